@@ -1,0 +1,1 @@
+"""The plumbing of Shelfwise: engines, tables, jobs and the command line."""

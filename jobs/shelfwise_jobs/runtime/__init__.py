@@ -1,0 +1,1 @@
+"""What every job runs on. Nothing here knows any job."""

@@ -1,0 +1,1 @@
+"""The science of Shelfwise: demand models, optimisers and simulated markets. No Spark, no files."""

@@ -1,0 +1,1 @@
+"""What each store carries, and how much (Farias, Jagabathula and Shah)."""
