@@ -1,0 +1,75 @@
+"""Share one product's supply among the stores that bid for it."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+EXACT_WORK = 50_000  # stores times supply squared, up to which the best split is found exactly
+
+
+@dataclass(frozen=True)
+class Bid:
+    """A store's value of ascending quantities. The first is its display; between two, value is linear."""
+
+    units: list[int]
+    values: list[float]
+
+    def value(self, quantity: int) -> float:
+        if quantity < self.units[0]:
+            return 0.0
+        for k, units in enumerate(self.units[1:]):
+            if quantity < units:
+                share = (quantity - self.units[k]) / (units - self.units[k])
+                return self.values[k] + share * (self.values[k + 1] - self.values[k])
+        return self.values[-1]
+
+
+def share_supply(bids: list[Bid], reserved: list[int], supply: int) -> list[int]:
+    """Quotas, each at least what is reserved, that maximise the bids' value and add up to the supply."""
+    quotas = _exact(bids, reserved, supply) if len(bids) * supply**2 <= EXACT_WORK else list(reserved)
+    left = supply - sum(quotas)
+    queue = [(*_next_lot(bid, quotas[s], left), s) for s, bid in enumerate(bids)]
+    heapq.heapify(queue)
+    # Lots of no value are handed out too: a quota only permits, and the store's plan may yet change.
+    while queue and left:
+        _, lot, s = heapq.heappop(queue)
+        if not lot:
+            break
+        if lot <= left:
+            quotas[s] += lot
+            left -= lot
+        heapq.heappush(queue, (*_next_lot(bids[s], quotas[s], left), s))
+    holders = [s for s, quota in enumerate(quotas) if quota] or list(range(len(bids)))
+    for rank, s in enumerate(holders):
+        quotas[s] += left // len(holders) + (rank < left % len(holders))
+    return quotas
+
+
+def _next_lot(bid: Bid, quota: int, left: int) -> tuple[float, int]:
+    """The further units with the highest value a unit: that value, negated for the heap, and their number."""
+    best, base = (np.inf, 0), bid.value(quota)
+    for units, value in zip(bid.units, bid.values, strict=True):
+        if units > quota + left:
+            units, value = quota + left, bid.value(quota + left)
+        if units > quota and units >= bid.units[0]:
+            best = min(best, ((base - value) / (units - quota), units - quota))
+    return best
+
+
+def _exact(bids: list[Bid], reserved: list[int], supply: int) -> list[int]:
+    """A knapsack by dynamic programming, for when a single display is a large part of the supply."""
+    spare = supply - sum(reserved)
+    before = np.arange(spare + 1)[:, None] - np.arange(spare + 1)  # (units so far, units to this store)
+    best, choices = np.zeros(spare + 1), []
+    for bid, floor in zip(bids, reserved, strict=True):
+        values = np.interp(floor + np.arange(spare + 1), bid.units, bid.values, left=0)
+        options = np.where(before >= 0, best[before] + values, -np.inf)
+        best = options.max(axis=1)
+        choices.append(options.argmax(axis=1))
+    quotas = list(reserved)
+    for s in reversed(range(len(bids))):
+        extra = int(choices[s][spare])
+        quotas[s] += extra
+        spare -= extra
+    return quotas

@@ -1,0 +1,94 @@
+"""Local search within the budgets themselves, for what shadow prices miss: units and displays come whole."""
+
+import numpy as np
+from numba import njit
+
+from shelfwise.arrays import IntArray
+from shelfwise.assortment.allocation_shelf import Shelf
+from shelfwise.assortment.allocation_units import best_units, fill, forecast, stock, trim
+
+
+@njit(cache=True, nogil=True)
+def restock(shelf: Shelf, block: IntArray, units: IntArray) -> None:
+    """Put `units` (block,) on the shelf, and forecast their demand."""
+    items, categories, slack = shelf.items, shelf.categories, shelf.slack
+    for place, j in enumerate(block):
+        stock(items[j], units[place], categories, slack)
+    for j in block:
+        if j == categories[items[j].category].start:
+            forecast(shelf, items[j].category)
+
+
+@njit(cache=True, nogil=True)
+def _pick(shelf: Shelf, c: int, offered: bool) -> int:
+    """A random product of the category that is in (or out of) the range and free to change, or -1."""
+    items, start, end = shelf.items, shelf.categories[c].start, shelf.categories[c].end
+    chosen, highest = -1, -1.0
+    for j in range(start, end):
+        if items[j].offered == offered and not items[j].must and items[j].cap >= items[j].display:
+            draw = np.random.random()
+            if draw > highest:
+                chosen, highest = j, draw
+    return chosen
+
+
+@njit(cache=True, nogil=True)
+def _disturb(shelf: Shelf, j: int) -> None:
+    """Change product `j`'s quantity, or add, drop or swap it, keeping to the range rules."""
+    items, categories, slack = shelf.items, shelf.categories, shelf.slack
+    item, c = items[j], items[j].category
+    if item.cap < item.display:
+        return
+    if item.offered and (item.must or np.random.random() < 0.5):
+        step = np.random.randint(1, 4 + item.units // 4) * (1 if np.random.random() < 0.5 else -1)
+        units = min(item.units + step, best_units(item, item.demand, 0.0))
+        stock(item, max(units, item.display), categories, slack)
+        return
+    forced = categories[c].size == (categories[c].fewest if item.offered else categories[c].most)
+    partner = _pick(shelf, c, not item.offered) if forced or np.random.random() < 0.4 else -1
+    if forced and partner < 0:
+        return
+    for k in (j, partner):
+        if k >= 0:
+            stock(items[k], 0 if items[k].offered else items[k].display, categories, slack)
+    forecast(shelf, c)
+    thrift = 1.2 * np.random.random()
+    for k in range(categories[c].start, categories[c].end):
+        other = items[k]
+        if other.offered:
+            units = min(other.units, best_units(other, other.demand, 0.0))
+            wanted = best_units(other, other.demand, other.charge * (thrift if k in (j, partner) else 1.02))
+            stock(other, max(units, wanted), categories, slack)
+
+
+@njit(cache=True, nogil=True)
+def polish(shelf: Shelf, block: IntArray, moves: int, seed: int) -> float:
+    """Try random moves on a feasible shelf, repairing the budgets after each. Returns the block's worth.
+
+    Slightly worse moves are taken early on, to get out of local optima; the best shelf seen is kept.
+    """
+    np.random.seed(seed)
+    items = shelf.items
+    best = current = fill(shelf, block, -1)
+    kept = np.array([items[j].units for j in block])
+    best_kept = kept.copy()
+    for move in range(moves):
+        j = block[np.random.randint(len(block))]
+        _disturb(shelf, j)
+        if np.random.random() < 0.3:
+            _disturb(shelf, block[np.random.randint(len(block))])
+        locked = j if np.random.random() < 0.6 else -1
+        tolerance = abs(best) * np.random.random() * (1 - move / moves) / len(block) ** 2
+        if trim(shelf, block, locked):
+            fill(shelf, block, locked)
+            value = fill(shelf, block, -1)
+            if value >= current - tolerance:
+                current = value
+                for place, k in enumerate(block):
+                    kept[place] = items[k].units
+                if value > best + 1e-8:
+                    best, best_kept = value, kept.copy()
+                continue
+        restock(shelf, block, kept)
+    restock(shelf, block, best_kept)
+    return best

@@ -1,0 +1,153 @@
+"""One store's allocation problem across its categories, and its answer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammainc
+
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.assortment.demand import StoreDemand
+from shelfwise.assortment.rules import AllocationRules
+from shelfwise.errors import InputError
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A cap on units times unit cost: for the store, a category, a brand, or a brand in a category."""
+
+    amount: float
+    category: str | None = None
+    brand: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.amount >= 0:
+            raise InputError(f"The {self.name} is {self.amount}. Give zero or more, or leave it out.")
+
+    @property
+    def name(self) -> str:
+        scope = [f"{k} {v}" for k, v in (("brand", self.brand), ("category", self.category)) if v is not None]
+        return f"budget for {' in '.join(scope)}" if scope else "store budget"
+
+
+@dataclass(frozen=True)
+class CategoryProblem:
+    """One category in one store. Arrays are (product,), in the order of `demand`."""
+
+    category: str
+    demand: StoreDemand
+    product_ids: Sequence[str]
+    price: FloatArray
+    unit_cost: FloatArray  # NaN where unknown
+    brand: Sequence[str | None]
+    carried: BoolArray  # today's range
+    rules: AllocationRules = field(default_factory=AllocationRules)
+
+    def __post_init__(self) -> None:
+        demand = self.demand
+        columns = (self.price, self.unit_cost, self.brand, self.carried)
+        sizes = {len(column) for column in (*columns, demand.attraction, demand.units_per_choice)}
+        if sizes != {len(self.product_ids)} or demand.lists.max(initial=-1) >= len(self.product_ids):
+            raise InputError(f"Category {self.category}: give every array one entry for each product.")
+        shoppers = np.append(demand.list_shoppers, demand.logit_shoppers)
+        numbers = np.concatenate(
+            [self.price, self.cost, demand.attraction, demand.units_per_choice, shoppers]
+        )
+        if not (np.isfinite(numbers) & (numbers >= 0)).all():
+            raise InputError(
+                f"Category {self.category}: a price, cost or demand is negative or not a number. Correct it."
+            )
+        if self.rules.objective == "margin":
+            unknown = {self.product_ids[j] for j in np.flatnonzero(np.isnan(self.unit_cost))}
+            if unknown := unknown - set(self.rules.never_carry):
+                raise InputError(
+                    f"Category {self.category}: the margin objective needs a unit_cost for product "
+                    f"{min(unknown)} ({len(unknown)} lack one). Supply them, or set objective to revenue."
+                )
+
+    @property
+    def cost(self) -> FloatArray:
+        """What a unit takes from a budget (c_js): its cost, or its price where that is unknown."""
+        return np.where(np.isnan(self.unit_cost), self.price, self.unit_cost)
+
+    @property
+    def reward(self) -> FloatArray:
+        """What a unit sold earns (r_j)."""
+        return self.price - self.cost if self.rules.objective == "margin" else self.price
+
+    def sales(self, units: IntArray, demand: FloatArray) -> FloatArray:
+        """Expected units sold, E min(q, d)."""
+        if self.rules.model == "expected":
+            return np.minimum(units, demand)
+        stocked = np.maximum(units, 1)
+        sold = demand * (1 - gammainc(stocked, demand)) + stocked * gammainc(stocked + 1, demand)
+        return np.where(units > 0, sold, 0.0)
+
+    def value(self, units: IntArray, sales: FloatArray) -> FloatArray:
+        """Each product's part of the objective: its earnings less the cost of its leftovers."""
+        return self.reward * sales - self.rules.leftover_cost * self.cost * (units - sales)
+
+
+@dataclass(frozen=True)
+class StoreProblem:
+    """A store's categories and the budgets that tie them. A product belongs to one category."""
+
+    store_id: str
+    categories: Sequence[CategoryProblem]
+    budgets: Sequence[Budget] = ()
+    quota: Mapping[str, int] = field(default_factory=dict)  # most units, by product; absent is unlimited
+    supply_price: Mapping[str, float] = field(default_factory=dict)  # steers only: not part of the value
+
+    def __post_init__(self) -> None:
+        products = self.product_ids
+        if not products or len(set(products)) < len(products):
+            raise InputError(f"Store {self.store_id}: give at least one product, and each only once.")
+        if not all(0 <= x < np.inf for x in (*self.quota.values(), *self.supply_price.values())):
+            raise InputError(f"Store {self.store_id}: give quotas and supply prices of zero or more.")
+
+    @property
+    def product_ids(self) -> list[str]:
+        """The order of every store-wide array: category by category."""
+        return [product for category in self.categories for product in category.product_ids]
+
+
+@dataclass(frozen=True)
+class StoreAllocation:
+    """Whole units for one store. Arrays are (product,), in the order of `StoreProblem.product_ids`."""
+
+    store_id: str
+    product_ids: Sequence[str]
+    units: IntArray
+    expected_demand: FloatArray
+    expected_sales: FloatArray
+    expected_revenue: FloatArray
+    value: float
+    bound: float = np.inf  # no allocation within the store's rules is worth more; valid, but often loose
+
+    @property
+    def gap(self) -> float:
+        """The most by which the value can fall short of the best, from 0 to 1."""
+        if np.isinf(self.bound):
+            return 1.0
+        return min(1.0, max(0.0, self.bound - self.value) / max(abs(self.bound), 1e-9))
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each product, carried or not."""
+        columns = ("units", "expected_demand", "expected_sales", "expected_revenue")
+        keys = {"store_id": self.store_id, "product_id": self.product_ids}
+        return pd.DataFrame(keys | {name: getattr(self, name) for name in columns})
+
+
+def value_units(problem: StoreProblem, units: IntArray) -> StoreAllocation:
+    """What any quantities, (product,), would sell and earn, whether or not they obey the rules."""
+    ends = np.cumsum([len(category.product_ids) for category in problem.categories])
+    parts = []
+    for category, stock in zip(problem.categories, np.split(units, ends[:-1]), strict=True):
+        demand = category.demand.units(stock > 0)
+        sales = category.sales(stock, demand)
+        parts.append([demand, sales, sales * category.price, category.value(stock, sales)])
+    demand, sales, revenue, value = np.concatenate(parts, axis=1)
+    return StoreAllocation(
+        problem.store_id, problem.product_ids, units, demand, sales, revenue, float(value.sum())
+    )

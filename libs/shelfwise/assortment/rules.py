@@ -1,0 +1,48 @@
+"""The merchant's rules for one category in one store."""
+
+from typing import Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from shelfwise.parameters import Parameters
+
+
+class AllocationRules(Parameters):
+    """What to maximise, and what a store's range in a category must look like."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # YAML reads a bare product id as a number
+
+    objective: Literal["revenue", "margin"] = "revenue"
+    """What a unit sold earns: its price, or its price less its unit cost."""
+
+    model: Literal["expected", "stochastic"] = "expected"
+    """Whether the season's demand is taken to equal its forecast, or to be Poisson around it."""
+
+    leftover_cost: float = Field(0.1, ge=0)
+    """What a unit unsold at the season's end costs, as a share of its unit cost."""
+
+    season_weeks: int = Field(13, ge=1, le=104)
+    """Length of the season to plan."""
+
+    min_range: int = Field(0, ge=0)
+    """Fewest products that a store carries in a category."""
+
+    max_range: int | None = Field(None, ge=0)
+    """Most products that a store carries in a category."""
+
+    min_display: int = Field(1, ge=1)
+    """Fewest units of a product that a store carries at all."""
+
+    must_carry: tuple[str, ...] = ()
+    """Products that are always in the range."""
+
+    never_carry: tuple[str, ...] = ()
+    """Products that are never in the range."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.max_range is not None and self.min_range > self.max_range:
+            raise ValueError(f"min_range {self.min_range} is above max_range {self.max_range}; change one")
+        if both := sorted(set(self.must_carry) & set(self.never_carry)):
+            raise ValueError(f"must_carry and never_carry both name {', '.join(both)}; keep each in one")
+        return self

@@ -1,0 +1,48 @@
+"""Quiet, one-thread access to OR-Tools. Limits count work, not seconds, so results are repeatable."""
+
+from dataclasses import dataclass
+
+from ortools.linear_solver import pywraplp
+
+from shelfwise.errors import Infeasible, ShelfwiseError
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a solver found. The variables' values are read from the model."""
+
+    value: float
+    bound: float  # no feasible solution is better
+    optimal: bool  # proven, to within the gap that was asked for
+
+
+def linear_program() -> pywraplp.Solver:
+    """An empty LP on GLOP, which gives dual values."""
+    return pywraplp.Solver.CreateSolver("GLOP")
+
+
+def integer_program(node_limit: int | None = None) -> pywraplp.Solver:
+    """An empty MIP on SCIP, which gives up proving after `node_limit` branch-and-bound nodes."""
+    model = pywraplp.Solver.CreateSolver("SCIP")
+    model.SetNumThreads(1)
+    if node_limit is not None:
+        model.SetSolverSpecificParametersAsString(f"limits/totalnodes = {node_limit}")
+    return model
+
+
+def solve(model: pywraplp.Solver, clash: str, gap: float = 1e-6) -> Outcome:
+    """Solve to a relative `gap`, or raise Infeasible with the message `clash`."""
+    parameters = pywraplp.MPSolverParameters()
+    if model.IsMip():
+        parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, gap)
+    status = model.Solve(parameters)
+    if status == model.INFEASIBLE:
+        raise Infeasible(clash)
+    if status not in (model.OPTIMAL, model.FEASIBLE):
+        raise ShelfwiseError(
+            f"The solver stopped without a solution (OR-Tools status {status}). "
+            "Raise its work limit, or look for extreme values in the input."
+        )
+    value = model.Objective().Value()
+    bound = model.Objective().BestBound() if model.IsMip() else value
+    return Outcome(value, bound, status == model.OPTIMAL)
