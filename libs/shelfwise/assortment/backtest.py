@@ -1,0 +1,105 @@
+"""Accuracy on later weeks, beside the forecasts that a planner would otherwise use."""
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.accuracy import bias, rmse, wmape
+from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.assortment.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.model import CategoryModel
+from shelfwise.assortment.observations import Observations, observe
+from shelfwise.errors import TooLittleEvidence
+
+HIDDEN_SHARE = 0.1
+PERIOD_WEEKS = 13
+METRICS = {"wmape": wmape, "bias": bias, "rmse": rmse}
+
+
+def backtest_category(
+    choices: pd.DataFrame,
+    offers: pd.DataFrame,
+    products: pd.DataFrame,
+    settings: ChoiceSettings,
+    seed: int,
+    holdout_weeks: int,
+) -> pd.DataFrame:
+    """Fit on earlier weeks and score each store's units of each product over the last `holdout_weeks`.
+
+    The tables are those of `fit_category`. Every method is told the later weeks' visits and ranges. Columns:
+
+    - segment: "all", or "hidden pairs", a tenth of the store-product pairs, erased for a second fit.
+    - method: "shelfwise", "logit" (localised by store in the same way) or "last period's shares".
+    - metric and value: "wmape", "bias" or "rmse".
+    - weight, for averaging over categories: units sold, or for rmse the pairs scored.
+    """
+    seen = observe(choices, offers)
+    later = seen.week >= -holdout_weeks
+    if later.all() or not later.any():
+        raise TooLittleEvidence(
+            f"A backtest needs visits both in and before the last {holdout_weeks} weeks. "
+            "Supply more history, or change the weeks held out."
+        )
+    past, future = seen.subset(~later), seen.subset(later)
+    actual = future.by_store(future.units)
+    scored = (future.by_store(future.offered * 1.0) > 0) & (past.by_store(past.visits) > 0)[:, None]
+    carried = past.by_store(past.offered * 1.0) > 0
+    hidden = scored & carried & (np.random.default_rng(seed).random(scored.shape) < HIDDEN_SHARE)
+    # A product erased from every store would be new to the chain, which is another question.
+    hidden &= (carried & ~hidden).any(axis=0)
+
+    rows = []
+    for segment, pairs, erased in [("all", scored, np.zeros_like(hidden)), ("hidden pairs", hidden, hidden)]:
+        if not actual[pairs].any():
+            continue
+        known = [_earlier(table, seen, erased, holdout_weeks) for table in (choices, offers)]
+        try:
+            fits = {
+                method: fit_category(known[0], known[1], products, each, seed, holdout_weeks)
+                for method, each in [
+                    ("shelfwise", settings),
+                    ("logit", settings.model_copy(update={"model": "logit"})),
+                ]
+            }
+        except TooLittleEvidence:
+            if segment == "all":
+                raise
+            continue
+        forecasts = {method: _by_model(model, future) for method, model in fits.items()}
+        forecasts["last period's shares"] = _by_last_shares(
+            past, future, erased, max(holdout_weeks, PERIOD_WEEKS)
+        )
+        for method, forecast in forecasts.items():
+            for metric, measure in METRICS.items():
+                weight = pairs.sum() if metric == "rmse" else actual[pairs].sum()
+                rows.append((segment, method, metric, measure(actual[pairs], forecast[pairs]), float(weight)))
+    return pd.DataFrame(rows, columns=["segment", "method", "metric", "value", "weight"])
+
+
+def _earlier(table: pd.DataFrame, seen: Observations, erased: BoolArray, holdout_weeks: int) -> pd.DataFrame:
+    store = seen.store_ids.get_indexer(table["store_id"])
+    product = seen.product_ids.get_indexer(table["product_id"])
+    kept = table[(table["week"] < -holdout_weeks) & ~np.pad(erased, (0, 1))[store, product]]
+    return kept.assign(week=kept["week"] + holdout_weeks)
+
+
+def _by_model(model: CategoryModel, future: Observations) -> FloatArray:
+    """Units, (store, product), for the visits and ranges that came."""
+    units = np.zeros((len(future.store_ids), len(future.product_ids)))
+    for traffic in model.store_traffic.itertuples():
+        one_visit = 1 / (traffic.weekly_shoppers * traffic.growth)
+        demand = model.store_demand(traffic.store_id, future.product_ids, one_visit)
+        store = future.store_ids.get_loc(traffic.store_id)
+        for cell in np.flatnonzero(future.store == store):
+            units[store] += future.visits[cell] * demand.units(future.offered[cell])
+    return units
+
+
+def _by_last_shares(past: Observations, future: Observations, erased: BoolArray, weeks: int) -> FloatArray:
+    """Each pair's units a visit while on offer last period; the chain's where it was not on offer."""
+    recent = past.subset(past.week > past.week.max() - weeks)
+    units = recent.by_store(recent.units) * ~erased
+    exposure = recent.by_store(recent.visits[:, None] * recent.offered) * ~erased
+    chain = units.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-9)
+    level = (units.sum(axis=1) + 1) / (exposure @ chain + 1)
+    rate = np.where(exposure > 0, units / np.maximum(exposure, 1e-9), level[:, None] * chain)
+    return rate * future.by_store(future.visits[:, None] * future.offered)

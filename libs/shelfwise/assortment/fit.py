@@ -1,0 +1,175 @@
+"""Fit one category's demand from its choices and offer sets."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.assortment.columns import grow_lists, sparsest
+from shelfwise.assortment.growth import growth_factors
+from shelfwise.assortment.lists import mix_probabilities, pad, pick
+from shelfwise.assortment.local_taste import own_attraction
+from shelfwise.assortment.logit import fit_logit, logit_probabilities
+from shelfwise.assortment.model import CategoryModel
+from shelfwise.assortment.new_products import Shoppers, add_new_products, find_likes
+from shelfwise.assortment.observations import Observations, observe
+from shelfwise.assortment.tuning import FOLDS, ChoiceSettings, StoreLists, tilted_attraction, tune
+from shelfwise.errors import TooLittleEvidence
+
+__all__ = ["ChoiceSettings", "fit_category"]
+
+PRODUCT_PRIOR, STORE_PRIOR = 5.0, 30.0  # choices at the wider average, when estimating units a choice
+
+
+def fit_category(
+    choices: pd.DataFrame,
+    offers: pd.DataFrame,
+    products: pd.DataFrame,
+    settings: ChoiceSettings,
+    seed: int,
+    season_weeks: int = 13,
+) -> CategoryModel:
+    """Learn what each store would sell of any range. Week -1 is the seven days before the season.
+
+    - `choices`: store_id, week, customer_id (None if anonymous), product_id (None for no purchase),
+      visits (the number of such choices), units (taken in them).
+    - `offers`: store_id, week, product_id. Every product bought is among them.
+    - `products`: product_id, like_product_id (may be None), including products with no history.
+
+    `season_weeks` is the horizon of the growth factor.
+    """
+    _require_evidence(choices, settings)
+    seen = observe(choices, offers)
+    if len(seen.store) < FOLDS:
+        raise TooLittleEvidence(
+            f"The history covers {len(seen.store)} store-weeks, and {FOLDS} are needed. Supply more weeks."
+        )
+    shoppers, diagnostics = _fit_shoppers(seen, settings, np.random.default_rng(seed))
+    weekly_shoppers, growth = _traffic(seen, shoppers, season_weeks)
+
+    likes = find_likes(products, seen.product_ids)
+    models = seen.product_ids.get_indexer(list(likes.values())).tolist()
+    visits = seen.by_store(seen.visits)
+    carried = seen.by_store(seen.visits[:, None] * seen.offered) / visits[:, None]
+    shoppers = add_new_products(shoppers, models, carried)
+    product_ids = np.array([*seen.product_ids, *likes], dtype=object)
+    units = _units_per_choice(seen)
+    units = np.hstack([units, units[:, models]])
+
+    weights = visits / visits.sum()
+    known = pd.DataFrame(
+        {
+            "product_id": product_ids,
+            "attraction": weights @ shoppers.attraction,
+            "units_per_choice": weights @ units,
+            "basis": ["history"] * len(seen.product_ids) + ["like"] * len(likes),
+            "like_product_id": [likes.get(product) for product in product_ids],
+        }
+    )
+    unknown = [(p, 0.0, 1.0, "none", None) for p in sorted(set(products["product_id"]) - set(product_ids))]
+    list_rows = [
+        (list_id, position, product_ids[ranking[position - 1]] if ranking else None, share)
+        for list_id, (ranking, share) in enumerate(
+            zip(shoppers.rankings, weights @ shoppers.mixes, strict=True)
+        )
+        for position in range(1, len(ranking) + 1) or [0]
+    ]
+    return CategoryModel(
+        preference_lists=pd.DataFrame(list_rows, columns=["list_id", "position", "product_id", "share"]),
+        product_weights=pd.DataFrame([*known.itertuples(index=False), *unknown], columns=known.columns),
+        fit_summary=pd.DataFrame([diagnostics]),
+        store_mixes=_by_store(seen, "list_id", np.arange(len(shoppers.rankings)), share=shoppers.mixes),
+        store_products=_by_store(
+            seen, "product_id", product_ids, attraction=shoppers.attraction, units_per_choice=units
+        ),
+        store_traffic=pd.DataFrame(
+            {
+                "store_id": seen.store_ids,
+                "weekly_shoppers": weekly_shoppers,
+                "growth": growth,
+                "logit_share": shoppers.logit_shares,
+            }
+        ),
+    )
+
+
+def _require_evidence(choices: pd.DataFrame, settings: ChoiceSettings) -> None:
+    bought = choices["product_id"].notna()
+    purchases = choices["visits"][bought].sum()
+    if 0 <= purchases < settings.min_purchases:
+        raise TooLittleEvidence(
+            f"The history has {purchases:.0f} purchases, and {settings.min_purchases} are needed. "
+            "Supply more weeks, or lower min_purchases."
+        )
+    if not choices["visits"][~bought].any():
+        raise TooLittleEvidence(
+            "Every visit bought in this category, so nothing shows what a smaller range would lose. "
+            "Supply the till lines of other categories, or set a market share."
+        )
+
+
+def _fit_shoppers(
+    seen: Observations, settings: ChoiceSettings, rng: np.random.Generator
+) -> tuple[Shoppers, dict[str, object]]:
+    """Refit on all the history with the settings that held-out data chose."""
+    tuning = tune(seen, settings, rng)
+    offered, counts = seen.pooled()
+    logit = fit_logit(offered, counts)
+    attraction = own_attraction(
+        seen, tilted_attraction(seen, logit, tuning.logit_tastes), tuning.logit_strength
+    )
+    logit_shares = np.full(len(attraction), float(tuning.logit_share))
+    if tuning.logit_share == 1:
+        shoppers = Shoppers([()], np.zeros((len(attraction), 1)), attraction, logit_shares)
+        model, lists, rounds, converged = "logit", 0, 0, True
+    else:
+        path = grow_lists(offered, counts, logit.attraction, rng, settings.loss)
+        fit, converged = sparsest(path, tuning.penalty, settings.max_lists)
+        stage = StoreLists(seen, fit)
+        mixes = stage.localised(
+            stage.tilted(stage.personalised([tuning.theta])[0], tuning.tastes), tuning.strength
+        )
+        shoppers = Shoppers(fit.rankings, mixes * (1 - tuning.logit_share), attraction, logit_shares)
+        model, lists, rounds = "lists" if tuning.logit_share < 0.05 else "blend", fit.size, fit.rounds
+    return shoppers, {
+        "model": model,
+        "loss": settings.loss,
+        "lists": lists,
+        "rounds": rounds,
+        "converged": converged and logit.converged,
+        **asdict(tuning),
+        "stores": len(seen.store_ids),
+        "products": len(seen.product_ids),
+        "visits": seen.visits.sum(),
+        "purchases": counts[:, :-1].sum(),
+    }
+
+
+def _traffic(seen: Observations, shoppers: Shoppers, season_weeks: int) -> tuple[FloatArray, FloatArray]:
+    """Each store's average weekly visits since it opened, and its growth factor."""
+    picks = pick(pad(shoppers.rankings), seen.offered)
+    leaving = mix_probabilities(picks, shoppers.mixes, seen.store, seen.counts.shape[1])[:, -1]
+    by_logit = logit_probabilities(shoppers.attraction[seen.store], seen.offered)[:, -1]
+    buying = 1 - leaving - shoppers.logit_shares[seen.store] * by_logit
+    # Sales are divided by the pull of that week's range, so that a wider range does not pass for growth.
+    week = seen.week - seen.week.min()
+    sales = np.zeros((len(seen.store_ids), week.max() + 1))
+    bought = seen.counts[:, :-1].sum(axis=1)
+    sales[seen.store, week] = np.where(buying > 1e-9, bought / np.maximum(buying, 1e-9), seen.visits)
+    opened = week[np.unique(seen.store, return_index=True)[1]]
+    sales[np.arange(sales.shape[1]) < opened[:, None]] = np.nan
+    return seen.by_store(seen.visits) / (sales.shape[1] - opened), growth_factors(sales, season_weeks)
+
+
+def _units_per_choice(seen: Observations) -> FloatArray:
+    """Units taken in a choice, (store, product), shrunk from store to product to category."""
+    units, chosen = seen.by_store(seen.units), seen.by_store(seen.counts[:, :-1])
+    overall = units.sum() / chosen.sum()
+    by_product = (units.sum(axis=0) + PRODUCT_PRIOR * overall) / (chosen.sum(axis=0) + PRODUCT_PRIOR)
+    return (units + STORE_PRIOR * by_product) / (chosen + STORE_PRIOR)
+
+
+def _by_store(seen: Observations, key: str, labels: np.ndarray, **values: FloatArray) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([seen.store_ids, labels], names=["store_id", key])
+    return pd.DataFrame({name: value.ravel() for name, value in values.items()}, index=index).reset_index()

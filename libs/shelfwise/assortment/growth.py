@@ -1,0 +1,56 @@
+"""The paper's growth factor alpha_s: the coming season's weekly sales against the history's average."""
+
+import numpy as np
+
+from shelfwise.arrays import FloatArray
+
+YEAR = 52
+DAMPING = 0.9  # of a trend, each week
+MIN_WEEKS = 6
+MIN_OVERLAP = 4  # weeks seen in both years
+LIMIT = np.log(3)
+
+
+def _forecast_weights(weeks: int, season_weeks: int) -> FloatArray:
+    """Weights on past weeks whose sum with sales is the season's weekly forecast under a damped trend."""
+    age = np.arange(-weeks + 1.0, 1)
+    recency = 0.5 ** (-age / 13)
+    design = np.column_stack([np.ones(weeks), age])
+    ahead = np.cumsum(DAMPING ** np.arange(1, season_weeks + 1)).mean()
+    return np.array([1, ahead]) @ np.linalg.solve(design.T * recency @ design, design.T * recency)
+
+
+def _log_growth(sales: FloatArray, season_weeks: int) -> tuple[float, float]:
+    """One series' log growth and its sampling variance."""
+    if len(sales) < MIN_WEEKS or sales.sum() <= 0:
+        return 0.0, np.inf
+    relative = sales / sales.mean()
+    noise = max(np.mean(np.diff(relative) ** 2) / 2, 1e-9)
+    overlap = min(len(sales) - YEAR, 13)
+    if overlap >= MIN_OVERLAP and relative[-YEAR - overlap : -YEAR].sum() > 0:
+        season = relative[-YEAR:][:season_weeks]
+        growth = season.mean() * relative[-overlap:].sum() / relative[-YEAR - overlap : -YEAR].sum()
+        variance = noise * (1 / len(season) + 2 / overlap)
+    else:
+        weights = _forecast_weights(len(sales), season_weeks)
+        growth, variance = weights @ relative, noise * weights @ weights
+    return float(np.clip(np.log(max(growth, 1e-9)), -LIMIT, LIMIT)), float(variance)
+
+
+def growth_factors(sales: FloatArray, season_weeks: int) -> FloatArray:
+    """Growth, (store,), from sales (store, week), oldest first and NaN before a store opened.
+
+    With over a year, it is last year's season times recent year-on-year growth; with less, a damped trend.
+    Stores are shrunk towards the chain, and the chain towards no growth, each by its noise.
+    """
+    # Only stores open throughout speak for the chain, or openings would pass for growth.
+    chain, doubt = _log_growth(sales[~np.isnan(sales).any(axis=1)].sum(axis=0), season_weeks)
+    chain *= chain**2 / (chain**2 + doubt)
+    own, noise = np.array([_log_growth(row[~np.isnan(row)], season_weeks) for row in sales]).T
+    known = np.isfinite(noise)
+    if not known.any():
+        return np.full(len(sales), np.exp(chain))
+    spreads = np.append(0, np.geomspace(1e-5, 1, 40))[:, None]
+    total = spreads + noise[known]
+    spread = spreads[(np.log(total) + (own[known] - chain) ** 2 / total).sum(axis=1).argmin(), 0]
+    return np.exp(chain + spread / (spread + noise) * (own - chain))

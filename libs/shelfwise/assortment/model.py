@@ -1,0 +1,101 @@
+"""A category's fitted demand, as tables of numbers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import IntArray
+from shelfwise.assortment.demand import NO_PURCHASE, StoreDemand
+from shelfwise.errors import TooLittleEvidence
+
+
+@dataclass(frozen=True)
+class CategoryModel:
+    """Demand for any range in any store of one category.
+
+    Tables of the chain:
+
+    - `preference_lists`: list_id (int), position (int, from 1), product_id, share (of the chain's visits).
+      The empty list is one row with position 0 and no product_id.
+    - `product_weights`: product_id, attraction, units_per_choice, basis ("history", "like" or "none"),
+      like_product_id (the product borrowed from, else None).
+    - `fit_summary`, one row: model ("lists", "logit" or "blend"), loss (text); lists, rounds, tastes,
+      logit_tastes, stores, products (int); converged (bool); logit_share, theta, penalty, strength,
+      logit_strength, held_out_logit, held_out_lists (NaN if not fitted), held_out_chosen, visits, purchases.
+
+    Tables by store, which may hold any subset of the stores:
+
+    - `store_mixes`: store_id, list_id (int), share. A store's shares and its logit_share sum to one.
+    - `store_products`: store_id, product_id, attraction, units_per_choice.
+    - `store_traffic`: store_id, weekly_shoppers, growth, logit_share.
+
+    `store_demand` reads only `preference_lists` and the tables by store.
+    """
+
+    preference_lists: pd.DataFrame
+    product_weights: pd.DataFrame
+    fit_summary: pd.DataFrame
+    store_mixes: pd.DataFrame
+    store_products: pd.DataFrame
+    store_traffic: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> "CategoryModel":
+        """The model that `tables` came from. Nothing is computed until it is needed, and then only once."""
+        return cls(**{field.name: tables.get(field.name, pd.DataFrame()) for field in fields(cls)})
+
+    def with_stores(self, tables: Mapping[str, pd.DataFrame]) -> "CategoryModel":
+        """The model with other tables by store, sharing the work already done on the lists."""
+        model = self.from_tables({**self.tables(), **tables})
+        if "preference_lists" not in tables:
+            vars(model)["_lists"] = self._lists
+        return model
+
+    @cached_property
+    def _lists(self) -> tuple[pd.Index, pd.Index, IntArray]:
+        """List ids, product ids, and the lists (list, depth) as positions among those products."""
+        rows = self.preference_lists[self.preference_lists["position"] > 0]
+        row, list_ids = pd.factorize(rows["list_id"].astype(np.int64), sort=True)
+        product, product_ids = pd.factorize(rows["product_id"])
+        position = rows["position"].to_numpy(np.int64) - 1
+        lists = np.full((len(list_ids), position.max(initial=0) + 1), NO_PURCHASE, dtype=np.int64)
+        lists[row, position] = product
+        return list_ids, product_ids, lists
+
+    @cached_property
+    def _store_rows(self) -> list[dict[str, IntArray]]:
+        tables = self.store_traffic, self.store_mixes, self.store_products
+        return [table.groupby("store_id").indices for table in tables]
+
+    def store_demand(self, store_id: str, product_ids: Sequence[str], season_weeks: float) -> StoreDemand:
+        """One store's demand over a season, for products in the given order. Unknown products get none."""
+        in_traffic, in_mixes, in_products = (rows.get(store_id, []) for rows in self._store_rows)
+        if not len(in_traffic):
+            raise TooLittleEvidence(f"Store {store_id} has no visits in this category's history.")
+        traffic = self.store_traffic.iloc[in_traffic[0]]
+        shoppers = float(traffic["weekly_shoppers"] * traffic["growth"] * season_weeks)
+        wanted = pd.Index(product_ids)
+
+        list_ids, listed, lists = self._lists
+        mix = self.store_mixes.iloc[in_mixes]
+        shares = np.zeros(len(list_ids) + 1)  # the empty list lands in the spare place
+        shares[list_ids.get_indexer(mix["list_id"].to_numpy(np.int64))] = mix["share"]
+        lists = np.append(wanted.get_indexer(listed), NO_PURCHASE)[lists]
+        lists = np.take_along_axis(lists, np.argsort(lists == NO_PURCHASE, axis=1, kind="stable"), axis=1)
+        buys = (lists[:, 0] != NO_PURCHASE) & (shares[:-1] > 0)
+
+        own = self.store_products.iloc[in_products]
+        row = pd.Index(own["product_id"]).get_indexer(wanted)
+        return StoreDemand(
+            lists=lists[buys],
+            list_shoppers=shoppers * shares[:-1][buys],
+            attraction=np.append(own["attraction"].to_numpy(float), 0.0)[row],
+            logit_shoppers=shoppers * float(traffic["logit_share"]),
+            units_per_choice=np.append(own["units_per_choice"].to_numpy(float), 1.0)[row],
+        )

@@ -1,0 +1,115 @@
+"""One category's choices as arrays, with a cell for each store and week."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.errors import InputError
+
+
+def sum_by(groups: IntArray, values: FloatArray, size: int) -> FloatArray:
+    """The rows of `values` added up within each of `size` groups."""
+    rows = np.arange(len(groups))
+    return sparse.csr_array((np.ones(len(groups)), (groups, rows)), shape=(size, len(groups))) @ values
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The paper's (j, M) pairs. Wherever an axis is `option`, buying nothing comes after the products."""
+
+    store_ids: pd.Index
+    product_ids: pd.Index  # those that were ever on offer
+    store: IntArray  # (cell,)
+    week: IntArray  # (cell,)
+    offered: BoolArray  # (cell, product)
+    counts: FloatArray  # (cell, option) choices
+    units: FloatArray  # (cell, product)
+    purchases: IntArray  # (purchase, 3) customer, cell and product of known customers, by customer
+    purchase_counts: FloatArray  # (purchase,)
+
+    @cached_property
+    def visits(self) -> FloatArray:
+        """Choices made in each cell, (cell,)."""
+        return self.counts.sum(axis=1)
+
+    def by_store(self, values: FloatArray) -> FloatArray:
+        """Values by cell added up by store."""
+        return sum_by(self.store, values, len(self.store_ids))
+
+    def subset(self, keep: BoolArray) -> "Observations":
+        """The cells marked in `keep` (cell,), with stores and products numbered as before."""
+        kept = keep[self.purchases[:, 1]]
+        purchases = self.purchases[kept]
+        purchases[:, 1] = (np.cumsum(keep) - 1)[purchases[:, 1]]
+        return replace(
+            self,
+            store=self.store[keep],
+            week=self.week[keep],
+            offered=self.offered[keep],
+            counts=self.counts[keep],
+            units=self.units[keep],
+            purchases=purchases,
+            purchase_counts=self.purchase_counts[kept],
+        )
+
+    def pooled(self) -> tuple[BoolArray, FloatArray]:
+        """The distinct offer sets, (set, product), and the choices made from each, (set, option)."""
+        packed = np.packbits(self.offered, axis=1)
+        _, first, group = np.unique(packed, axis=0, return_index=True, return_inverse=True)
+        return self.offered[first], sum_by(group.ravel(), self.counts, len(first))
+
+
+def log_likelihood(counts: FloatArray, probabilities: FloatArray) -> float:
+    """The log-likelihood of choices under probabilities of the same shape."""
+    made = counts > 0
+    return float(counts[made] @ np.log(np.maximum(probabilities[made], 1e-300)))
+
+
+def observe(choices: pd.DataFrame, offers: pd.DataFrame) -> Observations:
+    """Arrays from the tables that `fit_category` describes, whatever the order of their rows."""
+    amounts = choices[["visits", "units"]].astype(float).fillna({"units": 0.0}).to_numpy()
+    if not (np.isfinite(amounts) & (amounts >= 0)).all():
+        raise InputError("choices: visits or units are negative or missing. Net off returns before fitting.")
+    choices, amounts = choices[amounts[:, 0] > 0], amounts[amounts[:, 0] > 0]
+    store, store_ids = pd.factorize(choices["store_id"], sort=True)
+    cells = pd.MultiIndex.from_arrays([store, choices["week"].to_numpy(np.int64)])
+    distinct = cells.unique().sort_values()
+    cell = distinct.get_indexer(cells)
+
+    offer_cells = [store_ids.get_indexer(offers["store_id"]), offers["week"].to_numpy(np.int64)]
+    offer_cell = distinct.get_indexer(pd.MultiIndex.from_arrays(offer_cells))
+    offer_product, product_ids = pd.factorize(offers["product_id"][offer_cell >= 0], sort=True)
+    offered = np.zeros((len(distinct), len(product_ids) + 1), dtype=bool)
+    offered[offer_cell[offer_cell >= 0], offer_product] = True
+
+    bought = choices["product_id"].notna().to_numpy()
+    product = product_ids.get_indexer(choices["product_id"])
+    stray = bought & ~offered[cell, product]
+    if stray.any():
+        row = choices[stray].iloc[0]
+        raise InputError(
+            f"choices: product {row['product_id']} was bought in store {row['store_id']} in week "
+            f"{row['week']}, where it was not on offer. Add it to the offers."
+        )
+    customer, _ = pd.factorize(choices["customer_id"], sort=True)
+    # One order of addition, so that rounding cannot depend on the order of the rows.
+    order = np.lexsort((amounts[:, 1], amounts[:, 0], product, cell, customer))
+    counts, units = np.zeros(offered.shape), np.zeros(offered.shape)
+    np.add.at(counts, (cell[order], product[order]), amounts[order, 0])
+    np.add.at(units, (cell[order], product[order]), amounts[order, 1])
+    known = order[(bought & (customer >= 0))[order]]
+    return Observations(
+        store_ids,
+        product_ids,
+        distinct.get_level_values(0).to_numpy(np.int64),
+        distinct.get_level_values(1).to_numpy(np.int64),
+        np.ascontiguousarray(offered[:, :-1]),
+        counts,
+        units[:, :-1],
+        np.column_stack([customer[known], cell[known], product[known]]).astype(np.int64),
+        amounts[known, 0],
+    )

@@ -1,0 +1,105 @@
+"""The master problem of column generation: the best shares for the lists found so far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import linprog, nnls
+
+from shelfwise.arrays import FloatArray
+from shelfwise.assortment.lists import Picks, list_probabilities, list_rewards
+from shelfwise.errors import ShelfwiseError
+
+NEWTON_STEPS = 8
+CLOSE_ENOUGH = 0.05  # of log-likelihood
+
+
+@dataclass(frozen=True)
+class Shares:
+    """A further list improves the fit if the `rewards` that it collects exceed `hurdle`."""
+
+    shares: FloatArray  # (list,)
+    loss: float
+    rewards: FloatArray  # (set, option)
+    hurdle: float
+
+
+@njit(cache=True, nogil=True)
+def _curvature(picks: Picks, weights: FloatArray) -> FloatArray:
+    """The lower triangle of A' diag(weights) A, (list, list)."""
+    lists = picks.shape[1]
+    total = np.zeros((lists, lists))
+    members = np.empty((weights.shape[1], lists), dtype=np.int32)
+    for t in range(len(picks)):
+        sizes = np.zeros(weights.shape[1], dtype=np.int64)
+        for k in range(lists):
+            option = picks[t, k]
+            weight = weights[t, option]
+            if weight > 0:
+                row, alike = total[k], members[option]
+                alike[sizes[option]] = k
+                sizes[option] += 1
+                for index in range(sizes[option]):
+                    row[alike[index]] += weight
+    return total
+
+
+def likeliest_shares(picks: Picks, counts: FloatArray, start: FloatArray, floor: FloatArray) -> Shares:
+    """Maximum likelihood by Newton steps, each a non-negative least squares that sets idle lists to zero.
+
+    `floor` (set, option) is added to every probability. Charging each share the number of visits takes
+    the place of the constraint that shares sum to one.
+    """
+    visits, options = counts.sum(), counts.shape[1]
+    made = np.flatnonzero(counts)
+    seen, least = counts.ravel()[made], floor.ravel()[made]
+
+    def predict(shares: FloatArray) -> FloatArray:
+        return list_probabilities(picks, shares, options).ravel()[made] + least
+
+    def spread(values: FloatArray) -> FloatArray:
+        dense = np.zeros(counts.size)
+        dense[made] = values
+        return dense.reshape(counts.shape)
+
+    shares, predicted = start, predict(start)
+    loss = visits * shares.sum() - seen @ np.log(predicted)
+    for _ in range(NEWTON_STEPS):
+        slope = list_rewards(picks, spread(seen / predicted)) - visits
+        curvature = _curvature(picks, spread(seen / predicted**2))
+        curvature[np.diag_indices(len(shares))] += 1e-7 * curvature.diagonal() + 1e-6 * visits
+        root = cholesky(curvature, lower=True)
+        wanted = root.T @ shares + solve_triangular(root, slope, lower=True)
+        target, _ = nnls(root.T, wanted, maxiter=50 * len(shares))
+        at_target, before = predict(target), loss
+        for step in 0.5 ** np.arange(12):
+            trial, at_trial = (1 - step) * shares + step * target, (1 - step) * predicted + step * at_target
+            trial_loss = visits * trial.sum() - seen @ np.log(at_trial)
+            if trial_loss < loss:
+                shares, predicted, loss = trial, at_trial, trial_loss
+                break
+        if (step == 1 and before - loss < CLOSE_ENOUGH + 1e-5 * visits) or before == loss:
+            break
+    return Shares(shares, float(loss), spread(seen / predicted), float(visits))
+
+
+def closest_shares(picks: Picks, counts: FloatArray) -> Shares:
+    """The paper's least ||y - A lambda||_1, each offer set weighted by its visits, solved as its dual LP."""
+    sets, lists = picks.shape
+    visits = np.repeat(counts.sum(axis=1), counts.shape[1])
+    entries = (np.arange(sets)[:, None] * counts.shape[1] + picks).ravel()
+    matrix = sparse.csr_array(
+        (np.ones(picks.size), (np.tile(np.arange(lists), sets), entries)), shape=(lists, counts.size)
+    )
+    found = linprog(
+        np.append(-counts.ravel() / visits, 1),
+        A_ub=sparse.hstack([matrix, -np.ones((lists, 1))]),
+        b_ub=np.zeros(lists),
+        bounds=np.column_stack([np.append(-visits, -np.inf), np.append(visits, np.inf)]),
+    )
+    if not found.success:
+        raise ShelfwiseError(f'The L1 fit failed ({found.message}). Set the loss to "likelihood".')
+    shares = np.maximum(-found.ineqlin.marginals, 0)
+    return Shares(shares, -found.fun, found.x[:-1].reshape(counts.shape), found.x[-1])

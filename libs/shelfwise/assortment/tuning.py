@@ -1,0 +1,205 @@
+"""Cross-validation: held-out store-weeks choose the sparsity, the personalisation and the blend."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.assortment.columns import FLOOR, PATIENCE, ListFit, grow_lists, sparsest
+from shelfwise.assortment.lists import Picks, mix_probabilities, pad, pick
+from shelfwise.assortment.local_taste import own_attraction, own_mixes, shared_tastes, tilt_mixes
+from shelfwise.assortment.logit import Logit, fit_logit, logit_probabilities
+from shelfwise.assortment.observations import Observations, log_likelihood
+from shelfwise.assortment.personalise import customer_leanings
+from shelfwise.parameters import Parameters
+
+FOLDS = 4
+ENOUGH_HELD_OUT = 20_000  # purchases, after which further folds add only time
+# Each grid starts with its simplest model, which therefore wins a tie.
+PENALTIES = [float(2.0**power) for power in range(10, -3, -1)]
+THETAS = [0.0, 1.0, 3.0]
+TASTES = [0, 2, 5]
+STRENGTHS = [1000.0, 100.0, 20.0, 5.0, 1.0]
+LOGIT_SHARES = [1.0, 0.9, 0.75, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05, FLOOR]
+
+
+class ChoiceSettings(Parameters):
+    """How shoppers' choices are modelled."""
+
+    model: Literal["blend", "lists", "logit"] = "blend"
+    """`blend` lets held-out data weigh preference lists against the logit, category by category."""
+    loss: Literal["likelihood", "l1"] = "likelihood"
+    """What the lists are fitted by. `l1` needs many visits for each distinct range."""
+    max_lists: int = Field(400, ge=2)
+    """The search stops when a category has more preference lists than this."""
+    min_purchases: int = Field(50, ge=1)
+    """A category with fewer purchases than this is held."""
+
+
+@dataclass(frozen=True)
+class StoreLists:
+    """The chain's lists, and the steps that turn their shares into a mix for each store."""
+
+    seen: Observations
+    fit: ListFit
+
+    @cached_property
+    def lists(self) -> IntArray:
+        return pad(self.fit.rankings)
+
+    @cached_property
+    def picks(self) -> Picks:
+        return pick(self.lists, self.seen.offered)
+
+    def expected(self, mixes: FloatArray) -> FloatArray:
+        """Purchases, (store, product), that the mixes (store, list) would have made."""
+        predicted = mix_probabilities(self.picks, mixes, self.seen.store, self.seen.counts.shape[1])
+        return self.seen.by_store(self.seen.visits[:, None] * predicted[:, :-1])
+
+    def personalised(self, thetas: list[float]) -> FloatArray:
+        """Mixes after Kendall-tau personalisation, (theta, store, list)."""
+        # A trace of every list, so that a store can call on one that the chain does without.
+        shares = self.fit.shares + 1e-4 * (1 - self.fit.shares[0]) / len(self.lists) + 1e-12
+        chain = np.tile(shares / shares.sum(), (len(self.seen.store_ids), 1))
+        mixes = chain * customer_leanings(self.seen, self.lists, chain[0], self.expected(chain), thetas)
+        mixes[:, :, 1:] *= (1 - chain[0, 0]) / mixes[:, :, 1:].sum(axis=2, keepdims=True)
+        return mixes
+
+    def tilted(self, mixes: FloatArray, tastes: int) -> FloatArray:
+        bought = self.seen.by_store(self.seen.counts[:, :-1])
+        return tilt_mixes(mixes, self.lists, shared_tastes(bought, self.expected(mixes), tastes))
+
+    def localised(self, mixes: FloatArray, strength: float) -> FloatArray:
+        return own_mixes(self.seen, self.picks, mixes, strength)
+
+
+def tilted_attraction(seen: Observations, logit: Logit, tastes: int) -> FloatArray:
+    """The chain's logit scaled by tastes that stores share, (store, product)."""
+    expected = seen.by_store(seen.visits[:, None] * logit_probabilities(logit.attraction, seen.offered))
+    bought = seen.by_store(seen.counts)
+    leaving = (bought[:, -1:] + 5) / (expected[:, -1:] + 5)
+    return logit.attraction * shared_tastes(bought[:, :-1], expected[:, :-1], tastes) / leaving
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What held-out data chose, and its log-likelihoods for each held-out choice."""
+
+    penalty: float
+    theta: float
+    tastes: int
+    strength: float
+    logit_tastes: int
+    logit_strength: float
+    logit_share: float
+    held_out_logit: float
+    held_out_lists: float
+    held_out_chosen: float
+
+
+@dataclass(frozen=True)
+class _Fold:
+    train: Observations
+    test: Observations
+    logit: Logit
+
+    def by_logit(self, attraction: FloatArray) -> FloatArray:
+        return logit_probabilities(attraction[self.test.store], self.test.offered)
+
+    def by_lists(self, lists: IntArray, mixes: FloatArray) -> FloatArray:
+        picks = pick(lists, self.test.offered)
+        return mix_probabilities(picks, mixes, self.test.store, self.test.counts.shape[1])
+
+    def blends(self, by_lists: FloatArray, by_logit: FloatArray, shares: list[float]) -> FloatArray:
+        """The held-out log-likelihood for each share of logit shoppers."""
+        made = self.test.counts > 0
+        weights = np.array(shares)[:, None]
+        return np.log((1 - weights) * by_lists[made] + weights * by_logit[made]) @ self.test.counts[made]
+
+
+def _folds(seen: Observations, rng: np.random.Generator) -> list[_Fold]:
+    # Dealing out the cells store by store gives each fold some weeks of every store.
+    part = np.empty(len(seen.store), dtype=np.int64)
+    part[np.lexsort((rng.random(len(part)), seen.store))] = np.arange(len(part)) % FOLDS
+    needed = int(np.ceil(FOLDS * ENOUGH_HELD_OUT / seen.counts[:, :-1].sum()))
+    splits = [(seen.subset(part != fold), seen.subset(part == fold)) for fold in range(min(FOLDS, needed))]
+    return [_Fold(train, test, fit_logit(*train.pooled())) for train, test in splits]
+
+
+def _tune_logit(folds: list[_Fold]) -> tuple[int, float, list[FloatArray]]:
+    def score(attractions: list[FloatArray]) -> float:
+        pairs = zip(folds, attractions, strict=True)
+        return sum(log_likelihood(fold.test.counts, fold.by_logit(each)) for fold, each in pairs)
+
+    priors = {tastes: [tilted_attraction(f.train, f.logit, tastes) for f in folds] for tastes in TASTES}
+    tastes = max(priors, key=lambda key: score(priors[key]))
+    own = {
+        strength: [own_attraction(f.train, p, strength) for f, p in zip(folds, priors[tastes], strict=True)]
+        for strength in STRENGTHS
+    }
+    strength = max(own, key=lambda key: score(own[key]))
+    return tastes, strength, [fold.by_logit(each) for fold, each in zip(folds, own[strength], strict=True)]
+
+
+def _tune_penalty(
+    folds: list[_Fold], settings: ChoiceSettings, shares: list[float], rng: np.random.Generator
+) -> tuple[float, list[ListFit]]:
+    totals, chosen = np.zeros(len(PENALTIES)), []
+    for fold in folds:
+        by_logit = logit_probabilities(fold.logit.attraction, fold.test.offered)
+        path, scores = [], []
+        for fit in grow_lists(*fold.train.pooled(), fold.logit.attraction, rng, settings.loss):
+            path.append(fit)
+            scores.append(fold.blends(fit.probabilities(fold.test.offered), by_logit, shares).max())
+            stalled = len(scores) > PATIENCE and max(scores[-PATIENCE:]) < max(scores[:-PATIENCE]) + 0.5
+            if stalled or fit.size > settings.max_lists:
+                break
+        chosen.append([sparsest(path, penalty, settings.max_lists)[0] for penalty in PENALTIES])
+        totals += [scores[fit.rounds] for fit in chosen[-1]]
+    best = int(totals.argmax())
+    return PENALTIES[best], [fits[best] for fits in chosen]
+
+
+def tune(seen: Observations, settings: ChoiceSettings, rng: np.random.Generator) -> Tuning:
+    """Choose each stage's setting in turn by the likelihood of held-out choices, store by store."""
+    folds = _folds(seen, rng)
+    held_out = sum(fold.test.visits.sum() for fold in folds)
+    logit_tastes, logit_strength, by_logit = _tune_logit(folds)
+    alone = sum(log_likelihood(f.test.counts, p) for f, p in zip(folds, by_logit, strict=True)) / held_out
+    if settings.model == "logit":
+        return Tuning(
+            PENALTIES[0], 0.0, 0, STRENGTHS[0], logit_tastes, logit_strength, 1.0, alone, np.nan, alone
+        )
+
+    shares = [FLOOR] if settings.model == "lists" else LOGIT_SHARES
+    # Lists are judged where they carry at least half the weight, so that the logit cannot hide their faults.
+    leading = [share for share in shares if share < 0.5][::2]
+    penalty, fits = _tune_penalty(folds, settings, leading, rng)
+    stages = [StoreLists(fold.train, fit) for fold, fit in zip(folds, fits, strict=True)]
+
+    def score(mixes: list[FloatArray], shares: list[float] = leading) -> FloatArray:
+        each = zip(folds, stages, mixes, by_logit, strict=True)
+        return np.sum(
+            [f.blends(f.by_lists(s.lists, mix), logit, shares) for f, s, mix, logit in each], axis=0
+        )
+
+    personal = [stage.personalised(THETAS) for stage in stages]
+    priors = {
+        (theta, tastes): [s.tilted(mixes[index], tastes) for s, mixes in zip(stages, personal, strict=True)]
+        for index, theta in enumerate(THETAS)
+        for tastes in TASTES
+    }
+    theta, tastes = max(priors, key=lambda key: score(priors[key]).max())
+    own = {
+        strength: [s.localised(mix, strength) for s, mix in zip(stages, priors[theta, tastes], strict=True)]
+        for strength in STRENGTHS
+    }
+    strength = max(own, key=lambda key: score(own[key]).max())
+    blends = score(own[strength], shares) / held_out
+    share = shares[int(blends.argmax())]
+    return Tuning(
+        penalty, theta, tastes, strength, logit_tastes, logit_strength, share, alone, blends[-1], blends.max()
+    )
