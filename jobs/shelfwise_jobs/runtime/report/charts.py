@@ -37,7 +37,7 @@ def line_chart(
     if not pd.api.types.is_string_dtype(rows[x]):  # text keeps its order: "week 10" sorts before "week 2"
         rows = rows.sort_values(x, kind="stable")
     for name, column, part, colour in _series(rows, y, by):
-        shared = {"type": "scatter", "x": _values(part[x]), "legendgroup": name}
+        shared: dict[str, Any] = {"type": "scatter", "x": _values(part[x]), "legendgroup": name}
         if band and column == _columns(y)[0]:
             edge = shared | {"mode": "lines", "line": {"width": 0, "shape": shape}}
             edge |= {"showlegend": False, "hoverinfo": "skip"}
@@ -87,7 +87,7 @@ def scatter_chart(
     y_format: str = "",
 ) -> go.Figure:
     """A point for each row, named on hover by `label`. The diagonal marks where `y` equals `x`."""
-    traces = [
+    traces: list[dict[str, Any]] = [
         {"type": "scatter", "mode": "markers", "name": name, "x": _values(part[x]), "y": _values(part[y])}
         | {"marker": {"color": colour, "size": 8, "opacity": 0.7}}
         | ({"text": [f"{heading(label)} {value}" for value in part[label]]} if label else {})

@@ -1,7 +1,14 @@
 // A table to sort, filter and page through. Only the page in view is in the document.
 {
   const { element, number, card, empty, compareText } = Shelfwise;
-  const PAGE = 15;
+  const [SCREEN_ROWS, PAPER_ROWS] = [15, 200];
+  let pageSize = SCREEN_ROWS;
+  for (const [event, size] of [["beforeprint", PAPER_ROWS], ["afterprint", SCREEN_ROWS]]) {
+    addEventListener(event, () => {
+      pageSize = size;
+      document.querySelectorAll(".table").forEach((table) => table.dispatchEvent(new Event("repage")));
+    });
+  }
 
   const cellText = ({ values, format, decimals }, i) => {
     const value = values[i];
@@ -29,13 +36,13 @@
     const [previous, next] = [turn("Previous", -1), turn("Next", 1)];
 
     function show(wanted) {
-      const last = Math.max(0, Math.ceil(matching.length / PAGE) - 1);
+      const last = Math.max(0, Math.ceil(matching.length / pageSize) - 1);
       page = Math.min(Math.max(wanted, 0), last);
-      const visible = matching.slice(page * PAGE, (page + 1) * PAGE);
+      const visible = matching.slice(page * pageSize, (page + 1) * pageSize);
       const cells = (i) => columns.map((column) => element("td", { class: column.format }, cellText(column, i)));
       body.replaceChildren(...visible.map((i) => element("tr", {}, ...cells(i))));
       status.textContent = visible.length
-        ? `Rows ${number(page * PAGE + 1)}–${number(page * PAGE + visible.length)} of ${number(matching.length)}`
+        ? `Rows ${number(page * pageSize + 1)}–${number(page * pageSize + visible.length)} of ${number(matching.length)}`
         : "No row matches.";
       // Not `disabled`, which would drop the keyboard's focus on reaching the last page.
       previous.setAttribute("aria-disabled", page === 0);
@@ -79,7 +86,7 @@
     const table = element("table", { "aria-label": title }, element("thead", {}, element("tr", {}, ...headers)), body);
     return element(
       "div",
-      { class: "table" },
+      { class: "table", repage: () => show(0) },
       element("div", { class: "toolbar" }, search, status, previous, next),
       element("div", { class: "scroll" }, table),
     );
