@@ -1,6 +1,8 @@
 """Where an input table is, and how its file is written."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import field_validator, model_validator
 
 from shelfwise.parameters import Parameters
 
@@ -17,10 +19,25 @@ class Source(Parameters):
     encoding: str | None = None
     """The text encoding, such as `cp1252`."""
     separator: str | None = None
-    """The character between fields."""
+    """The character between fields, or `tab`."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year in dates such as 03/04/2026."""
     sheet: str | None = None
     """The worksheet of an xlsx file."""
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, separator: str | None) -> str | None:
+        if separator in ("tab", "\\t"):
+            return "\t"
+        if separator is not None and (len(separator) != 1 or separator in ' "\r\n'):
+            raise ValueError('give one character, such as ";", or the word tab')
+        return separator
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.path and self.table:
+            raise ValueError("give either path or table, not both")
+        return self

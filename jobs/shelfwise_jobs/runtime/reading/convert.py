@@ -1,0 +1,105 @@
+"""From a source's own types to the contract's, without ever raising inside the engine."""
+
+import re
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from shelfwise_jobs.runtime.contracts import SQL_TYPES, Kind, Table
+from shelfwise_jobs.runtime.reading import dates, numbers
+from shelfwise_jobs.runtime.reading.conventions import DATE_KINDS, NUMERIC_KINDS, Conventions
+from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request
+
+RAW = "__raw"
+"""Suffix of the column that keeps the text of each value that could not be parsed."""
+
+_TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja", "oui", "si", "sí")
+_FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein", "non")
+_FLOATS = T.FloatType | T.DoubleType
+_MOMENTS = T.DateType | T.TimestampType | T.TimestampNTZType
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
+
+
+def convert(request: Request, table: Table, extract: Extract, conventions: Conventions) -> DataFrame:
+    """The contract's columns, then a `RAW` column for each that is not text.
+
+    It works in steps, each a projection, so that no costly expression is written out twice.
+    """
+    texts: dict[str, Column] = {}
+    helpers: dict[str, Column] = {}
+    values: dict[str, Column] = {}
+    for name, stored in extract.types.items():
+        if isinstance(stored, T.ArrayType | T.MapType | T.StructType):
+            raise request.error(f'column "{name}" holds {stored.simpleString()}. Give one plain value a row.')
+        kind, column = table[name].kind, F.col(name)
+        if (direct := _direct(column, stored, kind)) is not None:
+            texts[name], values[name] = column, direct
+            continue
+        texts[name] = _text(column, stored)
+        if kind in DATE_KINDS:
+            order, with_time = conventions.orders.get(name), kind == "timestamp"
+            quick = dates.quick(column, order, with_time)
+            rest = F.col(f"{name}__rest")
+            helpers[f"{name}__quick"] = quick
+            helpers[f"{name}__rest"] = F.when(
+                quick.isNull() & column.isNotNull(), dates.canonical(column, order)
+            )
+            values[name] = F.when(rest.isNull(), F.col(f"{name}__quick")).otherwise(
+                dates.assemble(rest, with_time)
+            )
+        elif kind in NUMERIC_KINDS:
+            mark = conventions.marks.get(name, ".")
+            seen = extract.sample.get(name) if extract.complete and mark == "." else None
+            plain = seen is not None and all(map(_PLAIN_NUMBER.fullmatch, seen))
+            values[name] = numbers.parse_number(column, mark, plain)
+            if kind == "integer":
+                exact = column.try_cast("bigint")
+                helpers[f"{name}__rest"] = F.when(exact.isNull(), values[name])
+                values[name] = F.coalesce(exact, numbers.whole(F.col(f"{name}__rest")))
+        elif kind == "boolean":
+            values[name] = F.when(F.lower(column).isin(*_TRUE), True).when(
+                F.lower(column).isin(*_FALSE), False
+            )
+        else:
+            values[name] = column
+
+    frame = extract.frame.select(*(text.alias(name) for name, text in texts.items()))
+    if helpers:
+        frame = frame.select(*texts, *(helper.alias(name) for name, helper in helpers.items()))
+    frame = frame.select(*texts, *(value.alias(f"{name}__value") for name, value in values.items()))
+    typed, raw = [], []
+    for declared in table.columns:
+        name, found = declared.name, declared.name in values
+        value = F.col(f"{name}__value") if found else F.lit(None)
+        typed.append(value.cast(SQL_TYPES[declared.kind]).alias(name))
+        if declared.kind != "text":
+            original = F.when(value.isNull(), F.col(name).cast("string")) if found else F.lit(None)
+            raw.append(original.cast("string").alias(name + RAW))
+    return frame.select(*typed, *raw)
+
+
+def _direct(value: Column, stored: T.DataType, kind: Kind) -> Column | None:
+    """The conversion of a typed value, or None where it goes by way of text."""
+    if kind in DATE_KINDS and isinstance(stored, _MOMENTS):
+        return value.cast(SQL_TYPES[kind])
+    if kind not in NUMERIC_KINDS or not isinstance(stored, T.NumericType | T.BooleanType):
+        return None
+    if isinstance(stored, T.IntegralType | T.BooleanType):
+        return value.cast(SQL_TYPES[kind])
+    # By way of its digits, 19.99 in single precision does not become 19.9899997.
+    number = value if isinstance(stored, T.DoubleType) else value.cast("string").try_cast("double")
+    if kind == "integer":
+        return numbers.whole(number)
+    return F.when(~F.isnan(number) & (F.abs(number) < float("inf")), number)
+
+
+def _text(value: Column, stored: T.DataType) -> Column:
+    if isinstance(stored, _FLOATS):
+        digits = F.coalesce(numbers.whole(value.cast("double")).cast("string"), value.cast("string"))
+        return F.when(~F.isnan(value), digits)
+    if isinstance(stored, T.DecimalType) and stored.scale > 0:
+        return F.regexp_replace(value.cast("string"), r"\.?0*$", "")
+    if isinstance(stored, T.IntegralType):
+        return value.cast("string")
+    return F.nullif(F.btrim(value.cast("string"), F.lit(BLANKS)), F.lit(""))

@@ -1,0 +1,155 @@
+"""CSV and TSV files.
+
+The two engines disagree about irregular text, and both can misread it quietly. So they parse a file only
+after one pass has shown that every line is a regular UTF-8 record. Any other file, and any small one, is
+parsed strictly here and streamed to a Parquet copy.
+"""
+
+import codecs
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+
+from pyspark.errors import PySparkException
+from pyspark.sql import functions as F
+from pyspark.sql.types import StringType
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.reading import copies, encoding, headers
+from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
+from shelfwise_jobs.runtime.reading.layout import SEPARATORS, Layout, records, sniff
+from shelfwise_jobs.runtime.reading.storage import Location, engine_can_name
+
+HEAD_BYTES = 2**20
+LOCATE_ROWS = 2_000_000
+
+
+def read_delimited(request: Request, file: Location) -> Extract:
+    try:
+        head, whole = file.head(request.spark, HEAD_BYTES)
+        declared = encoding.declared(request, head)
+        try:
+            return _read(request, file, head, whole, declared or "utf-8")
+        except UnicodeError:
+            if declared:
+                raise
+        request.notes[:] = [f"not UTF-8, so read as Windows-1252 (see {request.setting('encoding')})"]
+        return _read(request, file, head, whole, encoding.WESTERN, assumed=True)
+    except UnicodeError as error:
+        raise request.error(
+            f"the text cannot be decoded ({first_line(error)}). Set {request.setting('encoding')} to the "
+            "file's encoding, or save it as UTF-8."
+        ) from error
+    except (EOFError, zlib.error) as error:
+        raise request.error(f"the file is damaged ({first_line(error)}). Export it again.") from error
+
+
+def _read(
+    request: Request, file: Location, head: bytes, whole: bool, codec: str, assumed: bool = False
+) -> Extract:
+    text = codecs.getincrementaldecoder(codec)().decode(head, final=whole).lstrip("\ufeff")
+    text = text.replace("\r\n", "\n")
+    layout = sniff(request, text.replace("\r", "\n"))
+    places = headers.match(request, layout.header)
+    if codec != "utf-8" and not assumed:
+        request.notes.append(f"encoding {codec}")
+    if layout.separator != ",":
+        request.notes.append(f"separator {layout.separator!r}")
+    if layout.header_ends > 1:
+        request.notes.append(f"header on line {layout.header_ends}")
+
+    def lines() -> Iterator[str]:
+        with io.TextIOWrapper(file.open(request.spark), codec) as stream:
+            for number, line in enumerate(stream, 1):
+                if assumed and not line.isascii():
+                    encoding.check_western(request, line, number)
+                yield line
+
+    extract = None
+    if not whole and codec == "utf-8" and "\r" not in text[:-1] and _splittable(file, layout):
+        extract = _by_engine(request, file, layout, places, text)
+    if extract is None:
+        rows = (row for _, row in records(request, lines(), layout))
+        extract = copies.of_rows(request, rows, places)
+
+    def locate(column: str, value: str) -> int | None:
+        if column not in places:
+            return None
+        with suppress(InputError, OSError, UnicodeError):
+            for line, row in islice(records(request, lines(), layout), LOCATE_ROWS):
+                if row[places[column]].strip(BLANKS) == value.strip(BLANKS):
+                    return line
+        return None
+
+    return replace(extract, locate=locate)
+
+
+def _splittable(file: Location, layout: Layout) -> bool:
+    return (
+        layout.header_ends == 1
+        and layout.separator in SEPARATORS
+        and engine_can_name(file.uri)
+        and not file.name.endswith((".GZ", ".Gz", ".gZ"))
+    )
+
+
+def _by_engine(
+    request: Request, file: Location, layout: Layout, places: dict[str, int], head: str
+) -> Extract | None:
+    """The file as the engine parses it, or None if some line is irregular."""
+    try:
+        rows = [row for _, row in records(request, io.StringIO(head[: head.rfind("\n") + 1]), layout)]
+    except InputError:  # perhaps only a quoted line break where the head ends; the full parse will tell
+        return None
+    survey = _survey_lines(request, file, layout)
+    if survey is None:
+        return None
+    has_empty_rows, has_exponents = survey
+    fields = [f"_{i}" for i in range(len(layout.header))]
+    frame = request.spark.read.csv(
+        file.uri,
+        schema=", ".join(f"{name} string" for name in fields),
+        sep=layout.separator,
+        header=True,
+        escape='"',
+    )
+    if has_empty_rows:
+        frame = frame.where(F.btrim(F.concat_ws("", *fields), F.lit(BLANKS)) != "")
+    return Extract(
+        frame.select(*(F.col(fields[i]).alias(name) for name, i in places.items())),
+        dict.fromkeys(places, StringType()),
+        {name: sorted({row[i].strip(BLANKS) for row in rows} - {""}) for name, i in places.items()},
+        suspect_ids=has_exponents,
+    )
+
+
+def _survey_lines(request: Request, file: Location, layout: Layout) -> tuple[bool, bool] | None:
+    """Whether the file has empty rows, and exponents. None unless every line is one complete record."""
+    line, separator = F.col("value"), layout.separator
+    mark = f"\\x{ord(separator):02x}"
+    field = f'(?:"[^"]*(?:""[^"]*)*"| *(?:[^" {mark}][^{mark}]*)?)'
+    trailing = len(layout.header) - layout.named
+    record = f"^\ufeff?{field}(?:{mark}{field}){{{layout.named - 1}}}{mark * trailing}$"
+    separators = F.octet_length(line) - F.octet_length(F.replace(line, F.lit(separator), F.lit("")))
+    counted = (separators == len(layout.header) - 1) & line.endswith(separator * trailing)
+    regular = F.when(line.contains('"'), line.rlike(record)).otherwise(counted | (line == ""))
+    damaged = line.contains("\ufffd") | line.contains("\r") | line.contains("\x00")
+    filler = BLANKS + separator + '"'
+    empty = F.when(F.ascii(line).isin([ord(c) for c in filler]), F.btrim(line, F.lit(filler)) == "")
+    try:
+        found = (
+            request.spark.read.text(file.uri)
+            .select(
+                F.count(F.lit(1)),
+                F.max(~regular | damaged),
+                F.max(empty),
+                F.max(line.contains("E+") | line.contains("e+")),
+            )
+            .collect()[0]
+        )
+    except PySparkException:  # how the embedded engine answers text that is not UTF-8
+        return None
+    return None if not found[0] or found[1] else (bool(found[2]), bool(found[3]))

@@ -1,0 +1,53 @@
+"""What every format's reader is asked for, and what it hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import DataType
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.contracts import Table
+from shelfwise_jobs.runtime.sources import Source
+
+BLANKS = " \t\r\n\u00a0\u202f\u3000\u200b\ufeff"  # trimmed from both ends of every value
+
+
+@dataclass(frozen=True)
+class Request:
+    """One table to read. `notes` gathers what was detected or assumed on the way."""
+
+    spark: SparkSession
+    table: Table
+    source: Source
+    label: str
+    scratch: str
+    notes: list[str] = field(default_factory=list)
+
+    def setting(self, key: str) -> str:
+        return f"inputs.{self.table.name}.{key}"
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.label}: {message}")
+
+
+def nowhere(column: str, text: str) -> int | None:
+    """The `locate` of sources that have no lines."""
+    return None
+
+
+@dataclass(frozen=True)
+class Extract:
+    """The columns that were found, under their contract names but still in the source's own types."""
+
+    frame: DataFrame
+    types: dict[str, DataType]
+    sample: dict[str, list[str]] = field(default_factory=dict)  # distinct trimmed values of string columns
+    complete: bool = False  # the sample covers every row
+    suspect_ids: bool = False  # rows beyond the sample may hold identifiers such as 1.23E+18
+    locate: Callable[[str, str], int | None] = nowhere
+
+
+def first_line(error: BaseException) -> str:
+    """The gist of a library's error, without an engine's stack trace."""
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:300]

@@ -1,0 +1,112 @@
+"""xlsx workbooks, streamed row by row."""
+
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from datetime import date, datetime
+from itertools import islice
+from typing import Any
+
+from shelfwise_jobs.runtime.contracts import Kind
+from shelfwise_jobs.runtime.reading import copies, headers, identifiers
+from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
+from shelfwise_jobs.runtime.reading.storage import Location
+
+MAX_UNPACKED_BYTES = 2**30  # a full sheet of 1,048,576 rows and 20 columns stays below it
+EXACT_BELOW = 1e15  # spreadsheets keep 15 digits
+SERIAL_DAYS = (25_569, 73_050)  # 1970 to 2099, for dates whose cells lost their format
+
+
+def read_workbook(request: Request, file: Location) -> Extract:
+    import openpyxl  # slow to import, and most runs have no workbook
+
+    try:
+        with file.open(request.spark) as stream, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions it drops
+            unpacked = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
+            if unpacked > MAX_UNPACKED_BYTES:
+                raise request.error(
+                    f"the workbook unpacks to {unpacked >> 20} MB, and the limit is "
+                    f"{MAX_UNPACKED_BYTES >> 20} MB. Save the sheet as CSV."
+                )
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            sheet, line, header = _choose_sheet(request, book)
+            places = headers.match(request, header)
+            request.notes.append(f'sheet "{sheet.title}"' + (f", header on row {line}" if line > 1 else ""))
+            rows = _rows(request, sheet, line, places, book.epoch)
+            return copies.of_rows(request, rows, {name: i for i, name in enumerate(places)})
+    except (zipfile.BadZipFile, zlib.error, KeyError, SyntaxError, ValueError, EOFError) as error:
+        raise request.error(
+            f"the workbook is damaged, protected by a password or not xlsx ({first_line(error)}). "
+            "Save it again as xlsx or CSV."
+        ) from error
+
+
+def _choose_sheet(request: Request, book: Any) -> tuple[Any, int, list[str]]:
+    """The sheet that was asked for, is named after the table or alone has its columns; and its header."""
+    asked = (request.source.sheet or request.table.name).strip().casefold()
+    sheets = [sheet for sheet in book.worksheets if sheet.title.strip().casefold() == asked]
+    if request.source.sheet and not sheets:
+        raise request.error(
+            f'there is no sheet "{request.source.sheet}". '
+            f"Set {request.setting('sheet')} to one of: {', '.join(book.sheetnames)}."
+        )
+    candidates = []
+    for sheet in sheets or [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]:
+        sheet.reset_dimensions()  # some writers state too few rows, which would cut the table short
+        top = islice(sheet.iter_rows(values_only=True), headers.MAX_TITLE_ROWS + 1)
+        rows = [["" if value is None else str(value) for value in row] for row in top]
+        scored = [(headers.likeness(request, row), -i) for i, row in enumerate(rows) if any(row)]
+        if scored:
+            likeness, back = max(scored)
+            candidates.append((likeness, sheet, 1 - back, rows[-back]))
+    if not candidates:
+        raise request.error("the workbook is empty. Export it again, with a header row.")
+    candidates.sort(key=lambda candidate: -candidate[0])
+    required = sum(not c.optional and not c.name.endswith("*") for c in request.table.columns)
+    rivals = [sheet.title for likeness, sheet, _, _ in candidates if likeness >= max(required, 1)]
+    if len(rivals) > 1:
+        raise request.error(
+            f"several sheets have the table's columns ({', '.join(rivals)}). "
+            f"Choose one with {request.setting('sheet')}."
+        )
+    return candidates[0][1:]
+
+
+def _rows(
+    request: Request, sheet: Any, header_row: int, places: dict[str, int], epoch: datetime
+) -> Iterator[list[str]]:
+    contract = request.table.expand(places)
+    columns = [(name, i, contract[name].kind) for name, i in places.items()]
+    for row in sheet.iter_rows(min_row=header_row + 1):
+        if any(cell.value is not None and str(cell.value).strip(BLANKS) for cell in row):
+            yield [
+                _text(request, name, kind, row[i], epoch) if i < len(row) else "" for name, i, kind in columns
+            ]
+
+
+def _text(request: Request, column: str, kind: Kind, cell: Any, epoch: datetime) -> str:
+    """A cell as text that can be read in only one way."""
+    value = cell.value
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, date):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    if kind in ("date", "timestamp") and SERIAL_DAYS[0] <= value <= SERIAL_DAYS[1]:
+        from openpyxl.utils.datetime import from_excel
+
+        return str(from_excel(value, epoch))
+    digits = f"{value:.15g}"
+    if kind == "text":
+        if abs(value) >= EXACT_BELOW:
+            raise identifiers.refusal(request, column, f"{value} (cell {cell.coordinate})")
+        padded = re.fullmatch("0+", cell.number_format or "")  # the user sees leading zeros
+        return digits.zfill(len(padded[0])) if padded else digits
+    if "." not in digits or "e" in digits:
+        return digits
+    # An exponent keeps a true number apart from the decimal mark of any text cells beside it.
+    return digits + "e0"
