@@ -125,8 +125,6 @@ def _engine_reads(stored: pa.DataType) -> bool:
     """Whether both engines read this Parquet type alike, and lose nothing of it."""
     if pa.types.is_timestamp(stored):
         return stored.unit != "ns" and stored.tz in (None, "UTC")
-    if pa.types.is_dictionary(stored):
-        return stored.value_type == pa.string()
     plain = (pa.string(), pa.large_string(), pa.bool_(), pa.date32(), pa.float32(), pa.float64())
     return stored in plain or pa.types.is_signed_integer(stored) or pa.types.is_decimal128(stored)
 
