@@ -7,9 +7,11 @@ from typing import Literal
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray
-from shelfwise.assortment.lists import Ranking, list_probabilities, list_rewards, pad, pick
+from shelfwise.assortment.lists import Ranking, list_rewards, mix_probabilities, pad, pick
 from shelfwise.assortment.logit import logit_probabilities
+from shelfwise.assortment.observations import Observations, sum_by
 from shelfwise.assortment.pricing import best_list, improve_list
+from shelfwise.assortment.segments import Segments, store_weights
 from shelfwise.assortment.shares import Shares, closest_shares, likeliest_shares
 
 Loss = Literal["likelihood", "l1"]
@@ -17,7 +19,7 @@ Pricing = Literal["search", "mip"]
 
 FLOOR = 0.01  # of the logit's probability, so that no choice is impossible while lists are few
 MAX_ROUNDS = 200
-SEARCHES = 32  # a round
+SEARCHES = 12  # for a segment in a round
 PATIENCE = 3  # rounds
 EXACT_PRODUCTS, EXACT_SETS = 6, 40  # up to here a MIP confirms that local search has missed nothing
 L1_ENTRIES = 10_000  # the LP has a variable for each set and option, so it takes the busiest sets
@@ -25,70 +27,122 @@ L1_ENTRIES = 10_000  # the LP has a variable for each set and option, so it take
 
 @dataclass(frozen=True)
 class ListFit:
-    """The paper's lambda. The empty list and every list of one product are always there, if only at zero."""
+    """The paper's lambda. The empty list and every list of one product come first, if only at zero."""
 
     rankings: list[Ranking]
-    shares: FloatArray  # (list,)
+    mixes: FloatArray  # (store, list)
     loss: float
+    size: int  # shares above zero, over all segments
     rounds: int
-
-    @property
-    def size(self) -> int:
-        return int(np.count_nonzero(self.shares))
 
     def penalised(self, penalty: float) -> float:
         """The paper's loss + c ||lambda||_0."""
         return self.loss + penalty * self.size
 
-    def probabilities(self, offered: BoolArray) -> FloatArray:
-        """Choice probabilities, (set, option)."""
-        return list_probabilities(pick(pad(self.rankings), offered), self.shares, offered.shape[1] + 1)
+    def probabilities(self, seen: Observations) -> FloatArray:
+        """Choice probabilities, (cell, option)."""
+        picks = pick(pad(self.rankings), seen.offered)
+        return mix_probabilities(picks, self.mixes, seen.store, seen.counts.shape[1])
+
+
+class _SegmentLists:
+    """One segment's lists and shares, as they grow."""
+
+    def __init__(self, offered: BoolArray, counts: FloatArray, attraction: FloatArray) -> None:
+        self.offered, self.counts, self.attraction = offered, counts, attraction
+        self.singles: list[Ranking] = [(product,) for product in range(offered.shape[1])]
+        self.rankings: list[Ranking] = [(), *self.singles]
+        self.shares = np.roll(counts.sum(axis=0) + 1e-9, 1) / (counts.sum() + 1e-9)
+
+    def refit(self, loss: Loss, busiest: np.ndarray) -> tuple[Shares, FloatArray]:
+        """Solve the master problem and drop idle lists. Also gives each set's chance of no purchase."""
+        picks = pick(pad(self.rankings), self.offered)
+        if loss == "l1":
+            best = closest_shares(picks[busiest], self.counts[busiest])
+        else:
+            floor = FLOOR * logit_probabilities(self.attraction, self.offered)
+            best = likeliest_shares(picks, self.counts, self.shares, floor)
+        keep = best.shares > 1e-12
+        keep[0] = True
+        self.rankings, self.shares = [self.rankings[k] for k in np.flatnonzero(keep)], best.shares[keep]
+        leaving = (picks == self.offered.shape[1]) @ best.shares / (best.shares.sum() + 1e-12)
+        return best, np.clip(leaving, 1e-6, 1 - 1e-6)
+
+    def extend(self, offered: BoolArray, best: Shares, pricing: Pricing, rng: np.random.Generator) -> bool:
+        """Add lists that would improve the fit, and say whether there were any."""
+
+        def improving(found: list[Ranking]) -> list[Ranking]:
+            new = sorted(set(found) - set(self.rankings))
+            gains = list_rewards(pick(pad(new), offered), best.rewards) - best.hurdle
+            return [new[k] for k in np.flatnonzero(gains > 1e-4 * (1 + abs(best.hurdle)))]
+
+        fresh: list[Ranking] = []
+        if pricing == "search":
+            # Searches start from the lists with most shoppers, at random, and at last from every product.
+            order = np.argsort(-np.sqrt(self.shares[1:]) * rng.random(len(self.shares) - 1), kind="stable")
+            starts = [self.rankings[k + 1] for k in order] + self.singles
+            for first in range(0, len(starts), SEARCHES):
+                batch = starts[first : first + SEARCHES]
+                if fresh := improving([improve_list(start, offered, best.rewards) for start in batch]):
+                    break
+            fresh = sorted({*fresh, *improving(self.singles)})
+        small = offered.shape[1] <= EXACT_PRODUCTS and len(offered) <= EXACT_SETS
+        if pricing == "mip" or (small and not fresh):
+            fresh = improving([best_list(offered, best.rewards)])
+        self.rankings, self.shares = self.rankings + fresh, np.append(self.shares, np.zeros(len(fresh)))
+        return bool(fresh)
 
 
 def grow_lists(
-    offered: BoolArray,
-    counts: FloatArray,
-    attraction: FloatArray,
+    seen: Observations,
+    segments: Segments,
     rng: np.random.Generator,
     loss: Loss = "likelihood",
     pricing: Pricing = "search",
 ) -> Iterator[ListFit]:
-    """Ever closer fits to choices (set, option), from independent demand until no list helps."""
-    products = offered.shape[1]
-    if loss == "l1":
-        busiest = np.argsort(-counts.sum(axis=1), kind="stable")[: max(L1_ENTRIES // (products + 1), 1)]
-        offered, counts = offered[busiest], counts[busiest]
-    floor = FLOOR * logit_probabilities(attraction, offered)
-    rankings: list[Ranking] = [(), *((product,) for product in range(products))]
-    shares = np.append(counts[:, -1].sum(), counts[:, :-1].sum(axis=0)) / counts.sum()
-    small = products <= EXACT_PRODUCTS and len(offered) <= EXACT_SETS
+    """Ever closer fits, from independent demand until no list helps.
+
+    Each segment keeps its purchases. Between rounds, the visits that bought nothing are shared out anew.
+    """
+    offered, group = seen.offer_sets
+    parts, by_cell = [], []
+    for index, attraction in enumerate(segments.attraction):
+        counts = segments.share_out(seen, index)
+        by_cell.append(counts[:, :-1].sum(axis=1))
+        parts.append(_SegmentLists(offered, sum_by(group, counts, len(offered)), attraction))
+    bought, left = seen.by_store(np.column_stack(by_cell)), seen.counts[:, -1]
+    weights, sizes = segments.weights, (bought.sum(axis=0) + 1) / (bought.sum() + len(parts))
+    busiest = np.argsort(-np.bincount(group, seen.visits), kind="stable")
+    busiest = busiest[: max(L1_ENTRIES // seen.counts.shape[1], 1)]
+    priced = offered[busiest] if loss == "l1" else offered
+
     for rounds in range(MAX_ROUNDS):
-        picks = pick(pad(rankings), offered)
-        best = (
-            closest_shares(picks, counts) if loss == "l1" else likeliest_shares(picks, counts, shares, floor)
-        )
-        keep = (best.shares > 1e-9) | (np.arange(len(rankings)) <= products)
-        rankings, shares = [rankings[k] for k in np.flatnonzero(keep)], best.shares[keep]
-        yield ListFit(rankings, shares / shares.sum(), best.loss, rounds)
+        solved, leaving = zip(*(part.refit(loss, busiest) for part in parts), strict=True)
+        leaves = np.column_stack(leaving)[group]
+        weights = store_weights(bought, seen.by_store(seen.visits[:, None] * (1 - leaves)), sizes)
+        leavers = weights[seen.store] * leaves
+        total = sum(best.loss for best in solved)
+        if loss == "likelihood":
+            # The segments' own terms for no purchase give way to the one that was observed: their sum.
+            total += sum(part.counts[:, -1] @ np.log(each) for part, each in zip(parts, leaving, strict=True))
+            total -= left @ np.log(leavers.sum(axis=1)) + (bought * np.log(weights)).sum()
+        yield _merge(parts, weights, total, rounds)
 
-        fresh: list[Ranking] = []
-        if pricing == "search":
-            starts = [rankings[k] for k in 1 + rng.permutation(len(rankings) - 1)]
-            for first in range(0, len(starts), SEARCHES):
-                found = [improve_list(start, offered, best.rewards) for start in starts[first:][:SEARCHES]]
-                if fresh := _improving(found, rankings, offered, best):
-                    break
-        if pricing == "mip" or (small and not fresh):
-            fresh = _improving([best_list(offered, best.rewards)], rankings, offered, best)
-        if not fresh:
+        grew = [part.extend(priced, best, pricing, rng) for part, best in zip(parts, solved, strict=True)]
+        if not any(grew):
             return
-        rankings, shares = rankings + fresh, np.append(shares, np.zeros(len(fresh)))
+        leavers *= (left / leavers.sum(axis=1))[:, None]
+        for part, column in zip(parts, leavers.T, strict=True):
+            part.counts[:, -1] = np.bincount(group, column)
 
 
-def _improving(found: list[Ranking], known: list[Ranking], offered: BoolArray, best: Shares) -> list[Ranking]:
-    new = sorted(set(found) - set(known))
-    gains = list_rewards(pick(pad(new), offered), best.rewards) - best.hurdle
-    return [ranking for ranking, gain in zip(new, gains, strict=True) if gain > 1e-4 * (1 + abs(best.hurdle))]
+def _merge(parts: list[_SegmentLists], weights: FloatArray, loss: float, rounds: int) -> ListFit:
+    rankings = list(dict.fromkeys([(), *parts[0].singles, *(r for part in parts for r in part.rankings)]))
+    place = {ranking: index for index, ranking in enumerate(rankings)}
+    shares = np.zeros((len(parts), len(rankings)))
+    for row, part in zip(shares, parts, strict=True):
+        row[[place[ranking] for ranking in part.rankings]] = part.shares / (part.shares.sum() + 1e-12)
+    return ListFit(rankings, weights @ shares, float(loss), int(np.count_nonzero(shares)), rounds)
 
 
 def sparsest(path: Iterable[ListFit], penalty: float, max_lists: int) -> tuple[ListFit, bool]:
@@ -96,7 +150,7 @@ def sparsest(path: Iterable[ListFit], penalty: float, max_lists: int) -> tuple[L
     fits = iter(path)
     best = next(fits)
     for fit in fits:
-        if fit.size > max_lists or fit.rounds == MAX_ROUNDS - 1:
+        if len(fit.rankings) > max_lists or fit.rounds == MAX_ROUNDS - 1:
             return best, False
         if fit.penalised(penalty) < best.penalised(penalty):
             best = fit

@@ -14,6 +14,7 @@ from shelfwise.assortment.logit import fit_logit, logit_probabilities
 from shelfwise.assortment.model import CategoryModel
 from shelfwise.assortment.new_products import Shoppers, add_new_products, find_likes
 from shelfwise.assortment.observations import Observations, observe
+from shelfwise.assortment.segments import Segments, split_segments
 from shelfwise.assortment.tuning import FOLDS, ChoiceSettings, StoreLists, tilted_attraction, tune
 from shelfwise.errors import TooLittleEvidence
 
@@ -114,8 +115,7 @@ def _fit_shoppers(
 ) -> tuple[Shoppers, dict[str, object]]:
     """Refit on all the history with the settings that held-out data chose."""
     tuning = tune(seen, settings, rng)
-    offered, counts = seen.pooled()
-    logit = fit_logit(offered, counts)
+    logit = fit_logit(*seen.pooled())
     attraction = own_attraction(
         seen, tilted_attraction(seen, logit, tuning.logit_tastes), tuning.logit_strength
     )
@@ -124,14 +124,21 @@ def _fit_shoppers(
         shoppers = Shoppers([()], np.zeros((len(attraction), 1)), attraction, logit_shares)
         model, lists, rounds, converged = "logit", 0, 0, True
     else:
-        path = grow_lists(offered, counts, logit.attraction, rng, settings.loss)
+        segments = Segments.single(seen, logit.attraction)
+        while len(segments.attraction) < tuning.segments:
+            segments = split_segments(seen, segments, rng)
+        path = grow_lists(seen, segments, rng, settings.loss)
         fit, converged = sparsest(path, tuning.penalty, settings.max_lists)
         stage = StoreLists(seen, fit)
         mixes = stage.localised(
             stage.tilted(stage.personalised([tuning.theta])[0], tuning.tastes), tuning.strength
         )
         shoppers = Shoppers(fit.rankings, mixes * (1 - tuning.logit_share), attraction, logit_shares)
-        model, lists, rounds = "lists" if tuning.logit_share < 0.05 else "blend", fit.size, fit.rounds
+        model, lists, rounds = (
+            "lists" if tuning.logit_share < 0.05 else "blend",
+            len(fit.rankings),
+            fit.rounds,
+        )
     return shoppers, {
         "model": model,
         "loss": settings.loss,
@@ -142,7 +149,7 @@ def _fit_shoppers(
         "stores": len(seen.store_ids),
         "products": len(seen.product_ids),
         "visits": seen.visits.sum(),
-        "purchases": counts[:, :-1].sum(),
+        "purchases": seen.counts[:, :-1].sum(),
     }
 
 

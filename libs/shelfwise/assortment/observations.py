@@ -56,11 +56,24 @@ class Observations:
             purchase_counts=self.purchase_counts[kept],
         )
 
-    def pooled(self) -> tuple[BoolArray, FloatArray]:
-        """The distinct offer sets, (set, product), and the choices made from each, (set, option)."""
+    @cached_property
+    def anonymous(self) -> FloatArray:
+        """The choices, (cell, option), that are not among the known customers' purchases."""
+        counts = self.counts.copy()
+        np.subtract.at(counts, (self.purchases[:, 1], self.purchases[:, 2]), self.purchase_counts)
+        return np.maximum(counts, 0)
+
+    @cached_property
+    def offer_sets(self) -> tuple[BoolArray, IntArray]:
+        """The distinct offer sets, (set, product), and the one that each cell had, (cell,)."""
         packed = np.packbits(self.offered, axis=1)
         _, first, group = np.unique(packed, axis=0, return_index=True, return_inverse=True)
-        return self.offered[first], sum_by(group.ravel(), self.counts, len(first))
+        return self.offered[first], group.ravel()
+
+    def pooled(self) -> tuple[BoolArray, FloatArray]:
+        """The distinct offer sets, and the choices made from each, (set, option)."""
+        offered, group = self.offer_sets
+        return offered, sum_by(group, self.counts, len(offered))
 
 
 def log_likelihood(counts: FloatArray, probabilities: FloatArray) -> float:

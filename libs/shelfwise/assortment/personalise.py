@@ -79,20 +79,20 @@ def personal_shares(distances: FloatArray, shares: FloatArray, theta: float) -> 
 
 
 def customer_leanings(
-    seen: Observations, lists: IntArray, shares: FloatArray, expected: FloatArray, thetas: list[float]
+    seen: Observations, lists: IntArray, mixes: FloatArray, expected: FloatArray, thetas: list[float]
 ) -> FloatArray:
-    """How many times the chain's share of each list a store's customers make up, (theta, store, list).
+    """How many times its share in `mixes` a store's customers give each list, (theta, store, list).
 
-    Customers count in a store by their purchases there. The sum is compared with what the chain's
-    shoppers, making the `expected` (store, product) purchases, would have given: otherwise a list would
-    look unpopular wherever its products were not carried.
+    Customers count in a store by their purchases there. The sum is compared with what shoppers making
+    the `expected` (store, product) purchases would have given: otherwise a list would look unpopular
+    wherever its products were not carried.
     """
     stores, products = expected.shape
     leanings = np.ones((len(thetas), stores, len(lists)))
     buyers = np.flatnonzero(lists[:, 0] != NO_PURCHASE)
     if not len(seen.purchases) or not any(thetas):
         return leanings
-    lists, shares = lists[buyers], shares[buyers]
+    lists, shares = lists[buyers], mixes[:, buyers].mean(axis=0)
     holders, listed = _holders(lists, products), _listed_on_offer(lists, seen.offered)
     customer = np.unique(seen.purchases[:, 0], return_inverse=True)[1]
     found = np.zeros((len(thetas), stores, len(lists)))

@@ -52,7 +52,7 @@ def likeliest_shares(picks: Picks, counts: FloatArray, start: FloatArray, floor:
     `floor` (set, option) is added to every probability. Charging each share the number of visits takes
     the place of the constraint that shares sum to one.
     """
-    visits, options = counts.sum(), counts.shape[1]
+    visits, options = counts.sum() + 1e-9, counts.shape[1]
     made = np.flatnonzero(counts)
     seen, least = counts.ravel()[made], floor.ravel()[made]
 
@@ -82,13 +82,18 @@ def likeliest_shares(picks: Picks, counts: FloatArray, start: FloatArray, floor:
                 break
         if (step == 1 and before - loss < CLOSE_ENOUGH + 1e-5 * visits) or before == loss:
             break
-    return Shares(shares, float(loss), spread(seen / predicted), float(visits))
+    return Shares(
+        shares,
+        float(-seen @ np.log(predicted / (shares.sum() + floor[0].sum()))),
+        spread(seen / predicted),
+        float(visits),
+    )
 
 
 def closest_shares(picks: Picks, counts: FloatArray) -> Shares:
     """The paper's least ||y - A lambda||_1, each offer set weighted by its visits, solved as its dual LP."""
     sets, lists = picks.shape
-    visits = np.repeat(counts.sum(axis=1), counts.shape[1])
+    visits = np.repeat(counts.sum(axis=1) + 1e-9, counts.shape[1])
     entries = (np.arange(sets)[:, None] * counts.shape[1] + picks).ravel()
     matrix = sparse.csr_array(
         (np.ones(picks.size), (np.tile(np.arange(lists), sets), entries)), shape=(lists, counts.size)

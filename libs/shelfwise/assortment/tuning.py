@@ -14,12 +14,14 @@ from shelfwise.assortment.local_taste import own_attraction, own_mixes, shared_t
 from shelfwise.assortment.logit import Logit, fit_logit, logit_probabilities
 from shelfwise.assortment.observations import Observations, log_likelihood
 from shelfwise.assortment.personalise import customer_leanings
+from shelfwise.assortment.segments import Segments, split_segments
 from shelfwise.parameters import Parameters
 
 FOLDS = 4
 ENOUGH_HELD_OUT = 20_000  # purchases, after which further folds add only time
 # Each grid starts with its simplest model, which therefore wins a tie.
 PENALTIES = [float(2.0**power) for power in range(10, -3, -1)]
+MAX_SEGMENTS = 8
 THETAS = [0.0, 1.0, 3.0]
 TASTES = [0, 2, 5]
 STRENGTHS = [1000.0, 100.0, 20.0, 5.0, 1.0]
@@ -33,7 +35,7 @@ class ChoiceSettings(Parameters):
     """`blend` lets held-out data weigh preference lists against the logit, category by category."""
     loss: Literal["likelihood", "l1"] = "likelihood"
     """What the lists are fitted by. `l1` needs many visits for each distinct range."""
-    max_lists: int = Field(400, ge=2)
+    max_lists: int = Field(600, ge=2)
     """The search stops when a category has more preference lists than this."""
     min_purchases: int = Field(50, ge=1)
     """A category with fewer purchases than this is held."""
@@ -62,11 +64,11 @@ class StoreLists:
     def personalised(self, thetas: list[float]) -> FloatArray:
         """Mixes after Kendall-tau personalisation, (theta, store, list)."""
         # A trace of every list, so that a store can call on one that the chain does without.
-        shares = self.fit.shares + 1e-4 * (1 - self.fit.shares[0]) / len(self.lists) + 1e-12
-        chain = np.tile(shares / shares.sum(), (len(self.seen.store_ids), 1))
-        mixes = chain * customer_leanings(self.seen, self.lists, chain[0], self.expected(chain), thetas)
-        mixes[:, :, 1:] *= (1 - chain[0, 0]) / mixes[:, :, 1:].sum(axis=2, keepdims=True)
-        return mixes
+        mixes = self.fit.mixes + 1e-4 * (1 - self.fit.mixes[:, :1]) / len(self.lists) + 1e-12
+        mixes /= mixes.sum(axis=1, keepdims=True)
+        leaning = mixes * customer_leanings(self.seen, self.lists, mixes, self.expected(mixes), thetas)
+        leaning[:, :, 1:] *= (1 - mixes[:, :1]) / leaning[:, :, 1:].sum(axis=2, keepdims=True)
+        return leaning
 
     def tilted(self, mixes: FloatArray, tastes: int) -> FloatArray:
         bought = self.seen.by_store(self.seen.counts[:, :-1])
@@ -88,6 +90,7 @@ def tilted_attraction(seen: Observations, logit: Logit, tastes: int) -> FloatArr
 class Tuning:
     """What held-out data chose, and its log-likelihoods for each held-out choice."""
 
+    segments: int
     penalty: float
     theta: float
     tastes: int
@@ -144,18 +147,36 @@ def _tune_logit(folds: list[_Fold]) -> tuple[int, float, list[FloatArray]]:
     return tastes, strength, [fold.by_logit(each) for fold, each in zip(folds, own[strength], strict=True)]
 
 
+def _tune_segments(folds: list[_Fold], rng: np.random.Generator) -> list[Segments]:
+    def score(found: list[Segments]) -> float:
+        pairs = zip(folds, found, strict=True)
+        return sum(log_likelihood(fold.test.counts, each.probabilities(fold.test)) for fold, each in pairs)
+
+    best = [Segments.single(fold.train, fold.logit.attraction) for fold in folds]
+    while len(best[0].attraction) < MAX_SEGMENTS:
+        finer = [split_segments(fold.train, each, rng) for fold, each in zip(folds, best, strict=True)]
+        if score(finer) < score(best) + 2:
+            break
+        best = finer
+    return best
+
+
 def _tune_penalty(
-    folds: list[_Fold], settings: ChoiceSettings, shares: list[float], rng: np.random.Generator
+    folds: list[_Fold],
+    segments: list[Segments],
+    settings: ChoiceSettings,
+    shares: list[float],
+    rng: np.random.Generator,
 ) -> tuple[float, list[ListFit]]:
     totals, chosen = np.zeros(len(PENALTIES)), []
-    for fold in folds:
-        by_logit = logit_probabilities(fold.logit.attraction, fold.test.offered)
+    for fold, start in zip(folds, segments, strict=True):
+        by_logit = start.probabilities(fold.test)
         path, scores = [], []
-        for fit in grow_lists(*fold.train.pooled(), fold.logit.attraction, rng, settings.loss):
+        for fit in grow_lists(fold.train, start, rng, settings.loss):
             path.append(fit)
-            scores.append(fold.blends(fit.probabilities(fold.test.offered), by_logit, shares).max())
+            scores.append(fold.blends(fit.probabilities(fold.test), by_logit, shares).max())
             stalled = len(scores) > PATIENCE and max(scores[-PATIENCE:]) < max(scores[:-PATIENCE]) + 0.5
-            if stalled or fit.size > settings.max_lists:
+            if stalled or len(fit.rankings) > settings.max_lists:
                 break
         chosen.append([sparsest(path, penalty, settings.max_lists)[0] for penalty in PENALTIES])
         totals += [scores[fit.rounds] for fit in chosen[-1]]
@@ -171,13 +192,14 @@ def tune(seen: Observations, settings: ChoiceSettings, rng: np.random.Generator)
     alone = sum(log_likelihood(f.test.counts, p) for f, p in zip(folds, by_logit, strict=True)) / held_out
     if settings.model == "logit":
         return Tuning(
-            PENALTIES[0], 0.0, 0, STRENGTHS[0], logit_tastes, logit_strength, 1.0, alone, np.nan, alone
+            1, PENALTIES[0], 0.0, 0, STRENGTHS[0], logit_tastes, logit_strength, 1.0, alone, np.nan, alone
         )
 
     shares = [FLOOR] if settings.model == "lists" else LOGIT_SHARES
     # Lists are judged where they carry at least half the weight, so that the logit cannot hide their faults.
     leading = [share for share in shares if share < 0.5][::2]
-    penalty, fits = _tune_penalty(folds, settings, leading, rng)
+    segments = _tune_segments(folds, rng)
+    penalty, fits = _tune_penalty(folds, segments, settings, leading, rng)
     stages = [StoreLists(fold.train, fit) for fold, fit in zip(folds, fits, strict=True)]
 
     def score(mixes: list[FloatArray], shares: list[float] = leading) -> FloatArray:
@@ -201,5 +223,15 @@ def tune(seen: Observations, settings: ChoiceSettings, rng: np.random.Generator)
     blends = score(own[strength], shares) / held_out
     share = shares[int(blends.argmax())]
     return Tuning(
-        penalty, theta, tastes, strength, logit_tastes, logit_strength, share, alone, blends[-1], blends.max()
+        len(segments[0].attraction),
+        penalty,
+        theta,
+        tastes,
+        strength,
+        logit_tastes,
+        logit_strength,
+        share,
+        alone,
+        blends[-1],
+        blends.max(),
     )
