@@ -21,12 +21,23 @@ def linear_program() -> pywraplp.Solver:
     return pywraplp.Solver.CreateSolver("GLOP")
 
 
-def integer_program(node_limit: int | None = None) -> pywraplp.Solver:
-    """An empty MIP on SCIP, which gives up proving after `node_limit` branch-and-bound nodes."""
+def integer_program(node_limit: int | None = None, branch_only: bool = False) -> pywraplp.Solver:
+    """An empty MIP on SCIP, which gives up proving after `node_limit` branch-and-bound nodes.
+
+    `branch_only` skips presolve and cuts, which cost more than they save where the relaxation is tight.
+    """
     model = pywraplp.Solver.CreateSolver("SCIP")
     model.SetNumThreads(1)
-    if node_limit is not None:
-        model.SetSolverSpecificParametersAsString(f"limits/totalnodes = {node_limit}")
+    settings = [] if node_limit is None else [f"limits/totalnodes = {node_limit}"]
+    if branch_only:
+        stages = (
+            "presolving/maxrounds",
+            "presolving/maxrestarts",
+            "separating/maxrounds",
+            "separating/maxroundsroot",
+        )
+        settings += [f"{stage} = 0" for stage in stages]
+    model.SetSolverSpecificParametersAsString("\n".join(settings))
     return model
 
 

@@ -27,7 +27,8 @@ def smallest_range(problem: StoreProblem, shelf: Shelf, reluctance: FloatArray |
         required = int(offered[span].sum())
         if required > layout["most"]:
             raise Infeasible(
-                f"{place}: must_carry names {required} products, but max_range is {rules.max_range}. Relax one."
+                f"{place}: must_carry names {required} products, but max_range is {rules.max_range}. "
+                "Relax one."
             )
         if allowed[span].sum() < rules.min_range:
             raise Infeasible(

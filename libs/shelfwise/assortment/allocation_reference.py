@@ -23,7 +23,7 @@ def allocate_exactly(
     problems: Sequence[StoreProblem], supply: pd.DataFrame | None = None, gap: float = 1e-6
 ) -> list[StoreAllocation]:
     """The allocations of the highest total value, to within `gap`. Supply prices play no part."""
-    model = integer_program()
+    model = integer_program(branch_only=True)
     units = [_add_store(model, problem) for problem in problems]
     if supply is not None:
         for product, available in zip(supply["product_id"], supply["units"], strict=True):

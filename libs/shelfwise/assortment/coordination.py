@@ -47,7 +47,7 @@ KEYS = {"store_id": "object", "product_id": "object"}
 TERMS = KEYS | {"quota": "int64", "held": "int64", "moving": "bool"}
 BIDS = KEYS | {"units": "int64", "value": "float64", "held": "int64", "required": "int64", "needed": "int64"}
 
-# By round, the premium on units that a store holds. Every product moves at once, so without it stores overshoot.
+# By round, the premium on units that a store holds. All products move at once, and would overshoot.
 INCUMBENCY = {1: 0.0, 2: 0.05, 3: 0.2}
 WORTH_A_PASS = 1e-3  # share of a product's value
 
