@@ -124,9 +124,10 @@ def _choose_marks(request: Request, extract: Extract, marks: dict[str, _Marks]) 
     shown = set(chosen.values())
     for name, found in marks.items():
         if name not in chosen and found.counts["either"] and len(shown) != 1:
+            example = _cite(extract, name, found.examples["either"])
             raise request.error(
-                f'column "{name}" has ambiguous numbers such as {_cite(extract, name, found.examples["either"])}'
-                f", and nothing shows whether the mark sets off decimals or thousands. {way_out}"
+                f'column "{name}" has ambiguous numbers such as {example}, and nothing shows whether the '
+                f"mark sets off decimals or thousands. {way_out}"
             )
     if "," in shown:
         request.notes.append("decimal commas")

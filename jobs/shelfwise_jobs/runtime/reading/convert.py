@@ -18,7 +18,10 @@ _TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja",
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein", "non")
 _FLOATS = T.FloatType | T.DoubleType
 _MOMENTS = T.DateType | T.TimestampType | T.TimestampNTZType
-_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
+_PLAIN = {
+    **dict.fromkeys(NUMERIC_KINDS, re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")),
+    **dict.fromkeys(DATE_KINDS, re.compile(r"[12][0-9]{3}(-[0-9]{2}){2}([ T][0-9]{2}(:[0-5][0-9]){2})?")),
+}
 
 
 def convert(request: Request, table: Table, extract: Extract, conventions: Conventions) -> DataFrame:
@@ -37,32 +40,39 @@ def convert(request: Request, table: Table, extract: Extract, conventions: Conve
             texts[name], values[name] = column, direct
             continue
         texts[name] = _text(column, stored)
+        # A column seen whole and found plain needs no fallback, which keeps small queries small.
+        seen = extract.sample.get(name, [])
+        plain = extract.complete and kind in _PLAIN and bool(seen) and all(map(_PLAIN[kind].fullmatch, seen))
+        rest = f"{name}__rest"
         if kind in DATE_KINDS:
             order, with_time = conventions.orders.get(name), kind == "timestamp"
-            quick = dates.quick(column, order, with_time)
-            rest = F.col(f"{name}__rest")
-            helpers[f"{name}__quick"] = quick
-            helpers[f"{name}__rest"] = F.when(
-                quick.isNull() & column.isNotNull(), dates.canonical(column, order)
-            )
-            values[name] = F.when(rest.isNull(), F.col(f"{name}__quick")).otherwise(
-                dates.assemble(rest, with_time)
-            )
+            if plain:
+                values[name] = column.try_cast("timestamp")
+            elif seen and all(map(dates.is_serial, seen)):
+                request.notes.append(f"{name} read as a spreadsheet's day numbers (46023 is 2026-01-01)")
+                values[name] = dates.from_serial(column)
+            else:
+                quick = dates.quick(column, order, with_time)
+                helpers[f"{name}__quick"] = quick
+                helpers[rest] = F.when(quick.isNull(), dates.canonical(column, order))
+                slow = dates.assemble(F.col(rest), with_time)
+                values[name] = F.when(F.isnull(rest), F.col(f"{name}__quick")).otherwise(slow)
         elif kind in NUMERIC_KINDS:
             mark = conventions.marks.get(name, ".")
-            seen = extract.sample.get(name) if extract.complete and mark == "." else None
-            plain = seen is not None and all(map(_PLAIN_NUMBER.fullmatch, seen))
-            values[name] = numbers.parse_number(column, mark, plain)
+            number = (
+                column.try_cast("double") if plain and mark == "." else numbers.parse_number(column, mark)
+            )
+            values[name] = number
             if kind == "integer":
                 exact = column.try_cast("bigint")
-                helpers[f"{name}__rest"] = F.when(exact.isNull(), values[name])
-                values[name] = F.coalesce(exact, numbers.whole(F.col(f"{name}__rest")))
+                helpers[rest] = F.when(exact.isNull(), number)
+                values[name] = F.coalesce(exact, numbers.whole(F.col(rest)))
         elif kind == "boolean":
             values[name] = F.when(F.lower(column).isin(*_TRUE), True).when(
                 F.lower(column).isin(*_FALSE), False
             )
         else:
-            values[name] = column
+            values[name] = F.replace(column, F.lit("\u00a0"), F.lit(" "))
 
     frame = extract.frame.select(*(text.alias(name) for name, text in texts.items()))
     if helpers:

@@ -1,5 +1,7 @@
 """Dates and times as people write them, parsed by the engine. Patterns suit Java, Rust and Python alike."""
 
+import re
+
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
@@ -17,10 +19,23 @@ _CANONICAL = (
     r"(?:(?:t|,? +(?:at )?)([0-9]{1,2})[:.h]([0-9]{2})(?:[:.]([0-9]{2})(?:[.,]([0-9]{1,9}))?)?"
     r" ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt)?(?:([+-])([01][0-9]):?([0-5][0-9])?)?)?$"
 )
-NUMERIC = (
-    rf"(?:^|[A-Za-z,] )([0-9]{{1,2}}[-/. ] ?[0-9]{{1,2}}[-/. ] ?(?:[0-9]{{4}}|[0-9]{{2}})){'(?:$|[ tT,])'}"
-)
+NUMERIC = "(?:^|[A-Za-z,] )((?:[0-9]{1,2}[-/. ] ?){2}(?:[0-9]{4}|[0-9]{2}))(?:$|[ tT,])"
 """Finds a date whose order of day, month and year does not show."""
+SERIAL_DAYS = (36_526, 54_789)  # 2000 to 2049 in a spreadsheet's count, clear of Julian and SAS dates
+_SERIAL_OF_1970 = 25_569
+
+
+def is_serial(text: str) -> bool:
+    """Whether this is how a spreadsheet shows a date whose cell has lost its format."""
+    found = re.fullmatch(r"([0-9]{5})([.,][0-9]+)?", text)
+    return found is not None and SERIAL_DAYS[0] <= int(found[1]) < SERIAL_DAYS[1]
+
+
+def from_serial(text: Column) -> Column:
+    """A timestamp to the second, or null."""
+    days = F.translate(text, ",", ".").try_cast("double")
+    seconds = F.round((days - _SERIAL_OF_1970) * 86_400).try_cast("bigint")
+    return F.timestamp_seconds(F.when(days.between(*SERIAL_DAYS), seconds))
 
 
 def quick(text: Column, order: str | None, with_time: bool) -> Column:

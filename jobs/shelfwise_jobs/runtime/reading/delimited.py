@@ -136,7 +136,7 @@ def _survey_lines(request: Request, file: Location, layout: Layout) -> tuple[boo
     separators = F.octet_length(line) - F.octet_length(F.replace(line, F.lit(separator), F.lit("")))
     counted = (separators == len(layout.header) - 1) & line.endswith(separator * trailing)
     regular = F.when(line.contains('"'), line.rlike(record)).otherwise(counted | (line == ""))
-    damaged = line.contains("\ufffd") | line.contains("\r") | line.contains("\x00")
+    damaged = ~F.is_valid_utf8(line) | line.contains("\r") | line.contains("\x00")
     filler = BLANKS + separator + '"'
     empty = F.when(F.ascii(line).isin([ord(c) for c in filler]), F.btrim(line, F.lit(filler)) == "")
     try:

@@ -11,6 +11,7 @@ from shelfwise_jobs.runtime.reading import headers
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Request
 
 SEPARATORS = ",;\t|"
+_FILLER = BLANKS + "\x1a"  # old exports end with Ctrl-Z
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ def sniff(request: Request, head: str) -> Layout:
     """The separator and line that together name the most columns of the contract."""
     if "\x00" in head:
         raise request.error(
-            f"this is not a text file, or it is damaged. Export it again, or set {request.setting('encoding')}."
+            "it holds NUL bytes, so it is damaged or not a text file. "
+            f"Export it again, or set {request.setting('encoding')}."
         )
     lines = list(islice(io.StringIO(head), 20 * headers.MAX_TITLE_ROWS))
     hint = re.match(r'\s*"?sep=(.)', head, re.IGNORECASE)
@@ -61,7 +63,7 @@ def records(request: Request, lines: Iterable[str], layout: Layout) -> Iterator[
     try:
         for row in reader:
             line, following = following, layout.header_ends + reader.line_num + 1
-            if not (row and row[0].strip(BLANKS)) and not "".join(row).strip(BLANKS + "\x1a"):
+            if not (row and row[0].strip(_FILLER)) and not "".join(row).strip(_FILLER):
                 continue
             if len(row) != width or width > named:
                 if len(row) < named or "".join(row[named:]).strip(BLANKS):

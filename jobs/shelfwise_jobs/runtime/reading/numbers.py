@@ -27,14 +27,14 @@ def _written(digits: str) -> str:
 def pattern(mark: str) -> str:
     """Every accepted spelling with this decimal mark. Thousands must fall in threes, or lakhs."""
     group = f"[{',' if mark == '.' else '.'}'’{_SPACES}]"
-    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}})"
+    threes = f"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+"
+    lakhs = f"[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
+    whole = f"(?:[0-9]+|{threes}|{lakhs})"
     return _written(f"(?:{whole}(?:[{mark}][0-9]+)?|[{mark}][0-9]+)")
 
 
-def parse_number(text: Column, mark: str, plain: bool = False) -> Column:
-    """A finite double, or null. `plain` says that a cast is known to be enough."""
-    if plain:
-        return text.try_cast("double")
+def parse_number(text: Column, mark: str) -> Column:
+    """A finite double, or null. The pattern is tried only on what a cast rejects."""
     candidate = text
     if mark == ",":
         has_exponent = text.contains("e") | text.contains("E")

@@ -140,5 +140,9 @@ def _engine_listing(spark: SparkSession, uri: str) -> list[tuple[str, int, float
         raise InputError(
             f"{uri} cannot be read ({first_line(error)}). Check the path and the engine's access to it."
         ) from error
-    tail = re.sub(r"^[^:]+:(//[^/]*)?", "", uri)
-    return [(unquote(path).split(tail, 1)[-1].lstrip("/"), size, time) for path, size, time in rows]
+
+    def within_store(path: str) -> str:
+        return re.sub(r"^([^:/]+:(//[^/]*)?)?/?", "", unquote(path))
+
+    base = within_store(uri)
+    return [(within_store(path).removeprefix(base).lstrip("/"), size, time) for path, size, time in rows]

@@ -11,12 +11,12 @@ from typing import Any
 
 from shelfwise_jobs.runtime.contracts import Kind
 from shelfwise_jobs.runtime.reading import copies, headers, identifiers
+from shelfwise_jobs.runtime.reading.dates import SERIAL_DAYS
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
 from shelfwise_jobs.runtime.reading.storage import Location
 
 MAX_UNPACKED_BYTES = 2**30  # a full sheet of 1,048,576 rows and 20 columns stays below it
 EXACT_BELOW = 1e15  # spreadsheets keep 15 digits
-SERIAL_DAYS = (25_569, 73_050)  # 1970 to 2099, for dates whose cells lost their format
 
 
 def read_workbook(request: Request, file: Location) -> Extract:
