@@ -1,9 +1,13 @@
-"""Share one product's supply among the stores that bid for it."""
+"""Share supply among the stores that bid for it: one product at a time, or by whole plans."""
 
 import heapq
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+
+from shelfwise.errors import ShelfwiseError
+from shelfwise.solvers import integer_program, solve
 
 EXACT_WORK = 50_000  # stores times supply squared, up to which the best split is found exactly
 
@@ -46,6 +50,13 @@ def share_supply(bids: list[Bid], reserved: list[int], supply: int) -> list[int]
     return quotas
 
 
+def clearing_price(bids: list[Bid], quotas: list[int]) -> float:
+    """The value a unit of the best lot that went unserved."""
+    return max(
+        0.0, *(-_next_lot(bid, quota, bid.units[-1])[0] for bid, quota in zip(bids, quotas, strict=True))
+    )
+
+
 def _next_lot(bid: Bid, quota: int, left: int) -> tuple[float, int]:
     """The further units with the highest value a unit: that value, negated for the heap, and their number."""
     best, base = (np.inf, 0), bid.value(quota)
@@ -73,3 +84,26 @@ def _exact(bids: list[Bid], reserved: list[int], supply: int) -> list[int]:
         quotas[s] += extra
         spare -= extra
     return quotas
+
+
+def choose_plans(plans: pd.DataFrame, supply: dict[str, int]) -> pd.DataFrame | None:
+    """The rows of the one plan a store that together earn most within supply, or None if no choice is found."""
+    model = integer_program(node_limit=500, branch_only=True)
+    one_plan = {store: model.Constraint(1, 1) for store in sorted(set(plans["store_id"]))}
+    within = {product: model.Constraint(0, supply[product]) for product in sorted(set(plans["product_id"]))}
+    rows = plans.sort_values(["store_id", "plan", "product_id"])
+    chosen = {}
+    for row in rows.itertuples():
+        if (key := (row.store_id, row.plan)) not in chosen:
+            chosen[key] = model.BoolVar("")
+            one_plan[row.store_id].SetCoefficient(chosen[key], 1)
+            model.Objective().SetCoefficient(chosen[key], row.value)
+        within[row.product_id].SetCoefficient(chosen[key], row.units)
+    model.Objective().SetMaximization()
+    try:
+        solve(model, "No choice of plans fits the supply.", gap=5e-4)
+    except ShelfwiseError:
+        return None
+    return rows[
+        [chosen[key].solution_value() > 0.5 for key in zip(rows["store_id"], rows["plan"], strict=True)]
+    ]

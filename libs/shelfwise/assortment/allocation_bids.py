@@ -11,24 +11,16 @@ from shelfwise.assortment.allocation_shelf import Shelf
 from shelfwise.assortment.allocation_units import best_units, trim, worth
 
 POINTS = 10
-PROBED_STORE = 16  # up to this many products, shadow prices are too coarse to bid by
-PROBE_MOVES = 60
-
-
-def value_curves(shelf: Shelf, limited: IntArray, seed: int) -> tuple[IntArray, FloatArray]:
-    """Ascending quantities and what each adds over having none, both (limited product, point)."""
-    units, values = _estimate(shelf)
-    units, values = units[limited], values[limited]
-    if len(shelf.items) <= PROBED_STORE:
-        for row, j in enumerate(limited):
-            quantities, positions = np.unique(units[row], return_inverse=True)
-            values[row] = _probe(shelf, j, quantities, seed)[positions]
-    return units, values
+PLANS = 120
+PLAN_MOVES = 50
 
 
 @njit(cache=True, nogil=True)
-def _estimate(shelf: Shelf) -> tuple[IntArray, FloatArray]:
-    """A product's own worth, less its budget, the sales that it displaces and its place in a full range."""
+def value_curves(shelf: Shelf) -> tuple[IntArray, FloatArray]:
+    """Ascending quantities and what each adds over having none, both (product, point).
+
+    That is the product's own worth, less its budget, the sales it displaces and its place in a full range.
+    """
     units = np.zeros((len(shelf.items), POINTS), np.int64)
     values = np.zeros((len(shelf.items), POINTS))
     for c, category in enumerate(shelf.categories):
@@ -66,24 +58,33 @@ def _estimate(shelf: Shelf) -> tuple[IntArray, FloatArray]:
     return units, values
 
 
-def _probe(shelf: Shelf, j: int, quantities: IntArray, seed: int) -> FloatArray:
-    """Plan the store again with each quantity as product `j`'s quota, and with none."""
+def other_plans(
+    shelf: Shelf, limited: IntArray, own_cap: IntArray, random: np.random.Generator
+) -> tuple[IntArray, FloatArray]:
+    """This plan and others under random quotas: units (plan, limited product) and value (plan,)."""
     items, everything = shelf.items, np.arange(len(shelf.items))
-    held, cap = items["units"].copy(), items["cap"][j]
-    category = shelf.categories[items["category"][j]]
-    values = np.full(len(quantities) + 1, -np.inf)
-    for point, quantity in enumerate([0, *quantities]):
-        items["cap"][j] = quantity
-        allowed = (items["cap"] >= items["display"])[category["start"] : category["end"]]
-        if (items["must"][j] and not quantity) or allowed.sum() < category["fewest"]:
+    held, cap = items["units"].copy(), items["cap"].copy()
+    most = value_curves(shelf)[0][:, -1] * 3 // 2 + 1
+    plans = {tuple(held[limited]): sum(worth(item, item["units"], item["demand"]) for item in items)}
+    for _ in range(PLANS):
+        changed = random.permutation(limited)[: random.integers(1, max(len(limited), 2) + 1)]
+        options = [
+            0 * held,
+            held - random.integers(1, 4),
+            held + random.integers(1, 4),
+            random.integers(most + 1),
+        ]
+        quotas = np.choose(random.choice(4, len(items), p=[0.25, 0.2, 0.15, 0.4]), options)
+        items["cap"] = cap
+        items["cap"][changed] = np.clip(quotas, items["must"] * items["display"], own_cap)[changed]
+        allowed = np.bincount(items["category"], items["cap"] >= items["display"], len(shelf.categories))
+        if (allowed < shelf.categories["fewest"]).any():
             continue
         restock(shelf, everything, legal_units(shelf, held))
         if trim(shelf, everything, -1):
-            values[point] = polish(shelf, everything, PROBE_MOVES, seed % 2**32)
-    items["cap"][j] = cap
+            value = polish(shelf, everything, PLAN_MOVES, int(random.integers(2**31)))
+            units = tuple(items["units"][limited])
+            plans[units] = max(value, plans.get(units, value))
+    items["cap"] = cap
     restock(shelf, everything, held)
-    values = np.maximum.accumulate(values)
-    if np.isinf(values[0]):  # the rules cannot do without it, so its display outbids any ordinary use
-        feasible = values[np.isfinite(values)]
-        values = np.maximum(values, feasible[0] - 10 * np.abs(feasible).max() - 1 if feasible.size else 0)
-    return values[1:] - values[0]
+    return np.array(list(plans)), np.array(list(plans.values()))

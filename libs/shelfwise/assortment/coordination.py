@@ -14,16 +14,22 @@ supply: product_id, units. A product that is absent is unlimited.
 terms, a row for each store and limited product:
     store_id, product_id (text)
     quota (int)     most units that the store may take
-    held (int)      its units in the last pass
+    held (int)      units to start from: those of the last pass, or of the plan chosen
+    price (float)   what the store is charged for a unit, as its worth elsewhere; 0 in the closing rounds
     moving (bool)   the product is oversubscribed, or another pass would use it better
 
-bids, up to ten rows for each store and limited product:
+bids, up to ten rows for each store and limited product, and more from a small store:
     store_id, product_id (text)
-    units (int)     a quantity, from the minimum display up
-    value (float)   what that quantity adds to the store's objective, over having none
-    held (int)      units in this pass
-    required (int)  units that must_carry demands
-    needed (int)    units that min_range depends on
+    units (int)      a quantity, from the minimum display up
+    value (float)    what that quantity adds to the store's objective, over having none
+    held (int)       units in this pass
+    required (int)   units that must_carry demands
+    needed (int)     units that min_range depends on
+    plan (int)       0, or the number of a whole plan that takes `units` and is worth `value` in all
+    plan_size (int)  rows in that plan
+
+Only stores of up to SMALL products bid whole plans. Those count when every store in a batch has its plans
+complete there, so settle a supply table of up to SMALL products as one batch. Any batching is feasible.
 """
 
 from collections.abc import Sequence
@@ -35,8 +41,8 @@ import pandas as pd
 
 from shelfwise.arrays import IntArray
 from shelfwise.assortment.allocation import search
-from shelfwise.assortment.allocation_auction import Bid, share_supply
-from shelfwise.assortment.allocation_bids import value_curves
+from shelfwise.assortment.allocation_auction import Bid, choose_plans, clearing_price, share_supply
+from shelfwise.assortment.allocation_bids import other_plans, value_curves
 from shelfwise.assortment.allocation_feasibility import smallest_range
 from shelfwise.assortment.allocation_shelf import Shelf, lay_out
 from shelfwise.assortment.problem import StoreAllocation, StoreProblem
@@ -44,12 +50,15 @@ from shelfwise.errors import Infeasible, InputError
 
 ROUNDS = 5
 KEYS = {"store_id": "object", "product_id": "object"}
-TERMS = KEYS | {"quota": "int64", "held": "int64", "moving": "bool"}
-BIDS = KEYS | {"units": "int64", "value": "float64", "held": "int64", "required": "int64", "needed": "int64"}
+TERMS = KEYS | {"quota": "int64", "held": "int64", "price": "float64", "moving": "bool"}
+BIDS = KEYS | {"units": "int64", "value": "float64"}
+BIDS |= dict.fromkeys(["held", "required", "needed", "plan", "plan_size"], "int64")
 
-# By round, the premium on units that a store holds. All products move at once, and would overshoot.
-INCUMBENCY = {1: 0.0, 2: 0.05, 3: 0.2}
-WORTH_A_PASS = 1e-3  # share of a product's value
+SMALL = 16  # with so few products, each one's value depends too much on the others to be bid for alone
+# All products change hands at once, so stores that took supply as free would swing between too much and
+# too little. Early rounds charge for it; the closing ones do not, so that none is left unused.
+CHARGED_ROUNDS = (2, 3)
+CHARGED_SHARE = 0.9  # of the clearing price, so that a store's marginal units stay worth taking
 
 
 @dataclass(frozen=True)
@@ -71,7 +80,7 @@ def opening_terms(store_ids: Sequence[str], supply: pd.DataFrame) -> pd.DataFram
     """The first round's terms: each store may take the whole supply."""
     quotas = pd.DataFrame(list(_units_by_product(supply).items()), columns=["product_id", "quota"])
     terms = pd.DataFrame({"store_id": store_ids}).merge(quotas, how="cross")
-    return terms.assign(held=0, moving=True).astype(TERMS)
+    return terms.assign(held=0, price=0.0, moving=True).astype(TERMS)
 
 
 def plan_store(
@@ -84,8 +93,12 @@ def plan_store(
     shelf = lay_out(problem)
     items, own_cap = shelf.items, shelf.items["cap"].copy()
     items["cap"][limited] = np.minimum(own_cap[limited], terms["quota"].to_numpy()[rows[limited]])
+    prices = np.zeros(len(items))
+    prices[limited] = terms["price"].to_numpy()[rows[limited]]
+    items["supply_price"] += prices
+    random = np.random.default_rng([seed, round_number, *problem.store_id.encode()])
     if 1 < round_number < ROUNDS:
-        _overdraw(problem, shelf, own_cap, seed + round_number)
+        _overdraw(problem, shelf, own_cap, random)
     start = None
     if round_number > 1 and limited.size:
         start = np.concatenate([category.carried for category in problem.categories]) * items["display"]
@@ -97,17 +110,26 @@ def plan_store(
 
     # Of the ranges that obey the rules, depend on the one that asks least of the supply.
     needed = smallest_range(problem, shelf, (rows >= 0) * np.where(items["offered"], 1.0, len(items)))
-    units, values = value_curves(shelf, limited, seed)
+    units, values = (curves[limited] for curves in value_curves(shelf))
     distinct = np.diff(units, prepend=0) > 0
     j = limited[np.nonzero(distinct)[0]]
+    units, values, plan = units[distinct], values[distinct] + prices[j] * units[distinct], 0 * j
+    if len(items) <= SMALL:
+        items["supply_price"] -= prices
+        plans, worths = other_plans(shelf, limited, own_cap, random)
+        j, units = np.append(j, np.tile(limited, len(plans))), np.append(units, plans)
+        values = np.append(values, worths.repeat(len(limited)))
+        plan = np.append(plan, 1 + np.arange(len(plans)).repeat(len(limited)))
     bids = {
         "store_id": problem.store_id,
         "product_id": products[j],
-        "units": units[distinct],
-        "value": values[distinct],
+        "units": units,
+        "value": values,
         "held": allocation.units[j],
         "required": (items["must"] * items["display"])[j],
         "needed": (needed * items["display"])[j],
+        "plan": plan,
+        "plan_size": (plan > 0) * len(limited),
     }
     return allocation, pd.DataFrame(bids)
 
@@ -120,8 +142,10 @@ def settle_supply(bids: pd.DataFrame, supply: pd.DataFrame, round_number: int) -
     if bids.empty:
         return _empty(TERMS)
     available = _units_by_product(supply)
+    if (by_plan := _settle_plans(bids, available, round_number)) is not None:
+        return by_plan
     terms = []
-    for product, rows in bids.groupby("product_id", sort=True):
+    for product, rows in bids[bids["plan"] == 0].groupby("product_id", sort=True):
         rows = rows.sort_values(["store_id", "units"])
         terms.append(_settle_product(product, rows, available[product], round_number))
     return pd.concat(terms, ignore_index=True).astype(TERMS)
@@ -141,6 +165,25 @@ def allocate_chain(
         if not terms["moving"].any():
             break
     return ChainAllocation([allocation for allocation, _ in plans], round_number)
+
+
+def _settle_plans(bids: pd.DataFrame, supply: dict[str, int], round_number: int) -> pd.DataFrame | None:
+    """Terms from the best choice of whole plans, if every store has bid some and a choice fits."""
+    plans = bids[bids["plan"] > 0]
+    complete = plans.groupby(["store_id", "plan"])["units"].transform("size") == plans["plan_size"]
+    if not complete.all() or plans["store_id"].nunique() < bids["store_id"].nunique():
+        return None
+    sent = plans[plans["plan"] == 1].groupby("product_id")["held"].sum()
+    if round_number == 1 and (sent <= sent.index.map(supply)).all():
+        return None
+    if (chosen := choose_plans(plans, supply)) is None:
+        return None
+    by_product = chosen.groupby("product_id")["units"]
+    spare = chosen["product_id"].map(supply) - by_product.transform("sum")
+    takers = by_product.transform("size")
+    quota = chosen["units"] + spare // takers + (by_product.cumcount() < spare % takers)
+    terms = chosen.assign(quota=quota, held=chosen["units"], price=0.0, moving=True)
+    return terms[list(TERMS)].astype(TERMS).reset_index(drop=True)
 
 
 def _settle_product(product: str, rows: pd.DataFrame, supply: int, round_number: int) -> pd.DataFrame:
@@ -163,30 +206,23 @@ def _settle_product(product: str, rows: pd.DataFrame, supply: int, round_number:
     sizes = np.diff(firsts, append=len(rows))
     at_held = np.add.reduceat(np.where(units == holding, values, 0), firsts)
     # A store chose what it holds, so that is worth something to it even where the estimate says not.
-    premium = np.maximum(-at_held, 0) + INCUMBENCY.get(round_number, 0.0) * np.abs(at_held) + 1e-5
+    premium = np.maximum(-at_held, 0) + 1e-5
     values = values + premium.repeat(sizes) * np.minimum(units, holding) / np.maximum(holding, 1)
     bids = [Bid(units[a:b].tolist(), values[a:b].tolist()) for a, b in pairwise([*firsts, len(rows)])]
     fits = held.sum() <= supply
     if fits and round_number == 1:  # every store has all that it wants
         reserved = held
     quotas = share_supply(bids, reserved.tolist(), supply)
-    before = sum(map(Bid.value, bids, held.tolist()))
-    gains = sum(
-        max(0.0, b.value(q) - b.value(h)) for b, q, h in zip(bids, quotas, held.tolist(), strict=True)
-    )
-    improves = round_number > 1 and gains > WORTH_A_PASS * abs(before) + 1e-4
-    return pd.DataFrame(
-        {
-            "store_id": stores,
-            "product_id": product,
-            "quota": quotas,
-            "held": held,
-            "moving": improves or not fits,
-        }
-    )
+    content = fits and round_number == 1
+    charged = round_number + 1 in CHARGED_ROUNDS and not content
+    price = CHARGED_SHARE * clearing_price(bids, quotas) if charged else 0.0
+    gains = any(b.value(q) > b.value(h) + 1e-4 for b, q, h in zip(bids, quotas, held.tolist(), strict=True))
+    moving = not content and (not fits or gains or round_number in CHARGED_ROUNDS)
+    terms = {"quota": quotas, "held": held, "price": price, "moving": moving}
+    return pd.DataFrame({"store_id": stores, "product_id": product} | terms)
 
 
-def _overdraw(problem: StoreProblem, shelf: Shelf, own_cap: IntArray, seed: int) -> None:
+def _overdraw(problem: StoreProblem, shelf: Shelf, own_cap: IntArray, random: np.random.Generator) -> None:
     """If the quotas leave no legal range, exceed as few as possible; the next round serves those first."""
     items = shelf.items
     try:
@@ -195,7 +231,6 @@ def _overdraw(problem: StoreProblem, shelf: Shelf, own_cap: IntArray, seed: int)
         quota = items["cap"].copy()
         items["cap"] = own_cap
         # Chance keeps stores from all turning to the same product.
-        random = np.random.default_rng([seed, *problem.store_id.encode()])
         needed = smallest_range(problem, shelf, (quota < items["display"]) * random.uniform(1, 2, len(items)))
         items["cap"] = np.maximum(quota, needed * items["display"])
 

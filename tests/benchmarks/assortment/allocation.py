@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path[0] = str(Path(__file__).parents[3])
+sys.path.insert(0, str(Path(__file__).parents[3]))
 
 from shelfwise.assortment.allocation import allocate_store
 from shelfwise.assortment.allocation_reference import allocate_exactly
@@ -29,7 +29,7 @@ def shortfalls(seeds, **shape):
     for seed in seeds:
         problems, supply = random_chain(seed, **shape)
         try:
-            exact, exact_time = timed(allocate_exactly, problems, supply, 1e-4)
+            exact, exact_time = timed(allocate_exactly, problems, supply, 1e-3)
         except Infeasible:
             continue
         try:
@@ -66,7 +66,8 @@ def measure() -> dict:
     allocate_chain(*random_chain(0, rules=AllocationRules()))  # compiles
     return {
         "one_store": shortfalls(range(100), stores=1, categories=2, products=5, scarce=False),
-        "scarce_supply": shortfalls(range(100), stores=3, products=5),
+        "scarce_supply": shortfalls(range(150), stores=3, products=4),
+        "scarce_supply_by_product": shortfalls(range(20), stores=3, categories=6, products=3, demand=3),
         "expected": speed("expected"),
         "stochastic": speed("stochastic"),
     }

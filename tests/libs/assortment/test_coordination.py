@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from shelfwise.assortment.allocation_reference import allocate_exactly
+from shelfwise.assortment.checker import check_supply
+from shelfwise.assortment.coordination import (
+    BIDS,
+    TERMS,
+    allocate_chain,
+    opening_terms,
+    plan_store,
+    settle_supply,
+)
+from shelfwise.assortment.problem import Budget
+from shelfwise.assortment.rules import AllocationRules
+from shelfwise.errors import Infeasible, InputError
+from tests.libs.assortment.allocation_cases import broken_rules, plain_store, random_chain
+
+
+def supply_of(**units):
+    return pd.DataFrame({"product_id": list(units), "units": list(units.values())})
+
+
+def units(chain):
+    return [store.units.tolist() for store in chain.stores]
+
+
+def test_scarce_supply_is_shared_legally_and_close_to_exactly():
+    shortfalls = []
+    for seed in range(12):
+        problems, supply = random_chain(seed, products=4, demand=3)
+        try:
+            best = sum(store.value for store in allocate_exactly(problems, supply, gap=1e-3))
+        except Infeasible:
+            with pytest.raises(Infeasible):
+                allocate_chain(problems, supply)
+            continue
+        chain = allocate_chain(problems, supply)
+        assert check_supply(chain.to_frame(), supply) == []
+        assert not any(map(broken_rules, problems, units(chain)))
+        shortfalls.append(1 - chain.value / best)
+    assert len(shortfalls) > 6
+    assert np.mean(shortfalls) < 0.01
+
+
+@pytest.mark.parametrize("model", ["expected", "stochastic"])
+def test_a_larger_chain_obeys_every_rule_in_any_store_order(model):
+    rules = AllocationRules(model=model, min_range=8, max_range=15, min_display=3, must_carry=["p0-0"])
+    problems, supply = random_chain(1, stores=8, categories=2, products=20, demand=20, rules=rules)
+    chain = allocate_chain(problems, supply)
+    assert check_supply(chain.to_frame(), supply) == []
+    assert not any(map(broken_rules, problems, units(chain)))
+    assert units(allocate_chain(problems[::-1], supply[::-1]))[::-1] == units(chain)
+
+
+@pytest.mark.parametrize("supply", [None, supply_of(a=10), supply_of(unknown=1)])
+def test_slack_supply_takes_one_pass(supply):
+    chain = allocate_chain([plain_store([5, 7], store_id=s) for s in "xy"], supply)
+    assert (chain.rounds, units(chain)) == (1, [[5, 7], [5, 7]])
+
+
+def test_must_carry_is_served_before_a_better_store():
+    weak = plain_store([0.1], store_id="weak", must_carry=["a"], min_display=3)
+    assert units(allocate_chain([weak, plain_store([50])], supply_of(a=10))) == [[3], [7]]
+    with pytest.raises(Infeasible, match=r"must_carry.*supply is 5"):
+        allocate_chain([weak, plain_store([9], must_carry=["a"], min_display=3)], supply_of(a=5))
+
+
+@pytest.mark.parametrize("small", [0, 16], ids=["by product", "by plan"])
+def test_min_range_is_served_before_a_better_store(small, monkeypatch):
+    monkeypatch.setattr("shelfwise.assortment.coordination.SMALL", small)
+    weak = plain_store([0.1, 0.1], store_id="weak", min_range=1, min_display=2)
+    chain = allocate_chain([weak, plain_store([50, 50])], supply_of(a=4, b=4))
+    assert [sum(store) for store in units(chain)] == [2, 6]
+
+
+@pytest.mark.parametrize("small", [0, 16], ids=["by product", "by plan"])
+def test_supply_that_a_store_cannot_afford_goes_elsewhere(small, monkeypatch):
+    monkeypatch.setattr("shelfwise.assortment.coordination.SMALL", small)
+    poor = plain_store([50, 50], [Budget(50)], store_id="poor", price=30.0)
+    chain = allocate_chain([poor, plain_store([50, 50])], supply_of(a=20, b=20))
+    assert [sum(store) for store in units(chain)] == [10, 30]
+
+
+def test_products_settle_alike_in_any_batch_and_frames_keep_their_types():
+    problems, supply = random_chain(3, products=20, rules=AllocationRules())
+    bids = pd.concat(plan_store(p, opening_terms([p.store_id], supply), 1)[1] for p in problems)
+    together = settle_supply(bids, supply, 1)
+    apart = [settle_supply(rows[::-1], supply, 1) for _, rows in bids.groupby("product_id")]
+    pd.testing.assert_frame_equal(together, pd.concat(apart, ignore_index=True))
+    assert bids.dtypes.astype(str).to_dict() == BIDS
+    assert together.dtypes.astype(str).to_dict() == TERMS
+
+
+def test_negative_supply_is_refused():
+    with pytest.raises(InputError, match="supply"):
+        allocate_chain([plain_store([1])], supply_of(a=-1))
