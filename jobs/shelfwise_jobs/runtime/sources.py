@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from shelfwise.parameters import Parameters
 
@@ -14,7 +14,7 @@ class Source(Parameters):
     """A file, or a Parquet or Delta folder, in place of the one in the input folder."""
     table: str | None = None
     """A catalog table, in place of a path."""
-    columns: dict[str, str] = {}
+    columns: dict[str, str] = Field(default_factory=dict)
     """Your own column names, as `our_name: Your Name`."""
     encoding: str | None = None
     """The text encoding, such as `cp1252`."""

@@ -43,7 +43,6 @@ def convert(request: Request, table: Table, extract: Extract, conventions: Conve
         # A column seen whole and found plain needs no fallback, which keeps small queries small.
         seen = extract.sample.get(name, [])
         plain = extract.complete and kind in _PLAIN and bool(seen) and all(map(_PLAIN[kind].fullmatch, seen))
-        rest = f"{name}__rest"
         if kind in DATE_KINDS:
             order, with_time = conventions.orders.get(name), kind == "timestamp"
             if plain:
@@ -52,11 +51,7 @@ def convert(request: Request, table: Table, extract: Extract, conventions: Conve
                 request.notes.append(f"{name} read as a spreadsheet's day numbers (46023 is 2026-01-01)")
                 values[name] = dates.from_serial(column)
             else:
-                quick = dates.quick(column, order, with_time)
-                helpers[f"{name}__quick"] = quick
-                helpers[rest] = F.when(quick.isNull(), dates.canonical(column, order))
-                slow = dates.assemble(F.col(rest), with_time)
-                values[name] = F.when(F.isnull(rest), F.col(f"{name}__quick")).otherwise(slow)
+                values[name] = dates.parse_moment(column, order, with_time)
         elif kind in NUMERIC_KINDS:
             mark = conventions.marks.get(name, ".")
             number = (
@@ -65,8 +60,8 @@ def convert(request: Request, table: Table, extract: Extract, conventions: Conve
             values[name] = number
             if kind == "integer":
                 exact = column.try_cast("bigint")
-                helpers[rest] = F.when(exact.isNull(), number)
-                values[name] = F.coalesce(exact, numbers.whole(F.col(rest)))
+                helpers[f"{name}__number"] = F.when(exact.isNull(), number)
+                values[name] = F.coalesce(exact, numbers.whole(F.col(f"{name}__number")))
         elif kind == "boolean":
             values[name] = F.when(F.lower(column).isin(*_TRUE), True).when(
                 F.lower(column).isin(*_FALSE), False
