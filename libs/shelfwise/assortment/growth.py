@@ -20,12 +20,17 @@ def _forecast_weights(weeks: int, season_weeks: int) -> FloatArray:
     return np.array([1, ahead]) @ np.linalg.solve(design.T * recency @ design, design.T * recency)
 
 
-def _log_growth(sales: FloatArray, season_weeks: int) -> tuple[float, float]:
+def _dispersion(sales: FloatArray) -> float:
+    """Variance over mean, from week-to-week changes so that a trend does not count."""
+    return float(np.mean(np.diff(sales) ** 2) / 2 / sales.mean())
+
+
+def _log_growth(sales: FloatArray, season_weeks: int, least_dispersion: float = 0.0) -> tuple[float, float]:
     """One series' log growth and its sampling variance."""
     if len(sales) < MIN_WEEKS or sales.sum() <= 0:
         return 0.0, np.inf
     relative = sales / sales.mean()
-    noise = max(np.mean(np.diff(relative) ** 2) / 2, 1e-9)
+    noise = max(max(_dispersion(sales), least_dispersion) / sales.mean(), 1e-9)
     overlap = min(len(sales) - YEAR, 13)
     if overlap >= MIN_OVERLAP and relative[-YEAR - overlap : -YEAR].sum() > 0:
         season = relative[-YEAR:][:season_weeks]
@@ -46,11 +51,18 @@ def growth_factors(sales: FloatArray, season_weeks: int) -> FloatArray:
     # Only stores open throughout speak for the chain, or openings would pass for growth.
     chain, doubt = _log_growth(sales[~np.isnan(sales).any(axis=1)].sum(axis=0), season_weeks)
     chain *= chain**2 / (chain**2 + doubt)
-    own, noise = np.array([_log_growth(row[~np.isnan(row)], season_weeks) for row in sales]).T
+    series = [row[~np.isnan(row)] for row in sales]
+    # A store that looks steadier than the rest is more likely lucky than steady.
+    usual = float(
+        np.median([_dispersion(row) for row in series if len(row) >= MIN_WEEKS and row.any()] or [0])
+    )
+    own, noise = np.array([_log_growth(row, season_weeks, usual) for row in series]).T
     known = np.isfinite(noise)
     if not known.any():
         return np.full(len(sales), np.exp(chain))
     spreads = np.append(0, np.geomspace(1e-5, 1, 40))[:, None]
     total = spreads + noise[known]
-    spread = spreads[(np.log(total) + (own[known] - chain) ** 2 / total).sum(axis=1).argmin(), 0]
+    deviance = (np.log(total) + (own[known] - chain) ** 2 / total).sum(axis=1)
+    # The least spread between stores that is within a standard error of the likeliest.
+    spread = spreads[(deviance <= deviance.min() + 1).argmax(), 0]
     return np.exp(chain + spread / (spread + noise) * (own - chain))

@@ -137,7 +137,9 @@ def _visits(
 
 
 def _labels(prefix: str, count: int, digits: int) -> np.ndarray:
-    return np.array([f"{prefix}{number + 1:0{digits}d}" for number in range(count)], dtype=object)
+    return np.strings.add(prefix, np.strings.zfill(np.arange(1, count + 1).astype(str), digits)).astype(
+        object
+    )
 
 
 def _dates(days: IntArray) -> np.ndarray:

@@ -22,8 +22,8 @@ class CategoryModel:
       The empty list is one row with position 0 and no product_id.
     - `product_weights`: product_id, attraction, units_per_choice, basis ("history", "like" or "none"),
       like_product_id (the product borrowed from, else None).
-    - `fit_summary`, one row: model ("lists", "logit" or "blend"), loss (text); lists, rounds, segments, tastes,
-      logit_tastes, stores, products (int); converged (bool); logit_share, theta, penalty, strength,
+    - `fit_summary`, one row: model ("lists", "logit" or "blend"), loss (text); lists, rounds, segments,
+      tastes, logit_tastes, stores, products (int); converged (bool); logit_share, theta, penalty, strength,
       logit_strength, held_out_logit, held_out_lists (NaN if not fitted), held_out_chosen, visits, purchases.
 
     Tables by store, which may hold any subset of the stores:

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from shelfwise.arrays import FloatArray
 from shelfwise.assortment.observations import Observations
 
-STEPS = 25
+STEPS = 20
 STORE_PRIOR = 4.0  # purchases at the chain's mix
 PRODUCT_PRIOR = 0.1  # purchases at the product's average rate
 

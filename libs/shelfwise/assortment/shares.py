@@ -28,7 +28,7 @@ class Shares:
 
 @njit(cache=True, nogil=True)
 def _curvature(picks: Picks, weights: FloatArray) -> FloatArray:
-    """The lower triangle of A' diag(weights) A, (list, list)."""
+    """The lower triangle of A' diag(weights) A, (list, list), over the rows of A that are purchases."""
     lists = picks.shape[1]
     total = np.zeros((lists, lists))
     members = np.empty((weights.shape[1], lists), dtype=np.int32)
@@ -37,7 +37,7 @@ def _curvature(picks: Picks, weights: FloatArray) -> FloatArray:
         for k in range(lists):
             option = picks[t, k]
             weight = weights[t, option]
-            if weight > 0:
+            if weight > 0 and option < weights.shape[1] - 1:
                 row, alike = total[k], members[option]
                 alike[sizes[option]] = k
                 sizes[option] += 1
@@ -53,7 +53,7 @@ def likeliest_shares(picks: Picks, counts: FloatArray, start: FloatArray, floor:
     the place of the constraint that shares sum to one.
     """
     visits, options = counts.sum() + 1e-9, counts.shape[1]
-    made = np.flatnonzero(counts)
+    made, leaves = np.flatnonzero(counts), picks == options - 1
     seen, least = counts.ravel()[made], floor.ravel()[made]
 
     def predict(shares: FloatArray) -> FloatArray:
@@ -68,7 +68,10 @@ def likeliest_shares(picks: Picks, counts: FloatArray, start: FloatArray, floor:
     loss = visits * shares.sum() - seen @ np.log(predicted)
     for _ in range(NEWTON_STEPS):
         slope = list_rewards(picks, spread(seen / predicted)) - visits
-        curvature = _curvature(picks, spread(seen / predicted**2))
+        weights = spread(seen / predicted**2)
+        # Many lists leave empty-handed together, so that part is a dense product.
+        leaving = leaves * np.sqrt(weights[:, -1:])
+        curvature = _curvature(picks, weights) + leaving.T @ leaving
         curvature[np.diag_indices(len(shares))] += 1e-7 * curvature.diagonal() + 1e-6 * visits
         root = cholesky(curvature, lower=True)
         wanted = root.T @ shares + solve_triangular(root, slope, lower=True)
@@ -80,7 +83,7 @@ def likeliest_shares(picks: Picks, counts: FloatArray, start: FloatArray, floor:
             if trial_loss < loss:
                 shares, predicted, loss = trial, at_trial, trial_loss
                 break
-        if (step == 1 and before - loss < CLOSE_ENOUGH + 1e-5 * visits) or before == loss:
+        if (step == 1 and before - loss < CLOSE_ENOUGH + 1e-4 * visits) or before == loss:
             break
     return Shares(
         shares,

@@ -2,8 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from scipy.stats import poisson
 
 from shelfwise.accuracy import wmape
+from shelfwise.assortment.coordination import allocate_chain
+from shelfwise.assortment.observations import Observations
+from shelfwise.assortment.problem import Budget, CategoryProblem, StoreProblem
+from shelfwise.assortment.rules import AllocationRules
 
 
 def category_inputs(chain, category):
@@ -38,3 +43,86 @@ def unseen_range_error(chain, category, model, ranges=10):
             truth.append(chain.true_units(store, category, offered))
             forecast.append(demand.units(offered))
     return wmape(truth, forecast)
+
+
+def one_store(offered, counts):
+    """Anonymous choices (set, option) as observations, with a week for each offer set."""
+    sets, products = offered.shape
+    return Observations(
+        pd.Index(["S"]),
+        pd.RangeIndex(products),
+        np.zeros(sets, dtype=np.int64),
+        np.arange(-sets, 0),
+        offered,
+        counts.astype(float),
+        counts[:, :-1].astype(float),
+        np.zeros((0, 3), dtype=np.int64),
+        np.zeros(0),
+    )
+
+
+def sampled_choices(tastes, ranges, visits, seed):
+    """Choices of an even mix of segments from random ranges."""
+    rng = np.random.default_rng(seed)
+    offered = rng.random((ranges, len(tastes.product_ids))) < 0.5
+    buys = tastes.probabilities(offered).mean(axis=1)
+    return one_store(offered, rng.multinomial(visits, np.column_stack([buys, 1 - buys.sum(axis=1)])))
+
+
+def _sold(units, demand):
+    """E min(units, Poisson(demand))."""
+    return demand * poisson.cdf(units - 1, demand) + units * poisson.sf(units, demand)
+
+
+def _oracle_revenue(chain, store, category, price, cost, budget, max_range):
+    """A tight upper bound on what true demand can earn: every range, with a price put on the budget."""
+    ranges = (np.arange(2 ** len(price))[:, None] >> np.arange(len(price)) & 1).astype(bool)
+    demand = chain.true_units(store, category, ranges[ranges.sum(axis=1) <= max_range])
+    grid = np.linspace(0, np.sqrt(demand.max()), 40) ** 2
+    charges = np.linspace(0, (price / cost).max(), 50)[1:]
+    hurdle = np.minimum(charges[:, None] * cost / price, 1)[:, :, None]
+    units = np.maximum(poisson.ppf(1 - hurdle, grid + 1e-12), 0)
+    surplus = price[:, None] * (_sold(units, grid + 1e-12) - hurdle * units)
+    bounds = [
+        charge * budget
+        + sum(np.interp(each, grid, curve) for each, curve in zip(demand.T, curves, strict=True))
+        for charge, curves in zip(charges, surplus, strict=True)
+    ]
+    return np.min(bounds, axis=0).max()
+
+
+def revenues(chain, category, models, headroom=1.0):
+    """True expected revenue of last season's mix, of knowing true demand, and of each model's plan.
+
+    In each store all have the same budget, last season's cost of sales times `headroom`, and may carry as
+    many products as it sold last season. Last season's mix spends the whole budget.
+    """
+    choices, _, products = category_inputs(chain, category)
+    ids = chain.tastes[category].product_ids
+    price, cost = products.set_index("product_id").loc[ids, ["price", "unit_cost"]].to_numpy().T
+    sold = choices.query("week >= -13").pivot_table("units", "store_id", "product_id", "sum", fill_value=0)
+    last = sold.reindex(index=chain.store_ids, columns=ids, fill_value=0).to_numpy()
+    budgets, sizes = headroom * last @ cost, (last > 0).sum(axis=1)
+
+    def earned(plan):
+        pairs = zip(chain.store_ids, plan, strict=True)
+        return sum(
+            _sold(units, chain.true_units(store, category, units > 0)) @ price for store, units in pairs
+        )
+
+    def planned(model):
+        problems = []
+        for store, budget, size, units in zip(chain.store_ids, budgets, sizes, last, strict=True):
+            demand, rules = (
+                model.store_demand(store, ids, 13),
+                AllocationRules(max_range=int(size), model="stochastic"),
+            )
+            problem = CategoryProblem(category, demand, ids, price, cost, [None] * len(ids), units > 0, rules)
+            problems.append(StoreProblem(store, [problem], [Budget(budget)]))
+        return [store.units for store in allocate_chain(problems).stores]
+
+    limits = zip(chain.store_ids, budgets, sizes, strict=True)
+    oracle = sum(
+        _oracle_revenue(chain, store, category, price, cost, budget, size) for store, budget, size in limits
+    )
+    return [earned(np.round(headroom * last)), oracle, *(earned(planned(model)) for model in models)]
