@@ -22,3 +22,16 @@ def engine(request):
 @pytest.fixture(scope="session")
 def spark(engine):
     return engine.spark
+
+
+@pytest.fixture
+def embedded(engine):
+    """The session, for tests of logic that the engine has no part in, which need not wait for Spark too."""
+    return engine.spark
+
+
+def pytest_collection_modifyitems(items):
+    def repeats(item):
+        return "embedded" in item.fixturenames and item.callspec.params["engine"] != "embedded"
+
+    items[:] = [item for item in items if not repeats(item)]

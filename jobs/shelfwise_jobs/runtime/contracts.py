@@ -1,6 +1,6 @@
 """Table contracts: the one declaration behind schemas, column mapping, validation and the reference docs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -73,6 +73,7 @@ class Table:
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
     optional: bool = False
+    may_be_empty: bool = False
     references: tuple[Reference, ...] = ()
     rules: tuple[RowRule, ...] = ()
     observed_on: str | None = None  # rows dated on or after the as-of date by this column are never read
@@ -98,3 +99,9 @@ class Table:
 
     def arrow_schema(self) -> pa.Schema:
         return pa.schema([(column.name, ARROW_TYPES[column.kind]) for column in self.columns])
+
+
+def working_table(name: str, dtypes: Mapping[str, str]) -> Table:
+    """The contract of a table that passes between a stage's steps and is not published, from pandas dtypes."""
+    kinds: dict[str, Kind] = {"object": "text", "int64": "integer", "float64": "number", "bool": "boolean"}
+    return Table(name, "", tuple(Column(column, kinds[dtype], "") for column, dtype in dtypes.items()))

@@ -70,7 +70,9 @@ def _usable_cores() -> int:
 
 def _found_session() -> SparkSession | None:
     """The session of a notebook, of spark-submit or of a Spark Connect address. None of them falls back."""
-    if any(name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")):
+    if any(
+        name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
+    ):
         return SparkSession.builder.getOrCreate()
     return SparkSession.getActiveSession()
 

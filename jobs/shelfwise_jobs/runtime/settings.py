@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from shelfwise.parameters import Parameters
 from shelfwise_jobs.runtime.sources import Source
@@ -13,8 +13,6 @@ Section = TypeVar("Section", bound=BaseModel)
 
 class EngineSettings(Parameters):
     """Which engine runs the job, and how."""
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     kind: Literal["auto", "spark", "embedded"] = "auto"
     """`auto` takes the session it finds, then local Spark, then the embedded engine."""

@@ -1,0 +1,90 @@
+"""Running jobs from Python."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+from pyspark.sql import SparkSession
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.registry import find_job
+from shelfwise_jobs.runtime.console import Console
+from shelfwise_jobs.runtime.intake import take_in
+from shelfwise_jobs.runtime.pipeline import RunResult, execute, score
+from shelfwise_jobs.runtime.report import Note, Report, Section, render
+from shelfwise_jobs.runtime.request import Config, Inputs, Only, make_request, start
+from shelfwise_jobs.runtime.run_report import quality_blocks
+from shelfwise_jobs.runtime.storage import location, write_text
+
+
+def run(
+    job: str,
+    input: Inputs = None,
+    *,
+    warehouse: str | Path,
+    as_of: date | str,
+    config: Config = None,
+    only: Only = None,
+    stage: str | None = None,
+    scenario: str | None = None,
+    engine: str | None = None,
+    spark: SparkSession | None = None,
+    quiet: bool = False,
+) -> RunResult:
+    """Run a job and publish its tables, as `shelfwise run` does.
+
+    `input` is a folder, or maps table names to paths or to Spark or pandas frames. `config` is a YAML file, a
+    mapping, or a list of either, the later winning. Bad input raises `shelfwise.errors.InputError`.
+    """
+    request = make_request(find_job(job), input, warehouse, as_of, config, only, scenario, engine)
+    stages = ("all", "fit", "optimize") if request.job.fit else ("all", "optimize")
+    if stage not in (None, *stages):
+        raise InputError(f'The {job} job has no stage "{stage}". Choose from: {", ".join(stages)}.')
+    with start(request, spark, Console(quiet)) as started:
+        return execute(started, request, stage or "all")
+
+
+def backtest(
+    job: str,
+    input: Inputs = None,
+    *,
+    as_of: date | str,
+    warehouse: str | Path | None = None,
+    config: Config = None,
+    only: Only = None,
+    engine: str | None = None,
+    spark: SparkSession | None = None,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Accuracy on the last of the history, beside baselines: segment, method, metric and value."""
+    request = make_request(find_job(job), input, warehouse, as_of, config, only, engine=engine)
+    with start(request, spark, Console(quiet)) as started:
+        return score(started, request)
+
+
+def validate(
+    job: str,
+    input: Inputs = None,
+    *,
+    as_of: date | str | None = None,
+    config: Config = None,
+    report: str | Path | None = None,
+    engine: str | None = None,
+    spark: SparkSession | None = None,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Check the inputs as a run would, and return each check's result. `report` gets them as a page, pass or fail."""
+    request = make_request(find_job(job), input, None, as_of or date.max, config, engine=engine)
+    with start(request, spark, Console(quiet)) as started:
+        intake = take_in(started, request.job, request.folder, request.given)
+        checked = [verdict.results for verdict in intake.verdicts]
+        if report:
+            blocks = [Note(text, "warning") for text in intake.complaints + started.notes]
+            section = Section(
+                "Data quality", [*blocks, *(quality_blocks(pd.concat(checked)) if checked else [])]
+            )
+            write_text(location(report), render(f"{job.capitalize()} input", {}, Report([], [section])))
+        intake.stop_if_bad()
+        if request.job.vet:
+            request.job.vet(started)
+        return pd.concat(checked, ignore_index=True)

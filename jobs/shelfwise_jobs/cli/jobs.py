@@ -1,0 +1,85 @@
+"""Commands that run a job on the user's data."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+import shelfwise_jobs
+from shelfwise_jobs.cli import options as o
+from shelfwise_jobs.cli.printing import print_result, print_scores
+
+
+def run(
+    job: o.Job,
+    warehouse: o.Warehouse,
+    as_of: o.AsOf,
+    folder: o.Input = None,
+    config: o.Config = None,
+    assignments: o.Set = None,
+    only: o.Only = None,
+    stage: Annotated[str | None, Option(metavar="fit|optimize", help="By default, both.")] = None,
+    scenario: o.Scenario = None,
+    engine: o.Engine = None,
+) -> None:
+    """Run a job and publish its decisions."""
+    result = shelfwise_jobs.run(
+        job,
+        folder,
+        warehouse=warehouse,
+        as_of=as_of,
+        config=o.layers(config, assignments),
+        only=o.selection(only),
+        stage=stage,
+        scenario=scenario,
+        engine=engine,
+    )
+    print_result(result)
+    raise Exit(result.exit_code)
+
+
+def backtest(
+    job: o.Job,
+    as_of: o.AsOf,
+    folder: o.Input = None,
+    warehouse: Annotated[str | None, Option(metavar="DIR", help="Also keep the scores here.")] = None,
+    config: o.Config = None,
+    assignments: o.Set = None,
+    only: o.Only = None,
+    engine: o.Engine = None,
+) -> None:
+    """Score a job's forecasts on held-out time, beside simple baselines."""
+    layers = o.layers(config, assignments)
+    print_scores(
+        shelfwise_jobs.backtest(
+            job,
+            folder,
+            as_of=as_of,
+            warehouse=warehouse,
+            config=layers,
+            only=o.selection(only),
+            engine=engine,
+        )
+    )
+
+
+def validate(
+    job: o.Job,
+    folder: o.Input = None,
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="Check only what a run on this date reads.")
+    ] = None,
+    config: o.Config = None,
+    assignments: o.Set = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write the results as an HTML page.")] = None,
+    engine: o.Engine = None,
+) -> None:
+    """Check a job's input tables against their contracts."""
+    layers = o.layers(config, assignments)
+    results = shelfwise_jobs.validate(job, folder, as_of=as_of, config=layers, report=report, engine=engine)
+    for table, checks in results.groupby("table_name", sort=False):
+        rows, bad = checks["rows"].max(), checks["bad_rows"].max()
+        print(
+            f"{table}: {rows:,} rows, {len(checks)} checks passed"
+            + (f", {bad:,} rows to quarantine" if bad else "")
+        )

@@ -1,0 +1,82 @@
+"""Commands that read a warehouse. None starts an engine."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.cli import options as o
+from shelfwise_jobs.registry import find_job
+
+
+def runs(
+    warehouse: o.Warehouse,
+    job: o.AnyJob = None,
+    limit: Annotated[int, Option(min=1, help="How many of the latest to list.")] = 30,
+) -> None:
+    """List the runs in the ledger."""
+    from shelfwise_jobs.runtime.results import read_ledger
+
+    ledger = read_ledger(warehouse)
+    ledger = (ledger[ledger["job"] == job] if job else ledger).tail(limit)
+    listing = ledger[["run_id", "job", "as_of", "stage", "outcome", "engine"]].assign(
+        seconds=[round(sum(json.loads(timings or "{}").values())) or "" for timings in ledger["timings"]],
+        only=[
+            " ".join(f"{c}={v}" for c, vs in json.loads(scope).items() for v in vs)
+            for scope in ledger["scope"]
+        ],
+        scenario=ledger["scenario"].fillna(""),
+    )
+    print(listing.to_string(index=False) if len(listing) else f"No {job} runs.")
+
+
+def report(
+    warehouse: o.Warehouse,
+    job: o.AnyJob = None,
+    run_id: Annotated[
+        str | None, Option("--run", metavar="RUN_ID", help="This run's, not the latest.")
+    ] = None,
+    scenario: o.Scenario = None,
+    browse: Annotated[bool, Option("--open", help="Open in a browser.")] = False,
+) -> None:
+    """Print where each job's latest report is."""
+    import webbrowser
+
+    from shelfwise_jobs.runtime.results import read_ledger
+    from shelfwise_jobs.runtime.storage import is_remote, location
+
+    ledger = read_ledger(warehouse).dropna(subset="report")
+    chosen = ledger["run_id"] == run_id if run_id else ledger["scenario"].fillna("") == (scenario or "")
+    ledger = ledger[chosen & (ledger["job"] == (job or ledger["job"]))]
+    if ledger.empty:
+        raise InputError(f"{warehouse} holds no such report. `shelfwise runs` lists what it has.")
+    for path in ledger.groupby("job")["report"].last():
+        print(page := f"{location(warehouse)}/{path}")
+        if browse and not is_remote(page):
+            webbrowser.open(Path(page).as_uri())
+
+
+def export(
+    job: o.Job,
+    warehouse: o.Warehouse,
+    out: Annotated[Path, Option(metavar="FILE", help="A .csv, .xlsx or .parquet file.")],
+    table: Annotated[str | None, Option(help="Another of the job's tables than its decisions.")] = None,
+    as_of: Annotated[str | None, Option(metavar="DATE", help="By default, the latest.")] = None,
+    only: o.Only = None,
+    scenario: o.Scenario = None,
+) -> None:
+    """Write one date's decisions to a file."""
+    from shelfwise_jobs.runtime.export import write_file
+    from shelfwise_jobs.runtime.request import as_date, scenario_name
+    from shelfwise_jobs.runtime.results import decisions
+
+    headline = find_job(job).headline
+    name, day = table or headline.name, as_date(as_of) if as_of else None
+    scanner, day = decisions(warehouse, job, name, day, scenario_name(scenario), o.selection(only))
+    if name == headline.name:
+        rows = scanner.to_table().sort_by([(column, "ascending") for column in headline.key]).to_reader()
+    else:
+        rows = scanner.to_reader()
+    print(f"{write_file(rows, out):,} rows of {job} {name} as of {day} written to {out}")

@@ -1,0 +1,88 @@
+"""Runs on data that Shelfwise brings itself: simulated retailers and public examples."""
+
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from shelfwise.errors import InputError
+from shelfwise_jobs import api
+from shelfwise_jobs.registry import JOBS, find_job
+from shelfwise_jobs.runtime.configuration import Layer, load_settings
+from shelfwise_jobs.runtime.console import Console
+from shelfwise_jobs.runtime.engine import open_engine
+from shelfwise_jobs.runtime.job import Sample
+from shelfwise_jobs.runtime.pipeline import RunResult
+from shelfwise_jobs.runtime.report import Figure
+from shelfwise_jobs.runtime.results import decisions
+
+_CONFIG = "config.yaml"
+
+
+@dataclass(frozen=True)
+class Showing:
+    """One job, run on a sample."""
+
+    result: RunResult
+    credit: str
+    truth: list[Figure]  # what the decisions earn on the simulated market's true demand
+    scores: pd.DataFrame | None
+
+
+def save_sample(job: str, sample: Sample, folder: Path) -> str:
+    """Write the tables as CSV, and return the command that runs them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, rows in sample.tables.items():
+        rows.to_csv(folder / f"{name}.csv", index=False)
+    command = [
+        "shelfwise",
+        "run",
+        job,
+        "--input",
+        str(folder),
+        "--warehouse",
+        str(folder.parent / "warehouse"),
+    ]
+    command += ["--as-of", str(sample.as_of)]
+    if sample.config:
+        (folder / _CONFIG).write_text(yaml.safe_dump(dict(sample.config)), encoding="utf-8")
+        command += ["--config", str(folder / _CONFIG)]
+    return shlex.join(command)
+
+
+def find_example(name: str) -> tuple[str, Sample]:
+    examples = {key: (job, load) for job in JOBS for key, load in find_job(job).examples.items()}
+    if name not in examples:
+        raise InputError(f'There is no example "{name}". Choose from: {", ".join(examples)}.')
+    job, load = examples[name]
+    return job, load()
+
+
+def show(
+    samples: Sequence[tuple[str, Sample]], folder: Path, config: Sequence[Layer], backtest: bool
+) -> Iterator[Showing]:
+    """Run each sample from its files, all on one engine, into one warehouse."""
+    console, warehouse = Console(), folder / "warehouse"
+    with open_engine(load_settings(find_job(samples[0][0]), config).engine) as running:
+        console.say(f"Engine: {running.name} ({running.why})")
+        for job, sample in samples:
+            console.say(f"\n{job}: {find_job(job).summary}", "bold")
+            inputs = folder / "input" / job
+            save_sample(job, sample, inputs)
+            shared: dict[str, Any] = {
+                "warehouse": warehouse,
+                "as_of": sample.as_of,
+                "config": [sample.config, *config],
+                "spark": running.spark,
+            }
+            result = api.run(job, inputs, **shared)
+            truth = []
+            if sample.judge:
+                rows, _ = decisions(warehouse, job, find_job(job).headline.name, sample.as_of)
+                truth = sample.judge(rows.to_table().to_pandas())
+            scores = api.backtest(job, inputs, **shared) if backtest else None
+            yield Showing(result, sample.credit, truth, scores)

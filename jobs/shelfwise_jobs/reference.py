@@ -1,0 +1,107 @@
+"""The reference pages, written from the contracts and the settings classes: `make docs`."""
+
+import json
+import sys
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
+
+from shelfwise_jobs.registry import JOBS, find_job
+from shelfwise_jobs.runtime.bucket import status_table
+from shelfwise_jobs.runtime.configuration import section_of
+from shelfwise_jobs.runtime.contracts import Column, Table
+from shelfwise_jobs.runtime.formats import LEDGER, QUARANTINE, VALIDATION
+from shelfwise_jobs.runtime.job import BACKTEST
+from shelfwise_jobs.runtime.settings import Settings
+
+_GENERATED = "`make docs` writes this page from the code."
+
+
+def pages() -> dict[str, str]:
+    return {"tables.md": "\n".join(_tables()) + "\n", "configuration.md": "\n".join(_configuration()) + "\n"}
+
+
+def _tables() -> Iterator[str]:
+    yield f"# Tables\n\n{_GENERATED} Every published table also has `run_id` and `as_of`."
+    yield "An optional column may be absent or empty. Times are wall-clock times."
+    for job in map(find_job, JOBS):
+        yield f"\n## {job.name}"
+        for table in job.inputs:
+            yield from _table(table, "optional input" if table.optional else "input")
+        for table in reversed(job.optimize.tables):
+            yield from _table(table, "output")
+        for table in job.fit.tables if job.fit else ():
+            yield from _table(table, "model")
+    yield "\n## Every job"
+    yield "\n`fit_status` is like `status`, for the fit stage. Both start with the columns that name a partition."
+    for table in (status_table([]), VALIDATION, QUARANTINE, BACKTEST, LEDGER):
+        yield from _table(table, "output")
+
+
+def _table(table: Table, role: str) -> Iterator[str]:
+    facts = [table.doc]
+    facts += [f"Key: {_names(table.key)}."] if table.key else []
+    facts += [
+        f"{_names(reference.columns)} must be in `{reference.table}`." for reference in table.references
+    ]
+    facts += [f"It must hold that `{rule.holds}`." for rule in table.rules]
+    facts += [f"Read only where `{table.observed_on}` is before the as-of date."] if table.observed_on else []
+    yield f"\n### `{table.name}` ({role})\n\n{' '.join(facts)}\n\n| Column | Type | Meaning |\n| --- | --- | --- |"
+    for column in table.columns:
+        yield f"| `{column.name}` | {_type(column)} | {column.doc} |"
+
+
+def _type(column: Column) -> str:
+    bounds = {"≥": column.at_least, ">": column.above, "≤": column.at_most}
+    parts = [_names(column.one_of) or column.kind]
+    parts += [f"{sign} {bound:g}" for sign, bound in bounds.items() if bound is not None]
+    optional = column.optional or column.name.endswith("*")
+    return " ".join(parts) + ("; optional" if optional else "; may be empty" if column.blanks else "")
+
+
+def _names(names: tuple[str, ...]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _configuration() -> Iterator[str]:
+    header = "| Key | Default | Meaning |\n| --- | --- | --- |"
+    yield f"# Configuration\n\n{_GENERATED} Every job runs with no configuration. `--config FILE` may be repeated,"
+    yield "the later file winning, and `--set KEY=VALUE` wins over all. `conf/` has a commented example of each job."
+    yield f"\n## Every job\n\n{header}"
+    yield from _keys(Settings.model_fields, "")
+    for job in map(find_job, JOBS):
+        yield f"\n## {job.name}\n\n`--only` takes {_names(job.scope_by)}."
+        yield from [f"An override's `where` takes {_names(job.override_by)}."] if job.override_by else []
+        yield f"\n{header}"
+        yield from _keys(
+            {k: v for k, v in job.settings.model_fields.items() if k not in Settings.model_fields}, ""
+        )
+
+
+def _keys(fields: dict[str, FieldInfo], prefix: str) -> Iterator[str]:
+    for name, field in fields.items():
+        origin = typing.get_origin(field.annotation)
+        meaning = " ".join((field.description or "").split())
+        section: type[BaseModel] | None = section_of(field.annotation)
+        if section:
+            path = prefix + name + (".<name>" if origin is dict else "[]" if origin in (list, tuple) else "")
+            yield from [f"| `{path}` | | {meaning} |"] if meaning else []
+            yield from _keys(section.model_fields, f"{path}.")
+            continue
+        if origin is typing.Literal:
+            meaning += f" One of {_names(typing.get_args(field.annotation))}."
+        default = (
+            "required"
+            if field.is_required()
+            else f"`{json.dumps(to_jsonable_python(field.get_default(call_default_factory=True)))}`"
+        )
+        yield f"| `{prefix}{name}` | {default.replace('`null`', '').replace(chr(34), '')} | {meaning} |"
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        Path(sys.argv[1], page).write_text(text, encoding="utf-8")

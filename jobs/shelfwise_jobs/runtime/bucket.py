@@ -1,0 +1,211 @@
+"""Inside the UDF: one task's share of the partitions, worked one by one.
+
+A grouped UDF takes one table and returns one, so several tables travel stacked, each row tagged with its own.
+"""
+
+import hashlib
+import json
+import os
+import time
+import traceback
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from shelfwise.errors import Infeasible, ShelfwiseError, TooLittleEvidence
+from shelfwise_jobs.runtime.contracts import ARROW_TYPES, SQL_TYPES, Column, Table
+
+BUCKET, TAG = "_bucket", "_table"
+Status = Literal["solved", "held", "infeasible", "failed"]
+STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
+_ARROW = {SQL_TYPES[kind]: arrow for kind, arrow in ARROW_TYPES.items()}
+
+
+@dataclass(frozen=True)
+class Partition:
+    """One partition's inputs. `partition["sales"]` is sorted by its columns, whatever order it was stored in.
+
+    Dates arrive as datetime64 and empty text as None. Do not change the frames: partitions may share them.
+    """
+
+    key: dict[str, str]
+    seed: int
+    tables: Mapping[str, pd.DataFrame]
+    shared: dict[Any, Any] = field(
+        default_factory=dict
+    )  # lasts for the task, for what many partitions rebuild
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.tables[name]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One partition's results. The runner adds the key columns; a table that is left out gets no rows."""
+
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    status: Status = "solved"
+    reason: str = ""
+    gap: float | None = None
+
+
+def status_table(keys: Sequence[str], name: str = "status") -> Table:
+    return Table(
+        name,
+        f"How each partition ended{' in fitting' if name != 'status' else ''}.",
+        (
+            *(Column(key, "text", "The partition.") for key in keys),
+            Column("status", "text", "Held means too little evidence to change anything.", one_of=STATUSES),
+            Column("reason", "text", "What is lacking, which rules clash, or what went wrong.", blanks=True),
+            Column(
+                "gap",
+                "number",
+                "The most by which the best decision can beat this one, as a share.",
+                blanks=True,
+            ),
+            Column("seconds", "number", "Time spent on it.", at_least=0),
+        ),
+        key=tuple(keys),
+    )
+
+
+class Layout:
+    """Where each table's columns lie in the stack. Tables share slots of one type, which keeps it narrow."""
+
+    def __init__(self, types: Mapping[str, Mapping[str, str]]) -> None:
+        self.types = types
+        self.slots: dict[str, dict[str, str]] = {}
+        self.slot_types: dict[str, str] = {}
+        for name, columns in types.items():
+            used: Counter[str] = Counter()
+            self.slots[name] = {}
+            for column, kind in columns.items():
+                used[kind] += 1
+                slot = f"{''.join(filter(str.isalnum, kind))}_{used[kind]}"
+                self.slots[name][column], self.slot_types[slot] = slot, kind
+
+    def ddl(self) -> str:
+        return ", ".join([f"{TAG} int", *(f"{slot} {kind}" for slot, kind in self.slot_types.items())])
+
+
+@dataclass(frozen=True)
+class Worker:
+    """The UDF."""
+
+    keys: list[str]
+    arriving: Layout
+    leaving: Layout
+    work: Callable[[Partition], Outcome]
+    seed: int
+    ticks: str | None  # a file that grows by a byte a partition, where the driver shares the tasks' disk
+
+    def finished(self) -> int:
+        return os.path.getsize(self.ticks) if self.ticks and os.path.exists(self.ticks) else 0
+
+    def __call__(self, rows: pd.DataFrame) -> pd.DataFrame:
+        inputs = {name: _Groups(self._unstack(rows, name), self.keys) for name in self.arriving.types}
+        results: list[pa.Table] = []
+        statuses = []
+        shared: dict[Any, Any] = {}
+        with threadpool_limits(1):
+            for values in next(iter(inputs.values())).spans:
+                key = dict(zip(self.keys, values, strict=True))
+                tables = {name: groups.rows(key) for name, groups in inputs.items()}
+                started = time.perf_counter()
+                outcome, stacked = self._attempt(Partition(key, _seed(self.seed, values), tables, shared))
+                results += stacked
+                seconds = time.perf_counter() - started
+                statuses.append((*values, outcome.status, outcome.reason or None, outcome.gap, seconds))
+                if self.ticks:
+                    with open(self.ticks, "ab") as ticks:
+                        ticks.write(b".")
+        results.append(
+            self._stack("status", pd.DataFrame(statuses, columns=list(self.leaving.types["status"])), {})
+        )
+        nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
+        return pa.concat_tables(results).to_pandas(types_mapper=nullable.get)
+
+    def _attempt(self, partition: Partition) -> tuple[Outcome, list[pa.Table]]:
+        try:
+            outcome = self.work(partition)
+            return outcome, [
+                self._stack(name, rows, partition.key) for name, rows in outcome.tables.items() if len(rows)
+            ]
+        except Exception as error:
+            return outcome_of(error), []
+
+    def _unstack(self, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+        own = np.flatnonzero(rows[TAG].to_numpy() == list(self.arriving.types).index(name))
+        columns = {}
+        for column, slot in self.arriving.slots[name].items():
+            values = rows[slot].take(own).reset_index(drop=True)
+            kind = self.arriving.slot_types[slot]
+            if kind in ("date", "timestamp"):
+                values = pd.to_datetime(values, utc=True).dt.tz_localize(None).astype("datetime64[us]")
+            elif kind == "boolean" and not values.isna().any():
+                values = values.astype(bool)
+            elif kind in ("bigint", "int") and (values % 1 == 0).all():
+                values = values.astype(np.int64)  # the other tables' nulls had made floats of them
+            elif kind in ("bigint", "int", "double") or kind.startswith("decimal"):
+                values = values.astype(np.float64)
+            columns[column] = values
+        return pd.DataFrame(columns)
+
+    def _stack(self, name: str, rows: pd.DataFrame, key: Mapping[str, str]) -> pa.Table:
+        arrays = {TAG: pa.array(np.full(len(rows), list(self.leaving.types).index(name), np.int32))}
+        sources = {slot: column for column, slot in self.leaving.slots[name].items()}
+        for slot, kind in self.leaving.slot_types.items():
+            if slot not in sources:
+                arrays[slot] = pa.nulls(len(rows), _ARROW[kind])
+            elif sources[slot] in key:
+                arrays[slot] = pa.repeat(key[sources[slot]], len(rows))
+            else:
+                arrays[slot] = pa.array(rows[sources[slot]], from_pandas=True).cast(_ARROW[kind])
+        return pa.table(arrays)
+
+
+def outcome_of(error: Exception) -> Outcome:
+    """The status that an exception stands for."""
+    if isinstance(error, TooLittleEvidence):
+        return Outcome(status="held", reason=str(error))
+    if isinstance(error, Infeasible):
+        return Outcome(status="infeasible", reason=str(error))
+    if isinstance(error, ShelfwiseError):
+        return Outcome(status="failed", reason=str(error))
+    frames = traceback.extract_tb(error.__traceback__)
+    place = next((frame for frame in reversed(frames) if f"{os.sep}shelfwise" in frame.filename), frames[-1])
+    where = f"{os.path.basename(place.filename)}, line {place.lineno}"
+    return Outcome(status="failed", reason=f"{type(error).__name__}: {error} ({where})"[:1000])
+
+
+class _Groups:
+    """A table in one canonical order, in which each partition is a slice."""
+
+    def __init__(self, frame: pd.DataFrame, keys: list[str]) -> None:
+        self.keys = [key for key in keys if key in frame]
+        columns = [*self.keys, *(column for column in frame if column not in self.keys)]
+        codes = np.array([pd.factorize(frame[column], sort=True)[0] for column in columns], dtype=np.int32)
+        order = np.lexsort(codes[::-1])
+        self.frame = frame.take(order).reset_index(drop=True)
+        changes = np.diff(codes[: len(self.keys), order], axis=1, prepend=-2).any(axis=0)
+        starts = np.flatnonzero(changes) if self.keys else np.arange(min(1, len(frame)))
+        firsts = self.frame[self.keys].to_numpy()[starts]
+        ends = np.append(starts[1:], len(frame))
+        self.spans = {
+            tuple(first): slice(start, end) for first, start, end in zip(firsts, starts, ends, strict=False)
+        }
+
+    def rows(self, key: Mapping[str, str]) -> pd.DataFrame:
+        rows = self.frame.iloc[self.spans.get(tuple(key[column] for column in self.keys), slice(0, 0))]
+        rows.index = pd.RangeIndex(len(rows))
+        return rows
+
+
+def _seed(seed: int, key: Sequence[str]) -> int:
+    return int.from_bytes(hashlib.sha256(json.dumps([seed, *key]).encode()).digest()[:4], "little") >> 1

@@ -1,0 +1,149 @@
+"""Loading configuration from YAML files, mappings and `--set`, with errors that name the key."""
+
+import codecs
+import difflib
+import re
+import typing
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.settings import Settings, merge
+
+Layer = str | Path | Mapping[str, Any]
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves scalars as text for pydantic to type: plain YAML reads store 010 as 8 and Norway as false."""
+
+    yaml_implicit_resolvers = {}
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f'"{key.value}" is given twice', problem_mark=key.start_mark
+                )
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+_TextLoader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile(r"^(~|null|)$"), ["~", "n", ""])
+_TextLoader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile(r"^<<$"), ["<"])
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known`, or lists them all."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(word, names, n=1)
+    return f'Did you mean "{nearest[0]}"?' if nearest else f"Choose from: {', '.join(names)}."
+
+
+def assignment(text: str) -> dict[str, Any]:
+    """`rules.step=5` as a nested mapping."""
+    key, equals, raw = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'--set "{text}" should look like rules.objective=margin.')
+    is_yaml = raw.lstrip().startswith(("[", "{", '"', "'")) or raw == "null"
+    value = _parse(raw, f"--set {key}") if is_yaml else raw
+    for part in reversed(key.strip().split(".")):
+        value = {part: value}
+    return dict(value)
+
+
+def load_settings(job: Job, layers: Sequence[Layer]) -> Settings:
+    """The job's settings from files and mappings, each laid over those before it."""
+    values = merge(*(layer if isinstance(layer, Mapping) else _read(Path(layer)) for layer in layers))
+    fields = job.settings.model_fields
+    # A section whose keys are all commented out arrives as null.
+    values = {key: value for key, value in values.items() if value is not None or key not in fields}
+    settings = _validated(job.settings, values, "")
+    tables = {table.name: table for table in job.inputs}
+    for name, source in settings.inputs.items():
+        if name not in tables:
+            raise InputError(
+                f"Configuration: inputs.{name} is no table of this job. {suggestion(name, tables)}"
+            )
+        known = tables[name].expand(source.columns).names
+        for column in source.columns.keys() - known:
+            raise InputError(
+                f'Configuration: inputs.{name}.columns has no "{column}". {suggestion(column, known)}'
+            )
+    for number, override in enumerate(settings.overrides):
+        place = f"overrides.{number}"
+        for column in override.where.keys() - job.override_by:
+            raise InputError(
+                f'Configuration: {place}.where cannot match on "{column}". {suggestion(column, job.override_by)}'
+            )
+        rules = getattr(settings, "rules")  # noqa: B009
+        _validated(
+            type(rules), merge(rules.model_dump(exclude_unset=True), override.rules), f"{place}.rules."
+        )
+    return settings
+
+
+def _read(path: Path) -> Mapping[str, Any]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: the configuration cannot be read ({error.strerror}).") from error
+    try:
+        text = data.decode(
+            "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    values = _parse(re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text), str(path)) or {}
+    if not isinstance(values, dict):
+        raise InputError(f"{path}: the configuration should be `key: value` lines.")
+    return values
+
+
+def _parse(text: str, place: str) -> Any:
+    try:
+        return yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        hint = " Put Windows paths in single quotes." if "escape" in str(error.problem) else ""
+        raise InputError(f"{place}{line}: {error.problem}.{hint}") from error
+    except yaml.YAMLError as error:
+        raise InputError(f"{place}: this is not YAML ({error}).") from error
+
+
+def _validated(model: type[BaseModel], values: Mapping[str, Any], prefix: str) -> Any:
+    try:
+        return model.model_validate(values)
+    except ValidationError as failure:
+        lines = []
+        for error in failure.errors():
+            key = prefix + ".".join(map(str, error["loc"]))
+            if error["type"] == "extra_forbidden":
+                lines.append(f'Configuration: unknown key "{key}". {_nearest_key(model, error["loc"])}')
+            else:
+                given = "" if isinstance(error["input"], dict) else f" is {error['input']!r}"
+                lines.append(f"Configuration: {key}{given}: {error['msg'].removeprefix('Value error, ')}.")
+        raise InputError("\n".join(lines)) from failure
+
+
+def section_of(annotation: Any) -> type[BaseModel] | None:
+    """The settings class inside an annotation such as `dict[str, Source]`, if there is one."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_of, typing.get_args(annotation))), None)
+
+
+def _nearest_key(model: type[BaseModel], location: Sequence[int | str]) -> str:
+    for part in location[:-1]:
+        if part in model.model_fields:
+            model = section_of(model.model_fields[str(part)].annotation) or model
+    word = str(location[-1])
+    for name, field in model.model_fields.items():
+        if (section := section_of(field.annotation)) and word in section.model_fields:
+            return f'Did you mean "{name}.{word}"?'
+    return suggestion(word, model.model_fields)

@@ -1,0 +1,73 @@
+"""The stored format: its version, and the tables that every job has."""
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.contracts import Column, Table
+
+FORMAT_VERSION = 1
+
+LEDGER = Table(
+    "runs",
+    "The ledger: one row a run.",
+    (
+        Column("run_id", "text", "Sorts by starting time."),
+        Column("job", "text", "The job."),
+        Column("stage", "text", "What was run.", one_of=("all", "fit", "optimize", "backtest")),
+        Column("scope", "text", "`--only`, as JSON."),
+        Column("scenario", "text", "Empty for published runs.", blanks=True),
+        Column(
+            "outcome",
+            "text",
+            "Partial: some partitions failed or were infeasible. Unfinished: still running, or killed.",
+            one_of=("done", "partial", "failed", "unfinished"),
+        ),
+        Column("message", "text", "Why it failed.", blanks=True),
+        Column("started_at", "timestamp", "When the input had passed validation, in UTC."),
+        Column("finished_at", "timestamp", "In UTC.", blanks=True),
+        Column("engine", "text", "What it ran on.", one_of=("spark", "embedded")),
+        Column("package_version", "text", "The release of Shelfwise."),
+        Column("format_version", "integer", "The version of the stored format."),
+        Column("configuration", "text", "Every setting, as JSON."),
+        Column("input_versions", "text", "Each input's Delta version, or its size and time, as JSON."),
+        Column("timings", "text", "Seconds by stage, as JSON.", blanks=True),
+        Column("partitions", "text", "Partitions by stage and status, as JSON.", blanks=True),
+        Column("figures", "text", "The report's headline figures, as JSON.", blanks=True),
+        Column("notes", "text", "Assumptions and treatments of the data, as JSON.", blanks=True),
+        Column("report", "text", "The report's path within the warehouse.", blanks=True),
+        Column("as_of", "date", "The date decided for."),
+    ),
+    key=("run_id",),
+)
+
+VALIDATION = Table(
+    "validation",
+    "The result of each Great Expectations check on the inputs and outputs.",
+    (
+        Column("table_name", "text", "The table checked."),
+        Column("column_name", "text", "The column checked.", blanks=True),
+        Column("fault", "text", "What the check looks for."),
+        Column("rows", "integer", "Rows in the table."),
+        Column("bad_rows", "integer", "Rows with the fault."),
+        Column("success", "boolean", "Whether they are within the tolerance."),
+        Column("result", "text", "The Great Expectations result, as JSON."),
+    ),
+)
+
+QUARANTINE = Table(
+    "quarantine",
+    "Input rows that were set aside under `validation.max_rejected`.",
+    (
+        Column("table_name", "text", "The input table."),
+        Column("reasons", "text", "Everything that is wrong with the row."),
+        Column(
+            "row", "text", "The row, as JSON; a value that could not be read stands under `<column>__raw`."
+        ),
+    ),
+)
+
+
+def refuse_newer(found: int, warehouse: str) -> None:
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{warehouse} is in format version {found}, and this release of Shelfwise knows up to version "
+            f"{FORMAT_VERSION}. Upgrade Shelfwise."
+        )

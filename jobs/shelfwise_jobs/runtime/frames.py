@@ -1,0 +1,41 @@
+"""Moving small tables between pandas and the engine, and sums that do not depend on row order."""
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.runtime.contracts import SQL_TYPES, Table
+
+
+def to_engine(spark: SparkSession, rows: pd.DataFrame, table: Table) -> DataFrame:
+    if rows.empty:
+        return empty(spark, table)
+    return spark.createDataFrame(pa.Table.from_pandas(rows, table.arrow_schema(), preserve_index=False))
+
+
+def empty(spark: SparkSession, table: Table) -> DataFrame:
+    columns = table.expand([]).columns
+    return spark.range(0).select(*(F.lit(None).cast(SQL_TYPES[c.kind]).alias(c.name) for c in columns))
+
+
+def conform(frame: DataFrame, table: Table) -> DataFrame:
+    """Exactly the contract's columns, in its order and of its types."""
+    return frame.select(*(F.col(column.name).cast(SQL_TYPES[column.kind]) for column in table.columns))
+
+
+def exact_sum(values: Column | str) -> Column:
+    """A sum of fractions that is the same on any engine and in any row order, to eight decimals."""
+    column = F.col(values) if isinstance(values, str) else values
+    return F.sum(F.round(column * 1e8).cast("decimal(28,0)")).cast("double") / 1e8
+
+
+def totals(frame: DataFrame, **aggregates: Column) -> dict[str, float]:
+    """Aggregates over a whole frame, with 0 for those of no rows."""
+    row = frame.agg(*(column.alias(name) for name, column in aggregates.items())).collect()[0]
+    return {name: row[name] or 0 for name in aggregates}
+
+
+def head(frame: DataFrame, rows: int, *order: Column | str) -> pd.DataFrame:
+    """The first rows in some order, on the driver. The bound is what keeps the driver's memory flat."""
+    return (frame.orderBy(*order) if order else frame).limit(rows).toArrow().to_pandas()

@@ -1,0 +1,92 @@
+"""Reading and validating all of a job's inputs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.configuration import suggestion
+from shelfwise_jobs.runtime.frames import empty
+from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.reading import read_table
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.sources import Source
+from shelfwise_jobs.runtime.validation import Verdict, validate
+
+
+@dataclass
+class Intake:
+    """What came in. The good rows themselves go to the run."""
+
+    verdicts: list[Verdict] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+    complaints: list[str] = field(default_factory=list)
+
+    def stop_if_bad(self) -> None:
+        if self.complaints:
+            raise InputError("\n".join(self.complaints))
+
+
+def take_in(run: Run[Any], job: Job, folder: str | None, given: Mapping[str, Any]) -> Intake:
+    """Fill `run.inputs`. Every table is checked, so that one run tells the user of every fault."""
+    names = [table.name for table in job.inputs]
+    for name in given.keys() - names:
+        raise InputError(f'The {job.name} job has no input table "{name}". {suggestion(name, names)}')
+    intake = Intake()
+    parents: dict[str, DataFrame] = {}
+    for table in job.inputs:
+        source = run.settings.inputs.get(table.name, Source())
+        try:
+            loaded = read_table(run.spark, table, source, given.get(table.name), folder, run.scratch.folder)
+        except InputError as error:
+            intake.complaints.append(str(error))
+            continue
+        if loaded is None:
+            run.inputs[table.name] = empty(run.spark, table)
+            continue
+        frame = loaded.frame
+        dated = table.observed_on is not None and run.as_of < date.max
+        if table.observed_on and dated:
+            frame = frame.where(F.coalesce(F.to_date(table.observed_on) < run.as_of, F.lit(True)))
+        verdict = validate(frame, loaded.table, parents, run.settings.validation.max_rejected, run.keep)
+        intake.verdicts.append(verdict)
+        intake.versions[table.name] = loaded.version
+        run.inputs[table.name], run.columns[table.name] = verdict.good(), set(loaded.present)
+        parents[table.name] = verdict.good() if verdict.passed else verdict.flagged
+        for note in loaded.notes:
+            run.note(note if note.startswith(loaded.label) else f"{loaded.label}: {note}")
+        if not verdict.passed:
+            intake.complaints += verdict.complaints(loaded.label, loaded.locate)
+        elif verdict.rows == verdict.bad_rows and not (table.optional or table.may_be_empty):
+            when = f" dated before {run.as_of}. Check --as-of" if dated else ""
+            intake.complaints.append(f"{loaded.label} has no usable rows{when}.")
+            del parents[table.name]
+        elif verdict.bad_rows:
+            run.note(f"{loaded.label}: {verdict.bad_rows:,} of {verdict.rows:,} rows were quarantined.")
+    if not all(verdict.passed for verdict in intake.verdicts):
+        verb = "raise" if run.settings.validation.max_rejected else "set"
+        intake.complaints.append(f"Correct them, or {verb} validation.max_rejected to quarantine such rows.")
+    return intake
+
+
+def check_names(run: Run[Any], intake: Intake) -> None:
+    """Refuse a scope, and warn of an override, whose value the input does not hold: it is likely a typo."""
+    wanted = [(column, values, None) for column, values in run.scope.values.items()]
+    for number, override in enumerate(run.settings.overrides):
+        wanted += [(c, (v,) if isinstance(v, str) else tuple(v), number) for c, v in override.where.items()]  # type: ignore[misc]
+    for column, values, override_number in wanted:
+        missing = set(values)
+        holders = [v for v in intake.verdicts if run.has(v.table.name, column)]
+        for verdict in sorted(holders, key=lambda verdict: verdict.rows):
+            if missing:
+                found = verdict.good().where(F.col(column).isin(*missing)).select(column).distinct()
+                missing -= {row[0] for row in found.collect()}
+        if missing and holders:
+            absent = f'no input row has {column} "{min(missing)}"'
+            if override_number is None:
+                raise InputError(f"--only {column}={min(missing)}: {absent}.")
+            run.note(f"overrides.{override_number} may be mistyped: {absent}.")

@@ -1,0 +1,75 @@
+"""What a job declares so that the platform can run it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from shelfwise_jobs.runtime.contracts import Column, Table
+from shelfwise_jobs.runtime.report import Figure, Report
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.settings import Settings
+
+Frames = dict[str, DataFrame]
+
+BACKTEST = Table(
+    "backtest",
+    "Accuracy on held-out time, beside simple baselines.",
+    (
+        Column("segment", "text", "What was scored."),
+        Column("method", "text", "The model or baseline."),
+        Column("metric", "text", "The measure."),
+        Column("value", "number", "Its value.", blanks=True),
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Fitting or optimising.
+
+    `compute` takes the run and the tables of the stage before, and returns a frame for each of `tables` and
+    the partition runner's `status`. A model table holds all of `keys`; a decision table all of the job's
+    `scope_by`. The last of the decision tables is the headline one.
+    """
+
+    keys: tuple[str, ...]
+    tables: tuple[Table, ...]
+    compute: Callable[[Run[Any], Frames], Frames]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Input tables that are ready to run: a simulated retailer, or public data."""
+
+    tables: Mapping[str, pd.DataFrame]
+    as_of: date
+    config: Mapping[str, Any] = field(default_factory=dict)
+    credit: str = ""
+    judge: Callable[[pd.DataFrame], list[Figure]] | None = None  # values the headline table on true demand
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job, as the registry hands it to the command line."""
+
+    name: str
+    summary: str
+    inputs: tuple[Table, ...]  # a table comes after those that it refers to
+    settings: type[Settings]
+    fit: Stage | None
+    optimize: Stage
+    scope_by: tuple[str, ...]  # the columns that --only accepts
+    override_by: tuple[str, ...]  # the columns that an override can match on
+    report: Callable[[Run[Any], Frames], Report]
+    simulate: Callable[[int, int], Sample]  # of the scale and the seed
+    vet: Callable[[Run[Any]], None] | None = None  # raises InputError for what no contract can express
+    backtest: Callable[[Run[Any]], pd.DataFrame] | None = None  # rows of BACKTEST
+    examples: Mapping[str, Callable[[], Sample]] = field(default_factory=dict)
+
+    @property
+    def headline(self) -> Table:
+        return self.optimize.tables[-1]

@@ -1,0 +1,70 @@
+"""The ledger: one row a run, written when it starts and again when it ends."""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.runtime.formats import FORMAT_VERSION, LEDGER, refuse_newer
+from shelfwise_jobs.runtime.frames import to_engine, totals
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.scope import among
+from shelfwise_jobs.runtime.warehouse import Warehouse
+
+
+class Entry:
+    """One run's row."""
+
+    def __init__(self, run: Run[Any], warehouse: Warehouse, stage: str, versions: Mapping[str, str]) -> None:
+        self._run, self._warehouse = run, warehouse
+        # A mirror's address and Spark's settings may hold credentials.
+        configuration = run.settings.model_dump_json(exclude={"engine": {"mirror", "spark"}})
+        self._row: dict[str, Any] = dict.fromkeys(LEDGER.names) | {
+            "run_id": run.run_id,
+            "job": run.job,
+            "as_of": run.as_of,
+            "stage": stage,
+            "scope": json.dumps(dict(run.scope.values)),
+            "scenario": warehouse.scenario,
+            "outcome": "unfinished",
+            "started_at": datetime.now(UTC),
+            "engine": run.engine.name,
+            "package_version": version("shelfwise"),
+            "format_version": FORMAT_VERSION,
+            "configuration": configuration,
+            "input_versions": json.dumps(dict(versions)),
+        }
+
+    def open(self) -> None:
+        with self._warehouse.locked():
+            if (ledger := self._warehouse.read(None, LEDGER.name)) is not None:
+                refuse_newer(
+                    int(totals(ledger, newest=F.max("format_version"))["newest"]), self._warehouse.root
+                )
+            self._warehouse.append(None, LEDGER.name, self._frame())
+
+    def has_company(self) -> bool:
+        """Whether another run may have left rows under this job and date."""
+        ledger = self._warehouse.read(None, LEDGER.name)
+        assert ledger is not None
+        same = (F.col("job") == self._run.job) & (F.col("as_of") == self._run.as_of)
+        return not ledger.where(same & (F.col("run_id") != self._run.run_id)).isEmpty()
+
+    def close(self, outcome: str, **columns: Any) -> None:
+        run = self._run
+        self._row |= columns | {
+            "outcome": outcome,
+            "finished_at": datetime.now(UTC),
+            "timings": json.dumps(run.console.timings),
+            "notes": json.dumps(run.notes),
+        }
+        with self._warehouse.locked():
+            where = f"as_of = DATE'{run.as_of}' AND {among('run_id', [run.run_id])}"
+            self._warehouse.replace(None, LEDGER.name, self._frame(), where)
+
+    def _frame(self) -> Any:
+        return to_engine(self._run.spark, pd.DataFrame([self._row]), LEDGER)

@@ -1,0 +1,110 @@
+"""The partition runner: spreads partitions evenly over tasks and works each in a pandas UDF, once."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+from sklearn.utils import murmurhash3_32
+
+from shelfwise_jobs.runtime.bucket import BUCKET, TAG, Layout, Outcome, Partition, Worker, status_table
+from shelfwise_jobs.runtime.contracts import SQL_TYPES, Table
+from shelfwise_jobs.runtime.frames import totals
+from shelfwise_jobs.runtime.run import Run
+
+_BUCKET_ROWS = 1_000_000  # a task holds one bucket in memory
+
+
+def by_partition(
+    run: Run[Any],
+    label: str,
+    keys: Sequence[str],
+    inputs: Mapping[str, DataFrame],
+    work: Callable[[Partition], Outcome],
+    outputs: Sequence[Table],
+) -> dict[str, DataFrame]:
+    """Call `work` for each value of `keys` in the first input. Returns `outputs` by name, and `status`.
+
+    An input that lacks some of the keys goes to every partition that it matches on the rest. Each input is
+    read twice, so `run.keep` one that is costly. `work` travels to the executors: make it a module-level
+    function, or a `functools.partial` of one.
+    """
+    keys = list(keys)
+    tables = [*outputs, status_table(keys)]
+    sizes = run.keep(_sizes(keys, list(inputs.values())))
+    size = totals(sizes, partitions=F.count("*"), rows=F.sum("rows"))
+    count = max(
+        1, min(int(size["partitions"]), max(run.engine.tasks, math.ceil(size["rows"] / _BUCKET_ROWS)))
+    )
+    buckets = _deal(sizes, keys, count)
+
+    arriving = Layout({name: dict(frame.dtypes) for name, frame in inputs.items()})
+    leaving = Layout({t.name: {c.name: SQL_TYPES[c.kind] for c in t.columns} for t in tables})
+    stacked = reduce(
+        lambda a, b: a.unionByName(b),
+        (_stack(arriving, name, _address(frame, keys, buckets)) for name, frame in inputs.items()),
+    )
+    ticks = (
+        run.scratch.path() + ".progress" if run.engine.local and os.path.isdir(run.scratch.folder) else None
+    )
+    worker = Worker(keys, arriving, leaving, work, run.settings.seed, ticks)
+    # An explicit count, because adaptive execution would coalesce these small, CPU-heavy groups into one task.
+    grouped = stacked.repartition(count, BUCKET).groupBy(BUCKET)
+    lazy = grouped.applyInPandas(lambda rows: worker(rows), leaving.ddl())
+    with run.console.progress(label, int(size["partitions"]), worker.finished):
+        results = run.keep(lazy)
+    return {
+        name: results.where(F.col(TAG) == tag).select(
+            *(F.col(slot).alias(column) for column, slot in leaving.slots[name].items())
+        )
+        for tag, name in enumerate(leaving.types)
+    }
+
+
+def _sizes(keys: list[str], frames: list[DataFrame]) -> DataFrame:
+    """The rows of each partition that the first frame names."""
+    keyed = [
+        frame.select(*keys, F.lit(number == 0).alias("named"))
+        for number, frame in enumerate(frames)
+        if set(keys) <= set(frame.columns)
+    ]
+    counted = reduce(lambda a, b: a.unionByName(b), keyed).groupBy(*keys)
+    return counted.agg(F.count("*").alias("rows"), F.max("named").alias("named")).where("named").drop("named")
+
+
+def _deal(sizes: DataFrame, keys: list[str], count: int) -> DataFrame:
+    """Deal partitions to buckets heaviest first, there and back, so that the loads even out."""
+    order = Window.partitionBy(F.col("rows") < 0).orderBy(F.desc("rows"), *keys)
+    turn = (F.row_number().over(order) - 1) % (2 * count)
+    seat = F.least(turn, 2 * count - 1 - turn).cast("int")
+    labels = F.split(F.lit(",".join(map(str, _labels(count)))), ",")
+    return sizes.select(*keys, F.element_at(labels, seat + 1).cast("int").alias(BUCKET))
+
+
+def _labels(count: int) -> list[int]:
+    """For each task a number that Spark's hash partitioning sends to it, so that no two buckets share one."""
+    labels: dict[int, int] = {}
+    candidate = 0
+    while len(labels) < count:
+        labels.setdefault(murmurhash3_32(candidate, seed=42) % count, candidate)
+        candidate += 1
+    return [labels[task] for task in range(count)]
+
+
+def _address(frame: DataFrame, keys: list[str], buckets: DataFrame) -> DataFrame:
+    shared = [key for key in keys if key in frame.columns]
+    wanted = buckets if shared == keys else buckets.select(*shared, BUCKET).distinct()
+    return frame.join(wanted, shared, how="inner") if shared else frame.crossJoin(wanted)
+
+
+def _stack(layout: Layout, name: str, frame: DataFrame) -> DataFrame:
+    sources = {slot: column for column, slot in layout.slots[name].items()}
+
+    def fill(slot: str, kind: str) -> Column:
+        return (F.col(f"`{sources[slot]}`") if slot in sources else F.lit(None).cast(kind)).alias(slot)
+
+    tag = F.lit(list(layout.types).index(name)).alias(TAG)
+    return frame.select(BUCKET, tag, *(fill(slot, kind) for slot, kind in layout.slot_types.items()))

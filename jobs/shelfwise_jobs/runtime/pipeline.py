@@ -1,0 +1,174 @@
+"""A run from end to end: read, validate, fit, optimise, check, publish, report."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from datetime import date
+from functools import reduce
+from typing import Any
+
+import pandas as pd
+
+from shelfwise.errors import InputError, RuleBroken, ShelfwiseError
+from shelfwise_jobs.runtime.bucket import STATUSES, status_table
+from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
+from shelfwise_jobs.runtime.frames import conform, empty, to_engine
+from shelfwise_jobs.runtime.intake import Intake, check_names, take_in
+from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage
+from shelfwise_jobs.runtime.ledger import Entry
+from shelfwise_jobs.runtime.publishing import FIT_STATUS, publish, stored_models
+from shelfwise_jobs.runtime.report import Figure
+from shelfwise_jobs.runtime.request import Request
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.run_report import write_report
+from shelfwise_jobs.runtime.scope import Scope
+from shelfwise_jobs.runtime.validation import Verdict, validate
+
+_PROBLEMS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """A run that published. One that did not raises instead."""
+
+    job: str
+    run_id: str
+    as_of: date
+    partitions: Mapping[str, Mapping[str, int]]  # by stage, then status
+    figures: list[Figure]
+    notes: list[str]
+    timings: Mapping[str, float]
+    table: str  # where the headline table is
+    report: str | None
+
+    @property
+    def exit_code(self) -> int:
+        """0, or 3 if some partitions failed or were infeasible."""
+        return 3 if any({"failed", "infeasible"} & set(counts) for counts in self.partitions.values()) else 0
+
+
+def admit(run: Run[Any], request: Request) -> Intake:
+    """Read and validate the inputs. Bad ones raise InputError, before anything is written."""
+    with run.console.stage("validate") as remarks:
+        intake = take_in(run, request.job, request.folder, request.given)
+        intake.stop_if_bad()
+        check_names(run, intake)
+        if request.job.vet:
+            request.job.vet(run)
+        remarks.append(
+            f"{sum(verdict.rows for verdict in intake.verdicts):,} rows in {len(intake.verdicts)} tables"
+        )
+    return intake
+
+
+def execute(run: Run[Any], request: Request, stage: str) -> RunResult:
+    """`stage` is "all", "fit" or "optimize"."""
+    job, warehouse = request.job, run.warehouse
+    assert warehouse is not None
+    intake = admit(run, request)
+    models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
+    with _recorded(run, stage, intake) as entry:
+        verdicts = list(intake.verdicts)
+        counts: dict[str, dict[str, int]] = {}
+        fitted: Frames = {}
+        decided: Frames = {}
+        if job.fit and stage != "optimize":
+            models = fitted = _compute(run, "fit", job.fit, {}, verdicts, counts)
+        if stage != "fit":
+            decided = _compute(run, "optimize", job.optimize, models, verdicts, counts)
+        with run.console.stage("publish"), warehouse.locked():
+            rerun = entry.has_company()
+            if job.fit and fitted:
+                publish(run, warehouse, fitted, run.scope.on(job.fit.keys), rerun)
+            quality = _quality(run, verdicts)
+            publish(run, warehouse, quality | decided, run.scope if decided else Scope(), rerun)
+        with run.console.stage("report"):
+            report, figures = write_report(run, job, models | decided | quality, counts)
+        table = warehouse.address(job.name, job.headline.name if decided else FIT_STATUS)
+        page = report and f"{warehouse.root}/{report}"
+        result = RunResult(
+            job.name, run.run_id, run.as_of, counts, figures, run.notes, run.console.timings, table, page
+        )
+        entry.close(
+            "partial" if result.exit_code else "done",
+            partitions=json.dumps(counts),
+            figures=json.dumps([asdict(figure) for figure in figures]),
+            report=report,
+        )
+    return result
+
+
+def score(run: Run[Any], request: Request) -> pd.DataFrame:
+    """The job's backtest, which is also published if there is a warehouse."""
+    job: Job = request.job
+    if job.backtest is None:
+        raise InputError(f"The {job.name} job has no backtest.")
+    intake = admit(run, request)
+    with run.console.stage("backtest"):
+        scores = job.backtest(run)[BACKTEST.names].reset_index(drop=True)
+    if run.warehouse:
+        with _recorded(run, "backtest", intake) as entry, run.warehouse.locked():
+            publish(
+                run, run.warehouse, {BACKTEST.name: to_engine(run.spark, scores, BACKTEST)}, Scope(), False
+            )
+            entry.close("done")
+    return scores
+
+
+@contextmanager
+def _recorded(run: Run[Any], stage: str, intake: Intake) -> Iterator[Entry]:
+    assert run.warehouse is not None
+    entry = Entry(run, run.warehouse, stage, intake.versions)
+    entry.open()
+    try:
+        yield entry
+    except Exception as error:
+        with suppress(Exception):  # whatever stopped the run may stop this too, and leave it unfinished
+            entry.close("failed", message=str(error)[:2000])
+        raise
+
+
+def _compute(
+    run: Run[Any],
+    name: str,
+    stage: Stage,
+    before: Frames,
+    verdicts: list[Verdict],
+    counts: dict[str, dict[str, int]],
+) -> Frames:
+    """A stage's tables, checked against their contracts and in the order in which to commit them."""
+    with run.console.stage(name) as remarks:
+        computed = stage.compute(run, before)
+        status = status_table(stage.keys, FIT_STATUS if name == "fit" else "status")
+        computed[status.name] = computed.pop("status")
+        tables = [*stage.tables, status] if name == "fit" else [status, *stage.tables]
+        frames = {table.name: conform(computed[table.name], table) for table in tables}
+        found = Counter({row[0]: row[1] for row in frames[status.name].groupBy("status").count().collect()})
+        counts[name] = {state: found[state] for state in STATUSES if found[state]}
+        remarks += [f"{count:,} {state}" for state, count in counts[name].items()] or ["nothing to do"]
+    if found["failed"] or found["infeasible"]:
+        bad = frames[status.name].where("status IN ('failed', 'infeasible')").orderBy(*stage.keys)
+        for row in bad.limit(_PROBLEMS_SHOWN).collect():
+            run.note(f"{', '.join(row[key] for key in stage.keys)}: {row['status']}. {row['reason']}")
+    if found["failed"] and found["failed"] == found.total():
+        raise ShelfwiseError(
+            f"Every partition failed in the {name} stage, so nothing was published. {run.notes[-1]}"
+        )
+    with run.console.stage("check"):
+        for table in tables:
+            verdicts.append(verdict := validate(frames[table.name], table, run.inputs))
+            if not verdict.passed:
+                faults = verdict.complaints(f"output {table.name}")
+                raise RuleBroken("\n".join([*faults, "Nothing was published. This is a fault in Shelfwise."]))
+    return frames
+
+
+def _quality(run: Run[Any], verdicts: list[Verdict]) -> Frames:
+    results = pd.concat([verdict.results for verdict in verdicts], ignore_index=True)
+    rejected = [verdict.quarantined() for verdict in verdicts if verdict.bad_rows]
+    return {
+        VALIDATION.name: to_engine(run.spark, results, VALIDATION),
+        QUARANTINE.name: reduce(lambda a, b: a.unionByName(b), rejected, empty(run.spark, QUARANTINE)),
+    }

@@ -1,0 +1,68 @@
+"""Committing a run's tables so that a reader sees the old decisions or the new, and loading stored models."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.job import Frames, Stage
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.scope import Scope
+from shelfwise_jobs.runtime.warehouse import Warehouse
+
+FIT_STATUS = "fit_status"
+
+
+def publish(
+    run: Run[Any], warehouse: Warehouse, tables: Mapping[str, DataFrame], scope: Scope, rerun: bool
+) -> None:
+    """Replace this date and scope in each table. The last table is the headline, and its commit the switch.
+
+    Delta commits one table at a time. So the other tables first gain the new rows beside the old, and lose
+    the old only after the switch: at every moment, the headline's `run_id` finds its own rows in them.
+    """
+    stamps = {"run_id": F.lit(run.run_id), "as_of": F.lit(run.as_of.isoformat()).cast("date")}
+    *supporting, headline = tables
+
+    def replace(name: str) -> None:
+        where = f"as_of = DATE'{run.as_of}'"
+        if own := scope.on(tables[name].columns):
+            where += f" AND {own.sql()}"
+        warehouse.replace(run.job, name, own.apply(tables[name]).withColumns(stamps), where)
+
+    for name in supporting:
+        warehouse.append(run.job, name, scope.apply(tables[name]).withColumns(stamps))
+    replace(headline)
+    if rerun:
+        for name in supporting:
+            replace(name)
+
+
+def stored_models(run: Run[Any], warehouse: Warehouse, fit: Stage) -> Frames:
+    """Each partition's latest complete fit on or before the as-of date: a scenario's own, else the published."""
+    keys = list(fit.keys)
+    for source in dict.fromkeys([warehouse.scenario, None]):
+        store = warehouse if source else warehouse.published()
+        if (fits := store.read(run.job, FIT_STATUS)) is None:
+            continue
+        fits = run.scope.on(keys).apply(fits).where(F.col("as_of") <= run.as_of)
+        latest = fits.groupBy(*keys).agg(F.max("as_of").alias("as_of"))
+        status = run.keep(fits.join(latest, [*keys, "as_of"], how="inner"))
+        dates = sorted(row.as_of for row in status.select("as_of").distinct().collect())
+        if not dates:
+            continue
+        if dates[0] != run.as_of:
+            run.note(f"Using models fitted as of {dates[0]}{' or later' if len(dates) > 1 else ''}.")
+        models = {FIT_STATUS: status.drop("run_id", "as_of")}
+        for table in fit.tables:
+            if (rows := store.read(run.job, table.name)) is None:
+                raise InputError(f"{store.address(run.job, table.name)} is missing. Run --stage fit again.")
+            current = rows.where(F.col("as_of").isin(dates)).join(status, [*keys, "run_id"], how="left_semi")
+            models[table.name] = run.keep(current.select(*table.names))
+        return models
+    raise InputError(
+        f"{warehouse.root} holds no {run.job} model fitted on or before {run.as_of}. "
+        "Run --stage fit first, or leave out --stage."
+    )

@@ -1,0 +1,111 @@
+"""What the user asked for, checked before any engine starts."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+from secrets import token_hex
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.configuration import Layer, load_settings, suggestion
+from shelfwise_jobs.runtime.console import Console
+from shelfwise_jobs.runtime.engine import open_engine
+from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.scope import Scope
+from shelfwise_jobs.runtime.scratch import open_scratch
+from shelfwise_jobs.runtime.settings import Settings
+from shelfwise_jobs.runtime.storage import is_remote, location
+from shelfwise_jobs.runtime.warehouse import Warehouse
+
+Inputs = str | Path | Mapping[str, Any] | None
+Config = Layer | Sequence[Layer] | None
+Only = Mapping[str, str | Sequence[str]] | None
+
+
+@dataclass(frozen=True)
+class Request:
+    job: Job
+    settings: Settings
+    folder: str | None
+    given: Mapping[str, Any]
+    warehouse: str | None
+    as_of: date
+    scope: Scope
+    scenario: str | None
+
+
+def make_request(
+    job: Job,
+    inputs: Inputs,
+    warehouse: str | Path | None,
+    as_of: date | str,
+    config: Config = None,
+    only: Only = None,
+    scenario: str | None = None,
+    engine: str | None = None,
+) -> Request:
+    layers = [config] if isinstance(config, str | Path | Mapping) else list(config or [])
+    settings = load_settings(job, [*layers, {"engine": {"kind": engine}} if engine else {}])
+    scope = {}
+    for column, values in (only or {}).items():
+        if column not in job.scope_by:
+            raise InputError(f'--only cannot select by "{column}". {suggestion(column, job.scope_by)}')
+        scope[column] = tuple(map(str, values)) if isinstance(values, list | tuple | set) else (str(values),)
+        if not scope[column]:
+            raise InputError(f"--only {column} names no value.")
+    root = None if warehouse is None else location(warehouse)
+    if root and not is_remote(root) and Path(root).is_file():
+        raise InputError(f"--warehouse {warehouse} is a file. Give a folder.")
+    folder, given = (None, inputs) if isinstance(inputs, Mapping) else (inputs and str(inputs), {})
+    return Request(job, settings, folder, given, root, as_date(as_of), Scope(scope), scenario_name(scenario))
+
+
+def as_date(value: date | str) -> date:
+    if isinstance(value, date):
+        return value.date() if isinstance(value, datetime) else value
+    try:
+        return datetime.fromisoformat(value).date()
+    except ValueError:
+        raise InputError(f'--as-of "{value}" is not a date. Write it as YYYY-MM-DD.') from None
+
+
+def scenario_name(name: str | None) -> str | None:
+    if name is not None and not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,63}", name, re.ASCII):
+        raise InputError(
+            f'--scenario "{name}" names a folder, so use letters, digits, "-", "_" and "." only.'
+        )
+    return name
+
+
+@contextmanager
+def start(request: Request, spark: SparkSession | None, console: Console) -> Iterator[Run[Any]]:
+    """A run with its engine and scratch folder, and no inputs yet."""
+    settings = request.settings
+    run_id = f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}"[:-3] + f"-{token_hex(3)}"
+    with open_engine(settings.engine, spark) as engine:
+        if spark is None:
+            console.say(f"Engine: {engine.name} ({engine.why})")
+        if settings.catalog and engine.name == "embedded":
+            raise InputError(
+                "The embedded engine has no lasting catalog. Leave out `catalog`, or run on Spark."
+            )
+        root = request.warehouse
+        warehouse = Warehouse(engine, root, settings.catalog, request.scenario) if root else None
+        with open_scratch(engine, settings.engine.scratch, root, run_id, console) as scratch:
+            yield Run(
+                request.job.name,
+                run_id,
+                request.as_of,
+                settings,
+                request.scope,
+                engine,
+                scratch,
+                console,
+                warehouse,
+            )

@@ -1,0 +1,67 @@
+"""Reading a warehouse with `deltalake`, so with no engine."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+from deltalake import DeltaTable
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.formats import LEDGER, refuse_newer
+from shelfwise_jobs.runtime.storage import is_remote, location, table_path
+
+
+def open_table(
+    warehouse: str | Path, job: str | None, table: str, scenario: str | None = None
+) -> ds.Dataset | None:
+    path = table_path(location(warehouse), job, table, scenario)
+    there = (is_remote(path) or Path(path).is_dir()) and DeltaTable.is_deltatable(path)
+    return DeltaTable(path).to_pyarrow_dataset() if there else None
+
+
+def read_ledger(warehouse: str | Path) -> pd.DataFrame:
+    """Every run, oldest first."""
+    ledger = open_table(warehouse, None, LEDGER.name)
+    if ledger is None:
+        raise InputError(f"{warehouse} holds no runs. Check --warehouse.")
+    runs = ledger.to_table().to_pandas().sort_values("run_id", ignore_index=True)
+    if len(runs):
+        refuse_newer(runs["format_version"].max(), str(warehouse))
+    return runs
+
+
+def decisions(
+    warehouse: str | Path,
+    job: str,
+    table: str,
+    as_of: date | None = None,
+    scenario: str | None = None,
+    only: Mapping[str, Sequence[str]] | None = None,
+) -> tuple[ds.Scanner, date]:
+    """One date's rows of a job's table, by default the latest date's, and that date."""
+    runs = read_ledger(warehouse)
+    rows = open_table(warehouse, job, table, scenario)
+    if rows is None:
+        where = f'scenario "{scenario}" of {warehouse}' if scenario else warehouse
+        raise InputError(
+            f'There is no {job} table "{table}" in {where}. Check the name, or run the job first.'
+        )
+    dates = set(pc.unique(rows.to_table(columns=["as_of"])["as_of"]).to_pylist())
+    # A run that found nothing to decide leaves no rows, and must not let older decisions pass for its own.
+    own = runs[(runs["job"] == job) & (runs["scenario"].fillna("") == (scenario or ""))]
+    dates |= set(
+        own.loc[own["outcome"].isin(["done", "partial"]) & own["stage"].isin(["all", "optimize"]), "as_of"]
+    )
+    if not dates or (as_of and as_of not in dates):
+        latest = f" The latest is {max(dates)}." if dates else ""
+        raise InputError(f"{job} has no {table} as of {as_of or 'any date'}.{latest}")
+    as_of = as_of or max(dates)
+    wanted = ds.field("as_of") == as_of
+    for column, values in (only or {}).items():
+        if column not in rows.schema.names:
+            raise InputError(f'--only: {table} has no column "{column}".')
+        wanted &= ds.field(column).cast("string").isin(values)
+    return rows.scanner(filter=wanted), as_of

@@ -1,0 +1,68 @@
+"""The state of one run, as a job's stages see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Generic, TypeVar
+
+from pyspark.sql import DataFrame, SparkSession
+
+from shelfwise_jobs.runtime.console import Console
+from shelfwise_jobs.runtime.engine import Engine
+from shelfwise_jobs.runtime.scope import Scope
+from shelfwise_jobs.runtime.scratch import Scratch
+from shelfwise_jobs.runtime.settings import Settings
+from shelfwise_jobs.runtime.warehouse import Warehouse
+
+JobSettings = TypeVar("JobSettings", bound=Settings)
+Prepared = TypeVar("Prepared")
+
+
+@dataclass
+class Run(Generic[JobSettings]):
+    """`run["sales"]` is a validated input; an optional table that was not given is empty."""
+
+    job: str
+    run_id: str
+    as_of: date
+    settings: JobSettings
+    scope: Scope
+    engine: Engine
+    scratch: Scratch
+    console: Console
+    warehouse: Warehouse | None
+    inputs: dict[str, DataFrame] = field(default_factory=dict)
+    columns: dict[str, set[str]] = field(default_factory=dict)  # those found, in each table that was given
+    notes: list[str] = field(default_factory=list)
+    _prepared: dict[object, Any] = field(default_factory=dict)
+
+    @property
+    def spark(self) -> SparkSession:
+        return self.engine.spark
+
+    def __getitem__(self, table: str) -> DataFrame:
+        return self.inputs[table]
+
+    def has(self, table: str, column: str | None = None) -> bool:
+        """Whether the user gave this table, and this column of it."""
+        return table in self.columns and (column is None or column in self.columns[table])
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        """Compute `frame` now, once, however often it is used."""
+        return self.scratch.keep(frame)
+
+    def once(self, prepare: Callable[["Run[JobSettings]"], Prepared]) -> Prepared:
+        """`prepare(run)`, shared by the stages that need it."""
+        if prepare not in self._prepared:
+            self._prepared[prepare] = prepare(self)
+        return self._prepared[prepare]
+
+    def note(self, text: str) -> None:
+        """Tell the user of an assumption or a treatment: on the console, in the report and in the ledger."""
+        if text not in self.notes:
+            self.notes.append(text)
+            self.console.note(text)
+
+    def published(self, table: str) -> DataFrame | None:
+        """One of this job's published tables, over all dates, if it exists."""
+        return self.warehouse.published().read(self.job, table) if self.warehouse else None

@@ -1,0 +1,83 @@
+"""A run's page: the job's own sections, between what the platform knows of every run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
+from shelfwise_jobs.runtime.frames import head
+from shelfwise_jobs.runtime.job import Frames, Job
+from shelfwise_jobs.runtime.publishing import FIT_STATUS
+from shelfwise_jobs.runtime.report import Block, Figure, Listing, Note, Report, Section, count, render
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.storage import write_text
+
+_ROWS = 1000
+
+
+def write_report(
+    run: Run[Any], job: Job, tables: Frames, counts: Mapping[str, Mapping[str, int]]
+) -> tuple[str | None, list[Figure]]:
+    """The page's path within the warehouse, and its headline figures."""
+    assert run.warehouse is not None
+    path = f"reports/{job.name}/{run.run_id}.html"
+    facts = {
+        "As of": str(run.as_of),
+        "Run": run.run_id,
+        "Engine": run.engine.name,
+        "Only": str(run.scope),
+        "Scenario": run.warehouse.scenario or "",
+    }
+    try:
+        own = job.report(run, tables) if job.headline.name in tables else Report([], [])
+        quality = quality_blocks(head(tables[VALIDATION.name].drop("result"), 10 * _ROWS))
+        if len(rejected := head(tables[QUARANTINE.name], _ROWS, "table_name", "row")):
+            quality.append(Listing("Quarantined rows", rejected, "The quarantine table holds them all."))
+        sections = [
+            *([Section("Notes", [Note(text, "warning") for text in run.notes])] if run.notes else []),
+            *own.sections,
+            Section("Partitions", _partitions(tables, counts)),
+            Section("Data quality", quality),
+        ]
+        page = render(
+            job.name.capitalize(), {k: v for k, v in facts.items() if v}, Report(own.headline, sections)
+        )
+        write_text(f"{run.warehouse.root}/{path}", page)
+    except Exception as error:  # the decisions are out, so the run must not read as failed
+        run.note(
+            f"The tables were published, but the report was not written ({type(error).__name__}: {error})."
+        )
+        return None, []
+    return path, own.headline
+
+
+def quality_blocks(results: pd.DataFrame) -> list[Block]:
+    """Validation results, faults first."""
+    checks = results.drop(columns="result", errors="ignore")
+    checks = checks.sort_values(["bad_rows", "table_name"], ascending=[False, True], kind="stable")
+    whole_tables = checks[checks["column_name"].isna()]
+    return [
+        Figure("Checks passed", f"{count(checks['success'].sum())} of {count(len(checks))}"),
+        Figure("Bad rows", count(whole_tables["bad_rows"].sum())),
+        Listing("Great Expectations checks", checks),
+    ]
+
+
+def _partitions(tables: Frames, counts: Mapping[str, Mapping[str, int]]) -> list[Block]:
+    blocks: list[Block] = [
+        Figure(f"{stage.capitalize()}: {status}", count(number))
+        for stage, statuses in counts.items()
+        for status, number in statuses.items()
+    ]
+    for title, name in (("Decisions", "status"), ("Models", FIT_STATUS)):
+        if name in tables:
+            note = f"Those that need attention come first; the {name} table holds them all."
+            blocks.append(Listing(title, _worst_first(tables[name]), note, {"gap": "percent"}))
+    return blocks
+
+
+def _worst_first(status: DataFrame) -> pd.DataFrame:
+    return head(status, _ROWS, F.col("status") == "solved", F.col("status") == "held", *status.columns)

@@ -1,0 +1,62 @@
+"""Intermediate results, written once as Parquet.
+
+Caching would not do: the embedded engine ignores it, serverless clusters forbid it, and a lost executor
+would run its UDFs again.
+"""
+
+import itertools
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pyspark.sql import DataFrame
+from pyspark.sql.types import StructField, StructType
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.console import Console
+from shelfwise_jobs.runtime.engine import Engine
+from shelfwise_jobs.runtime.storage import location, remove_folder
+
+
+class Scratch:
+    """A folder that the engine can write to, for the length of one run."""
+
+    def __init__(self, folder: str, embedded: bool) -> None:
+        self.folder, self._embedded = folder, embedded
+        self._numbers = itertools.count()
+
+    def path(self) -> str:
+        return f"{self.folder}/{next(self._numbers)}"
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        path = self.path()
+        frame.write.parquet(path)
+        if self._embedded and any(Path(path).glob("*.parquet")):
+            # The embedded engine reports a CASE as having its first branch's type, and then writes the wider one.
+            return frame.sparkSession.read.parquet(path)
+        schema = StructType([StructField(field.name, field.dataType) for field in frame.schema])
+        return frame.sparkSession.read.schema(schema).parquet(path)
+
+
+@contextmanager
+def open_scratch(
+    engine: Engine, configured: str | None, warehouse: str | None, run_id: str, console: Console
+) -> Iterator[Scratch]:
+    if configured:
+        folder = f"{location(configured)}/{run_id}"
+    elif engine.local:
+        folder = location(tempfile.mkdtemp(prefix="shelfwise-"))
+    elif warehouse:
+        folder = f"{warehouse}/_scratch/{run_id}"
+    else:
+        raise InputError(
+            "On a cluster, give --warehouse or set engine.scratch to a folder that all workers share."
+        )
+    try:
+        yield Scratch(folder, engine.name == "embedded")
+    finally:
+        try:
+            remove_folder(folder)
+        except (OSError, ValueError) as error:
+            console.note(f"The intermediate results in {folder} could not be removed ({error}).")

@@ -1,0 +1,130 @@
+"""Holding a table to its contract: the verdict, the good rows, the quarantined ones and the message."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.runtime.checks import FAULTS, Check, count_faults, fails, flag_repeats, flag_rows
+from shelfwise_jobs.runtime.contracts import Table
+from shelfwise_jobs.runtime.expectations import judge
+from shelfwise_jobs.runtime.formats import VALIDATION
+
+_EXAMPLES = 3
+_ANY = "with any fault"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One table, checked."""
+
+    table: Table
+    flagged: DataFrame
+    checks: list[Check]
+    rows: int
+    bad_rows: int
+    results: pd.DataFrame  # rows of VALIDATION: one for each of `checks`, then one for them all
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.results["success"].all())
+
+    def good(self) -> DataFrame:
+        rows = self.flagged.where(F.col(FAULTS) == "") if self.bad_rows else self.flagged
+        return rows.select(*(f"`{name}`" for name in self.table.names))
+
+    def quarantined(self) -> DataFrame:
+        reasons = [F.when(fails(number), _describe(check)) for number, check in enumerate(self.checks)]
+        values = [f"`{name}`" for name in self.flagged.columns if name != FAULTS]
+        return self.flagged.where(F.col(FAULTS) != "").select(
+            F.lit(self.table.name).alias("table_name"),
+            F.concat_ws("; ", *reasons).alias("reasons"),
+            F.to_json(F.struct(*values)).alias("row"),
+        )
+
+    def complaints(self, label: str, locate: Callable[[str, str], int | None] | None = None) -> list[str]:
+        """A line for each check that some rows fail, with examples."""
+        lines = []
+        for number, (check, count) in enumerate(zip(self.checks, self.results["bad_rows"], strict=False)):
+            if count:
+                names = ", ".join(f'"{name}"' for name in check.columns)
+                subject = f"column {names} has" if len(check.columns) == 1 else f"columns {names} have"
+                fault = (
+                    f"{count:,} values {check.fault}" if count > 1 else f"1 value {_singular(check.fault)}"
+                )
+                examples = ", ".join(self._examples(number, locate)) + (", ..." if count > _EXAMPLES else "")
+                lines.append(f"{label}: {subject} {fault} ({examples}).")
+        return lines
+
+    def _examples(self, number: int, locate: Callable[[str, str], int | None] | None) -> list[str]:
+        columns = self.checks[number].columns
+        examples = []
+        for found in self.flagged.where(fails(number)).limit(_EXAMPLES).toArrow().to_pylist():
+            texts = {name: _text(found.get(f"{name}__raw") or found[name]) for name in self.table.names}
+            if not any(texts[name] for name in columns):  # an empty value is known by its row
+                others = [name for name in self.table.key or self.table.names[:4] if texts[name]]
+                examples.append("the row with " + " and ".join(f'{name} "{texts[name]}"' for name in others))
+                continue
+            # A value that is wrong only beside another column may stand in good rows too.
+            telling = len(columns) == 1 and self.checks[number].fault not in {
+                r.fault for r in self.table.rules
+            }
+            line = locate(columns[0], texts[columns[0]]) if locate and telling else None
+            examples.append((f"line {line}: " if line else "") + " ".join(f'"{texts[n]}"' for n in columns))
+        return list(dict.fromkeys(examples))
+
+
+def validate(
+    frame: DataFrame,
+    table: Table,
+    parents: Mapping[str, DataFrame],
+    max_rejected: float = 0,
+    keep: Callable[[DataFrame], DataFrame] = lambda frame: frame,
+) -> Verdict:
+    """Check `frame`, whose references point into `parents`. `keep` stores it, flags and all, on the way."""
+    flagged, checks = flag_rows(frame, table, parents)
+    flagged = keep(flagged)
+    counts, repeats = count_faults(flagged, table)
+    if repeats:
+        flagged = keep(flag_repeats(flagged, table, len(checks) - 1))
+        counts, _ = count_faults(flagged, table)
+    rows = sum(counts.values())
+    bad = [sum(n for faults, n in counts.items() if str(i) in faults.split(",")) for i in range(len(checks))]
+    bad.append(rows - counts.get("", 0))
+    allowed = int(max_rejected * rows + 1e-9 if max_rejected < 1 else max_rejected)
+    named = [
+        *((", ".join(check.columns), f"values {check.fault}") for check in checks),
+        (None, f"rows {_ANY}"),
+    ]
+    judged = judge(
+        table.name,
+        {f"{c or table.name}: {fault}": n for (c, fault), n in zip(named, bad, strict=True)},
+        allowed,
+    )
+    results = [
+        (table.name, *name, rows, n, *result) for name, n, result in zip(named, bad, judged, strict=True)
+    ]
+    return Verdict(table, flagged, checks, rows, bad[-1], pd.DataFrame(results, columns=VALIDATION.names))
+
+
+def _describe(check: Check) -> str:
+    return f"{', '.join(check.columns)}: a value {_singular(check.fault)}"
+
+
+def _singular(fault: str) -> str:
+    forms = {
+        "that are not whole numbers": "that is not a whole number",
+        "that are not numbers": "that is not a number",
+        "that are not amounts": "that is not an amount",
+        "that are not dates": "that is not a date",
+        "that are not times": "that is not a time",
+    }
+    return forms.get(fault) or fault.replace("that are", "that is", 1).replace("that occur", "that occurs", 1)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else str(value).removesuffix("+00:00")[:60]
