@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint bench docs
+
+demo: $(VENV)/.run  ## Simulate a retailer and run every job. ENGINE=embedded needs no Java.
+	@$(BIN)/shelfwise demo $(if $(ENGINE),--engine $(ENGINE))
+
+test: lint  ## Lint, then every test.
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.dev  ## Every job's benchmark, or JOB=assortment. STUDY=quality picks another study.
+	@$(BIN)/python -m tests.benchmarks $(if $(STUDY),--study $(STUDY)) $(JOB)
+
+docs: $(VENV)/.dev  ## Write the reference pages from the code.
+	$(BIN)/python -m shelfwise_jobs.reference docs
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Shelfwise needs Python 3.11 or later.")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into $(VENV); the first time takes a few minutes."
+	@$(PIP) --editable .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[dev]'
+	@touch $@ $(VENV)/.run

@@ -1,0 +1,86 @@
+"""Till lines as choices: who took what, and who left with nothing, by store and week.
+
+Week -1 is the seven days before the as-of date.
+"""
+
+from datetime import date
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.runtime.frames import exact_sum
+
+_VISIT = ["store_id", "date", "customer_id", "basket_id"]
+_CUSTOMER_WEEK = ["store_id", "week", "customer_id"]
+
+
+def week_of(day: Column, as_of: date) -> Column:
+    return F.floor(F.datediff(day, F.lit(as_of)) / 7).cast("bigint")
+
+
+def net_lines(transactions: DataFrame, products: DataFrame, as_of: date) -> DataFrame:
+    """A row for each product of each visit, with its net `units` and the number of `choices` it stands for.
+
+    A return within the visit cancels the purchase. Lines with neither customer nor basket cannot be told
+    apart or together, so each is a visit and a choice of its own.
+    """
+    loose = F.isnull("customer_id") & F.isnull("basket_id")
+    lines = transactions.groupBy(*_VISIT, "product_id").agg(
+        exact_sum("units").alias("units"), F.count(F.when(F.col("units") > 0, 1)).alias("sales")
+    )
+    return lines.join(products.select("product_id", "category"), "product_id", how="inner").select(
+        *_VISIT,
+        week_of(F.col("date"), as_of).alias("week"),
+        "category",
+        "product_id",
+        "units",
+        F.when(F.col("units") <= 0, 0).when(loose, F.col("sales")).otherwise(1).alias("choices"),
+    )
+
+
+def purchases(lines: DataFrame) -> DataFrame:
+    """Choices of products. A later return is no choice, but thins all of the product's units alike."""
+    bought = F.when(F.col("units") > 1e-6, F.col("units"))
+    kept = lines.groupBy("product_id").agg(
+        F.greatest(exact_sum("units") / exact_sum(bought), F.lit(0.0)).alias("kept")
+    )
+    chosen = lines.where("choices > 0").groupBy("category", *_CUSTOMER_WEEK, "product_id")
+    chosen_units = chosen.agg(
+        F.sum("choices").cast("double").alias("visits"), exact_sum("units").alias("units")
+    )
+    return chosen_units.join(kept, "product_id", how="inner").select(
+        "category", *_CUSTOMER_WEEK, "product_id", "visits", (F.col("units") * F.col("kept")).alias("units")
+    )
+
+
+def count_visits(lines: DataFrame, *by: str) -> DataFrame:
+    """Visits that bought something, for each customer and week in a store."""
+    loose = F.isnull("customer_id") & F.isnull("basket_id")
+    each = lines.where("choices > 0").groupBy(*by, *_VISIT, "week").agg(F.sum("choices").alias("choices"))
+    return each.groupBy(*by, *_CUSTOMER_WEEK).agg(
+        F.sum(F.when(loose, F.col("choices")).otherwise(1)).alias("visits")
+    )
+
+
+def no_purchases(visits: DataFrame, buying_visits: DataFrame, category_weeks: DataFrame) -> DataFrame:
+    """Visits that bought nothing in a category, in the store-weeks that offered it.
+
+    They stay personal for customers who have bought in the category. The rest are pooled, or every visit
+    would be repeated for every category.
+    """
+    keys = ["category", "store_id", "week"]
+    buyers = buying_visits.where("customer_id IS NOT NULL").select("category", "customer_id").distinct()
+    personal = visits.join(buyers, "customer_id", how="inner").join(category_weeks, keys, how="left_semi")
+    everyone = visits.groupBy("store_id", "week").agg(F.sum("visits").alias("visits"))
+    nobody = F.lit(None).cast("string").alias("customer_id")
+    parts = [
+        personal.select(*keys, "customer_id", "visits"),
+        everyone.join(category_weeks, ["store_id", "week"], how="inner").select(*keys, nobody, "visits"),
+        personal.select(*keys, nobody, (-F.col("visits")).alias("visits")),
+        buying_visits.select(*keys, "customer_id", (-F.col("visits")).alias("visits")),
+    ]
+    ledger = parts[0].union(parts[1]).union(parts[2]).union(parts[3])
+    left = ledger.groupBy(*keys, "customer_id").agg(F.sum("visits").cast("double").alias("visits"))
+    return left.where("visits > 0").withColumns(
+        {"product_id": F.lit(None).cast("string"), "units": F.lit(0.0)}
+    )

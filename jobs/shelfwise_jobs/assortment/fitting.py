@@ -1,0 +1,78 @@
+"""The fit stage and the backtest: a choice model for each category."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import functions as F
+
+from shelfwise.assortment.backtest import backtest_category
+from shelfwise.assortment.fit import fit_category
+from shelfwise.assortment.market_share import with_outside_option
+from shelfwise.assortment.model import CategoryModel
+from shelfwise.assortment.substitution import substitution
+from shelfwise_jobs.assortment.prepare import observations, todays_ranges
+from shelfwise_jobs.assortment.settings import AssortmentSettings
+from shelfwise_jobs.assortment.tables import MODELS
+from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.scores import pooled_scores
+
+KEYS = ("category",)
+_SMALLEST_FLOW = 0.001  # of a product's shoppers
+
+
+def fit(run: Run[AssortmentSettings], _: Frames) -> Frames:
+    inputs = observations(run) | {"today": run.once(todays_ranges)}
+    models = by_partition(run, "categories", KEYS, inputs, partial(_fit, run.settings), MODELS)
+    assumed = models["fit_summary"].where(F.isnotnull("market_share")).select("market_share").collect()
+    if assumed and run.settings.model.market_share is None:
+        run.note(
+            f"In {len(assumed):,} categories nearly every visit bought, so the data cannot show what a smaller range "
+            f"loses. A market share of {assumed[0][0]:.0%} is assumed: set model.market_share to your own."
+        )
+    return models
+
+
+def backtest(run: Run[AssortmentSettings]) -> pd.DataFrame:
+    return pooled_scores(run, "categories", KEYS, observations(run), partial(_score, run.settings))
+
+
+def _fit(settings: AssortmentSettings, category: Partition) -> Outcome:
+    weeks = settings.overridden(settings.rules, category.key).season_weeks
+    choices, share = with_outside_option(category["choices"], settings.model.market_share)
+    model = fit_category(
+        choices, category["offers"], category["products"], settings.model, category.seed, weeks
+    )
+    flows = _flows(model, category["products"]["product_id"], category["today"], weeks)
+    return Outcome(
+        model.tables() | {"fit_summary": model.fit_summary.assign(market_share=share), "substitution": flows}
+    )
+
+
+def _flows(model: CategoryModel, products: pd.Series, today: pd.DataFrame, weeks: int) -> pd.DataFrame:
+    units = np.zeros((len(products), len(products) + 1))
+    for store, carried in today.groupby("store_id")["product_id"]:
+        demand, offered = model.store_demand(store, list(products), weeks), products.isin(carried).to_numpy()
+        units += demand.units(offered)[:, None] * substitution(demand, offered)
+    shares = units / np.maximum(units.sum(axis=1, keepdims=True), 1e-300)
+    dropped, taken = np.nonzero(shares >= _SMALLEST_FLOW)
+    names = np.array([*products, None], dtype=object)
+    return pd.DataFrame(
+        {
+            "product_id": names[dropped],
+            "substitute_id": names[taken],
+            "share": shares[dropped, taken],
+            "units": units[dropped, taken],
+        }
+    )
+
+
+def _score(settings: AssortmentSettings, category: Partition) -> pd.DataFrame:
+    model = settings.model
+    choices, _ = with_outside_option(category["choices"], model.market_share)
+    return backtest_category(
+        choices, category["offers"], category["products"], model, category.seed, model.holdout_weeks
+    )

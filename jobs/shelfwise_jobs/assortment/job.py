@@ -1,0 +1,21 @@
+"""The assortment job, as the list of its parts."""
+
+from shelfwise_jobs.assortment import allocating, digest, fitting, samples, tables
+from shelfwise_jobs.assortment.settings import AssortmentSettings, vet
+from shelfwise_jobs.runtime.job import Job, Stage
+
+JOB = Job(
+    name="assortment",
+    summary="what each store carries, and how much",
+    inputs=tables.INPUTS,
+    settings=AssortmentSettings,
+    vet=vet,
+    fit=Stage(fitting.KEYS, tables.MODELS, fitting.fit),
+    optimize=Stage(allocating.KEYS, (tables.DEMAND, tables.ALLOCATION), allocating.allocate),
+    scope_by=allocating.KEYS,
+    override_by=allocating.KEYS,
+    report=digest.report,
+    simulate=samples.simulate,
+    backtest=fitting.backtest,
+    examples={"complete-journey": samples.complete_journey},
+)

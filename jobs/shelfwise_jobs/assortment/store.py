@@ -1,0 +1,67 @@
+"""One store's partition, as the library's allocation problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.assortment.demand import StoreDemand
+from shelfwise.assortment.model import CategoryModel
+from shelfwise.assortment.problem import Budget, CategoryProblem, StoreProblem
+from shelfwise_jobs.assortment.settings import AssortmentSettings
+from shelfwise_jobs.runtime.bucket import Partition
+
+STORE_TABLES = ("store_mixes", "store_products", "store_traffic")
+
+
+@dataclass(frozen=True)
+class Store:
+    problem: StoreProblem
+    lines: pd.DataFrame  # a row for each product, in the problem's order, with its `current_units`
+    held: dict[str, str]  # categories that have no model here, and why
+
+
+def build_store(settings: AssortmentSettings, partition: Partition) -> Store:
+    """A category with no model is planned on last season's sales, so that budgets and supply still cover it."""
+    store_id, lines = partition.key["store_id"], partition["lines"]
+    own = {name: dict(iter(partition[name].groupby("category"))) for name in STORE_TABLES}
+    reasons = partition["fit_status"].set_index("category")["reason"].dropna()
+    categories, parts, held = [], [], {}
+    for category, rows in lines.groupby("category", sort=True):
+        rules = settings.overridden(settings.rules, {"store_id": store_id, "category": category})
+        products = list(rows["product_id"])
+        current = np.round(rows["weekly_units"].fillna(0).to_numpy() * rules.season_weeks)
+        if category in own["store_traffic"]:
+            tables = {name: own[name].get(category, partition[name].iloc[:0]) for name in STORE_TABLES}
+            model = _chain_model(partition, category).with_stores(tables)
+            demand = model.store_demand(store_id, products, rules.season_weeks)
+        else:
+            held[category] = reasons.get(
+                category, "No fitted model covers this store and category. Fit again."
+            )
+            demand = _unmoved(current)
+        if gone := tuple(rows.loc[rows["discontinued"], "product_id"]):
+            rules = rules.model_copy(update={"never_carry": rules.never_carry + gone})
+        prices, costs = rows["price"].to_numpy(), rows["unit_cost"].to_numpy()
+        carried = rows["weekly_units"].notna().to_numpy()
+        categories.append(
+            CategoryProblem(category, demand, products, prices, costs, list(rows["brand"]), carried, rules)
+        )
+        parts.append(rows.assign(current_units=current.astype(np.int64), carried=carried))
+    budgets = [Budget(row.budget, row.category, row.brand) for row in partition["budgets"].itertuples()]
+    return Store(StoreProblem(store_id, categories, budgets), pd.concat(parts, ignore_index=True), held)
+
+
+def _chain_model(partition: Partition, category: str) -> CategoryModel:
+    if not partition.shared:
+        for name, lists in partition["preference_lists"].groupby("category"):
+            partition.shared[name] = CategoryModel.from_tables({"preference_lists": lists})
+    model: CategoryModel | None = partition.shared.get(category)
+    return model or CategoryModel.from_tables({"preference_lists": partition["preference_lists"].iloc[:0]})
+
+
+def _unmoved(units: FloatArray) -> StoreDemand:
+    """Demand that stays as it was, whatever else is on offer."""
+    products = len(units)
+    return StoreDemand(np.arange(products)[:, None], units, np.zeros(products), 0.0, np.ones(products))

@@ -1,0 +1,32 @@
+"""Standing in for the shoppers who bought nothing, where till data does not show them."""
+
+import numpy as np
+import pandas as pd
+
+ASSUMED_SHARE = 0.5
+FEWEST_LEAVERS = 0.05  # of visits; below this the data is one category's till roll, not a store's
+
+
+def with_outside_option(
+    choices: pd.DataFrame, market_share: float | None
+) -> tuple[pd.DataFrame, float | None]:
+    """`choices` as `fit_category` takes them, and the market share that made their no-purchase rows, if any.
+
+    A store's market follows the chain's weekly pattern and its own straight-line trend. Were it to follow
+    the store's weekly sales, every range would seem to sell the same.
+    """
+    bought = choices[choices["product_id"].notna()]
+    leavers = choices["visits"].sum() - bought["visits"].sum()
+    if bought.empty or (market_share is None and leavers >= FEWEST_LEAVERS * choices["visits"].sum()):
+        return choices, None
+    share = market_share or ASSUMED_SHARE
+    weeks = bought.groupby(["store_id", "week"], as_index=False)["visits"].sum()
+    usual = weeks.groupby("store_id")["visits"].transform("mean")
+    pattern = weeks.groupby("week")["visits"].transform("sum") / usual.groupby(weeks["week"]).transform("sum")
+    time = weeks["week"] - weeks.groupby("store_id")["week"].transform("mean")
+    sums = pd.DataFrame({"rise": time * (weeks["visits"] / pattern - usual), "spread": time**2})
+    sums = sums.groupby(weeks["store_id"]).transform("sum")
+    trend = usual + time * sums["rise"] / np.maximum(sums["spread"], 1)
+    weeks["visits"] = trend * pattern / share - weeks["visits"]
+    nobody = weeks[weeks["visits"] > 0].assign(customer_id=None, product_id=None, units=0.0)
+    return pd.concat([bought, nobody], ignore_index=True), share
