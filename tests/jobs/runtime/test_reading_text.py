@@ -204,6 +204,7 @@ def test_large_regular_file_is_left_to_the_engine(read, large, tmp_path, name):
     [
         ("Café,2026-03-25,-1,0.99\n".encode("cp1252"), ROWS[1]),
         (b'"two\r\nlines",2026-03-25,1,2\n', ("two\nlines", date(2026, 3, 25), 1, 2.0)),
+        (b"x,25 Mar 2026,3.0,$2.50\n", ("x", date(2026, 3, 25), 3, 2.5)),
         (b'x,2026-03-25,"1.234","2,5"\n', ("x", date(2026, 3, 25), 1234, 2.5)),
     ],
 )

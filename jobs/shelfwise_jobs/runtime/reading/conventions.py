@@ -13,6 +13,7 @@ from pyspark.sql.types import DoubleType, FloatType, StringType
 from shelfwise_jobs.runtime.contracts import Table
 from shelfwise_jobs.runtime.reading import dates, identifiers, numbers
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request
+from shelfwise_jobs.runtime.reading.plain import WHOLE
 
 MAJORITY = 10  # evidence this many times the contrary wins, and the few exceptions become bad values
 NUMERIC_KINDS = ("integer", "number", "money")
@@ -54,8 +55,11 @@ def settle(request: Request, table: Table, extract: Extract) -> Conventions:
     if not extract.complete:
         if not any(found.counts["."] or found.counts[","] for found in marks.values()):
             for name in marks:
-                questions |= _mark_questions(name)
+                if extract.plain.get(name) != WHOLE:
+                    questions |= _mark_questions(name)
         for name, seen in days.items():
+            if name in extract.plain:
+                continue
             if not extract.sample.get(name) or (seen and len(_orders(seen)) != 1):
                 text = F.btrim(name, F.lit(BLANKS))
                 unclear = F.when(~text.like("____-__-__%"), F.regexp_extract(text, dates.NUMERIC, 1))

@@ -1,7 +1,5 @@
 """From a source's own types to the contract's, without ever raising inside the engine."""
 
-import re
-
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -10,6 +8,7 @@ from shelfwise_jobs.runtime.contracts import SQL_TYPES, Kind, Table
 from shelfwise_jobs.runtime.reading import dates, numbers
 from shelfwise_jobs.runtime.reading.conventions import DATE_KINDS, NUMERIC_KINDS, Conventions
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request
+from shelfwise_jobs.runtime.reading.plain import WHOLE
 
 RAW = "__raw"
 """Suffix of the column that keeps the text of each value that could not be parsed."""
@@ -18,10 +17,6 @@ _TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja",
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein", "non")
 _FLOATS = T.FloatType | T.DoubleType
 _MOMENTS = T.DateType | T.TimestampType | T.TimestampNTZType
-_PLAIN = {
-    **dict.fromkeys(NUMERIC_KINDS, re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")),
-    **dict.fromkeys(DATE_KINDS, re.compile(r"[12][0-9]{3}(-[0-9]{2}){2}([ T][0-9]{2}(:[0-5][0-9]){2})?")),
-}
 
 
 def convert(request: Request, table: Table, extract: Extract, conventions: Conventions) -> DataFrame:
@@ -40,18 +35,18 @@ def convert(request: Request, table: Table, extract: Extract, conventions: Conve
             texts[name], values[name] = column, direct
             continue
         texts[name] = _text(column, stored)
-        # A column seen whole and found plain needs no fallback, which keeps small queries small.
-        seen = extract.sample.get(name, [])
-        plain = extract.complete and kind in _PLAIN and bool(seen) and all(map(_PLAIN[kind].fullmatch, seen))
+        seen, plain = extract.sample.get(name), extract.plain.get(name)
         if kind in DATE_KINDS:
             order, with_time = conventions.orders.get(name), kind == "timestamp"
             if plain:
-                values[name] = column.try_cast("timestamp")
+                values[name] = column.try_cast(SQL_TYPES[kind])
             elif seen and all(map(dates.is_serial, seen)):
                 request.notes.append(f"{name} read as a spreadsheet's day numbers (46023 is 2026-01-01)")
                 values[name] = dates.from_serial(column)
             else:
                 values[name] = dates.parse_moment(column, order, with_time)
+        elif plain == WHOLE:
+            values[name] = column.try_cast(SQL_TYPES[kind])
         elif kind in NUMERIC_KINDS:
             mark = conventions.marks.get(name, ".")
             number = (

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from shelfwise_jobs.runtime.reading import identifiers
+from shelfwise_jobs.runtime.reading import identifiers, plain
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
 from shelfwise_jobs.runtime.reading.storage import absolute, engine_can_name, reach
 
@@ -53,7 +53,9 @@ def of_batches(request: Request, schema: pa.Schema, batches: Iterable[pa.Table])
         if contract[name].kind != "text"
     }
     types = {field.name: field.dataType for field in from_arrow_schema(schema, prefer_timestamp_ntz=True)}
-    return Extract(_store(request, schema, chain(start, stream)), types, sample, complete=len(start) == 1)
+    complete = len(start) == 1
+    frame = _store(request, schema, chain(start, stream))
+    return Extract(frame, types, sample, complete, plain.patterns(contract, sample) if complete else {})
 
 
 def _store(request: Request, schema: pa.Schema, batches: Iterable[pa.Table]) -> DataFrame:

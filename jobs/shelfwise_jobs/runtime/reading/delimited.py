@@ -12,19 +12,27 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 from pyspark.errors import PySparkException
+from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.reading import copies, encoding, headers
+from shelfwise_jobs.runtime.reading import copies, encoding, headers, plain
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
 from shelfwise_jobs.runtime.reading.layout import SEPARATORS, Layout, records, sniff
 from shelfwise_jobs.runtime.reading.storage import Location, engine_can_name
 
 HEAD_BYTES = 2**20
 LOCATE_ROWS = 2_000_000
+
+
+class _Survey(NamedTuple):
+    is_plain: bool
+    has_empty_rows: bool
+    has_exponents: bool
 
 
 def read_delimited(request: Request, file: Location) -> Extract:
@@ -104,10 +112,11 @@ def _by_engine(
         rows = [row for _, row in records(request, io.StringIO(head[: head.rfind("\n") + 1]), layout)]
     except InputError:  # perhaps only a quoted line break where the head ends; the full parse will tell
         return None
-    survey = _survey_lines(request, file, layout)
+    sample = {name: sorted({row[i].strip(BLANKS) for row in rows} - {""}) for name, i in places.items()}
+    patterns = plain.patterns(request.table.expand(places), sample)
+    survey = _survey_lines(request, file, layout, {places[name]: patterns[name] for name in patterns})
     if survey is None:
         return None
-    has_empty_rows, has_exponents = survey
     fields = [f"_{i}" for i in range(len(layout.header))]
     frame = request.spark.read.csv(
         file.uri,
@@ -116,40 +125,49 @@ def _by_engine(
         header=True,
         escape='"',
     )
-    if has_empty_rows:
+    if survey.has_empty_rows:
         frame = frame.where(F.btrim(F.concat_ws("", *fields), F.lit(BLANKS)) != "")
     return Extract(
         frame.select(*(F.col(fields[i]).alias(name) for name, i in places.items())),
         dict.fromkeys(places, StringType()),
-        {name: sorted({row[i].strip(BLANKS) for row in rows} - {""}) for name, i in places.items()},
-        suspect_ids=has_exponents,
+        sample,
+        plain=patterns if survey.is_plain else {},
+        suspect_ids=survey.has_exponents,
     )
 
 
-def _survey_lines(request: Request, file: Location, layout: Layout) -> tuple[bool, bool] | None:
-    """Whether the file has empty rows, and exponents. None unless every line is one complete record."""
+def _survey_lines(
+    request: Request, file: Location, layout: Layout, patterns: dict[int, str]
+) -> _Survey | None:
+    """One pass over the lines. None unless each is a complete record.
+
+    `patterns` gives, by position, the plain spelling that the head showed, to be confirmed for every row.
+    """
     line, separator = F.col("value"), layout.separator
     mark = f"\\x{ord(separator):02x}"
-    field = f'(?:"[^"]*(?:""[^"]*)*"| *(?:[^" {mark}][^{mark}]*)?)'
-    trailing = len(layout.header) - layout.named
-    record = f"^\ufeff?{field}(?:{mark}{field}){{{layout.named - 1}}}{mark * trailing}$"
-    separators = F.octet_length(line) - F.octet_length(F.replace(line, F.lit(separator), F.lit("")))
-    counted = (separators == len(layout.header) - 1) & line.endswith(separator * trailing)
-    regular = F.when(line.contains('"'), line.rlike(record)).otherwise(counted | (line == ""))
+    any_field = f'(?:"[^"]*(?:""[^"]*)*"| *(?:[^" {mark}][^{mark}]*)?)'
+
+    def fits(special: dict[int, str]) -> Column:
+        fields = [
+            f'(?:{special[i]}|"{special[i]}"|)' if i in special else any_field for i in range(layout.named)
+        ]
+        trailing = mark * (len(layout.header) - layout.named)
+        return line.rlike(f"^\ufeff?{mark.join(fields)}{trailing}$")
+
     damaged = ~F.is_valid_utf8(line) | line.contains("\r") | line.contains("\x00")
+    grade = F.when(damaged, 2).when((line == "") | fits(patterns), 0).when(fits({}), 1).otherwise(2)
     filler = BLANKS + separator + '"'
     empty = F.when(F.ascii(line).isin([ord(c) for c in filler]), F.btrim(line, F.lit(filler)) == "")
+    exponent = line.contains("E+") | line.contains("e+")
     try:
-        found = (
-            request.spark.read.text(file.uri)
-            .select(
-                F.count(F.lit(1)),
-                F.max(~regular | damaged),
-                F.max(empty),
-                F.max(line.contains("E+") | line.contains("e+")),
-            )
-            .collect()[0]
+        lines = request.spark.read.text(file.uri).select(
+            grade.alias("grade"), empty.alias("empty"), exponent.alias("exponent")
         )
+        worst, total, has_empty_rows, has_exponents = lines.select(
+            F.max("grade"), F.sum("grade"), F.max("empty"), F.max("exponent")
+        ).collect()[0]
     except PySparkException:  # how the embedded engine answers text that is not UTF-8
         return None
-    return None if not found[0] or found[1] else (bool(found[2]), bool(found[3]))
+    if worst not in (0, 1):
+        return None
+    return _Survey(total == 1, bool(has_empty_rows), bool(has_exponents))  # only the header is not plain

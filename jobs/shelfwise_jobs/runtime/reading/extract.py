@@ -44,6 +44,7 @@ class Extract:
     types: dict[str, DataType]
     sample: dict[str, list[str]] = field(default_factory=dict)  # distinct trimmed values of string columns
     complete: bool = False  # the sample covers every row
+    plain: dict[str, str] = field(default_factory=dict)  # a plain pattern that a whole column fits
     suspect_ids: bool = False  # rows beyond the sample may hold identifiers such as 1.23E+18
     locate: Callable[[str, str], int | None] = nowhere
 
