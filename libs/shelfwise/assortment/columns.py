@@ -10,7 +10,7 @@ from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.assortment.lists import Ranking, list_rewards, mix_probabilities, pad, pick
 from shelfwise.assortment.logit import logit_probabilities
 from shelfwise.assortment.observations import Observations, sum_by
-from shelfwise.assortment.pricing import best_list, improve_list
+from shelfwise.assortment.pricing import MAX_DEPTH, best_list, improve_list
 from shelfwise.assortment.segments import Segments, store_weights
 from shelfwise.assortment.shares import Shares, closest_shares, likeliest_shares
 
@@ -19,7 +19,9 @@ Pricing = Literal["search", "mip"]
 
 FLOOR = 0.01  # of the logit's probability, so that no choice is impossible while lists are few
 MAX_ROUNDS = 200
+SEED_LISTS = 80  # for a segment
 SEARCHES = 12  # for a segment in a round
+MOMENTUM = 0.7
 PATIENCE = 3  # rounds
 EXACT_PRODUCTS, EXACT_SETS = 6, 40  # up to here a MIP confirms that local search has missed nothing
 L1_ENTRIES = 10_000  # the LP has a variable for each set and option, so it takes the busiest sets
@@ -53,6 +55,17 @@ class _SegmentLists:
         self.singles: list[Ranking] = [(product,) for product in range(offered.shape[1])]
         self.rankings: list[Ranking] = [(), *self.singles]
         self.shares = np.roll(counts.sum(axis=0) + 1e-9, 1) / (counts.sum() + 1e-9)
+
+    def seed(self, rng: np.random.Generator) -> None:
+        """Add lists drawn from the segment's logit, so that the first fit already knows substitution."""
+        products = len(self.attraction)
+        utility = np.log(self.attraction) + rng.gumbel(size=(SEED_LISTS, products))
+        depths = rng.integers(2, MAX_DEPTH + 1, SEED_LISTS)
+        drawn = {tuple(np.argsort(-row)[:depth].tolist()) for row, depth in zip(utility, depths, strict=True)}
+        self._add(sorted(drawn - set(self.rankings)))
+
+    def _add(self, fresh: list[Ranking]) -> None:
+        self.rankings, self.shares = self.rankings + fresh, np.append(self.shares, np.zeros(len(fresh)))
 
     def refit(self, loss: Loss, busiest: np.ndarray) -> tuple[Shares, FloatArray]:
         """Solve the master problem and drop idle lists. Also gives each set's chance of no purchase."""
@@ -89,7 +102,7 @@ class _SegmentLists:
         small = offered.shape[1] <= EXACT_PRODUCTS and len(offered) <= EXACT_SETS
         if pricing == "mip" or (small and not fresh):
             fresh = improving([best_list(offered, best.rewards)])
-        self.rankings, self.shares = self.rankings + fresh, np.append(self.shares, np.zeros(len(fresh)))
+        self._add(fresh)
         return bool(fresh)
 
 
@@ -100,7 +113,7 @@ def grow_lists(
     loss: Loss = "likelihood",
     pricing: Pricing = "search",
 ) -> Iterator[ListFit]:
-    """Ever closer fits, from independent demand until no list helps.
+    """Ever closer fits, until no list helps. With MIP pricing they start from independent demand.
 
     Each segment keeps its purchases. Between rounds, the visits that bought nothing are shared out anew.
     """
@@ -110,8 +123,11 @@ def grow_lists(
         counts = segments.share_out(seen, index)
         by_cell.append(counts[:, :-1].sum(axis=1))
         parts.append(_SegmentLists(offered, sum_by(group, counts, len(offered)), attraction))
+    if pricing == "search":
+        for part in parts:
+            part.seed(rng)
     bought, left = seen.by_store(np.column_stack(by_cell)), seen.counts[:, -1]
-    weights, sizes = segments.weights, (bought.sum(axis=0) + 1) / (bought.sum() + len(parts))
+    previous, sizes = segments.weights, (bought.sum(axis=0) + 1) / (bought.sum() + len(parts))
     busiest = np.argsort(-np.bincount(group, seen.visits), kind="stable")
     busiest = busiest[: max(L1_ENTRIES // seen.counts.shape[1], 1)]
     priced = offered[busiest] if loss == "l1" else offered
@@ -131,6 +147,9 @@ def grow_lists(
         grew = [part.extend(priced, best, pricing, rng) for part, best in zip(parts, solved, strict=True)]
         if not any(grew):
             return
+        # Weights and lists settle slowly by turns, so the next round starts further along their way.
+        ahead = weights * (weights / previous) ** MOMENTUM
+        previous, leavers = weights, ahead[seen.store] * leaves
         leavers *= (left / leavers.sum(axis=1))[:, None]
         for part, column in zip(parts, leavers.T, strict=True):
             part.counts[:, -1] = np.bincount(group, column)

@@ -63,6 +63,5 @@ def growth_factors(sales: FloatArray, season_weeks: int) -> FloatArray:
     spreads = np.append(0, np.geomspace(1e-5, 1, 40))[:, None]
     total = spreads + noise[known]
     deviance = (np.log(total) + (own[known] - chain) ** 2 / total).sum(axis=1)
-    # The least spread between stores that is within a standard error of the likeliest.
-    spread = spreads[(deviance <= deviance.min() + 1).argmax(), 0]
+    spread = spreads[deviance.argmin(), 0]
     return np.exp(chain + spread / (spread + noise) * (own - chain))

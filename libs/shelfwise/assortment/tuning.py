@@ -19,8 +19,9 @@ from shelfwise.parameters import Parameters
 
 FOLDS = 4
 ENOUGH_HELD_OUT = 20_000  # purchases, after which further folds add only time
-# Each grid starts with its simplest model, which therefore wins a tie.
+# Each grid starts with its simplest model.
 PENALTIES = [float(2.0**power) for power in range(10, -3, -1)]
+NOISE = 2.0  # in the held-out log-likelihood of a fold
 MAX_SEGMENTS = 8
 THETAS = [0.0, 1.0, 3.0]
 TASTES = [0, 2, 5]
@@ -152,10 +153,11 @@ def _tune_segments(folds: list[_Fold], rng: np.random.Generator) -> list[Segment
         pairs = zip(folds, found, strict=True)
         return sum(log_likelihood(fold.test.counts, each.probabilities(fold.test)) for fold, each in pairs)
 
+    worthwhile = max(2, 0.01 * sum(fold.test.counts[:, :-1].sum() for fold in folds))
     best = [Segments.single(fold.train, fold.logit.attraction) for fold in folds]
     while len(best[0].attraction) < MAX_SEGMENTS:
         finer = [split_segments(fold.train, each, rng) for fold, each in zip(folds, best, strict=True)]
-        if score(finer) < score(best) + 2:
+        if score(finer) < score(best) + worthwhile:
             break
         best = finer
     return best
@@ -170,17 +172,22 @@ def _tune_penalty(
 ) -> tuple[float, list[ListFit]]:
     totals, chosen = np.zeros(len(PENALTIES)), []
     for fold, start in zip(folds, segments, strict=True):
-        by_logit = start.probabilities(fold.test)
+        by_logit = logit_probabilities(fold.logit.attraction, fold.test.offered)
         path, scores = [], []
         for fit in grow_lists(fold.train, start, rng, settings.loss):
             path.append(fit)
             scores.append(fold.blends(fit.probabilities(fold.test), by_logit, shares).max())
-            stalled = len(scores) > PATIENCE and max(scores[-PATIENCE:]) < max(scores[:-PATIENCE]) + 0.5
+            past = slice(-PATIENCE)
+            stalled = len(path) > PATIENCE and (
+                max(scores[-PATIENCE:]) < max(scores[past]) - NOISE
+                or fit.penalised(PENALTIES[-1]) > min(each.penalised(PENALTIES[-1]) for each in path[past])
+            )
             if stalled or len(fit.rankings) > settings.max_lists:
                 break
         chosen.append([sparsest(path, penalty, settings.max_lists)[0] for penalty in PENALTIES])
         totals += [scores[fit.rounds] for fit in chosen[-1]]
-    best = int(totals.argmax())
+    # Held-out weeks have familiar ranges and hardly test substitution, so a near tie goes to the richer fit.
+    best = np.flatnonzero(totals >= totals.max() - NOISE * len(folds))[-1]
     return PENALTIES[best], [fits[best] for fits in chosen]
 
 

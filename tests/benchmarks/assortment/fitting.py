@@ -15,13 +15,14 @@ from shelfwise.assortment.segments import Segments
 from tests.libs.assortment.chains import category_inputs, sampled_choices, unseen_range_error
 
 TOLERANCE = 0.005
+GIVE_UP = 50  # times the search's seconds
 
 
-def against_mip(products=20, ranges=30, visits=1000) -> dict:
-    """The same master problem and start, with either pricing.
+def against_mip(products=20, ranges=20, visits=5000) -> dict:
+    """The same master problem, with either way of finding lists.
 
     Local search runs until no list helps. MIP pricing is stopped as soon as its held-out log-likelihood is
-    within the tolerance of that, which favours it.
+    within the tolerance of that, which favours it. If it is given up first, the speedup is a lower bound.
     """
     tastes = simulate_chain(categories=1, products=products, stores=1).tastes["Handbags"]
     train, test = sampled_choices(tastes, ranges, visits, 1), sampled_choices(tastes, 200, visits, 2)
@@ -45,13 +46,14 @@ def against_mip(products=20, ranges=30, visits=1000) -> dict:
         paused = time.process_time()
         close = held_out(exact) >= held_out(searched) * (1 + TOLERANCE)
         scoring += time.process_time() - paused
-        if close:
+        if close or time.process_time() - started > GIVE_UP * search_seconds:
             break
     mip_seconds = time.process_time() - started - scoring
     return {
         "speedup": mip_seconds / search_seconds,
         "search_seconds": search_seconds,
         "mip_seconds": mip_seconds,
+        "mip_reached_fit": bool(close),
         "mip_rounds": exact.rounds,
         "search_held_out": held_out(searched),
         "mip_held_out": held_out(exact),

@@ -6,13 +6,13 @@ import numpy as np
 
 from shelfwise.assortment.fit import ChoiceSettings, fit_category
 from shelfwise.assortment.market import simulate_chain
-from tests.libs.assortment.chains import category_inputs, revenues, unseen_range_error
+from tests.libs.assortment.chains import BUSY, category_inputs, revenues, unseen_range_error
 
 
-def measure(seeds=(1, 2, 3)) -> dict:
+def study(seeds=(1, 2, 3), **sizes) -> dict:
     errors, earned = [], []
     for seed in seeds:
-        chain = simulate_chain(seed=seed)
+        chain = simulate_chain(seed=seed, **sizes)
         for category in chain.tastes:
             inputs = category_inputs(chain, category)
             models = [fit_category(*inputs, ChoiceSettings(model=name), 0) for name in ("blend", "logit")]
@@ -28,6 +28,10 @@ def measure(seeds=(1, 2, 3)) -> dict:
         "share_of_oracle_gain": (ours - last) / (oracle - last),
         "logit_share_of_oracle_gain": (logit - last) / (oracle - last),
     }
+
+
+def measure() -> dict:
+    return {"demo_chain": study(), "busy_chain": study(categories=1, **BUSY)}
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from shelfwise.assortment.observations import Observations
 from shelfwise.assortment.problem import Budget, CategoryProblem, StoreProblem
 from shelfwise.assortment.rules import AllocationRules
 
+BUSY = {"weeks": 39, "weekly_visits": 500}  # six times the till lines of the demo chain
+
 
 def category_inputs(chain, category):
     """The choices, offers and products of one category, ignoring returns."""
