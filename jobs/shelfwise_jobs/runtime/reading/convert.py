@@ -34,8 +34,9 @@ def convert(request: Request, table: Table, extract: Extract, conventions: Conve
         if (direct := _direct(column, stored, kind)) is not None:
             texts[name], values[name] = column, direct
             continue
-        texts[name] = _text(column, stored)
         seen, plain = extract.sample.get(name), extract.plain.get(name)
+        # Samples are trimmed, so only the engine's check of every line also rules out padding.
+        texts[name] = column if plain and not extract.complete else _text(column, stored)
         if kind in DATE_KINDS:
             order, with_time = conventions.orders.get(name), kind == "timestamp"
             if plain:
