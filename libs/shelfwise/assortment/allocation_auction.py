@@ -87,7 +87,7 @@ def _exact(bids: list[Bid], reserved: list[int], supply: int) -> list[int]:
 
 
 def choose_plans(plans: pd.DataFrame, supply: dict[str, int]) -> pd.DataFrame | None:
-    """The rows of the one plan a store that together earn most within supply, or None if no choice is found."""
+    """The rows of the one plan a store that together earn most within supply, or None if none is found."""
     model = integer_program(node_limit=500, branch_only=True)
     one_plan = {store: model.Constraint(1, 1) for store in sorted(set(plans["store_id"]))}
     within = {product: model.Constraint(0, supply[product]) for product in sorted(set(plans["product_id"]))}

@@ -12,6 +12,8 @@ from shelfwise.assortment.allocation_units import best_units, trim, worth
 
 POINTS = 10
 PLANS = 120
+STIFFNESS = 0.3  # share of a unit's reward that is discounted after moving by a product's whole demand
+MOVABLE = 0.2  # share of a budget that a store might shift between products in one round
 PLAN_MOVES = 50
 
 
@@ -56,6 +58,25 @@ def value_curves(shelf: Shelf) -> tuple[IntArray, FloatArray]:
                 own = worth(item, quantity, demand[j]) - item.charge * quantity
                 values[row, k], previous = own - displaced[j] - place, quantity
     return units, values
+
+
+def reluctance_to_move(shelf: Shelf, units: IntArray, values: FloatArray) -> FloatArray:
+    """A proximal discount on `value_curves`, (product, point), that grows with distance from this pass.
+
+    Each curve assumes that nothing else changes, yet all products are shared out at once. Undiscounted,
+    a few stores would win everything, and far more than they can pay for.
+    """
+    items = shelf.items
+    held = items["units"][:, None]
+    wanted = units[np.arange(len(items)), values.argmax(axis=1)] * (values.max(axis=1) > 0)
+    outlay = np.maximum(wanted - items["units"], 0) * items["cost"]
+    asked = np.bincount(items["budgets"].ravel(), outlay.repeat(4), len(shelf.amounts))
+    # A spent budget is largely in the curves already, by its shadow price; an idle one looks free.
+    idle = np.append(0, 0.2 + 0.8 * shelf.slack[1:] / shelf.amounts[1:])
+    overbid = (idle * asked / (shelf.slack + MOVABLE * shelf.amounts))[items["budgets"]].max(axis=1)[:, None]
+    rises, falls = np.maximum(units - held, 0), np.maximum(held - units, 0)
+    distance = (STIFFNESS + overbid) * rises**2 + STIFFNESS * (falls**2 - held**2)
+    return np.abs(items["reward"])[:, None] * distance / (2 * units[:, -1:])
 
 
 def other_plans(

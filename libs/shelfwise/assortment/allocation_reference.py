@@ -60,7 +60,7 @@ def _add_category(model: Any, category: CategoryProblem, units: dict[str, Any]) 
         quantities = np.arange(display, display + int(demand.max() + 6 * demand.max() ** 0.5) + 6)[:, None]
         values = category.value(quantities, category.sales(quantities, demand))  # (quantity, product)
         objective.SetCoefficient(chosen, float(values[0, offered].sum()))
-        for j in np.flatnonzero(offered):
+        for j in np.flatnonzero(offered).tolist():
             parts[j].append(display * chosen)
             # Each unit beyond the display adds no more than the last, so the solver takes them in order.
             gains, counts = np.unique(np.diff(values[:, j]).round(9), return_counts=True)

@@ -21,7 +21,8 @@ terms, a row for each store and limited product:
 bids, up to ten rows for each store and limited product, and more from a small store:
     store_id, product_id (text)
     units (int)      a quantity, from the minimum display up
-    value (float)    what that quantity adds to the store's objective, over having none
+    value (float)    what that quantity adds to the store's objective, over having none, less a
+                     discount for being far from `held`
     held (int)       units in this pass
     required (int)   units that must_carry demands
     needed (int)     units that min_range depends on
@@ -42,7 +43,7 @@ import pandas as pd
 from shelfwise.arrays import IntArray
 from shelfwise.assortment.allocation import search
 from shelfwise.assortment.allocation_auction import Bid, choose_plans, clearing_price, share_supply
-from shelfwise.assortment.allocation_bids import other_plans, value_curves
+from shelfwise.assortment.allocation_bids import other_plans, reluctance_to_move, value_curves
 from shelfwise.assortment.allocation_feasibility import smallest_range
 from shelfwise.assortment.allocation_shelf import Shelf, lay_out
 from shelfwise.assortment.problem import StoreAllocation, StoreProblem
@@ -58,7 +59,7 @@ SMALL = 16  # with so few products, each one's value depends too much on the oth
 # All products change hands at once, so stores that took supply as free would swing between too much and
 # too little. Early rounds charge for it; the closing ones do not, so that none is left unused.
 CHARGED_ROUNDS = (2, 3)
-CHARGED_SHARE = 0.9  # of the clearing price, so that a store's marginal units stay worth taking
+CHARGED_SHARE = 0.7  # of the clearing price, so that a store's marginal units stay worth taking
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,9 @@ def plan_store(
 
     # Of the ranges that obey the rules, depend on the one that asks least of the supply.
     needed = smallest_range(problem, shelf, (rows >= 0) * np.where(items["offered"], 1.0, len(items)))
-    units, values = (curves[limited] for curves in value_curves(shelf))
+    units, values = value_curves(shelf)
+    values -= reluctance_to_move(shelf, units, values)
+    units, values = units[limited], values[limited]
     distinct = np.diff(units, prepend=0) > 0
     j = limited[np.nonzero(distinct)[0]]
     units, values, plan = units[distinct], values[distinct] + prices[j] * units[distinct], 0 * j

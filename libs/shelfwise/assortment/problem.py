@@ -42,7 +42,7 @@ class CategoryProblem:
     unit_cost: FloatArray  # NaN where unknown
     brand: Sequence[str | None]
     carried: BoolArray  # today's range
-    rules: AllocationRules = field(default_factory=AllocationRules)
+    rules: AllocationRules
 
     def __post_init__(self) -> None:
         demand = self.demand
@@ -59,7 +59,7 @@ class CategoryProblem:
                 f"Category {self.category}: a price, cost or demand is negative or not a number. Correct it."
             )
         if self.rules.objective == "margin":
-            unknown = {self.product_ids[j] for j in np.flatnonzero(np.isnan(self.unit_cost))}
+            unknown = {self.product_ids[j] for j in np.flatnonzero(np.isnan(self.unit_cost)).tolist()}
             if unknown := unknown - set(self.rules.never_carry):
                 raise InputError(
                     f"Category {self.category}: the margin objective needs a unit_cost for product "

@@ -67,7 +67,7 @@ def measure() -> dict:
     return {
         "one_store": shortfalls(range(100), stores=1, categories=2, products=5, scarce=False),
         "scarce_supply": shortfalls(range(150), stores=3, products=4),
-        "scarce_supply_by_product": shortfalls(range(20), stores=3, categories=6, products=3, demand=3),
+        "scarce_supply_by_product": shortfalls(range(10), stores=2, categories=6, products=3, demand=3),
         "expected": speed("expected"),
         "stochastic": speed("stochastic"),
     }

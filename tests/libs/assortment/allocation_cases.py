@@ -1,7 +1,5 @@
 """Simulated allocation problems, and the checker applied to them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -86,8 +84,8 @@ def plain_store(demand, budgets=(), store_id="s", price=10.0, cost=5.0, carried=
     )
     price, cost, carried = (np.resize(column, count) for column in (price, cost, carried))
     ids, brand = list("abcdefgh"[:count]), brand or [None] * count
-    category = CategoryProblem("c", lists, ids, price, cost, brand, carried)
-    return StoreProblem(store_id, [replace(category, rules=AllocationRules(**rules))], budgets)
+    category = CategoryProblem("c", lists, ids, price, cost, brand, carried, AllocationRules(**rules))
+    return StoreProblem(store_id, [category], budgets)
 
 
 def broken_rules(problem, units):
