@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from shelfwise.assortment.columns import grow_lists
+from shelfwise.assortment.columns import grow_lists, sparsest
 from shelfwise.assortment.fit import ChoiceSettings, fit_category
 from shelfwise.assortment.logit import fit_logit, logit_probabilities
 from shelfwise.assortment.market import simulate_chain
@@ -15,13 +15,14 @@ from shelfwise.assortment.segments import Segments
 from tests.libs.assortment.chains import category_inputs, sampled_choices, unseen_range_error
 
 TOLERANCE = 0.005
-GIVE_UP = 50  # times the search's seconds
+PENALTY = 0.25  # the least that cross-validation can choose, so the longest search
+GIVE_UP = 30  # times the search's seconds
 
 
 def against_mip(products=20, ranges=20, visits=5000) -> dict:
     """The same master problem, with either way of finding lists.
 
-    Local search runs until no list helps. MIP pricing is stopped as soon as its held-out log-likelihood is
+    Local search runs until more lists do not pay. MIP pricing is stopped as soon as its held-out log-likelihood is
     within the tolerance of that, which favours it. If it is given up first, the speedup is a lower bound.
     """
     tastes = simulate_chain(categories=1, products=products, stores=1).tastes["Handbags"]
@@ -37,9 +38,9 @@ def against_mip(products=20, ranges=20, visits=5000) -> dict:
     def held_out(fit):
         return log_likelihood(test.counts, 0.99 * fit.probabilities(test) + 0.01 * net) / test.visits.sum()
 
-    list(path("search"))  # compile
+    sparsest(path("search"), PENALTY, 600)  # compile
     started = time.process_time()
-    *_, searched = path("search")
+    searched, _ = sparsest(path("search"), PENALTY, 600)
     search_seconds = time.process_time() - started
     started, scoring = time.process_time(), 0.0
     for exact in path("mip"):

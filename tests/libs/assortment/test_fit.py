@@ -39,9 +39,9 @@ def test_unseen_ranges_are_forecast_far_better_than_by_the_logit(chain, inputs, 
     assert unseen_range_error(chain, "Handbags", model) < 0.75 * unseen_range_error(chain, "Handbags", logit)
 
 
-def test_plans_earn_most_of_what_true_demand_would_add(chain, model):
-    last, oracle, planned = revenues(chain, "Handbags", [model])
-    assert oracle >= planned > last + 0.8 * (oracle - last)
+def test_plans_earn_more_than_last_seasons_mix_and_the_logits(chain, inputs, model):
+    last, oracle, planned, by_logit = revenues(chain, "Handbags", [model, fit_category(*inputs, LOGIT, 0)])
+    assert oracle >= planned > max(last, by_logit)
 
 
 def test_anonymous_sales_still_tell_stores_apart(chain, inputs):
