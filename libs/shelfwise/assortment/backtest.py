@@ -41,8 +41,8 @@ def backtest_category(
         )
     past, future = seen.subset(~later), seen.subset(later)
     actual = future.by_store(future.units)
-    scored = (future.by_store(future.offered * 1.0) > 0) & (past.by_store(past.visits) > 0)[:, None]
-    carried = past.by_store(past.offered * 1.0) > 0
+    scored = (future.by_store(future.offered.astype(float)) > 0) & (past.by_store(past.visits) > 0)[:, None]
+    carried = past.by_store(past.offered.astype(float)) > 0
     hidden = scored & carried & (np.random.default_rng(seed).random(scored.shape) < HIDDEN_SHARE)
     # A product erased from every store would be new to the chain, which is another question.
     hidden &= (carried & ~hidden).any(axis=0)

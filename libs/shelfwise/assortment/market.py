@@ -201,7 +201,7 @@ def simulate_chain(
         catalogues.append(catalogue)
         lines.append(pd.DataFrame({"visit": visit, "product_id": ids[product]}))
         shelves.append((store_ids[store], ids[stocked], _dates(7 * (week - weeks))))
-        last_range = offered[:, -SEASON_WEEKS:].any(axis=1)
+        last_range = offered[:, -SEASON_WEEKS:].sum(axis=1) > 0
         rates = np.einsum("sg,sgp->sp", coming, tastes[category].probabilities(last_range))
         planned.append(rates * SEASON_WEEKS * (1 + EXTRA_UNITS))
 

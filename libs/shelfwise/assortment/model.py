@@ -75,7 +75,7 @@ class CategoryModel:
 
     def store_demand(self, store_id: str, product_ids: Sequence[str], season_weeks: float) -> StoreDemand:
         """One store's demand over a season, for products in the given order. Unknown products get none."""
-        in_traffic, in_mixes, in_products = (rows.get(store_id, []) for rows in self._store_rows)
+        in_traffic, in_mixes, in_products = (rows.get(store_id, np.arange(0)) for rows in self._store_rows)
         if not len(in_traffic):
             raise TooLittleEvidence(f"Store {store_id} has no visits in this category's history.")
         traffic = self.store_traffic.iloc[in_traffic[0]]

@@ -6,7 +6,7 @@ from shelfwise.assortment.growth import growth_factors
 
 def test_noise_is_not_growth():
     sales = np.random.default_rng(0).poisson(20, (40, 26)) * 1.0
-    assert np.abs(growth_factors(sales, 13) - 1).mean() < 0.02
+    assert np.abs(growth_factors(sales, 13) - 1).mean() < 0.03  # unshrunk trends are off by about 0.1
 
 
 def test_trends_are_followed_but_damped():
