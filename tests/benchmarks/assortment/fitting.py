@@ -63,7 +63,7 @@ def against_mip(products=20, ranges=20, visits=5000) -> dict:
 
 def large_category() -> dict:
     """100 products, 300 stores, 52 weeks and a million purchases, cross-validation included."""
-    chain = simulate_chain(categories=1, products=100, stores=300, weeks=52, weekly_visits=136)
+    chain = simulate_chain(categories=1, products=100, stores=300, weeks=52, weekly_visits=147)
     inputs = category_inputs(chain, "Handbags")
     chain.tables.clear()
     started = time.process_time()

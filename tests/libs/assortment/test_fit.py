@@ -8,7 +8,7 @@ from shelfwise.assortment.fit import ChoiceSettings, fit_category
 from shelfwise.assortment.market import simulate_chain
 from shelfwise.assortment.model import CategoryModel
 from shelfwise.errors import InputError, TooLittleEvidence
-from tests.libs.assortment.chains import category_inputs, revenues, unseen_range_error
+from tests.libs.assortment.chains import BUSY, category_inputs, revenues, unseen_range_error
 from tests.libs.assortment.public_cases import HOTELS, hotel_log_likelihoods, yogurt_logit
 
 LOGIT = ChoiceSettings(model="logit")
@@ -42,6 +42,13 @@ def test_unseen_ranges_are_forecast_far_better_than_by_the_logit(chain, inputs, 
 def test_plans_earn_more_than_last_seasons_mix_and_the_logits(chain, inputs, model):
     last, oracle, planned, by_logit = revenues(chain, "Handbags", [model, fit_category(*inputs, LOGIT, 0)])
     assert oracle >= planned > max(last, by_logit)
+
+
+def test_with_ample_history_plans_earn_most_of_what_true_demand_would_add():
+    chain = simulate_chain(seed=1, categories=1, **BUSY)
+    model = fit_category(*category_inputs(chain, "Handbags"), ChoiceSettings(), 0)
+    last, oracle, planned = revenues(chain, "Handbags", [model])
+    assert planned - last > 0.8 * (oracle - last)
 
 
 def test_anonymous_sales_still_tell_stores_apart(chain, inputs):
