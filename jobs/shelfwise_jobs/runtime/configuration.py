@@ -51,7 +51,7 @@ def assignment(text: str) -> dict[str, Any]:
     if not equals or not key.strip():
         raise InputError(f'--set "{text}" should look like rules.objective=margin.')
     is_yaml = raw.lstrip().startswith(("[", "{", '"', "'")) or raw == "null"
-    value = _parse(raw, f"--set {key}") if is_yaml else raw
+    value: Any = _parse(raw, f"--set {key}") if is_yaml else raw
     for part in reversed(key.strip().split(".")):
         value = {part: value}
     return dict(value)

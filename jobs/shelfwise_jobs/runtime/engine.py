@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -199,8 +199,8 @@ def _configured(spark: SparkSession, options: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _environment(variables: dict[str, str | None]) -> Iterator[None]:
-    def apply(values: dict[str, str | None]) -> None:
+def _environment(variables: Mapping[str, str | None]) -> Iterator[None]:
+    def apply(values: Mapping[str, str | None]) -> None:
         for name, value in values.items():
             if value is None:
                 os.environ.pop(name, None)

@@ -62,7 +62,7 @@ def make_request(
     root = None if warehouse is None else location(warehouse)
     if root and not is_remote(root) and Path(root).is_file():
         raise InputError(f"--warehouse {warehouse} is a file. Give a folder.")
-    folder, given = (None, inputs) if isinstance(inputs, Mapping) else (inputs and str(inputs), {})
+    folder, given = (None, inputs) if isinstance(inputs, Mapping) else (str(inputs) if inputs else None, {})
     return Request(job, settings, folder, given, root, as_date(as_of), Scope(scope), scenario_name(scenario))
 
 
