@@ -7,7 +7,7 @@ import pandas as pd
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from shelfwise.assortment.coordination import BIDS, ROUNDS, SMALL, TERMS, plan_store, settle_supply
+from shelfwise.assortment.allocation.coordination import BIDS, ROUNDS, SMALL, TERMS, plan_store, settle_supply
 from shelfwise.errors import Infeasible, RuleBroken
 from shelfwise_jobs.assortment.decisions import CATEGORY_STATUS, describe
 from shelfwise_jobs.assortment.limits import remaining_limits
@@ -34,6 +34,11 @@ def allocate(run: Run[AssortmentSettings], models: Frames) -> Frames:
         free := lines.select("store_id").distinct().join(budgets, _STORE, "left_anti").count()
     ):
         run.note(f"{free:,} stores have no row in budgets, so their spend is unlimited.")
+    if not (run.has("budgets") or run.has("supply") or _range_is_capped(run.settings)):
+        run.note(
+            "Nothing limits the plan, so its gain comes largely from carrying more products and stock. "
+            "Give budgets or set rules.max_range to compare it fairly with today's range."
+        )
     inputs = {
         "budgets": budgets,
         "preference_lists": models["preference_lists"],
@@ -49,6 +54,11 @@ def allocate(run: Run[AssortmentSettings], models: Frames) -> Frames:
     )
     _check_supply(described[ALLOCATION.name], supply)
     return described | {"status": run.keep(_status(lines, plans, described))}
+
+
+def _range_is_capped(settings: AssortmentSettings) -> bool:
+    caps = [settings.rules.max_range, *(override.rules.get("max_range") for override in settings.overrides)]
+    return any(cap is not None for cap in caps)
 
 
 def _lines(run: Run[AssortmentSettings], weights: DataFrame, supply: DataFrame) -> DataFrame:
@@ -124,7 +134,8 @@ def _plan(settings: AssortmentSettings, round_number: int, store: Partition) -> 
     allocation, bids = plan_store(
         build_store(settings, store).problem, store["terms"], round_number, store.seed
     )
-    return Outcome({"units": allocation.to_frame().query("units > 0"), "bids": bids}, gap=allocation.gap)
+    # No gap is reported: the bound ignores whole units and range rules, so a best plan would look poor.
+    return Outcome({"units": allocation.to_frame().query("units > 0"), "bids": bids})
 
 
 def _settle(round_number: int, batch: Partition) -> Outcome:

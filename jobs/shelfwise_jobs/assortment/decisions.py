@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray
-from shelfwise.assortment.allocation import allocate_range
-from shelfwise.assortment.checker import check_store
+from shelfwise.assortment.allocation.checker import check_store
+from shelfwise.assortment.allocation.problem import value_units
+from shelfwise.assortment.allocation.search import allocate_range
 from shelfwise.assortment.demand import StoreDemand
-from shelfwise.assortment.problem import value_units
 from shelfwise.assortment.rules import AllocationRules
 from shelfwise.errors import RuleBroken
 from shelfwise_jobs.assortment.settings import AssortmentSettings

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F
 
-from shelfwise.assortment.backtest import backtest_category
-from shelfwise.assortment.fit import fit_category
-from shelfwise.assortment.market_share import with_outside_option
-from shelfwise.assortment.model import CategoryModel
+from shelfwise.assortment.choice.backtest import backtest_category
+from shelfwise.assortment.choice.fit import fit_category
+from shelfwise.assortment.choice.market_share import with_outside_option
+from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.substitution import substitution
 from shelfwise_jobs.assortment.prepare import observations, todays_ranges
 from shelfwise_jobs.assortment.settings import AssortmentSettings

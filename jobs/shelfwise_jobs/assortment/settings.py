@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field
 from pyspark.sql import functions as F
 
-from shelfwise.assortment.fit import ChoiceSettings
+from shelfwise.assortment.choice.fit import ChoiceSettings
 from shelfwise.assortment.rules import AllocationRules
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.run import Run

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
+from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, StoreProblem
+from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.demand import StoreDemand
-from shelfwise.assortment.model import CategoryModel
-from shelfwise.assortment.problem import Budget, CategoryProblem, StoreProblem
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.runtime.bucket import Partition
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
-from shelfwise.assortment.observations import sum_by
+from shelfwise.assortment.choice.observations import sum_by
 
 AS_OF = date(2025, 3, 3)
 SEASON_WEEKS = 13

@@ -9,9 +9,9 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[3]))
 
-from shelfwise.assortment.allocation import allocate_store
-from shelfwise.assortment.allocation_reference import allocate_exactly
-from shelfwise.assortment.coordination import allocate_chain
+from shelfwise.assortment.allocation.coordination import allocate_chain
+from shelfwise.assortment.allocation.reference import allocate_exactly
+from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise.assortment.rules import AllocationRules
 from shelfwise.errors import Infeasible
 from tests.libs.assortment.allocation_cases import random_chain

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from shelfwise.assortment.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
 from shelfwise.assortment.market import simulate_chain
 from tests.libs.assortment.chains import BUSY, category_inputs, revenues, unseen_range_error
 

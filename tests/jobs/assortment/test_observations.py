@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shelfwise.assortment.market_share import with_outside_option
+from shelfwise.assortment.choice.market_share import with_outside_option
 from shelfwise_jobs.assortment.choices import count_visits, net_lines, no_purchases, purchases
 from shelfwise_jobs.assortment.offers import inferred_offers
 from shelfwise_jobs.assortment.tables import TRANSACTIONS

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from shelfwise.assortment.checker import check_store
+from shelfwise.assortment.allocation.checker import check_store
+from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, StoreProblem
 from shelfwise.assortment.demand import NO_PURCHASE, StoreDemand
-from shelfwise.assortment.problem import Budget, CategoryProblem, StoreProblem
 from shelfwise.assortment.rules import AllocationRules
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.stats import poisson
 
 from shelfwise.accuracy import wmape
-from shelfwise.assortment.coordination import allocate_chain
-from shelfwise.assortment.observations import Observations
-from shelfwise.assortment.problem import Budget, CategoryProblem, StoreProblem
+from shelfwise.assortment.allocation.coordination import allocate_chain
+from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, StoreProblem
+from shelfwise.assortment.choice.observations import Observations
 from shelfwise.assortment.rules import AllocationRules
 
 BUSY = {"weeks": 39, "weekly_visits": 500}  # six times the till lines of the demo chain

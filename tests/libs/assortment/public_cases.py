@@ -6,8 +6,8 @@ import json
 import numpy as np
 import pandas as pd
 
-from shelfwise.assortment.fit import ChoiceSettings, fit_category
-from shelfwise.assortment.logit import fit_logit
+from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.choice.logit import fit_logit
 
 HOTELS = (1, 2, 5)
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy.stats import poisson
 
-from shelfwise.assortment.allocation import allocate_range, allocate_store
-from shelfwise.assortment.allocation_reference import allocate_exactly
-from shelfwise.assortment.problem import Budget, value_units
+from shelfwise.assortment.allocation.problem import Budget, value_units
+from shelfwise.assortment.allocation.reference import allocate_exactly
+from shelfwise.assortment.allocation.search import allocate_range, allocate_store
 from shelfwise.assortment.rules import AllocationRules
 from shelfwise.errors import Infeasible, InputError
 from tests.libs.assortment.allocation_cases import broken_rules, plain_store, random_chain

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shelfwise.assortment.checker import check_supply
-from shelfwise.assortment.problem import Budget
+from shelfwise.assortment.allocation.checker import check_supply
+from shelfwise.assortment.allocation.problem import Budget
 from tests.libs.assortment.allocation_cases import broken_rules, plain_store
 
 

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from shelfwise.assortment.columns import grow_lists, sparsest
-from shelfwise.assortment.lists import list_probabilities, list_rewards, pad, pick
-from shelfwise.assortment.logit import fit_logit, logit_probabilities
-from shelfwise.assortment.pricing import best_list, improve_list
-from shelfwise.assortment.segments import Segments
+from shelfwise.assortment.choice.columns import grow_lists, sparsest
+from shelfwise.assortment.choice.lists import list_probabilities, list_rewards, pad, pick
+from shelfwise.assortment.choice.logit import fit_logit, logit_probabilities
+from shelfwise.assortment.choice.pricing import best_list, improve_list
+from shelfwise.assortment.choice.segments import Segments
 from tests.libs.assortment.chains import one_store
 
 

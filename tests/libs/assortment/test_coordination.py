@@ -2,9 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shelfwise.assortment.allocation_reference import allocate_exactly
-from shelfwise.assortment.checker import check_supply
-from shelfwise.assortment.coordination import (
+from shelfwise.assortment.allocation.checker import check_supply
+from shelfwise.assortment.allocation.coordination import (
     BIDS,
     TERMS,
     allocate_chain,
@@ -12,7 +11,8 @@ from shelfwise.assortment.coordination import (
     plan_store,
     settle_supply,
 )
-from shelfwise.assortment.problem import Budget
+from shelfwise.assortment.allocation.problem import Budget
+from shelfwise.assortment.allocation.reference import allocate_exactly
 from shelfwise.assortment.rules import AllocationRules
 from shelfwise.errors import Infeasible, InputError
 from tests.libs.assortment.allocation_cases import broken_rules, plain_store, random_chain
@@ -69,7 +69,7 @@ def test_must_carry_is_served_before_a_better_store():
 
 @pytest.mark.parametrize("small", [0, 16], ids=["by product", "by plan"])
 def test_min_range_is_served_before_a_better_store(small, monkeypatch):
-    monkeypatch.setattr("shelfwise.assortment.coordination.SMALL", small)
+    monkeypatch.setattr("shelfwise.assortment.allocation.coordination.SMALL", small)
     weak = plain_store([0.1, 0.1], store_id="weak", min_range=1, min_display=2)
     chain = allocate_chain([weak, plain_store([50, 50])], supply_of(a=4, b=4))
     assert [sum(store) for store in units(chain)] == [2, 6]
@@ -77,7 +77,7 @@ def test_min_range_is_served_before_a_better_store(small, monkeypatch):
 
 @pytest.mark.parametrize("small", [0, 16], ids=["by product", "by plan"])
 def test_supply_that_a_store_cannot_afford_goes_elsewhere(small, monkeypatch):
-    monkeypatch.setattr("shelfwise.assortment.coordination.SMALL", small)
+    monkeypatch.setattr("shelfwise.assortment.allocation.coordination.SMALL", small)
     poor = plain_store([50, 50], [Budget(50)], store_id="poor", price=30.0)
     chain = allocate_chain([poor, plain_store([50, 50])], supply_of(a=20, b=20))
     to_poor, to_rest = (sum(store) for store in units(chain))

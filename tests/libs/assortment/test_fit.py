@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from shelfwise.accuracy import wmape
-from shelfwise.assortment.backtest import backtest_category
-from shelfwise.assortment.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.choice.backtest import backtest_category
+from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.market import simulate_chain
-from shelfwise.assortment.model import CategoryModel
 from shelfwise.errors import InputError, TooLittleEvidence
 from tests.libs.assortment.chains import BUSY, category_inputs, revenues, unseen_range_error
 from tests.libs.assortment.public_cases import HOTELS, hotel_log_likelihoods, yogurt_logit

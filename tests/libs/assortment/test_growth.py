@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shelfwise.assortment.growth import growth_factors
+from shelfwise.assortment.choice.growth import growth_factors
 
 
 def test_noise_is_not_growth():

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shelfwise.assortment.lists import pad
-from shelfwise.assortment.local_taste import shared_tastes
-from shelfwise.assortment.observations import observe
-from shelfwise.assortment.personalise import customer_leanings, kendall_distances, personal_shares
+from shelfwise.assortment.choice.lists import pad
+from shelfwise.assortment.choice.local_taste import shared_tastes
+from shelfwise.assortment.choice.observations import observe
+from shelfwise.assortment.choice.personalise import customer_leanings, kendall_distances, personal_shares
 
 
 def test_distance_is_disagreements_less_agreements():

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from shelfwise.assortment.choice.lists import pad
 from shelfwise.assortment.demand import StoreDemand
-from shelfwise.assortment.lists import pad
 from shelfwise.assortment.substitution import substitution
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.assortment.allocation.problem import Budget, StoreProblem
 from shelfwise.assortment.demand import NO_PURCHASE
-from shelfwise.assortment.problem import Budget, StoreProblem
 
 UNLIMITED = 10**12
 Records = NDArray[Any]

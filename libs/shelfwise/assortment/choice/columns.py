@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray
-from shelfwise.assortment.lists import Ranking, list_rewards, mix_probabilities, pad, pick
-from shelfwise.assortment.logit import logit_probabilities
-from shelfwise.assortment.observations import Observations, sum_by
-from shelfwise.assortment.pricing import MAX_DEPTH, best_list, improve_list
-from shelfwise.assortment.segments import Segments, store_weights
-from shelfwise.assortment.shares import Shares, closest_shares, likeliest_shares
+from shelfwise.assortment.choice.lists import Ranking, list_rewards, mix_probabilities, pad, pick
+from shelfwise.assortment.choice.logit import logit_probabilities
+from shelfwise.assortment.choice.observations import Observations, sum_by
+from shelfwise.assortment.choice.pricing import MAX_DEPTH, best_list, improve_list
+from shelfwise.assortment.choice.segments import Segments, store_weights
+from shelfwise.assortment.choice.shares import Shares, closest_shares, likeliest_shares
 
 Loss = Literal["likelihood", "l1"]
 Pricing = Literal["search", "mip"]

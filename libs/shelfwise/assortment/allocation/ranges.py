@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 
 from shelfwise.arrays import FloatArray
-from shelfwise.assortment.allocation_shelf import Shelf
-from shelfwise.assortment.allocation_units import best_units, forecast, stock, worth
+from shelfwise.assortment.allocation.shelf import Shelf
+from shelfwise.assortment.allocation.units import best_units, forecast, stock, worth
 
 SWAP_CANDIDATES = 3  # on each side
 

@@ -12,7 +12,12 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import BoolArray
-from shelfwise.assortment.problem import CategoryProblem, StoreAllocation, StoreProblem, value_units
+from shelfwise.assortment.allocation.problem import (
+    CategoryProblem,
+    StoreAllocation,
+    StoreProblem,
+    value_units,
+)
 from shelfwise.errors import InputError
 from shelfwise.solvers import integer_program, solve
 

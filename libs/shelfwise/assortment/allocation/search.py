@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
-from shelfwise.assortment.allocation_feasibility import smallest_range
-from shelfwise.assortment.allocation_polish import polish, restock
-from shelfwise.assortment.allocation_ranges import respond
-from shelfwise.assortment.allocation_shelf import Shelf, lay_out
-from shelfwise.assortment.allocation_units import fill, trim
-from shelfwise.assortment.problem import StoreAllocation, StoreProblem, value_units
+from shelfwise.assortment.allocation.feasibility import smallest_range
+from shelfwise.assortment.allocation.polish import polish, restock
+from shelfwise.assortment.allocation.problem import StoreAllocation, StoreProblem, value_units
+from shelfwise.assortment.allocation.ranges import respond
+from shelfwise.assortment.allocation.shelf import Shelf, lay_out
+from shelfwise.assortment.allocation.units import fill, trim
 from shelfwise.errors import Infeasible
 
 PRICE_STEPS = 20

@@ -4,11 +4,11 @@ import numpy as np
 from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.assortment.allocation import legal_units
-from shelfwise.assortment.allocation_polish import polish, restock
-from shelfwise.assortment.allocation_ranges import prospects, surplus
-from shelfwise.assortment.allocation_shelf import Shelf
-from shelfwise.assortment.allocation_units import best_units, trim, worth
+from shelfwise.assortment.allocation.polish import polish, restock
+from shelfwise.assortment.allocation.ranges import prospects, surplus
+from shelfwise.assortment.allocation.search import legal_units
+from shelfwise.assortment.allocation.shelf import Shelf
+from shelfwise.assortment.allocation.units import best_units, trim, worth
 
 POINTS = 10
 PLANS = 120

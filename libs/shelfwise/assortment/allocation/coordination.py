@@ -41,12 +41,12 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import IntArray
-from shelfwise.assortment.allocation import search
-from shelfwise.assortment.allocation_auction import Bid, choose_plans, clearing_price, share_supply
-from shelfwise.assortment.allocation_bids import other_plans, reluctance_to_move, value_curves
-from shelfwise.assortment.allocation_feasibility import smallest_range
-from shelfwise.assortment.allocation_shelf import Shelf, lay_out
-from shelfwise.assortment.problem import StoreAllocation, StoreProblem
+from shelfwise.assortment.allocation.auction import Bid, choose_plans, clearing_price, share_supply
+from shelfwise.assortment.allocation.bids import other_plans, reluctance_to_move, value_curves
+from shelfwise.assortment.allocation.feasibility import smallest_range
+from shelfwise.assortment.allocation.problem import StoreAllocation, StoreProblem
+from shelfwise.assortment.allocation.search import search
+from shelfwise.assortment.allocation.shelf import Shelf, lay_out
 from shelfwise.errors import Infeasible, InputError
 
 ROUNDS = 5

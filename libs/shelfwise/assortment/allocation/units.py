@@ -10,7 +10,7 @@ from typing import Any
 from numba import njit
 
 from shelfwise.arrays import IntArray
-from shelfwise.assortment.allocation_shelf import Shelf
+from shelfwise.assortment.allocation.shelf import Shelf
 
 EXACT_POISSON_BELOW = 40.0  # above it the search approximates; reported figures never do
 

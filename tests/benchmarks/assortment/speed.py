@@ -6,12 +6,12 @@ import time
 
 import numpy as np
 
-from shelfwise.assortment.columns import grow_lists, sparsest
-from shelfwise.assortment.fit import ChoiceSettings, fit_category
-from shelfwise.assortment.logit import fit_logit, logit_probabilities
+from shelfwise.assortment.choice.columns import grow_lists, sparsest
+from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.choice.logit import fit_logit, logit_probabilities
+from shelfwise.assortment.choice.observations import log_likelihood
+from shelfwise.assortment.choice.segments import Segments
 from shelfwise.assortment.market import simulate_chain
-from shelfwise.assortment.observations import log_likelihood
-from shelfwise.assortment.segments import Segments
 from tests.libs.assortment.chains import category_inputs, sampled_choices, unseen_range_error
 
 TOLERANCE = 0.005

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.assortment.columns import FLOOR, PATIENCE, ListFit, grow_lists, sparsest
-from shelfwise.assortment.lists import Picks, mix_probabilities, pad, pick
-from shelfwise.assortment.local_taste import own_attraction, own_mixes, shared_tastes, tilt_mixes
-from shelfwise.assortment.logit import Logit, fit_logit, logit_probabilities
-from shelfwise.assortment.observations import Observations, log_likelihood
-from shelfwise.assortment.personalise import customer_leanings
-from shelfwise.assortment.segments import Segments, split_segments
+from shelfwise.assortment.choice.columns import FLOOR, PATIENCE, ListFit, grow_lists, sparsest
+from shelfwise.assortment.choice.lists import Picks, mix_probabilities, pad, pick
+from shelfwise.assortment.choice.local_taste import own_attraction, own_mixes, shared_tastes, tilt_mixes
+from shelfwise.assortment.choice.logit import Logit, fit_logit, logit_probabilities
+from shelfwise.assortment.choice.observations import Observations, log_likelihood
+from shelfwise.assortment.choice.personalise import customer_leanings
+from shelfwise.assortment.choice.segments import Segments, split_segments
 from shelfwise.parameters import Parameters
 
 FOLDS = 4

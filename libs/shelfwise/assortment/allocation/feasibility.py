@@ -3,8 +3,8 @@
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray
-from shelfwise.assortment.allocation_shelf import Shelf, tightest_budgets
-from shelfwise.assortment.problem import StoreProblem
+from shelfwise.assortment.allocation.problem import StoreProblem
+from shelfwise.assortment.allocation.shelf import Shelf, tightest_budgets
 from shelfwise.errors import Infeasible
 from shelfwise.solvers import integer_program, solve
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
-from shelfwise.assortment.lists import Ranking
+from shelfwise.assortment.choice.lists import Ranking
 from shelfwise.errors import ShelfwiseError
 
 MAX_DEPTH = 10

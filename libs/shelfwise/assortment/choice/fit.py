@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
-from shelfwise.assortment.columns import grow_lists, sparsest
-from shelfwise.assortment.growth import growth_factors
-from shelfwise.assortment.lists import mix_probabilities, pad, pick
-from shelfwise.assortment.local_taste import own_attraction
-from shelfwise.assortment.logit import fit_logit, logit_probabilities
-from shelfwise.assortment.model import CategoryModel
-from shelfwise.assortment.new_products import Shoppers, add_new_products, find_likes
-from shelfwise.assortment.observations import Observations, observe
-from shelfwise.assortment.segments import Segments, split_segments
-from shelfwise.assortment.tuning import FOLDS, ChoiceSettings, StoreLists, tilted_attraction, tune
+from shelfwise.assortment.choice.columns import grow_lists, sparsest
+from shelfwise.assortment.choice.growth import growth_factors
+from shelfwise.assortment.choice.lists import mix_probabilities, pad, pick
+from shelfwise.assortment.choice.local_taste import own_attraction
+from shelfwise.assortment.choice.logit import fit_logit, logit_probabilities
+from shelfwise.assortment.choice.model import CategoryModel
+from shelfwise.assortment.choice.new_products import Shoppers, add_new_products, find_likes
+from shelfwise.assortment.choice.observations import Observations, observe
+from shelfwise.assortment.choice.segments import Segments, split_segments
+from shelfwise.assortment.choice.tuning import FOLDS, ChoiceSettings, StoreLists, tilted_attraction, tune
 from shelfwise.errors import TooLittleEvidence
 
 __all__ = ["ChoiceSettings", "fit_category"]

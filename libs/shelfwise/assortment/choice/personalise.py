@@ -5,8 +5,8 @@ from numba import njit
 from scipy import sparse
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.assortment.choice.observations import Observations
 from shelfwise.assortment.demand import NO_PURCHASE
-from shelfwise.assortment.observations import Observations
 
 PRIOR_PURCHASES = 3.0  # that each list is given in each store, at the chain's rate
 BATCH = 5_000  # customers weighed at once

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from shelfwise.arrays import BoolArray, FloatArray
-from shelfwise.assortment.observations import log_likelihood
+from shelfwise.assortment.choice.observations import log_likelihood
 
 
 @dataclass(frozen=True)

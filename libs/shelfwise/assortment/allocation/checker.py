@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from shelfwise.assortment.problem import Budget
+from shelfwise.assortment.allocation.problem import Budget
 from shelfwise.assortment.rules import AllocationRules
 
 

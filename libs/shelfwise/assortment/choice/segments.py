@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.special import softmax
 
 from shelfwise.arrays import FloatArray
-from shelfwise.assortment.observations import Observations
+from shelfwise.assortment.choice.observations import Observations
 
 STEPS = 20
 STORE_PRIOR = 4.0  # purchases at the chain's mix

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
-from shelfwise.assortment.lists import Ranking
+from shelfwise.assortment.choice.lists import Ranking
 
 
 @dataclass(frozen=True)

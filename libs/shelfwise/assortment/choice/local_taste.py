@@ -3,9 +3,9 @@
 import numpy as np
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.assortment.lists import Picks, collect_rewards, mix_probabilities
-from shelfwise.assortment.logit import logit_probabilities
-from shelfwise.assortment.observations import Observations
+from shelfwise.assortment.choice.lists import Picks, collect_rewards, mix_probabilities
+from shelfwise.assortment.choice.logit import logit_probabilities
+from shelfwise.assortment.choice.observations import Observations
 
 FACTOR_STEPS = 30
 OWN_STEPS = 8

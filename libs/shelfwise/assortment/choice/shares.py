@@ -9,7 +9,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import linprog, nnls
 
 from shelfwise.arrays import FloatArray
-from shelfwise.assortment.lists import Picks, list_probabilities, list_rewards
+from shelfwise.assortment.choice.lists import Picks, list_probabilities, list_rewards
 from shelfwise.errors import ShelfwiseError
 
 NEWTON_STEPS = 8

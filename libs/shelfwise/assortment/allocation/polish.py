@@ -4,8 +4,8 @@ import numpy as np
 from numba import njit
 
 from shelfwise.arrays import IntArray
-from shelfwise.assortment.allocation_shelf import Shelf
-from shelfwise.assortment.allocation_units import best_units, fill, forecast, stock, trim
+from shelfwise.assortment.allocation.shelf import Shelf
+from shelfwise.assortment.allocation.units import best_units, fill, forecast, stock, trim
 
 
 @njit(cache=True, nogil=True)

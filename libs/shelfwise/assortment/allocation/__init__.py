@@ -1,0 +1,1 @@
+"""Whole units for each store, within budgets, range rules and supply."""

@@ -1,0 +1,1 @@
+"""Learning how shoppers choose, from till data."""
