@@ -111,6 +111,8 @@ def _local_spark(settings: EngineSettings, cores: int) -> Iterator[SparkSession]
             "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
             "spark.sql.warehouse.dir": folder,
             "spark.sql.shuffle.partitions": str(4 * cores),
+            "spark.sql.codegen.cache.maxEntries": "2000",
+            "spark.sql.artifact.isolation.enabled": "false",  # or every query compiles its code afresh
             "spark.sql.execution.arrow.pyspark.enabled": "true",
             "spark.databricks.delta.snapshotPartitions": "1",
             "spark.python.sql.dataFrameDebugging.enabled": "false",
