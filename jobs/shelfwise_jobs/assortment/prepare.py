@@ -20,7 +20,7 @@ class History:
     lines: DataFrame
     visits: DataFrame  # store_id, week, customer_id, visits
     purchases: DataFrame  # category, store_id, week, customer_id, product_id, visits, units
-    offers: DataFrame  # OFFER, and `certain`: recorded or sold, not inferred
+    offers: DataFrame  # OFFER
 
 
 def history(run: Run[AssortmentSettings]) -> History:
@@ -43,7 +43,7 @@ def observations(run: Run[AssortmentSettings]) -> dict[str, DataFrame]:
     return {
         "products": _planned(run, products),
         "choices": run.keep(choices),
-        "offers": past.offers.select(*OFFER),
+        "offers": past.offers,
     }
 
 
@@ -65,7 +65,6 @@ def todays_ranges(run: Run[AssortmentSettings]) -> DataFrame:
         )
     carried = (
         past.offers.join(recent.where(F.col("age") <= _RANGE_WEEKS), ["store_id", "week"], how="left_semi")
-        .join(past.offers.where("certain"), pair, how="left_semi")
         .select(*pair)
         .distinct()
     )
@@ -91,7 +90,7 @@ def _offers(run: Run[AssortmentSettings], bought: DataFrame, visits: DataFrame) 
     sales = bought.groupBy(*OFFER).agg(F.sum("visits").alias("visits"))
     recorded = _planned(run, recorded_offers(run["availability"], run["products"], run.as_of))
     place = ["category", "store_id", "week"]
-    offers = sales.select(*OFFER).union(recorded).withColumn("certain", F.lit(True))
+    offers = sales.select(*OFFER).union(recorded)
     covered = recorded.select(*place).distinct()
     if uncovered := sales.select(*place).distinct().join(covered, place, how="left_anti").count():
         run.note(
@@ -100,6 +99,5 @@ def _offers(run: Run[AssortmentSettings], bought: DataFrame, visits: DataFrame) 
             else "There is no availability table, so what each store offered is inferred from its sales."
         )
         guessed = inferred_offers(sales).join(covered, place, how="left_anti")
-        offers = offers.unionByName(guessed.withColumn("certain", F.lit(False)))
-    open_weeks = offers.join(visits, ["store_id", "week"], how="left_semi")
-    return open_weeks.groupBy(*OFFER).agg(F.max("certain").alias("certain"))
+        offers = offers.unionByName(guessed)
+    return offers.join(visits, ["store_id", "week"], how="left_semi").select(*OFFER).distinct()
