@@ -2,23 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 import pandas as pd
 
 from shelfwise.assortment.allocation.problem import Budget
 from shelfwise.assortment.rules import AllocationRules
-
-
-@dataclass(frozen=True)
-class BrokenRule:
-    """`rule` is whole_units, min_display, must_carry, never_carry, min_range, max_range, budget or supply."""
-
-    rule: str
-    detail: str
-
-    def __str__(self) -> str:
-        return f"{self.rule}: {self.detail}"
+from shelfwise.broken_rule import BrokenRule
 
 
 def check_store(
