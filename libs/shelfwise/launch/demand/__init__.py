@@ -1,0 +1,1 @@
+"""Demand for new styles: lost sales, features, the fitted models and their backtest."""

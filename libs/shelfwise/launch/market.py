@@ -1,0 +1,239 @@
+"""A simulated flash-sale retailer whose true demand is known, to judge prices by.
+
+A shopper buys when the price is below a log-logistic share of MSRP, and less readily when the style is dear
+beside its neighbours. Part of each style's appeal, its size mix and each event's traffic appear in no table.
+Prices are cost-plus with noise; like stock, they lean towards appeal, the hidden part included.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy.special import pdtr, pdtrc
+
+from shelfwise.arrays import FloatArray
+
+AS_OF = date(2025, 6, 2)
+PAST_EVENTS, COMING_EVENTS, BRANDS = 90, 6, 30
+COLORS = ("black", "navy", "white", "grey", "red", "green", "tan", "pink")
+SIZE_CURVES = {
+    "garment": {"XS": 0.1, "S": 0.25, "M": 0.33, "L": 0.22, "XL": 0.1},
+    "shoe": {"37": 0.14, "38": 0.26, "39": 0.29, "40": 0.2, "41": 0.11},
+    "one size": {"OS": 1.0},
+}
+DEPARTMENTS = (  # name, product type, typical MSRP of each subclass
+    ("apparel", "garment", {"dresses": 190, "knitwear": 140, "jackets": 260, "shirts": 100}),
+    ("footwear", "shoe", {"boots": 260, "pumps": 190, "sandals": 120, "trainers": 140}),
+    ("accessories", "one size", {"handbags": 320, "scarves": 90, "watches": 260, "belts": 110}),
+)
+KEYS = ["event_id", "style_id"]
+
+
+def _demand(styles: pd.DataFrame, prices: FloatArray, mean_price: FloatArray) -> FloatArray:
+    """Units wanted over all sizes. The first axis of `prices` is the style."""
+    audience, willing, steepness, comparison = (
+        styles[name].to_numpy().reshape(-1, *[1] * (prices.ndim - 1))
+        for name in ("audience", "willing_to_pay", "steepness", "comparison")
+    )
+    return (
+        audience
+        / (1 + (prices / willing) ** steepness)
+        * np.exp(-comparison * np.tanh(prices / mean_price - 1))
+    )
+
+
+@dataclass(frozen=True)
+class TrueDemand:
+    """The market's own `GroupDemand`, hidden appeal included."""
+
+    styles: pd.DataFrame
+    shares: FloatArray  # (style, size)
+    stock: FloatArray  # (style, size)
+
+    def sales_table(self, ladders: FloatArray, sums: FloatArray) -> FloatArray:
+        prices = np.nan_to_num(ladders, nan=1.0)[:, :, None]
+        wanted = _demand(self.styles, prices, sums / len(ladders))[..., None] * self.shares[:, None, None]
+        stock = self.stock[:, None, None]
+        sold = wanted * pdtr(np.maximum(stock - 1, 0), wanted) + stock * pdtrc(stock, wanted)
+        return (sold * (stock > 0)).sum(axis=-1)
+
+    def sales(self, prices: FloatArray) -> FloatArray:
+        return self.sales_table(prices[:, None], np.array([prices.sum()]))[:, 0, 0]
+
+
+@dataclass(frozen=True)
+class Retailer:
+    """The launch job's input tables, and the truth behind them."""
+
+    tables: dict[str, pd.DataFrame]
+    as_of: date
+    true_styles: pd.DataFrame
+    true_items: pd.DataFrame  # event_id, style_id, size, units, share, and demand at the price charged
+
+    def group_demand(self, styles: pd.DataFrame) -> TrueDemand:
+        """True demand for all the styles (column style_id) of one event and subclass, in their order."""
+        ids = styles["style_id"].to_numpy()
+        items = self.true_items[self.true_items["style_id"].isin(ids)]
+        shares, stock = (
+            items.pivot(index="style_id", columns="size", values=name).loc[ids].fillna(0).to_numpy(float)
+            for name in ("share", "units")
+        )
+        return TrueDemand(self.true_styles.set_index("style_id").loc[ids], shares, stock)
+
+    def expected_sales(self, prices: pd.DataFrame) -> FloatArray:
+        """True expected units for rows of style_id and price that cover whole events and subclasses."""
+        rows = prices[["style_id", "price"]].merge(
+            self.true_styles[[*KEYS, "subclass"]], on="style_id", how="left"
+        )
+        units = np.zeros(len(rows))
+        for _, group in rows.groupby(["event_id", "subclass"]):
+            units[group.index] = self.group_demand(group).sales(group["price"].to_numpy(float))
+        return units
+
+
+def _events(rng: np.random.Generator, department: str) -> pd.DataFrame:
+    days = np.r_[np.sort(rng.integers(-365, -4, PAST_EVENTS)), np.sort(rng.integers(0, 4, COMING_EVENTS))]
+    starts = pd.Timestamp(AS_OF) + pd.to_timedelta(days * 24 + rng.choice([11, 15, 20], len(days)), unit="h")
+    return pd.DataFrame(
+        {
+            "event_id": [f"{department}-{number:03d}" for number in range(len(days))],
+            "starts_at": starts,
+            "ends_at": starts + pd.to_timedelta(rng.choice([24, 48, 48, 72], len(days)), unit="h"),
+            "event_type": rng.choice(["branded", "curated"], len(days), p=[0.4, 0.6]),
+        }
+    )
+
+
+def _styles(
+    rng: np.random.Generator,
+    events: pd.DataFrame,
+    typical_msrp: dict[str, int],
+    hidden: float,
+    insight: float,
+) -> pd.DataFrame:
+    names = np.array(list(typical_msrp))
+    page_subclass = np.concatenate([rng.choice(len(names), 2, replace=False) for _ in range(len(events))])
+    page = np.repeat(np.arange(len(page_subclass)), rng.integers(3, 13, len(page_subclass)))
+    event, subclass, count = page // 2, page_subclass[page], len(page)
+    branded = (events["event_type"] == "branded").to_numpy()[event]
+    brand = np.where(branded, rng.integers(BRANDS, size=len(events))[event], rng.integers(BRANDS, size=count))
+    color = rng.integers(len(COLORS), size=count)
+    prestige, fame = rng.normal(0, 0.3, BRANDS)[brand], rng.normal(0, 0.4, BRANDS)[brand]
+    unseen = rng.normal(0, hidden, count)
+    msrp = np.round(
+        np.array(list(typical_msrp.values()))[subclass] * np.exp(prestige + rng.normal(0, 0.2, count))
+    )
+    cost = 0.27 * msrp * np.exp(0.15 * fame + insight * unseen + rng.normal(0, 0.12, count))
+    price = np.maximum(np.round(1.7 * cost * np.exp(rng.normal(0, 0.08, count)) / 5), 2) * 5 - 0.1
+
+    starts = events["starts_at"].dt
+    days = (events["ends_at"] - events["starts_at"]).dt.total_seconds() / 86400
+    traffic = 0.3 * np.log(days) - 0.15 * (starts.weekday >= 5) + 0.15 * np.cos(starts.dayofyear / 58.1)
+    traffic = traffic.to_numpy() + rng.normal(0, 0.1, len(events))
+    appeal = fame + rng.normal(0, 0.2, len(COLORS))[color] + rng.normal(0, 0.25, len(names))[subclass]
+    appeal += 0.25 * (branded & (fame > 0)) - 0.2 * np.log(np.bincount(page)[page] / 8)
+    return pd.DataFrame(
+        {
+            "event_id": events["event_id"].to_numpy()[event],
+            "style_id": events["event_id"].to_numpy()[event] + [f"-{number:04d}" for number in range(count)],
+            "subclass": names[subclass],
+            "class": np.where(subclass % 2, "casual", "formal"),
+            "brand": [f"brand {number:02d}" for number in brand],
+            "brand_tier": np.select([fame > 0.35, fame > 0], ["A", "B"], "C"),
+            "color": np.array(COLORS)[color],
+            "msrp": msrp,
+            "price": price.round(2),
+            "unit_cost": cost.round(2),
+            "competitor_price": np.where(
+                rng.random(count) < 0.1, (price * rng.uniform(1, 1.4, count)).round(), np.nan
+            ),
+            "audience": 60 * np.exp(appeal + unseen + traffic[event]),
+            "willing_to_pay": msrp * 0.45 * np.exp(rng.normal(0, 0.06, len(names))[subclass]),
+            "steepness": rng.uniform(2.4, 3.6) * np.exp(rng.normal(0, 0.1, count)),
+            "comparison": rng.uniform(0.3, 0.8),
+            "bought": 22 * np.exp(0.5 * (appeal + unseen) + rng.normal(0, 0.6, count)),
+        }
+    )
+
+
+def _items(rng: np.random.Generator, styles: pd.DataFrame, curve: dict[str, float]) -> pd.DataFrame:
+    usual = np.array(list(curve.values()))
+    shares = rng.dirichlet(80 * usual, len(styles))
+    units = rng.poisson(styles["bought"].to_numpy()[:, None] * rng.dirichlet(15 * usual, len(styles)))
+    units[:, usual.argmax()] += units.sum(axis=1) == 0
+    mean_price = styles.groupby(["event_id", "subclass"])["price"].transform("mean").to_numpy()
+    demand = rng.poisson(_demand(styles, styles["price"].to_numpy(), mean_price)[:, None] * shares)
+    items = styles.loc[styles.index.repeat(len(curve)), KEYS].assign(
+        size=np.tile(list(curve), len(styles)),
+        units=units.ravel(),
+        share=shares.ravel(),
+        demand=demand.ravel(),
+    )
+    return items[items["units"] > 0].reset_index(drop=True)
+
+
+def _sales(rng: np.random.Generator, events: pd.DataFrame, items: pd.DataFrame) -> pd.DataFrame:
+    """Shoppers rush in at the opening and follow the site's daily rhythm; the first to come get the stock."""
+    item = np.repeat(items.index.to_numpy(), items["demand"])
+    event = pd.Index(events["event_id"]).get_indexer(pd.Index(items["event_id"]))[item]
+    hours = np.full(len(item), np.nan)
+    for number, (start, end) in enumerate(zip(events["starts_at"], events["ends_at"], strict=True)):
+        if end < pd.Timestamp(AS_OF):
+            elapsed = np.arange((end - start) // pd.Timedelta(hours=1))
+            clock = (start.hour + elapsed) % 24
+            rate = (0.15 + (clock >= 7) + 1.5 * (clock == 11)) * (
+                np.exp(-elapsed / 30) + 4 * np.exp(-elapsed / 2)
+            )
+            shoppers = np.flatnonzero(event == number)
+            hours[shoppers] = rng.choice(elapsed, len(shoppers), p=rate / rate.sum()) + rng.random(
+                len(shoppers)
+            )
+    hours = hours[np.lexsort((hours, item))]
+    place_in_queue = np.arange(len(item)) - np.searchsorted(item, item)
+    served = np.isfinite(hours) & (place_in_queue < items["units"].to_numpy()[item])
+    sold_at = events["starts_at"].to_numpy()[event[served]] + (hours[served] * 3600).astype("timedelta64[s]")
+    return items.loc[item[served], [*KEYS, "size"]].assign(sold_at=sold_at, units=1)
+
+
+def simulate_retailer(
+    scale: int = 1, seed: int = 0, *, hidden: float = 0.3, insight: float = 0.05
+) -> Retailer:
+    """A year of events and a few coming ones, in three departments for each unit of `scale`.
+
+    `hidden` is the standard deviation of the log appeal that no column explains, and `insight` the elasticity
+    of a style's price to that appeal, which confounds the price response.
+    """
+    parts = []
+    for number in range(len(DEPARTMENTS) * scale):
+        rng = np.random.default_rng([seed, number])
+        copy, kind = divmod(number, len(DEPARTMENTS))
+        name, product_type, typical_msrp = DEPARTMENTS[kind]
+        suffix = f"-{copy + 1}" if copy else ""
+        events = _events(rng, name + suffix)
+        styles = _styles(rng, events, typical_msrp, hidden, insight)
+        styles = styles.assign(department=name + suffix, product_type=product_type)
+        items = _items(rng, styles, SIZE_CURVES[product_type])
+        parts.append((events, styles, items, _sales(rng, events, items)))
+    events, styles, items, sales = (
+        pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True)
+    )
+    described = [
+        "style_id",
+        "department",
+        "subclass",
+        "msrp",
+        "class",
+        "brand",
+        "brand_tier",
+        "color",
+        "product_type",
+    ]
+    tables = {
+        "events": events,
+        "styles": styles[described].copy(),
+        "offers": styles[[*KEYS, "price", "competitor_price", "unit_cost"]].copy(),
+        "stock": items[[*KEYS, "size", "units"]].copy(),
+        "sales": sales,
+    }
+    return Retailer(tables, AS_OF, styles, items)
