@@ -1,0 +1,123 @@
+"""One price sum's problem: a rung for each style, with offsets that add up to exactly a target.
+
+These are the paper's (LP_k) and (IP_k). `offsets` (style, rung) are grid steps above a style's lowest price.
+`values` (style, rung) are what the rungs earn, and are -inf on padding.
+"""
+
+import numpy as np
+from numba import njit
+
+from shelfwise.arrays import FloatArray, IntArray
+
+
+def shadow_price(values: FloatArray, offsets: IntArray, target: int) -> float:
+    """The LP's dual value: the slope at which a greedy climb of the styles' convex hulls meets the target."""
+    slopes, widths = _hull_edges(values, offsets)
+    if not len(slopes):
+        return 0.0
+    order = np.argsort(-slopes)
+    return float(slopes[order[np.searchsorted(np.cumsum(widths[order]), target)]])
+
+
+@njit(cache=True, nogil=True)
+def _hull_edges(values: FloatArray, offsets: IntArray) -> tuple[FloatArray, IntArray]:
+    """The slope and width of every edge of every style's upper convex hull."""
+    slopes, widths = np.empty(values.size), np.empty(values.size, np.int64)
+    edges = 0
+    for style in range(values.shape[0]):
+        first = edges
+        for rung in range(1, values.shape[1]):
+            width = offsets[style, rung] - offsets[style, rung - 1]
+            if width == 0:
+                break
+            rise = values[style, rung] - values[style, rung - 1]
+            while edges > first and slopes[edges - 1] * width <= rise:
+                edges -= 1
+                rise += slopes[edges] * widths[edges]
+                width += widths[edges]
+            slopes[edges], widths[edges] = rise / width, width
+            edges += 1
+    return slopes[:edges], widths[:edges]
+
+
+@njit(cache=True, nogil=True)
+def best_totals(
+    sales: FloatArray, earns: FloatArray, charges: FloatArray, start: int, stop: int
+) -> FloatArray:
+    """For the sums start to stop of `sales` (style, rung, sum), the total if each style takes its best rung.
+
+    A rung is worth its sales times `earns`, less `charges`, both (style, rung). Padding is charged inf.
+    """
+    totals, best = np.empty(stop - start), np.empty(stop - start)
+    for k in range(len(totals)):
+        totals[k] = 0.0
+    for style in range(sales.shape[0]):
+        for k in range(len(best)):
+            best[k] = -np.inf
+        for rung in range(sales.shape[1]):
+            units, each, charge = sales[style, rung, start:stop], earns[style, rung], charges[style, rung]
+            if charge < np.inf:
+                for k in range(len(best)):
+                    worth = units[k] * each - charge
+                    best[k] = worth if worth > best[k] or worth != worth else best[k]
+        for k in range(len(best)):
+            totals[k] += best[k]
+    return totals
+
+
+def cheapest_rungs(losses: FloatArray, offsets: IntArray, target: int, budget: float) -> IntArray | None:
+    """(style,) the rungs that meet the target at the least total loss, or None if that exceeds `budget`.
+
+    Each style's best rung has a loss of 0. A small budget leaves most styles no other, so they drop out.
+    The rest are split in halves that meet in the middle, so memory is linear in the number of sums.
+    """
+    usable = losses <= budget
+    rungs = usable.argmax(axis=1)
+    lowest = offsets[np.arange(len(rungs)), rungs]
+    target -= int(lowest.sum())
+    free = np.flatnonzero(usable.sum(axis=1) > 1)
+    if target < 0 or not len(free):
+        return rungs if target == 0 else None
+    steps = np.where(usable, offsets - lowest[:, None], -1)[free]
+    losses = losses[free]
+    parts = [(0, len(free), target)]
+    while parts:
+        first, last, total = parts.pop()
+        if last - first == 1:
+            matches = np.flatnonzero(steps[first] == total)
+            if not len(matches):
+                return None
+            rungs[free[first]] = matches[0]
+            continue
+        middle = (first + last) // 2
+        left = _least_losses(losses[first:middle], steps[first:middle], total)
+        right = _least_losses(losses[middle:last], steps[middle:last], total)
+        joined = left + right[::-1]
+        share = int(joined.argmin())
+        if joined[share] > budget:
+            return None
+        parts += [(first, middle, share), (middle, last, total - share)]
+    return rungs
+
+
+@njit(cache=True, nogil=True)
+def _least_losses(losses: FloatArray, steps: IntArray, target: int) -> FloatArray:
+    """(target + 1,) the least loss at which the styles' steps add up to each total. A step of -1 is barred."""
+    least, following = np.empty(target + 1), np.empty(target + 1)
+    for total in range(target + 1):
+        least[total] = following[total] = np.inf
+    least[0] = 0.0
+    reach = 0
+    for style in range(losses.shape[0]):
+        known = reach + 1
+        for total in range(known):
+            following[total] = np.inf
+        for rung in range(losses.shape[1]):
+            step, loss = steps[style, rung], losses[style, rung]
+            if 0 <= step <= target:
+                reached = following[step : step + known]
+                for total in range(len(reached)):
+                    reached[total] = min(reached[total], least[total] + loss)
+                reach = max(reach, step + len(reached) - 1)
+        least, following = following, least
+    return least
