@@ -148,11 +148,11 @@ def _styles(
             "competitor_price": np.where(
                 rng.random(count) < 0.1, (price * rng.uniform(1, 1.4, count)).round(), np.nan
             ),
-            "audience": 60 * np.exp(appeal + unseen + traffic[event]),
+            "audience": 45 * np.exp(appeal + unseen + traffic[event]),
             "willing_to_pay": msrp * 0.45 * np.exp(rng.normal(0, 0.06, len(names))[subclass]),
             "steepness": rng.uniform(2.4, 3.6) * np.exp(rng.normal(0, 0.1, count)),
             "comparison": rng.uniform(0.3, 0.8),
-            "bought": 22 * np.exp(0.5 * (appeal + unseen) + rng.normal(0, 0.6, count)),
+            "bought": 27 * np.exp(0.5 * (appeal + unseen) + rng.normal(0, 0.6, count)),
         }
     )
 

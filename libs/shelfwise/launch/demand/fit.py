@@ -1,0 +1,111 @@
+"""Fit one department: estimate lost sales, fit the models, choose between them and say how far to trust it."""
+
+import numpy as np
+
+from shelfwise.accuracy import wmape
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.launch.demand.bagging import Tuning, bag, tune
+from shelfwise.launch.demand.counts import capped_mean
+from shelfwise.launch.demand.evidence import Evidence, gather, require_enough
+from shelfwise.launch.demand.features import at_prices, column
+from shelfwise.launch.demand.history import History
+from shelfwise.launch.demand.model import LaunchModel
+from shelfwise.launch.demand.response import ResponseFit, fit_response
+from shelfwise.launch.demand.settings import DemandSettings
+from shelfwise.launch.forest import expected_sales
+
+__all__ = ["DemandSettings", "History", "LaunchModel", "fit_department"]
+
+REACH = 1.1  # how far beyond the prices seen a recommendation may go
+WIDEST_ERROR = 0.5  # of the elasticity; beyond it the prior speaks as much as the data
+
+
+def _held_out_trees(tuning: Tuning, features: FloatArray, folds: IntArray) -> FloatArray:
+    """(tree, offer) demand from the trees that did not see the offer's event."""
+    each = np.empty((len(tuning.forests[0].roots), len(folds)))
+    for fold, forest in enumerate(tuning.forests):
+        each[:, folds == fold] = forest.predict_each(features[folds == fold])
+    return each
+
+
+def _trees_respond_better(evidence: Evidence, response: ResponseFit, tuning: Tuning, folds: IntArray) -> bool:
+    """Whether, by two standard errors, trees better predict what departing from the usual price did to demand.
+
+    Decisions rest on that effect, which is a small part of a forecast's error, so it is scored by itself.
+    """
+    charged, usual = (
+        np.log1p(_held_out_trees(tuning, features, folds).mean(axis=0))
+        for features in (evidence.features, at_prices(evidence.features, response.usual_price))
+    )
+    smooth_usual = np.log1p(response.held_out_usual)
+    surprise = np.log1p(evidence.demand) - (usual + smooth_usual) / 2
+    effects = (np.log1p(response.held_out) - smooth_usual, charged - usual)
+    smooth_loss, tree_loss = ((surprise - effect - np.mean(surprise - effect)) ** 2 for effect in effects)
+    lead = np.bincount(evidence.offers["event_id"].factorize()[0], smooth_loss - tree_loss)
+    return bool(lead.mean() > 2 * lead.std(ddof=1) / np.sqrt(len(lead)))
+
+
+def _distrust(response: ResponseFit, settings: DemandSettings) -> str | None:
+    remedy = "Current prices stay. Vary some first prices at random, then fit again."
+    if response.price_variation < settings.min_price_variation:
+        return (
+            f"Too little price variation: similar styles' prices differed by {response.price_variation:.1%}, "
+            f"under min_price_variation ({settings.min_price_variation:.1%}). {remedy}"
+        )
+    if not response.converged:
+        return "The demand model did not converge, so current prices stay. Check prices, MSRPs and stock for errors."
+    if response.elasticity_error > min(WIDEST_ERROR, response.elasticity / 2):
+        return (
+            f"History does not show clearly how demand falls with price (elasticity {response.elasticity:.2f}, "
+            f"standard error {response.elasticity_error:.2f}). {remedy}"
+        )
+    return None
+
+
+def _range_seen(name: str, values: FloatArray) -> dict[str, float]:
+    low, high = np.quantile(values, [0.005, 0.995])
+    return {f"lowest_{name}": float(low / REACH), f"highest_{name}": float(high * REACH)}
+
+
+def fit_department(history: History, settings: DemandSettings, seed: int = 0) -> LaunchModel:
+    """Raises TooLittleEvidence when history is thin. `cv_error` is the WMAPE of held-out events' sales."""
+    history = history.usable()
+    require_enough(history, settings)
+    evidence = gather(history, settings)
+    features, stock, folds = evidence.features, evidence.stock, evidence.folds(seed)
+    response = fit_response(evidence, folds)
+    forecast = capped_mean(response.held_out[:, None] * stock.shares, response.model.shape, stock.units).sum(
+        axis=1
+    )
+
+    bagged, min_leaf, complexity = None, 0, 0.0
+    if settings.model != "semiparametric":
+        tuning = tune(features, evidence.demand, folds, settings.trees, seed)
+        min_leaf, complexity = tuning.min_leaf, tuning.complexity
+        if settings.model == "bagged_trees" or _trees_respond_better(evidence, response, tuning, folds):
+            bagged = bag(features, evidence.demand, min_leaf, complexity, settings.trees, seed)
+            each = _held_out_trees(tuning, features, folds)
+            forecast = expected_sales(each, stock.shares, stock.units, True).mean(axis=0)
+
+    warning = _distrust(response, settings)
+    summary = {
+        "model": "bagged_trees" if bagged else "semiparametric",
+        "offers": len(history.offers),
+        "events": history.offers["event_id"].nunique(),
+        "min_leaf": min_leaf,
+        "complexity": complexity,
+        "boosting_rounds": response.rounds,
+        "cv_error": wmape(evidence.sold, forecast),
+        "price_variation": response.price_variation,
+        "elasticity": response.elasticity,
+        "elasticity_error": response.elasticity_error,
+        "lost_sales_share": float(1 - evidence.sold.sum() / evidence.demand.sum()),
+        "shape": response.model.shape,
+        **_range_seen("price", column(features, "price")),
+        **_range_seen("share_of_msrp", 1 - column(features, "discount")),
+        "trusted": int(warning is None),
+        "converged": int(response.converged),
+        "warning": warning,
+    }
+    latest = evidence.record.drop_duplicates("key", keep="last")
+    return LaunchModel(summary, response.model, bagged, evidence.size_curves, latest)

@@ -1,0 +1,126 @@
+"""A department's fitted model: stored as tables, and asked for the demand of coming styles."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.launch.demand.features import OFFER_FEATURES, TOTALS, offer_features
+from shelfwise.launch.demand.history import KEYS, labels
+from shelfwise.launch.demand.semiparametric import Semiparametric
+from shelfwise.launch.demand.sizes import SizedStock
+from shelfwise.launch.forest import Forest, ForestDemand
+from shelfwise.launch.group import GroupDemand
+
+FEATURE_COLUMNS = [f"f{number}" for number in range(len(OFFER_FEATURES) + 2)]
+"""f0 to f26: OFFER_FEATURES, then the style's category effects and its price sensitivity."""
+
+TABLES: dict[str, dict[str, type]] = {
+    "fit_summary": {
+        "model": str, "offers": int, "events": int, "min_leaf": int, "complexity": float, "boosting_rounds": int,
+        "cv_error": float, "price_variation": float, "elasticity": float, "elasticity_error": float,
+        "lost_sales_share": float, "shape": float, "lowest_price": float, "highest_price": float,
+        "lowest_share_of_msrp": float, "highest_share_of_msrp": float, "trusted": int, "converged": int,
+        "warning": str,
+    },
+    "effects": {"term": str, "level": str, "value": float},
+    "trees": {
+        "forest": str, "tree": int, "node": int, "feature": int, "threshold": float, "left": int, "right": int,
+        "missing_left": int, "value": float, "boosted": int,
+    },
+    "size_curves": {"product_type": str, "size": str, "share": float},
+    "track_record": {"key": str, "known_from": float, **dict.fromkeys(TOTALS, float)},
+}  # fmt: skip
+"""The columns of each stored table. No table is empty, and only `warning` may be None."""
+
+
+@dataclass(frozen=True)
+class SecondOpinion:
+    """A `GroupDemand` in which one model chooses prices and another values them, blind to the first one's noise."""
+
+    chooser: GroupDemand
+    valuer: GroupDemand
+
+    def sales_table(self, ladders: FloatArray, sums: FloatArray) -> FloatArray:
+        return self.chooser.sales_table(ladders, sums)
+
+    def sales(self, prices: FloatArray) -> FloatArray:
+        return self.valuer.sales(prices)
+
+
+@dataclass(frozen=True)
+class LaunchModel:
+    summary: dict[str, Any]  # the row of `fit_summary`
+    smooth: Semiparametric
+    bagged: Forest | None  # where bagged trees choose the prices
+    size_curves: pd.DataFrame
+    record: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The model as the frames of TABLES."""
+        forests = {"boosting": self.smooth.boosting, "bagged": self.bagged}
+        trees = [forest.to_frame().assign(forest=name) for name, forest in forests.items() if forest]
+        frames = {
+            "fit_summary": pd.DataFrame([self.summary]),
+            "effects": self.smooth.effects,
+            "trees": pd.concat(trees),
+            "size_curves": self.size_curves,
+            "track_record": self.record,
+        }
+        return {name: frames[name][list(columns)].reset_index(drop=True) for name, columns in TABLES.items()}
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
+        """The inverse of `tables`. Rows may come in any order, and other columns are ignored."""
+        summary = {name: tables["fit_summary"][name].iloc[0] for name in TABLES["fit_summary"]}
+        forests = {name: Forest.from_frame(nodes) for name, nodes in tables["trees"].groupby("forest")}
+        effects, sizes = tables["effects"], tables["size_curves"]
+        effects = effects.assign(level=labels(effects, "level"))  # an empty label may come back as null
+        sizes = sizes.assign(product_type=labels(sizes, "product_type"), size=labels(sizes, "size"))
+        smooth = Semiparametric(effects, forests["boosting"], float(summary["shape"]))
+        return cls(
+            summary,
+            smooth,
+            forests.get("bagged"),
+            sizes,
+            tables["track_record"][list(TABLES["track_record"])],
+        )
+
+    def features(self, offers: pd.DataFrame) -> pd.DataFrame:
+        """event_id, style_id and FEATURE_COLUMNS for all the department's coming offers (as History.offers)."""
+        values = np.empty((0, len(FEATURE_COLUMNS)))
+        if len(offers):
+            values = np.hstack([offer_features(offers, self.record), self.smooth.offer_terms(offers)])
+        return offers[KEYS].reset_index(drop=True).join(pd.DataFrame(values, columns=FEATURE_COLUMNS))
+
+    def group_demand(self, styles: pd.DataFrame, features: pd.DataFrame, stock: pd.DataFrame) -> GroupDemand:
+        """For one event and subclass, in the order of `styles` (style_id, msrp, subclass, product_type).
+
+        `features` has that event's rows of `self.features`, and `stock` its style_id, size and units.
+        """
+        ids = pd.Index(styles["style_id"])
+        values = features.set_index("style_id").loc[ids, FEATURE_COLUMNS].to_numpy(float)
+        stock = stock[(stock["units"] > 0) & stock["style_id"].isin(ids)].sort_values(["style_id", "size"])
+        row = ids.get_indexer(pd.Index(stock["style_id"]))
+        sized = SizedStock.of(
+            self.size_curves, styles, row, labels(stock, "size"), stock["units"].to_numpy(float)
+        )
+        full = np.hstack([values[:, :-2], sized.features()])
+        smooth = self.smooth.for_styles(full, values[:, -2:], sized)
+        if self.bagged is None:
+            return smooth
+        return SecondOpinion(ForestDemand(self.bagged, full, smooth.msrp, sized.shares, sized.units), smooth)
+
+    def seen(self, styles: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
+        """The lowest and highest price (style,) for which history is evidence, from the columns price and msrp.
+
+        Both are the current price if the response is not trusted, or if that price is itself outside the range.
+        """
+        price, msrp, summary = styles["price"].to_numpy(float), styles["msrp"].to_numpy(float), self.summary
+        low = np.maximum(summary["lowest_price"], summary["lowest_share_of_msrp"] * msrp)
+        high = np.minimum(summary["highest_price"], summary["highest_share_of_msrp"] * msrp)
+        free = (low <= price) & (price <= high) & bool(summary["trusted"])
+        return np.where(free, low, price), np.where(free, high, price)

@@ -1,0 +1,164 @@
+"""Fitting the semi-parametric model, and measuring how well history determines its price response."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.tree import DecisionTreeRegressor
+
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.launch.demand.counts import CountFit, Prior, best_shape, fit_counts, log_likelihood, slopes
+from shelfwise.launch.demand.evidence import Evidence
+from shelfwise.launch.demand.features import PRICE_FEATURES, column
+from shelfwise.launch.demand.semiparametric import LOGGED, Semiparametric, category_labels, dearness, logged
+from shelfwise.launch.forest import Forest
+
+SENSITIVITY, COMPARISON = 1, 2  # columns of the design
+MOST_LEVELS = 400  # of one category; rarer brands are left to the boosted trees
+ROUNDS, PATIENCE, LEARNING_RATE = 150, 6, 0.1
+
+
+@dataclass(frozen=True)
+class ResponseFit:
+    """The model and its diagnostics. Arrays are (offer,)."""
+
+    model: Semiparametric
+    held_out: FloatArray  # demand, forecast without the offer's event
+    held_out_usual: FloatArray  # the same, at `usual_price`
+    usual_price: FloatArray  # what the offer's other features predict
+    price_variation: float  # standard deviation of log price around the usual
+    elasticity: float  # when a whole group's prices move together, at the median discount
+    elasticity_error: float
+    rounds: int
+    converged: bool
+
+
+def _design(evidence: Evidence) -> tuple[sparse.csr_array, pd.DataFrame, Prior]:
+    features, count = evidence.features, len(evidence.offers)
+    dear = dearness(1 - column(features, "discount"))
+    blocks = [
+        np.column_stack(
+            [np.ones(count), -dear, -np.log(column(features, "relative_price")), logged(features)]
+        )
+    ]
+    # The price priors are wide, and centred on an elasticity of 1.5 at half of MSRP.
+    rows = [("linear", "intercept", 0.0, 100.0, -1), ("linear", "sensitivity", 3.0, 9.0, -1)]
+    rows += [("linear", "comparison", 0.0, 0.25, -1)] + [("linear", name, 0.0, 1.0, -1) for name in LOGGED]
+    categories = category_labels(evidence.offers)
+    for family, (term, level) in enumerate({**categories, "sensitivity": categories["subclass"]}.items()):
+        common = level.value_counts().sort_index().nlargest(MOST_LEVELS).index
+        position = common.get_indexer(pd.Index(level))
+        listed = np.flatnonzero(position >= 0)
+        values, variance = (-dear[listed], 0.5) if term == "sensitivity" else (np.ones(len(listed)), 0.1)
+        if len(common) > 1:
+            blocks.append(sparse.csr_array((values, (listed, position[listed])), shape=(count, len(common))))
+            rows += [(term, name, 0.0, variance, family) for name in common]
+    terms = pd.DataFrame(rows, columns=["term", "level", "mean", "variance", "family"])
+    prior = Prior(terms["mean"].to_numpy(), terms["variance"].to_numpy(), terms["family"].to_numpy())
+    return (
+        sparse.csr_array(sparse.hstack(list(map(sparse.csr_array, blocks)))),
+        terms[["term", "level"]],
+        prior,
+    )
+
+
+def _boost(
+    evidence: Evidence, folds: IntArray, scores: FloatArray, shape: float
+) -> tuple[Forest, FloatArray, int]:
+    """Newton boosting from each fold's log means (fold, offer), for as long as held-out events fit better.
+
+    Returns the folds' average as one forest, each offer's out-of-fold addition, and the number of rounds.
+    """
+    blind = evidence.features.astype(np.float32)
+    blind[:, :PRICE_FEATURES] = 0
+    units, own, added = evidence.units, (folds, np.arange(len(folds))), np.zeros_like(scores)
+    best, rounds, held_out = log_likelihood(units, np.exp(scores[own]), shape).sum(), 0, added[own]
+    trees = []
+    for number in range(1, ROUNDS + 1):
+        for fold in range(len(scores)):
+            gradient, curvature = slopes(units, np.exp(scores[fold] + added[fold]), shape)
+            tree = DecisionTreeRegressor(
+                max_depth=3, min_samples_leaf=30, max_features=0.5, random_state=number
+            )
+            trees.append(tree.fit(blind, np.clip(gradient / curvature, -3, 3), curvature * (folds != fold)))
+            added[fold] += LEARNING_RATE * tree.predict(blind)
+        fit = log_likelihood(units, np.exp(scores[own] + added[own]), shape).sum()
+        if fit > best:
+            best, rounds, held_out = fit, number, added[own]
+        if number - rounds >= PATIENCE:
+            break
+    forest = Forest.from_trees(trees[: max(rounds * len(scores), 1)])
+    weight = LEARNING_RATE / len(scores) if rounds else 0.0
+    return replace(forest, value=forest.value * weight, boosted=True), held_out, rounds
+
+
+def _usual_price(
+    design: sparse.csr_array, priced: BoolArray, features: FloatArray
+) -> tuple[FloatArray, float]:
+    """Price as the terms without price predict it, and the spread that they leave."""
+    others = design[:, np.flatnonzero(~priced)]
+    share = np.log(1 - column(features, "discount"))
+    gram = (others.T @ others).toarray()
+    inverse = np.linalg.inv(gram + 1e-3 * np.eye(len(gram)))
+    left = share - others @ (inverse @ (others.T @ share))
+    # By the median, so that a few mistyped prices do not pass for variation.
+    spread = (
+        1.4826 * np.median(np.abs(left)) * np.sqrt(len(left) / max(len(left) - (inverse * gram).sum(), 1))
+    )
+    return column(features, "price") * np.exp(-left), float(spread)
+
+
+def _standard_error(
+    design: sparse.csr_array, fit: CountFit, along: FloatArray, gradient: FloatArray, event: IntArray
+) -> float:
+    """Of a combination of coefficients: the posterior's or the one clustered by event, whichever is larger."""
+    pull = np.bincount(event, gradient * (design @ (fit.covariance @ along)))
+    return float(np.sqrt(max(along @ fit.covariance @ along, pull @ pull)))
+
+
+def fit_response(evidence: Evidence, folds: IntArray) -> ResponseFit:
+    """Cross-fitted: the final price coefficients see only boosted trees that never saw the offer's event."""
+    design, terms, prior = _design(evidence)
+    units, offset, features = evidence.units, np.log(evidence.exposure), evidence.features
+    first = fit_counts(design, units, offset, prior)
+    kept = [np.flatnonzero(folds != fold) for fold in np.unique(folds)]
+    by_fold = np.array(
+        [fit_counts(design[rows], units[rows], offset[rows], prior, first).coefficients for rows in kept]
+    )
+    scores = (design @ by_fold.T).T
+    boosting, boost, rounds = _boost(evidence, folds, scores + offset, first.shape)
+    final = fit_counts(design, units, offset + boost, prior, first)
+    if final.coefficients[COMPARISON] < 0:
+        pinned = np.where(np.arange(len(terms)) == COMPARISON, 1e-10, final.prior.variance)
+        final = fit_counts(
+            design, units, offset + boost, prior, replace(final, prior=replace(prior, variance=pinned))
+        )
+        final.coefficients[COMPARISON] = 0.0
+
+    held_out = np.exp(scores[folds, np.arange(len(folds))] + boost)
+    by_subclass = (terms["term"] == "sensitivity").to_numpy()
+    priced = by_subclass | np.isin(np.arange(len(terms)), [SENSITIVITY, COMPARISON])
+    usual, variation = _usual_price(design, priced, features)
+    price, msrp = column(features, "price"), column(features, "msrp")
+    moved = by_fold[folds, SENSITIVITY] * (dearness(price / msrp) - dearness(usual / msrp))
+    moved += by_fold[folds, COMPARISON] * np.log(price / usual)
+
+    along = np.where(by_subclass, (design != 0).mean(axis=0), 0.0)
+    along[SENSITIVITY] = 1
+    along *= min(np.median(price / msrp), 1)
+    gradient, _ = slopes(units, np.exp(offset + boost + design @ final.coefficients), final.shape)
+    shape = best_shape(units, held_out * evidence.exposure)
+    return ResponseFit(
+        model=Semiparametric(terms.assign(value=final.coefficients), boosting, shape),
+        held_out=held_out,
+        held_out_usual=held_out * np.exp(moved),
+        usual_price=usual,
+        price_variation=variation,
+        elasticity=float(along @ final.coefficients),
+        elasticity_error=_standard_error(
+            design, final, along, gradient, pd.factorize(evidence.offers["event_id"])[0]
+        ),
+        rounds=rounds,
+        converged=final.converged,
+    )

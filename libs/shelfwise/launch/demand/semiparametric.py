@@ -1,0 +1,104 @@
+"""Demand as a flexible base times a smooth response to price.
+
+    log demand = category effects + log-linear terms + boosted trees (none of which see a price)
+                 - sensitivity[subclass] x price / MSRP - comparison x log(price / the group's mean price)
+
+Both price coefficients are kept at or above 0. The style's true rate is gamma-distributed around this mean.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
+
+from shelfwise.arrays import FloatArray
+from shelfwise.launch.demand.counts import capped_mean
+from shelfwise.launch.demand.features import column
+from shelfwise.launch.demand.history import labels
+from shelfwise.launch.demand.sizes import SizedStock
+from shelfwise.launch.forest import Forest
+
+CATEGORIES = ("subclass", "class", "brand", "brand_tier", "color", "event_type")
+LOGGED = ("msrp", "competing_styles", "concurrent_events", "event_hours", "size_popularity", "stock")
+KNOTS = 25
+
+
+def category_labels(offers: pd.DataFrame) -> dict[str, pd.Series]:
+    starts = offers["starts_at"].dt
+    timing = {"start_hour": starts.hour, "weekday": starts.weekday, "month": starts.month}
+    return {name: labels(offers, name) for name in CATEGORIES} | {
+        name: part.astype(str) for name, part in timing.items()
+    }
+
+
+def logged(features: FloatArray) -> FloatArray:
+    """(offer, LOGGED)."""
+    return np.log(np.maximum(np.column_stack([column(features, name) for name in LOGGED]), 0.01))
+
+
+def dearness(share_of_msrp: FloatArray) -> FloatArray:
+    """Price over MSRP, less a half. Logarithmic above MSRP, so that a mistyped MSRP has little pull."""
+    return np.minimum(share_of_msrp, 1) + np.log(np.maximum(share_of_msrp, 1)) - 0.5
+
+
+@dataclass(frozen=True)
+class Semiparametric:
+    """`effects` has the columns term, level and value; a level not listed has no effect."""
+
+    effects: pd.DataFrame
+    boosting: Forest
+    shape: float
+
+    def _values(self, term: str) -> pd.Series:
+        return self.effects[self.effects["term"] == term].set_index("level")["value"]
+
+    def offer_terms(self, offers: pd.DataFrame) -> FloatArray:
+        """(offer, 2): the sum of the category effects, and the price sensitivity."""
+        linear = self._values("linear")
+        appeal = sum(
+            level.map(self._values(term)).fillna(0).to_numpy(float)
+            for term, level in category_labels(offers).items()
+        )
+        own = labels(offers, "subclass").map(self._values("sensitivity")).fillna(0).to_numpy(float)
+        return np.column_stack([linear["intercept"] + appeal, np.maximum(linear["sensitivity"] + own, 0)])
+
+    def for_styles(self, features: FloatArray, terms: FloatArray, stock: SizedStock) -> "SmoothDemand":
+        linear = self._values("linear")
+        base = np.exp(
+            terms[:, 0] + logged(features) @ linear[list(LOGGED)].to_numpy()
+        ) * self.boosting.predict(features)
+        return SmoothDemand(
+            base, terms[:, 1], linear["comparison"], column(features, "msrp"), self.shape, stock
+        )
+
+
+@dataclass(frozen=True)
+class SmoothDemand:
+    """A `GroupDemand`. Sales average over the doubt about each style's appeal, as well as over Poisson noise."""
+
+    base: FloatArray  # (style,)
+    sensitivity: FloatArray  # (style,)
+    comparison: float
+    msrp: FloatArray  # (style,)
+    shape: float
+    stock: SizedStock
+
+    def demand(self, prices: FloatArray, relative: FloatArray) -> FloatArray:
+        """Whatever the stock. The last axis is the style."""
+        return (
+            self.base * np.exp(-self.sensitivity * dearness(prices / self.msrp)) * relative**-self.comparison
+        )
+
+    def sales_of(self, demand: FloatArray) -> FloatArray:
+        return capped_mean(demand[..., None] * self.stock.shares, self.shape, self.stock.units).sum(axis=-1)
+
+    def sales(self, prices: FloatArray) -> FloatArray:
+        return self.sales_of(self.demand(prices, prices / prices.mean()))
+
+    def sales_table(self, ladders: FloatArray, sums: FloatArray) -> FloatArray:
+        # Sales are so smooth in the sum that a spline through a few sums gives the rest to many digits.
+        knots = sums if len(sums) <= KNOTS else np.geomspace(sums[0], sums[-1], KNOTS)
+        prices = np.where(np.isnan(ladders), self.msrp[:, None], ladders).T
+        table = self.sales_of(self.demand(prices, prices * len(ladders) / knots[:, None, None])).T
+        return np.ascontiguousarray(table if knots is sums else CubicSpline(knots, table, axis=2)(sums))

@@ -1,0 +1,27 @@
+"""What a user may choose about the demand model."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from shelfwise.parameters import Parameters
+
+
+class DemandSettings(Parameters):
+    """How demand for new styles is learned from past events."""
+
+    model: Literal["auto", "semiparametric", "bagged_trees"] = "auto"
+    """The model that chooses prices. `auto` takes bagged trees only where they clearly predict the effect
+    of price better on held-out events."""
+
+    lost_sales: Literal["shrunken", "ratio"] = "shrunken"
+    """How demand after a sell-out is estimated. `ratio` is the paper's, and overreacts to early sell-outs."""
+
+    trees: int = Field(100, ge=1, le=1000)
+    """The number of bagged trees."""
+
+    min_styles: int = Field(100, ge=20)
+    """A department with fewer past offers keeps its current prices."""
+
+    min_price_variation: float = Field(0.03, ge=0, le=1)
+    """Prices stay unless those of otherwise similar past styles varied by this share (a standard deviation)."""
