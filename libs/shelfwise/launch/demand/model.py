@@ -16,7 +16,7 @@ from shelfwise.launch.forest import Forest, ForestDemand
 from shelfwise.launch.group import GroupDemand
 
 FEATURE_COLUMNS = [f"f{number}" for number in range(len(OFFER_FEATURES) + 2)]
-"""f0 to f26: OFFER_FEATURES, then the style's category effects and its price sensitivity."""
+"""f0 to f28: OFFER_FEATURES, then the style's category effects and its price sensitivity."""
 
 TABLES: dict[str, dict[str, type]] = {
     "fit_summary": {
