@@ -50,7 +50,11 @@ def _table(table: Table, role: str) -> Iterator[str]:
     ]
     facts += [f"It must hold that `{rule.holds}`." for rule in table.rules]
     facts += [f"Read only where `{table.observed_on}` is before the as-of date."] if table.observed_on else []
-    yield f"\n### `{table.name}` ({role})\n\n{' '.join(facts)}\n\n| Column | Type | Meaning |\n| --- | --- | --- |"
+    yield f"\n### `{table.name}` ({role})\n\n{' '.join(facts)}"
+    if not any(column.doc for column in table.columns):
+        yield f"Columns: {_names(tuple(table.names))}."
+        return
+    yield "\n| Column | Type | Meaning |\n| --- | --- | --- |"
     for column in table.columns:
         yield f"| `{column.name}` | {_type(column)} | {column.doc} |"
 

@@ -8,7 +8,7 @@ from shelfwise.errors import InputError
 if TYPE_CHECKING:
     from shelfwise_jobs.runtime.job import Job
 
-JOBS = ("assortment",)
+JOBS = ("launch", "assortment")
 
 
 def find_job(name: str) -> "Job":

@@ -38,4 +38,5 @@ def time_job(job, tables, as_of, *options):
         run = ["run", job, "--input", folder, "--warehouse", folder / "warehouse", "--as-of", as_of]
         figures = time_command([*run, *options, *sys.argv[1:]])
         entry = read_ledger(folder / "warehouse").iloc[-1]
-    return {"rows": max(map(len, tables.values())), "engine": entry["engine"], **figures, **json.loads(entry["timings"])}
+    rows = max(map(len, tables.values()))
+    return {"rows": rows, "engine": entry["engine"], **figures, **json.loads(entry["timings"])}

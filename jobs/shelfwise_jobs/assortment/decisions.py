@@ -12,10 +12,9 @@ from shelfwise.assortment.allocation.problem import value_units
 from shelfwise.assortment.allocation.search import allocate_range
 from shelfwise.assortment.demand import StoreDemand
 from shelfwise.assortment.rules import AllocationRules
-from shelfwise.errors import RuleBroken
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import Store, build_store
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.contracts import working_table
 
 CATEGORY_STATUS = working_table(
@@ -30,8 +29,7 @@ def describe(settings: AssortmentSettings, partition: Partition) -> Outcome:
     units = partition["units"].set_index("product_id")["units"].reindex(problem.product_ids, fill_value=0)
     lines = store.lines.assign(units=units.to_numpy(np.int64))
     rules = {category.category: category.rules for category in problem.categories}
-    if broken := check_store(lines, rules, problem.budgets):
-        raise RuleBroken("; ".join(map(str, broken[:3])))
+    insist(check_store(lines, rules, problem.budgets))
     lines = _valued(store, lines, partition.seed)
     new = (
         (lines["basis"].fillna("none") == "none")

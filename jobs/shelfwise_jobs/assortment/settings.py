@@ -1,7 +1,5 @@
 """The assortment job's configuration."""
 
-from typing import Any
-
 from pydantic import Field
 from pyspark.sql import functions as F
 
@@ -10,6 +8,7 @@ from shelfwise.assortment.rules import AllocationRules
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.settings import Settings
+from shelfwise_jobs.runtime.vetting import require_costs, require_known
 
 
 class ModelSettings(ChoiceSettings):
@@ -30,23 +29,10 @@ class AssortmentSettings(Settings):
 
 def vet(run: Run[AssortmentSettings]) -> None:
     """Refuse rules that the products table cannot bear out."""
-    layers: list[dict[str, Any]] = [
-        run.settings.rules.model_dump(),
-        *(o.rules for o in run.settings.overrides),
-    ]
-    products = run["products"]
-    for rule in ("must_carry", "never_carry"):
-        if named := {str(product) for layer in layers for product in layer.get(rule, ())}:
-            found = (
-                products.where(F.col("product_id").isin(*named))
-                .select("product_id", "discontinued")
-                .collect()
+    require_costs(run, "products")
+    require_known(run, "never_carry", "products", "product_id")
+    if musts := require_known(run, "must_carry", "products", "product_id"):
+        for row in run["products"].where(F.col("product_id").isin(*musts) & F.col("discontinued")).take(1):
+            raise InputError(
+                f'rules.must_carry names "{row.product_id}", which products marks as discontinued.'
             )
-            if unknown := named - {row.product_id for row in found}:
-                raise InputError(f'rules.{rule} names "{min(unknown)}", which is no product_id in products.')
-            if rule == "must_carry" and (gone := [row.product_id for row in found if row.discontinued]):
-                raise InputError(
-                    f'rules.must_carry names "{min(gone)}", which products marks as discontinued.'
-                )
-    if any(layer.get("objective") == "margin" for layer in layers) and not run.has("products", "unit_cost"):
-        raise InputError('products has no column "unit_cost", which the margin objective needs. Add it.')

@@ -9,21 +9,22 @@ import os
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from shelfwise.errors import Infeasible, ShelfwiseError, TooLittleEvidence
+from shelfwise.errors import Infeasible, RuleBroken, ShelfwiseError, TooLittleEvidence
 from shelfwise_jobs.runtime.contracts import ARROW_TYPES, SQL_TYPES, Column, Table
 
 BUCKET, TAG = "_bucket", "_table"
 Status = Literal["solved", "held", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
+Built = TypeVar("Built")
 _ARROW = {SQL_TYPES[kind]: arrow for kind, arrow in ARROW_TYPES.items()}
 
 
@@ -43,6 +44,18 @@ class Partition:
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.tables[name]
+
+    def why_no_model(self) -> str:
+        """Why the fit stage left nothing for this partition, from the input `fit_status`."""
+        reasons = self["fit_status"]["reason"].dropna()
+        return str(reasons.iloc[0]) if len(reasons) else "No stored model covers it. Run the fit stage."
+
+    def cached(self, name: Hashable, build: Callable[[], Built]) -> Built:
+        """What several of a task's partitions need, such as a model, built once."""
+        if name not in self.shared:
+            self.shared[name] = build()
+        built: Built = self.shared[name]
+        return built
 
 
 @dataclass(frozen=True)
@@ -168,6 +181,12 @@ class Worker:
             else:
                 arrays[slot] = pa.array(rows[sources[slot]], from_pandas=True).cast(_ARROW[kind])
         return pa.table(arrays)
+
+
+def insist(broken: Sequence[object]) -> None:
+    """Fail the partition if its checker found broken rules."""
+    if broken:
+        raise RuleBroken("; ".join(map(str, broken[:3])))
 
 
 def outcome_of(error: Exception) -> Outcome:

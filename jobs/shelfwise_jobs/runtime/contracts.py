@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
 import pyarrow as pa
 
 Kind = Literal["text", "integer", "number", "money", "boolean", "date", "timestamp"]
@@ -101,7 +102,17 @@ class Table:
         return pa.schema([(column.name, ARROW_TYPES[column.kind]) for column in self.columns])
 
 
-def working_table(name: str, dtypes: Mapping[str, str]) -> Table:
-    """The contract of a table that passes between a stage's steps and is not published, from pandas dtypes."""
-    kinds: dict[str, Kind] = {"object": "text", "int64": "integer", "float64": "number", "bool": "boolean"}
-    return Table(name, "", tuple(Column(column, kinds[dtype], "") for column, dtype in dtypes.items()))
+def working_table(name: str, dtypes: Mapping[str, Any], doc: str = "") -> Table:
+    """The contract of a table that only Shelfwise reads, such as a model's, from its columns' NumPy types."""
+    kinds: dict[str, Kind] = {
+        "O": "text",
+        "U": "text",
+        "i": "integer",
+        "f": "number",
+        "b": "boolean",
+        "M": "date",
+    }
+    columns = (
+        Column(column, kinds[np.dtype(dtype).kind], "", blanks=True) for column, dtype in dtypes.items()
+    )
+    return Table(name, doc, tuple(columns))

@@ -1,0 +1,20 @@
+"""The launch job, as the list of its parts."""
+
+from shelfwise_jobs.launch import fitting, pricing, report, samples, tables
+from shelfwise_jobs.launch.settings import LaunchSettings, vet
+from shelfwise_jobs.runtime.job import Job
+
+JOB = Job(
+    name="launch",
+    summary="first prices for styles never sold before",
+    inputs=tables.INPUTS,
+    settings=LaunchSettings,
+    vet=vet,
+    fit=fitting.FIT,
+    optimize=pricing.OPTIMIZE,
+    scope_by=pricing.KEYS,
+    override_by=pricing.KEYS,
+    report=report.report,
+    simulate=samples.simulate,
+    backtest=fitting.backtest,
+)

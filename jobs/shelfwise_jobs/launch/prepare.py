@@ -1,0 +1,87 @@
+"""From events, offers and time-stamped sales to what the demand model learns from, and what is to be priced."""
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.launch.settings import LaunchSettings
+from shelfwise_jobs.runtime.frames import totals
+from shelfwise_jobs.runtime.run import Run
+
+_OFFER = ["event_id", "style_id"]
+_ITEM = [*_OFFER, "size"]
+DESCRIPTION = [
+    *("department", *_OFFER, "starts_at", "ends_at", "event_type", "subclass", "class"),
+    *("brand", "brand_tier", "color", "product_type", "msrp", "price"),
+]
+
+
+def coming_offers(run: Run[LaunchSettings]) -> DataFrame:
+    offers = run.once(_described_offers)
+    start = _midnight(run)
+    running = offers.where((F.col("starts_at") < start) & (F.col("ends_at") > start))
+    if events := running.select("event_id").distinct().count():
+        run.note(f"{events:,} events are under way on {run.as_of}: they are neither history nor priced.")
+    return offers.where(F.col("starts_at") >= start)
+
+
+def history(run: Run[LaunchSettings]) -> dict[str, DataFrame]:
+    """The frames of the library's `History`, by department, after the departments themselves."""
+    offers = run.scope.on(["department"]).apply(run.once(_described_offers))
+    past = offers.where(F.col("ends_at") <= _midnight(run))
+    sales = _timed_sales(run, past)
+    items = _items(run, past, sales)
+    hourly = (
+        sales.join(items.where(F.isnull("sold_out_hour")), _ITEM, how="left_semi")
+        .where("units > 0")
+        .groupBy("department", "event_id", F.floor("hour").cast("bigint").alias("hour"))
+        .agg(F.sum("units").alias("units"))
+    )
+    return {
+        "departments": offers.select("department").distinct(),
+        "offers": past.join(items, _OFFER, how="left_semi").select(*DESCRIPTION),
+        "items": items,
+        "hourly": hourly,
+    }
+
+
+def _midnight(run: Run[LaunchSettings]) -> Column:
+    return F.lit(run.as_of.isoformat()).cast("timestamp")
+
+
+def _described_offers(run: Run[LaunchSettings]) -> DataFrame:
+    offers = run["offers"].join(run["events"], "event_id", how="inner")
+    return run.keep(offers.join(run["styles"], "style_id", how="inner"))
+
+
+def _timed_sales(run: Run[LaunchSettings], past: DataFrame) -> DataFrame:
+    """Sales by hours from their event's start. One stamped at the very end belongs to the last hour."""
+    sold, start, end = (F.unix_micros(name) for name in ("sold_at", "starts_at", "ends_at"))
+    sales = run["sales"].join(past, _OFFER, how="inner").withColumn("during", sold.between(start, end))
+    if outside := sales.where("NOT during").count():
+        run.note(f"sales: {outside:,} lines are stamped before or after their event, and are left out.")
+    hour = (F.least(sold, end - 1) - start) / 3.6e9
+    return sales.where("during").select("department", *_ITEM, hour.alias("hour"), "units")
+
+
+def _items(run: Run[LaunchSettings], past: DataFrame, sales: DataFrame) -> DataFrame:
+    """Each size of each past offer. One that sold more than its stock was topped up, and sold out at its last sale."""
+    sold = sales.groupBy(*_ITEM).agg(
+        F.greatest(F.sum("units"), F.lit(0)).alias("sold"),
+        F.max(F.when(F.col("units") > 0, F.col("hour"))).alias("last_sale"),
+    )
+    items = run.keep(
+        run["stock"]
+        .join(past.select("department", *_OFFER), _OFFER, how="inner")
+        .join(sold, _ITEM, how="left")
+        .fillna(0, "sold")
+        .where("units > 0 OR sold > 0")
+    )
+    if above := totals(items, above=F.count(F.when(F.col("sold") > F.col("units"), 1)))["above"]:
+        run.note(f"sales: {above:,} sizes sold more than their stock, which is taken to have been topped up.")
+    return items.select(
+        "department",
+        *_ITEM,
+        F.greatest("units", "sold").alias("stock"),
+        "sold",
+        F.when(F.col("sold") >= F.col("units"), F.col("last_sale")).alias("sold_out_hour"),
+    )

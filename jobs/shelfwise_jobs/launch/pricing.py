@@ -1,0 +1,70 @@
+"""The optimise stage: the styles of each event and subclass, priced together."""
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.launch.demand.model import TABLES, LaunchModel
+from shelfwise.launch.pricing.checker import check_prices
+from shelfwise.launch.pricing.plan import price_group
+from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers
+from shelfwise_jobs.launch.settings import LaunchSettings
+from shelfwise_jobs.launch.tables import CURVES, PRICES
+from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
+from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.stages import partitioned_stage
+
+KEYS = ("department", "event_id", "subclass")
+_UNKEYED = {
+    "event_id": "event",
+    "subclass": "group",
+}  # so that a group receives its whole department's offers
+
+
+def _inputs(run: Run[LaunchSettings], models: Frames) -> Frames:
+    coming = coming_offers(run)
+    styles = run.scope.apply(coming)
+    if styles.isEmpty():
+        run.note(f"No event starts on or after {run.as_of}, so there is nothing to price.")
+    for row in models["fit_summary"].where("warning IS NOT NULL").orderBy("department").take(10):
+        run.note(f"{row.department}: {row.warning}")
+    offer = ["event_id", "style_id"]
+    return {
+        "styles": styles,
+        "stock": run["stock"].join(styles.select(*KEYS, "style_id"), offer, how="inner"),
+        "coming": coming.select(*DESCRIPTION).withColumnsRenamed(_UNKEYED),
+        **models,
+    }
+
+
+def _price(settings: LaunchSettings, group: Partition) -> Outcome:
+    styles = group["styles"]
+    stock = (
+        group["stock"].groupby("style_id")["units"].sum().reindex(styles["style_id"], fill_value=0).to_numpy()
+    )
+    if group["fit_summary"].empty:
+        reason = group.why_no_model()
+        unknown = dict.fromkeys(
+            ["expected_units", "expected_revenue", "current_units", "current_revenue"], np.nan
+        )
+        held = styles.assign(current_price=styles["price"], stock=stock, reason=f"Held. {reason}", **unknown)
+        return Outcome({"prices": held}, "held", reason)
+    model, features = group.cached(group.key["department"], lambda: _department(group))
+    rules = settings.overridden(settings.rules, group.key)
+    demand = model.group_demand(
+        styles, features[features["event_id"] == group.key["event_id"]], group["stock"]
+    )
+    plan = price_group(styles, demand, rules, model.seen(styles))
+    insist(check_prices(styles, plan.lines, rules))
+    tables = {"prices": plan.lines.assign(stock=stock), "curves": plan.curves}
+    if not model.summary["trusted"]:
+        return Outcome(tables, "held", model.summary["warning"])
+    return Outcome(tables, gap=plan.gap)
+
+
+def _department(group: Partition) -> tuple[LaunchModel, pd.DataFrame]:
+    model = LaunchModel.from_tables({name: group[name] for name in TABLES})
+    return model, model.features(group["coming"].rename(columns={new: old for old, new in _UNKEYED.items()}))
+
+
+OPTIMIZE = partitioned_stage("groups", KEYS, (CURVES, PRICES), _inputs, _price)

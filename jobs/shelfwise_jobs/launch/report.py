@@ -1,0 +1,78 @@
+"""The launch report: revenue against price for each style, and how far each department's model is trusted."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.launch.pricing import KEYS
+from shelfwise_jobs.launch.settings import LaunchSettings
+from shelfwise_jobs.runtime.frames import head
+from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.price_report import largest_changes, pictured, price_headline
+from shelfwise_jobs.runtime.report import Block, Chart, Listing, Report, Section, bar_chart, line_chart
+from shelfwise_jobs.runtime.run import Run
+
+_LINE = [
+    "style_id",
+    "current_price",
+    "price",
+    "stock",
+    "expected_units",
+    "current_revenue",
+    "expected_revenue",
+]
+_FIT = [
+    "department",
+    "model",
+    "offers",
+    "elasticity",
+    "elasticity_error",
+    "price_variation",
+    "lost_sales_share",
+]
+_STYLES = 8
+
+
+def report(run: Run[LaunchSettings], tables: Frames) -> Report:
+    prices = tables["prices"].withColumn("stake", F.col("expected_revenue") - F.col("current_revenue"))
+    gains = head(
+        prices.groupBy("department").agg(F.sum("stake").alias("revenue_gain")), 30, F.desc("revenue_gain")
+    )
+    fits = head(tables["fit_summary"].select(*_FIT, "warning"), 1000, "department")
+    by_department = Chart(
+        "Expected revenue gain", bar_chart(gains, "department", "revenue_gain", horizontal=True)
+    )
+    return Report(
+        price_headline(prices, "revenue"),
+        [
+            pictured(
+                "Events and subclasses",
+                {name: tables[name] for name in ("prices", "curves")},
+                KEYS,
+                prices,
+                pictures,
+            ),
+            largest_changes(prices, "revenue", [*KEYS, *_LINE, "reason"]),
+            Section(
+                "Departments",
+                [by_department, Listing("Demand models", fits, formats={"price_variation": "percent"})],
+            ),
+        ],
+    )
+
+
+def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
+    prices, curves = tables["prices"], tables["curves"]
+    largest = prices.loc[
+        (prices["expected_revenue"] - prices["current_revenue"]).abs().nlargest(_STYLES).index
+    ]
+    shown = curves[curves["style_id"].isin(largest["style_id"])].sort_values(["style_id", "price"])
+    note = "Each style at its allowed prices, with the others at their recommended ones."
+    return [
+        Chart("Revenue against price", line_chart(shown, "price", "expected_revenue", by="style_id"), note),
+        Chart(
+            "Today's price and the recommended one",
+            bar_chart(largest, "style_id", ["current_price", "price"]),
+        ),
+    ]

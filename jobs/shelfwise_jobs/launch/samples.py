@@ -1,0 +1,22 @@
+"""A simulated flash-sale retailer to try the job on."""
+
+from functools import partial
+
+import pandas as pd
+
+from shelfwise.launch.market import Retailer, simulate_retailer
+from shelfwise_jobs.runtime.job import Sample
+from shelfwise_jobs.runtime.price_report import change
+from shelfwise_jobs.runtime.report import Figure
+
+
+def simulate(scale: int, seed: int) -> Sample:
+    retailer = simulate_retailer(scale, seed)
+    return Sample(retailer.tables, retailer.as_of, judge=partial(_judge, retailer))
+
+
+def _judge(retailer: Retailer, prices: pd.DataFrame) -> list[Figure]:
+    def revenue(column: str) -> float:
+        return float(retailer.expected_sales(prices.assign(price=prices[column])) @ prices[column])
+
+    return [change("Revenue against today's prices", revenue("price"), revenue("current_price"))]

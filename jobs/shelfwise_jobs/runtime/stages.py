@@ -1,0 +1,26 @@
+"""The usual kind of stage: prepare inputs in the engine, then work each partition."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.contracts import Table
+from shelfwise_jobs.runtime.job import Frames, Stage
+from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.run import Run
+
+
+def partitioned_stage(
+    label: str,
+    keys: tuple[str, ...],
+    tables: tuple[Table, ...],
+    inputs: Callable[[Run[Any], Frames], Frames],
+    work: Callable[[Any, Partition], Outcome],
+) -> Stage:
+    """`inputs` takes the run and the stage before; `work` takes the settings and one partition."""
+
+    def compute(run: Run[Any], before: Frames) -> Frames:
+        return by_partition(run, label, keys, inputs(run, before), partial(work, run.settings), tables)
+
+    return Stage(keys, tables, compute)
