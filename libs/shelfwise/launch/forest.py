@@ -175,17 +175,21 @@ class ForestDemand:
             raise InputError(
                 "The ladders, features, MSRPs, size shares and stock must cover the same styles."
             )
-        return walk_sums(
-            self.forest.nodes,
-            self.forest.boosted,
-            self.forest.as_compared(self.features),
-            ladders,
-            1 - ladders / msrp[:, None],
-            self._mean_price(sums),
-            shares,
-            stock,
-            self.poisson,
+        table = np.zeros((*ladders.shape, len(sums)))
+        if not table.size:
+            return table
+        order = np.argsort(ladders, axis=1, kind="stable")
+        ladders = np.take_along_axis(ladders, order, axis=1)
+        rows = np.repeat(np.asarray(self.features, dtype=np.float64), ladders.shape[1], axis=0)
+        rows[:, PRICE], rows[:, DISCOUNT] = ladders.ravel(), (1 - ladders / msrp[:, None]).ravel()
+        forest, mean_prices = self.forest, self._mean_price(sums)
+        features = forest.as_compared(rows).reshape(*ladders.shape, -1)
+        walk_sums(
+            forest.nodes, forest.boosted, features, ladders, mean_prices, shares, stock, self.poisson, table
         )
+        for style in np.flatnonzero((np.diff(order) < 0).any(axis=1)):
+            table[style, order[style]] = table[style].copy()
+        return table
 
     def _mean_price(self, sums: FloatArray) -> FloatArray:
         # Rounded, so that the order in which prices were added cannot move a style across a split.

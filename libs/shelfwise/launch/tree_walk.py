@@ -10,6 +10,7 @@ from shelfwise.launch.size_cap import style_sales
 
 PRICE, DISCOUNT, RELATIVE_PRICE = 0, 1, 2
 LEAF = -1
+_STYLES_AT_ONCE = 64  # go down one tree in turn, while it is in the processor's cache
 
 # roots, feature, threshold, left, right, missing_left, value: see Forest.
 Nodes = tuple[IntArray, IntArray, FloatArray, IntArray, IntArray, BoolArray, FloatArray]
@@ -36,76 +37,96 @@ def walk_sums(
     boosted: bool,
     features: FloatArray,
     ladders: FloatArray,
-    discounts: FloatArray,
     mean_prices: FloatArray,
     shares: FloatArray,
     stock: FloatArray,
     poisson: bool,
-) -> FloatArray:
-    """(style, rung, sum) expected sales, where `mean_prices` (sum,) ascends.
+    table: FloatArray,
+) -> None:
+    """Fill `table` (style, rung, sum), which starts at zero, with expected sales.
 
-    With a style's price fixed, only splits on relative price depend on the sum, and each cuts an interval of
-    sums in two. A leaf marks the two ends of its interval, and one running total then adds up all the trees.
+    `features` is (style, rung, feature). `mean_prices` (sum,) ascends, and so do `ladders`, with NaN last.
+    A block of rungs by sums goes down a tree together until a split cuts it. For one rung, only splits on
+    relative price depend on the sum, and each cuts an interval of sums in two. A leaf marks the two ends of
+    its interval, and one running total then adds up all the trees.
     """
     roots, feature, threshold, left, right, missing_left, value = nodes
-    styles, rungs = ladders.shape
-    sums = len(mean_prices)
-    table = np.empty((styles, rungs, sums))
-    steps = np.empty(sums + 1)
-    pending = np.empty((sums + 1, 3), np.int64)  # intervals never overlap, so there are at most `sums`
+    styles, rungs, sums = table.shape
+    pending = np.empty((rungs + sums, 5), np.int64)  # blocks never overlap
     # A style's rungs mostly reach the same leaves, whose capped sales are worked out once.
     leaf_sales = np.empty(len(value))
     leaf_style = np.empty(len(value), np.int64)
     for node in range(len(value)):
         leaf_style[node] = -1
 
-    for style in range(styles):
-        for rung in range(rungs):
-            price = ladders[style, rung]
-            features[style, PRICE] = _compared(price, boosted)
-            features[style, DISCOUNT] = _compared(discounts[style, rung], boosted)
-            for k in range(sums + 1):
-                steps[k] = 0.0
-            for tree in range(len(roots) if price == price and sums > 0 else 0):
-                node, start, stop, waiting = roots[tree], 0, sums, 0
-                while True:
-                    split = feature[node]
-                    if split == RELATIVE_PRICE:
-                        cut = _first_at_or_below(threshold[node], price, mean_prices, start, stop, boosted)
-                        if start < cut < stop:
-                            pending[waiting, 0] = left[node]
-                            pending[waiting, 1] = cut
-                            pending[waiting, 2] = stop
-                            waiting += 1
-                            stop = cut
-                        node = left[node] if cut == start else right[node]
-                    elif split != LEAF:
-                        x = features[style, split]
-                        goes_left = x <= threshold[node] or (x != x and missing_left[node])
-                        node = left[node] if goes_left else right[node]
-                    else:
+    for block in range(0, styles, _STYLES_AT_ONCE):
+        for root in roots:
+            for style in range(block, min(block + _STYLES_AT_ONCE, styles)):
+                node, low, high, start, stop, waiting = root, 0, _top_rung(ladders, style), 0, sums, 0
+                while high >= 0:
+                    split, limit = feature[node], threshold[node]
+                    if split == LEAF:
                         if leaf_style[node] != style:
-                            leaf_style[node] = style
-                            leaf_sales[node] = value[node]
+                            leaf_style[node], leaf_sales[node] = style, value[node]
                             if not boosted:
                                 sold = style_sales(value[node], shares, stock, style, poisson)
                                 leaf_sales[node] = sold / len(roots)
-                        steps[start] += leaf_sales[node]
-                        steps[stop] -= leaf_sales[node]
+                        for rung in range(low, high + 1):
+                            table[style, rung, start] += leaf_sales[node]
+                            if stop < sums:
+                                table[style, rung, stop] -= leaf_sales[node]
                         if waiting == 0:
                             break
                         waiting -= 1
-                        node, start, stop = pending[waiting, 0], pending[waiting, 1], pending[waiting, 2]
+                        node, low, high = pending[waiting, 0], pending[waiting, 1], pending[waiting, 2]
+                        start, stop = pending[waiting, 3], pending[waiting, 4]
+                        continue
 
-            total = sold = 0.0
-            for k in range(sums):
-                total += steps[k]
-                if not boosted:
-                    sold = max(total, 0.0)
-                elif price == price and (k == 0 or steps[k] != 0):
-                    sold = style_sales(math.exp(total), shares, stock, style, poisson)
-                table[style, rung, k] = sold
-    return table
+                    if split == RELATIVE_PRICE:
+                        first = _compared(ladders[style, low] / mean_prices[stop - 1], boosted)
+                        last = _compared(ladders[style, high] / mean_prices[start], boosted)
+                    else:
+                        first = features[style, low, split]
+                        last = features[style, high, split]
+                    if (first <= limit) == (last <= limit):
+                        goes_left = (first <= limit) | ((first != first) & missing_left[node])
+                        node = left[node] if goes_left else right[node]
+                    elif low < high:
+                        waiting = _put_off(pending, waiting, node, low + 1, high, start, stop)
+                        high = low
+                    else:
+                        cut = _first_at_or_below(
+                            limit, ladders[style, low], mean_prices, start, stop, boosted
+                        )
+                        waiting = _put_off(pending, waiting, left[node], low, high, cut, stop)
+                        node, stop = right[node], cut
+
+        for style in range(block, min(block + _STYLES_AT_ONCE, styles)):
+            for rung in range(_top_rung(ladders, style) + 1):
+                row = table[style, rung]
+                total = sold = 0.0
+                for k in range(sums):
+                    if k == 0 or row[k] != 0:
+                        total += row[k]
+                        sold = max(total, 0.0)
+                        if boosted:
+                            sold = style_sales(math.exp(total), shares, stock, style, poisson)
+                    row[k] = sold
+
+
+@njit(cache=True, nogil=True)
+def _top_rung(ladders: FloatArray, style: int) -> int:
+    rung = ladders.shape[1] - 1
+    while rung >= 0 and math.isnan(ladders[style, rung]):
+        rung -= 1
+    return rung
+
+
+@njit(cache=True, nogil=True)
+def _put_off(pending: IntArray, waiting: int, node: int, low: int, high: int, start: int, stop: int) -> int:
+    pending[waiting, 0], pending[waiting, 1], pending[waiting, 2] = node, low, high
+    pending[waiting, 3], pending[waiting, 4] = start, stop
+    return waiting + 1
 
 
 @njit(cache=True, nogil=True)
@@ -116,17 +137,21 @@ def _compared(x: float, boosted: bool) -> float:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _first_at_or_below(
-    threshold: float, price: float, mean_prices: FloatArray, start: int, stop: int, boosted: bool
+    limit: float, price: float, mean_prices: FloatArray, start: int, stop: int, boosted: bool
 ) -> int:
-    """The first sum in [start, stop) with a relative price at or below the threshold, or else `stop`."""
-    if _compared(price / mean_prices[start], boosted) <= threshold:
-        return start
-    if _compared(price / mean_prices[stop - 1], boosted) > threshold:
-        return stop
-    while start < stop:
-        middle = (start + stop) // 2
-        if _compared(price / mean_prices[middle], boosted) <= threshold:
-            stop = middle
+    """The first sum with a relative price at or below the limit. `stop` - 1 has one, and `start` has not."""
+    above, below = start, stop - 1
+    # Sums are mostly evenly spaced, so interpolation lands next to the answer. Bisection is the fallback.
+    share = (price / limit - mean_prices[above]) / (mean_prices[below] - mean_prices[above])
+    guess = above + int(share * (below - above))
+    while below - above > 1:
+        middle = (above + below) // 2
+        if above < guess < below:
+            middle = guess
+        elif above < guess + 1 < below:
+            middle = guess + 1
+        if _compared(price / mean_prices[middle], boosted) <= limit:
+            below = middle
         else:
-            start = middle + 1
-    return start
+            above = middle
+    return below

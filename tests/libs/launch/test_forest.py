@@ -43,8 +43,9 @@ def test_one_walk_gives_scikit_learns_capped_forecast_at_every_sum(fitted, poiss
     rng = np.random.default_rng(1)
     shares, stock = rng.dirichlet(np.ones(3), 4), rng.integers(0, 15, (4, 3)).astype(float)
     ladders = x[:4, :1] + [0, 5, 10]
-    ladders[1, 2] = np.nan
-    sums = np.round(ladders[:, 0].sum() + np.arange(0, 200, 5), 2)
+    ladders[1, 2] = ladders[2, 1] = np.nan
+    ladders[3] = ladders[3, [1, 2, 0]]
+    sums = np.round(ladders[:, 0].sum() + np.arange(60) ** 2 / 10, 2)
     demand = ForestDemand(forest, x[:4], 2 * x[:4, 0], shares, stock, poisson)
     table = demand.sales_table(ladders, sums)
     for style, rung in np.argwhere(~np.isnan(ladders)):

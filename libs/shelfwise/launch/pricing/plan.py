@@ -11,7 +11,7 @@ from shelfwise.ladders import from_cents
 from shelfwise.launch.group import GroupDemand
 from shelfwise.launch.pricing.ladder import Ladders, build_ladders, optional_column
 from shelfwise.launch.pricing.rules import PriceRules
-from shelfwise.launch.pricing.search import CHUNK_CELLS, best_rungs
+from shelfwise.launch.pricing.search import CHUNK_CELLS, Optimum, best_rungs
 
 _DIRECT_CURVE_POINTS = 100  # each costs a forecast of the whole group
 
@@ -76,9 +76,11 @@ def price_group(
         "expected_revenue": prices * units,
         "current_units": current_units,
         "current_revenue": current * current_units,
-        "reason": [_reason(ladders, i, rungs[i], gains[i], unconfirmed[i], rules) for i in range(len(names))],
+        "reason": [
+            _reason(ladders, i, int(rungs[i]), gains[i], unconfirmed[i], rules) for i in range(len(names))
+        ],
     }
-    curve_units = _curve_units(ladders, demand, rungs, prices, units)[ladders.allowed]
+    curve_units = _curve_units(ladders, demand, optimum, rungs, prices, units)[ladders.allowed]
     curves = {
         "style_id": np.repeat(names, ladders.allowed.sum(axis=1)),
         "price": options[ladders.allowed],
@@ -113,7 +115,12 @@ def _sales(demand: GroupDemand, prices: FloatArray) -> FloatArray:
 
 
 def _curve_units(
-    ladders: Ladders, demand: GroupDemand, rungs: IntArray, prices: FloatArray, units: FloatArray
+    ladders: Ladders,
+    demand: GroupDemand,
+    optimum: Optimum,
+    rungs: IntArray,
+    prices: FloatArray,
+    units: FloatArray,
 ) -> FloatArray:
     """(style, rung) sales when one style alone leaves the recommended `rungs`, where it sells `units`.
 
@@ -133,7 +140,10 @@ def _curve_units(
         for start in range(0, len(sums), size):
             chunk = sums[start : start + size]
             here = np.nonzero(ladders.allowed & (totals >= chunk[0]) & (totals <= chunk[-1]))
-            table = demand.sales_table(options, from_cents(chunk))
+            if np.isin(chunk, optimum.last_sums).all():
+                chunk, table = optimum.last_sums, optimum.last_table
+            else:
+                table = demand.sales_table(options, from_cents(chunk))
             curves[here] = table[*here, np.searchsorted(chunk, totals[here])]
         anchor = curves[index, rungs]
         scale = np.divide(units, anchor, out=np.ones(len(units)), where=anchor > 0)
@@ -146,7 +156,7 @@ def _curve_units(
 def _reason(
     ladders: Ladders, style: int, rung: int, gain: float, unconfirmed: bool, rules: PriceRules
 ) -> str:
-    today, top = ladders.today[style], ladders.allowed[style].sum() - 1
+    today, top = int(ladders.today[style]), sum(ladders.allowed[style].tolist()) - 1
     if ladders.holds[style]:
         return f"Held: {ladders.holds[style]}."
     if top == 0:
@@ -156,7 +166,7 @@ def _reason(
         return "Held: a change looked better, but the group's gain did not survive a second forecast."
     if rung == today:
         return f"Held: no allowed change adds to the group's {rules.objective}."
-    change = (ladders.cents[style, rung] - ladders.cents[style, today]) / 100
+    change = int(ladders.cents[style, rung] - ladders.cents[style, today]) / 100
     move = f"{'Raised' if change > 0 else 'Cut'} by {abs(change):.2f}"
     purpose = f"for more {rules.objective}" if gain > 0 else f"for the whole group's {rules.objective}"
     if rung in (0, top):

@@ -27,6 +27,8 @@ class Optimum:
     bound: float  # no prices on the ladders earn more
     sums: int  # that the ladders can reach
     integer_problems: int  # how many were solved
+    last_sums: IntArray  # (sum,) in cents: the last chunk, which is all of them for most groups
+    last_table: FloatArray  # (style, rung, sum) sales at those
 
 
 def best_rungs(
@@ -44,21 +46,30 @@ def best_rungs(
     value = search.best + search.reluctance[np.arange(len(costs)), search.rungs].sum()
     ties = np.where(ladders.allowed, search.reluctance, 0).max(axis=1).sum()
     bound = max(search.best, search.pruned) + ties
-    return Optimum(search.rungs, float(value), float(bound), len(targets), search.integer_problems)
+    return Optimum(
+        search.rungs,
+        float(value),
+        float(bound),
+        len(targets),
+        search.integer_problems,
+        search.sums,
+        search.sales,
+    )
 
 
 def _reachable(offsets: IntArray) -> IntArray:
     """The totals that one offset from each style can make, ascending."""
     span = int(offsets[:, -1].sum())
-    if span <= MAX_SUMS:
-        bits = 1  # bit t is set when the styles so far can make the total t
-        for row in offsets.tolist():
-            before = bits
-            for offset in set(row):
-                bits |= before << offset
-        if bits.bit_count() * offsets.size <= MAX_CELLS:
-            packed = np.frombuffer(bits.to_bytes(span // 8 + 1, "little"), dtype=np.uint8)
-            return np.flatnonzero(np.unpackbits(packed, bitorder="little"))
+    bits = 1  # bit t is set when the styles so far can make the total t
+    for row in offsets.tolist() if span <= MAX_SUMS else ():
+        before = bits
+        for offset in set(row):
+            bits |= before << offset
+        if bits.bit_count() * offsets.size > MAX_CELLS:
+            break
+    if span <= MAX_SUMS and bits.bit_count() * offsets.size <= MAX_CELLS:
+        packed = np.frombuffer(bits.to_bytes(span // 8 + 1, "little"), dtype=np.uint8)
+        return np.flatnonzero(np.unpackbits(packed, bitorder="little"))
     raise InputError(
         f"{len(offsets)} styles with up to {offsets.shape[1]} prices each make up to {span:,} price sums, too "
         "many to search. Raise `step`, narrow the allowed changes, or put the current prices on the `endings`."
@@ -79,6 +90,7 @@ class _Search:
         self.tolerance = 0.0
         self.rungs, self.best, self.pruned = ladders.today, -np.inf, -np.inf
         self.integer_problems = 0
+        self.sums, self.sales = np.empty(0, dtype=np.int64), np.empty(0)
 
     def visit(self, targets: IntArray) -> None:
         """Improve on the best prices with any of these sums, or prove that none does."""
@@ -86,8 +98,10 @@ class _Search:
         today = self.offsets[np.arange(len(self.rungs)), self.ladders.today].sum()
         if first:
             targets = np.union1d(targets, [today])
-        sums = from_cents(self.lowest + self.grid * targets)
+        self.sums = self.lowest + self.grid * targets
+        sums = from_cents(self.sums)
         sales = np.ascontiguousarray(self.demand.sales_table(self.ladders.prices, sums), dtype=np.float64)
+        self.sales = sales
         if sales.shape != (*self.offsets.shape, len(sums)):
             raise ShelfwiseError(f"The sales forecast has the shape {sales.shape}, not (style, rung, sum).")
         if first:
