@@ -124,7 +124,8 @@ def _styles(
     msrp = np.round(
         np.array(list(typical_msrp.values()))[subclass] * np.exp(prestige + rng.normal(0, 0.2, count))
     )
-    cost = 0.27 * msrp * np.exp(0.15 * fame + insight * unseen + rng.normal(0, 0.12, count))
+    cost_clue = insight * unseen + rng.normal(0, 0.12, count)
+    cost = 0.27 * msrp * np.exp(0.15 * fame + cost_clue)
     price = np.maximum(np.round(1.7 * cost * np.exp(rng.normal(0, 0.08, count)) / 5), 2) * 5 - 0.1
 
     starts = events["starts_at"].dt
@@ -133,6 +134,10 @@ def _styles(
     traffic = traffic.to_numpy() + rng.normal(0, 0.1, len(events))
     appeal = fame + rng.normal(0, 0.2, len(COLORS))[color] + rng.normal(0, 0.25, len(names))[subclass]
     appeal += 0.25 * (branded & (fame > 0)) - 0.2 * np.log(np.bincount(page)[page] / 8)
+    stock_clue = 0.5 * unseen + rng.normal(0, 0.6, count)
+    # The most that anyone could infer of the hidden appeal from cost and stock, by Bayes' rule.
+    doubt = hidden**2 / (1 + hidden**2 * ((insight / 0.12) ** 2 + (0.5 / 0.6) ** 2))
+    guess = doubt * (insight * cost_clue / 0.12**2 + 0.5 * stock_clue / 0.6**2)
     return pd.DataFrame(
         {
             "event_id": events["event_id"].to_numpy()[event],
@@ -148,11 +153,14 @@ def _styles(
             "competitor_price": np.where(
                 rng.random(count) < 0.1, (price * rng.uniform(1, 1.4, count)).round(), np.nan
             ),
+            "hidden_appeal": unseen,
+            "hidden_guess": guess,
+            "hidden_doubt": np.sqrt(doubt),
             "audience": 45 * np.exp(appeal + unseen + traffic[event]),
             "willing_to_pay": msrp * 0.45 * np.exp(rng.normal(0, 0.06, len(names))[subclass]),
             "steepness": rng.uniform(2.4, 3.6) * np.exp(rng.normal(0, 0.1, count)),
             "comparison": rng.uniform(0.3, 0.8),
-            "bought": 27 * np.exp(0.5 * (appeal + unseen) + rng.normal(0, 0.6, count)),
+            "bought": 27 * np.exp(0.5 * appeal + stock_clue),
         }
     )
 

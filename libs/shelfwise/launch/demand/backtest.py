@@ -48,7 +48,9 @@ def _forecasts(train: Evidence, test: Evidence, settings: DemandSettings, seed: 
     forest = bag(train.features, train.demand, tuning.min_leaf, tuning.complexity, settings.trees, seed)
     means = pd.Series(train.demand).groupby(labels(train.offers, "subclass")).mean()
     simple = regression_forecasts(train.features, train.demand, test.features, folds)
-    simple["subclass_average"] = labels(test.offers, "subclass").map(means).fillna(train.demand.mean()).to_numpy(float)
+    simple["subclass_average"] = (
+        labels(test.offers, "subclass").map(means).fillna(train.demand.mean()).to_numpy(float)
+    )
     forecasts = {name: demand[None] for name, demand in simple.items()}
     for name, each in (forecasts | {"bagged_trees": forest.predict_each(test.features)}).items():
         sales = expected_sales(each, stock.shares, stock.units, True).mean(axis=0)
@@ -84,15 +86,30 @@ def _lost_sales(train: Evidence, test: Evidence, later: History, seed: int) -> I
     item, sold = cases["item"].to_numpy(), cases["sold"].to_numpy(float)
     rows = offer_rows(later.offers, later.items)
     row, share, actual = rows[item], test.stock.item_share[item], later.items["sold"].to_numpy(float)[item]
-    arrived = train.curves.arrived(later.offers, later.items["event_id"].iloc[item], cases["hour"].to_numpy() + 1.0)
+    arrived = train.curves.arrived(
+        later.offers, later.items["event_id"].iloc[item], cases["hour"].to_numpy() + 1.0
+    )
     peers = labels(train.offers, "subclass")
     mean, shape = rate_prior(train.sold, train.exposure, peers)
-    expected = labels(test.offers, "subclass").map(dict(zip(peers, mean, strict=True))).fillna(mean.mean()).to_numpy()
+    expected = (
+        labels(test.offers, "subclass")
+        .map(dict(zip(peers, mean, strict=True)))
+        .fillna(mean.mean())
+        .to_numpy()
+    )
     unseen = share * (1 - arrived)
     rate = shrunken_rate(test.sold[row] - actual + sold, test.exposure[row] - unseen, expected[row], shape)
-    estimates = {"zero_lost_sales": sold, "ratio": ratio_demand(sold, arrived), "shrunken": sold + unseen * rate}
+    estimates = {
+        "zero_lost_sales": sold,
+        "ratio": ratio_demand(sold, arrived),
+        "shrunken": sold + unseen * rate,
+    }
     for method, estimate in estimates.items():
-        for suffix, among in (("", actual > 0), ("_under_10_units", actual < 10), ("_from_10_units", actual >= 10)):
+        for suffix, among in (
+            ("", actual > 0),
+            ("_under_10_units", actual < 10),
+            ("_from_10_units", actual >= 10),
+        ):
             if among.any():
                 error = (estimate - actual)[among]
                 yield "lost_sales", method, f"mae{suffix}", np.abs(error).mean(), len(error)

@@ -77,7 +77,9 @@ def fit_curves(history: History) -> DemandCurves:
     """A curve for each event length, start hour and weekday, from the items that did not sell out."""
     hourly = history.hourly.join(event_timing(history.offers), on="event_id", how="inner")
     hourly = hourly[(hourly["units"] > 0) & (hourly["hour"] >= 0)]
-    timings, shares, totals = [], [], []
+    timings: list[FloatArray] = []
+    shares: list[FloatArray] = []
+    totals: list[float] = []
     for _, rows in hourly.groupby("length"):
         keys, curve = np.unique(rows[TIMING].to_numpy(int), axis=0, return_inverse=True)
         units = np.zeros((len(keys), keys[0, 0]))
@@ -89,4 +91,4 @@ def fit_curves(history: History) -> DemandCurves:
         timings.extend(keys)
         shares.extend(merge_curves(units))
         totals.extend(units.sum(axis=1))
-    return DemandCurves(np.array(timings, dtype=float), shares, np.array(totals))
+    return DemandCurves(np.array(timings, dtype=np.float64), shares, np.array(totals))

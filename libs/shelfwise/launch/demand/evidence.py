@@ -58,16 +58,20 @@ def gather(history: History, settings: DemandSettings, earlier: Evidence | None 
         items["sold"].to_numpy(float),
         items["stock"].to_numpy(float),
     )
-    sold = np.bincount(row, item_sold)
+    sold = np.bincount(row, item_sold).astype(np.float64)
     curves = earlier.curves if earlier else fit_curves(history)
     hour = np.maximum(items["sold_out_hour"].to_numpy(float), EARLIEST_HOUR)
     arrived = curves.arrived(offers, items["event_id"], hour)
     size_curves = earlier.size_curves if earlier else fit_size_curves(offers, items, row, arrived)
-    record = earlier.record if earlier else track_record(offers, sold, np.bincount(row, item_stock))
+    record = (
+        earlier.record
+        if earlier
+        else track_record(offers, sold, np.bincount(row, item_stock).astype(np.float64))
+    )
     stock = SizedStock.of(size_curves, offers, row, labels(items, "size"), item_stock)
     if settings.lost_sales == "ratio":
         by_the_hour = curves.arrived(offers, items["event_id"], np.floor(hour) + 1)
-        units = demand = np.bincount(row, ratio_demand(item_sold, by_the_hour))
+        units = demand = np.bincount(row, ratio_demand(item_sold, by_the_hour)).astype(np.float64)
         exposure = np.ones(len(offers))
     else:
         units, exposure = sold, np.minimum(np.bincount(row, stock.item_share * arrived), 1)

@@ -99,6 +99,7 @@ def fit_department(history: History, settings: DemandSettings, seed: int = 0) ->
         "price_variation": response.price_variation,
         "elasticity": response.elasticity,
         "elasticity_error": response.elasticity_error,
+        "elasticity_margin": settings.elasticity_margin,
         "lost_sales_share": float(1 - evidence.sold.sum() / evidence.demand.sum()),
         "shape": response.model.shape,
         **_range_seen("price", column(features, "price")),

@@ -10,13 +10,15 @@ from shelfwise.launch.forest import Forest
 REPEATS = 3
 
 
-def conditional_importance(forest: Forest, features: FloatArray, demand: FloatArray, seed: int) -> dict[str, float]:
+def conditional_importance(
+    forest: Forest, features: FloatArray, demand: FloatArray, seed: int
+) -> dict[str, float]:
     """The percentage by which squared error grows when a feature is shuffled among offers alike in the others.
 
     Offers are alike when they share a leaf of a small tree that predicts the feature from the others.
     """
     rng = np.random.default_rng(seed)
-    error = max(np.mean((forest.predict(features) - demand) ** 2), 1e-12)
+    error = max(float(np.mean((forest.predict(features) - demand) ** 2)), 1e-12)
     importance = {}
     for number, name in enumerate(FEATURES):
         others = np.delete(features, number, axis=1)
@@ -24,7 +26,9 @@ def conditional_importance(forest: Forest, features: FloatArray, demand: FloatAr
         leaf = tree.fit(others, features[:, number]).apply(others)
         shuffled = np.tile(features, (REPEATS, 1, 1))
         for copy in shuffled:
-            copy[np.argsort(leaf, kind="stable"), number] = features[np.lexsort((rng.random(len(leaf)), leaf)), number]
+            copy[np.argsort(leaf, kind="stable"), number] = features[
+                np.lexsort((rng.random(len(leaf)), leaf)), number
+            ]
         forecast = forest.predict(np.vstack(list(shuffled))).reshape(REPEATS, -1)
         importance[name] = float(100 * (np.mean((forecast - demand) ** 2) / error - 1))
     return importance

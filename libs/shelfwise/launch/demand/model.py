@@ -1,7 +1,7 @@
 """A department's fitted model: stored as tables, and asked for the demand of coming styles."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -24,7 +24,7 @@ TABLES: dict[str, dict[str, type]] = {
         "cv_error": float, "price_variation": float, "elasticity": float, "elasticity_error": float,
         "lost_sales_share": float, "shape": float, "lowest_price": float, "highest_price": float,
         "lowest_share_of_msrp": float, "highest_share_of_msrp": float, "trusted": int, "converged": int,
-        "warning": str,
+        "elasticity_margin": float, "warning": str,
     },
     "effects": {"term": str, "level": str, "value": float},
     "trees": {
@@ -97,7 +97,7 @@ class LaunchModel:
         return offers[KEYS].reset_index(drop=True).join(pd.DataFrame(values, columns=FEATURE_COLUMNS))
 
     def group_demand(self, styles: pd.DataFrame, features: pd.DataFrame, stock: pd.DataFrame) -> GroupDemand:
-        """For one event and subclass, in the order of `styles` (style_id, msrp, subclass, product_type).
+        """For one event and subclass, in the order of `styles` (style_id, price, subclass, product_type).
 
         `features` has that event's rows of `self.features`, and `stock` its style_id, size and units.
         """
@@ -110,6 +110,8 @@ class LaunchModel:
         )
         full = np.hstack([values[:, :-2], sized.features()])
         smooth = self.smooth.for_styles(full, values[:, -2:], sized)
+        current, margin = styles["price"].to_numpy(float), float(self.summary["elasticity_margin"])
+        smooth = replace(smooth, current=current, margin=margin)
         if self.bagged is None:
             return smooth
         return SecondOpinion(ForestDemand(self.bagged, full, smooth.msrp, sized.shares, sized.units), smooth)

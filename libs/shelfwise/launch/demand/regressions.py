@@ -24,7 +24,9 @@ def _partial(train: FloatArray, target: FloatArray, test: FloatArray, components
     return PLSRegression(min(components, rank), scale=False).fit(train, target).predict(test)
 
 
-def _tuned(fit: Regression, train: FloatArray, target: FloatArray, test: FloatArray, folds: IntArray) -> FloatArray:
+def _tuned(
+    fit: Regression, train: FloatArray, target: FloatArray, test: FloatArray, folds: IntArray
+) -> FloatArray:
     def error(components: int) -> float:
         masks = (folds == fold for fold in np.unique(folds))
         return sum(((fit(train[~m], target[~m], train[m], components) - target[m]) ** 2).sum() for m in masks)
@@ -37,11 +39,15 @@ def _standardised(train: FloatArray, test: FloatArray) -> tuple[FloatArray, Floa
     return (train - centre) / spread, (np.clip(test, train.min(axis=0), train.max(axis=0)) - centre) / spread
 
 
-def regression_forecasts(train: FloatArray, demand: FloatArray, test: FloatArray, folds: IntArray) -> dict[str, FloatArray]:
+def regression_forecasts(
+    train: FloatArray, demand: FloatArray, test: FloatArray, folds: IntArray
+) -> dict[str, FloatArray]:
     """Demand (test offer,) by each regression. Like trees, they do not extrapolate beyond the features seen."""
     positive = (train > 0).all(axis=0)
     plain, plain_test = _standardised(train, test)
-    logs, logs_test = _standardised(*(np.where(positive, np.log(np.maximum(x, 1e-9)), x) for x in (train, test)))
+    logs, logs_test = _standardised(
+        *(np.where(positive, np.log(np.maximum(x, 1e-9)), x) for x in (train, test))
+    )
     every = len(FEATURES)
     forecasts = {
         "least_squares": _principal(plain, demand, plain_test, every),

@@ -69,7 +69,13 @@ class Semiparametric:
             terms[:, 0] + logged(features) @ linear[list(LOGGED)].to_numpy()
         ) * self.boosting.predict(features)
         return SmoothDemand(
-            base, terms[:, 1], linear["comparison"], column(features, "msrp"), self.shape, stock
+            base,
+            terms[:, 1],
+            linear["comparison"],
+            column(features, "msrp"),
+            self.shape,
+            stock,
+            column(features, "price"),
         )
 
 
@@ -83,12 +89,13 @@ class SmoothDemand:
     msrp: FloatArray  # (style,)
     shape: float
     stock: SizedStock
+    current: FloatArray  # (style,) prices
+    margin: float = 0.0  # extra elasticity above the current price
 
     def demand(self, prices: FloatArray, relative: FloatArray) -> FloatArray:
         """Whatever the stock. The last axis is the style."""
-        return (
-            self.base * np.exp(-self.sensitivity * dearness(prices / self.msrp)) * relative**-self.comparison
-        )
+        base = self.base * np.maximum(prices / self.current, 1) ** -self.margin
+        return base * np.exp(-self.sensitivity * dearness(prices / self.msrp)) * relative**-self.comparison
 
     def sales_of(self, demand: FloatArray) -> FloatArray:
         return capped_mean(demand[..., None] * self.stock.shares, self.shape, self.stock.units).sum(axis=-1)

@@ -25,3 +25,7 @@ class DemandSettings(Parameters):
 
     min_price_variation: float = Field(0.03, ge=0, le=1)
     """Prices stay unless those of otherwise similar past styles varied by this share (a standard deviation)."""
+
+    elasticity_margin: float = Field(0.2, ge=0, le=5)
+    """Added to the estimated elasticity for price rises. Merchants charge more for styles that they can see are
+    better, which makes history understate what a rise costs. Use 0 if past prices were set at random."""
