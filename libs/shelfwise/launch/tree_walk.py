@@ -10,6 +10,7 @@ from shelfwise.launch.size_cap import style_sales
 
 PRICE, DISCOUNT, RELATIVE_PRICE = 0, 1, 2
 LEAF = -1
+_ROWS_AT_ONCE = 512
 _STYLES_AT_ONCE = 64  # go down one tree in turn, while it is in the processor's cache
 
 # roots, feature, threshold, left, right, missing_left, value: see Forest.
@@ -21,13 +22,24 @@ def walk_rows(nodes: Nodes, features: FloatArray) -> FloatArray:
     """(tree, row) the value of the leaf that each row of `features` reaches."""
     roots, feature, threshold, left, right, missing_left, value = nodes
     leaves = np.empty((len(roots), len(features)))
-    for tree in range(len(roots)):
-        for row in range(len(features)):
-            node = roots[tree]
-            while feature[node] != LEAF:
-                x = features[row, feature[node]]
-                node = left[node] if x <= threshold[node] or (x != x and missing_left[node]) else right[node]
-            leaves[tree, row] = value[node]
+    # Rows take a step each in turn, so that the processor overlaps them. Unsigned indices need no sign test.
+    rows, places = np.empty(_ROWS_AT_ONCE, np.uint64), np.empty(_ROWS_AT_ONCE, np.uint64)
+    for block in range(0, len(features), _ROWS_AT_ONCE):
+        for tree in range(len(roots)):
+            walking = min(_ROWS_AT_ONCE, len(features) - block)
+            for i in range(walking):
+                rows[i], places[i] = block + i, roots[tree]
+                leaves[tree, block + i] = value[roots[tree]]
+            while walking and feature[roots[tree]] != LEAF:
+                kept = 0
+                for i in range(walking):
+                    row, at = rows[i], places[i]
+                    x = features[row, np.uint64(feature[at])]
+                    goes_left = (x <= threshold[at]) | ((x != x) & missing_left[at])
+                    at = np.uint64(right[at] + goes_left * (left[at] - right[at]))
+                    rows[np.uint64(kept)], places[np.uint64(kept)], leaves[tree, row] = row, at, value[at]
+                    kept += feature[at] != LEAF
+                walking = kept
     return leaves
 
 
@@ -46,60 +58,72 @@ def walk_sums(
     """Fill `table` (style, rung, sum), which starts at zero, with expected sales.
 
     `features` is (style, rung, feature). `mean_prices` (sum,) ascends, and so do `ladders`, with NaN last.
-    A block of rungs by sums goes down a tree together until a split cuts it. For one rung, only splits on
-    relative price depend on the sum, and each cuts an interval of sums in two. A leaf marks the two ends of
-    its interval, and one running total then adds up all the trees.
+    A style goes down each tree once, with a range of rungs and an interval of relative prices that splits cut in
+    two. At a leaf, that interval is an interval of sums for each rung. The leaf marks its two ends, and one
+    running total then adds up all the trees.
     """
     roots, feature, threshold, left, right, missing_left, value = nodes
     styles, rungs, sums = table.shape
-    pending = np.empty((rungs + sums, 5), np.int64)  # blocks never overlap
-    # A style's rungs mostly reach the same leaves, whose capped sales are worked out once.
-    leaf_sales = np.empty(len(value))
-    leaf_style = np.empty(len(value), np.int64)
-    for node in range(len(value)):
-        leaf_style[node] = -1
+    pending, pending_limits = np.empty((len(value), 3), np.int64), np.empty((len(value), 2))
+    least, most = np.empty((styles, rungs)), np.empty((styles, rungs))  # relative prices over the sums
+    for style in range(styles):
+        for rung in range(rungs):
+            least[style, rung] = _compared(ladders[style, rung] / mean_prices[-1], boosted)
+            most[style, rung] = _compared(ladders[style, rung] / mean_prices[0], boosted)
 
     for block in range(0, styles, _STYLES_AT_ONCE):
         for root in roots:
             for style in range(block, min(block + _STYLES_AT_ONCE, styles)):
-                node, low, high, start, stop, waiting = root, 0, _top_rung(ladders, style), 0, sums, 0
+                node, low, high, waiting = root, 0, _top_rung(ladders, style), 0
+                above, up_to = -np.inf, np.inf
                 while high >= 0:
-                    split, limit = feature[node], threshold[node]
+                    at = np.uint64(node)  # unsigned, which spares Numba's test for a negative index
+                    while feature[at] > RELATIVE_PRICE:
+                        x = features[style, 0, np.uint64(feature[at])]
+                        goes_left = (x <= threshold[at]) | ((x != x) & missing_left[at])
+                        at = np.uint64(left[at] if goes_left else right[at])
+                    split, limit = feature[at], threshold[at]
+
                     if split == LEAF:
-                        if leaf_style[node] != style:
-                            leaf_style[node], leaf_sales[node] = style, value[node]
-                            if not boosted:
-                                sold = style_sales(value[node], shares, stock, style, poisson)
-                                leaf_sales[node] = sold / len(roots)
+                        worth = value[at]
+                        if not boosted:
+                            worth = style_sales(worth, shares, stock, style, poisson) / len(roots)
                         for rung in range(low, high + 1):
-                            table[style, rung, start] += leaf_sales[node]
-                            if stop < sums:
-                                table[style, rung, stop] -= leaf_sales[node]
+                            if least[style, rung] > up_to or most[style, rung] <= above or above >= up_to:
+                                continue
+                            price, start = ladders[style, rung], 0
+                            if most[style, rung] > up_to:
+                                start = _first_at_or_below(up_to, price, mean_prices, boosted)
+                            table[style, rung, start] += worth
+                            if least[style, rung] <= above:
+                                table[
+                                    style, rung, _first_at_or_below(above, price, mean_prices, boosted)
+                                ] -= worth
                         if waiting == 0:
                             break
                         waiting -= 1
                         node, low, high = pending[waiting, 0], pending[waiting, 1], pending[waiting, 2]
-                        start, stop = pending[waiting, 3], pending[waiting, 4]
-                        continue
-
-                    if split == RELATIVE_PRICE:
-                        first = _compared(ladders[style, low] / mean_prices[stop - 1], boosted)
-                        last = _compared(ladders[style, high] / mean_prices[start], boosted)
+                        above, up_to = pending_limits[waiting, 0], pending_limits[waiting, 1]
+                    elif split == RELATIVE_PRICE:
+                        node = left[at] if most[style, high] <= limit else right[at]
+                        if least[style, low] <= limit < most[style, high]:
+                            pending[waiting, 0], pending[waiting, 1], pending[waiting, 2] = (
+                                left[at],
+                                low,
+                                high,
+                            )
+                            pending_limits[waiting, 0], pending_limits[waiting, 1] = above, min(up_to, limit)
+                            waiting, above = waiting + 1, max(above, limit)
                     else:
-                        first = features[style, low, split]
-                        last = features[style, high, split]
-                    if (first <= limit) == (last <= limit):
-                        goes_left = (first <= limit) | ((first != first) & missing_left[node])
-                        node = left[node] if goes_left else right[node]
-                    elif low < high:
-                        waiting = _put_off(pending, waiting, node, low + 1, high, start, stop)
-                        high = low
-                    else:
-                        cut = _first_at_or_below(
-                            limit, ladders[style, low], mean_prices, start, stop, boosted
-                        )
-                        waiting = _put_off(pending, waiting, left[node], low, high, cut, stop)
-                        node, stop = right[node], cut
+                        x, cut = features[style, low, split], low + 1
+                        while cut <= high and (features[style, cut, split] <= limit) == (x <= limit):
+                            cut += 1
+                        node = left[at] if x <= limit or (x != x and missing_left[at]) else right[at]
+                        if cut <= high:
+                            other = right[at] if x <= limit else left[at]
+                            pending[waiting, 0], pending[waiting, 1], pending[waiting, 2] = other, cut, high
+                            pending_limits[waiting, 0], pending_limits[waiting, 1] = above, up_to
+                            waiting, high = waiting + 1, cut - 1
 
         for style in range(block, min(block + _STYLES_AT_ONCE, styles)):
             for rung in range(_top_rung(ladders, style) + 1):
@@ -123,24 +147,15 @@ def _top_rung(ladders: FloatArray, style: int) -> int:
 
 
 @njit(cache=True, nogil=True)
-def _put_off(pending: IntArray, waiting: int, node: int, low: int, high: int, start: int, stop: int) -> int:
-    pending[waiting, 0], pending[waiting, 1], pending[waiting, 2] = node, low, high
-    pending[waiting, 3], pending[waiting, 4] = start, stop
-    return waiting + 1
-
-
-@njit(cache=True, nogil=True)
 def _compared(x: float, boosted: bool) -> float:
     """scikit-learn's plain trees round their inputs to single precision, and its boosted trees do not."""
     return x if boosted else np.float64(np.float32(x))
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _first_at_or_below(
-    limit: float, price: float, mean_prices: FloatArray, start: int, stop: int, boosted: bool
-) -> int:
-    """The first sum with a relative price at or below the limit. `stop` - 1 has one, and `start` has not."""
-    above, below = start, stop - 1
+def _first_at_or_below(limit: float, price: float, mean_prices: FloatArray, boosted: bool) -> int:
+    """The first sum with a relative price at or below the limit. The last sum has one, and the first has not."""
+    above, below = 0, len(mean_prices) - 1
     # Sums are mostly evenly spaced, so interpolation lands next to the answer. Bisection is the fallback.
     share = (price / limit - mean_prices[above]) / (mean_prices[below] - mean_prices[above])
     guess = above + int(share * (below - above))

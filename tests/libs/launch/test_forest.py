@@ -65,3 +65,11 @@ def test_sales_are_the_mean_of_poisson_demand_within_stock(mean):
     demand, shares = np.full(9, 2.0 * mean), np.full((9, 1), 0.5)
     np.testing.assert_allclose(expected_sales(demand, shares, stock), exact, rtol=1e-8, atol=1e-8)
     np.testing.assert_allclose(expected_sales(demand, shares, stock, False), np.minimum(mean, stock[:, 0]))
+
+
+def test_trees_with_no_splits_forecast_their_one_value():
+    x = np.ones((5, 3))
+    forest = Forest.from_trees(RandomForestRegressor(2).fit(x, np.full(5, 4.0)).estimators_)
+    demand = ForestDemand(forest, x[:1], np.array([9.0]), np.ones((1, 1)), np.full((1, 1), 3.0), False)
+    assert forest.predict(x).tolist() == [4] * 5
+    assert demand.sales_table(np.array([[5.0]]), np.array([5.0])).item() == 3
