@@ -10,8 +10,8 @@ rules:
   endings: [4.90, 9.90]
   min_discount: 0.2          # off MSRP
   max_decrease_share: 0      # as in the paper, prices only rise
-  # locked_styles: [S00017]
+  # locked_styles: [apparel-094-1455]
 
 overrides:
-  - where: {department: Shoes}
+  - where: {department: footwear}
     rules: {min_discount: 0.3}

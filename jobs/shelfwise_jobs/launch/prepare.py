@@ -30,6 +30,11 @@ def history(run: Run[LaunchSettings]) -> dict[str, DataFrame]:
     past = offers.where(F.col("ends_at") <= _midnight(run))
     sales = _timed_sales(run, past)
     items = _items(run, past, sales)
+    if silent := items.groupBy("event_id").agg(F.sum("sold").alias("sold")).where("sold = 0").count():
+        run.note(
+            f"sales: {silent:,} past events had stock but sold nothing, which is learnt as no demand. "
+            "If their sales are missing, add them or leave out those events."
+        )
     hourly = (
         sales.join(items.where(F.isnull("sold_out_hour")), _ITEM, how="left_semi")
         .where("units > 0")

@@ -54,10 +54,16 @@ def _price(settings: LaunchSettings, group: Partition) -> Outcome:
     demand = model.group_demand(
         styles, features[features["event_id"] == group.key["event_id"]], group["stock"]
     )
+    # With nothing to sell, a style would be raised at no cost, only to make its neighbours look cheap.
+    unstocked = styles["style_id"][stock == 0]
+    rules = rules.model_copy(update={"locked_styles": (*rules.locked_styles, *unstocked)})
     plan = price_group(styles, demand, rules, model.seen(styles))
     insist(check_prices(styles, plan.lines, rules))
-    tables = {"prices": plan.lines.assign(stock=stock), "curves": plan.curves}
+    lines = plan.lines.assign(stock=stock)
+    lines.loc[stock == 0, "reason"] = "Held: the style has no stock for this event."
+    tables = {"prices": lines, "curves": plan.curves}
     if not model.summary["trusted"]:
+        lines["reason"] = f"Held. {model.summary['warning']}"
         return Outcome(tables, "held", model.summary["warning"])
     return Outcome(tables, gap=plan.gap)
 

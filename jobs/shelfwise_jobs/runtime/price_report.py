@@ -30,16 +30,16 @@ def price_headline(prices: DataFrame, measure: str, baseline: str = "today's pri
     return [
         Figure(f"Expected {measure}", money(sums[f"expected_{measure}"])),
         change(f"Against {baseline}", sums[f"expected_{measure}"], sums[f"current_{measure}"]),
-        change("Units", sums["expected_units"], sums["current_units"]),
+        change("Units", sums["expected_units"], sums["current_units"], count),
         Figure("Prices", count(sums["lines"]), f"{count(sums['raised'])} raised, {count(sums['cut'])} cut"),
     ]
 
 
-def change(label: str, new: float, old: float) -> Figure:
+def change(label: str, new: float, old: float, written: Callable[[float], str] = money) -> Figure:
     return Figure(
         label,
         percent((new - old) / abs(old) if old else None, signed=True),
-        f"{money(new)}, from {money(old)}",
+        f"{written(new)}, from {written(old)}",
     )
 
 

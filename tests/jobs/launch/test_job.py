@@ -103,3 +103,25 @@ def test_the_backtest_compares_the_papers_models(embedded):
     )
     comparison = scores[scores["segment"] == scores["segment"].iloc[0]]
     assert comparison["method"].nunique() >= 7 and comparison["metric"].nunique() >= 7
+
+
+def test_unstocked_styles_are_held_and_events_without_sales_are_noted(embedded, tmp_path):
+    events, stock, sales = TABLES["events"], TABLES["stock"], TABLES["sales"]
+    coming = events["event_id"][events["starts_at"] >= pd.Timestamp(RETAILER.as_of)]
+    unstocked = stock["style_id"][stock["event_id"].isin(coming)].unique()[::3]
+    tables = TABLES | {
+        "stock": stock[~(stock["style_id"].isin(unstocked) & stock["event_id"].isin(coming))],
+        "sales": sales[sales["event_id"] != f"{DEPARTMENT}-000"],
+    }
+    result, prices = price(embedded, tmp_path, tables)
+    held = prices.query("stock == 0")
+    assert len(held) and (held["price"] == held["current_price"]).all()
+    assert held["reason"].str.contains("no stock").all() and (prices["price"] > prices["current_price"]).any()
+    assert "1 past events had stock but sold nothing" in str(result.notes)
+
+
+def test_prices_in_an_untrusted_department_carry_its_warning(embedded, tmp_path):
+    _, prices = price(embedded, tmp_path, config={"model": {"min_price_variation": 0.5}})
+    warning = read(tmp_path, "fit_summary", "launch")["warning"].iloc[0]
+    assert (prices["price"] == prices["current_price"]).all()
+    assert set(prices["reason"]) == {f"Held. {warning}"}
