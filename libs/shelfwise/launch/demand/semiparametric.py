@@ -61,7 +61,11 @@ class Semiparametric:
             for term, level in category_labels(offers).items()
         )
         own = labels(offers, "subclass").map(self._values("sensitivity")).fillna(0).to_numpy(float)
-        return np.column_stack([linear["intercept"] + appeal, np.maximum(linear["sensitivity"] + own, 0)])
+        # A subclass that seems to ignore price would rise to its cap on noise, so it takes the department's.
+        sensitivity = np.where(
+            linear["sensitivity"] + own > 0, linear["sensitivity"] + own, linear["sensitivity"]
+        )
+        return np.column_stack([linear["intercept"] + appeal, np.maximum(sensitivity, 0)])
 
     def for_styles(self, features: FloatArray, terms: FloatArray, stock: SizedStock) -> "SmoothDemand":
         linear = self._values("linear")
