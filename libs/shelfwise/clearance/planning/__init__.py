@@ -1,0 +1,1 @@
+"""The markdown plan of one product group: rules, optimiser, reference model and checker."""

@@ -1,0 +1,64 @@
+"""Verifies a finished plan against every rule, sharing no logic with the optimiser."""
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.broken_rule import BrokenRule
+from shelfwise.clearance.planning.rules import MarkdownRules
+
+SAME = 6e-5  # prices this close are equal
+
+
+def check_plan(
+    articles: pd.DataFrame, lines: pd.DataFrame, ladder: FloatArray, first_week: int, rules: MarkdownRules
+) -> list[BrokenRule]:
+    """The rules broken by `lines` (article_id, week, price, stock, expected_units); empty if none."""
+    names, ladder = articles["article_id"].to_numpy(), np.asarray(ladder, float)
+    weeks = range(first_week, first_week + lines["week"].nunique())
+    cells = pd.MultiIndex.from_product([names, weeks])
+    table = lines.set_index(["article_id", "week"])[["price", "stock", "expected_units"]]
+    if not len(cells) or len(table) != len(cells) or set(table.index) != set(cells):
+        return [BrokenRule("complete", "the plan needs exactly one line for each article and week")]
+    prices, stock, units = table.reindex(cells).to_numpy(float).T.reshape(3, len(names), len(weeks))
+    if not np.isfinite([prices, stock, units]).all():
+        return [BrokenRule("complete", "a price, stock or forecast is missing")]
+    today, regular = articles[["current_price", "regular_price"]].to_numpy(float).T
+    lock = np.array([rules.locked_prices.get(name, np.nan) for name in names])
+    with_lock = (np.abs(today[:, None] - today[~np.isnan(lock)]) < SAME).any(axis=1)
+    broken, before = [], today
+    for column, week in enumerate(weeks):
+        price = prices[:, column]
+        was, now = before[:, None] - before, price[:, None] - price
+        listed = (np.abs(price[:, None] - ladder) < SAME).any(axis=1)
+        faults = {
+            "ladder": ~(listed | with_lock | (np.abs(price - today) < SAME)),
+            "never_rise": price > before + SAME,
+            "order": ((was > SAME) & (now < -SAME)).any(axis=1),
+            "stay_merged": ((np.abs(was) < SAME) & (np.abs(now) > SAME)).any(axis=1),
+            "locked_prices": np.abs(price - lock) > SAME,
+        }
+        if week == 1 and rules.min_first_markdown:
+            highest = np.maximum(regular * (1 - rules.min_first_markdown), ladder.min())
+            faults["min_first_markdown"] = (price > highest + SAME) & ~with_lock
+        if week in rules.no_change_weeks:
+            faults["no_change_weeks"] = np.abs(price - before) > SAME
+        else:
+            points = len(set(price.round(4)))
+            if points > rules.max_price_points:
+                broken.append(BrokenRule("max_price_points", f"week {week} has {points} prices"))
+            if points > 1 and len(weeks) - column > rules.min_stock_waived_weeks:
+                behind = (np.abs(now) < SAME) @ stock[:, column]
+                faults["min_stock_per_price"] = behind < rules.min_stock_per_price - 1e-4
+        for rule, at_fault in faults.items():
+            if at_fault.any():
+                first = at_fault.argmax()
+                where = (
+                    f"{at_fault.sum()} articles in week {week}, such as {names[first]} at {price[first]:g}"
+                )
+                broken.append(BrokenRule(rule, where))
+        before = price
+    left, opening = (stock[:, -1] - units[:, -1]).sum(), stock[:, 0].sum()
+    if rules.max_leftover_share is not None and left > rules.max_leftover_share * opening + 1e-4:
+        broken.append(BrokenRule("max_leftover_share", f"{left:.1f} of {opening:.0f} units are left"))
+    return broken

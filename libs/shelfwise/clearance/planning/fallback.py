@@ -1,0 +1,98 @@
+"""For lattices too large to hold: a smaller one to search, and a bound that covers the whole."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.clearance.planning.lattice import count_paths
+from shelfwise.clearance.planning.problem import Problem
+from shelfwise.clearance.planning.valuation import SalesCurves
+
+
+def narrow(
+    problem: Problem, max_paths: int, incumbent: IntArray | None, turn: int
+) -> tuple[IntArray, NDArray[np.bool_]]:
+    """The prices to offer and the weeks (week,) in which they may move, within `max_paths` paths.
+
+    The incumbent (cluster, week) stays possible. Turns alternate between more prices and more weeks.
+    """
+    random, total = np.random.default_rng(turn), len(problem.prices)
+    changes = np.arange(len(problem.may_change)) == 0
+    changes[problem.may_change.argmax()] = True
+    tops = problem.allowed.argmax(axis=2)
+    if incumbent is None:
+        offered = {total - 1, *tops[problem.allowed.sum(axis=2) == 1].tolist()}
+        wanted = _spread(np.unique(tops)) + _spread(np.arange(total))
+    else:
+        offered = set(incumbent.ravel().tolist())
+        changes[1:] |= np.diff(incumbent).any(axis=0)
+        distance = np.abs(np.arange(total)[:, None] - np.array(sorted(offered))).min(axis=1)
+        wanted = np.argsort(distance * random.random(total), kind="stable").tolist()
+    spare = np.flatnonzero(problem.may_change & ~changes)
+    weeks = _spread(spare) if incumbent is None else random.permutation(spare).tolist()
+    stages = int(changes.sum())
+    target = stages + len(weeks) if turn % 2 else min(stages + len(weeks), max(stages, 4))
+    for price in wanted:
+        if count_paths(len(offered) + 1, target) <= max_paths:
+            offered.add(price)
+    for week in weeks:
+        changes[week] = count_paths(len(offered), int(changes.sum()) + 1) <= max_paths
+    return np.array(sorted(offered)), changes
+
+
+def _spread(items: IntArray) -> list[int]:
+    """The items in an order whose every beginning covers their range evenly."""
+    return list(items[np.argsort((np.arange(len(items)) * 0.6180339887) % 1)].tolist())
+
+
+def revenue_bound(problem: Problem, curves: SalesCurves) -> float:
+    """No plan earns more than this: each cluster on its own, with optimistic sales."""
+    return sum(_cluster_bound(problem, curves, cluster) for cluster in range(len(problem.allowed)))
+
+
+def _cluster_bound(problem: Problem, curves: SalesCurves, cluster: int, bands: int = 200) -> float:
+    """A programme over boxes of paths that share a price and a band of units sold.
+
+    A box keeps, for each article, the highest rate and the range of demand of its paths, and their best
+    income net of units sold at the present price, which changes only when the price is cut.
+    """
+    demand, members = problem.demand, np.flatnonzero(problem.cluster == cluster)
+    prices, stock = problem.prices, demand.stock[members]
+    step, banked, units = np.zeros(1, np.int64), np.zeros(1), np.zeros(1)
+    high = low = np.zeros((1, len(members)))
+    fast = slow = demand.last_log_rate[None, members]
+    regular = demand.regular_price[members]
+
+    def sold(wanted: FloatArray) -> FloatArray:
+        return np.column_stack([curves.sold(a, wanted[:, i]) for i, a in enumerate(members)])
+
+    for week, allowed in enumerate(problem.allowed[cluster]):
+        moves = step[:, None] <= np.arange(len(prices))
+        if week and not problem.may_change[week]:
+            moves = step[:, None] == np.arange(len(prices))
+        box, to = np.nonzero(moves & allowed)
+        banked = banked[box] + (prices[step[box]] - prices[to]) * units[box]
+        pull = demand.base[members, week] + demand.elasticity[week] * np.log(prices[to, None] / regular)
+        stands = ((to == step[box]) | (week == 0))[:, None] & (prices[to, None] < regular)
+        ages = (stands * (week > 0), stands * (week + np.maximum(demand.price_age[members], 1)))
+        fast, slow = (
+            pull
+            + demand.ageing * age
+            + (demand.lag * rate)[box]
+            + demand.broken[week]
+            * np.log(np.clip((stock - sold(seen)) / demand.threshold[members], 1e-6, 1))[box]
+            for rate, seen, age in zip((fast, slow), (low, high), ages, strict=True)
+        )
+        high = high[box] + np.exp(fast) * demand.exposure[week]
+        low = low[box] + np.exp(slow) * demand.exposure[week]
+        units = sold(high).sum(axis=1)
+        width = max(bands * 20 // len(prices), 1) if len(prices) > 20 else bands
+        key = to * (width + 1) + (width * units / max(stock.sum(), 1)).astype(int)
+        order = np.argsort(key)
+        starts = np.flatnonzero(np.diff(key[order], prepend=-1))
+        high, fast, banked, units = (
+            np.maximum.reduceat(x[order], starts) for x in (high, fast, banked, units)
+        )
+        low, slow, step = (np.minimum.reduceat(x[order], starts) for x in (low, slow, to))
+    margin = np.maximum(prices[step] - problem.salvage_price, 0)
+    return float((banked + margin * units).max() + problem.salvage_price * stock.sum())

@@ -1,0 +1,138 @@
+"""Plan one product group's markdowns (section 4 of Caro and Gallien), or value a manager's plan."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.clearance.group import GroupDemand
+from shelfwise.clearance.planning.fallback import narrow, revenue_bound
+from shelfwise.clearance.planning.lattice import count_paths
+from shelfwise.clearance.planning.limits import thin_categories
+from shelfwise.clearance.planning.problem import Problem, check_group, state_problem
+from shelfwise.clearance.planning.result import MarkdownPlan
+from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.search import Search
+from shelfwise.clearance.planning.valuation import SalesCurves, value_paths
+from shelfwise.errors import Infeasible, InputError, ShelfwiseError
+
+__all__ = ["MarkdownPlan", "plan_markdowns", "value_plan"]
+
+MAX_CELLS = 3_000_000  # clusters times paths held at once
+NARROWED_TURNS = 4
+
+
+def plan_markdowns(
+    articles: pd.DataFrame,
+    demand: GroupDemand,
+    ladder: FloatArray,
+    salvage_price: float,
+    first_week: int,
+    rules: MarkdownRules,
+    *,
+    opening_stock: float | None = None,
+    opening_value: float | None = None,
+    units_so_far: float = 0.0,
+    income_so_far: float = 0.0,
+    gap: float = 9e-4,
+    passes: int = 600,
+    max_cells: int = MAX_CELLS,
+) -> MarkdownPlan:
+    """The plan that earns most within the rules, or Infeasible naming those that clash.
+
+    `articles` has article_id, regular_price and current_price, in `demand`'s order. `first_week` is the
+    number of the first week planned. The search stops at a proven relative `gap`, or after `passes` runs
+    of the chain programme. The opening figures and those so far only feed `MarkdownPlan.weeks`.
+    """
+    problem = state_problem(articles, demand, ladder, salvage_price, first_week, rules)
+    curves, bound = SalesCurves(demand), None
+    # Tabulated sales differ slightly from `play`; a plan on a rule's very edge is redone with a margin.
+    for margin in (0, 2e-4, 2e-3, 2e-2):
+        stricter = replace(
+            problem,
+            min_stock=problem.min_stock * (1 + margin * (np.arange(len(problem.min_stock)) > 0)),
+            max_leftover=problem.max_leftover - margin * demand.stock.sum(),
+        )
+        steps, revenue, proven = _optimise(stricter, curves, gap, passes, max_cells)
+        if steps is None:
+            raise _clash(stricter, curves, max_cells, certain=proven == -np.inf and not margin)
+        bound = proven if bound is None else bound
+        plan = MarkdownPlan(
+            articles, demand, problem.prices[steps[problem.cluster]], salvage_price, first_week
+        )
+        thin = thin_categories(problem.min_stock, steps, problem.by_cluster(plan.stock) + 1e-7)
+        if not thin and plan.leftover_units <= problem.max_leftover + 1e-7:
+            return replace(
+                plan,
+                bound=plan.revenue + max(bound - revenue, 0),
+                opening_stock=opening_stock,
+                opening_value=opening_value,
+                units_so_far=units_so_far,
+                income_so_far=income_so_far,
+            )
+    raise ShelfwiseError("No plan kept its stock rules when valued exactly. Look for extreme demand rates.")
+
+
+def value_plan(
+    articles: pd.DataFrame,
+    demand: GroupDemand,
+    prices: FloatArray,
+    salvage_price: float,
+    first_week: int,
+    *,
+    opening_stock: float | None = None,
+    opening_value: float | None = None,
+    units_so_far: float = 0.0,
+    income_so_far: float = 0.0,
+) -> MarkdownPlan:
+    """Value any prices (article, week), within the rules or not. The bound and gap are NaN."""
+    check_group(articles, demand, first_week)
+    prices = np.array(prices, float)
+    if prices.shape != demand.base.shape or not (np.isfinite(prices) & (prices > 0)).all():
+        raise InputError("The plan needs a price above zero for every article in every remaining week.")
+    so_far = opening_stock, opening_value, units_so_far, income_so_far
+    return MarkdownPlan(articles, demand, prices, salvage_price, first_week, np.nan, *so_far)
+
+
+def _optimise(
+    problem: Problem, curves: SalesCurves, gap: float, passes: int, max_cells: int
+) -> tuple[IntArray | None, float, float]:
+    """The best price indices (cluster, week) found, their tabulated revenue, and a bound."""
+    max_paths = max_cells // max(len(problem.allowed), 10)
+    offered, changes = np.arange(len(problem.prices)), problem.may_change
+    whole = count_paths(len(offered), 1 + int(changes[1:].sum())) <= max_paths
+    steps, revenue = None, -np.inf
+    for turn in range(1 if whole else NARROWED_TURNS):
+        if not whole:
+            offered, changes = narrow(problem, max_paths // 3, steps, turn)
+        values = value_paths(problem, curves, offered, changes)
+        search = Search(problem, values, gap, passes if whole else max(passes // NARROWED_TURNS, 1))
+        bound = search.run()
+        if search.best and search.best.revenue > revenue:
+            steps, revenue = offered[search.best.steps[:, values.stage]], search.best.revenue
+    return steps, revenue, bound if whole else revenue_bound(problem, curves)
+
+
+def _clash(problem: Problem, curves: SalesCurves, max_cells: int, certain: bool) -> Infeasible:
+    """Drop each rule in turn, for good if there is still no plan. Those that remain clash."""
+    without = {
+        "min_stock_per_price": lambda p: replace(p, min_stock=0 * p.min_stock),
+        "max_price_points": lambda p: replace(p, max_price_points=len(p.allowed)),
+        "max_leftover_share": lambda p: replace(p, max_leftover=np.inf),
+    }
+    names = []
+    for name, drop in without.items():
+        if _optimise(drop(problem), curves, 1.0, 60, max_cells)[0] is None:
+            problem = drop(problem)
+        else:
+            names.append(name)
+    if (problem.allowed[:, -1].sum(axis=1) == 1).any() and len(problem.prices) > 1:
+        names.append("prices that cannot move (locked_prices, or the foot of the ladder)")
+    if not problem.may_change.all():
+        names.append("no_change_weeks")
+    verdict = "No plan keeps" if certain else "The search found no plan that keeps"
+    return Infeasible(
+        f"{verdict} {' and '.join(names) or 'min_first_markdown'} with ladder prices that stay in order "
+        "and never rise. Relax one of these rules, or add lower prices to the ladder."
+    )

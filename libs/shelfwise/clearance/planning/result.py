@@ -1,0 +1,147 @@
+"""A plan, valued with `GroupDemand.play` and laid out for merchants."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.clearance.group import GroupDemand
+
+
+@dataclass(frozen=True)
+class MarkdownPlan:
+    """Weekly prices for one product group, beside holding today's prices to the end."""
+
+    articles: pd.DataFrame
+    demand: GroupDemand
+    prices: FloatArray  # (article, week)
+    salvage_price: float
+    first_week: int
+    bound: float = np.nan  # no plan within the rules earns more; unknown for a manager's plan
+    opening_stock: float | None = None  # units when the clearance began
+    opening_value: float | None = None  # those units at regular prices
+    units_so_far: float = 0.0
+    income_so_far: float = 0.0
+
+    @cached_property
+    def units(self) -> FloatArray:
+        """(article, week) expected sales."""
+        return self.demand.play(self.prices)
+
+    @cached_property
+    def current_units(self) -> FloatArray:
+        """(article, week) expected sales if today's prices are held."""
+        return self.demand.play(self._held)
+
+    @property
+    def _held(self) -> FloatArray:
+        return np.broadcast_to(self.articles[["current_price"]].to_numpy(float), self.prices.shape)
+
+    @property
+    def stock(self) -> FloatArray:
+        """(article, week) expected opening stock."""
+        return np.maximum(self.demand.stock[:, None] - (self.units.cumsum(axis=1) - self.units), 0)
+
+    @property
+    def leftover_units(self) -> float:
+        """Units expected to remain at the end."""
+        return max(float(self.demand.stock.sum() - self.units.sum()), 0.0)
+
+    @property
+    def current_leftover_units(self) -> float:
+        """Units expected to remain if today's prices are held."""
+        return max(float(self.demand.stock.sum() - self.current_units.sum()), 0.0)
+
+    @property
+    def salvage_income(self) -> float:
+        """What the leftovers fetch."""
+        return self.salvage_price * self.leftover_units
+
+    @property
+    def current_salvage_income(self) -> float:
+        """What the leftovers fetch if today's prices are held."""
+        return self.salvage_price * self.current_leftover_units
+
+    @property
+    def revenue(self) -> float:
+        """Equation 9: expected income from now on, with salvage."""
+        return float((self.prices * self.units).sum()) + self.salvage_income
+
+    @property
+    def current_revenue(self) -> float:
+        """The same if today's prices are held."""
+        return float((self._held * self.current_units).sum()) + self.current_salvage_income
+
+    @property
+    def gap(self) -> float:
+        """The share of the bound that the plan may be missing."""
+        return (self.bound - self.revenue) / max(abs(self.bound), 1e-9)
+
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        """article_id, week, regular_price, current_price, price, stock (opening), expected_units,
+        expected_revenue, current_units, current_revenue (both if today's price were held), reason."""
+        count, weeks = self.prices.shape
+        regular = self.articles["regular_price"].to_numpy(float).repeat(weeks)
+        before = np.column_stack([self._held[:, 0], self.prices[:, :-1]])
+        facts = (self.prices.ravel(), before.ravel(), regular, self.stock.ravel(), self.units.ravel())
+        return pd.DataFrame(
+            {
+                "article_id": self.articles["article_id"].to_numpy().repeat(weeks),
+                "week": np.tile(self.first_week + np.arange(weeks), count),
+                "regular_price": regular,
+                "current_price": self._held.ravel(),
+                "price": self.prices.ravel(),
+                "stock": self.stock.ravel(),
+                "expected_units": self.units.ravel(),
+                "expected_revenue": (self.prices * self.units).ravel(),
+                "current_units": self.current_units.ravel(),
+                "current_revenue": (self._held * self.current_units).ravel(),
+                "reason": [_reason(*row) for row in zip(*facts, strict=True)],
+            }
+        )
+
+    @cached_property
+    def categories(self) -> pd.DataFrame:
+        """One row a store sign: week, price, lowest_regular_price, highest_regular_price, articles,
+        stock, expected_units, expected_revenue."""
+        return self.lines.groupby(["week", "price"], as_index=False).agg(
+            lowest_regular_price=("regular_price", "min"),
+            highest_regular_price=("regular_price", "max"),
+            articles=("article_id", "size"),
+            stock=("stock", "sum"),
+            expected_units=("expected_units", "sum"),
+            expected_revenue=("expected_revenue", "sum"),
+        )
+
+    @cached_property
+    def weeks(self) -> pd.DataFrame:
+        """week, realised_income, fraction_sold, average_price (equations 25 to 27), price_points.
+
+        Realised income includes salvage in the last week only.
+        """
+        now, stock = self.demand.stock, self.stock + 1e-12  # a sold-out group still has an average price
+        opening = now.sum() + self.units_so_far if self.opening_stock is None else self.opening_stock
+        value = now @ self.demand.regular_price if self.opening_value is None else self.opening_value
+        income = self.income_so_far + (self.prices * self.units).sum(axis=0).cumsum()
+        income[-1] += self.salvage_income
+        return pd.DataFrame(
+            {
+                "week": self.first_week + np.arange(len(income)),
+                "realised_income": income / (value or np.nan),
+                "fraction_sold": (self.units_so_far + self.units.sum(axis=0).cumsum()) / (opening or np.nan),
+                "average_price": np.average(self.prices, axis=0, weights=stock),
+                "price_points": [len(np.unique(week)) for week in self.prices.T],
+            }
+        )
+
+
+def _reason(price: float, before: float, regular: float, stock: float, units: float) -> str:
+    move = (
+        "Hold" if abs(price - before) < 1e-4 else f"{'Cut' if price < before else 'Raise'} from {before:.2f}"
+    )
+    depth = f"{1 - price / regular:.0%} off" if price < regular else "full price"
+    outlook = f"should sell {units:.0f} of {stock:.0f} left" if stock >= 0.5 else "next to no stock left"
+    return f"{move} with its price category, {depth}: {outlook}."
