@@ -1,0 +1,1 @@
+"""Weekly markdown plans (Caro and Gallien)."""

@@ -1,0 +1,1 @@
+"""Clearance demand: seasonality, price response and each article's level, from weekly aggregates."""

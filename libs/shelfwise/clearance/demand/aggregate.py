@@ -1,0 +1,106 @@
+"""Appendix A in pandas, for notebooks and studies: from daily rows to the aggregates that the model reads."""
+
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+ARTICLE = ["country", "article_id"]
+POSITION = [*ARTICLE, "store_id", "size"]
+PSEUDO_UNITS = 0.5  # so that a size or store that has sold nothing yet keeps some weight
+
+
+def _weights(daily: pd.DataFrame) -> pd.DataFrame:
+    """Each position's alpha: the article's size share times the group's store share in that season."""
+    held = (
+        daily.assign(regular=daily["units"].where(daily["week"] < 1, 0))
+        .groupby([*POSITION, "product_group", "season"], as_index=False)[["regular", "units"]]
+        .sum()
+    )
+
+    def units(whole: list[str], part: str) -> pd.Series:
+        counted = held["regular"].where(held.groupby(whole)["regular"].transform("sum") > 0, held["units"])
+        return (
+            counted.groupby([held[key] for key in (*whole, part)]).transform("sum").clip(lower=0)
+            + PSEUDO_UNITS
+        )
+
+    held["weight"] = units(ARTICLE, "size") * units(["country", "product_group", "season"], "store_id")
+    by_article = held.groupby(ARTICLE)["weight"]
+    return held[POSITION].assign(
+        weight=held["weight"] / by_article.transform("sum"), positions=by_article.transform("size")
+    )
+
+
+def _weekday_factors(daily: pd.DataFrame) -> pd.DataFrame:
+    """The second factor of equation 29. A country that has sold nothing has even days."""
+    totals = daily.groupby(["country", "weekday", "date"])["units"].sum()
+    means = totals.groupby(["country", "weekday"]).mean().clip(lower=0)
+    return (7 * means / means.groupby("country").transform("sum")).fillna(1.0).rename("factor").reset_index()
+
+
+def _on_display(daily: pd.DataFrame, key_sizes: pd.DataFrame | None) -> pd.Series:
+    """The complement of equation 30."""
+    empty = daily["on_hand"] <= 0
+    sold = daily["units"] > 0
+    if key_sizes is None:
+        return sold | ~empty
+    columns = ["product_group", "size"]
+    key = pd.MultiIndex.from_frame(daily[columns]).isin(pd.MultiIndex.from_frame(key_sizes[columns]))
+    rail = daily.groupby([*ARTICLE, "store_id", "date"]).ngroup()
+    hidden = (empty & key).groupby(rail).transform("any") & ~sold.groupby(rail).transform("any")
+    return sold | ~(empty | hidden)
+
+
+def _weeks(daily: pd.DataFrame) -> pd.DataFrame:
+    keys = ["country", "product_group", "article_id", "season", "week", "starts_on"]
+    opening = daily["date"] == daily.groupby([*ARTICLE, "week"])["date"].transform("min")
+    weeks = (
+        daily.assign(stock=daily["on_hand"] * opening, worth=daily["on_hand"] * daily["price"])
+        .groupby(keys, as_index=False)
+        .agg(
+            days=("date", "nunique"),
+            units=("units", "sum"),
+            price=("price", "mean"),
+            stock=("stock", "sum"),
+            positions=("positions", "max"),
+            exposure=("exposure", "sum"),
+            worth=("worth", "sum"),
+            held=("on_hand", "sum"),
+        )
+    )
+    weighted = weeks.pop("worth") / weeks.pop("held").replace(0, np.nan)
+    return weeks.assign(price=weighted.fillna(weeks["price"]), units=weeks["units"].clip(lower=0))
+
+
+def aggregate(tables: Mapping[str, pd.DataFrame], as_of: date) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`weeks` and `positions` from the job's input tables, using only days before `as_of`.
+
+    weeks: country, product_group, article_id, season, week (1 is the clearance's first), starts_on, days, units,
+        price (weighted by stock), stock (opening), positions, exposure (equation 32, with weekday factors only)
+    positions: country, article_id, weight, on_hand (above zero), copies
+    """
+    daily = tables["daily"][tables["daily"]["date"] < pd.Timestamp(as_of)].astype(
+        dict.fromkeys(POSITION, object)
+    )
+    seasons = tables["articles"][[*ARTICLE, "product_group", "season"]].merge(
+        tables["calendar"][["country", "season", "starts_on"]], on=["country", "season"], how="inner"
+    )
+    daily = daily.merge(seasons, on=ARTICLE, how="inner")
+    daily["week"] = (daily["date"] - daily["starts_on"]).dt.days // 7 + 1
+    daily["starts_on"] += (daily["week"] - 1) * pd.Timedelta(weeks=1)
+    daily["weekday"] = daily["date"].dt.weekday
+    weights = _weights(daily)
+    daily = daily.merge(weights, on=POSITION, how="left")
+    daily = daily.merge(_weekday_factors(daily), on=["country", "weekday"], how="left")
+    daily["exposure"] = daily["weight"] * daily["factor"] * _on_display(daily, tables.get("key_sizes"))
+
+    if "stock" in tables:
+        stock = tables["stock"][[*POSITION, "on_hand"]].merge(weights, on=POSITION, how="left")
+        stock["weight"] = stock["weight"].fillna(1 / stock.groupby(ARTICLE)["on_hand"].transform("size"))
+    else:
+        last = daily.sort_values("date").groupby(POSITION).tail(1)
+        stock = last.assign(on_hand=last["on_hand"] - last["units"])
+    alike = stock[stock["on_hand"] > 0].groupby([*ARTICLE, "weight", "on_hand"])
+    return _weeks(daily), alike.size().rename("copies").reset_index()

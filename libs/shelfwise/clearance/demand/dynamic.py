@@ -1,0 +1,160 @@
+"""The default estimator: Poisson counts around a level that drifts, article by article.
+
+    log rate = equation 1 without its lagged term + the clearance's own lift + ageing of the price
+               + the group's passing shock + the article's level, drift, noise and own price response
+
+Persistence lies in the drift, so a cut has one elasticity, not two. The likelihood conditions on all that the
+retailer saw before choosing a price, which is what keeps deep cuts on slow sellers from biasing it. Purchase
+quantity sets the level expected of an article, rather than competing with it. The posterior is approximated by a
+normal distribution, through iterated generalised least squares.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.clearance.demand.panel import Panel
+from shelfwise.clearance.demand.response import Belief, Outlook, Response
+
+# Each term's prior mean and standard deviation, and how far it may move from one season to the next.
+PRIORS = {
+    "level": (0.0, 10.0, 0.5),
+    "purchase": (0.7, 0.5, 0.0),
+    "age": (-0.03, 0.04, 0.01),
+    "lift": (0.1, 0.25, 0.1),
+    "ageing": (-0.05, 0.05, 0.01),
+    "broken": (0.2, 0.25, 0.05),
+    "elasticity": (np.nan, np.nan, 0.15),
+}
+MEAN, ERROR, CHANGE = np.array(list(PRIORS.values())).T
+LEVEL_SPREAD, RESPONSE_SPREAD, SHOCK_SPREAD = 0.7, 0.25, 0.12
+DRIFT_KEPT, SHOCK_KEPT = 0.93, 0.5  # from week to week
+DRIFTS, NOISES = (0.1, 0.25, 0.5, 1.0), (0.04, 0.1, 0.2, 0.4)  # the data choose among these
+ROUNDS = 7
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Belief about the terms of PRIORS, and the chosen size of drift and noise."""
+
+    mean: FloatArray
+    covariance: FloatArray
+    drift: float = 0.25
+    noise: float = 0.1
+
+    def next_season(self) -> "Posterior":
+        return Posterior(self.mean, self.covariance + np.diag(CHANGE**2), self.drift, self.noise)
+
+    def response(self) -> Response:
+        terms = dict(zip(PRIORS, map(float, self.mean), strict=True))
+        terms |= {"ageing": min(terms["ageing"], 0.0), "broken": float(np.clip(terms["broken"], 0, 1))}
+        terms |= {"lag": 0.0, "drift": self.drift, "noise": self.noise}
+        return Response(
+            terms | {"smearing": float(np.exp(self.noise**2 / 2))}, self.covariance[-1, -1] ** 0.5
+        )
+
+
+@dataclass(frozen=True)
+class _Solution:
+    mean: FloatArray  # the terms, then each week's shock
+    covariance: FloatArray
+    precision: FloatArray  # (article, week, week) of the working observations
+    surprise: FloatArray  # (article, week) precision times residual
+    evidence: float  # log marginal likelihood, less a constant
+
+
+def first_belief(elasticity: Belief) -> Posterior:
+    return Posterior(np.r_[MEAN[:-1], elasticity.mean], np.diag(np.r_[ERROR[:-1], elasticity.error] ** 2))
+
+
+def _fading(kept: float, weeks: IntArray, others: IntArray) -> FloatArray:
+    return kept ** np.abs(weeks[:, None] - others).astype(float)
+
+
+def _steady_terms(panel: Panel, weeks: IntArray) -> list[FloatArray]:
+    """The first four regressors, which no decision moves."""
+    return list(np.broadcast_arrays(1.0, panel.purchase[:, None], panel.age(weeks), 1.0 * (weeks >= 1)))
+
+
+def _kernel(panel: Panel, weeks: IntArray, discount: FloatArray, drift: float) -> FloatArray:
+    """(article, week, panel week) covariance of an article's own lasting deviations."""
+    own_response = RESPONSE_SPREAD**2 * discount[:, :, None] * panel.discount[:, None, :]
+    return LEVEL_SPREAD**2 + drift**2 * _fading(DRIFT_KEPT, weeks, panel.weeks) + own_response
+
+
+def _solve(
+    panel: Panel, prior: Posterior, working: FloatArray, variance: FloatArray, drift: float, noise: float
+) -> _Solution:
+    """The linear model for log rates `working` that are observed with this variance."""
+    count, terms = len(panel.weeks), len(PRIORS)
+    regressors = [*_steady_terms(panel, panel.weeks), panel.price_age, panel.depth, panel.discount]
+    shocks = np.broadcast_to(np.eye(count), (len(panel.ids), count, count))
+    design = np.concatenate([np.stack(regressors, axis=-1), shocks], axis=-1)
+    both = panel.seen[:, :, None] & panel.seen[:, None, :]
+    covariance = both * _kernel(panel, panel.weeks, panel.discount, drift)
+    covariance += np.where(panel.seen, variance + noise**2, 1)[:, :, None] * np.eye(count)
+    precision = np.linalg.inv(covariance) * both
+    shock = SHOCK_SPREAD**2 * _fading(SHOCK_KEPT, panel.weeks, panel.weeks)
+    residual = working - design[..., :terms] @ prior.mean
+    weighted = (precision @ design).reshape(-1, terms + count)
+    information = weighted.T @ design.reshape(weighted.shape) + np.linalg.inv(
+        block_diag(prior.covariance, shock)
+    )
+    spread = np.linalg.inv(information)
+    step = spread @ (weighted.T @ residual.ravel())
+    surprise = (precision @ (residual - design @ step)[..., None])[..., 0]
+    size = np.linalg.slogdet(covariance)[1].sum() + np.linalg.slogdet(information)[1]
+    evidence = -0.5 * float((surprise * residual).sum() + size)
+    return _Solution(np.r_[prior.mean, np.zeros(count)] + step, spread, precision, surprise, evidence)
+
+
+def _fit(panel: Panel, prior: Posterior, choose: bool) -> tuple[_Solution, float, float]:
+    """The solution, with the drift and noise: the prior's, unless the data are to `choose` them."""
+    exposure = np.where(panel.seen, panel.exposure, 1)
+    log_rate, doubt = np.log((panel.units + 0.5) / exposure), np.zeros(exposure.shape)
+    drift, noise = prior.drift, prior.noise
+    for turn in range(ROUNDS):
+        expected = np.where(panel.seen, np.maximum(exposure * np.exp(log_rate + doubt / 2), 1e-6), 1)
+        working, variance = log_rate + panel.units / expected - 1, 1 / expected
+        if choose and turn == 2:
+            options = list(product(DRIFTS, NOISES))
+            evidence = [_solve(panel, prior, working, variance, *option).evidence for option in options]
+            drift, noise = options[int(np.argmax(evidence))]
+        solution = _solve(panel, prior, working, variance, drift, noise)
+        log_rate = log_rate + np.clip(working - variance * solution.surprise - log_rate, -2, 2)
+        doubt = np.clip(variance - variance**2 * np.einsum("aww->aw", solution.precision), 0, 2)
+    return solution, drift, noise
+
+
+def learn(prior: Posterior, panel: Panel) -> Posterior:
+    """The belief after seeing one more season, or as much of it as there is."""
+    if not panel.seen.any():
+        return prior
+    solution, drift, noise = _fit(panel, prior, choose=True)
+    terms = len(PRIORS)
+    return Posterior(solution.mean[:terms], solution.covariance[:terms, :terms], drift, noise)
+
+
+def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
+    """Each article's level in the coming `weeks`, given the group's response and the panel's latest sales."""
+    terms = response.terms
+    free = np.where(np.isin(list(PRIORS), ("level", "lift")), CHANGE, 1e-4)
+    prior = Posterior(
+        np.array([terms[name] for name in PRIORS]), np.diag(free**2), terms["drift"], terms["noise"]
+    )
+    steady = np.stack(_steady_terms(panel, weeks), axis=-1)
+    # An article's own price response is known only as far as its present markdown has shown it.
+    discount = np.repeat(panel.latest(panel.discount)[:, None], len(weeks), axis=1)
+    doubt = LEVEL_SPREAD**2 + prior.drift**2 + (RESPONSE_SPREAD * discount) ** 2
+    base = steady @ prior.mean[:4]
+    if panel.seen.any():
+        solution = _fit(panel, prior, choose=False)[0]
+        kernel = _kernel(panel, weeks, discount, prior.drift)
+        shock = solution.mean[-1] * _fading(SHOCK_KEPT, weeks, panel.weeks[-1:])[:, 0]
+        base = steady @ solution.mean[:4] + shock + (kernel @ solution.surprise[..., None])[..., 0]
+        doubt = doubt - ((kernel @ solution.precision) * kernel).sum(axis=-1)
+    elasticity = np.full(len(weeks), terms["elasticity"])
+    return Outlook(base + doubt / 2, elasticity, terms["smearing"], np.zeros(len(panel.ids)))

@@ -1,0 +1,128 @@
+"""Fitting one product group in one country."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.clearance.demand import dynamic, two_stage
+from shelfwise.clearance.demand.country import COUNTRY_TABLES, pooled_belief
+from shelfwise.clearance.demand.model import OUTLOOKS, TABLES, ClearanceModel
+from shelfwise.clearance.demand.panel import Panel, season_panels
+from shelfwise.clearance.demand.response import FLATTEST, Belief, Response
+from shelfwise.clearance.demand.seasonality import FULL_PRICE
+from shelfwise.clearance.demand.settings import DemandSettings
+from shelfwise.errors import TooLittleEvidence
+
+__all__ = ["COUNTRY_TABLES", "TABLES", "ClearanceModel", "DemandSettings", "fit_group"]
+
+FEWEST_UNITS = 10
+FIRST_FITTED_WEEK = -1
+Learner = Callable[[Panel], Response]
+
+
+def learner(estimator: str, past: Sequence[Panel], prior: Belief) -> Learner:
+    """The group's response as a function of the current season so far, with the other seasons learnt once."""
+    if estimator == "paper":
+        return lambda current: two_stage.estimate(past, current, prior)
+    belief = dynamic.first_belief(prior)
+    for panel in past:
+        belief = dynamic.learn(belief, panel).next_season()
+    return lambda current: dynamic.learn(belief, current).response()
+
+
+def week_ahead(estimator: str, learn: Learner, panel: Panel, weeks: Iterable[int]) -> pd.DataFrame:
+    """article_id, week, units, forecast: each week from a fit to those before, given its prices and display."""
+    frames = []
+    for week in weeks:
+        known, column = panel.before(week), int(np.searchsorted(panel.weeks, week))
+        if not known.units.any():
+            continue
+        response = learn(known)
+        rate = OUTLOOKS[estimator](response, known, np.array([week])).first_rate(
+            response, panel.discount[:, column], panel.depth[:, column], panel.price_age[:, column]
+        )
+        frame = {
+            "article_id": panel.ids,
+            "week": week,
+            "units": panel.units[:, column],
+            "forecast": rate * panel.exposure[:, column],
+        }
+        frames.append(pd.DataFrame(frame)[panel.seen[:, column]])
+    empty = pd.DataFrame(columns=list(TABLES["fitted"])).astype(TABLES["fitted"])
+    return pd.concat(frames, ignore_index=True) if frames else empty
+
+
+def _current(panels: Sequence[Panel], season: str | None) -> Panel:
+    """The named season, or else the one still selling whose clearance starts nearest to the last day seen."""
+    ends = [panel.starts_on + pd.Timedelta(weeks=int(panel.weeks[-1])) for panel in panels]
+    selling = [panel for panel, end in zip(panels, ends, strict=True) if (max(ends) - end).days < 14]
+    named = [panel for panel in panels if panel.season == season]
+    return min(named or selling, key=lambda panel: abs(panel.starts_on - max(ends)))
+
+
+def _warning(response: Response, marked_down: int, pooling: float) -> str | None:
+    if not marked_down:
+        return "This group has never been marked down, so its elasticity is the country's or the configured prior."
+    if pooling > 0.5:
+        return "This group's markdowns say little, so its elasticity is mostly the country's or the configured prior."
+    if response.lasting > -1:
+        return "Markdowns in this group have lowered revenue, so plans cut only as far as the rules demand."
+    return None
+
+
+def fit_group(
+    weeks: pd.DataFrame,
+    articles: pd.DataFrame,
+    country: Mapping[str, pd.DataFrame],
+    settings: DemandSettings,
+    season: str | None = None,
+    fitted: bool = True,
+) -> ClearanceModel:
+    """The model of one group, or TooLittleEvidence if its prices must hold.
+
+    weeks: product_group, article_id, season, week, starts_on, days, units, price, stock, positions, exposure
+    articles: article_id, season, regular_price, purchase_units, introduced_on
+    country: from `fit_country`. `season` names the one to be priced; `fitted=False` skips the week-ahead refits.
+    """
+    seasonality = country["seasonality"]
+    panels = season_panels(weeks, articles, seasonality, settings.full_display)
+    units = sum(panel.units.sum() for panel in panels)
+    if units < FEWEST_UNITS:
+        raise TooLittleEvidence(
+            f"The group has sold {units:.0f} units while on display, and a forecast needs {FEWEST_UNITS}. "
+            "Supply more of its history, or merge it with a similar group."
+        )
+    current = _current(panels, season)
+    past = [panel for panel in panels if panel is not current]
+    prior = pooled_belief(country, weeks["product_group"].iloc[0], settings)
+    learn = learner("dynamic", past, prior)
+    response = learn(current)
+    if not response.lasting < FLATTEST:
+        raise TooLittleEvidence(
+            f"Sales in this group have not risen when prices fell (elasticity {response.lasting:+.2f}). "
+            "Check that `price` is the price charged, and that `on_hand` shows when articles were withdrawn."
+        )
+    if settings.estimator == "paper":
+        learn = learner("paper", past, prior)
+        response = learn(current)
+    marked_down = sum(int((panel.seen & (panel.discount < np.log(FULL_PRICE))).sum()) for panel in panels)
+    pooling = min(1.0, (response.error / prior.error) ** 2)
+    summary = {
+        "estimator": settings.estimator,
+        "seasons": len(panels),
+        "marked_down_weeks": marked_down,
+        "elasticity": response.terms["elasticity"],
+        "lasting_elasticity": response.lasting,
+        "elasticity_error": response.error,
+        "pooled_elasticity": prior.mean,
+        "pooling_weight": pooling,
+        "kappa": float(np.exp(response.terms["ageing"])),
+        "smearing": response.terms["smearing"],
+        "full_display": settings.full_display,
+        "warning": _warning(response, marked_down, pooling),
+    }
+    shown = current.weeks[current.weeks >= FIRST_FITTED_WEEK].tolist() if fitted else []
+    return ClearanceModel(
+        summary, response, seasonality, week_ahead(settings.estimator, learn, current, shown)
+    )

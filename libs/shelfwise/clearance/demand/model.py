@@ -1,0 +1,123 @@
+"""A group's fitted model: stored as tables, and asked for the demand of the remaining weeks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from shelfwise.arrays import FloatArray
+from shelfwise.clearance.demand import dynamic, two_stage
+from shelfwise.clearance.demand.country import COUNTRY_TABLES
+from shelfwise.clearance.demand.panel import Panel, season_panel
+from shelfwise.clearance.demand.response import Response
+from shelfwise.clearance.demand.seasonality import calendar_week, factors
+from shelfwise.clearance.group import GroupDemand
+
+TABLES: dict[str, dict[str, type]] = {
+    "fit_summary": {
+        "estimator": str, "seasons": int, "marked_down_weeks": int, "elasticity": float, "lasting_elasticity": float,
+        "elasticity_error": float, "pooled_elasticity": float, "pooling_weight": float, "kappa": float,
+        "smearing": float, "full_display": float, "warning": str,
+    },
+    "coefficients": {"term": str, "value": float},
+    "week_factors": COUNTRY_TABLES["seasonality"],
+    "fitted": {"article_id": str, "week": int, "units": float, "forecast": float},
+}  # fmt: skip
+"""The columns of each stored table. Only `warning` may be None, and only `fitted` may be empty."""
+
+OUTLOOKS = {"dynamic": dynamic.outlook, "paper": two_stage.outlook}
+
+
+def _shown(panel: Panel, in_stock: FloatArray) -> FloatArray:
+    """(article,) how much of the stock is on display, as far as the last week tells.
+
+    Rates are per day on display, while `GroupDemand` sells from every position that has stock.
+    """
+    displayed = panel.latest(panel.displayed)
+    return np.where(displayed > 0, np.minimum(1, displayed / np.maximum(in_stock, 1e-9)), 1)
+
+
+@dataclass(frozen=True)
+class ClearanceModel:
+    summary: dict[str, Any]  # the row of `fit_summary`
+    response: Response
+    seasonality: pd.DataFrame
+    fitted: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The model as the frames of TABLES."""
+        frames = {
+            "fit_summary": pd.DataFrame([self.summary]),
+            "coefficients": pd.DataFrame(sorted(self.response.terms.items()), columns=["term", "value"]),
+            "week_factors": self.seasonality,
+            "fitted": self.fitted,
+        }
+        return {name: frames[name][list(columns)].reset_index(drop=True) for name, columns in TABLES.items()}
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
+        """The inverse of `tables`. Rows may come in any order, and other columns are ignored."""
+        summary = {name: tables["fit_summary"][name].iloc[0] for name in TABLES["fit_summary"]}
+        terms = {term: float(value) for term, value in tables["coefficients"][["term", "value"]].to_numpy()}
+        fitted = tables.get("fitted", pd.DataFrame(columns=list(TABLES["fitted"])))
+        return cls(
+            summary, Response(terms, float(summary["elasticity_error"])), tables["week_factors"], fitted
+        )
+
+    def demand(
+        self,
+        articles: pd.DataFrame,
+        weeks: pd.DataFrame,
+        positions: pd.DataFrame,
+        first_week: int,
+        starts_on: date,
+        days: ArrayLike,
+    ) -> GroupDemand:
+        """Demand for one season's `articles`, in their order, from clearance week `first_week` on.
+
+        `articles` and `weeks` are as for `fit_group`; `weeks` may be newer than the model. `positions` has
+        article_id, weight, on_hand and copies. `starts_on` is the first day of `first_week`, and `days` holds
+        the selling days left in each week.
+        """
+        terms, display = self.response.terms, float(self.summary["full_display"])
+        selling = np.asarray(days, dtype=float)
+        coming = first_week + np.arange(len(selling))
+        opens = pd.Timestamp(starts_on) - pd.Timedelta(weeks=first_week - 1)
+        panel = season_panel(weeks, articles, opens, self.seasonality, display)
+        outlook = OUTLOOKS[self.summary["estimator"]](self.response, panel, coming)
+
+        held = positions[positions["article_id"].isin(panel.ids) & (positions["on_hand"] > 0)]
+        held = held.sort_values(["article_id", "weight", "on_hand", "copies"])
+        article = panel.ids.get_indexer(pd.Index(held["article_id"])).astype(np.int64)
+        weights = held["weight"].to_numpy(float)
+        on_hand, copies = held["on_hand"].to_numpy(np.int64), held["copies"].to_numpy(np.int64)
+        count = len(panel.ids)
+        threshold = display * np.maximum(np.maximum(panel.positions, np.bincount(article, copies, count)), 1)
+        shown = _shown(panel, np.bincount(article, weights * copies, count).astype(float))
+
+        regular = articles["regular_price"].to_numpy(float)
+        gap = first_week - (panel.weeks[-1] if len(panel.weeks) else first_week)
+        calendar = calendar_week(opens.to_datetime64()) + coming - 1
+        return GroupDemand(
+            regular_price=regular,
+            base=outlook.base + (1 - terms["lag"]) * np.log(shown)[:, None],
+            exposure=selling * factors(self.seasonality, calendar) * outlook.smearing,
+            elasticity=outlook.elasticity,
+            broken=np.full(len(coming), terms["broken"]),
+            threshold=threshold,
+            lag=terms["lag"],
+            ageing=terms["ageing"],
+            last_log_rate=outlook.last_log_rate + np.log(shown),
+            last_price=np.round(regular * np.exp(panel.latest(panel.discount)), 2),
+            price_age=((panel.latest(panel.price_age) + gap) * (panel.latest(panel.discount) < 0)).astype(
+                np.int64
+            ),
+            article=article,
+            weights=weights,
+            on_hand=on_hand,
+            copies=copies,
+        )

@@ -1,0 +1,46 @@
+"""What either estimator learns about a group, and what it then expects of the articles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shelfwise.arrays import FloatArray
+
+FLATTEST = -0.05  # an elasticity above this is never planned on
+
+
+@dataclass(frozen=True)
+class Belief:
+    """A normal belief about the lasting elasticity."""
+
+    mean: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Response:
+    terms: dict[str, float]  # always: elasticity (one-week), lag, ageing (log kappa), broken, smearing
+    error: float  # of the lasting elasticity
+
+    @property
+    def lasting(self) -> float:
+        """The effect of a cut that stays, once the lagged term has passed it on in full."""
+        return self.terms["elasticity"] / (1 - self.terms["lag"])
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The fields of `GroupDemand` that differ between estimators, for some coming weeks."""
+
+    base: FloatArray  # (article, week)
+    elasticity: FloatArray  # (week,)
+    smearing: float
+    last_log_rate: FloatArray  # (article,)
+
+    def first_rate(
+        self, response: Response, discount: FloatArray, depth: FloatArray, age: FloatArray
+    ) -> FloatArray:
+        """(article,) equation 7 for the first of those weeks."""
+        terms = response.terms
+        log_rate = self.base[:, 0] + terms["lag"] * self.last_log_rate + self.elasticity[0] * discount
+        return self.smearing * np.exp(log_rate + terms["broken"] * depth + terms["ageing"] * age)

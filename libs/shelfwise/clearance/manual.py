@@ -1,0 +1,30 @@
+"""The markdown rule of a pricing committee (section 1.2): keep prices high, unless stock would be left over."""
+
+import numpy as np
+
+from shelfwise.arrays import FloatArray
+
+FIRST_CUTS = (0.2, 0.5)  # for stock that would just sell out at the regular price, and for four times as much
+RISKS = (1.25, 2.5)  # time to sell over time left, beyond which a category drops one step, and two
+
+
+def manual_prices(
+    price: FloatArray,
+    stock: FloatArray,
+    weekly_sales: FloatArray,
+    ladder: FloatArray,
+    weeks_left: int,
+    first: bool,
+) -> FloatArray:
+    """(article,) one group's next prices on the ascending ladder, from today's and the recent rate of sale.
+
+    Articles at one price move together, and a category that catches up with a cheaper one merges with it.
+    """
+    today, category = np.unique(price, return_inverse=True)
+    risk = np.bincount(category, stock) / np.maximum(np.bincount(category, weekly_sales), 1e-9) / weeks_left
+    highest = today * (1 - np.interp(risk, (1, 4), FIRST_CUTS)) if first else today
+    step = np.searchsorted(ladder, highest + 1e-9) - 1
+    if not first:
+        step -= np.searchsorted(RISKS, risk)
+    in_order = np.minimum.accumulate(step[::-1])[::-1]
+    return ladder[np.maximum(in_order, 0)][category]

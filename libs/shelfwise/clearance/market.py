@@ -1,0 +1,198 @@
+"""A simulated fashion retailer: a past season cleared by the manual rule, and a clearance under way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from math import isqrt
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.clearance.demand.aggregate import aggregate
+from shelfwise.clearance.manual import manual_prices
+from shelfwise.clearance.shoppers import KEY_SIZE, REGULAR_WEEKS, SIZES, WEEKDAYS, Shelves, Shoppers, Week
+from shelfwise.errors import InputError
+
+__all__ = ["Market", "Season", "aggregate", "draw_seasons", "market_tables", "simulate_market"]
+
+COUNTRIES = ("BE", "IE")
+GROUPS = ("knitwear", "shirts", "trousers")
+STARTS = {"2025-summer": pd.Timestamp("2025-07-07"), "2025-winter": pd.Timestamp("2026-01-05")}
+LADDER = np.array([4.99, 5.99, 7.99, 9.99, 12.99, 15.99, 19.99, 22.99, 25.99, 29.99, 39.99])
+SALVAGE_PRICE = 2.0
+WEEKS_GONE = 2
+REPETITIONS = 20
+
+
+@dataclass(frozen=True)
+class Season:
+    """One country's season as far as it has been played."""
+
+    country: str
+    name: str
+    shoppers: Shoppers
+    length: int  # weeks of clearance
+    played: tuple[Week, ...] = ()
+
+    @property
+    def shelves(self) -> Shelves:
+        return self.played[-1].after if self.played else self.shoppers.opening()
+
+    @property
+    def today(self) -> pd.Timestamp:
+        return STARTS[self.name] + pd.Timedelta(weeks=self.shelves.week - 1)
+
+    @property
+    def article_ids(self) -> list[str]:
+        return [f"{self.name[5].upper()}{number:05d}" for number in range(len(self.shoppers.group))]
+
+    def after(self, prices: FloatArray, rng: np.random.Generator) -> "Season":
+        """The season one week on, at these prices (article,)."""
+        return replace(self, played=(*self.played, self.shoppers.trade(self.shelves, prices, rng)))
+
+    def manual_prices(self) -> FloatArray:
+        """(article,) what the committee would charge in the coming week, judging by the last three days."""
+        now = self.shelves
+        prices = now.price.copy()
+        if now.week >= 1:
+            stock = now.stock.sum(axis=(1, 2)).astype(float)
+            rate = self.played[-1].units[-3:].sum(axis=(0, 2, 3)) * 7 / WEEKDAYS[-3:].sum()
+            for group in np.unique(self.shoppers.group):
+                own, left = self.shoppers.group == group, self.length - now.week + 1
+                prices[own] = manual_prices(prices[own], stock[own], rate[own], LADDER, left, now.week == 1)
+        return prices
+
+    def manually_until(self, week: int, rng: np.random.Generator) -> "Season":
+        season = self
+        while season.shelves.week < week:
+            season = season.after(season.manual_prices(), rng)
+        return season
+
+
+def draw_seasons(
+    rng: np.random.Generator, country: str, groups: int, articles: int = 18, stores: int = 4, length: int = 8
+) -> list[Season]:
+    """A country's past season, played to its end, and its current one, played to the eve of the clearance."""
+    tastes = rng.lognormal(rng.normal(0, 0.12), 0.15, groups)
+    weeks = np.arange(1 - REGULAR_WEEKS, length + 1)
+    seasons = []
+    for name, until in zip(STARTS, (length + 1, 1), strict=True):
+        crowd = 1 + 0.25 * (weeks >= 1) * 0.6 ** np.maximum(weeks - 1, 0)
+        christmas = 1 + 0.3 * np.isin(weeks, (-2, -1)) * name.endswith("winter")
+        traffic = crowd * christmas * rng.lognormal(0, 0.07, len(weeks))
+        shoppers = Shoppers.draw(rng, tastes, articles, stores, traffic)
+        seasons.append(Season(country, name, shoppers, length).manually_until(until, rng))
+    return seasons
+
+
+def _group_name(group: int) -> str:
+    line, kind = divmod(group, len(GROUPS))
+    return GROUPS[kind] + (f"-{line + 1}" if line else "")
+
+
+def _articles(season: Season) -> pd.DataFrame:
+    shoppers = season.shoppers
+    return pd.DataFrame(
+        {
+            "country": season.country,
+            "article_id": season.article_ids,
+            "product_group": [_group_name(group) for group in shoppers.group],
+            "season": season.name,
+            "regular_price": shoppers.regular_price,
+            "purchase_units": shoppers.bought.sum(axis=(1, 2)),
+            "introduced_on": STARTS[season.name] + pd.to_timedelta(7 * (shoppers.first_week - 1), unit="D"),
+        }
+    )
+
+
+def _daily(season: Season, countries: pd.Index, ids: pd.Index) -> pd.DataFrame:
+    on_hand = np.concatenate([week.on_hand for week in season.played], dtype=np.int32)
+    units = np.concatenate([week.units for week in season.played], dtype=np.int32)
+    days = np.arange(len(units)) - 7 * REGULAR_WEEKS
+    introduced = days[:, None] >= 7 * (season.shoppers.first_week - 1)
+    listed = np.broadcast_to(introduced[:, :, None, None], units.shape)
+    day, article, store, size = np.nonzero(listed)
+    stores = pd.Index([f"S{number + 1:03d}" for number in range(units.shape[2])])
+    coded = pd.Categorical.from_codes
+    return pd.DataFrame(
+        {
+            "country": coded(np.full(len(day), countries.get_loc(season.country)), countries),
+            "store_id": coded(store, stores),
+            "article_id": coded(ids.get_indexer(pd.Index(season.article_ids))[article], ids),
+            "size": coded(size, pd.Index(SIZES)),
+            "date": (STARTS[season.name] + pd.to_timedelta(days, unit="D"))[day],
+            "units": units[listed],
+            "on_hand": on_hand[listed],
+            "price": np.array([week.after.price for week in season.played])[day // 7, article],
+        }
+    )
+
+
+def market_tables(seasons: list[Season]) -> dict[str, pd.DataFrame]:
+    """The clearance job's input tables, as the retailer has recorded them so far."""
+    articles = pd.concat(map(_articles, seasons), ignore_index=True)
+    countries, ids = pd.Index(articles["country"].unique()), pd.Index(articles["article_id"].unique())
+    calendar = [
+        (
+            s.country,
+            s.name,
+            STARTS[s.name],
+            STARTS[s.name] + pd.Timedelta(days=7 * s.length - 1),
+            SALVAGE_PRICE,
+        )
+        for s in seasons
+    ]
+    return {
+        "articles": articles,
+        "daily": pd.concat([_daily(season, countries, ids) for season in seasons], ignore_index=True),
+        "calendar": pd.DataFrame(
+            calendar, columns=["country", "season", "starts_on", "ends_on", "salvage_price"]
+        ),
+        "ladder": pd.DataFrame(
+            [(c, price) for c in countries for price in LADDER], columns=["country", "price"]
+        ),
+        "key_sizes": pd.DataFrame(
+            {"product_group": articles["product_group"].unique(), "size": SIZES[KEY_SIZE]}
+        ),
+    }
+
+
+@dataclass(frozen=True)
+class Market:
+    tables: Mapping[str, pd.DataFrame]
+    as_of: date
+    current: tuple[Season, ...]
+
+    def true_revenue(self, prices: pd.DataFrame) -> float:
+        """Mean revenue of the remaining weeks and the salvage, at `prices` (country, article_id, week, price).
+
+        An article keeps its last price in any week that has no row.
+        """
+        revenue = 0.0
+        for season in self.current:
+            rng, now = np.random.default_rng(0), season.shelves
+            shelves = replace(now, stock=np.repeat(now.stock[None], REPETITIONS, axis=0))
+            own = prices[prices["country"] == season.country]
+            for week in range(now.week, season.length + 1):
+                listed = own[own["week"] == week].set_index("article_id")["price"].astype(float)
+                price = listed.reindex(season.article_ids).to_numpy()
+                before = shelves.stock
+                shelves = season.shoppers.trade(
+                    shelves, np.where(np.isnan(price), shelves.price, price), rng
+                ).after
+                revenue += (before - shelves.stock).sum(axis=(0, 2, 3)) @ shelves.price
+            revenue += SALVAGE_PRICE * shelves.stock.sum()
+        return float(revenue / REPETITIONS)
+
+
+def simulate_market(scale: int = 1, seed: int = 0) -> Market:
+    """About 200,000 daily rows for each unit of `scale`, which multiplies groups and stores."""
+    if scale < 1:
+        raise InputError(f"The scale is {scale}. Give a whole number of at least 1.")
+    wider = max(factor for factor in range(1, isqrt(scale) + 1) if scale % factor == 0)
+    rng, seasons = np.random.default_rng(seed), []
+    for country in COUNTRIES:
+        past, current = draw_seasons(rng, country, len(GROUPS) * scale // wider, stores=4 * wider)
+        seasons += [past, current.manually_until(WEEKS_GONE + 1, rng)]
+    return Market(market_tables(seasons), seasons[-1].today.date(), tuple(seasons[1::2]))

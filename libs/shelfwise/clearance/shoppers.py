@@ -1,0 +1,115 @@
+"""The true demand of the simulated market, which is deliberately not the fitted model.
+
+Shoppers buy below their reservation price, so the elasticity falls as the cut deepens. A fresh cut draws a
+short-lived crowd, fashions wander, and a store that runs out of the key size mostly hides the article.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import expit
+
+from shelfwise.arrays import FloatArray, IntArray
+
+SIZES = ("S", "M", "L")
+KEY_SIZE = 1
+REGULAR_PRICES = np.array([19.99, 25.99, 29.99, 39.99, 49.99])
+WEEKDAYS = np.array([0.75, 0.75, 0.85, 0.95, 1.2, 1.6, 0.9])  # from Monday, when every week starts
+REGULAR_WEEKS = 8
+SHOWN_WITHOUT_KEY_SIZE = 0.4  # the chance, each day
+BUZZ_KEPT = 0.5  # from one week to the next
+
+
+@dataclass(frozen=True)
+class Shelves:
+    """The state between two weeks. Leading axes, if any, are independent repetitions."""
+
+    week: int  # the coming one; 1 is the clearance's first
+    stock: IntArray  # (..., article, store, size)
+    price: FloatArray  # (article,)
+    buzz: FloatArray  # (article,) extra demand left from recent cuts, as a share
+
+
+@dataclass(frozen=True)
+class Week:
+    """What the tills and the stock system record in one week."""
+
+    on_hand: IntArray  # (day, ..., article, store, size) opening
+    units: IntArray  # the same
+    after: Shelves
+
+
+@dataclass(frozen=True)
+class Shoppers:
+    """One season in one country."""
+
+    group: IntArray  # (article,)
+    regular_price: FloatArray  # (article,)
+    first_week: IntArray  # (article,)
+    bought: IntArray  # (article, store, size)
+    interest: FloatArray  # (article, week) daily demand at the regular price, from the season's first week
+    share: FloatArray  # (article, store, size)
+    median: FloatArray  # (article,) reservation price, as a share of the regular price
+    spread: FloatArray  # (article,) of that logistic distribution
+
+    @classmethod
+    def draw(
+        cls, rng: np.random.Generator, tastes: FloatArray, articles: int, stores: int, traffic: FloatArray
+    ) -> Self:
+        """`articles` for each group's price sensitivity in `tastes` (group,), under this traffic (week,)."""
+        group = np.repeat(np.arange(len(tastes)), articles)
+        count, weeks = len(group), np.arange(len(traffic)) + 1 - REGULAR_WEEKS
+        tier = np.arange(count) % articles % len(REGULAR_PRICES)
+        first_week = rng.integers(0, 4, count) + weeks[0]
+        planned = stores * rng.lognormal(0, 0.4, count) * (REGULAR_PRICES[tier] / 30) ** -0.4
+        misjudged = rng.normal(0, 0.25, (len(tastes), len(REGULAR_PRICES)))[group, tier]
+        appeal = planned * rng.lognormal(misjudged, 0.3)
+        fashion = rng.normal(0, 0.08, (count, len(weeks))).cumsum(axis=1)
+        fading = (1 + np.maximum(weeks - first_week[:, None], 0) / 6) ** -rng.uniform(0.3, 0.9, (count, 1))
+        weather = rng.normal(0, 0.06, (len(tastes), len(weeks)))[group]
+        noise = rng.normal(0, 0.1, fashion.shape)
+        interest = appeal[:, None] * fading * traffic * np.exp(fashion + weather + noise)
+        usual = rng.dirichlet(np.full(stores, 8.0))[:, None] * np.array([0.28, 0.44, 0.28])
+        share = usual * rng.lognormal(0, 0.2, (count, stores, len(SIZES)))
+        sensitivity = (tastes * rng.lognormal(0, 0.08, len(tastes)))[group] * rng.lognormal(0, 0.1, count)
+        cover = 105 * rng.lognormal(0, 0.15, len(tastes))[group]  # days of planned demand that are bought
+        return cls(
+            group=group,
+            regular_price=REGULAR_PRICES[tier],
+            first_week=first_week,
+            bought=np.ceil((planned * cover)[:, None, None] * usual).astype(np.int64),
+            interest=interest * (weeks >= first_week[:, None]),
+            share=share / share.sum(axis=(1, 2), keepdims=True),
+            median=rng.normal(0.5, 0.04, count),
+            spread=0.23 / sensitivity,
+        )
+
+    def opening(self) -> Shelves:
+        return Shelves(1 - REGULAR_WEEKS, self.bought, self.regular_price, np.zeros(len(self.group)))
+
+    def daily_demand(
+        self, week: int, price: FloatArray, last_price: FloatArray, buzz: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Mean daily demand (..., article) with every size on display, and this week's buzz."""
+        buzz = np.maximum(BUZZ_KEPT * buzz, np.clip(1 - price / last_price, 0, 0.3))
+        willing = expit((self.median - price / self.regular_price) / self.spread)
+        lift = willing / expit((self.median - 1) / self.spread)
+        return self.interest[:, week + REGULAR_WEEKS - 1] * lift * (1 + buzz), buzz
+
+    def trade(self, shelves: Shelves, price: FloatArray, rng: np.random.Generator) -> Week:
+        """One week at these prices (article,)."""
+        demand, buzz = self.daily_demand(shelves.week, price, shelves.price, shelves.buzz)
+        stock, on_hand, units = shelves.stock, [], []
+        for weekday in WEEKDAYS:
+            shown = (stock[..., KEY_SIZE] > 0) | (rng.random(stock.shape[:-1]) < SHOWN_WITHOUT_KEY_SIZE)
+            pull = shown * rail_appeal(stock.sum(axis=-1)) * demand[:, None] * weekday
+            on_hand.append(stock)
+            units.append(np.minimum(stock, rng.poisson(pull[..., None] * self.share)))
+            stock = stock - units[-1]
+        return Week(np.array(on_hand), np.array(units), Shelves(shelves.week + 1, stock, price, buzz))
+
+
+def rail_appeal(units: IntArray | FloatArray) -> FloatArray:
+    """A thin rail catches fewer eyes."""
+    return 1 - 0.5 * np.exp(-units / 5)
