@@ -8,7 +8,7 @@ from shelfwise.errors import InputError
 if TYPE_CHECKING:
     from shelfwise_jobs.runtime.job import Job
 
-JOBS = ("launch", "assortment")
+JOBS = ("launch", "clearance", "assortment")
 
 
 def find_job(name: str) -> "Job":

@@ -11,6 +11,7 @@ import traceback
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -37,6 +38,7 @@ class Partition:
 
     key: dict[str, str]
     seed: int
+    as_of: date
     tables: Mapping[str, pd.DataFrame]
     shared: dict[Any, Any] = field(
         default_factory=dict
@@ -116,6 +118,7 @@ class Worker:
     leaving: Layout
     work: Callable[[Partition], Outcome]
     seed: int
+    as_of: date
     ticks: str | None  # a file that grows by a byte a partition, where the driver shares the tasks' disk
 
     def finished(self) -> int:
@@ -131,7 +134,9 @@ class Worker:
                 key = dict(zip(self.keys, values, strict=True))
                 tables = {name: groups.rows(key) for name, groups in inputs.items()}
                 started = time.perf_counter()
-                outcome, stacked = self._attempt(Partition(key, _seed(self.seed, values), tables, shared))
+                outcome, stacked = self._attempt(
+                    Partition(key, _seed(self.seed, values), self.as_of, tables, shared)
+                )
                 results += stacked
                 seconds = time.perf_counter() - started
                 statuses.append((*values, outcome.status, outcome.reason or None, outcome.gap, seconds))

@@ -50,7 +50,7 @@ def by_partition(
     ticks = (
         run.scratch.path() + ".progress" if run.engine.local and os.path.isdir(run.scratch.folder) else None
     )
-    worker = Worker(keys, arriving, leaving, work, run.settings.seed, ticks)
+    worker = Worker(keys, arriving, leaving, work, run.settings.seed, run.as_of, ticks)
     # An explicit count, because adaptive execution would coalesce these small, CPU-heavy groups into one task.
     grouped = stacked.repartition(count, BUCKET).groupBy(BUCKET)
     lazy = grouped.applyInPandas(lambda rows: worker(rows), leaving.ddl())

@@ -1,0 +1,17 @@
+# shelfwise run clearance --config conf/clearance.yaml ...    Every key is in docs/configuration.md.
+
+model:
+  estimator: dynamic         # or paper, the two-stage regression
+  prior_elasticity: -2       # what a first season, or a thin group, leans on
+
+rules:
+  max_price_points: 5
+  min_first_markdown: 0.3
+  min_stock_per_price: 20    # units behind each sign
+  # max_leftover_share: 0.1
+  # no_change_weeks: [4]
+  # locked_prices: {A0012: 29.95}
+
+overrides:
+  - where: {country: BE}
+    rules: {max_price_points: 4}

@@ -1,0 +1,158 @@
+"""The optimise stage: a markdown plan for each country and group."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.clearance.demand.model import TABLES, ClearanceModel
+from shelfwise.clearance.planning.checker import check_plan
+from shelfwise.clearance.planning.plan import MarkdownPlan, plan_markdowns
+from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.errors import Infeasible
+from shelfwise_jobs.clearance.prepare import articles_to_plan, history, stock_now
+from shelfwise_jobs.clearance.rates import ARTICLE
+from shelfwise_jobs.clearance.settings import ClearanceSettings
+from shelfwise_jobs.clearance.tables import CATEGORIES, PRICES, WEEKS, WHAT_IF
+from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
+from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.stages import partitioned_stage
+
+KEYS = ("country", "product_group", "season")
+
+
+@dataclass(frozen=True)
+class _Weeks:
+    """The weeks left of a clearance. The first and the last may be partial."""
+
+    numbers: IntArray
+    starts: pd.DatetimeIndex
+    days: FloatArray
+
+
+def _inputs(run: Run[ClearanceSettings], models: Frames) -> Frames:
+    past, stock = run.once(history), run.keep(stock_now(run))
+    articles = run.keep(articles_to_plan(run, stock))
+    if articles.isEmpty():
+        run.note(
+            f"No article in stock has a clearance that ends on or after {run.as_of}, so there is nothing to plan."
+        )
+    keys = articles.select(*KEYS, "article_id")
+    regular = past.articles.select(*ARTICLE, "regular_price")
+    return {
+        "articles": articles,
+        "positions": stock.join(keys, ARTICLE, how="inner"),
+        "weeks": past.weeks.join(regular, ARTICLE, how="inner"),
+        "plans": run["plans"].join(keys, ARTICLE, how="inner"),
+        "ladder": run["ladder"].withColumnRenamed("product_group", "only_for"),
+        **{name: frame for name, frame in models.items() if name != "fitted"},
+    }
+
+
+def _plan(settings: ClearanceSettings, group: Partition) -> Outcome:
+    articles, weeks = group["articles"], _weeks_left(group)
+    if group["fit_summary"].empty:
+        return _hold(articles, weeks, group.why_no_model())
+    rules, ladder, first = (
+        settings.overridden(settings.rules, group.key),
+        _ladder(group),
+        int(weeks.numbers[0]),
+    )
+    model = ClearanceModel.from_tables({name: group[name] for name in TABLES if name in group.tables})
+    history = group["weeks"].drop(columns="regular_price")
+    history = history[history["article_id"].isin(articles["article_id"])]
+    demand = model.demand(articles, history, group["positions"], first, weeks.starts[0], weeks.days)
+    plan = plan_markdowns(articles, demand, ladder, articles["salvage_price"][0], first, rules)
+    plan = _with_progress(plan, group["weeks"])
+    insist(check_plan(articles, plan.lines, ladder, first, rules))
+    what_if = pd.DataFrame(_what_if(plan, group["plans"], ladder, rules))
+    tables = {
+        "prices": _lines(plan, weeks),
+        "categories": plan.categories,
+        "weeks": plan.weeks,
+        "what_if": what_if,
+    }
+    return Outcome(tables, reason=model.summary["warning"] or "", gap=max(plan.gap, 0))
+
+
+def _weeks_left(group: Partition) -> _Weeks:
+    opens, closes = group["articles"]["starts_on"][0], group["articles"]["ends_on"][0]
+    offsets = np.arange(max(0, (pd.Timestamp(group.as_of) - opens).days), (closes - opens).days + 1)
+    numbers, days = np.unique(offsets // 7 + 1, return_counts=True)
+    return _Weeks(numbers, opens + pd.to_timedelta(7 * (numbers - 1), unit="D"), days.astype(float))
+
+
+def _ladder(group: Partition) -> FloatArray:
+    ladder = group["ladder"]
+    own = ladder["only_for"] == group.key["product_group"]
+    prices = ladder["price"][own if own.any() else ladder["only_for"].isna()]
+    if prices.empty:
+        raise Infeasible("The ladder has no price for this country and group. Add some.")
+    return np.unique(prices)
+
+
+def _with_progress(plan: MarkdownPlan, weeks: pd.DataFrame) -> MarkdownPlan:
+    """The plan's measures count from the clearance's start, so they need what it has done so far."""
+    gone = weeks[weeks["week"] >= 1]
+    if gone.empty:
+        return plan
+    opening = gone.sort_values("week").groupby("article_id").first()
+    return replace(
+        plan,
+        opening_stock=opening["stock"].sum(),
+        opening_value=opening["stock"] @ opening["regular_price"],
+        units_so_far=gone["units"].sum(),
+        income_so_far=gone["income"].sum(),
+    )
+
+
+def _lines(plan: MarkdownPlan, weeks: _Weeks) -> pd.DataFrame:
+    lines, count = plan.lines, len(weeks.numbers)
+
+    def salvage(units: FloatArray) -> FloatArray:
+        left = np.maximum(plan.demand.stock - units.sum(axis=1), 0).repeat(count)
+        return np.where(lines["week"] == weeks.numbers[-1], left * plan.salvage_price, 0)
+
+    return lines.assign(
+        week_starts_on=np.tile(weeks.starts, len(plan.articles)),
+        expected_income=lines["expected_revenue"] + salvage(plan.units),
+        current_income=lines["current_revenue"] + salvage(plan.current_units),
+    )
+
+
+def _hold(articles: pd.DataFrame, weeks: _Weeks, reason: str) -> Outcome:
+    lines = articles.merge(pd.DataFrame({"week": weeks.numbers, "week_starts_on": weeks.starts}), how="cross")
+    unknown = {column.name: np.nan for column in PRICES.columns if column.blanks}
+    return Outcome(
+        {"prices": lines.assign(price=lines["current_price"], reason=f"Held. {reason}", **unknown)},
+        "held",
+        reason,
+    )
+
+
+def _what_if(
+    best: MarkdownPlan, plans: pd.DataFrame, ladder: FloatArray, rules: MarkdownRules
+) -> Iterator[dict[str, object]]:
+    last = best.first_week + best.prices.shape[1] - 1
+    for name, rows in plans.groupby(plans["plan"].fillna("manager")):
+        given = (
+            rows.pivot_table("price", "article_id", "week").reindex(columns=range(1, last + 1)).ffill(axis=1)
+        )
+        prices = given.reindex(best.articles["article_id"]).loc[:, best.first_week :].to_numpy(float)
+        named = best.articles[["article_id"]].isin(set(rows["article_id"])).to_numpy()
+        otherwise = np.where(named, best.articles[["current_price"]], best.prices)
+        plan = replace(best, prices=np.where(np.isnan(prices), otherwise, prices))
+        broken = {rule.rule for rule in check_plan(best.articles, plan.lines, ladder, best.first_week, rules)}
+        yield {
+            "plan": name,
+            "expected_income": plan.revenue,
+            "optimum_income": best.revenue,
+            "leftover_units": plan.leftover_units,
+            "broken_rules": ", ".join(sorted(broken)) or None,
+        }
+
+
+OPTIMIZE = partitioned_stage("groups", KEYS, (WHAT_IF, WEEKS, CATEGORIES, PRICES), _inputs, _plan)

@@ -1,0 +1,23 @@
+"""A simulated fashion chain, early in its clearance, to try the job on."""
+
+from functools import partial
+
+import pandas as pd
+
+from shelfwise.clearance.market import Market, simulate_market
+from shelfwise_jobs.runtime.job import Sample
+from shelfwise_jobs.runtime.price_report import change
+from shelfwise_jobs.runtime.report import Figure
+
+
+def simulate(scale: int, seed: int) -> Sample:
+    market = simulate_market(scale, seed)
+    return Sample(market.tables, market.as_of, judge=partial(_judge, market))
+
+
+def _judge(market: Market, prices: pd.DataFrame) -> list[Figure]:
+    return [
+        change(
+            "Income against today's prices", market.true_revenue(prices), market.true_revenue(prices.iloc[:0])
+        )
+    ]

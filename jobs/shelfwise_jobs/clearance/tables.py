@@ -1,0 +1,170 @@
+"""The clearance job's table contracts."""
+
+from shelfwise.clearance.demand.model import TABLES
+from shelfwise_jobs.runtime.contracts import Column, Reference, RowRule, Table, working_table
+
+_COUNTRY = Column("country", "text", "The country, or any market with its own prices.")
+_GROUP = Column("product_group", "text", "Articles that are priced together.")
+_SEASON = Column("season", "text", "The selling season.")
+_ARTICLE = Column("article_id", "text", "The article, in all its sizes.")
+_STORE = Column("store_id", "text", "The store.")
+_SIZE = Column("size", "text", "The size, or size and colour.")
+_WEEK = Column("week", "integer", "1 is the clearance's first.", at_least=1)
+_PRICE = Column("price", "money", "The price.", above=0)
+_REGULAR = Column("regular_price", "money", "Before any markdown.", above=0)
+_KNOWN_ARTICLE = (Reference("articles", ("country", "article_id")),)
+
+CALENDAR = Table(
+    "calendar",
+    "Each season's clearance. Those under way are planned or, where none is, a country's next.",
+    (
+        _COUNTRY,
+        _SEASON,
+        Column("starts_on", "date", "The first day of the clearance, and of each of its weeks."),
+        Column("ends_on", "date", "Its last day."),
+        Column("salvage_price", "money", "What a leftover unit fetches; negative if it costs to be rid of."),
+    ),
+    key=("country", "season"),
+    rules=(RowRule("ends_on >= starts_on", "ends_on", "that are before starts_on"),),
+)
+ARTICLES = Table(
+    "articles",
+    "This season's articles, and past seasons' to learn from.",
+    (
+        *(_COUNTRY, _ARTICLE, _GROUP, _SEASON, _REGULAR),
+        Column("purchase_units", "number", "Bought for the whole season.", at_least=0),
+        Column("introduced_on", "date", "Its first day in stores."),
+    ),
+    key=("country", "article_id"),
+    references=(Reference("calendar", ("country", "season")),),
+)
+DAILY = Table(
+    "daily",
+    "Each size in each store each day, sold or not. A day with no row counts as not on display.",
+    (
+        *(_COUNTRY, _STORE, _ARTICLE, _SIZE),
+        Column("date", "date", "The day."),
+        Column("units", "integer", "Sold, net of returns."),
+        Column("on_hand", "integer", "Opening stock. Negative counts as none."),
+        Column("price", "money", "As charged. Zero or empty counts as unknown.", blanks=True, at_least=0),
+    ),
+    key=("country", "store_id", "article_id", "size", "date"),
+    references=_KNOWN_ARTICLE,
+    observed_on="date",
+)
+LADDER = Table(
+    "ladder",
+    "The prices that a markdown may use.",
+    (
+        _COUNTRY,
+        _PRICE,
+        Column("product_group", "text", "A group with rows of its own uses only those.", optional=True),
+    ),
+    references=(Reference("calendar", ("country",)),),
+)
+KEY_SIZES = Table(
+    "key_sizes", "Sizes without which a store takes an article off display.", (_GROUP, _SIZE), optional=True
+)
+STOCK = Table(
+    "stock",
+    "All stock at the as-of date. Without it, that is the last opening stock less that day's sales.",
+    (_COUNTRY, _STORE, _ARTICLE, _SIZE, Column("on_hand", "integer", "Negative counts as none.")),
+    key=("country", "store_id", "article_id", "size"),
+    optional=True,
+    references=_KNOWN_ARTICLE,
+)
+PLANS = Table(
+    "plans",
+    "Managers' own plans, to value beside the optimum. A price stands until the plan changes it, and an article "
+    "that it does not name follows the optimum.",
+    (
+        _COUNTRY,
+        _ARTICLE,
+        _WEEK,
+        _PRICE,
+        Column("plan", "text", "A name, if there are several.", optional=True),
+    ),
+    key=("country", "article_id", "week", "plan"),
+    optional=True,
+    references=_KNOWN_ARTICLE,
+)
+INPUTS = (CALENDAR, ARTICLES, DAILY, LADDER, KEY_SIZES, STOCK, PLANS)
+
+_MODEL_DOCS = {
+    "fit_summary": "Each group's elasticity, how sure it is, and how much of it was pooled.",
+    "coefficients": "The terms of the demand model.",
+    "week_factors": "The country's seasonality.",
+    "fitted": "This season's week-ahead forecasts beside what sold.",
+}
+_FITTED_BY = {"country": str, "product_group": str}
+MODELS = tuple(working_table(name, _FITTED_BY | TABLES[name], _MODEL_DOCS[name]) for name in TABLES)
+
+
+def _forecast(name: str, doc: str, money: bool = False) -> Column:
+    return Column(name, "money" if money else "number", doc, blanks=True, at_least=None if money else -1e-6)
+
+
+_PARTITION = (_COUNTRY, _GROUP, _SEASON)
+_STOCK = _forecast("stock", "Expected at the start of the week.")
+_EXPECTED = (
+    _forecast("expected_units", "In the week; empty for a group that is held."),
+    _forecast("expected_revenue", "From those units.", money=True),
+)
+CATEGORIES = Table(
+    "categories",
+    "The plan as store signs: the articles between two regular prices, at one price.",
+    (
+        *(*_PARTITION, _WEEK, _PRICE),
+        Column("lowest_regular_price", "money", "Of the articles at this price."),
+        Column("highest_regular_price", "money", "Of the articles at this price."),
+        Column("articles", "integer", "How many."),
+        *(_STOCK, *_EXPECTED),
+    ),
+    key=("country", "product_group", "season", "week", "price"),
+)
+WEEKS = Table(
+    "weeks",
+    "The paper's measures of a clearance, as expected of the plan.",
+    (
+        *(*_PARTITION, _WEEK),
+        Column(
+            "realised_income",
+            "number",
+            "Income so far over the opening stock at regular prices.",
+            blanks=True,
+        ),
+        _forecast("fraction_sold", "Of the opening stock, by the week's end."),
+        _forecast("average_price", "Over the week's opening stock.", money=True),
+        Column("price_points", "integer", "Different prices on show."),
+    ),
+    key=("country", "product_group", "season", "week"),
+)
+WHAT_IF = Table(
+    "what_if",
+    "Each of `plans` beside the optimum, with salvage.",
+    (
+        *_PARTITION,
+        Column("plan", "text", "Its name."),
+        Column("expected_income", "money", "Of this plan."),
+        Column("optimum_income", "money", "Of the recommended one."),
+        Column("leftover_units", "number", "Expected of this plan."),
+        Column("broken_rules", "text", "The rules that it breaks.", blanks=True),
+    ),
+)
+PRICES = Table(
+    "prices",
+    "Each article in stock, in every remaining week. Act on the first, and plan again next week.",
+    (
+        *(_COUNTRY, _GROUP, _ARTICLE, _WEEK, _REGULAR, _PRICE, *_EXPECTED, _SEASON),
+        Column("week_starts_on", "date", "The week's first day."),
+        Column("current_price", "money", "As last charged.", above=0),
+        _STOCK,
+        _forecast("current_units", "Expected if today's price stood to the end."),
+        _forecast("expected_income", "Revenue, and in the last week the salvage too.", money=True),
+        _forecast("current_income", "The same if today's price stood.", money=True),
+        Column("reason", "text", "The change and its outlook."),
+    ),
+    key=("country", "article_id", "week"),
+    references=_KNOWN_ARTICLE,
+    rules=(RowRule("price <= current_price + 0.001", "price", "that are above today's"),),
+)
