@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.clearance.planning.lattice import best_chain
+from shelfwise.clearance.planning.chain import Reach, best_chain, prune, whole_reach
 from shelfwise.clearance.planning.limits import (
     leftover_limit,
     price_point_limit,
@@ -22,6 +22,7 @@ from shelfwise.solvers import linear_program
 LEFTOVERS, PRICE_POINTS = 0, 1  # their places among the limits
 STEEPEST = 100.0  # the largest multiplier, in units of the group's revenue
 ROUNDING = 1e-9
+LIGHTEST_PASS = 0.2  # the work counted for a pass, however much is pruned
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Branch:
     """A part of the search."""
 
     links: NDArray[np.bool_]  # (cluster - 1, stage + 1) for how many stages neighbours may stay apart
+    reach: Reach
     splits: tuple[tuple[int, int, int, bool], ...] = ()  # cluster, stage, step, whether at most that step
 
 
@@ -53,12 +55,11 @@ class Search:
     """Finds the best plan on a lattice to a relative `gap`, in about `passes` runs of the programme."""
 
     def __init__(self, problem: Problem, values: PathValues, gap: float, passes: int) -> None:
-        self.problem, self.values, self.gap, self.passes = problem, values, gap, passes
+        self.problem, self.values, self.gap, self.passes = problem, values, gap, float(passes)
         self.limits = [leftover_limit(problem, values), price_point_limit(problem, values)]
         self.known: set[tuple[int, int, int]] = set()
         self.pool: dict[bytes, Candidate] = {}
         self.best: Candidate | None = None
-        self.scratch = np.empty_like(values.revenue)
         self.scale = max(float(np.abs(np.nan_to_num(values.revenue.max(axis=1), neginf=0)).sum()), 1e-9)
         # No plan earns less, so a bound below this proves that a branch is empty.
         self.floor = min(problem.salvage_price, 0) * float(problem.demand.stock.sum()) - 1e-3 * self.scale
@@ -71,7 +72,8 @@ class Search:
     def run(self) -> float:
         """Fill `best`, and return a bound on every plan: minus infinity if there is provably none."""
         order, closed = count(1), -np.inf
-        queue = [(-np.inf, 0, Branch(np.ones(self.limits[0].links.shape, bool)), np.zeros(2))]
+        root = Branch(np.ones(self.limits[0].links.shape, bool), whole_reach(self.values.revenue))
+        queue = [(-np.inf, 0, root, np.zeros(2))]
         visits = 0
         while queue and self.passes > 0 and -queue[0][0] > self.enough:
             inherited, _, branch, multipliers = heapq.heappop(queue)
@@ -79,7 +81,12 @@ class Search:
             if bound > self.enough and mix and (self.best is None or visits % 8 == 0):
                 self._repair(branch, multipliers, mix[0][1])
             visits += 1
-            children = self._divide(branch, mix) if bound > self.enough and mix else []
+            children = []
+            if bound > self.enough and mix:
+                worth, links, constant = self._relax(branch, multipliers)
+                reach = prune(self.values.lattice, branch.reach, worth, links, self.enough - constant)
+                closed = max(closed, self.enough)  # what was pruned earns no more
+                children = self._divide(replace(branch, reach=reach), mix)
             if not children:
                 closed = max(closed, bound)
             for child in children:
@@ -89,21 +96,27 @@ class Search:
             return max(bound, self.best.revenue)
         return bound if bound > self.floor else -np.inf
 
-    def _price(self, branch: Branch, multipliers: FloatArray) -> tuple[float, Candidate | None]:
-        """The Lagrangian bound of a branch, and the plan that attains it."""
-        self.passes -= 1
-        values, lattice, constant = self.scratch, self.values.lattice, 0.0
-        values[:] = self.values.revenue
+    def _relax(self, branch: Branch, multipliers: FloatArray) -> tuple[list[FloatArray], FloatArray, float]:
+        """The chain programme's values and links with the limits priced in, and the constant left over."""
+        own, constant = branch.reach.own, 0.0
+        worth = [row.take(paths) for row, paths in zip(self.values.revenue, own, strict=True)]
         links = np.where(branch.links, 0, -np.inf)
         for index in np.flatnonzero(multipliers):
             limit, weight = self.limits[index], multipliers[index]
             constant += weight * limit.constant
             links += weight * limit.links
             for cluster, term in limit.terms.items():
-                values[cluster] += weight * term
+                worth[cluster] += weight * term.take(own[cluster])
         for cluster, stage, step, side in branch.splits:
-            values[cluster, (lattice.steps[:, stage] <= step) != side] = -np.inf
-        total, paths = best_chain(lattice, values, links)
+            worth[cluster][(self.values.lattice.steps[own[cluster], stage] <= step) != side] = -np.inf
+        return worth, links, constant
+
+    def _price(self, branch: Branch, multipliers: FloatArray) -> tuple[float, Candidate | None]:
+        """The Lagrangian bound of a branch, and the plan that attains it."""
+        in_play = sum(len(paths) for paths in branch.reach.own) / self.values.revenue.size
+        self.passes -= max(in_play, LIGHTEST_PASS)
+        worth, links, constant = self._relax(branch, multipliers)
+        total, paths = best_chain(self.values.lattice, branch.reach, worth, links)
         return total + constant, self._record(paths) if total > -np.inf else None
 
     def _record(self, paths: IntArray) -> Candidate:

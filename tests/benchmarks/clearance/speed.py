@@ -1,0 +1,83 @@
+"""The markdown planner beside the paper's programme, on simulated groups with every rule on."""
+
+import json
+import resource
+import sys
+import time
+
+import numpy as np
+
+from shelfwise.clearance.planning.checker import check_plan
+from shelfwise.clearance.planning.plan import plan_markdowns, value_plan
+from shelfwise.clearance.planning.reference import reference_plan
+from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.errors import RuleBroken, ShelfwiseError
+from tests.libs.clearance.planning.groups import random_group
+
+CASES, SALVAGE = 20, 3.0
+
+
+def case(seed, clusters=15, prices=12, weeks=8):
+    """The planner's arguments. Odd seeds have a no-change week, and every fourth a locked price."""
+    articles, demand, ladder = random_group(100 + seed, clusters, prices, weeks)
+    rules = MarkdownRules(
+        min_stock_per_price=(0.04, 0.06, 0.08)[seed % 3] * demand.stock.sum(),
+        max_leftover_share=(0.2, 0.15, 0.25, 0.2, 0.25)[seed % 5],
+        no_change_weeks=(5,) * (seed % 2),
+        locked_prices={articles["article_id"].iloc[-1]: ladder[2]} if seed % 4 == 3 else {},
+    )
+    return articles, demand, ladder, SALVAGE, 1, rules
+
+
+def timed(arguments):
+    """CPU seconds, gap and revenue of a checked plan."""
+    start = time.process_time()
+    plan = plan_markdowns(*arguments)
+    seconds = time.process_time() - start
+    if broken := check_plan(arguments[0], plan.lines, arguments[2], 1, arguments[-1]):
+        raise RuleBroken(str(broken[0]))
+    return seconds, plan.gap, plan.revenue
+
+
+def reference():
+    """The paper's programme on the first case, stopped at a gap of 0.1% or after 120 s."""
+    arguments, start = case(0), time.process_time()
+    try:
+        found = reference_plan(*arguments, seconds=120)
+    except ShelfwiseError as error:
+        return {"reference_seconds": time.process_time() - start, "reference_failure": str(error)}
+    return {
+        "reference_seconds": time.process_time() - start,
+        "reference_gap": 1 - found.outcome.value / found.outcome.bound,
+        "reference_revenue": value_plan(*arguments[:2], found.prices, SALVAGE, 1).revenue,
+    }
+
+
+def planner():
+    """Gaps, times and peak memory, with the kernels already compiled."""
+    plan_markdowns(*case(0, 6, 8, 4), gap=0)
+    seconds, gaps, revenues = np.array([timed(case(seed)) for seed in range(CASES)]).T
+    large_seconds, large_gap, _ = timed(case(0, 30, 20, 12))
+    return {
+        "first_seconds": seconds[0],
+        "first_revenue": revenues[0],
+        "median_seconds": np.median(seconds),
+        "mean_seconds": seconds.mean(),
+        "worst_seconds": seconds.max(),
+        "share_within_0.1_percent": np.mean(gaps <= 1e-3),
+        "worst_gap": gaps.max(),
+        "large_seconds": large_seconds,
+        "large_gap": large_gap,
+        "peak_megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        / (2**20 if sys.platform == "darwin" else 2**10),
+    }
+
+
+def measure() -> dict:
+    """Both, and the ratio of their times on the case they share."""
+    figures = planner() | reference()
+    return figures | {"speedup": figures["reference_seconds"] / figures["first_seconds"]}
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure()))

@@ -1,0 +1,166 @@
+from dataclasses import replace
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+import pytest
+
+from shelfwise.clearance.planning.checker import check_plan
+from shelfwise.clearance.planning.plan import plan_markdowns, value_plan
+from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.errors import Infeasible, InputError
+from tests.libs.clearance.planning.groups import random_group
+
+SALVAGE = 3.0
+
+
+def brute_force(articles, demand, ladder, first_week, rules):
+    """The best revenue that the checker accepts, for one article a cluster; None if it accepts none."""
+    count, weeks = demand.base.shape
+    today = articles["current_price"].to_numpy()
+    paths = np.array(list(combinations_with_replacement(sorted({*ladder, *today}, reverse=True), weeks)))
+    units = np.array([demand.play(np.tile(path, (count, 1))) for path in paths])
+    worth = ((paths[:, None] - SALVAGE) * units).sum(axis=2)
+    own = [np.flatnonzero((np.isin(paths, [*ladder, now]) & (paths <= now)).all(axis=1)) for now in today]
+    plans = np.array(list(product(*own)))
+    steps = np.diff(paths[plans], axis=1)
+    plans = plans[(steps <= 0).all(axis=(1, 2)) & (np.diff(1 * (steps == 0)) >= 0).all(axis=(1, 2))]
+    chosen, sales = paths[plans], units[plans, np.arange(count)]  # (plan, article, week)
+    stock = demand.stock[:, None] - sales.cumsum(axis=2) + sales
+    together = chosen[:, :, None] == chosen[:, None]
+    free = ~np.isin(first_week + np.arange(weeks), rules.no_change_weeks)
+    early = np.arange(weeks) < weeks - rules.min_stock_waived_weeks
+    thin = ((together * stock[:, None]).sum(axis=2) < rules.min_stock_per_price).any(axis=1) & early
+    points = 1 + (np.diff(chosen, axis=1) != 0).sum(axis=1)
+    bad = ((points > rules.max_price_points) | (thin & (points > 1)))[:, free].any(axis=1)
+    bad |= np.diff(chosen)[:, :, ~free[1:]].any(axis=(1, 2))
+    bad |= 1 - sales.sum(axis=(1, 2)) / demand.stock.sum() > (rules.max_leftover_share or 1)
+    for name, price in rules.locked_prices.items():
+        bad |= (chosen[:, list(articles["article_id"]).index(name)] != price).any(axis=1)
+    if first_week == 1:
+        bad |= (chosen[:, :, 0] > (1 - rules.min_first_markdown) * today).any(axis=1)
+    plans = plans[~bad]
+    for choice in plans[np.argsort(-worth[plans, np.arange(count)].sum(axis=1))]:
+        plan = value_plan(articles, demand, paths[choice], SALVAGE, first_week)
+        if not check_plan(articles, plan.lines, ladder, first_week, rules):
+            return plan.revenue
+    return None
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_matches_brute_force_under_every_rule(seed):
+    random, ladder = np.random.default_rng(seed), np.array([11.0, 15.0, 22.0, 30.0])
+    first_week = 1 + seed % 2
+    articles, demand, _ = random_group(seed, 3, 4, 3, 1, [30, 22, 16] if first_week > 1 else None)
+    rules = MarkdownRules(
+        max_price_points=random.choice([1, 2, 3, 3]),
+        min_stock_per_price=random.choice([0, 0.12, 0.2, 0.3]) * demand.stock.sum(),
+        min_stock_waived_weeks=random.integers(2),
+        max_leftover_share=[None, 0.1, 0.15, 0.25][random.integers(4)],
+        no_change_weeks=[(), (), (2,), (3,)][random.integers(4)],
+        locked_prices={"A1": 22} if seed % 5 == 0 else {},
+    )
+    best = brute_force(articles, demand, ladder, first_week, rules)
+    if best is None:
+        with pytest.raises(Infeasible):
+            plan_markdowns(articles, demand, ladder, SALVAGE, first_week, rules, gap=0)
+    else:
+        plan = plan_markdowns(articles, demand, ladder, SALVAGE, first_week, rules, gap=0)
+        assert plan.revenue == pytest.approx(best, rel=1e-6)
+        assert plan.gap < 1e-5
+        assert not check_plan(articles, plan.lines, ladder, first_week, rules)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_fallback_is_feasible_and_its_bound_covers_the_optimum(seed):
+    articles, demand, ladder = random_group(seed, 5, 9, 6, 2)
+    rules = MarkdownRules(max_price_points=3 + seed, no_change_weeks=(3,) * (seed % 2))
+    exact = plan_markdowns(articles, demand, ladder, SALVAGE, 1, rules, gap=0)
+    narrowed = plan_markdowns(articles, demand, ladder, SALVAGE, 1, rules, max_cells=12_000)
+    assert not check_plan(articles, narrowed.lines, ladder, 1, rules)
+    assert 0.98 * exact.revenue <= narrowed.revenue <= exact.revenue * (1 + 1e-6)
+    assert narrowed.bound > exact.revenue
+
+
+@pytest.mark.parametrize(
+    ("current", "ladder", "first_week", "settings"),
+    [
+        ([33.3, 21.1, 12.3], [10, 15, 20], 3, {}),  # off the ladder
+        ([15, 30, 20], [10, 15, 20, 30], 3, {}),  # out of order
+        ([20, 20, 10], [10, 15, 20], 3, {"no_change_weeks": (3, 4, 5, 6)}),
+        (None, [18, 30, 50], 1, {}),  # nothing 20% below the cheapest
+        (None, [25, 30, 50], 1, {}),  # nothing below it at all
+        (None, [1, 2, 15, 30], 1, {"min_stock_per_price": 1e6}),  # below salvage; under the minimum
+        (None, np.arange(1, 120) - 0.01, 1, {}),
+    ],
+)
+def test_untidy_groups_get_a_plan_within_the_rules(current, ladder, first_week, settings):
+    articles, demand, _ = random_group(0, 3, 4, 4, 2, current)
+    rules = MarkdownRules(**settings)
+    plan = plan_markdowns(articles, demand, ladder, SALVAGE, first_week, rules)
+    assert not check_plan(articles, plan.lines, ladder, first_week, rules)
+    assert plan.prices.min() > SALVAGE
+
+
+def test_a_sold_out_group_earns_nothing():
+    articles, demand, ladder = random_group(0, 3, 4, 3)
+    empty = replace(
+        demand, **{f: getattr(demand, f)[:0] for f in ("article", "weights", "on_hand", "copies")}
+    )
+    assert plan_markdowns(articles, empty, ladder, SALVAGE, 1, MarkdownRules()).revenue == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "named"),
+    [
+        ({"max_leftover_share": 0}, "max_leftover_share"),
+        ({"no_change_weeks": (1,)}, "no_change_weeks.*min_first_markdown"),
+        ({"locked_prices": {"A0": 99}}, "locked_prices.*never rise"),
+        ({"locked_prices": {"A0": 50}, "max_price_points": 1}, "max_price_points.*locked_prices"),
+    ],
+)
+def test_clashing_rules_are_named(settings, named):
+    articles, demand, ladder = random_group(0, 3, 4, 3)
+    with pytest.raises(Infeasible, match=named):
+        plan_markdowns(articles, demand, ladder, SALVAGE, 1, MarkdownRules(**settings))
+
+
+def test_a_managers_plan_is_valued_with_the_seasons_metrics():
+    articles, demand, _ = random_group(0, 2, 4, 2)
+    prices = np.tile([15.0, 10.0], (8, 1))
+    so_far = {"opening_stock": 5e3, "opening_value": 1e5, "units_so_far": 100, "income_so_far": 900}
+    plan, units = value_plan(articles, demand, prices, SALVAGE, 3, **so_far), demand.play(prices)
+    revenue = (prices * units).sum() + SALVAGE * (demand.stock.sum() - units.sum())
+    assert plan.weeks.iloc[-1].tolist() == pytest.approx(
+        [4, (900 + revenue) / 1e5, (100 + units.sum()) / 5e3, 10, 1]
+    )
+    assert plan.categories["expected_units"].tolist() == pytest.approx(units.sum(axis=0))
+    with pytest.raises(InputError, match="every article"):
+        value_plan(articles, demand, prices[:, :1], SALVAGE, 3)
+
+
+@pytest.mark.parametrize(
+    ("prices", "settings", "rule"),
+    [
+        ([[31, 30], [15, 10]], {}, "ladder"),
+        ([[30, 30], [10, 15]], {}, "never_rise"),
+        ([[30, 10], [15, 15]], {}, "order"),
+        ([[15, 15], [15, 10]], {}, "stay_merged"),
+        ([[30, 30], [18, 10]], {}, "min_first_markdown"),
+        ([[30, 30], [15, 10]], {"max_price_points": 1}, "max_price_points"),
+        ([[30, 30], [15, 10]], {"no_change_weeks": (2,)}, "no_change_weeks"),
+        ([[30, 30], [15, 10]], {"locked_prices": {"A1": 15}}, "locked_prices"),
+        ([[30, 30], [15, 10]], {"max_leftover_share": 0.01}, "max_leftover_share"),
+        (
+            [[30, 30], [15, 10]],
+            {"min_stock_per_price": 1e5, "min_stock_waived_weeks": 1},
+            "min_stock_per_price",
+        ),
+    ],
+)
+def test_the_checker_finds_each_broken_rule(prices, settings, rule):
+    articles, demand, _ = random_group(0, 2, 4, 2, 1)
+    lines, ladder = value_plan(articles, demand, prices, SALVAGE, 1).lines, [10, 15, 18, 30]
+    assert {broken.rule for broken in check_plan(articles, lines, ladder, 1, MarkdownRules(**settings))} == {
+        rule
+    }
+    assert check_plan(articles, lines[1:], ladder, 1, MarkdownRules())[0].rule == "complete"
