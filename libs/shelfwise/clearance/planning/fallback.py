@@ -64,7 +64,7 @@ def _cluster_bound(problem: Problem, curves: SalesCurves, cluster: int, bands: i
     regular = demand.regular_price[members]
 
     def sold(wanted: FloatArray) -> FloatArray:
-        return np.column_stack([curves.sold(a, wanted[:, i]) for i, a in enumerate(members)])
+        return np.column_stack([curves.sold(int(a), wanted[:, i]) for i, a in enumerate(members)])
 
     for week, allowed in enumerate(problem.allowed[cluster]):
         moves = step[:, None] <= np.arange(len(prices))

@@ -3,6 +3,8 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import plan_markdowns, value_plan
@@ -164,3 +166,32 @@ def test_the_checker_finds_each_broken_rule(prices, settings, rule):
         rule
     }
     assert check_plan(articles, lines[1:], ladder, 1, MarkdownRules())[0].rule == "complete"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pruning_loses_no_better_plan(seed, monkeypatch):
+    articles, demand, ladder = random_group(seed, 7, 8, 5, 1)
+    minimum = 0.12 * demand.stock.sum()
+    rules = MarkdownRules(max_price_points=4, min_stock_per_price=minimum, max_leftover_share=0.15)
+    pruned = plan_markdowns(articles, demand, ladder, SALVAGE, 1, rules, gap=0)
+    monkeypatch.setattr("shelfwise.clearance.planning.search.prune", lambda lattice, reach, *rest: reach)
+    whole = plan_markdowns(articles, demand, ladder, SALVAGE, 1, rules, gap=0)
+    assert pruned.gap < 1e-6
+    assert pruned.revenue >= whole.revenue * (1 - 1e-6)
+
+
+@given(
+    current=st.lists(st.sampled_from([9.5, 10, 15, 17.3, 20, 45]), min_size=4, max_size=4),
+    first_week=st.integers(1, 3),
+    weeks=st.integers(1, 4),
+    cap=st.integers(1, 4),
+    minimum=st.sampled_from([0, 150, 400, 1e5]),
+    still=st.sets(st.integers(2, 6)),
+)
+def test_any_prices_today_lead_to_a_plan_within_the_rules(current, first_week, weeks, cap, minimum, still):
+    articles, demand, _ = random_group(1, 4, 4, weeks, 1, current)
+    ladder = [5, 10, 15, 20, 30]
+    rules = MarkdownRules(max_price_points=cap, min_stock_per_price=minimum, no_change_weeks=tuple(still))
+    plan = plan_markdowns(articles, demand, ladder, SALVAGE, first_week, rules)
+    assert not check_plan(articles, plan.lines, ladder, first_week, rules)
+    assert 0 <= plan.gap <= 1e-3
