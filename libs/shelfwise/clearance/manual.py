@@ -4,7 +4,8 @@ import numpy as np
 
 from shelfwise.arrays import FloatArray
 
-FIRST_CUTS = (0.2, 0.5)  # for stock that would just sell out at the regular price, and for four times as much
+FIRST_CUTS = (0.2, 0.5)
+FIRST_RISKS = (3, 12)  # time to sell at the regular price over the clearance's length, for each of those cuts
 RISKS = (1.25, 2.5)  # time to sell over time left, beyond which a category drops one step, and two
 
 
@@ -22,7 +23,7 @@ def manual_prices(
     """
     today, category = np.unique(price, return_inverse=True)
     risk = np.bincount(category, stock) / np.maximum(np.bincount(category, weekly_sales), 1e-9) / weeks_left
-    highest = today * (1 - np.interp(risk, (1, 4), FIRST_CUTS)) if first else today
+    highest = today * (1 - np.interp(risk, FIRST_RISKS, FIRST_CUTS)) if first else today
     step = np.searchsorted(ladder, highest + 1e-9) - 1
     if not first:
         step -= np.searchsorted(RISKS, risk)

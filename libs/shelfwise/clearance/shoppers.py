@@ -73,7 +73,7 @@ class Shoppers:
         usual = rng.dirichlet(np.full(stores, 8.0))[:, None] * np.array([0.28, 0.44, 0.28])
         share = usual * rng.lognormal(0, 0.2, (count, stores, len(SIZES)))
         sensitivity = (tastes * rng.lognormal(0, 0.08, len(tastes)))[group] * rng.lognormal(0, 0.1, count)
-        cover = 105 * rng.lognormal(0, 0.15, len(tastes))[group]  # days of planned demand that are bought
+        cover = 150 * rng.lognormal(0, 0.15, len(tastes))[group]  # days of planned demand that are bought
         return cls(
             group=group,
             regular_price=REGULAR_PRICES[tier],
@@ -82,7 +82,7 @@ class Shoppers:
             interest=interest * (weeks >= first_week[:, None]),
             share=share / share.sum(axis=(1, 2), keepdims=True),
             median=rng.normal(0.5, 0.04, count),
-            spread=0.23 / sensitivity,
+            spread=0.18 / sensitivity,
         )
 
     def opening(self) -> Shelves:

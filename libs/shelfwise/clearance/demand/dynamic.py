@@ -1,6 +1,6 @@
 """The default estimator: Poisson counts around a level that drifts, article by article.
 
-    log rate = equation 1 without its lagged term + the clearance's own lift + ageing of the price
+    log rate = equation 1 without its lagged term + the clearance's own lift + ageing of the price + saturation
                + the group's passing shock + the article's level, drift, noise and own price response
 
 Persistence lies in the drift, so a cut has one elasticity, not two. The likelihood conditions on all that the
@@ -9,7 +9,7 @@ quantity sets the level expected of an article, rather than competing with it. T
 normal distribution, through iterated generalised least squares.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -17,7 +17,7 @@ from scipy.linalg import block_diag
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.demand.panel import Panel
-from shelfwise.clearance.demand.response import Belief, Outlook, Response
+from shelfwise.clearance.demand.response import Belief, Outlook, Response, bend
 
 # Each term's prior mean and standard deviation, and how far it may move from one season to the next.
 PRIORS = {
@@ -25,33 +25,43 @@ PRIORS = {
     "purchase": (0.7, 0.5, 0.0),
     "age": (-0.03, 0.04, 0.01),
     "lift": (0.1, 0.25, 0.1),
-    "ageing": (-0.05, 0.05, 0.01),
+    "opening": (0.1, 0.25, 0.1),
+    "ageing": (-0.05, 0.1, 0.01),
     "broken": (0.2, 0.25, 0.05),
+    "bend": (-0.3, 0.7, 0.1),
     "elasticity": (np.nan, np.nan, 0.15),
 }
 MEAN, ERROR, CHANGE = np.array(list(PRIORS.values())).T
 LEVEL_SPREAD, RESPONSE_SPREAD, SHOCK_SPREAD = 0.7, 0.25, 0.12
 DRIFT_KEPT, SHOCK_KEPT = 0.93, 0.5  # from week to week
 DRIFTS, NOISES = (0.1, 0.25, 0.5, 1.0), (0.04, 0.1, 0.2, 0.4)  # the data choose among these
+STEADY = 5
 ROUNDS = 7
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """Belief about the terms of PRIORS, and the chosen size of drift and noise."""
+    """Belief about the terms of PRIORS, and the size of drift, noise and the differences between articles."""
 
     mean: FloatArray
     covariance: FloatArray
     drift: float = 0.25
     noise: float = 0.1
+    spread: float = LEVEL_SPREAD
 
     def next_season(self) -> "Posterior":
-        return Posterior(self.mean, self.covariance + np.diag(CHANGE**2), self.drift, self.noise)
+        return replace(self, covariance=self.covariance + np.diag(CHANGE**2))
 
     def response(self) -> Response:
         terms = dict(zip(PRIORS, map(float, self.mean), strict=True))
         terms |= {"ageing": min(terms["ageing"], 0.0), "broken": float(np.clip(terms["broken"], 0, 1))}
-        terms |= {"lag": 0.0, "drift": self.drift, "noise": self.noise}
+        terms |= {
+            "bend": min(terms["bend"], 0.0),
+            "lag": 0.0,
+            "drift": self.drift,
+            "noise": self.noise,
+            "spread": self.spread,
+        }
         return Response(
             terms | {"smearing": float(np.exp(self.noise**2 / 2))}, self.covariance[-1, -1] ** 0.5
         )
@@ -75,14 +85,17 @@ def _fading(kept: float, weeks: IntArray, others: IntArray) -> FloatArray:
 
 
 def _steady_terms(panel: Panel, weeks: IntArray) -> list[FloatArray]:
-    """The first four regressors, which no decision moves."""
-    return list(np.broadcast_arrays(1.0, panel.purchase[:, None], panel.age(weeks), 1.0 * (weeks >= 1)))
+    """The first regressors, which no decision moves. The crowd of the opening week halves every week."""
+    opening = (weeks >= 1) * 0.5 ** np.maximum(weeks - 1, 0)
+    return list(
+        np.broadcast_arrays(1.0, panel.purchase[:, None], panel.age(weeks), 1.0 * (weeks >= 1), opening)
+    )
 
 
-def _kernel(panel: Panel, weeks: IntArray, discount: FloatArray, drift: float) -> FloatArray:
+def _kernel(panel: Panel, weeks: IntArray, discount: FloatArray, spread: float, drift: float) -> FloatArray:
     """(article, week, panel week) covariance of an article's own lasting deviations."""
     own_response = RESPONSE_SPREAD**2 * discount[:, :, None] * panel.discount[:, None, :]
-    return LEVEL_SPREAD**2 + drift**2 * _fading(DRIFT_KEPT, weeks, panel.weeks) + own_response
+    return spread**2 + drift**2 * _fading(DRIFT_KEPT, weeks, panel.weeks) + own_response
 
 
 def _solve(
@@ -90,11 +103,17 @@ def _solve(
 ) -> _Solution:
     """The linear model for log rates `working` that are observed with this variance."""
     count, terms = len(panel.weeks), len(PRIORS)
-    regressors = [*_steady_terms(panel, panel.weeks), panel.price_age, panel.depth, panel.discount]
+    regressors = [
+        *_steady_terms(panel, panel.weeks),
+        panel.price_age,
+        panel.depth,
+        bend(panel.discount),
+        panel.discount,
+    ]
     shocks = np.broadcast_to(np.eye(count), (len(panel.ids), count, count))
     design = np.concatenate([np.stack(regressors, axis=-1), shocks], axis=-1)
     both = panel.seen[:, :, None] & panel.seen[:, None, :]
-    covariance = both * _kernel(panel, panel.weeks, panel.discount, drift)
+    covariance = both * _kernel(panel, panel.weeks, panel.discount, prior.spread, drift)
     covariance += np.where(panel.seen, variance + noise**2, 1)[:, :, None] * np.eye(count)
     precision = np.linalg.inv(covariance) * both
     shock = SHOCK_SPREAD**2 * _fading(SHOCK_KEPT, panel.weeks, panel.weeks)
@@ -129,13 +148,23 @@ def _fit(panel: Panel, prior: Posterior, choose: bool) -> tuple[_Solution, float
     return solution, drift, noise
 
 
+def _level_spread(panel: Panel) -> float:
+    """How far articles' log rates stray from what their purchase quantities suggest, steadied for small groups."""
+    seen = panel.seen.any(axis=1)
+    level = np.log((panel.units.sum(axis=1)[seen] + 0.5) / panel.exposure.sum(axis=1)[seen])
+    design = np.column_stack([np.ones(len(level)), panel.purchase[seen]])
+    misfit = level - design @ np.linalg.lstsq(design, level)[0]
+    return float(np.sqrt((misfit @ misfit + 5 * LEVEL_SPREAD**2) / (len(level) + 3)))
+
+
 def learn(prior: Posterior, panel: Panel) -> Posterior:
     """The belief after seeing one more season, or as much of it as there is."""
     if not panel.seen.any():
         return prior
+    prior = replace(prior, spread=_level_spread(panel))
     solution, drift, noise = _fit(panel, prior, choose=True)
     terms = len(PRIORS)
-    return Posterior(solution.mean[:terms], solution.covariance[:terms, :terms], drift, noise)
+    return Posterior(solution.mean[:terms], solution.covariance[:terms, :terms], drift, noise, prior.spread)
 
 
 def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
@@ -143,18 +172,21 @@ def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
     terms = response.terms
     free = np.where(np.isin(list(PRIORS), ("level", "lift")), CHANGE, 1e-4)
     prior = Posterior(
-        np.array([terms[name] for name in PRIORS]), np.diag(free**2), terms["drift"], terms["noise"]
+        np.array([terms[name] for name in PRIORS]),
+        np.diag(free**2),
+        terms["drift"],
+        terms["noise"],
+        terms["spread"],
     )
     steady = np.stack(_steady_terms(panel, weeks), axis=-1)
     # An article's own price response is known only as far as its present markdown has shown it.
     discount = np.repeat(panel.latest(panel.discount)[:, None], len(weeks), axis=1)
-    doubt = LEVEL_SPREAD**2 + prior.drift**2 + (RESPONSE_SPREAD * discount) ** 2
-    base = steady @ prior.mean[:4]
+    doubt = prior.spread**2 + prior.drift**2 + (RESPONSE_SPREAD * discount) ** 2
+    base = steady @ prior.mean[:STEADY]
     if panel.seen.any():
         solution = _fit(panel, prior, choose=False)[0]
-        kernel = _kernel(panel, weeks, discount, prior.drift)
+        kernel = _kernel(panel, weeks, discount, prior.spread, prior.drift)
         shock = solution.mean[-1] * _fading(SHOCK_KEPT, weeks, panel.weeks[-1:])[:, 0]
-        base = steady @ solution.mean[:4] + shock + (kernel @ solution.surprise[..., None])[..., 0]
+        base = steady @ solution.mean[:STEADY] + shock + (kernel @ solution.surprise[..., None])[..., 0]
         doubt = doubt - ((kernel @ solution.precision) * kernel).sum(axis=-1)
-    elasticity = np.full(len(weeks), terms["elasticity"])
-    return Outlook(base + doubt / 2, elasticity, terms["smearing"], np.zeros(len(panel.ids)))
+    return Outlook(base + doubt / 2, np.zeros(len(panel.ids)))

@@ -13,8 +13,8 @@ from shelfwise.arrays import FloatArray
 from shelfwise.clearance.demand import dynamic, two_stage
 from shelfwise.clearance.demand.country import COUNTRY_TABLES
 from shelfwise.clearance.demand.panel import Panel, season_panel
-from shelfwise.clearance.demand.response import Response
-from shelfwise.clearance.demand.seasonality import calendar_week, factors
+from shelfwise.clearance.demand.response import FLATTEST, Response
+from shelfwise.clearance.demand.seasonality import FULL_PRICE, calendar_week, factors
 from shelfwise.clearance.group import GroupDemand
 
 TABLES: dict[str, dict[str, type]] = {
@@ -30,6 +30,24 @@ TABLES: dict[str, dict[str, type]] = {
 """The columns of each stored table. Only `warning` may be None, and only `fitted` may be empty."""
 
 OUTLOOKS = {"dynamic": dynamic.outlook, "paper": two_stage.outlook}
+SHALLOWEST = float(
+    np.log(0.8)
+)  # in log prices: where an article that is not yet marked down is likely to start,
+NEXT_CUT, LATER_CUTS = -0.25, -0.05  # the size of a usual cut, and how much deeper each later week reaches
+
+
+def _straightened(
+    response: Response, discount: FloatArray, stock: FloatArray, weeks: int
+) -> tuple[FloatArray, FloatArray]:
+    """The bent price response as an offset (article, week) and one elasticity (week,), as `GroupDemand` needs.
+
+    The line is exact at each article's present markdown, and has the mean slope from there to the likely cuts.
+    """
+    anchor = np.where(discount < np.log(FULL_PRICE), discount, SHALLOWEST)[:, None]
+    reach = NEXT_CUT + LATER_CUTS * np.arange(weeks)
+    slopes = (response.price_effect(anchor + reach) - response.price_effect(anchor)) / reach
+    elasticity = np.minimum(np.average(slopes, axis=0, weights=stock), FLATTEST)
+    return response.price_effect(anchor) - elasticity * anchor, elasticity
 
 
 def _shown(panel: Panel, in_stock: FloatArray) -> FloatArray:
@@ -38,6 +56,8 @@ def _shown(panel: Panel, in_stock: FloatArray) -> FloatArray:
     Rates are per day on display, while `GroupDemand` sells from every position that has stock.
     """
     displayed = panel.latest(panel.displayed)
+    if len(panel.weeks) > 1:  # from the middle of that week to its end
+        displayed = displayed * np.sqrt(np.clip(displayed / np.maximum(panel.displayed[:, -2], 1e-9), 0.5, 1))
     return np.where(displayed > 0, np.minimum(1, displayed / np.maximum(in_stock, 1e-9)), 1)
 
 
@@ -99,14 +119,16 @@ class ClearanceModel:
         threshold = display * np.maximum(np.maximum(panel.positions, np.bincount(article, copies, count)), 1)
         shown = _shown(panel, np.bincount(article, weights * copies, count).astype(float))
 
+        stock = np.bincount(article, on_hand * copies, count) + 1e-9
+        offset, elasticity = _straightened(self.response, panel.latest(panel.discount), stock, len(coming))
         regular = articles["regular_price"].to_numpy(float)
         gap = first_week - (panel.weeks[-1] if len(panel.weeks) else first_week)
         calendar = calendar_week(opens.to_datetime64()) + coming - 1
         return GroupDemand(
             regular_price=regular,
-            base=outlook.base + (1 - terms["lag"]) * np.log(shown)[:, None],
-            exposure=selling * factors(self.seasonality, calendar) * outlook.smearing,
-            elasticity=outlook.elasticity,
+            base=outlook.base + offset + (1 - terms["lag"]) * np.log(shown)[:, None],
+            exposure=selling * factors(self.seasonality, calendar) * terms["smearing"],
+            elasticity=elasticity,
             broken=np.full(len(coming), terms["broken"]),
             threshold=threshold,
             lag=terms["lag"],

@@ -7,6 +7,12 @@ import numpy as np
 from shelfwise.arrays import FloatArray
 
 FLATTEST = -0.05  # an elasticity above this is never planned on
+TYPICAL_DISCOUNT = float(np.log(0.6))  # where the elasticity is quoted
+
+
+def bend(discount: FloatArray) -> FloatArray:
+    """The regressor that lets deep cuts do less: zero at the regular price, and level at the typical discount."""
+    return discount * (discount - 2 * TYPICAL_DISCOUNT)
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,7 @@ class Belief:
 
 @dataclass(frozen=True)
 class Response:
-    terms: dict[str, float]  # always: elasticity (one-week), lag, ageing (log kappa), broken, smearing
+    terms: dict[str, float]  # always: elasticity (one-week), bend, lag, ageing (log kappa), broken, smearing
     error: float  # of the lasting elasticity
 
     @property
@@ -27,14 +33,19 @@ class Response:
         """The effect of a cut that stays, once the lagged term has passed it on in full."""
         return self.terms["elasticity"] / (1 - self.terms["lag"])
 
+    def price_effect(self, discount: FloatArray) -> FloatArray:
+        """The one-week change in the log rate at log(price / regular price). A deeper cut never sells less."""
+        elasticity, bent = self.terms["elasticity"], self.terms["bend"]
+        if bent < 0:
+            discount = np.maximum(discount, TYPICAL_DISCOUNT - elasticity / (2 * bent))
+        return elasticity * discount + bent * bend(discount)
+
 
 @dataclass(frozen=True)
 class Outlook:
     """The fields of `GroupDemand` that differ between estimators, for some coming weeks."""
 
     base: FloatArray  # (article, week)
-    elasticity: FloatArray  # (week,)
-    smearing: float
     last_log_rate: FloatArray  # (article,)
 
     def first_rate(
@@ -42,5 +53,5 @@ class Outlook:
     ) -> FloatArray:
         """(article,) equation 7 for the first of those weeks."""
         terms = response.terms
-        log_rate = self.base[:, 0] + terms["lag"] * self.last_log_rate + self.elasticity[0] * discount
-        return self.smearing * np.exp(log_rate + terms["broken"] * depth + terms["ageing"] * age)
+        log_rate = self.base[:, 0] + terms["lag"] * self.last_log_rate + response.price_effect(discount)
+        return terms["smearing"] * np.exp(log_rate + terms["broken"] * depth + terms["ageing"] * age)

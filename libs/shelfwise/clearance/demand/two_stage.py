@@ -143,6 +143,7 @@ def estimate(past: Sequence[Panel], current: Panel, prior: Belief) -> Response:
     terms |= {
         "elasticity": float(elasticity if usable else prior.mean),
         "broken": float(np.clip(slopes[0] + smear[1], 0, 1)),
+        "bend": 0.0,
         "smearing": float(np.exp(smear[0])),
         # Ratios of rates include the article's own ageing, which the forecast already has.
         "ageing": min(0.0, float(np.log(price_ageing([*past, current])) * passed_on - terms["age"])),
@@ -153,10 +154,18 @@ def estimate(past: Sequence[Panel], current: Panel, prior: Belief) -> Response:
 def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
     """The terms of equation 7 that no decision moves, for the coming `weeks`."""
     terms = response.terms
-    level = _levels(panel, terms)[0]
+    level, known = _levels(panel, terms)
+    # An article with no regular season shows its level only net of its markdown.
+    rest = _log_rates(panel)[0] * (1 - terms["lag"]) - response.price_effect(panel.discount)
+    rest -= (
+        terms["age"] * panel.age(panel.weeks)
+        + terms["broken"] * panel.depth
+        + terms["ageing"] * panel.price_age
+    )
+    level = np.where(known | ~panel.seen.any(axis=1), level, _mean(rest, panel.seen))
     base = level[:, None] + terms["age"] * panel.age(weeks)
     # Without last week's rate, start from where the article would have settled at its present price.
     last = (base[:, 0] + terms["elasticity"] * panel.latest(panel.discount)) / (1 - terms["lag"])
     if len(panel.weeks) and panel.weeks[-1] >= weeks[0] - 1:
         last = np.where(panel.seen[:, -1], _log_rates(panel)[0][:, -1], last)
-    return Outlook(base, np.full(len(weeks), terms["elasticity"]), terms["smearing"], last)
+    return Outlook(base, last)
