@@ -14,6 +14,7 @@ from itertools import product
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.optimize import lsq_linear
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.demand.panel import Panel
@@ -31,10 +32,11 @@ PRIORS = {
     "bend": (-0.3, 0.7, 0.1),
     "elasticity": (np.nan, np.nan, 0.15),
 }
+LIMITS = {"ageing": (-np.inf, 0.0), "broken": (0.0, 1.0), "bend": (-np.inf, 0.0)}
 MEAN, ERROR, CHANGE = np.array(list(PRIORS.values())).T
 LEVEL_SPREAD, RESPONSE_SPREAD, SHOCK_SPREAD = 0.7, 0.25, 0.12
-DRIFT_KEPT, SHOCK_KEPT = 0.93, 0.5  # from week to week
-DRIFTS, NOISES = (0.1, 0.25, 0.5, 1.0), (0.04, 0.1, 0.2, 0.4)  # the data choose among these
+SHOCK_KEPT = 0.5  # from week to week
+DRIFTS, NOISES = (0.03, 0.07, 0.14, 0.28), (0.04, 0.1, 0.2, 0.4)  # the data choose among these
 STEADY = 5
 ROUNDS = 7
 
@@ -45,7 +47,7 @@ class Posterior:
 
     mean: FloatArray
     covariance: FloatArray
-    drift: float = 0.25
+    drift: float = 0.07
     noise: float = 0.1
     spread: float = LEVEL_SPREAD
 
@@ -53,15 +55,12 @@ class Posterior:
         return replace(self, covariance=self.covariance + np.diag(CHANGE**2))
 
     def response(self) -> Response:
-        terms = dict(zip(PRIORS, map(float, self.mean), strict=True))
-        terms |= {"ageing": min(terms["ageing"], 0.0), "broken": float(np.clip(terms["broken"], 0, 1))}
-        terms |= {
-            "bend": min(terms["bend"], 0.0),
-            "lag": 0.0,
-            "drift": self.drift,
-            "noise": self.noise,
-            "spread": self.spread,
-        }
+        """The likeliest terms within LIMITS: when one is held at its limit, those entangled with it move too."""
+        low, high = np.array([LIMITS.get(name, (-np.inf, np.inf)) for name in PRIORS]).T
+        whiten = np.linalg.inv(np.linalg.cholesky(self.covariance))
+        best = lsq_linear(whiten, whiten @ self.mean, (low, high), method="bvls").x
+        terms = dict(zip(PRIORS, map(float, np.clip(best, low, high)), strict=True))
+        terms |= {"lag": 0.0, "drift": self.drift, "noise": self.noise, "spread": self.spread}
         return Response(
             terms | {"smearing": float(np.exp(self.noise**2 / 2))}, self.covariance[-1, -1] ** 0.5
         )
@@ -92,10 +91,18 @@ def _steady_terms(panel: Panel, weeks: IntArray) -> list[FloatArray]:
     )
 
 
+def _walked(panel: Panel, weeks: IntArray) -> FloatArray:
+    """(article, week) weeks since each article was first seen; none for one that has not been."""
+    first = np.where(panel.seen, panel.weeks, np.inf).min(axis=1, initial=np.inf)
+    return np.maximum(weeks - first[:, None], 0)
+
+
 def _kernel(panel: Panel, weeks: IntArray, discount: FloatArray, spread: float, drift: float) -> FloatArray:
     """(article, week, panel week) covariance of an article's own lasting deviations."""
     own_response = RESPONSE_SPREAD**2 * discount[:, :, None] * panel.discount[:, None, :]
-    return spread**2 + drift**2 * _fading(DRIFT_KEPT, weeks, panel.weeks) + own_response
+    # A random walk: a drift that reverted would expect slow sellers to recover, and credit their cuts too little.
+    walked = np.minimum(_walked(panel, weeks)[:, :, None], _walked(panel, panel.weeks)[:, None, :])
+    return spread**2 + drift**2 * walked + own_response
 
 
 def _solve(
@@ -181,7 +188,7 @@ def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
     steady = np.stack(_steady_terms(panel, weeks), axis=-1)
     # An article's own price response is known only as far as its present markdown has shown it.
     discount = np.repeat(panel.latest(panel.discount)[:, None], len(weeks), axis=1)
-    doubt = prior.spread**2 + prior.drift**2 + (RESPONSE_SPREAD * discount) ** 2
+    doubt = prior.spread**2 + prior.drift**2 * _walked(panel, weeks) + (RESPONSE_SPREAD * discount) ** 2
     base = steady @ prior.mean[:STEADY]
     if panel.seen.any():
         solution = _fit(panel, prior, choose=False)[0]

@@ -119,7 +119,7 @@ class ClearanceModel:
         threshold = display * np.maximum(np.maximum(panel.positions, np.bincount(article, copies, count)), 1)
         shown = _shown(panel, np.bincount(article, weights * copies, count).astype(float))
 
-        stock = np.bincount(article, on_hand * copies, count) + 1e-9
+        stock = np.bincount(article, on_hand * copies, count).astype(float) + 1e-9
         offset, elasticity = _straightened(self.response, panel.latest(panel.discount), stock, len(coming))
         regular = articles["regular_price"].to_numpy(float)
         gap = first_week - (panel.weeks[-1] if len(panel.weeks) else first_week)

@@ -44,7 +44,7 @@ def _levels(panel: Panel, terms: dict[str, float]) -> tuple[FloatArray, BoolArra
     regular = panel.seen & (panel.weeks < 1)
     paired = paired & regular
     rest = log_rate - terms["age"] * panel.age(panel.weeks) - terms["regular_broken"] * panel.depth
-    counted = np.where(paired.any(axis=1)[:, None], paired, regular)
+    counted = np.where(paired.any(axis=1, keepdims=True), paired, regular)
     level = _mean(rest - terms["lag"] * np.where(paired, lagged, log_rate), counted)
     known = np.asarray(regular.any(axis=1))
     return np.where(known, level, terms["level"] + terms["purchase"] * panel.purchase), known
