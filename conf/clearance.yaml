@@ -10,8 +10,9 @@ rules:
   min_stock_per_price: 20    # units behind each sign
   # max_leftover_share: 0.1
   # no_change_weeks: [4]
-  # locked_prices: {A0012: 29.95}
 
 overrides:
   - where: {country: BE}
-    rules: {max_price_points: 4}
+    rules:
+      max_price_points: 4
+      # locked_prices: {W00012: 19.99}   # also binds its cluster, and caps the cheaper ones

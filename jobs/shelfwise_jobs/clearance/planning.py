@@ -16,12 +16,14 @@ from shelfwise_jobs.clearance.prepare import articles_to_plan, history, stock_no
 from shelfwise_jobs.clearance.rates import ARTICLE
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.clearance.tables import CATEGORIES, PRICES, WEEKS, WHAT_IF
+from shelfwise_jobs.clearance.today import require_sound_history, with_current_prices
 from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import partitioned_stage
 
 KEYS = ("country", "product_group", "season")
+NOTABLE_LOSS = 0.02
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ def _inputs(run: Run[ClearanceSettings], models: Frames) -> Frames:
 
 
 def _plan(settings: ClearanceSettings, group: Partition) -> Outcome:
-    articles, weeks = group["articles"], _weeks_left(group)
+    require_sound_history(group["articles"], group.as_of)
+    articles, weeks = with_current_prices(group["articles"], group.as_of), _weeks_left(group)
     if group["fit_summary"].empty:
         return _hold(articles, weeks, group.why_no_model())
     rules, ladder, first = (
@@ -75,7 +78,16 @@ def _plan(settings: ClearanceSettings, group: Partition) -> Outcome:
         "weeks": plan.weeks,
         "what_if": what_if,
     }
-    return Outcome(tables, reason=model.summary["warning"] or "", gap=max(plan.gap, 0))
+    warnings = (_costly_rules(tables["prices"]), model.summary["warning"])
+    return Outcome(tables, reason=" ".join(filter(None, warnings)), gap=max(plan.gap, 0))
+
+
+def _costly_rules(lines: pd.DataFrame) -> str | None:
+    """One low lock drags every cheaper cluster down with it, which a country's total can hide."""
+    planned, held = lines[["expected_income", "current_income"]].sum()
+    if held <= 0 or planned >= (1 - NOTABLE_LOSS) * held:
+        return None
+    return f"Within the rules, this plan earns {1 - planned / held:.0%} less than today's prices would."
 
 
 def _weeks_left(group: Partition) -> _Weeks:

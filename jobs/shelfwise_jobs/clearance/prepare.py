@@ -56,12 +56,14 @@ def seasons_due(run: Run[ClearanceSettings]) -> DataFrame:
 
 
 def articles_to_plan(run: Run[ClearanceSettings], stock: DataFrame) -> DataFrame:
-    """Articles in stock whose season is due, with their `current_price`."""
+    """Articles in stock whose season is due, with any `current_price`, and how fully `daily` covers them."""
     past = run.once(history)
+    counts = ("days_listed", "days_spanned", "days_unsold")
+    coverage = past.weights.groupBy(*ARTICLE).agg(*(F.sum(name).alias(name) for name in counts))
     return (
         run.scope.apply(past.articles)
         .join(seasons_due(run), SEASON, how="left_semi")
         .join(stock, ARTICLE, how="left_semi")
         .join(rates.charged_prices(past.weights), ARTICLE, how="left")
-        .withColumn("current_price", F.coalesce("current_price", "regular_price"))
+        .join(coverage, ARTICLE, how="left")
     )

@@ -29,7 +29,7 @@ def clean_days(daily: DataFrame, articles: DataFrame) -> DataFrame:
 
 
 def position_totals(days: DataFrame) -> DataFrame:
-    """Each size in each store: its sales, and its stock and price after its last day."""
+    """Each size in each store: its sales, the days that it has rows for, and its last stock and price."""
     sold = F.greatest("units", F.lit(0))
     priced_on = F.when(F.isnotnull("cents"), F.col("date"))
     return days.groupBy(*POSITION, *GROUP).agg(
@@ -37,6 +37,9 @@ def position_totals(days: DataFrame) -> DataFrame:
         F.sum(sold).alias("all_units"),
         F.max_by(F.greatest(F.col("on_hand") - F.col("units"), F.lit(0)), "date").alias("on_hand"),
         F.max(priced_on).alias("priced_on"),
+        F.count("*").alias("days_listed"),
+        (F.datediff(F.max("date"), F.min("date")) + 1).alias("days_spanned"),
+        F.count(F.when(F.col("units") == 0, 1)).alias("days_unsold"),
         F.max_by("cents", priced_on).alias("cents"),
     )
 
@@ -151,5 +154,5 @@ def charged_prices(positions: DataFrame) -> DataFrame:
     return (
         prices.withColumn("rank", rank)
         .where("rank = 1")
-        .select(*ARTICLE, (F.col("cents") / 100).alias("current_price"))
+        .select(*ARTICLE, "priced_on", (F.col("cents") / 100).alias("current_price"))
     )
