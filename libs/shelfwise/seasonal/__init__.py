@@ -1,0 +1,1 @@
+"""In-season prices that learn from sales (Bitran and Wadhwa)."""
