@@ -126,6 +126,7 @@ def article_weeks(article_days: DataFrame, weights: DataFrame, articles: DataFra
         article_days.withColumn("weekday", F.dayofweek("date"))
         .join(weekday_factors(article_days), ["country", "weekday"], how="inner")
         .join(constants, ARTICLE, how="inner")
+        .where("date <= ends_on")  # what lingers afterwards is liquidation, not demand at a ladder price
         .withColumn("week", week_of("date"))
     )
     by_stock = F.when(F.sum("priced_stock") > 0, F.sum("stock_value") / F.sum("priced_stock"))

@@ -85,7 +85,9 @@ def aggregate(tables: Mapping[str, pd.DataFrame], as_of: date) -> tuple[pd.DataF
         dict.fromkeys(POSITION, object)
     )
     seasons = tables["articles"][[*ARTICLE, "product_group", "season"]].merge(
-        tables["calendar"][["country", "season", "starts_on"]], on=["country", "season"], how="inner"
+        tables["calendar"][["country", "season", "starts_on", "ends_on"]],
+        on=["country", "season"],
+        how="inner",
     )
     daily = daily.merge(seasons, on=ARTICLE, how="inner")
     daily["week"] = (daily["date"] - daily["starts_on"]).dt.days // 7 + 1
@@ -103,4 +105,4 @@ def aggregate(tables: Mapping[str, pd.DataFrame], as_of: date) -> tuple[pd.DataF
         last = daily.sort_values("date").groupby(POSITION).tail(1)
         stock = last.assign(on_hand=last["on_hand"] - last["units"])
     alike = stock[stock["on_hand"] > 0].groupby([*ARTICLE, "weight", "on_hand"])
-    return _weeks(daily), alike.size().rename("copies").reset_index()
+    return _weeks(daily[daily["date"] <= daily["ends_on"]]), alike.size().rename("copies").reset_index()
