@@ -1,0 +1,60 @@
+"""What the paper's planner knows for certain: everything but one parameter of the reservation prices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from shelfwise.arrays import FloatArray
+from shelfwise.errors import InputError
+from shelfwise.seasonal.reservation import Family, Numbers
+
+
+@dataclass(frozen=True)
+class Season:
+    """One item's selling season. Periods count from zero."""
+
+    family: Family
+    traffic: Sequence[float]  # (period,) expected visits, A_t
+    prices: FloatArray  # (price,) ascending: a ladder, or `continuous_prices`
+    drift: Sequence[float] | None = None  # (period,) the scale of reservation prices, R_t; None is no drift
+    salvage: float = 0.0  # a unit left at the end
+    never_rising: bool = False
+
+    def __post_init__(self) -> None:
+        for name, values in (("traffic", self.traffic), ("prices", self.prices), ("drift", self.drift)):
+            if values is not None and not (len(values) and np.all(np.isfinite(values)) and min(values) > 0):
+                raise InputError(f"Season: {name} must hold one or more numbers, all finite and above zero.")
+        if np.any(np.diff(self.prices) <= 0):
+            raise InputError("Season: prices are out of order or repeated. Give each once, lowest first.")
+        if self.drift is not None and len(self.drift) != self.periods:
+            raise InputError(
+                f"Season: drift has {len(self.drift)} values. Give {self.periods}, one a period."
+            )
+        if not 0 <= self.salvage < np.inf:
+            raise InputError(f"Season: salvage is {self.salvage}. Give a finite value of zero or more.")
+
+    @property
+    def periods(self) -> int:
+        return len(self.traffic)
+
+    def demand(self, period: int, price: Numbers, parameter: Numbers) -> FloatArray:
+        """The Poisson purchase rate (lambda_t, lemma 4.1), kept above zero so that it has a logarithm."""
+        share = self.family.survival(price / self._scale(period), parameter)
+        return self.traffic[period] * np.maximum(share, 1e-200)
+
+    def parameter(self, period: int, price: Numbers, demand: Numbers) -> FloatArray:
+        """The parameter at which `price` draws `demand`: property P1 solved for delta."""
+        return self.family.parameter(price / self._scale(period), demand / self.traffic[period])
+
+    def _scale(self, period: int) -> float:
+        return 1.0 if self.drift is None else self.drift[period]
+
+
+def continuous_prices(low: float, high: float, tolerance: float = 0.01) -> FloatArray:
+    """Any price from `low` to `high`, as the points of a line search that are within `tolerance` of each other."""
+    if not (0 < low < high < np.inf and tolerance > 0):
+        raise InputError(
+            f"continuous_prices: got {low}, {high}, {tolerance}. Give 0 < low < high and tolerance > 0."
+        )
+    return np.geomspace(low, high, int(np.ceil(np.log(high / low) / np.log1p(tolerance))) + 1)
