@@ -1,0 +1,1 @@
+"""From a belief about demand to a price that obeys the rules."""

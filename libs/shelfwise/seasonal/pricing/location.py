@@ -1,0 +1,83 @@
+"""An item in one location, and the moves that the rules leave its price."""
+
+import math
+from dataclasses import dataclass, fields
+
+import pandas as pd
+
+from shelfwise.errors import Infeasible, InputError
+from shelfwise.seasonal.pricing.moves import Moves, build_moves
+from shelfwise.seasonal.pricing.rules import ROUNDING, SeasonRules
+
+
+@dataclass(frozen=True)
+class Location:
+    """A row of `items`."""
+
+    location_id: str
+    list_price: float
+    on_hand: float
+    salvage_value: float
+    min_price: float
+    current_price: float
+    changes: int
+    periods_since_change: int
+    sold: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name in ("location_id", "min_price"):
+                continue
+            if not math.isfinite(value) or (name.endswith("price") and value < 0.005):
+                raise InputError(f"Location {self.location_id}: {name} is {value}. Correct it.")
+
+    @property
+    def stock(self) -> int:
+        return max(int(self.on_hand), 0)
+
+    @property
+    def cents(self) -> int:
+        return round(100 * self.current_price)
+
+
+def read_locations(items: pd.DataFrame) -> list[Location]:
+    """The rows of `items`, in order."""
+    names = [field.name for field in fields(Location)]
+    if missing := [name for name in names if name not in items.columns]:
+        raise InputError(f"The items lack {', '.join(missing)}. Add these columns.")
+    return [Location(*row) for row in zip(*(items[name].tolist() for name in names), strict=True)]
+
+
+def moves_for(
+    location: Location,
+    cents: list[int],
+    rungs: tuple[int, ...],
+    bounds: tuple[int, int],
+    periods: int,
+    rules: SeasonRules,
+) -> Moves:
+    """Moves among the ascending `cents`, of which only the `rungs` can be moved to."""
+    targets = [(i, price) for i, price in enumerate(cents) if price in rungs][::-1]
+    step = rules.max_step or math.inf
+    allowed = tuple(
+        tuple(
+            i
+            for i, to in targets
+            if (to < at if rules.never_rising else to != at) and abs(to - at) <= step * at + ROUNDING
+        )
+        for at in cents
+    )
+    current = cents.index(location.cents)
+    left = None if rules.max_changes is None else max(rules.max_changes - int(location.changes), 0)
+    gap = rules.min_periods_between_changes
+    wait = max(gap - int(location.periods_since_change), 0) if location.changes and gap > 1 else 0
+    must_leave = location.cents > bounds[1] or (location.cents < bounds[0] and not rules.never_rising)
+    if must_leave and left != 0 and wait == 0 and not allowed[current]:
+        raise Infeasible(
+            f"Location {location.location_id}: {location.current_price:.2f} is outside the bounds "
+            f"{bounds[0] / 100:.2f} to {bounds[1] / 100:.2f}, and max_step reaches no price of the ladder. "
+            "Raise max_step, or correct today's price."
+        )
+    if left is not None and left >= periods:
+        left = None
+    return build_moves(allowed, current, must_leave=must_leave, changes_left=left, wait=wait, gap=gap)

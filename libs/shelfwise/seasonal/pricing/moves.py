@@ -1,0 +1,62 @@
+"""The rules as a graph: a position is a price, the changes left, and the wait until the next."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from shelfwise.arrays import IntArray
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Where a price can go from one period to the next. Position 0 is today's."""
+
+    rung: IntArray  # (position,) index of its price
+    successors: IntArray  # (position, choice) padded with -1; holding comes first, so that it wins ties
+
+
+@lru_cache(maxsize=1024)
+def build_moves(
+    allowed: tuple[tuple[int, ...], ...],
+    current: int,
+    *,
+    must_leave: bool = False,
+    changes_left: int | None = None,
+    wait: int = 0,
+    gap: int = 1,
+) -> Moves:
+    """The positions reachable from the rung `current`, where allowed[i] lists the rungs that i may change to.
+
+    No change is made for `wait` periods, and a new price stays for `gap`. With `must_leave`, the first
+    chance to change is taken.
+    """
+    positions = [(current, changes_left, wait)]
+    index = {positions[0]: 0}
+    rows = []
+    for rung, left, waiting in positions:  # grows as positions are found
+        options = [(rung, left, max(waiting - 1, 0))]
+        if waiting == 0 and left != 0 and allowed[rung]:
+            if must_leave and rung == current:
+                options = []
+            after = None if left is None else left - 1
+            options += [(to, after, 0 if after == 0 else gap - 1) for to in allowed[rung]]
+        for option in options:
+            if option not in index:
+                index[option] = len(positions)
+                positions.append(option)
+        rows.append([index[option] for option in options])
+    successors = np.full((len(rows), max(map(len, rows))), -1, dtype=np.int64)
+    for position, row in enumerate(rows):
+        successors[position, : len(row)] = row
+    return Moves(np.array([position[0] for position in positions], dtype=np.int64), successors)
+
+
+@lru_cache(maxsize=1024)
+def plain_moves(rungs: int, current: int, never_rising: bool) -> Moves:
+    """Moves under no rule but, perhaps, that a price never rises."""
+    allowed = tuple(
+        tuple(to for to in reversed(range(rung if never_rising else rungs)) if to != rung)
+        for rung in range(rungs)
+    )
+    return build_moves(allowed, current)

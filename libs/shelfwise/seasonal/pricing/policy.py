@@ -1,0 +1,108 @@
+"""The default policy: a dynamic programme that knows how much, and how little, coming sales will teach."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.errors import InputError
+from shelfwise.seasonal.outlook import Outlook
+from shelfwise.seasonal.pricing.beliefs import BELIEFS, belief_chain, strength
+from shelfwise.seasonal.pricing.moves import Moves, plain_moves
+from shelfwise.seasonal.pricing.programme import backward
+from shelfwise.seasonal.pricing.sales import sales_chances
+
+LEVELS = 100
+LEVELS_WHEN_CERTAIN = 1000  # one state needs one belief, which leaves time for a finer grid
+
+
+@dataclass(frozen=True)
+class Season:
+    """The rest of one item-location's season, with stock counted in lots."""
+
+    prices: FloatArray  # (price,)
+    weights: FloatArray  # (state,)
+    stock: int
+    surplus: int  # units beyond any demand, which are left off the grid
+    lot: float  # units in a level
+    chances: FloatArray  # (period, price, state, level)
+    ends: IntArray  # (period, price, state)
+    predicted: FloatArray  # (period, belief, price, level)
+    following: IntArray  # (period, belief, price, level)
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What to do in every situation. Both arrays are (period, position, belief, level)."""
+
+    moves: Moves
+    values: FloatArray  # expected income above salvage from taking the position
+    choices: IntArray  # the position to take from this one
+
+    @property
+    def first_rung(self) -> int:
+        return int(self.moves.rung[self.choices[0, 0, 0, -1]])
+
+
+def _check(outlook: Outlook, salvage: float) -> None:
+    means, weights = outlook.means, outlook.weights
+    if means.ndim != 3 or (means.shape[0], means.shape[2]) != (len(weights), len(outlook.prices)):
+        raise InputError(f"The outlook's means have shape {means.shape}. Give (state, period, price).")
+    amounts = (means, weights, outlook.prices, np.array(outlook.dispersion))
+    sound = all(np.isfinite(each).all() and (each >= 0).all() for each in amounts)
+    if not (sound and weights.sum() > 0 and np.isfinite(salvage)):
+        raise InputError("The outlook or the salvage value has a missing or negative number. Correct it.")
+
+
+def model_season(outlook: Outlook, stock: int, salvage: float, levels: int | None = None) -> Season:
+    """Tabulate sales and learning for a positive stock, on a grid of at most `levels` lots."""
+    _check(outlook, salvage)
+    likely = outlook.weights > 1e-9 * outlook.weights.sum()
+    weights = outlook.weights[likely] / outlook.weights[likely].sum()
+    means = np.ascontiguousarray(outlook.means[likely], dtype=np.float64)
+    prices, dispersion = np.array(outlook.prices, dtype=np.float64), float(outlook.dispersion)
+    certain = len(weights) == 1
+
+    peak = means.max(axis=(0, 2))
+    spread = np.sqrt((peak + dispersion * peak**2).sum())
+    sellable = int(min(stock, peak.sum() + 10 * spread + 20 * (1 + dispersion * peak.max())))
+    # Lots of about a whole number of units blur small sales least.
+    whole_lot = -(-sellable // (levels or (LEVELS_WHEN_CERTAIN if certain else LEVELS)))
+    levels = -(-sellable // whole_lot)
+
+    chances, ends = sales_chances(means, dispersion, sellable, levels)
+    worth = (prices - salvage) * np.minimum(means.sum(axis=1), stock)
+    chain = belief_chain(weights, strength(weights), worth, chances, ends, 1 if certain else BELIEFS)
+    return Season(prices, weights, stock, stock - sellable, sellable / levels, chances, ends, *chain)
+
+
+def solve(season: Season, moves: Moves, salvage: float) -> Policy:
+    """The best policy among the moves, when a unit left at the end is worth `salvage`."""
+    margins = (season.prices - salvage) * season.lot
+    tables = backward(season.predicted, season.following, margins, moves.rung, moves.successors)
+    return Policy(moves, *tables)
+
+
+def choose_price(
+    outlook: Outlook,
+    stock: int,
+    salvage: float = 0.0,
+    current_index: int | None = None,
+    *,
+    never_rising: bool = True,
+    levels: int | None = None,
+) -> int:
+    """The index in outlook.prices of this period's price. Without a current index, the highest is today's."""
+    rungs = len(outlook.prices)
+    current = rungs - 1 if current_index is None else int(current_index)
+    if not 0 <= current < rungs:
+        raise InputError(f"current_index is {current}, but there are {rungs} prices. Give one of theirs.")
+    if stock < 1 or outlook.means.shape[1] == 0:
+        return current
+    if never_rising:
+        rungs = current + 1
+        outlook = Outlook(
+            outlook.prices[:rungs], outlook.weights, outlook.means[..., :rungs], outlook.dispersion
+        )
+    season = model_season(outlook, int(stock), salvage, levels)
+    return solve(season, plain_moves(rungs, current, never_rising), salvage).first_rung

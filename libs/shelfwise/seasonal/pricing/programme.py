@@ -1,0 +1,98 @@
+"""The dynamic programme over position, belief and stock, and the exact outcome of following it."""
+
+import numpy as np
+from numba import njit
+
+from shelfwise.arrays import FloatArray, IntArray
+
+TIE = 1e-9
+NEGLIGIBLE = 1e-10
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def backward(
+    predicted: FloatArray, following: IntArray, margins: FloatArray, rung: IntArray, successors: IntArray
+) -> tuple[FloatArray, IntArray]:
+    """The value of taking each position, and the best to take from each: (period, position, belief, level).
+
+    This is the recursion of section 4. Margins (price,) are what a lot earns above its salvage value.
+    """
+    periods, beliefs, _, levels = predicted.shape
+    positions = len(rung)
+    reachable = np.zeros((periods + 1, positions), dtype=np.int64)
+    reachable[0, 0] = 1
+    for t in range(periods):
+        for at in range(positions):
+            for to in successors[at]:
+                if to >= 0 and reachable[t, at]:
+                    reachable[t + 1, to] = 1
+    values = np.zeros((periods, positions, beliefs, levels))
+    choices = np.zeros((periods, positions, beliefs, levels), dtype=np.int64)
+    best = np.zeros((positions, beliefs, levels))
+    for t in range(periods - 1, -1, -1):
+        held = beliefs if t else 1
+        for to in range(positions):
+            if not reachable[t + 1, to]:
+                continue
+            price = rung[to]
+            for b in range(held):
+                value, chances = values[t, to, b], predicted[t, b, price]
+                more = 1.0
+                for stock in range(1, levels):
+                    more -= chances[stock - 1]
+                    value[stock] = value[stock - 1] + margins[price] * more
+                for sold in range(levels - 1 if t < periods - 1 else 0):
+                    chance = chances[sold]
+                    if chance > NEGLIGIBLE:
+                        later, now = best[to, following[t, b, price, sold]], value[sold:]
+                        for left in range(levels - sold):
+                            now[left] += chance * later[left]
+        for at in range(positions):
+            for option in range(successors.shape[1] if reachable[t, at] else 0):
+                to = successors[at, option]
+                for b in range(held if to >= 0 else 0):
+                    value, top, choice = values[t, to, b], best[at, b], choices[t, at, b]
+                    for stock in range(levels):
+                        if option == 0 or value[stock] > top[stock] + TIE * abs(top[stock]):
+                            top[stock] = value[stock]
+                            choice[stock] = to
+    return values, choices
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def advance(
+    mass: FloatArray,
+    choices: IntArray,
+    rung: IntArray,
+    prices: FloatArray,
+    chances: FloatArray,
+    ends: IntArray,
+    following: IntArray,
+) -> tuple[FloatArray, float, float, float]:
+    """One period on: the new mass, the lots sold, their worth, and the mean price while there is stock.
+
+    Mass is (position, belief, state, level), of seasons with stock. The state draws the sales, but the
+    choice sees only position, belief and stock, so nothing is foreseen.
+    """
+    positions, beliefs, states, levels = mass.shape
+    after = np.zeros((positions, beliefs, states, levels))
+    lots, revenue, priced, stocked = 0.0, 0.0, 0.0, 0.0
+    for at in range(positions):
+        for b in range(beliefs):
+            for state in range(states):
+                for stock in range(1, levels):
+                    here = mass[at, b, state, stock]
+                    if here < NEGLIGIBLE:
+                        continue
+                    to = choices[at, b, stock]
+                    price = rung[to]
+                    unsold = 0.0
+                    for sold in range(min(stock, ends[price, state])):
+                        joint = here * chances[price, state, sold]
+                        after[to, following[b, price, sold], state, stock - sold] += joint
+                        unsold += joint * (stock - sold)
+                    lots += here * stock - unsold
+                    revenue += (here * stock - unsold) * prices[price]
+                    priced += here * prices[price]
+                    stocked += here
+    return after, lots, revenue, priced / stocked if stocked > 0 else -1.0
