@@ -1,0 +1,133 @@
+"""The posterior of one item on a grid, after each period in turn.
+
+Given the item's level and elasticity its locations are independent, so each is summed out alone and hears of the
+others through those two. Nodes are dense at the posterior's mode and thin out into the prior's tails, so one
+grid serves an item that sells one unit a week and one that sells a million.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.seasonal.learning.counts import LEAST_DISPERSION, TINY, log_likelihood, score_and_information
+from shelfwise.seasonal.learning.model import CategoryPrior
+from shelfwise.seasonal.learning.newton import Effects, Step, newton_step
+
+LEVELS, ELASTICITIES = 37, 15
+REACH = 4.5  # prior deviations beyond the mode
+BLOCK = 32  # locations in memory at once
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """(location, period) arrays, where log demand = offset + level - elasticity * resistance."""
+
+    seen: BoolArray
+    sold_out: BoolArray
+    units: FloatArray
+    offset: FloatArray
+    resistance: FloatArray
+    spread: FloatArray  # (location,) of its level around the item's
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Of one location."""
+
+    elasticities: FloatArray  # (elasticity,)
+    levels: FloatArray  # (elasticity, level)
+    weights: FloatArray  # (period + 1, elasticity, level) before each period, and after the last
+
+
+def _mode(prior: CategoryPrior, data: Evidence) -> tuple[Effects, Step]:
+    item, covariance = np.zeros(len(data.spread), dtype=np.int64), prior.covariance
+    effects, slopes = Effects(np.zeros((1, 2)), np.zeros(len(item))), np.ones((*data.units.shape, 2))
+    dispersion = max(prior.dispersion, LEAST_DISPERSION)
+    for _ in range(40):
+        slopes[..., 1] = -prior.elasticity * np.exp(effects.item[0, 1]) * data.resistance
+        log_mean = np.clip(
+            data.offset + effects.item[0, 0] + effects.local[:, None] + slopes[..., 1], -40, 40
+        )
+        score, information = score_and_information(data.units, data.sold_out, log_mean, dispersion)
+        step = newton_step(
+            effects, item, score * data.seen, information * data.seen, slopes, covariance, data.spread
+        )
+        effects = Effects(effects.item + step.move.item, effects.local + step.move.local)
+        settled = (step.move.item[0] ** 2 < 0.2 * np.diag(step.item_covariance[0])).all()
+        if settled and ((step.move.local + step.move.item[0, 0]) ** 2 < 0.2 * step.local_variance).all():
+            break
+    return effects, step
+
+
+def _nodes(width: FloatArray, reach: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+    """Offsets (..., count) from a mode, and the logs of their cells' widths up to a constant."""
+    even = np.arcsinh(reach / width / 1.5)[..., None] * np.linspace(-1, 1, count)
+    return 1.5 * width[..., None] * np.sinh(even), np.log(np.cosh(even))
+
+
+def _scaled(logs: FloatArray, axis: int | tuple[int, ...]) -> FloatArray:
+    # The floor keeps products clear of subnormal numbers, which are slow.
+    return np.exp(np.maximum(logs - logs.max(axis=axis, keepdims=True), -300))
+
+
+def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
+    """One for each location, in order."""
+    mode, step = _mode(prior, data)
+    (level, steepness), fitted = mode.item[0], step.item_covariance[0]
+    away, cells = _nodes(
+        np.sqrt(fitted[1, 1]), REACH * prior.elasticity_spread + abs(steepness), ELASTICITIES
+    )
+    elasticities = prior.elasticity * np.exp(steepness + away)
+
+    # The level that explains the sales moves with the elasticity, so each row of the grid has its own centre.
+    slope = fitted[0, 1] / fitted[1, 1]
+    variance = fitted[0, 0] - slope * fitted[0, 1]
+    usual = prior.correlation * prior.level_spread / prior.elasticity_spread
+    from_prior = variance / (prior.level_spread**2 * (1 - prior.correlation**2)) * usual
+    bent = np.expm1(np.minimum(away, 1))
+    shift = from_prior * away + (slope - from_prior) * bent
+    offsets, level_cells = _nodes(np.sqrt(variance), REACH * prior.level_spread + abs(level), LEVELS)
+    shared = level + shift[:, None] + offsets  # (elasticity, level)
+    log_prior = level_cells + (cells - ((steepness + away) / prior.elasticity_spread) ** 2 / 2)[:, None]
+    log_prior -= (shared - usual * (steepness + away)[:, None]) ** 2 / (
+        2 * prior.level_spread**2 * (1 - prior.correlation**2)
+    )
+    follows = 1 - step.pull[:, :1]
+    centres = level + mode.local[:, None] + follows * shift - step.pull[:, 1:] * bent
+    reach = REACH * np.hypot(prior.level_spread, data.spread) + np.abs(level + mode.local)
+    local_offsets, local_cells = _nodes(
+        np.sqrt(step.local_variance + follows[:, 0] ** 2 * variance), reach, LEVELS
+    )
+    levels = centres[..., None] + local_offsets[:, None]  # (location, elasticity, level)
+
+    @lru_cache(maxsize=2)
+    def block(first: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Likelihoods (location, elasticity, period + 1, level), the chance of each local level given the item's,
+        and the log likelihood of the item's level."""
+        at = slice(first, first + BLOCK)
+        place, period = np.nonzero(data.seen[at])
+        units, sold_out, offset, lost = (
+            values[at][place, period] for values in (data.units, data.sold_out, data.offset, data.resistance)
+        )
+        log_mean = (offset[:, None] - lost[:, None] * elasticities)[..., None] + levels[at][place]
+        logs = np.zeros((len(levels[at]), ELASTICITIES, data.seen.shape[1] + 1, LEVELS))
+        logs[place, :, period + 1] = log_likelihood(
+            units, sold_out, np.minimum(log_mean, 40), max(prior.dispersion, LEAST_DISPERSION)
+        )
+        likelihood = _scaled(logs.cumsum(axis=2), (1, 3))
+        distance = (levels[at, :, None] - shared[..., None]) / data.spread[at, None, None, None]
+        kernel = _scaled(local_cells[at, None, None] - distance**2 / 2, -1)
+        kernel /= kernel.sum(axis=-1, keepdims=True)
+        return likelihood, kernel, np.log(likelihood @ kernel.swapaxes(-1, -2) + TINY)
+
+    firsts = range(0, len(levels), BLOCK)
+    joint = log_prior[:, None] + sum(block(first)[2].sum(axis=0) for first in firsts)
+    for first in firsts:
+        likelihood, kernel, own = block(first)
+        weights = likelihood * (_scaled(joint - own, (1, 3)) @ kernel)
+        weights /= weights.sum(axis=(1, 3), keepdims=True)
+        for place, each in enumerate(weights, first):
+            yield Posterior(elasticities, levels[place], each.swapaxes(0, 1))

@@ -1,0 +1,122 @@
+"""Empirical Bayes: the category's terms by Newton steps, and its spreads by EM on the Laplace approximation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.seasonal.learning.counts import LEAST_DISPERSION, log_likelihood, score_and_information
+from shelfwise.seasonal.learning.model import KNOTS, resistance
+from shelfwise.seasonal.learning.newton import Effects, Step, newton_step
+
+LEVEL, LOG_ELASTICITY, LOG_SHAPE, DRIFT, BUY_WEIGHT, PROFILE = range(6)
+USUAL_SPREADS = np.array([0.7, 0.35, 0.3])  # level, log elasticity, location
+USUAL_SHAPE, USUAL_DRIFT = 2.0, 0.1
+PSEUDO_ITEMS = (
+    2  # the usual spreads count as this many items, so that a short history cannot shrink them to nothing
+)
+MAX_STEPS = 80
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Past seasons as (series, period) arrays."""
+
+    item: IntArray  # (series,) ascending from 0
+    buy: FloatArray  # (series,) log stock per period, less the location's size
+    seen: BoolArray
+    sold_out: BoolArray
+    units: FloatArray
+    share: FloatArray  # of list price
+    age: FloatArray
+    offset: FloatArray  # the known part of log demand
+
+
+@dataclass(frozen=True)
+class Estimate:
+    terms: FloatArray  # indexed by LEVEL ... PROFILE and on
+    errors: FloatArray
+    covariance: FloatArray  # (2, 2)
+    location_spread: float
+    dispersion: float
+    converged: bool
+
+
+def _terms_prior(elasticity: float, error: float, roughness: float) -> tuple[FloatArray, FloatArray]:
+    """Weak beliefs, as a mean and precision. The profile is a random walk that averages zero."""
+    mean = np.r_[0, np.log(elasticity), np.log(USUAL_SHAPE), USUAL_DRIFT, 0.5, np.zeros(len(KNOTS))]
+    precision = np.diag(np.r_[np.array([30, error, 0.4, 0.15, 0.5]) ** -2, np.zeros(len(KNOTS))])
+    steps = np.diff(np.eye(len(KNOTS)), axis=0)
+    precision[PROFILE:, PROFILE:] = steps.T @ steps / roughness**2 + 100
+    return mean, precision
+
+
+def _next_dispersion(panel: Panel, log_mean: FloatArray, variance: FloatArray, dispersion: float) -> float:
+    """A Newton step in its log. The variance term returns the noise that the fitted effects absorbed."""
+    units, sold_out, log_mean, variance = (
+        x[panel.seen] for x in (panel.units, panel.sold_out, log_mean, variance)
+    )
+
+    def evidence(value: float) -> float:
+        information = score_and_information(units, sold_out, log_mean, value)[1]
+        return float((log_likelihood(units, sold_out, log_mean, value) - information * variance / 2).sum())
+
+    below, here, above = (evidence(dispersion * np.exp(step)) for step in (-0.1, 0, 0.1))
+    step = 0.05 * (above - below) / max(2 * here - above - below, 1e-9)
+    return float(np.clip(dispersion * np.exp(np.clip(step, -0.7, 0.7)), LEAST_DISPERSION, 10))
+
+
+def _next_spreads(effects: Effects, step: Step, item: IntArray) -> tuple[FloatArray, float]:
+    squares = effects.item.T @ effects.item + step.item_covariance.sum(axis=0)
+    covariance = (squares + PSEUDO_ITEMS * np.diag(USUAL_SPREADS[:2] ** 2)) / (
+        len(effects.item) + PSEUDO_ITEMS
+    )
+    shared = np.einsum("si,sij,sj->s", step.pull, step.item_covariance[item], step.pull)
+    local = (effects.local**2 + step.local_variance + shared).sum() + PSEUDO_ITEMS * USUAL_SPREADS[2] ** 2
+    return covariance, float(np.sqrt(local / (len(item) + PSEUDO_ITEMS)))
+
+
+def estimate(panel: Panel, elasticity: float, error: float, roughness: float) -> Estimate:
+    """`elasticity`, `error` (of its log) and `roughness` (of the profile, knot to knot) are beliefs beforehand."""
+    centre, precision = _terms_prior(elasticity, error, roughness)
+    terms, item, ones = centre.copy(), panel.item, np.ones_like(panel.age)
+    hats = np.maximum(1 - np.abs(panel.age[..., None] - KNOTS) / KNOTS[1], 0)
+    buy, log_share = panel.buy[:, None] * ones, np.log(np.clip(panel.share, 1e-6, 10))
+    start = panel.offset + terms[BUY_WEIGHT] * buy
+    start -= elasticity * np.minimum(resistance(panel.share, panel.age, USUAL_SHAPE, USUAL_DRIFT), 2)
+    level = np.log(((panel.units * panel.seen).sum(axis=1) + 0.5) / (np.exp(start) * panel.seen).sum(axis=1))
+    by_item = np.bincount(item, level) / np.bincount(item)
+    terms[LEVEL] = by_item.mean()
+    effects = Effects(np.c_[by_item - terms[LEVEL], np.zeros(len(by_item))], level - by_item[item])
+    covariance, spread, dispersion = np.diag(USUAL_SPREADS[:2] ** 2), float(USUAL_SPREADS[2]), 0.1
+    variance, converged = np.zeros_like(ones), False
+    for count in range(MAX_STEPS):
+        shape, own = np.exp(terms[LOG_SHAPE]), np.exp(terms[LOG_ELASTICITY] + effects.item[item, 1:])
+        lost = resistance(panel.share, panel.age, shape, terms[DRIFT])
+        log_mean = panel.offset + terms[LEVEL] + terms[BUY_WEIGHT] * buy + hats @ terms[PROFILE:] - own * lost
+        log_mean = np.clip(log_mean + (effects.item[item, 0] + effects.local)[:, None], -40, 40)
+        # Averaging the score over the effects' uncertainty keeps slow sellers from inflating the level.
+        odds = dispersion * np.exp(log_mean)
+        averaged = log_mean + np.minimum(variance, 1) / 2 * (1 - odds) / (1 + odds)
+        score, information = score_and_information(panel.units, panel.sold_out, averaged, dispersion)
+        steepness = own * (1 + shape * lost)
+        by_shape = own * lost - steepness * (log_share + terms[DRIFT] * panel.age)
+        columns = [ones, -own * lost, ones, -own * lost, by_shape, -steepness * panel.age, buy]
+        slopes = np.concatenate([np.stack(columns, axis=-1), hats], axis=-1)
+        beliefs = precision @ (centre - terms), precision
+        step = newton_step(
+            effects, item, score * panel.seen, information * panel.seen, slopes, covariance, spread, beliefs
+        )
+        net = slopes[..., :2] - step.pull[:, None]
+        variance = ((net @ step.item_covariance[item]) * net).sum(axis=-1) + step.local_variance[:, None]
+        effects = Effects(effects.item + step.move.item, effects.local + step.move.local)
+        terms = terms + step.terms
+        if count < 3:  # the effects must settle before they say anything about spreads
+            continue
+        before = np.r_[np.sqrt(np.diag(covariance)), spread, dispersion]
+        covariance, spread = _next_spreads(effects, step, item)
+        dispersion = _next_dispersion(panel, log_mean, variance, dispersion)
+        change = np.r_[np.sqrt(np.diag(covariance)), spread, dispersion] - before
+        if converged := bool(max(np.abs(change).max(), np.abs(step.terms).max()) < 1e-3):
+            break
+    return Estimate(terms, np.sqrt(np.diag(step.terms_covariance)), covariance, spread, dispersion, converged)

@@ -1,0 +1,186 @@
+"""What one item's sales say of its demand in each of its locations."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.errors import InputError
+from shelfwise.seasonal.learning.grid import Evidence, Posterior, posteriors
+from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance
+from shelfwise.seasonal.learning.periods import Sales, Traffic, day, days, place_in_season
+from shelfwise.seasonal.outlook import Outlook
+
+# Ten bands of demand, narrower in the tails where the costly mistakes lie, each cut in three by elasticity.
+BANDS = np.array([0.015, 0.07, 0.18, 0.33, 0.5, 0.67, 0.82, 0.93, 0.985])
+SPLITS = 3
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Some periods of one location: log demand = offset + level - elasticity * resistance(price, age)."""
+
+    offset: FloatArray
+    age: FloatArray
+
+
+@dataclass(frozen=True)
+class _Location:
+    list_price: float
+    remaining: Periods
+    posterior: Posterior  # today's only
+
+
+@dataclass(frozen=True)
+class ItemBelief:
+    """`beliefs` has a row for each location and past period, then one for the as-of date.
+
+    location_id, period_starts_on, price, units: as in history; NaN in the last row.
+    forecast: the period's demand at its price, up to its stock, as expected beforehand; NaN in the last row.
+    belief, belief_low, belief_high: demand at list price in the season's average period, as known at the start of
+    the row's period: the median and the 90% interval.
+    """
+
+    prior: CategoryPrior
+    beliefs: pd.DataFrame
+    _locations: dict[str, _Location]
+
+    def outlook(self, location_id: str, prices: FloatArray) -> Outlook:
+        """Over periods that run from the as-of date (or the season's start, if later) to the season's end.
+
+        The grid is merged into at most 30 states, which keeps expected demand exact at every price.
+        """
+        if location_id not in self._locations:
+            raise InputError(f'The item has no location "{location_id}". Add it to items.')
+        place, prices = self._locations[location_id], np.asarray(prices, dtype=float)
+        grid, ahead = place.posterior, place.remaining
+        lost = resistance(prices / place.list_price, ahead.age[:, None], self.prior.shape, self.prior.drift)
+        # Each row of the grid is scaled by its middle level, so that no factor overflows alone.
+        middle = grid.levels[:, grid.levels.shape[1] // 2, None]
+        logs = middle[..., None] + ahead.offset[:, None] - grid.elasticities[:, None, None] * lost
+        curves, scales = np.exp(np.minimum(logs, 40)), np.exp(grid.levels - middle)
+        weights, totals = grid.weights[-1].ravel(), curves.sum(axis=1)
+        order = np.argsort((scales * totals[:, [2 * len(prices) // 3]]).ravel(), kind="stable")
+        band = np.empty(len(order), dtype=np.int64)
+        band[order] = np.searchsorted(BANDS, weights[order].cumsum() - weights[order] / 2)
+        rows = len(curves)
+        cell, size = band * rows + np.arange(len(band)) // scales.shape[1], (len(BANDS) + 1) * rows
+        mass = np.bincount(cell, weights, size).reshape(-1, rows)
+        demand = np.bincount(cell, weights * scales.ravel(), size).reshape(-1, rows)
+        rank = (mass.cumsum(axis=1) - mass / 2) / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
+        member = np.minimum(rank * SPLITS, SPLITS - 1).astype(int)[:, None] == np.arange(SPLITS)[:, None]
+        chances = (member * mass[:, None]).sum(axis=-1).ravel()
+        kept = chances > 1e-9
+        mix = (member * demand[:, None]).reshape(-1, rows)[kept] / chances[kept, None]
+        order = np.argsort(mix @ totals.sum(axis=1), kind="stable")
+        means = (mix[order] @ curves.reshape(rows, -1)).reshape(len(order), len(ahead.age), len(prices))
+        return Outlook(prices, chances[kept][order] / chances[kept].sum(), means, self.prior.dispersion)
+
+
+@dataclass(frozen=True)
+class ItemData:
+    """One item's frames in the model's terms."""
+
+    sales: Sales
+    column: IntArray  # (row,) each row's period in the evidence
+    evidence: Evidence
+    season: list[Periods]  # by location
+    remaining: list[Periods]
+
+
+def item_data(
+    prior: CategoryPrior, items: pd.DataFrame, history: pd.DataFrame, traffic: Traffic, as_of: date
+) -> ItemData:
+    period, sales = prior.period_days, Sales.of(items, history, as_of, prior.period_days)
+    firsts, ends, buy = (
+        days(items["starts_on"]),
+        days(items["ends_on"]) + 1,
+        sales.log_buy(items, as_of, period),
+    )
+    bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))
+    offsets, spread, season, remaining = [], np.full(len(items), prior.location_spread), [], []
+    for at, name in enumerate(items["location_id"]):
+        whole = np.arange(firsts[at], max(ends[at], firsts[at] + 1), period)
+        ahead = np.arange(max(firsts[at], day(as_of)), ends[at], period)
+        starts = np.concatenate([whole, ahead, sales.starts[bounds[at] : bounds[at + 1]]])
+        length, age = place_in_season(starts, firsts[at], ends[at], period)
+        size, usual = prior.locations.get(name, (0.0, 0.0))
+        visits = traffic.visits(name, starts)
+        if visits is not None:
+            usual = usual or visits[: len(whole)].mean()
+            length = length * visits / usual
+        if name not in prior.locations:
+            size = np.log(usual / prior.visits) if usual and prior.visits else 0.0
+            spread[at] = np.hypot(spread[at], (1 - prior.buy_weight) * prior.size_spread)
+        offset = np.log(np.maximum(length, 1e-12)) + np.interp(age, KNOTS, prior.profile)
+        offset += prior.level + size + prior.buy_weight * (buy[at] - size)
+        now, past = len(whole), len(whole) + len(ahead)
+        season.append(Periods(offset[:now] - np.log(max(ends[at] - firsts[at], 1) / period), age[:now]))
+        remaining.append(Periods(offset[now:past], age[now:past]))
+        offsets.append(offset[past:])
+    dates, column = np.unique(sales.starts, return_inverse=True)
+    share = sales.price / items["list_price"].to_numpy(float)[sales.series]
+    lost = resistance(share, sales.age, prior.shape, prior.drift)
+    rows = (sales.stocked, sales.sold_out, sales.units, np.concatenate(offsets), lost)
+    seen, sold_out, units, offset, lost = (
+        sales.spread(values, column, (len(items), len(dates))) for values in rows
+    )
+    return ItemData(
+        sales, column, Evidence(seen > 0, sold_out > 0, units, offset, lost, spread), season, remaining
+    )
+
+
+def past_means(data: ItemData, place: int, columns: IntArray, grid: Posterior) -> FloatArray:
+    """Expected demand (period, elasticity, level) at the prices charged."""
+    offset, lost = data.evidence.offset[place, columns, None], data.evidence.resistance[place, columns, None]
+    return np.exp(np.minimum((offset - lost * grid.elasticities)[..., None] + grid.levels, 40))
+
+
+def _intervals(prior: CategoryPrior, season: Periods, grid: Posterior, weights: FloatArray) -> FloatArray:
+    """The median, 5th and 95th percentile (time, 3) of demand at list price in an average period."""
+    lost = resistance(np.ones(1), season.age, prior.shape, prior.drift)
+    logs = (
+        np.logaddexp.reduce(season.offset - grid.elasticities[:, None] * lost, axis=1)[:, None] + grid.levels
+    ).ravel()
+    order = np.argsort(logs, kind="stable")
+    weights, logs = weights.reshape(len(weights), -1)[:, order], logs[order]
+    return np.exp(
+        [np.interp([0.5, 0.05, 0.95], ranks, logs) for ranks in weights.cumsum(axis=1) - weights / 2]
+    )
+
+
+def learn_item(
+    prior: CategoryPrior,
+    items: pd.DataFrame,
+    history: pd.DataFrame,
+    traffic: pd.DataFrame | None,
+    as_of: date,
+) -> ItemBelief:
+    """The posterior of one item, from its rows of `items` and `history` (as for `fit_category`) in all locations."""
+    if len(set(items["item_id"])) != 1:
+        raise InputError("learn_item takes the rows of exactly one item. Group items by item_id first.")
+    if not items["location_id"].is_monotonic_increasing:
+        items = items.sort_values("location_id")
+    data = item_data(prior, items, history, Traffic(traffic, prior.period_days), as_of)
+    names, regular, sales = items["location_id"].to_numpy(), items["list_price"].to_numpy(float), data.sales
+    bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))
+    table = np.full((len(sales.series) + len(items), 6), np.nan)
+    locations = {}
+    for place, grid in enumerate(posteriors(prior, data.evidence)):
+        first, last = bounds[place : place + 2]
+        columns, rows = data.column[first:last], table[first + place : last + place + 1]
+        weights = grid.weights[np.append(columns, -1)]
+        means = np.fmin(
+            past_means(data, place, columns, grid), np.maximum(sales.on_hand[first:last, None, None], 0)
+        )
+        rows[:-1, 0], rows[:-1, 1] = sales.price[first:last], sales.units[first:last]
+        rows[:-1, 2] = (weights[:-1] * means).sum(axis=(1, 2))
+        rows[:, 3:] = _intervals(prior, data.season[place], grid, weights)
+        today = Posterior(grid.elasticities, grid.levels, weights[-1:].copy())
+        locations[names[place]] = _Location(regular[place], data.remaining[place], today)
+    starts = np.insert(sales.starts, bounds[1:], day(as_of)).astype("datetime64[D]").astype("datetime64[ns]")
+    figures = zip(("price", "units", "forecast", "belief", "belief_low", "belief_high"), table.T, strict=True)
+    keys = {"location_id": np.repeat(names, np.diff(bounds) + 1), "period_starts_on": starts}
+    return ItemBelief(prior, pd.DataFrame(keys | dict(figures)), locations)
