@@ -1,10 +1,22 @@
 """Tables 5.3 to 5.5 of Bitran and Wadhwa (1996), recomputed from the stated parameters beside the printed values."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
+from scipy import special, stats
 
-from tests.libs.seasonal.paper_cases import GUESSES, paper_loss
+from shelfwise.seasonal import paper
+from shelfwise.seasonal.reservation import WeibullLocation
+from tests.libs.seasonal.paper_cases import (
+    GUESSES,
+    PRIOR_WIDTH,
+    SEASON,
+    TRUTH,
+    default_loss,
+    loss,
+    paper_loss,
+)
 
 # Each table's columns as (first guess of the location, stock, S_0), then its printed rows.
 TABLES = {
@@ -39,6 +51,44 @@ def show(label: str, cells: list[str]) -> None:
     print(f"{label:<12}" + "".join(f"{cell:>13}" for cell in cells))
 
 
+def no_learning_at_the_stated_mean() -> list[float]:
+    """Table 5.4's first row if the mean is $100, as the text says. Its beta of 0.007 gives $96.60."""
+    season = replace(SEASON, family=WeibullLocation(2, special.gamma(1.5) / (100 - TRUTH)))
+    best, *others = (
+        paper.evaluate(paper.no_learning(season, 50, g), TRUTH).revenue for g in (TRUTH, *GUESSES)
+    )
+    return [100 * (1 - revenue / best) for revenue in others]
+
+
+def heuristic_with_a_poisson_last_period() -> list[float]:
+    """Table 5.4's last row if the last price, with nothing left to plan, allows for Poisson demand."""
+    grid = np.arange(-200, 150, 2.5)
+    means = SEASON.demand(3, SEASON.prices, grid[:, None])
+    last = SEASON.prices * stats.poisson.sf(np.arange(50)[:, None, None], means).cumsum(axis=0)
+
+    def run(guess: float) -> float:
+        plain = paper.expected_value(SEASON, 50, paper.Belief(guess, 0.5))
+
+        def worth(period, left, parameter):
+            if period < 3:
+                return plain.worth(period, left, parameter)
+            return last[left - 1, np.digitize(parameter, (grid[1:] + grid[:-1]) / 2)]
+
+        return loss(paper.evaluate(replace(plain, worth=worth), TRUTH).revenue)
+
+    return [run(guess) for guess in GUESSES]
+
+
+def six_cases(title: str, rows: dict[str, list[float]]) -> dict:
+    print(f"\n{title}")
+    show("guess", [*map(str, GUESSES), "mean"])
+    for name, losses in rows.items():
+        show(name, [f"{each:.1f}" for each in (*losses, np.mean(losses))])
+    return {
+        name: {"losses": np.round(x, 2).tolist(), "mean": round(np.mean(x), 2)} for name, x in rows.items()
+    }
+
+
 def measure() -> dict:
     figures: dict = {}
     differences: dict[str, list[float]] = {}
@@ -49,9 +99,26 @@ def measure() -> dict:
         for name, printed in rows.items():
             ours = [paper_loss(name, *case) for case in cases]
             show(name, [f"{mine:.1f} ({theirs:.1f})" for mine, theirs in zip(ours, printed, strict=True)])
-            figures.setdefault(table, {})[name] = {"recomputed": np.round(ours, 2).tolist(), "printed": printed}
+            figures.setdefault(table, {})[name] = {
+                "recomputed": np.round(ours, 2).tolist(),
+                "printed": printed,
+            }
             differences.setdefault(name, []).extend(np.abs(np.subtract(ours, printed)))
     figures["largest_difference"] = {name: round(max(gaps), 2) for name, gaps in differences.items()}
+    figures["other_readings"] = six_cases(
+        "Table 5.4 read otherwise: no learning at a mean of $100, the heuristic with a Poisson last period",
+        {
+            "no_learning": no_learning_at_the_stated_mean(),
+            "heuristic": heuristic_with_a_poisson_last_period(),
+        },
+    )
+    figures["default_policy"] = six_cases(
+        f"Table 5.4's cases: the default policy, with a prior deviation of ${PRIOR_WIDTH:.0f}, and the paper's",
+        {
+            "default": [default_loss(guess, paths=1024) for guess in GUESSES],
+            "learning": [paper_loss("learning", guess, 50, 0.5) for guess in GUESSES],
+        },
+    )
     return figures
 
 

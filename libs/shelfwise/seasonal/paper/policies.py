@@ -72,7 +72,7 @@ def expected_value(season: Season, stock: int, prior: Belief, points: int = GRID
         sold = np.minimum(season.demand(period, season.prices, parameter[:, None]), left[:, None])
         if period == season.periods - 1:
             return (season.prices - season.salvage) * sold + season.salvage * left[:, None]
-        fewer, more, part = _neighbours(left[:, None] - sold, stock + 1)
+        fewer, more, part = _neighbours(np.asarray(left[:, None] - sold, dtype=float), stock + 1)
         below, above, weight = _neighbours(_position(grid, parameter)[:, None], points)
         weak, strong = (
             values[period + 1][fewer, point, columns] * (1 - part)
@@ -107,7 +107,7 @@ def _programme(season: Season, stock: int, grid: FloatArray, shape: float | None
             if shape is None:
                 chance, future = poisson(demand, units), ahead[opening - units, 0]
             else:
-                shapes = shape + stock - opening
+                shapes = np.asarray(shape + stock - opening, dtype=float)
                 chance = predictive(demand, shapes, units)
                 revised = np.log(revised_demand(demand, shapes, units))
                 position = np.interp(revised, np.log(demand), np.arange(len(grid)))
