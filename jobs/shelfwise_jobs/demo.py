@@ -3,6 +3,8 @@
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -80,9 +82,10 @@ def show(
                 "spark": running.spark,
             }
             result = api.run(job, inputs, **shared)
-            truth = []
-            if sample.judge:
-                rows, _ = decisions(warehouse, job, find_job(job).headline.name, sample.as_of)
-                truth = sample.judge(rows.to_table().to_pandas())
+            truth = sample.judge(partial(_published, warehouse, job, sample.as_of)) if sample.judge else []
             scores = api.backtest(job, inputs, **shared) if backtest else None
             yield Showing(result, sample.credit, truth, scores)
+
+
+def _published(warehouse: Path, job: str, as_of: date, table: str) -> pd.DataFrame:
+    return decisions(warehouse, job, table, as_of)[0].to_table().to_pandas()

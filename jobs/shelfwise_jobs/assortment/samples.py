@@ -8,7 +8,7 @@ import pandas as pd
 
 from shelfwise.assortment.market import Chain, simulate_chain
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.job import Sample
+from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.report import Figure, money, percent
 
 _STORES, _CATEGORIES, _PRODUCTS = 110, 10, 40
@@ -24,7 +24,8 @@ def simulate(scale: int, seed: int) -> Sample:
     return Sample(chain.tables, chain.as_of, judge=partial(_judge, chain))
 
 
-def _judge(chain: Chain, allocation: pd.DataFrame) -> list[Figure]:
+def _judge(chain: Chain, read: Read) -> list[Figure]:
+    allocation = read("allocation")
     prices = chain.tables["products"].set_index("product_id")["price"]
     allocation = allocation[allocation["category"].isin(chain.tastes)]
     revenue = 0.0

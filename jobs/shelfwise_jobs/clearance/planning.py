@@ -20,7 +20,7 @@ from shelfwise_jobs.clearance.today import require_sound_history, with_current_p
 from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.stages import partitioned_stage
+from shelfwise_jobs.runtime.stages import held, partitioned_stage
 
 KEYS = ("country", "product_group", "season")
 NOTABLE_LOSS = 0.02
@@ -137,12 +137,7 @@ def _lines(plan: MarkdownPlan, weeks: _Weeks) -> pd.DataFrame:
 
 def _hold(articles: pd.DataFrame, weeks: _Weeks, reason: str) -> Outcome:
     lines = articles.merge(pd.DataFrame({"week": weeks.numbers, "week_starts_on": weeks.starts}), how="cross")
-    unknown = {column.name: np.nan for column in PRICES.columns if column.blanks}
-    return Outcome(
-        {"prices": lines.assign(price=lines["current_price"], reason=f"Held. {reason}", **unknown)},
-        "held",
-        reason,
-    )
+    return held(PRICES, lines, reason)
 
 
 def _what_if(

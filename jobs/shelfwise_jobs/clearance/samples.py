@@ -2,10 +2,8 @@
 
 from functools import partial
 
-import pandas as pd
-
 from shelfwise.clearance.market import Market, simulate_market
-from shelfwise_jobs.runtime.job import Sample
+from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.price_report import change
 from shelfwise_jobs.runtime.report import Figure
 
@@ -15,7 +13,8 @@ def simulate(scale: int, seed: int) -> Sample:
     return Sample(market.tables, market.as_of, judge=partial(_judge, market))
 
 
-def _judge(market: Market, prices: pd.DataFrame) -> list[Figure]:
+def _judge(market: Market, read: Read) -> list[Figure]:
+    prices = read("prices")
     return [
         change(
             "Income against today's prices", market.true_revenue(prices), market.true_revenue(prices.iloc[:0])

@@ -1,6 +1,5 @@
 """The optimise stage: the styles of each event and subclass, priced together."""
 
-import numpy as np
 import pandas as pd
 
 from shelfwise.launch.demand.model import TABLES, LaunchModel
@@ -12,7 +11,7 @@ from shelfwise_jobs.launch.tables import CURVES, PRICES
 from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.stages import partitioned_stage
+from shelfwise_jobs.runtime.stages import held, partitioned_stage
 
 KEYS = ("department", "event_id", "subclass")
 _UNKEYED = {
@@ -43,12 +42,7 @@ def _price(settings: LaunchSettings, group: Partition) -> Outcome:
         group["stock"].groupby("style_id")["units"].sum().reindex(styles["style_id"], fill_value=0).to_numpy()
     )
     if group["fit_summary"].empty:
-        reason = group.why_no_model()
-        unknown = dict.fromkeys(
-            ["expected_units", "expected_revenue", "current_units", "current_revenue"], np.nan
-        )
-        held = styles.assign(current_price=styles["price"], stock=stock, reason=f"Held. {reason}", **unknown)
-        return Outcome({"prices": held}, "held", reason)
+        return held(PRICES, styles.assign(current_price=styles["price"], stock=stock), group.why_no_model())
     model, features = group.cached(group.key["department"], lambda: _department(group))
     rules = settings.overridden(settings.rules, group.key)
     demand = model.group_demand(

@@ -2,10 +2,8 @@
 
 from functools import partial
 
-import pandas as pd
-
 from shelfwise.launch.market import Retailer, simulate_retailer
-from shelfwise_jobs.runtime.job import Sample
+from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.price_report import change
 from shelfwise_jobs.runtime.report import Figure
 
@@ -15,7 +13,9 @@ def simulate(scale: int, seed: int) -> Sample:
     return Sample(retailer.tables, retailer.as_of, judge=partial(_judge, retailer))
 
 
-def _judge(retailer: Retailer, prices: pd.DataFrame) -> list[Figure]:
+def _judge(retailer: Retailer, read: Read) -> list[Figure]:
+    prices = read("prices")
+
     def revenue(column: str) -> float:
         return float(retailer.expected_sales(prices.assign(price=prices[column])) @ prices[column])
 

@@ -14,6 +14,7 @@ from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.settings import Settings
 
 Frames = dict[str, DataFrame]
+Read = Callable[[str], pd.DataFrame]  # a published table, by name
 
 BACKTEST = Table(
     "backtest",
@@ -49,7 +50,7 @@ class Sample:
     as_of: date
     config: Mapping[str, Any] = field(default_factory=dict)
     credit: str = ""
-    judge: Callable[[pd.DataFrame], list[Figure]] | None = None  # values the headline table on true demand
+    judge: Callable[[Read], list[Figure]] | None = None  # values the decisions on true demand
 
 
 @dataclass(frozen=True)

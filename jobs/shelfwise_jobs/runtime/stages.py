@@ -4,11 +4,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.contracts import Table
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.run import Run
+
+
+def held(prices: Table, lines: pd.DataFrame, reason: str) -> Outcome:
+    """Today's prices stay, and nothing is expected of them. `lines` has the table's other columns."""
+    unknown = {column.name: None for column in prices.columns if column.blanks and column.name not in lines}
+    lines = lines.assign(price=lines["current_price"], reason=f"Held. {reason}", **unknown)
+    return Outcome({prices.name: lines}, "held", reason)
 
 
 def partitioned_stage(

@@ -1,1 +1,10 @@
-"""In-season prices that learn from sales (Bitran and Wadhwa)."""
+"""In-season prices that learn from sales (Bitran and Wadhwa). `shelfwise.seasonal.paper` has the paper's policies."""
+
+from shelfwise.seasonal.learning.posterior import learn_item
+from shelfwise.seasonal.learning.prior import fit_category
+from shelfwise.seasonal.learning.settings import LearningSettings
+from shelfwise.seasonal.market import simulate_market
+from shelfwise.seasonal.pricing.plan import price_item
+from shelfwise.seasonal.pricing.rules import SeasonRules
+
+__all__ = ["LearningSettings", "SeasonRules", "fit_category", "learn_item", "price_item", "simulate_market"]

@@ -1,0 +1,20 @@
+"""The seasonal job, as the list of its parts."""
+
+from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.seasonal import fitting, pricing, report, samples, tables
+from shelfwise_jobs.seasonal.settings import SeasonalSettings, vet
+
+JOB = Job(
+    name="seasonal",
+    summary="in-season prices that learn from sales",
+    inputs=tables.INPUTS,
+    settings=SeasonalSettings,
+    vet=vet,
+    fit=fitting.FIT,
+    optimize=pricing.OPTIMIZE,
+    scope_by=(*pricing.KEYS, "location_id"),
+    override_by=(*pricing.KEYS, "location_id"),
+    report=report.report,
+    simulate=samples.simulate,
+    backtest=fitting.backtest,
+)

@@ -1,0 +1,61 @@
+"""From the inputs to complete periods, and to where each item in season stands today."""
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.seasonal.settings import SeasonalSettings
+
+PAIR = ["item_id", "location_id"]
+SEASON = ["category", *PAIR, "starts_on", "ends_on", "list_price", "on_hand"]
+
+
+def clean_items(run: Run[SeasonalSettings]) -> DataFrame:
+    return run["items"].withColumn("on_hand", F.greatest("on_hand", F.lit(0)))
+
+
+def complete_periods(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:
+    """The history of these items that was all observed before the as-of date."""
+    over = F.datediff(F.lit(run.as_of), "period_starts_on") >= run.settings.model.period_days
+    return (
+        run["history"]
+        .where(over & (F.col("price") > 0))
+        .withColumns({name: F.greatest(name, F.lit(0)) for name in ("units", "on_hand")})
+        .join(items.select("category", *PAIR), PAIR, how="inner")
+    )
+
+
+def standings(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:
+    """Adds `current_price`, `changes`, `periods_since_change`, `sold`, and `unseen` periods since the last price."""
+    days, today = run.settings.model.period_days, F.lit(run.as_of)
+    before = F.lag("price").over(Window.partitionBy(*PAIR).orderBy("period_starts_on"))
+    rows = run["history"].where("price > 0").join(items.select(*PAIR, "list_price"), PAIR, how="inner")
+    rows = rows.withColumn("changed", F.abs(F.col("price") - F.coalesce(before, "list_price")) > 0.004)
+    so_far = rows.groupBy(*PAIR).agg(
+        F.max_by("price", "period_starts_on").alias("last_price"),
+        F.max("period_starts_on").alias("last_seen"),
+        F.count(F.when(F.col("changed"), 1)).alias("changes"),
+        F.max(F.when(F.col("changed"), F.col("period_starts_on"))).alias("last_change"),
+        F.sum(F.when(F.datediff(today, "period_starts_on") >= days, F.col("units"))).alias("sold"),
+    )
+    just_changed = F.coalesce(F.abs(F.col("current_price") - F.col("last_price")) > 0.004, F.lit(False))
+    since = F.coalesce(F.floor(F.datediff(today, "last_change") / days), F.lit(10**6))
+    unseen = F.floor(F.datediff(today, F.coalesce(F.date_add("last_seen", days), "starts_on")) / days)
+    return items.join(so_far, PAIR, how="left").select(
+        *SEASON,
+        "min_price",
+        F.coalesce("salvage_value", F.lit(0.0)).alias("salvage_value"),
+        F.coalesce("current_price", "last_price", "list_price").alias("current_price"),
+        (F.coalesce("changes", F.lit(0)) + just_changed.cast("bigint")).alias("changes"),
+        F.when(~just_changed, since).otherwise(0).alias("periods_since_change"),
+        F.greatest("sold", F.lit(0)).alias("sold"),
+        F.when(F.isnull("current_price"), unseen).otherwise(0).alias("unseen"),
+    )
+
+
+def own_traffic(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:
+    """Each item's locations' visits around its season, so that no item is handed the whole chain's."""
+    margin = 2 * run.settings.model.period_days
+    near = F.col("period_starts_on").between(F.date_sub("starts_on", margin), F.date_add("ends_on", margin))
+    visits = run["traffic"].join(items, "location_id", how="inner").where(near)
+    return visits.select("category", *PAIR, "period_starts_on", "visits")

@@ -1,0 +1,73 @@
+"""The optimise stage. A partition is an item in all its locations, as they share evidence and may share a price."""
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import functions as F
+
+from shelfwise.errors import InputError
+from shelfwise.seasonal.learning.model import TABLES, CategoryPrior
+from shelfwise.seasonal.learning.posterior import learn_item
+from shelfwise.seasonal.pricing.checker import check_prices
+from shelfwise.seasonal.pricing.plan import price_item
+from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
+from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.stages import held, partitioned_stage
+from shelfwise_jobs.seasonal.prepare import clean_items, complete_periods, own_traffic, standings
+from shelfwise_jobs.seasonal.settings import SeasonalSettings
+from shelfwise_jobs.seasonal.tables import BELIEFS, PATHS, PRICES
+
+KEYS = ("category", "item_id")
+_MOST_UNSEEN = 1  # periods by which history may lag
+
+
+def _inputs(run: Run[SeasonalSettings], models: Frames) -> Frames:
+    in_season = (F.col("starts_on") <= run.as_of) & (F.col("ends_on") >= run.as_of)
+    items = run.keep(standings(run, run.scope.on(KEYS).apply(clean_items(run)).where(in_season)))
+    if items.isEmpty():
+        run.note(f"No item is in season on {run.as_of}, so there is nothing to price.")
+    return {
+        "items": items,
+        "history": complete_periods(run, items),
+        "traffic": own_traffic(run, items),
+        **models,
+    }
+
+
+def _price(settings: SeasonalSettings, item: Partition) -> Outcome:
+    items = item["items"]
+    if item["fit_summary"].empty:
+        return held(PRICES, items, item.why_no_model())
+    if (unseen := np.where(items["on_hand"] > 0, items["unseen"], 0).max()) > _MOST_UNSEEN:
+        reason = f"History lacks its last {unseen} periods, so today's price is unknown. Add them, or current_price."
+        return held(PRICES, items, reason)
+    prior = item.cached(
+        item.key["category"], lambda: CategoryPrior.from_tables({name: item[name] for name in TABLES})
+    )
+    if prior.period_days != settings.model.period_days:
+        raise InputError(
+            f"The stored model has periods of {prior.period_days} days. Run the fit stage again."
+        )
+    belief = learn_item(prior, items, item["history"], item["traffic"], item.as_of)
+    lines, paths = [], []
+    by_rules: dict[SeasonRules, list[int]] = {}
+    for row, location in enumerate(items["location_id"]):
+        by_rules.setdefault(
+            settings.overridden(settings.rules, item.key | {"location_id": location}), []
+        ).append(row)
+    for rules, rows in by_rules.items():
+        plan = price_item(items.iloc[rows], belief.outlook, rules)
+        insist(check_prices(items.iloc[rows], plan.lines, rules))
+        lines.append(plan.lines)
+        paths.append(plan.paths)
+    now = belief.beliefs.drop_duplicates("location_id", keep="last")[
+        ["location_id", "belief", "belief_low", "belief_high"]
+    ]
+    prices = pd.concat(lines).merge(now).merge(items[["location_id", "list_price", "on_hand"]])
+    path = pd.concat(paths)
+    path["period_starts_on"] = np.datetime64(item.as_of) + path["period"].to_numpy() * prior.period_days
+    return Outcome({"prices": prices, "paths": path, "beliefs": belief.beliefs})
+
+
+OPTIMIZE = partitioned_stage("items", KEYS, (BELIEFS, PATHS, PRICES), _inputs, _price)

@@ -1,0 +1,37 @@
+"""The seasonal job's configuration."""
+
+from pyspark.sql import Window
+from pyspark.sql import functions as F
+
+from shelfwise.errors import InputError
+from shelfwise.seasonal.learning.settings import LearningSettings
+from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.settings import Settings
+from shelfwise_jobs.runtime.vetting import rule_values
+
+
+class SeasonalSettings(Settings):
+    model: LearningSettings = LearningSettings()
+    rules: SeasonRules = SeasonRules()
+
+
+def vet(run: Run[SeasonalSettings]) -> None:
+    if "location_id" in run.scope.values and any(rule_values(run, "one_price")):
+        raise InputError("--only location_id would break rules.one_price. Select by item_id or category.")
+    for row in run["items"].where(F.isnull("on_hand") & (F.col("ends_on") >= run.as_of)).take(1):
+        raise InputError(
+            f'items: column "on_hand" is empty for {row.item_id} in {row.location_id}, whose season has not ended.'
+        )
+    series = Window.partitionBy("item_id", "location_id").orderBy("period_starts_on")
+    steps = run["history"].select(
+        F.datediff("period_starts_on", F.lag("period_starts_on").over(series)).alias("days")
+    )
+    for row in (
+        steps.where("days IS NOT NULL").groupBy("days").count().orderBy(F.desc("count"), "days").take(1)
+    ):
+        if row.days != run.settings.model.period_days:
+            raise InputError(
+                f'history: column "period_starts_on" mostly moves in steps of {row.days} days, but model.period_days '
+                f"is {run.settings.model.period_days}. Set it, or give a row for every period, sold or not."
+            )

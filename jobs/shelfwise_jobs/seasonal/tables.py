@@ -1,0 +1,124 @@
+"""The seasonal job's table contracts."""
+
+from shelfwise.seasonal.learning.model import TABLES
+from shelfwise_jobs.runtime.contracts import Column, Reference, RowRule, Table, working_table
+
+_ITEM = Column("item_id", "text", "The item, in one season.")
+_LOCATION = Column("location_id", "text", "The store, or any place with its own stock.")
+_CATEGORY = Column("category", "text", "Items that share a prior.")
+_PERIOD = Column("period_starts_on", "date", "The period's first day.")
+_PAIR = ("item_id", "location_id")
+_KNOWN_PAIR = (Reference("items", _PAIR),)
+
+ITEMS = Table(
+    "items",
+    "Items whose season has ended teach the prior; those in season are priced.",
+    (
+        *(_ITEM, _LOCATION, _CATEGORY),
+        Column("starts_on", "date", "The season's first day."),
+        Column("ends_on", "date", "Its last day."),
+        Column("list_price", "money", "The full price.", above=0),
+        Column(
+            "on_hand", "integer", "Now. Negative counts as none; an ended season needs no value.", blanks=True
+        ),
+        Column("salvage_value", "money", "What a leftover unit fetches. By default nothing.", optional=True),
+        Column("min_price", "money", "The lowest price allowed.", optional=True, at_least=0),
+        Column(
+            "current_price", "money", "By default the latest in history, else the list price.", True, above=0
+        ),
+    ),
+    key=_PAIR,
+    rules=(RowRule("ends_on >= starts_on", "ends_on", "that are before starts_on"),),
+)
+HISTORY = Table(
+    "history",
+    "A row for each period, sold or not. A period that runs past the as-of date gives only its price.",
+    (
+        *(_ITEM, _LOCATION, _PERIOD),
+        Column(
+            "price", "money", "As charged. A period with zero or none is left out.", blanks=True, at_least=0
+        ),
+        Column("units", "integer", "Sold, net of returns. Negative counts as none."),
+        Column("on_hand", "integer", "Opening stock. Negative counts as none."),
+    ),
+    key=(*_PAIR, "period_starts_on"),
+    may_be_empty=True,
+    references=_KNOWN_PAIR,
+    observed_on="period_starts_on",
+)
+TRAFFIC = Table(
+    "traffic",
+    "Visits, past and forecast. Without it, a seasonal profile is estimated.",
+    (_LOCATION, _PERIOD, Column("visits", "number", "In the period.", at_least=0)),
+    key=("location_id", "period_starts_on"),
+    optional=True,
+)
+INPUTS = (ITEMS, HISTORY, TRAFFIC)
+
+_MODEL_DOCS = {
+    "fit_summary": "Each category's prior: how items differ, the shape, the drift and the dispersion.",
+    "profile": "Demand over the season's length.",
+    "locations": "The size of each location.",
+}
+MODELS = tuple(working_table(name, {"category": str} | TABLES[name], _MODEL_DOCS[name]) for name in TABLES)
+
+
+def _expected(name: str, doc: str, money: bool = False) -> Column:
+    return Column(name, "money" if money else "number", doc, blanks=True)
+
+
+_BELIEF = (
+    _expected("belief", "Demand at list price in an average period: the median."),
+    _expected("belief_low", "The foot of its 90% interval."),
+    _expected("belief_high", "The top of it."),
+)
+BELIEFS = Table(
+    "beliefs",
+    "What was believed at the start of each period, and is now.",
+    (
+        *(_CATEGORY, _ITEM, _LOCATION, _PERIOD),
+        _expected("price", "As charged.", money=True),
+        _expected("units", "As sold."),
+        _expected("forecast", "The units expected beforehand."),
+        *_BELIEF,
+    ),
+)
+PATHS = Table(
+    "paths",
+    "The rest of the season as expected. Later prices will follow what is learnt.",
+    (
+        *(_CATEGORY, _ITEM, _LOCATION, _PERIOD),
+        _expected("expected_price", "While there is stock.", money=True),
+        _expected("expected_units", "In the period."),
+        _expected("expected_stock", "At its start."),
+    ),
+)
+PRICES = Table(
+    "prices",
+    "The coming period's price for each item in season in each location.",
+    (
+        *(_ITEM, _LOCATION),
+        Column("current_price", "money", "Today's.", above=0),
+        Column("price", "money", "From the as-of date.", above=0),
+        _expected("expected_units", "Over the rest of the season; empty with no model."),
+        _expected("expected_revenue", "From those units.", money=True),
+        _CATEGORY,
+        Column("list_price", "money", "As in items."),
+        Column("on_hand", "integer", "Now."),
+        _expected("expected_income", "Revenue and salvage.", money=True),
+        _expected("current_units", "If today's price stood to the end."),
+        _expected("current_income", "If today's price stood to the end.", money=True),
+        Column(
+            "sell_out_probability",
+            "number",
+            "By the season's end.",
+            blanks=True,
+            at_least=-1e-6,
+            at_most=1 + 1e-6,
+        ),
+        *_BELIEF,
+        Column("reason", "text", "The change and its outlook."),
+    ),
+    key=_PAIR,
+    references=_KNOWN_PAIR,
+)

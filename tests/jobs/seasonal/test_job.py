@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import shelfwise_jobs
+from shelfwise.errors import InputError
+from shelfwise.seasonal import simulate_market
+from tests.jobs.agreement import assert_engines_agree, shuffled
+from tests.jobs.toy import read
+
+MARKET = simulate_market()
+TODAY = pd.Timestamp(MARKET.as_of)
+ITEMS = MARKET.tables["items"].loc[lambda rows: rows["category"] == rows["category"].iloc[0]]
+HISTORY = MARKET.tables["history"].loc[lambda rows: rows["item_id"].isin(ITEMS["item_id"])]
+TABLES = MARKET.tables | {"items": ITEMS, "history": HISTORY}
+LIVE = ITEMS[ITEMS["ends_on"] >= TODAY]
+PAIR = ["item_id", "location_id"]
+
+
+def price(spark, warehouse, tables=TABLES, **options):
+    result = shelfwise_jobs.run("seasonal", tables, warehouse=warehouse, as_of=TODAY, spark=spark, **options)
+    return result, read(warehouse, "prices", "seasonal").sort_values(PAIR, ignore_index=True)
+
+
+def test_items_in_season_are_priced_within_the_rules(engine, tmp_path):
+    result, prices = price(engine.spark, tmp_path, shuffled(TABLES, engine))
+    assert result.exit_code == 0 and Path(result.report).exists() and len(prices) == len(LIVE)
+    assert prices["price"].between(0.3 * prices["list_price"] - 1e-9, prices["current_price"]).all()
+    assert (prices["price"] < prices["current_price"]).any()
+    assert prices["belief"].between(prices["belief_low"], prices["belief_high"]).all()
+    paths = read(tmp_path, "paths", "seasonal").rename(columns={"expected_price": "price"})
+    assert MARKET.true_revenue(paths) > MARKET.true_revenue(
+        paths.drop(columns="price").merge(prices[PAIR].assign(price=prices["current_price"]))
+    )
+    assert_engines_agree("seasonal", prices, PAIR)
+
+
+def test_a_rerun_of_one_location_counts_no_sale_twice_and_keeps_the_others_evidence(embedded, tmp_path):
+    _, whole = price(embedded, tmp_path)
+    location = whole["location_id"][0]
+    future = HISTORY[HISTORY["period_starts_on"] == HISTORY["period_starts_on"].max()].assign(
+        period_starts_on=TODAY, units=999
+    )
+    tables = TABLES | {"history": pd.concat([HISTORY, future])}
+    result, again = price(embedded, tmp_path, tables, stage="optimize", only={"location_id": location})
+    assert set(again["location_id"][again["run_id"] == result.run_id]) == {location}
+    pd.testing.assert_frame_equal(whole.drop(columns="run_id"), again.drop(columns="run_id"))
+
+
+def test_a_first_season_holds_until_a_prior_is_configured(embedded, tmp_path):
+    tables = {"items": LIVE, "history": HISTORY[HISTORY["item_id"].isin(LIVE["item_id"])]}
+    result, prices = price(embedded, tmp_path, tables)
+    assert (
+        set(result.partitions["optimize"]) == {"held"} and (prices["price"] == prices["current_price"]).all()
+    )
+    result, prices = price(
+        embedded,
+        tmp_path,
+        tables,
+        config={"model": {"prior": {"elasticity": 2.5}}, "rules": {"one_price": True}},
+    )
+    assert set(result.partitions["optimize"]) == {"solved"}
+    assert prices.query("on_hand > 0").groupby("item_id")["price"].nunique().max() == 1
+
+
+def test_stale_history_holds_rather_than_undo_a_cut_that_it_cannot_see(embedded, tmp_path):
+    stale = HISTORY[HISTORY["period_starts_on"] < TODAY - pd.Timedelta(weeks=2)]
+    _, prices = price(embedded, tmp_path, TABLES | {"history": stale})
+    assert prices.query("on_hand > 0")["reason"].str.contains("today's price is unknown").all()
+
+
+def test_periods_of_another_length_are_refused(embedded, tmp_path):
+    with pytest.raises(InputError, match=r"steps of 7 days, but model\.period_days is 1"):
+        price(embedded, tmp_path, config={"model": {"period_days": 1}})
+
+
+def test_the_backtest_shows_learning_beating_no_learning(embedded):
+    scores = shelfwise_jobs.backtest("seasonal", TABLES, as_of=TODAY, spark=embedded)
+    errors = scores.query("segment == 'all' and metric == 'wmape'").set_index("method")["value"]
+    assert errors["learning"] < errors["no_learning"]
