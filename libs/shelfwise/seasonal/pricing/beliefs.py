@@ -7,6 +7,7 @@ from shelfwise.arrays import FloatArray, IntArray
 
 BELIEFS = 11
 REACH = 2.4  # standard deviations of the coming beliefs that the cells span
+BEYOND = 1.0  # how far values are extended past the outermost beliefs, in steps between beliefs
 UNLIKELY = 1e-9
 
 
@@ -42,8 +43,11 @@ def _predict(
 @njit(cache=True, nogil=True, error_model="numpy")
 def belief_chain(
     weights: FloatArray, scores: FloatArray, worth: FloatArray, chances: FloatArray, ends: IntArray, size: int
-) -> tuple[FloatArray, IntArray]:
-    """The chance of each sale and the belief that follows it, both (period, belief, price, level).
+) -> tuple[FloatArray, IntArray, FloatArray]:
+    """The chance of each sale, and where it leaves the belief: each (period, belief, price, level).
+
+    A posterior lies a share of the way from one belief to the next. Rounding it instead would make some
+    prices seem to raise demand.
 
     Today has one belief, number 0. Each is updated by Bayes' rule for every sale at the price that it would
     pick by worth (state, price). Posteriors of like mean score are then pooled into the next period's
@@ -51,7 +55,9 @@ def belief_chain(
     """
     periods, prices, states, levels = chances.shape
     predicted = np.zeros((periods, size, prices, levels))
-    following = np.zeros((periods, size, prices, levels), dtype=np.int64)
+    lower = np.zeros((periods, size, prices, levels), dtype=np.int64)
+    share = np.zeros((periods, size, prices, levels))
+    centres = np.zeros(size)
     learnt = np.zeros((size, prices, levels))
     beliefs, mass = np.zeros((size, states)), np.zeros(size)
     picked = np.zeros(size, dtype=np.int64)
@@ -82,23 +88,34 @@ def belief_chain(
         for b in range(size):
             if mass[b] == 0:
                 continue
-            for p in range(prices):
-                for level in range(levels):
-                    place = (learnt[b, p, level] - centre) / width + size / 2
-                    following[t, b, p, level] = int(min(max(place, 0.0), size - 1.0))
             p = picked[b]
-            for state in range(states):
-                for level in range(ends[t, p, state]):
-                    joint = mass[b] * beliefs[b, state] * chances[t, p, state, level]
-                    pooled[following[t, b, p, level], state] += joint
-                    pooled_mass[following[t, b, p, level]] += joint
-        # Another price may lead to a cell that the picked ones never reach. It takes its nearest neighbour.
-        for b in range(size):
-            nearest, distance = 0, size
-            for other in range(size):
-                if pooled_mass[other] > UNLIKELY and abs(other - b) < distance:
-                    nearest, distance = other, abs(other - b)
-            for state in range(states):
-                beliefs[b, state] = pooled[nearest, state] / pooled_mass[nearest]
-            mass[b] = max(pooled_mass[b], 1e-30)
-    return predicted, following
+            for level in range(levels):
+                if predicted[t, b, p, level] > 0:
+                    cell = int(min(max((learnt[b, p, level] - centre) / width + size / 2, 0.0), size - 1.0))
+                    for state in range(states):
+                        joint = mass[b] * beliefs[b, state] * chances[t, p, state, level]
+                        pooled[cell, state] += joint
+                        pooled_mass[cell] += joint
+        kept = 0
+        for cell in range(size):
+            mass[cell] = 0.0
+            if pooled_mass[cell] > UNLIKELY:
+                mass[kept], centres[kept] = pooled_mass[cell], 0.0
+                for state in range(states):
+                    beliefs[kept, state] = pooled[cell, state] / pooled_mass[cell]
+                    centres[kept] += beliefs[kept, state] * scores[state]
+                kept += 1
+        for b in range(size if kept > 1 else 0):
+            for p in range(prices):
+                below = 0
+                for level in range(levels):
+                    if predicted[t, b, p, level] > 0:
+                        score = learnt[b, p, level]
+                        while below < kept - 2 and score > centres[below + 1]:
+                            below += 1
+                        while below > 0 and score < centres[below]:
+                            below -= 1
+                        way = (score - centres[below]) / max(centres[below + 1] - centres[below], 1e-12)
+                        share[t, b, p, level] = min(max(way, -BEYOND), 1 + BEYOND)
+                    lower[t, b, p, level] = below
+    return predicted, lower, share

@@ -13,6 +13,7 @@ from shelfwise.seasonal.pricing.programme import backward
 from shelfwise.seasonal.pricing.sales import sales_chances
 
 LEVELS = 100
+MOST_LEVELS = 300  # a large stock sells more predictably, so it needs finer lots to be steered
 LEVELS_WHEN_CERTAIN = 1000  # one state needs one belief, which leaves time for a finer grid
 
 
@@ -28,7 +29,13 @@ class Season:
     chances: FloatArray  # (period, price, state, level)
     ends: IntArray  # (period, price, state)
     predicted: FloatArray  # (period, belief, price, level)
-    following: IntArray  # (period, belief, price, level)
+    lower: IntArray  # (period, belief, price, level) the next belief just weaker than the posterior
+    share: FloatArray  # (period, belief, price, level) of the way from it to the one above
+
+    @property
+    def following(self) -> IntArray:
+        """The nearest belief to each posterior, which is what a forecast acts on."""
+        return self.lower + (self.share > 0.5)
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,8 @@ def model_season(outlook: Outlook, stock: int, salvage: float, levels: int | Non
     spread = np.sqrt((peak + dispersion * peak**2).sum())
     sellable = int(min(stock, peak.sum() + 10 * spread + 20 * (1 + dispersion * peak.max())))
     # Lots of about a whole number of units blur small sales least.
-    whole_lot = -(-sellable // (levels or (LEVELS_WHEN_CERTAIN if certain else LEVELS)))
+    usual = LEVELS_WHEN_CERTAIN if certain else min(max(int(2 * sellable**0.5), LEVELS), MOST_LEVELS)
+    whole_lot = -(-sellable // (levels or usual))
     levels = -(-sellable // whole_lot)
 
     chances, ends = sales_chances(means, dispersion, sellable, levels)
@@ -79,7 +87,7 @@ def model_season(outlook: Outlook, stock: int, salvage: float, levels: int | Non
 def solve(season: Season, moves: Moves, salvage: float) -> Policy:
     """The best policy among the moves, when a unit left at the end is worth `salvage`."""
     margins = (season.prices - salvage) * season.lot
-    tables = backward(season.predicted, season.following, margins, moves.rung, moves.successors)
+    tables = backward(season.predicted, season.lower, season.share, margins, moves.rung, moves.successors)
     return Policy(moves, *tables)
 
 

@@ -11,7 +11,12 @@ NEGLIGIBLE = 1e-10
 
 @njit(cache=True, nogil=True, fastmath=True)
 def backward(
-    predicted: FloatArray, following: IntArray, margins: FloatArray, rung: IntArray, successors: IntArray
+    predicted: FloatArray,
+    lower: IntArray,
+    share: FloatArray,
+    margins: FloatArray,
+    rung: IntArray,
+    successors: IntArray,
 ) -> tuple[FloatArray, IntArray]:
     """The value of taking each position, and the best to take from each: (period, position, belief, level).
 
@@ -44,9 +49,11 @@ def backward(
                 for sold in range(levels - 1 if t < periods - 1 else 0):
                     chance = chances[sold]
                     if chance > NEGLIGIBLE:
-                        later, now = best[to, following[t, b, price, sold]], value[sold:]
+                        below, up = lower[t, b, price, sold], chance * share[t, b, price, sold]
+                        weaker, stronger = best[to, below], best[to, min(below + 1, beliefs - 1)]
+                        now = value[sold:]
                         for left in range(levels - sold):
-                            now[left] += chance * later[left]
+                            now[left] += (chance - up) * weaker[left] + up * stronger[left]
         for at in range(positions):
             for option in range(successors.shape[1] if reachable[t, at] else 0):
                 to = successors[at, option]
