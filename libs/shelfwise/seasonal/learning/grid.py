@@ -13,7 +13,7 @@ import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.seasonal.learning.counts import LEAST_DISPERSION, TINY, log_likelihood, score_and_information
-from shelfwise.seasonal.learning.model import CategoryPrior
+from shelfwise.seasonal.learning.model import CategoryPrior, response
 from shelfwise.seasonal.learning.newton import Effects, Step, newton_step
 
 LEVELS, ELASTICITIES = 37, 15
@@ -109,10 +109,10 @@ def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
         and the log likelihood of the item's level."""
         at = slice(first, first + BLOCK)
         place, period = np.nonzero(data.seen[at])
-        units, sold_out, offset, lost = (
-            values[at][place, period] for values in (data.units, data.sold_out, data.offset, data.resistance)
-        )
-        log_mean = (offset[:, None] - lost[:, None] * elasticities)[..., None] + levels[at][place]
+        cell = place + first, period
+        units, sold_out = data.units[cell], data.sold_out[cell]
+        offset, lost = data.offset[cell], data.resistance[cell]
+        log_mean = (offset[:, None] + response(elasticities, lost[:, None]))[..., None] + levels[at][place]
         logs = np.zeros((len(levels[at]), ELASTICITIES, data.seen.shape[1] + 1, LEVELS))
         logs[place, :, period + 1] = log_likelihood(
             units, sold_out, np.minimum(log_mean, 40), max(prior.dispersion, LEAST_DISPERSION)

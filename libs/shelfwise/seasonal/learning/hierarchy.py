@@ -10,6 +10,7 @@ from shelfwise.seasonal.learning.model import KNOTS, resistance
 from shelfwise.seasonal.learning.newton import Effects, Step, newton_step
 
 LEVEL, LOG_ELASTICITY, LOG_SHAPE, DRIFT, BUY_WEIGHT, PROFILE = range(6)
+CURVED = [1, 2 + LOG_ELASTICITY, 2 + LOG_SHAPE, 2 + DRIFT]  # the slopes that scale with an item's elasticity
 USUAL_SPREADS = np.array([0.7, 0.35, 0.3])  # level, log elasticity, location
 USUAL_SHAPE, USUAL_DRIFT = 2.0, 0.1
 PSEUDO_ITEMS = (
@@ -53,9 +54,8 @@ def _terms_prior(elasticity: float, error: float, roughness: float) -> tuple[Flo
 
 def _next_dispersion(panel: Panel, log_mean: FloatArray, variance: FloatArray, dispersion: float) -> float:
     """A Newton step in its log. The variance term returns the noise that the fitted effects absorbed."""
-    units, sold_out, log_mean, variance = (
-        x[panel.seen] for x in (panel.units, panel.sold_out, log_mean, variance)
-    )
+    units, sold_out = panel.units[panel.seen], panel.sold_out[panel.seen]
+    log_mean, variance = log_mean[panel.seen], variance[panel.seen]
 
     def evidence(value: float) -> float:
         information = score_and_information(units, sold_out, log_mean, value)[1]
@@ -89,7 +89,8 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
     terms[LEVEL] = by_item.mean()
     effects = Effects(np.c_[by_item - terms[LEVEL], np.zeros(len(by_item))], level - by_item[item])
     covariance, spread, dispersion = np.diag(USUAL_SPREADS[:2] ** 2), float(USUAL_SPREADS[2]), 0.1
-    variance, converged = np.zeros_like(ones), False
+    variance = with_elasticity = bend = np.zeros_like(ones)
+    converged = False
     for count in range(MAX_STEPS):
         shape, own = np.exp(terms[LOG_SHAPE]), np.exp(terms[LOG_ELASTICITY] + effects.item[item, 1:])
         lost = resistance(panel.share, panel.age, shape, terms[DRIFT])
@@ -97,18 +98,23 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
         log_mean = np.clip(log_mean + (effects.item[item, 0] + effects.local)[:, None], -40, 40)
         # Averaging the score over the effects' uncertainty keeps slow sellers from inflating the level.
         odds = dispersion * np.exp(log_mean)
-        averaged = log_mean + np.minimum(variance, 1) / 2 * (1 - odds) / (1 + odds)
+        averaged = log_mean + bend + np.minimum(variance, 1) / 2 * (1 - odds) / (1 + odds)
         score, information = score_and_information(panel.units, panel.sold_out, averaged, dispersion)
         steepness = own * (1 + shape * lost)
         by_shape = own * lost - steepness * (log_share + terms[DRIFT] * panel.age)
         columns = [ones, -own * lost, ones, -own * lost, by_shape, -steepness * panel.age, buy]
         slopes = np.concatenate([np.stack(columns, axis=-1), hats], axis=-1)
         beliefs = precision @ (centre - terms), precision
-        step = newton_step(
-            effects, item, score * panel.seen, information * panel.seen, slopes, covariance, spread, beliefs
-        )
+        score, information = score * panel.seen, information * panel.seen
+        # Without this, the fit favours terms under which items' elasticities can soak up the most noise.
+        correction = np.zeros((len(item), slopes.shape[-1]))
+        correction[:, CURVED] = -((information * with_elasticity)[:, None] @ slopes[..., CURVED])[:, 0]
+        step = newton_step(effects, item, score, information, slopes, covariance, spread, beliefs, correction)
         net = slopes[..., :2] - step.pull[:, None]
-        variance = ((net @ step.item_covariance[item]) * net).sum(axis=-1) + step.local_variance[:, None]
+        with_effects = net @ step.item_covariance[item]
+        with_elasticity = with_effects[..., 1]  # the covariance of log demand and log elasticity
+        variance = (with_effects * net).sum(axis=-1) + step.local_variance[:, None]
+        bend = slopes[..., 1] * step.item_covariance[item, 1, 1:] / 2
         effects = Effects(effects.item + step.move.item, effects.local + step.move.local)
         terms = terms + step.terms
         if count < 3:  # the effects must settle before they say anything about spreads

@@ -17,6 +17,7 @@ import pandas as pd
 from shelfwise.arrays import FloatArray
 
 KNOTS = np.linspace(0, 1, 13)
+MOST_LIFT = 100.0  # times the demand at list price
 
 TABLES: dict[str, dict[str, type]] = {
     "fit_summary": {
@@ -35,6 +36,11 @@ TABLES: dict[str, dict[str, type]] = {
 def resistance(share: FloatArray, age: FloatArray, shape: float, drift: float) -> FloatArray:
     """Log demand lost per unit of elasticity at a share of list price; R_t of condition 3.2 is exp(-drift * age)."""
     return np.expm1(shape * (np.log(np.clip(share, 1e-6, 10)) + drift * age)) / shape
+
+
+def response(elasticity: FloatArray, lost: FloatArray) -> FloatArray:
+    """The log of what a resistance does to demand. Uncapped, a lognormal elasticity gives a cut no finite mean."""
+    return np.minimum(-elasticity * lost, np.log(MOST_LIFT))
 
 
 @dataclass(frozen=True)

@@ -40,11 +40,13 @@ def newton_step(
     covariance: FloatArray,
     local_spread: FloatArray | float,
     terms_prior: tuple[FloatArray, FloatArray] | None = None,
+    correction: FloatArray | float = 0.0,
 ) -> Step:
     """`item` (series,) is ascending; `score` and `information` are (series, period).
 
     `slopes` (series, period, 2 + term) are those of log demand in the item's two effects and the category's terms.
-    `terms_prior` holds the gradient and precision of the terms' log prior.
+    `terms_prior` holds the gradient and precision of the terms' log prior. `correction` (series, 2 + term) is
+    added to the gradient.
     """
     firsts = np.flatnonzero(np.diff(item, prepend=-1))
     weighted = information[..., None] * slopes
@@ -52,7 +54,7 @@ def newton_step(
     local_gradient = score.sum(axis=1) - effects.local / local_spread**2
     cross = weighted.sum(axis=1)
     pull = cross * local_variance[:, None]
-    gradient = (score[:, None] @ slopes)[:, 0] - pull * local_gradient[:, None]
+    gradient = (score[:, None] @ slopes)[:, 0] - pull * local_gradient[:, None] + correction
     blocks = np.add.reduceat(
         weighted[..., :2].swapaxes(1, 2) @ slopes - pull[:, :2, None] * cross[:, None], firsts
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.errors import InputError
 from shelfwise.seasonal.learning.grid import Evidence, Posterior, posteriors
-from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance
+from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance, response
 from shelfwise.seasonal.learning.periods import Sales, Traffic, day, days, place_in_season
 from shelfwise.seasonal.outlook import Outlook
 
@@ -59,7 +59,7 @@ class ItemBelief:
         lost = resistance(prices / place.list_price, ahead.age[:, None], self.prior.shape, self.prior.drift)
         # Each row of the grid is scaled by its middle level, so that no factor overflows alone.
         middle = grid.levels[:, grid.levels.shape[1] // 2, None]
-        logs = middle[..., None] + ahead.offset[:, None] - grid.elasticities[:, None, None] * lost
+        logs = middle[..., None] + ahead.offset[:, None] + response(grid.elasticities[:, None, None], lost)
         curves, scales = np.exp(np.minimum(logs, 40)), np.exp(grid.levels - middle)
         weights, totals = grid.weights[-1].ravel(), curves.sum(axis=1)
         order = np.argsort((scales * totals[:, [2 * len(prices) // 3]]).ravel(), kind="stable")
@@ -123,7 +123,7 @@ def item_data(
     dates, column = np.unique(sales.starts, return_inverse=True)
     share = sales.price / items["list_price"].to_numpy(float)[sales.series]
     lost = resistance(share, sales.age, prior.shape, prior.drift)
-    rows = (sales.stocked, sales.sold_out, sales.units, np.concatenate(offsets), lost)
+    rows = (1.0 * sales.stocked, 1.0 * sales.sold_out, sales.units, np.concatenate(offsets), lost)
     seen, sold_out, units, offset, lost = (
         sales.spread(values, column, (len(items), len(dates))) for values in rows
     )
@@ -135,20 +135,21 @@ def item_data(
 def past_means(data: ItemData, place: int, columns: IntArray, grid: Posterior) -> FloatArray:
     """Expected demand (period, elasticity, level) at the prices charged."""
     offset, lost = data.evidence.offset[place, columns, None], data.evidence.resistance[place, columns, None]
-    return np.exp(np.minimum((offset - lost * grid.elasticities)[..., None] + grid.levels, 40))
+    return np.exp(np.minimum((offset + response(grid.elasticities, lost))[..., None] + grid.levels, 40))
 
 
 def _intervals(prior: CategoryPrior, season: Periods, grid: Posterior, weights: FloatArray) -> FloatArray:
     """The median, 5th and 95th percentile (time, 3) of demand at list price in an average period."""
     lost = resistance(np.ones(1), season.age, prior.shape, prior.drift)
-    logs = (
-        np.logaddexp.reduce(season.offset - grid.elasticities[:, None] * lost, axis=1)[:, None] + grid.levels
-    ).ravel()
-    order = np.argsort(logs, kind="stable")
-    weights, logs = weights.reshape(len(weights), -1)[:, order], logs[order]
-    return np.exp(
-        [np.interp([0.5, 0.05, 0.95], ranks, logs) for ranks in weights.cumsum(axis=1) - weights / 2]
-    )
+    usual = np.logaddexp.reduce(season.offset + response(grid.elasticities[:, None], lost), axis=1)
+    logs = usual[:, None] + grid.levels
+    # Each node's weight is spread evenly over its cell, so that the percentiles do not jump from node to node.
+    edges = np.concatenate([logs[:, :1], (logs[:, 1:] + logs[:, :-1]) / 2, logs[:, -1:]], axis=1)
+    jumps = np.diff(weights / np.diff(edges), prepend=0, append=0).reshape(len(weights), -1)
+    order = np.argsort(edges, axis=None, kind="stable")
+    edges = edges.ravel()[order]
+    below = (jumps[:, order[:-1]].cumsum(axis=1) * np.diff(edges)).cumsum(axis=1)
+    return np.exp([np.interp([0.5, 0.05, 0.95], ranks, edges[1:]) for ranks in below])
 
 
 def learn_item(

@@ -32,8 +32,8 @@ def _configured(settings: LearningSettings, lack: str) -> CategoryPrior:
     spread = float(np.log(given.uncertainty) / 1.645)
     return CategoryPrior(
         source="configured", period_days=settings.period_days, level=float(np.log(given.sell_through / fading)),
-        level_spread=spread, elasticity=given.elasticity, elasticity_spread=float(USUAL_SPREADS[1]), correlation=0.0,
-        location_spread=spread / 2, buy_weight=1.0, shape=USUAL_SHAPE, drift=USUAL_DRIFT, dispersion=0.1,
+        level_spread=spread * 0.8**0.5, elasticity=given.elasticity, elasticity_spread=float(USUAL_SPREADS[1]), correlation=0.0,
+        location_spread=spread * 0.2**0.5, buy_weight=1.0, shape=USUAL_SHAPE, drift=USUAL_DRIFT, dispersion=0.1,
         profile=np.zeros(len(KNOTS)), locations={}, warning=f"{lack} The configured prior is used.",
     )  # fmt: skip
 
@@ -63,6 +63,15 @@ def _sizes(
         rest -= (np.bincount(item, rest) / carried)[item]
         extra += (np.bincount(place, rest, len(expected)) - extra) / (informative + 1) * 0.7
     return expected + extra, float(max(extra.std(), 0.2))
+
+
+def _prices_varied(sales: Sales, share: FloatArray, item: IntArray) -> bool:
+    """Whether some items' prices moved otherwise than the rest did at that age, which a profile cannot explain."""
+    series, age = sales.series[sales.stocked], sales.age[sales.stocked]
+    same = np.diff(series) == 0
+    change, when = np.diff(np.log(share[sales.stocked]))[same], np.round(200 * age[1:][same])
+    own = change - pd.Series(change).groupby(when).transform("median").to_numpy()
+    return len(np.unique(item[series[1:][same][np.abs(own) > 0.02]])) >= 3
 
 
 def sample_series(item: IntArray, most: int, enough_items: int = ENOUGH_ITEMS) -> BoolArray:
@@ -139,12 +148,10 @@ def fit_category(
         )
 
     share = sales.price / items["list_price"].to_numpy(float)[sales.series]
-    series = sales.series[sales.stocked]
-    changes = (np.diff(series) == 0) & (np.abs(np.diff(np.log(share[sales.stocked]))) > 0.02)
-    varied = len(np.unique(item[series[1:][changes]])) >= 3
+    varied = _prices_varied(sales, share, item)
     if not varied and settings.prior is None:
         raise TooLittleEvidence(
-            f"Prices hardly varied in past seasons, so their effect is unknown. {WAY_OUT}"
+            f"Past prices never varied, or only all together, so their effect is unknown. {WAY_OUT}"
         )
 
     usual, index = _visits(Traffic(traffic, settings.period_days), names, place[sales.series], sales.starts)
