@@ -32,7 +32,8 @@ def _configured(settings: LearningSettings, lack: str) -> CategoryPrior:
     spread = float(np.log(given.uncertainty) / 1.645)
     return CategoryPrior(
         source="configured", period_days=settings.period_days, level=float(np.log(given.sell_through / fading)),
-        level_spread=spread * 0.8**0.5, elasticity=given.elasticity, elasticity_spread=float(USUAL_SPREADS[1]), correlation=0.0,
+        level_spread=spread * 0.8**0.5, elasticity=given.elasticity,
+        elasticity_spread=float(USUAL_SPREADS[1]), correlation=0.0,
         location_spread=spread * 0.2**0.5, buy_weight=1.0, shape=USUAL_SHAPE, drift=USUAL_DRIFT, dispersion=0.1,
         profile=np.zeros(len(KNOTS)), locations={}, warning=f"{lack} The configured prior is used.",
     )  # fmt: skip
