@@ -123,7 +123,13 @@ def item_data(
     dates, column = np.unique(sales.starts, return_inverse=True)
     share = sales.price / items["list_price"].to_numpy(float)[sales.series]
     lost = resistance(share, sales.age, prior.shape, prior.drift)
-    rows = (1.0 * sales.stocked, 1.0 * sales.sold_out, sales.units, np.concatenate(offsets), lost)
+    rows = (
+        sales.stocked.astype(float),
+        sales.sold_out.astype(float),
+        sales.units,
+        np.concatenate(offsets),
+        lost,
+    )
     seen, sold_out, units, offset, lost = (
         sales.spread(values, column, (len(items), len(dates))) for values in rows
     )
