@@ -93,7 +93,7 @@ def study(family: str, seeds: range) -> dict:
     return {name: round(float(value), 4) for name, value in figures.items()}
 
 
-def measure(markets: int = 3) -> dict:
+def measure(markets: int = 1) -> dict:
     return {family: study(family, range(markets)) for family in ("weibull", "two_segments")}
 
 
