@@ -42,7 +42,13 @@ def _predict(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def belief_chain(
-    weights: FloatArray, scores: FloatArray, worth: FloatArray, chances: FloatArray, ends: IntArray, size: int
+    weights: FloatArray,
+    scores: FloatArray,
+    worth: FloatArray,
+    chances: FloatArray,
+    ends: IntArray,
+    size: int,
+    opening: int,
 ) -> tuple[FloatArray, IntArray, FloatArray]:
     """The chance of each sale, and where it leaves the belief: each (period, belief, price, level).
 
@@ -51,7 +57,7 @@ def belief_chain(
 
     Today has one belief, number 0. Each is updated by Bayes' rule for every sale at the price that it would
     pick by worth (state, price). Posteriors of like mean score are then pooled into the next period's
-    beliefs, which so stay as wide as the evidence leaves them.
+    beliefs, which so stay as wide as the evidence leaves them. Today's price is `opening`, unless that is -1.
     """
     periods, prices, states, levels = chances.shape
     predicted = np.zeros((periods, size, prices, levels))
@@ -77,6 +83,8 @@ def belief_chain(
                     value += beliefs[b, state] * worth[state, p]
                 if value > best:
                     best, picked[b] = value, p
+            if t == 0 and opening >= 0:
+                picked[b] = opening
             for level in range(levels):
                 chance, score = mass[b] * predicted[t, b, picked[b], level], learnt[b, picked[b], level]
                 total += chance

@@ -78,6 +78,8 @@ def _reason(location: Location, planned: Forecast, held: Forecast, bounds: tuple
     action = f"{'Cut' if change < 0 else 'Raise'} by {abs(change):.0%}"
     if outside:
         return f"{action} to come within the price bounds: {selling}."
+    if planned.prices[-1] < 0.97 * planned.price:
+        selling += " with later cuts"
     return f"{action}: {selling}, against {held.units.sum():,.0f} at today's price."
 
 

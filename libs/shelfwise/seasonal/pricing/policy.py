@@ -15,6 +15,7 @@ from shelfwise.seasonal.pricing.sales import sales_chances
 LEVELS = 100
 MOST_LEVELS = 300  # a large stock sells more predictably, so it needs finer lots to be steered
 LEVELS_WHEN_CERTAIN = 1000  # one state needs one belief, which leaves time for a finer grid
+UNTAUGHT = 0.25  # a price that misses more of the assumed learning than this is valued again
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Season:
     stock: int
     surplus: int  # units beyond any demand, which are left off the grid
     lot: float  # units in a level
+    worth: FloatArray  # (state, price) by which a belief picks the price that it learns at
     chances: FloatArray  # (period, price, state, level)
     ends: IntArray  # (period, price, state)
     predicted: FloatArray  # (period, belief, price, level)
@@ -80,15 +82,36 @@ def model_season(outlook: Outlook, stock: int, salvage: float, levels: int | Non
 
     chances, ends = sales_chances(means, dispersion, sellable, levels)
     worth = (prices - salvage) * np.minimum(means.sum(axis=1), stock)
-    chain = belief_chain(weights, strength(weights), worth, chances, ends, 1 if certain else BELIEFS)
-    return Season(prices, weights, stock, stock - sellable, sellable / levels, chances, ends, *chain)
+    chain = belief_chain(weights, strength(weights), worth, chances, ends, 1 if certain else BELIEFS, -1)
+    return Season(prices, weights, stock, stock - sellable, sellable / levels, worth, chances, ends, *chain)
+
+
+def _untaught(season: Season) -> FloatArray:
+    """(price,) the share of the learning that the next beliefs assume which today's price would not bring."""
+    chances, places = season.predicted[0, 0], season.lower[0, 0] + season.share[0, 0]
+    centres = (chances * places).sum(axis=1, keepdims=True)
+    taught = (chances * (places - centres) ** 2).sum(axis=1)
+    assumed = taught[(season.weights @ season.worth).argmax()]
+    return np.maximum(1 - taught / assumed, 0) if assumed > 1e-9 else np.zeros(len(taught))
 
 
 def solve(season: Season, moves: Moves, salvage: float) -> Policy:
     """The best policy among the moves, when a unit left at the end is worth `salvage`."""
     margins = (season.prices - salvage) * season.lot
-    tables = backward(season.predicted, season.lower, season.share, margins, moves.rung, moves.successors)
-    return Policy(moves, *tables)
+    rules = (margins, moves.rung, moves.successors)
+    values, choices = backward(season.predicted, season.lower, season.share, *rules)
+    options = moves.successors[0][moves.successors[0] >= 0]
+    chosen, untaught = choices[0, 0, 0, -1], _untaught(season)[moves.rung]
+    if len(options) > 1 and len(values) > 1 and untaught[chosen] > UNTAUGHT:
+        # A price that sells little still lands in the sharp beliefs that a better teacher leaves. Beliefs
+        # built at that price show what the free lesson was worth, and each price pays for the part it misses.
+        scores, rung = strength(season.weights), int(moves.rung[chosen])
+        chain = belief_chain(season.weights, scores, season.worth, season.chances, season.ends, BELIEFS, rung)
+        today = values[0, :, 0, -1]
+        unearned = max(today[chosen] - backward(*chain, *rules)[0][0, chosen, 0, -1], 0.0)
+        today -= unearned * untaught / untaught[chosen]
+        choices[0, 0, 0, -1] = options[today[options].argmax()]
+    return Policy(moves, values, choices)
 
 
 def choose_price(

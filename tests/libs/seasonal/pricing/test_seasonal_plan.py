@@ -134,3 +134,8 @@ def test_the_checker_finds_each_breach(price, rules, rule):
     frame = items(*[{"current_price": 80.0, "changes": 1, "periods_since_change": 1}] * 2)
     lines = frame[["location_id"]].assign(price=[price, 80], expected_units=1.0, reason="")
     assert rule in {broken.rule for broken in check_prices(frame, lines, SeasonRules(**rules))}
+
+
+def test_a_cut_says_when_its_units_rest_on_later_cuts():
+    plan = price_item(items({"on_hand": 200}), lambda _, prices: outlook(prices), SeasonRules(max_step=0.1))
+    assert plan.lines["reason"][0].startswith("Cut") and "with later cuts" in plan.lines["reason"][0]

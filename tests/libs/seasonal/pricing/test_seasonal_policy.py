@@ -6,7 +6,7 @@ import pytest
 from shelfwise.errors import InputError
 from shelfwise.seasonal.outlook import Outlook
 from shelfwise.seasonal.pricing.forecast import follow, hold
-from shelfwise.seasonal.pricing.moves import plain_moves
+from shelfwise.seasonal.pricing.moves import build_moves, plain_moves
 from shelfwise.seasonal.pricing.policy import choose_price, model_season, solve
 from tests.libs.seasonal.pricing.cases import demand, outlook, plain_values
 
@@ -87,3 +87,13 @@ def test_bad_input_is_refused():
         choose_price(outlook(rate=np.nan), 5)
     with pytest.raises(InputError, match="current_index"):
         choose_price(outlook(), 5, 0, 15)
+
+
+def test_a_price_that_sells_nothing_is_not_credited_with_learning():
+    view = outlook(np.array([40.0, 60.0, 80.0, 100.0, 1000.0]), 4, 3.0, 15, 0, width=1.2)
+    season = model_season(view, 20, 0)
+    policy = solve(season, build_moves(((0, 1, 2, 3),) * 4 + ((0,),), 4), 0)
+    # Waiting at 1,000 leaves the same stock and belief, with a period less.
+    later = Outlook(view.prices, view.weights, view.means[:, 1:], 0)
+    rest = solve(model_season(later, 20, 0), policy.moves, 0)
+    assert policy.values[0, 0, 0, -1] <= 1.01 * rest.values[0, :, 0, -1].max()
