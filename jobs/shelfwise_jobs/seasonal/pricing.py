@@ -19,7 +19,6 @@ from shelfwise_jobs.seasonal.settings import SeasonalSettings
 from shelfwise_jobs.seasonal.tables import BELIEFS, PATHS, PRICES
 
 KEYS = ("category", "item_id")
-_MOST_UNSEEN = 1  # periods by which history may lag
 
 
 def _inputs(run: Run[SeasonalSettings], models: Frames) -> Frames:
@@ -39,8 +38,9 @@ def _price(settings: SeasonalSettings, item: Partition) -> Outcome:
     items = item["items"]
     if item["fit_summary"].empty:
         return held(PRICES, items, item.why_no_model())
-    if (unseen := np.where(items["on_hand"] > 0, items["unseen"], 0).max()) > _MOST_UNSEEN:
-        reason = f"History lacks its last {unseen} periods, so today's price is unknown. Add them, or current_price."
+    # Even one missing period may hide a cut, which a price planned from the older one would undo.
+    if unseen := np.where(items["on_hand"] > 0, items["unseen"], 0).max():
+        reason = f"History lacks its last {unseen} period(s), so today's price is unknown. Add them, or current_price."
         return held(PRICES, items, reason)
     prior = item.cached(
         item.key["category"], lambda: CategoryPrior.from_tables({name: item[name] for name in TABLES})

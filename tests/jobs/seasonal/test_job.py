@@ -65,7 +65,7 @@ def test_a_first_season_holds_until_a_prior_is_configured(embedded, tmp_path):
 
 
 def test_stale_history_holds_rather_than_undo_a_cut_that_it_cannot_see(embedded, tmp_path):
-    stale = HISTORY[HISTORY["period_starts_on"] < TODAY - pd.Timedelta(weeks=2)]
+    stale = HISTORY[HISTORY["period_starts_on"] < TODAY - pd.Timedelta(weeks=1)]
     _, prices = price(embedded, tmp_path, TABLES | {"history": stale})
     assert prices.query("on_hand > 0")["reason"].str.contains("today's price is unknown").all()
 
