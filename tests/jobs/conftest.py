@@ -4,14 +4,14 @@ import pytest
 
 from shelfwise_jobs.runtime.engine import open_engine
 from shelfwise_jobs.runtime.jars import SparkUnavailable
-from shelfwise_jobs.runtime.settings import EngineSettings
+from shelfwise_jobs.runtime.settings import SMALL_DATA, EngineSettings
 
 
 @pytest.fixture(scope="session", params=["embedded", "spark"])
 def engine(request):
     """One session of each engine, shared by all tests. In CI a missing engine is a failure."""
     try:
-        with open_engine(EngineSettings(kind=request.param)) as running:
+        with open_engine(EngineSettings(kind=request.param, tasks=2, spark=SMALL_DATA)) as running:
             yield running
     except SparkUnavailable as reason:
         if os.environ.get("CI"):

@@ -104,7 +104,7 @@ def _local_spark(settings: EngineSettings, cores: int) -> Iterator[SparkSession]
             "spark.driver.bindAddress": "127.0.0.1",
             "spark.driver.host": "127.0.0.1",
             "spark.driver.memory": settings.memory,
-            "spark.driver.extraJavaOptions": "-Duser.timezone=UTC -XX:+UseParallelGC",
+            "spark.driver.extraJavaOptions": "-Duser.timezone=UTC -XX:+UseParallelGC -Xms512m",
             "spark.ui.enabled": "false",
             "spark.ui.showConsoleProgress": "false",
             "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",

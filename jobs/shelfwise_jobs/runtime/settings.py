@@ -32,6 +32,16 @@ class EngineSettings(Parameters):
     """Further settings for local Spark."""
 
 
+# For small data a short-lived JVM does better without its optimising compiler, which costs more than it saves.
+SMALL_DATA = {
+    "spark.driver.extraJavaOptions": "-Duser.timezone=UTC -XX:+UseSerialGC -Xms1g -XX:TieredStopAtLevel=1 "
+    "-XX:ReservedCodeCacheSize=256m",
+    "spark.sql.shuffle.partitions": "2",
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.constraintPropagation.enabled": "false",
+}
+
+
 class ValidationSettings(Parameters):
     """What happens to rows that break a table's contract."""
 
