@@ -1,0 +1,1 @@
+"""Store and online prices, set together (Harsha, Subramanian and Ettl)."""
