@@ -1,0 +1,1 @@
+"""The prices of one product in every zone and channel, set together."""

@@ -1,0 +1,156 @@
+"""Price one product in all its zones and channels."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.errors import Infeasible
+from shelfwise.omnichannel.attraction import ProductDemand
+from shelfwise.omnichannel.pricing.choices import ladder_rules, list_choices
+from shelfwise.omnichannel.pricing.constraints import list_constraints, matching
+from shelfwise.omnichannel.pricing.decomposition import decompose, table_size
+from shelfwise.omnichannel.pricing.lines import price_lines
+from shelfwise.omnichannel.pricing.mip import solve_mip
+from shelfwise.omnichannel.pricing.problem import Problem, Solution
+from shelfwise.omnichannel.pricing.product import read_product
+from shelfwise.omnichannel.pricing.rules import ChannelRules
+
+Method = Literal["auto", "mip"]
+LARGEST_TABLE = 20_000_000  # numbers; beyond this the decomposition would need too much memory
+
+
+@dataclass(frozen=True)
+class ProductPrices:
+    """One product's prices. Units and money are totals over the horizon.
+
+    `lines` has a row for each cell, in the cells' order: zone_id, channel, current_price, price,
+    expected_units, expected_revenue, expected_profit, current_units, current_profit, reason.
+    `rule_costs` has a row for each rule in force: rule, profit_given_up (what dropping it alone would earn).
+    """
+
+    lines: pd.DataFrame
+    profit: float
+    bound: float  # no allowed prices on the ladders earn more
+    matched: bool  # price matching was imposed, and every zone's channels have one price
+    rule_costs: pd.DataFrame
+
+    @property
+    def gap(self) -> float:
+        """The share of the bound that may have been missed."""
+        return (self.bound - self.profit) / (max(abs(self.bound), abs(self.profit)) or 1.0)
+
+
+def price_product(
+    cells: pd.DataFrame,
+    demand: ProductDemand,
+    rules: ChannelRules,
+    *,
+    method: Method = "auto",
+    gap: float = 9e-5,
+    node_limit: int = 5000,
+    cost_rules: bool = True,
+) -> ProductPrices:
+    """The most profitable prices that obey the rules, over all the weeks of `demand`.
+
+    `cells` has one row for each offered zone and channel: zone_id, channel, current_price, lowest_seen,
+    highest_seen, competitor_price (NaN if none), unit_cost, hold (None, or why this price must stay).
+    A hold in one zone of a channel with one price for all zones holds the whole channel.
+    Raises Infeasible, naming the rules that clash.
+    """
+    product = read_product(cells, demand, rules)
+    problem = Problem(
+        product, list_choices(product, rules), list_constraints(product, rules), gap, node_limit
+    )
+    match = [] if rules.match_prices == "never" else matching(product)
+    with_match = replace(problem, constraints=problem.constraints + match)
+    if rules.match_prices == "always":
+        problem = with_match
+    best = _solve(problem, method)
+    if best is None:
+        raise Infeasible(_clash(problem, rules, method))
+    if rules.match_prices == "if_cheap" and match:
+        alike = _solve(with_match, method)
+        if alike and best.profit - alike.profit <= rules.match_threshold * abs(best.profit):
+            problem, best = with_match, alike
+    prices = _keep_ties(problem, best)
+    profit = product.profit(prices)
+    matched = problem is with_match and bool(match) and _all_alike(prices)
+    costs = {}
+    for name in _names(problem, rules) if cost_rules else ():
+        freed = _solve(_without(problem, rules, [name]), method, prices)
+        costs[name] = max(freed.profit - profit, 0.0) if freed else 0.0
+    return ProductPrices(
+        price_lines(product, problem.choices, prices, matched),
+        profit,
+        max(best.bound, profit),
+        matched,
+        pd.DataFrame(
+            {"rule": np.array(list(costs), dtype=object), "profit_given_up": np.array(list(costs.values()))}
+        ),
+    )
+
+
+def _solve(problem: Problem, method: Method, start: FloatArray | None = None) -> Solution | None:
+    if not all(len(choice.ladder) for choice in problem.choices):
+        return None
+    if start is None:
+        start = problem.today_if_allowed()
+    if method == "auto" and table_size(problem) <= LARGEST_TABLE:
+        return decompose(problem, start)
+    found = solve_mip(problem)
+    if start is None or (found and found.profit > problem.product.profit(start)):
+        return found
+    profit = problem.product.profit(start)
+    return Solution(start, profit, max(profit, found.bound) if found else profit)
+
+
+def _all_alike(prices: FloatArray) -> bool:
+    return bool(((prices == prices.max(axis=1, keepdims=True)) | (prices == 0)).all())
+
+
+def _keep_ties(problem: Problem, best: Solution) -> FloatArray:
+    """Undo each change that earns nothing and that no rule needs."""
+    product, prices = problem.product, best.prices
+    enough = best.profit - 1e-12 * abs(best.profit)
+    for choice in problem.choices:
+        at = choice.zones, choice.channel
+        today = product.today[choice.zones[0], choice.channel]
+        if today != prices[at][0] and today in choice.ladder and (product.today[at] == today).all():
+            undone = prices.copy()
+            undone[at] = today
+            if product.profit(undone) >= enough and problem.obeys(undone):
+                prices = undone
+    return prices
+
+
+def _names(problem: Problem, rules: ChannelRules) -> list[str]:
+    return list(
+        dict.fromkeys([*(constraint.rule for constraint in problem.constraints), *ladder_rules(rules)])
+    )
+
+
+def _without(problem: Problem, rules: ChannelRules, names: Collection[str]) -> Problem:
+    widened = any(name in names for name in ladder_rules(rules))
+    return replace(
+        problem,
+        choices=list_choices(problem.product, rules, names) if widened else problem.choices,
+        constraints=[constraint for constraint in problem.constraints if constraint.rule not in names],
+    )
+
+
+def _clash(problem: Problem, rules: ChannelRules, method: Method) -> str:
+    """Drop each rule in turn for good if the rest still clash: all that remain are needed for the clash."""
+    names, dropped = _names(problem, rules), list[str]()
+    for name in names:
+        if _solve(_without(problem, rules, [*dropped, name]), method) is None:
+            dropped.append(name)
+    clashing = " and ".join(name for name in names if name not in dropped)
+    held = f", with {len(problem.product.holds)} prices held or fixed" if problem.product.holds else ""
+    return (
+        f"No prices with the allowed endings inside the range seen obey {clashing}{held}. "
+        "Relax one of these rules, or widen the choice with beyond_range_seen or endings."
+    )
