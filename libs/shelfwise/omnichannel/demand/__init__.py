@@ -1,0 +1,1 @@
+"""What each zone buys in each channel, at any prices."""

@@ -1,0 +1,184 @@
+"""A product's fitted model: stored as tables, and asked for the demand of coming weeks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.errors import TooLittleEvidence
+from shelfwise.omnichannel.attraction import ProductDemand, attraction
+from shelfwise.omnichannel.demand.estimate import LEAST_ATTRACTION
+from shelfwise.omnichannel.demand.panel import Panel, mean_where, to_panel
+from shelfwise.omnichannel.demand.terms import calendar_terms, driver_term
+from shelfwise.omnichannel.demand.today import current_cells, still_selling
+
+TABLES: dict[str, dict[str, type]] = {
+    "fit_summary": {
+        "form": str, "zones": int, "channels": int, "weeks": int, "history_weeks": int, "observations": int,
+        "converged": int, "iterations": int, "buying_share": float, "buying_share_error": float,
+        "overdispersion": float, "persistence": float, "wmape": float, "cross_channel_zones": int,
+        "cross_channel": int, "warning": str,
+    },
+    "coefficients": {
+        "zone_id": str, "channel": str, "market_size": float, "trend": float, "attraction": float,
+        "mean_price": float, "sensitivity": float, "sensitivity_error": float, "mean_units": float,
+        "cross_channel": int, "hold": str,
+    },
+    "effects": {"term": str, "channel": str, "scale": float, "value": float, "standard_error": float},
+    "elasticities": {
+        "zone_id": str, "channel": str, "driver": str, "kind": str, "elasticity": float, "standard_error": float,
+    },
+}  # fmt: skip
+"""The columns of each stored table. No table is empty, and only `warning` and `hold` may be None."""
+
+MARKET = "(market)"  # in place of a channel, for the effects on market size
+HALF_LIFE = 6.0  # weeks, of the recent errors that correct a forecast
+NEW_CELL = "It began selling here after the model was fitted, so no price response is known."
+
+
+@dataclass(frozen=True)
+class ProductModel:
+    summary: dict[str, Any]  # the row of `fit_summary`
+    coefficients: pd.DataFrame
+    effects: pd.DataFrame
+    elasticities: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The model as the frames of TABLES."""
+        frames = pd.DataFrame([self.summary]), self.coefficients, self.effects, self.elasticities
+        return {name: frame[list(TABLES[name])] for name, frame in zip(TABLES, frames, strict=True)}
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
+        """The inverse of `tables`. Rows may come in any order. Forecasts do not need `elasticities`."""
+        summary = {name: tables["fit_summary"][name].iloc[0] for name in TABLES["fit_summary"]}
+        elasticities = tables.get("elasticities", pd.DataFrame(columns=list(TABLES["elasticities"])))
+        return cls(
+            summary, tables["coefficients"], tables["effects"].sort_values(["term", "channel"]), elasticities
+        )
+
+    def _grid(self, panel: Panel, column: str, missing: float) -> FloatArray:
+        zone = pd.Index(panel.zones).get_indexer(pd.Index(self.coefficients["zone_id"]))
+        channel = pd.Index(panel.channels).get_indexer(pd.Index(self.coefficients["channel"]))
+        values = np.full((len(panel.zones) + 1, len(panel.channels) + 1), missing)  # -1 lands in the margin
+        values[zone, channel] = self.coefficients[column].to_numpy(float)
+        return values[:-1, :-1]
+
+    def _demand(
+        self,
+        panel: Panel,
+        weeks: IntArray,
+        drivers: dict[str, FloatArray],
+        holidays: pd.DataFrame,
+        shift: int,
+    ) -> ProductDemand:
+        calendar, form = calendar_terms(weeks, holidays, shift), self.summary["form"]
+        size = self._grid(panel, "market_size", 0).max(1)
+        growth = (
+            np.nan_to_num(np.fmax.reduce(self._grid(panel, "trend", np.nan), 1))[:, None] * calendar["trend"]
+        )
+        pull = np.zeros((len(panel.zones), len(panel.channels), len(weeks)))
+        for term, channel, scale, value in self.effects[["term", "channel", "scale", "value"]].to_numpy():
+            if channel == MARKET:
+                growth += value * calendar.get(term, 0)
+            elif channel in panel.channels:
+                at = panel.channels.index(channel)
+                values = (
+                    driver_term(term, drivers[term][:, at], scale)
+                    if term in drivers
+                    else calendar.get(term, 0)
+                )
+                pull[:, at] += value * values
+        base, mean = self._grid(panel, "attraction", 0), self._grid(panel, "mean_price", 1)
+        sensitivity, offered = self._grid(panel, "sensitivity", 0), base > 0
+        # A cell that the model has not seen keeps its own rate of sale, whatever its price.
+        rate = mean_where(panel.units, panel.on_sale)
+        size = np.where(size > 0, size, 2 * rate.sum(1) + 1e-6)
+        base = np.where(offered, base, rate / size[:, None] * (1 + base.sum(1, keepdims=True)) + 1e-9)
+        pull *= offered[..., None]
+        if form == "linear":
+            intercept, slope = (
+                base[..., None] * (1 + pull - sensitivity[..., None]),
+                base * sensitivity / mean,
+            )
+        else:
+            slope, at_mean = (sensitivity, np.log(mean)) if form == "power" else (sensitivity / mean, mean)
+            intercept = (np.log(base) - slope * at_mean)[..., None] + pull
+        market = size[:, None] * np.exp(growth)
+        return ProductDemand(panel.zones, panel.channels, form, offered, market, intercept, slope)
+
+    def explain(self, panel: Panel, holidays: pd.DataFrame, shift: int = 0) -> FloatArray:
+        """(zone, channel, week) expected units at the panel's own prices and promotions; zero when not on sale."""
+        demand = self._demand(panel, panel.weeks, panel.drivers, holidays, shift)
+        price = np.nan_to_num(panel.price, nan=1)
+        pull = attraction(demand.form, demand.intercept, demand.slope[..., None], price)
+        if demand.form == "linear":
+            pull = np.maximum(pull, LEAST_ATTRACTION * self._grid(panel, "attraction", 0)[..., None])
+        pull = pull * panel.on_sale
+        return demand.market_size[:, None] * pull / (1 + pull.sum(1, keepdims=True))
+
+    def correction(self, panel: Panel, holidays: pd.DataFrame, shift: int = 0) -> FloatArray:
+        """(zone, channel) factor by which the forecast follows recent errors, as far as such errors have lasted."""
+        errors = recent_errors(panel, self.explain(panel, holidays, shift))
+        return np.exp(float(self.summary["persistence"]) * errors[..., -1])
+
+    def outlook(
+        self, weeks: pd.DataFrame, holidays: pd.DataFrame, weeks_since_fit: int, horizon: int
+    ) -> tuple[pd.DataFrame, ProductDemand]:
+        """The cells that still sell, and demand in weeks 0 to horizon - 1, with no promotion and rivals as last seen.
+
+        `weeks` and `holidays` count from today. The cells have zone_id, channel, current_price, lowest_seen,
+        highest_seen, competitor_price (or NaN) and hold (None, or why no price response is known).
+        """
+        panel = to_panel(weeks, int(self.summary["history_weeks"]))
+        offered = still_selling(panel)
+        if not offered.any():
+            raise TooLittleEvidence("The product has stopped selling in every zone and channel.")
+        cells = current_cells(panel, offered)
+        holds = {(z, c): hold for z, c, hold in self.coefficients[["zone_id", "channel", "hold"]].to_numpy()}
+        reasons = [holds.get(cell, NEW_CELL) for cell in zip(cells["zone_id"], cells["channel"], strict=True)]
+        cells["hold"] = pd.Series([r if isinstance(r, str) and r else None for r in reasons], dtype=object)
+        drivers = {
+            name: values[..., -1:] for name, values in panel.drivers.items() if name.startswith("competitor_")
+        }
+        demand = self._demand(panel, np.arange(horizon), drivers, holidays, weeks_since_fit)
+        prices = np.ones(offered.shape)
+        prices[offered] = cells["current_price"]
+        demand = _rescaled(
+            replace(demand, offered=offered), prices, self.correction(panel, holidays, weeks_since_fit)
+        )
+        return cells, _only(demand, offered.any(1), offered.any(0))
+
+
+def recent_errors(panel: Panel, expected: FloatArray) -> FloatArray:
+    """(zone, channel, week) logarithm of actual over expected sales up to each week, the latest counting most."""
+    age = panel.weeks[None] - panel.weeks[:, None]
+    memory = np.where(age >= 0, 0.5 ** (np.abs(age) / HALF_LIFE), 0)
+    cushion = 20 + mean_where(panel.units, panel.on_sale)[..., None]  # a few units or one week prove little
+    return np.log((panel.units @ memory + cushion) / (expected @ memory + cushion))
+
+
+def _rescaled(demand: ProductDemand, prices: FloatArray, factor: FloatArray) -> ProductDemand:
+    """The same buying share, with each cell's units at `prices` multiplied by `factor`."""
+    units = demand.units(prices) + 1e-12
+    overall = (units * factor).sum(1, keepdims=True) / units.sum(1, keepdims=True)
+    tilt, demand = factor / overall, replace(demand, market_size=demand.market_size * overall)
+    if demand.form == "linear":
+        return replace(demand, intercept=demand.intercept * tilt[..., None], slope=demand.slope * tilt)
+    return replace(demand, intercept=demand.intercept + np.log(tilt)[..., None])
+
+
+def _only(demand: ProductDemand, zones: BoolArray, channels: BoolArray) -> ProductDemand:
+    cells = np.ix_(zones, channels)
+    return ProductDemand(
+        tuple(zone for zone, kept in zip(demand.zones, zones, strict=True) if kept),
+        tuple(channel for channel, kept in zip(demand.channels, channels, strict=True) if kept),
+        demand.form,
+        demand.offered[cells],
+        demand.market_size[zones],
+        demand.intercept[cells],
+        demand.slope[cells],
+    )

@@ -1,0 +1,92 @@
+"""One product's weekly sales as dense arrays, with the weeks that have no row filled in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.errors import InputError, TooLittleEvidence
+
+IMPLAUSIBLE = 7.0  # a run of weeks without sales whose chance is below exp(-7) was not a lack of demand
+LUMPINESS = 0.3  # the overdispersion assumed in that chance; generous, so that real zeros are kept
+
+
+@dataclass(frozen=True)
+class Panel:
+    zones: tuple[str, ...]
+    channels: tuple[str, ...]
+    weeks: IntArray  # (week,), consecutive and ending at -1
+    recorded: BoolArray  # (zone, channel, week): there was a row
+    on_sale: BoolArray  # (zone, channel, week): there was a row, or plausibly nobody bought
+    units: FloatArray  # (zone, channel, week)
+    price: FloatArray  # (zone, channel, week); NaN only where the zone never had the channel
+    drivers: dict[str, FloatArray]  # promo_* and competitor_*, each (zone, channel, week)
+    national: BoolArray  # (channel,): the zones share one price
+
+
+def carry(values: FloatArray) -> FloatArray:
+    """Fill NaN along the last axis from the latest earlier value, or else the first one."""
+    known = ~np.isnan(values)
+    latest = np.maximum.accumulate(np.where(known, np.arange(values.shape[-1]), -1), axis=-1)
+    return np.take_along_axis(values, np.where(latest < 0, known.argmax(-1)[..., None], latest), axis=-1)
+
+
+def mean_where(values: FloatArray, among: BoolArray) -> FloatArray:
+    """The mean along the last axis of the chosen values; zero where there are none."""
+    return np.where(among, values, 0).sum(-1) / np.maximum(among.sum(-1), 1)
+
+
+def _across_zones(values: FloatArray) -> FloatArray:
+    """(channel, week) lower median of the zones that have a value, so always a value that some zone had."""
+    middle = np.maximum((~np.isnan(values)).sum(0) - 1, 0) // 2
+    return np.take_along_axis(np.sort(values, axis=0), middle[None], axis=0)[0]
+
+
+def _on_sale(recorded: BoolArray, units: FloatArray) -> BoolArray:
+    count = recorded.shape[-1]
+    week = np.arange(count)
+    before = np.maximum.accumulate(np.where(recorded, week, -1), axis=-1)
+    after = np.minimum.accumulate(np.where(recorded, week, count)[..., ::-1], axis=-1)[..., ::-1]
+    rate = mean_where(units, (before >= 0) & (after < count))[..., None]
+    surprise = (after - before - 1) * np.log1p(LUMPINESS * rate) / LUMPINESS
+    return recorded | ((before >= 0) & (surprise < IMPLAUSIBLE))
+
+
+def to_panel(weeks: pd.DataFrame, history_weeks: int) -> Panel:
+    """From zone_id, channel, week, units, price, promo_* and competitor_*, one row for each of the first three."""
+    weeks = weeks[weeks["week"].between(-history_weeks, -1) & (weeks["price"] > 0) & (weeks["units"] >= 0)]
+    if not (weeks["units"] > 0).any():
+        raise TooLittleEvidence(f"Nothing was sold in the last {history_weeks} weeks.")
+    zone, zones = pd.factorize(weeks["zone_id"], sort=True)
+    channel, channels = pd.factorize(weeks["channel"], sort=True)
+    week = weeks["week"].to_numpy(np.int64)
+    span = np.arange(week.min(), 0)
+
+    def spread(column: str) -> FloatArray:
+        values = np.full((len(zones), len(channels), len(span)), np.nan)
+        values[zone, channel, week - span[0]] = weeks[column].to_numpy(float, na_value=np.nan)
+        return values
+
+    price, units = spread("price"), np.nan_to_num(spread("units"))
+    recorded = ~np.isnan(price)
+    if recorded.sum() < len(weeks):
+        raise InputError("A zone, channel and week has several rows of sales. Add them up into one.")
+    usual = _across_zones(price)
+    compared = recorded & (recorded.sum(0) > 1)
+    agreeing = (compared & (np.abs(price - usual) < 0.005)).sum((0, 2))
+    national = (agreeing > 0.9 * compared.sum((0, 2))) & (np.asarray(channels) != "store")
+    borrows = ~recorded & national[:, None] & recorded.any(-1, keepdims=True)
+
+    drivers = {}
+    for name in sorted(weeks.columns):
+        if name.startswith(("promo_", "competitor_")):
+            values = spread(name)
+            values = np.where(borrows, _across_zones(values), values)
+            is_promotion = name.startswith("promo_")
+            drivers[name] = (
+                np.nan_to_num(values) if is_promotion else carry(np.where(values > 0, values, np.nan))
+            )
+    price = carry(np.where(borrows, usual, price))
+    on_sale = _on_sale(recorded, units)
+    return Panel(tuple(zones), tuple(channels), span, recorded, on_sale, units, price, drivers, national)
