@@ -63,7 +63,7 @@ class ProductModel:
     def _grid(self, panel: Panel, column: str, missing: float) -> FloatArray:
         zone = pd.Index(panel.zones).get_indexer(pd.Index(self.coefficients["zone_id"]))
         channel = pd.Index(panel.channels).get_indexer(pd.Index(self.coefficients["channel"]))
-        values = np.full((len(panel.zones) + 1, len(panel.channels) + 1), missing)  # -1 lands in the margin
+        values = np.full((len(panel.zones) + 1, len(panel.channels) + 1), missing, dtype=float)  # -1 lands in the margin
         values[zone, channel] = self.coefficients[column].to_numpy(float)
         return values[:-1, :-1]
 
