@@ -33,8 +33,8 @@ class Stage:
     """Fitting or optimising.
 
     `compute` takes the run and the tables of the stage before, and returns a frame for each of `tables` and
-    the partition runner's `status`. A model table holds all of `keys`; a decision table all of the job's
-    `scope_by`. The last of the decision tables is the headline one.
+    the partition runner's `status`. A table without one of the job's `scope_by` columns is replaced
+    whole on that column, so it must be computed whole. The last of the decision tables is the headline one.
     """
 
     keys: tuple[str, ...]

@@ -59,7 +59,9 @@ def stored_models(run: Run[Any], warehouse: Warehouse, fit: Stage) -> Frames:
         for table in fit.tables:
             if (rows := store.read(run.job, table.name)) is None:
                 raise InputError(f"{store.address(run.job, table.name)} is missing. Run --stage fit again.")
-            current = rows.where(F.col("as_of").isin(dates)).join(status, [*keys, "run_id"], how="left_semi")
+            current = rows.where(F.col("as_of").isin(dates)).join(
+                status, [*(key for key in keys if key in table.names), "run_id"], how="left_semi"
+            )
             models[table.name] = run.keep(current.select(*table.names))
         return models
     raise InputError(

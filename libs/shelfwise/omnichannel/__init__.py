@@ -1,1 +1,8 @@
 """Store and online prices, set together (Harsha, Subramanian and Ettl)."""
+
+from shelfwise.omnichannel.demand.fit import DemandSettings, fit_product
+from shelfwise.omnichannel.market import simulate_market
+from shelfwise.omnichannel.pricing.plan import price_product
+from shelfwise.omnichannel.pricing.rules import ChannelRules
+
+__all__ = ["ChannelRules", "DemandSettings", "fit_product", "price_product", "simulate_market"]

@@ -1,0 +1,45 @@
+"""The fit stage and the backtest: an attraction model for each product, over its zones."""
+
+from functools import partial
+
+import pandas as pd
+
+from shelfwise.omnichannel.demand.backtest import backtest_product
+from shelfwise.omnichannel.demand.fit import fit_product
+from shelfwise_jobs.omnichannel.prepare import history
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.omnichannel.tables import MODELS, ZONES
+from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.job import Frames, Stage
+from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.scores import pooled_scores
+
+KEYS = ("product_id",)
+
+
+def backtest(run: Run[OmnichannelSettings]) -> pd.DataFrame:
+    return pooled_scores(run, "products", KEYS, _inputs(run), partial(_score, run.settings))
+
+
+def _inputs(run: Run[OmnichannelSettings]) -> Frames:
+    past = run.once(history)
+    return {"weeks": past.weeks, "holidays": past.holidays}
+
+
+def _fit_all(run: Run[OmnichannelSettings], _: Frames) -> Frames:
+    models = by_partition(run, "products", KEYS, _inputs(run), partial(_fit, run.settings), MODELS)
+    return models | {ZONES.name: run.once(history).zones}
+
+
+def _fit(settings: OmnichannelSettings, product: Partition) -> Outcome:
+    tables = fit_product(product["weeks"], product["holidays"], settings.model).tables()
+    summary = tables["fit_summary"].assign(fitted_on=product.as_of)
+    return Outcome(tables | {"fit_summary": summary}, reason=summary["warning"].iloc[0] or "")
+
+
+def _score(settings: OmnichannelSettings, product: Partition) -> pd.DataFrame:
+    return backtest_product(product["weeks"], product["holidays"], settings.model)
+
+
+FIT = Stage(KEYS, (*MODELS, ZONES), _fit_all)

@@ -1,0 +1,112 @@
+"""From sales lines to weeks by product, zone and channel. Week -1 is the last before the as-of date."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import partial
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise.errors import ShelfwiseError
+from shelfwise.omnichannel.zones import ONLINE_ONLY, ZoneSettings, zone_postal_codes, zone_stores
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.omnichannel.tables import POSTAL_ZONES, ZONES
+from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.frames import empty, exact_sum
+from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.run import Run
+
+
+@dataclass(frozen=True)
+class History:
+    zones: DataFrame  # of stores
+    weeks: DataFrame
+    holidays: DataFrame
+
+
+def history(run: Run[OmnichannelSettings]) -> History:
+    zones, postal_zones = _zones(run)
+    origin, first = _calendar(run)
+    sales = _locate(run.scope.on(["product_id"]).apply(run["sales"]), zones, postal_zones)
+    weeks = _weeks(sales.where((F.col("date") >= first) & (F.col("price") > 0)), _week(origin))
+    return History(zones, run.keep(weeks), run["holidays"].select(_week(origin), "holiday"))
+
+
+def _zones(run: Run[OmnichannelSettings]) -> tuple[DataFrame, DataFrame]:
+    if not run.has("stores"):
+        if run.has("sales", "store_id") and not run.has("sales", "zone_id"):
+            run.note(
+                "There is no stores table, so each store is a zone, and orders by postal code are online-only."
+            )
+        return empty(run.spark, ZONES), empty(run.spark, POSTAL_ZONES)
+    earlier = empty(run.spark, ZONES)
+    if (published := run.published(ZONES.name)) is not None:
+        published = published.where(F.col("as_of") <= run.as_of)
+        for last in published.orderBy(F.desc("as_of"), F.desc("run_id")).take(1):
+            earlier = published.where((F.col("run_id") == last.run_id) & ~F.col("own")).select(*ZONES.names)
+    inputs = {
+        "stores": run["stores"].withColumn("chain", F.lit("all")),
+        "codes": run["postal_codes"],
+        "earlier": earlier,
+    }
+    zoned = by_partition(
+        run, "chains", ["chain"], inputs, partial(_zone, run.settings.zones), [ZONES, POSTAL_ZONES]
+    )
+    for row in zoned["status"].where("status <> 'solved'").take(1):
+        raise ShelfwiseError(f"The stores could not be put in zones. {row.reason}")
+    return zoned[ZONES.name], zoned[POSTAL_ZONES.name]
+
+
+def _zone(settings: ZoneSettings, chain: Partition) -> Outcome:
+    stores = zone_stores(chain["stores"], settings, chain["earlier"]).assign(
+        own=chain["stores"]["zone_id"].notna().any()
+    )
+    return Outcome(
+        {ZONES.name: stores, POSTAL_ZONES.name: zone_postal_codes(chain["codes"], stores, settings)}
+    )
+
+
+def _locate(sales: DataFrame, zones: DataFrame, postal_zones: DataFrame) -> DataFrame:
+    """A line's own zone stands; else its store's, else its postal code's."""
+    sales = sales.join(zones.selectExpr("store_id", "zone_id AS by_store"), "store_id", how="left")
+    sales = sales.join(
+        postal_zones.selectExpr("postal_code", "zone_id AS by_code"), "postal_code", how="left"
+    )
+    return sales.withColumn(
+        "zone_id", F.coalesce("zone_id", "by_store", "store_id", "by_code", F.lit(ONLINE_ONLY))
+    )
+
+
+def _calendar(run: Run[OmnichannelSettings]) -> tuple[date, date]:
+    """The first day of week 0, and the first day to use. Weeks end where the data does, so none is partial."""
+    first, last, weekdays = (
+        run["sales"].agg(F.min("date"), F.max("date"), F.count_distinct(F.dayofweek("date"))).collect()[0]
+    )
+    end = last + timedelta(7 if weekdays == 1 else 1)
+    origin = end + timedelta(weeks=max(0, round((run.as_of - end).days / 7)))
+    return origin, first + timedelta((origin - first).days % 7)
+
+
+def _week(origin: date) -> Column:
+    return F.floor(F.datediff("date", F.lit(origin)) / 7).cast("bigint").alias("week")
+
+
+def _weeks(sales: DataFrame, week: Column) -> DataFrame:
+    """Returns lower the units. The price is weighted by units sold; promotions and competitors' prices by line."""
+    sold = F.greatest("units", F.lit(0.0))
+    paid = F.when(exact_sum(sold) > 0, exact_sum(sold * F.col("price")) / exact_sum(sold))
+    drivers = []
+    for name in sales.columns:
+        value = F.col(f"`{name}`")
+        if name.startswith("promo_"):
+            drivers.append((exact_sum(F.coalesce(value, F.lit(0.0))) / F.count("*")).alias(name))
+        elif name.startswith("competitor_"):
+            known = F.when(value > 0, value)
+            drivers.append(F.when(F.count(known) > 0, exact_sum(known) / F.count(known)).alias(name))
+    return sales.groupBy("product_id", "zone_id", "channel", week).agg(
+        F.greatest(exact_sum("units"), F.lit(0.0)).alias("units"),
+        F.when(F.min("price") == F.max("price"), F.min("price"))
+        .otherwise(F.coalesce(paid, F.max("price")))
+        .alias("price"),
+        *drivers,
+    )

@@ -1,0 +1,76 @@
+"""The optimise stage: all of a product's zones and channels, priced together."""
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.errors import TooLittleEvidence
+from shelfwise.omnichannel.demand.model import TABLES, ProductModel
+from shelfwise.omnichannel.demand.panel import to_panel
+from shelfwise.omnichannel.demand.today import current_cells, still_selling
+from shelfwise.omnichannel.pricing.checker import check_prices
+from shelfwise.omnichannel.pricing.plan import price_product
+from shelfwise_jobs.omnichannel.fitting import KEYS
+from shelfwise_jobs.omnichannel.prepare import history
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, require_named
+from shelfwise_jobs.omnichannel.tables import PRICES, RULE_COSTS
+from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
+from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.stages import held, partitioned_stage
+
+
+def _inputs(run: Run[OmnichannelSettings], models: Frames) -> Frames:
+    past = run.once(history)
+    if not run.scope:
+        require_named(run, past.weeks, "zone_id")
+    return {
+        "weeks": past.weeks,
+        "holidays": past.holidays,
+        "costs": run["costs"],
+        **{name: models[name] for name in (*TABLES, "fit_status")},
+    }
+
+
+def _price(settings: OmnichannelSettings, product: Partition) -> Outcome:
+    if product["fit_summary"].empty:
+        panel = to_panel(product["weeks"], settings.model.history_weeks)
+        if not (selling := still_selling(panel)).any():
+            raise TooLittleEvidence("The product has stopped selling in every zone and channel.")
+        return held(PRICES, current_cells(panel, selling), product.why_no_model())
+    rules = settings.overridden(settings.rules, product.key)
+    age = round((pd.Timestamp(product.as_of) - product["fit_summary"]["fitted_on"][0]).days / 7)
+    model = ProductModel.from_tables({name: product[name] for name in TABLES})
+    cells, demand = model.outlook(product["weeks"], product["holidays"], age, rules.horizon_weeks)
+    cells = cells.assign(unit_cost=_unit_costs(cells, product["costs"]))
+    for cell in cells[cells["unit_cost"].isna()].itertuples():
+        return held(PRICES, cells, f"The costs table has no unit_cost for {cell.channel} in {cell.zone_id}.")
+    plan = price_product(cells, demand, rules)
+    insist(check_prices(cells, plan.lines, rules))
+    tables = {
+        "prices": plan.lines.assign(unit_cost=cells["unit_cost"].to_numpy()),
+        "rule_costs": plan.rule_costs,
+    }
+    if cells["hold"].notna().all():
+        return Outcome(tables, "held", cells["hold"].iloc[0])
+    return Outcome(tables, gap=plan.gap)
+
+
+def _unit_costs(cells: pd.DataFrame, costs: pd.DataFrame) -> FloatArray:
+    known = {(row.channel, row.zone_id): row.unit_cost for row in costs.itertuples()}
+    return np.array(
+        [
+            next(
+                (
+                    known[key]
+                    for key in ((channel, zone), (channel, None), (None, zone), (None, None))
+                    if key in known
+                ),
+                np.nan,
+            )
+            for channel, zone in zip(cells["channel"], cells["zone_id"], strict=True)
+        ]
+    )
+
+
+OPTIMIZE = partitioned_stage("products", KEYS, (RULE_COSTS, PRICES), _inputs, _price)

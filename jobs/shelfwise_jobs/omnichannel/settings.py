@@ -1,0 +1,72 @@
+"""The omnichannel job's configuration."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise.errors import InputError
+from shelfwise.omnichannel.demand.fit import DemandSettings
+from shelfwise.omnichannel.pricing.rules import ChannelRules
+from shelfwise.omnichannel.zones import ZoneSettings
+from shelfwise_jobs.runtime.configuration import suggestion
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.settings import Settings
+
+_NAMING = {
+    "channel": ("channel", "other", "channels", "fixed_channels", "zoned_channels"),
+    "zone_id": ("zones",),
+}
+
+
+class OmnichannelSettings(Settings):
+    zones: ZoneSettings = ZoneSettings()
+    model: DemandSettings = DemandSettings()
+    rules: ChannelRules = ChannelRules()
+
+
+def vet(run: Run[OmnichannelSettings]) -> None:
+    channels = require_named(run, run["sales"], "channel")
+    for name in channels - set(run.settings.rules.zoned_channels):
+        if (
+            name.lower() in ("store", "stores")
+            and "zoned_channels" not in run.settings.rules.model_fields_set
+        ):
+            raise InputError(
+                f'sales: column "channel" has "{name}", but only "store" is priced by zone. '
+                f"Rename it, or set rules.zoned_channels to [{name}]."
+            )
+    if run.has("stores"):
+        unplaced = run["sales"].where(F.isnull("zone_id") & F.isnotnull("store_id"))
+        for row in unplaced.join(run["stores"], "store_id", how="left_anti").take(1):
+            raise InputError(
+                f'sales: column "store_id" has "{row.store_id}", which is not in stores. Add it.'
+            )
+
+
+def require_named(run: Run[OmnichannelSettings], sales: DataFrame, column: str) -> set[str]:
+    """The channels or zones that exist. A rule that names another would quietly apply to nothing."""
+    known = {row[0] for row in sales.select(column).distinct().collect()}
+    layers = [
+        run.settings.rules.model_dump(exclude_defaults=True),
+        *(o.rules for o in run.settings.overrides),
+    ]
+    for name in sorted(set(_values(layers, _NAMING[column])) - known):
+        raise InputError(
+            f'The rules name the {column} "{name}", which has no sales. {suggestion(name, known)}'
+        )
+    return known
+
+
+def _values(settings: Any, keys: tuple[str, ...]) -> Iterator[str]:
+    if isinstance(settings, dict):
+        for key, value in settings.items():
+            yield from (
+                map(str, [value] if isinstance(value, str) else value)
+                if key in keys
+                else _values(value, keys)
+            )
+    elif isinstance(settings, list | tuple):
+        for value in settings:
+            yield from _values(value, keys)
