@@ -12,7 +12,7 @@ from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.attraction import Form
 from shelfwise.omnichannel.demand.estimate import Design, Estimate, estimate, zone_terms
-from shelfwise.omnichannel.demand.model import MARKET, TABLES, ProductModel, recent_errors
+from shelfwise.omnichannel.demand.model import MARKET, TABLES, ProductModel, recent_errors, tempered
 from shelfwise.omnichannel.demand.panel import Panel, mean_where, to_panel
 from shelfwise.omnichannel.demand.screen import cross_channel_effects
 from shelfwise.omnichannel.demand.terms import YEAR, calendar_terms, driver_scale, driver_term
@@ -153,7 +153,7 @@ def _holds(
 def _persistence(panel: Panel, expected: FloatArray, ahead: int = 8) -> float:
     """The part of a cell's recent error that has lasted through the following weeks."""
     recent = recent_errors(panel, expected)[..., :-ahead]
-    actual, forecast = (np.cumsum(values, -1) for values in (panel.units, expected))
+    actual, forecast = (np.cumsum(values, -1) for values in tempered(panel.units, expected))
     actual, forecast = (values[..., ahead:] - values[..., :-ahead] for values in (actual, forecast))
     lasted = (recent * (actual - forecast)).sum() / max((recent**2 * forecast).sum(), 1e-9)
     # Errors in the sample sum to zero, which hides some of their persistence.

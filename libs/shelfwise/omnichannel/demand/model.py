@@ -36,6 +36,8 @@ TABLES: dict[str, dict[str, type]] = {
 
 MARKET = "(market)"  # in place of a channel, for the effects on market size
 HALF_LIFE = 6.0  # weeks, of the recent errors that correct a forecast
+CUSHION = 20.0  # units added to both sides of that correction, as a few prove little
+BUSY_WEEK = 10.0  # units, beyond which a week says little more about the level of demand
 NEW_CELL = "It began selling here after the model was fitted, so no price response is known."
 
 
@@ -63,7 +65,9 @@ class ProductModel:
     def _grid(self, panel: Panel, column: str, missing: float) -> FloatArray:
         zone = pd.Index(panel.zones).get_indexer(pd.Index(self.coefficients["zone_id"]))
         channel = pd.Index(panel.channels).get_indexer(pd.Index(self.coefficients["channel"]))
-        values = np.full((len(panel.zones) + 1, len(panel.channels) + 1), missing, dtype=float)  # -1 lands in the margin
+        values = np.full(
+            (len(panel.zones) + 1, len(panel.channels) + 1), missing, dtype=float
+        )  # -1 lands in the margin
         values[zone, channel] = self.coefficients[column].to_numpy(float)
         return values[:-1, :-1]
 
@@ -157,8 +161,14 @@ def recent_errors(panel: Panel, expected: FloatArray) -> FloatArray:
     """(zone, channel, week) logarithm of actual over expected sales up to each week, the latest counting most."""
     age = panel.weeks[None] - panel.weeks[:, None]
     memory = np.where(age >= 0, 0.5 ** (np.abs(age) / HALF_LIFE), 0)
-    cushion = 20 + mean_where(panel.units, panel.on_sale)[..., None]  # a few units or one week prove little
-    return np.log((panel.units @ memory + cushion) / (expected @ memory + cushion))
+    actual, forecast = tempered(panel.units, expected)
+    return np.log((actual @ memory + CUSHION) / (forecast @ memory + CUSHION))
+
+
+def tempered(actual: FloatArray, expected: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Both, scaled down in busy weeks so that one promotion does not outweigh many ordinary weeks."""
+    weight = 1 / (1 + np.maximum(actual, expected) / BUSY_WEEK)
+    return weight * actual, weight * expected
 
 
 def _rescaled(demand: ProductDemand, prices: FloatArray, factor: FloatArray) -> ProductDemand:

@@ -1,0 +1,87 @@
+"""On simulated retailers: the share of the gain from knowing demand that the fitted prices truly earn."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.ladders import from_cents, to_cents, up_to_ending
+from shelfwise.omnichannel.demand.fit import DemandSettings, fit_product
+from shelfwise.omnichannel.market import CHANNELS, HORIZON, Market, simulate_market
+from shelfwise.omnichannel.pricing.plan import price_product
+from shelfwise.omnichannel.pricing.rules import ChannelRules
+from tests.libs.omnichannel.weekly import NO_HOLIDAYS, weeks_by_product
+
+
+def recommend(weeks: pd.DataFrame, costs: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+    model = fit_product(weeks, NO_HOLIDAYS, DemandSettings())
+    cells, demand = model.outlook(weeks, NO_HOLIDAYS, 0, HORIZON)
+    cells["unit_cost"] = cells["channel"].map(dict(zip(CHANNELS, costs, strict=True)))
+    return cells, price_product(cells, demand, ChannelRules(), cost_rules=False).lines
+
+
+def _ladder(cell: pd.Series) -> np.ndarray:
+    low, high = to_cents([cell["lowest_seen"], cell["highest_seen"]])
+    return np.union1d(
+        from_cents(np.arange(up_to_ending(low, [0.99]), high + 1, 100)), [cell["current_price"]]
+    )
+
+
+def oracle_profit(market: Market, product: str, cells: pd.DataFrame) -> float:
+    """The exact optimum of true profit under the default rules, by dynamic programming over zones.
+
+    For each online price, it keeps every undominated pair of profit and units at each sum of store prices.
+    """
+    demand, today, cost = market.demand[product], market.current_prices[product], market.costs[product]
+    cells = cells.set_index(["channel", "zone_id"])
+    ladders = [_ladder(cells.loc["store", zone]) for zone in market.zones[:-1]]
+    goal, best = demand.units(today).sum(), -np.inf
+    ceiling = today[0, 0] + today[:-1, 1].mean() + 1e-9
+    for online in _ladder(cells.loc["online"].iloc[0]):
+        prices = np.array([[online, store] for store in np.unique(np.concatenate(ladders))])
+        units = np.array([demand.units(np.tile(pair, (len(today), 1))) for pair in prices])
+        options = np.stack(
+            np.broadcast_arrays(
+                to_cents(prices[:, [1]]), (units * (prices - cost)[:, None]).sum(2), units.sum(2)
+            ),
+            -1,
+        )
+        states = options[0, [-1]] * [0, 1, 1]  # the online-only zone has no store price
+        for zone, ladder in enumerate(ladders):
+            states = (states[:, None] + options[np.isin(prices[:, 1], ladder), zone]).reshape(-1, 3)
+            least = states[:, 0] / 100 + sum(later[0] for later in ladders[zone + 1 :])
+            states = states[online + least / len(ladders) <= ceiling]
+            states = states[np.lexsort((-states[:, 1], states[:, 0]))]
+            # A cent of the price sum outweighs any units, so each sum has a frontier of its own.
+            key = states[:, 2] + states[:, 0] * goal
+            states = states[key >= np.maximum.accumulate(key)]
+        allowed = states[:, 2] >= goal * (1 - 1e-9)
+        best = max(best, states[allowed, 1].max(initial=-np.inf))
+    return float(best)
+
+
+def study(market: Market) -> dict:
+    joint, alone, oracle = [], [], 0.0
+    for product, weeks in weeks_by_product(market.tables["sales"], market.as_of).items():
+        cells, lines = recommend(weeks, market.costs[product])
+        joint.append(lines.assign(product_id=product))
+        oracle += oracle_profit(market, product, cells)
+        for _, channel in weeks.groupby("channel"):
+            alone.append(recommend(channel, market.costs[product])[1].assign(product_id=product))
+    today, goal = market.true_outcome(joint[0].iloc[:0])
+    profit, units = market.true_outcome(pd.concat(joint))
+    return {
+        "share_of_oracle_gain": (profit - today) / (oracle - today),
+        "gain": profit / today - 1,
+        "gain_of_each_channel_alone": market.true_outcome(pd.concat(alone))[0] / today - 1,
+        "volume_over_goal": units / goal,
+    }
+
+
+def measure() -> dict:
+    studies = pd.DataFrame([study(simulate_market(seed=seed, by_zone=True)) for seed in range(5)])
+    return {name: {"mean": round(v.mean(), 4), "by_seed": v.round(4).tolist()} for name, v in studies.items()}
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure()))
