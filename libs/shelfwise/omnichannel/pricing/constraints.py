@@ -38,7 +38,7 @@ def list_constraints(product: Product, rules: ChannelRules) -> list[Constraint]:
     units, none = product.demand.units(product.today), np.zeros(offered.shape)
     found = []
     if rules.min_volume is not None:
-        found.append(Constraint("min_volume", none, -1.0 * offered, -rules.min_volume * units.sum()))
+        found.append(Constraint("min_volume", none, none - offered, -rules.min_volume * units.sum()))
     if rules.max_mean_price is not None:
         weights = offered / np.maximum(offered.sum(axis=0), 1)
         found.append(
@@ -49,7 +49,7 @@ def list_constraints(product: Product, rules: ChannelRules) -> list[Constraint]:
     for number, goal in enumerate(rules.volume_goals):
         if (meant := product.within(goal)).any():
             least = max(goal.units, goal.share_of_today * units[meant].sum())
-            found.append(Constraint(f"volume_goals[{number}]", none, -1.0 * meant, -least))
+            found.append(Constraint(f"volume_goals[{number}]", none, none - meant, -least))
     for number, gap in enumerate(rules.gaps):
         found += _gap(f"gaps[{number}]", gap, product)
     for rule in rules.linear_rules:

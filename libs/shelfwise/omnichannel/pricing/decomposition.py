@@ -8,7 +8,8 @@ from math import prod
 
 import numpy as np
 
-from shelfwise.arrays import FloatArray
+from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.errors import ShelfwiseError
 from shelfwise.omnichannel.attraction import attraction
 from shelfwise.omnichannel.pricing.closed_form import narrow_to_peaks
 from shelfwise.omnichannel.pricing.knapsack import Knapsack, multipliers, pack
@@ -30,7 +31,7 @@ def decompose(problem: Problem, start: FloatArray | None = None) -> Solution | N
     shared, local = _candidates(narrow_to_peaks(problem))
     profit, usage, limits, on_units = _tables(problem, shared, local)
     allowed = np.isfinite(profit)
-    if not allowed.any(axis=2).all(axis=1).any():
+    if np.isinf(profit.max(axis=2).sum(axis=1)).all():
         return None
     size = np.where(allowed, np.abs(profit), 0).max(axis=(0, 2)).sum() or 1.0
     profit /= size
@@ -57,6 +58,11 @@ def decompose(problem: Problem, start: FloatArray | None = None) -> Solution | N
             floor = packing.profit
             prices = shared[k] + local[np.arange(len(local)), packing.picks]
     if prices is None:
+        if proven > -1.5:
+            raise ShelfwiseError(
+                "The search reached its work limit before any prices obeyed every rule. "
+                "Relax the tightest volume goal or linear rule."
+            )
         return None
     return Solution(prices, product.profit(prices), float(max(proven, floor, bounds.max()) * size))
 
@@ -87,7 +93,7 @@ def _candidates(problem: Problem) -> tuple[FloatArray, FloatArray]:
 
 def _tables(
     problem: Problem, shared: FloatArray, local: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray, np.ndarray]:
+) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
     """The fields of a Knapsack, with a leading axis on the first two for each set of shared prices."""
     product, demand = problem.product, problem.product.demand
     padding = np.isnan(local[..., 0])

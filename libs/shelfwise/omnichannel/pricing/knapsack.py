@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
-from shelfwise.errors import Infeasible
+from shelfwise.errors import Infeasible, ShelfwiseError
 from shelfwise.solvers import integer_program, linear_program, solve
 
 DEAREST = 1e3  # the cap on a multiplier, where profits and usages are scaled to about 1
@@ -150,7 +150,7 @@ def _branch(sack: Knapsack, useful: BoolArray, gap: float, node_limit: int) -> P
     model = integer_program(node_limit)
     take = {(zone, option): model.BoolVar("") for zone, option in np.argwhere(useful).tolist()}
     for zone, options in enumerate(useful):
-        model.Add(model.Sum(take[zone, option] for option in np.flatnonzero(options)) == 1)
+        model.Add(model.Sum(take[zone, option] for option in np.flatnonzero(options).tolist()) == 1)
     scale = 1e4  # makes the solver's absolute tolerance negligible
     for row, limit in enumerate(sack.limits):
         usage = scale * (sack.usage[..., row] - limit / len(useful))
@@ -160,5 +160,7 @@ def _branch(sack: Knapsack, useful: BoolArray, gap: float, node_limit: int) -> P
         outcome = solve(model, "No picks fit.", gap)
     except Infeasible:
         return Packing(None, -np.inf, -np.inf)
+    except ShelfwiseError:  # out of nodes, so the earlier picks and bound stand
+        return Packing(None, -np.inf, np.inf)
     picks = np.array([option for (_, option), taken in take.items() if taken.solution_value() > 0.5])
     return Packing(picks, outcome.value / scale, outcome.bound / scale)

@@ -4,14 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from shelfwise.errors import Infeasible
+from shelfwise.arrays import FloatArray
+from shelfwise.errors import Infeasible, ShelfwiseError
 from shelfwise.omnichannel.attraction import attraction
 from shelfwise.omnichannel.pricing.problem import Problem, Solution
 from shelfwise.solvers import integer_program, solve
 
 
-def solve_mip(problem: Problem) -> Solution | None:
-    """The best prices by 7.15 to 7.25, or None if there are none.
+def solve_mip(problem: Problem, start: FloatArray | None = None) -> Solution | None:
+    """The best prices by 7.15 to 7.25, or None if there are none. `start` is allowed prices to fall back on.
 
     Constraint 7.19 is x <= y, and the coefficients of units include the market size.
     """
@@ -58,10 +59,25 @@ def solve_mip(problem: Problem) -> Solution | None:
                         row.SetCoefficient(part, weights[c] * market * pull)
     try:
         outcome = solve(model, "No prices obey the rules.", problem.gap)
-    except Infeasible:
-        return None
+    except ShelfwiseError as error:
+        if start is not None:
+            return Solution(start, product.profit(start), _ceiling(problem))
+        if isinstance(error, Infeasible):
+            return None
+        raise
     prices = np.zeros_like(product.today)
     for choice, pick in zip(problem.choices, picks, strict=True):
         prices[choice.zones, choice.channel] = choice.ladder[np.argmax([z.solution_value() for z in pick])]
+    if start is not None and product.profit(start) >= product.profit(prices):
+        prices = start
     profit = product.profit(prices)
     return Solution(prices, profit, max(profit, outcome.bound))
+
+
+def _ceiling(problem: Problem) -> float:
+    """A bound that needs no solver: the whole market buys at the widest margin."""
+    widest = max(
+        choice.ladder[-1] - problem.product.cost[choice.zones, choice.channel].min()
+        for choice in problem.choices
+    )
+    return float(max(widest, 0) * problem.product.demand.market_size.sum())

@@ -101,11 +101,7 @@ def _solve(problem: Problem, method: Method, start: FloatArray | None = None) ->
         start = problem.today_if_allowed()
     if method == "auto" and table_size(problem) <= LARGEST_TABLE:
         return decompose(problem, start)
-    found = solve_mip(problem)
-    if start is None or (found and found.profit > problem.product.profit(start)):
-        return found
-    profit = problem.product.profit(start)
-    return Solution(start, profit, max(profit, found.bound) if found else profit)
+    return solve_mip(problem, start)
 
 
 def _all_alike(prices: FloatArray) -> bool:
@@ -144,6 +140,7 @@ def _without(problem: Problem, rules: ChannelRules, names: Collection[str]) -> P
 
 def _clash(problem: Problem, rules: ChannelRules, method: Method) -> str:
     """Drop each rule in turn for good if the rest still clash: all that remain are needed for the clash."""
+    problem = replace(problem, gap=0.2)  # any allowed prices settle the question
     names, dropped = _names(problem, rules), list[str]()
     for name in names:
         if _solve(_without(problem, rules, [*dropped, name]), method) is None:
