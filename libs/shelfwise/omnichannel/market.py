@@ -96,7 +96,7 @@ def _price_history(
     rng: np.random.Generator, list_price: float, zones: int, weeks: int
 ) -> tuple[FloatArray, ...]:
     """(zone, channel, week) regular prices and promotion flags. Reviews come every two months or so."""
-    spell = np.cumsum(rng.random((zones + 1, weeks)) < 1 / 8, axis=1)
+    spell = np.cumsum(rng.random((zones + 1, weeks)) < 1 / 8, axis=1).astype(np.int64)
     steps = rng.uniform(-0.17, 0.17, (zones + 1, weeks + 1))
     steps[np.arange(zones + 1), spell[:, -1]] *= 0.4  # today's prices are near the list price
     regular = np.rint(list_price * (1 + np.take_along_axis(steps, spell, axis=1))) - 0.01

@@ -152,7 +152,7 @@ def _newton_step(
     cross = weighted[..., :count].sum(0)
     hessian = np.block([[gram[:, :count, :count].sum(0), cross.T], [cross, np.diag(weight.sum(0))]])
     shared = np.concatenate([gradient[:, :count].sum(0), score.sum(0)]) + shared_prior[1]
-    inverse = np.linalg.inv(gram[:, count:, count:] + np.diag(zone_prior[0]))
+    inverse = np.linalg.inv(gram[:, count:, count:] + np.diag(zone_prior[0])).astype(np.float64)
     link = np.concatenate([gram[:, count:, :count], weighted[..., count:].transpose(0, 2, 1)], axis=2)
     response, step = inverse @ link, (inverse @ (gradient[:, count:] + zone_prior[1])[..., None])[..., 0]
     flat = link.reshape(-1, len(shared))
@@ -224,7 +224,7 @@ def estimate(design: Design) -> Estimate:
         if iteration > TUNING_ITERATIONS and improvement < 0.01:
             break
         if 1 < iteration <= TUNING_ITERATIONS:
-            covariance = np.linalg.inv(hessian)
+            covariance = np.linalg.inv(hessian).astype(np.float64)
             known = 1 - np.einsum("zkk->zk", inverse) / zone_sd**2
             fitted = known.sum() + len(shared) - (covariance * precision).sum()
             dispersion = _dispersion(design, expected, dispersion, fitted)
@@ -234,7 +234,7 @@ def estimate(design: Design) -> Estimate:
             moments = _shock_moments(shared[count:].reshape(channels, weeks), covariance[count:, count:])
             precision[count:, count:] = _shock_precision(*moments, weeks)
 
-    covariance = np.linalg.inv(hessian)
+    covariance = np.linalg.inv(hessian).astype(np.float64)
     moves = -response @ covariance
     joint = np.empty((zones, count + zone.shape[1], count + zone.shape[1]))
     joint[:, :count, :count] = covariance[:count, :count]

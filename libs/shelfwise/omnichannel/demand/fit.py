@@ -173,7 +173,7 @@ def fit_product(weeks: pd.DataFrame, holidays: pd.DataFrame, settings: DemandSet
             f"Only {panel.units.sum():.0f} units were sold, in {selling} weeks. "
             f"A price response needs at least {LEAST_UNITS} units and {settings.min_weeks} weeks."
         )
-    exists, channels = panel.on_sale.any(-1), len(panel.channels)
+    exists, channels = panel.on_sale.sum(-1) > 0, len(panel.channels)
     mean_price = np.where(exists, mean_where(panel.price, panel.on_sale), 1)
     design, terms = _design(panel, holidays, settings.form, mean_price)
     fit = estimate(design)

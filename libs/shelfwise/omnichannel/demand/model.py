@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.attraction import ProductDemand, attraction
 from shelfwise.omnichannel.demand.estimate import LEAST_ATTRACTION
@@ -154,7 +154,7 @@ class ProductModel:
         demand = _rescaled(
             replace(demand, offered=offered), prices, self.correction(panel, holidays, weeks_since_fit)
         )
-        return cells, _only(demand, offered.any(1), offered.any(0))
+        return cells, _without_empty(demand)
 
 
 def recent_errors(panel: Panel, expected: FloatArray) -> FloatArray:
@@ -181,7 +181,8 @@ def _rescaled(demand: ProductDemand, prices: FloatArray, factor: FloatArray) -> 
     return replace(demand, intercept=demand.intercept + np.log(tilt)[..., None])
 
 
-def _only(demand: ProductDemand, zones: BoolArray, channels: BoolArray) -> ProductDemand:
+def _without_empty(demand: ProductDemand) -> ProductDemand:
+    zones, channels = demand.offered.sum(1) > 0, demand.offered.sum(0) > 0
     cells = np.ix_(zones, channels)
     return ProductDemand(
         tuple(zone for zone, kept in zip(demand.zones, zones, strict=True) if kept),
