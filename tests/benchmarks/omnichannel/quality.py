@@ -27,36 +27,46 @@ def _ladder(cell: pd.Series) -> np.ndarray:
     )
 
 
-def oracle_profit(market: Market, product: str, cells: pd.DataFrame) -> float:
-    """The exact optimum of true profit under the default rules, by dynamic programming over zones.
+def _best_choice(
+    options: list[np.ndarray], cents: float, goal: float, best: float, worth: np.ndarray
+) -> float:
+    """The most profit, if above `best`, from one (cents, profit, units) row of each zone, within both limits.
 
-    For each online price, it keeps every undominated pair of profit and units at each sum of store prices.
+    Dynamic programming, pruned by the tightest Lagrangian bound among the rows of `worth`.
     """
+    tops = np.array([(rows @ worth.T).max(0) for rows in options])
+    constant = -worth @ [cents, 0, goal]
+    tightest = (tops.sum(0) + constant).argmin()
+    states = np.zeros((1, 3))
+    for zone, rows in enumerate(options):
+        states = (states[:, None] + rows).reshape(-1, 3)
+        states = states[
+            states @ worth[tightest] + tops[zone + 1 :, tightest].sum() + constant[tightest] >= best
+        ]
+        states = states[np.lexsort((-states[:, 1], states[:, 0]))]
+        key = states[:, 2] + states[:, 0] * goal  # so that each sum of prices has a frontier of its own
+        states = states[key >= np.maximum.accumulate(key)]
+    return states[(states[:, 0] <= cents) & (states[:, 2] >= goal), 1].max(initial=best)
+
+
+def oracle_profit(market: Market, product: str, cells: pd.DataFrame) -> float:
+    """The exact optimum of true profit under the default rules, found without the job's optimiser."""
     demand, today, cost = market.demand[product], market.current_prices[product], market.costs[product]
     cells = cells.set_index(["channel", "zone_id"])
     ladders = [_ladder(cells.loc["store", zone]) for zone in market.zones[:-1]]
-    goal, best = demand.units(today).sum(), -np.inf
-    ceiling = today[0, 0] + today[:-1, 1].mean() + 1e-9
-    for online in _ladder(cells.loc["online"].iloc[0]):
-        prices = np.array([[online, store] for store in np.unique(np.concatenate(ladders))])
+    stores, sold = np.unique(np.concatenate(ladders)), demand.units(today)
+    goal, best = sold.sum() * (1 - 1e-9), (sold * (today - cost)).sum()
+    grid = np.linspace(0, 1, 30)
+    worth = np.array([[-a * goal / len(ladders) / 100, 1, b * today.mean()] for a in grid for b in grid])
+    for online in sorted(_ladder(cells.loc["online"].iloc[0]), key=lambda price: abs(price - today[0, 0])):
+        prices = np.array([[online, store] for store in stores])
         units = np.array([demand.units(np.tile(pair, (len(today), 1))) for pair in prices])
-        options = np.stack(
-            np.broadcast_arrays(
-                to_cents(prices[:, [1]]), (units * (prices - cost)[:, None]).sum(2), units.sum(2)
-            ),
-            -1,
-        )
-        states = options[0, [-1]] * [0, 1, 1]  # the online-only zone has no store price
-        for zone, ladder in enumerate(ladders):
-            states = (states[:, None] + options[np.isin(prices[:, 1], ladder), zone]).reshape(-1, 3)
-            least = states[:, 0] / 100 + sum(later[0] for later in ladders[zone + 1 :])
-            states = states[online + least / len(ladders) <= ceiling]
-            states = states[np.lexsort((-states[:, 1], states[:, 0]))]
-            # A cent of the price sum outweighs any units, so each sum has a frontier of its own.
-            key = states[:, 2] + states[:, 0] * goal
-            states = states[key >= np.maximum.accumulate(key)]
-        allowed = states[:, 2] >= goal * (1 - 1e-9)
-        best = max(best, states[allowed, 1].max(initial=-np.inf))
+        profit = (units * (prices - cost)[:, None]).sum(2)
+        table = np.stack(np.broadcast_arrays(to_cents(stores)[:, None], profit, units.sum(2)), -1)
+        options = [table[np.isin(stores, ladder), zone] for zone, ladder in enumerate(ladders)]
+        options.append(table[:1, -1] * [0, 1, 1])  # the online-only zone has no store price
+        cents = to_cents(today[:-1, 1]).sum() + len(ladders) * to_cents(today[0, 0] - online)
+        best = _best_choice(options, cents, goal, best, worth)
     return float(best)
 
 
