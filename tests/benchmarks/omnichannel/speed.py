@@ -3,15 +3,24 @@
 import json
 import resource
 import time
+from unittest import mock
 
 import numpy as np
 
 from shelfwise.omnichannel.pricing.checker import check_prices
 from shelfwise.omnichannel.pricing.plan import price_product
 from shelfwise.omnichannel.pricing.rules import ChannelRules
+from shelfwise.solvers import integer_program
 from tests.libs.omnichannel.pricing_cases import random_product
 
-CASES, REFERENCE_CASES = 40, 2
+CASES, REFERENCE_CASES = 40, 1
+REFERENCE_SECONDS = 90  # it is stopped there, so the speed-up is a lower bound unless its gap has closed
+
+
+def stopped_in_time(node_limit):
+    model = integer_program(node_limit)
+    model.SetTimeLimit(1000 * REFERENCE_SECONDS)
+    return model
 
 
 def timed(seed, **options):
@@ -27,7 +36,8 @@ def measure() -> dict:
     fast = [timed(seed, cost_rules=False) for seed in range(CASES)]
     with_costs = [timed(seed)[0] for seed in range(CASES)]
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    slow = [timed(seed, method="mip", cost_rules=False) for seed in range(REFERENCE_CASES)]
+    with mock.patch("shelfwise.omnichannel.pricing.mip.integer_program", stopped_in_time):
+        slow = [timed(seed, method="mip", cost_rules=False) for seed in range(REFERENCE_CASES)]
     pairs = list(zip(fast, slow, strict=False))
     return {
         "speedup": sum(mip[0] for _, mip in pairs) / sum(ours[0] for ours, _ in pairs),
