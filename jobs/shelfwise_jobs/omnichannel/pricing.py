@@ -12,7 +12,7 @@ from shelfwise.omnichannel.pricing.checker import check_prices
 from shelfwise.omnichannel.pricing.plan import price_product
 from shelfwise_jobs.omnichannel.fitting import KEYS
 from shelfwise_jobs.omnichannel.prepare import history
-from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, require_named
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, require_named, vet_costs
 from shelfwise_jobs.omnichannel.tables import PRICES, RULE_COSTS
 from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.job import Frames
@@ -23,7 +23,7 @@ from shelfwise_jobs.runtime.stages import held, partitioned_stage
 def _inputs(run: Run[OmnichannelSettings], models: Frames) -> Frames:
     past = run.once(history)
     if not run.scope:
-        require_named(run, past.weeks, "zone_id")
+        vet_costs(run, "zone_id", require_named(run, past.weeks, "zone_id"))
     return {
         "weeks": past.weeks,
         "holidays": past.holidays,

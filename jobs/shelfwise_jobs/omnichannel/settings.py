@@ -43,6 +43,36 @@ def vet(run: Run[OmnichannelSettings]) -> None:
             raise InputError(
                 f'sales: column "store_id" has "{row.store_id}", which is not in stores. Add it.'
             )
+        _require_one_zoning(run, unplaced)
+    vet_costs(run, "channel", channels)
+
+
+def _require_one_zoning(run: Run[OmnichannelSettings], unplaced: DataFrame) -> None:
+    """Lines in clustered zones would never meet those in the retailer's, so the channels would be priced apart."""
+    sales = run["sales"]
+    by_code = sales.where(F.isnull("zone_id")).join(run["postal_codes"], "postal_code", how="left_semi")
+    if (
+        sales.where(
+            F.isnotnull("zone_id") & F.col("channel").isin("store", *run.settings.rules.zoned_channels)
+        ).take(1)
+        and not run["stores"].where(F.isnotnull("zone_id")).take(1)
+        and (unplaced.take(1) or by_code.take(1))
+    ):
+        raise InputError(
+            'sales: some lines have your own "zone_id", but the rest would go to zones made by clustering. '
+            'Give stores a "zone_id" column too.'
+        )
+
+
+def vet_costs(run: Run[OmnichannelSettings], column: str, known: set[str]) -> None:
+    """A cost for a misspelt channel or zone would quietly give way to the product's general cost."""
+    spellings = {name.strip().casefold(): name for name in known}
+    unknown = sorted({row[0] for row in run["costs"].select(column).dropna().distinct().collect()} - known)
+    for name in unknown:
+        if meant := spellings.get(name.strip().casefold()):
+            raise InputError(f'costs: column "{column}" has "{name}", where sales has "{meant}". Rename it.')
+    if unknown:
+        run.note(f"Costs are not used where their {column} has no sales: {', '.join(unknown[:10])}.")
 
 
 def require_named(run: Run[OmnichannelSettings], sales: DataFrame, column: str) -> set[str]:
@@ -63,7 +93,7 @@ def _values(settings: Any, keys: tuple[str, ...]) -> Iterator[str]:
     if isinstance(settings, dict):
         for key, value in settings.items():
             yield from (
-                map(str, [value] if isinstance(value, str) else value)
+                map(str, [value] if isinstance(value, str) else value or ())
                 if key in keys
                 else _values(value, keys)
             )

@@ -81,6 +81,19 @@ def test_names_that_would_quietly_change_the_rules_are_refused(embedded, tmp_pat
         )
 
 
+def test_a_misspelt_cost_is_refused_rather_than_passed_over(embedded, tmp_path):
+    general = TABLES["costs"][["product_id", "unit_cost"]].drop_duplicates("product_id")
+    costs = pd.concat([general, general.assign(channel="Online")])
+    with pytest.raises(InputError, match='"Online", where sales has "online"'):
+        price(embedded, tmp_path, TABLES | {"costs": costs})
+
+
+def test_own_zones_in_sales_are_not_mixed_with_clustered_ones(embedded, tmp_path):
+    sales = TABLES["sales"].assign(zone_id=TABLES["sales"]["channel"].map({"store": "north"}))
+    with pytest.raises(InputError, match="made by clustering"):
+        price(embedded, tmp_path, TABLES | {"sales": sales})
+
+
 def test_the_backtest_beats_the_naive_forecast(embedded):
     scores = shelfwise_jobs.backtest("omnichannel", TABLES, as_of=MARKET.as_of, spark=embedded)
     errors = scores.query("segment == 'store' and metric == 'wmape'").set_index("method")["value"]
