@@ -1,18 +1,21 @@
 """The plumbing of Shelfwise: engines, tables, jobs and the command line.
 
-`run`, `backtest` and `validate` are the public functions. The modules below them are internal.
+The functions in `__all__` are public. The modules below them are internal.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from shelfwise_jobs.api import backtest, run, validate
+    from shelfwise_jobs.api import backtest, outcomes, run, validate
+    from shelfwise_jobs.experiments import experiment
 
-__all__ = ["backtest", "run", "validate"]
+__all__ = ["backtest", "experiment", "outcomes", "run", "validate"]
 
 
 def __getattr__(name: str) -> Any:
     if name in __all__:  # late, so that `shelfwise --help` does not wait for PySpark
-        return getattr(import_module("shelfwise_jobs.api"), name)
+        return getattr(
+            import_module(f"shelfwise_jobs.{'experiments' if name == 'experiment' else 'api'}"), name
+        )
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,6 +10,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.intake import take_in
+from shelfwise_jobs.runtime.monitor import Followed, follow_up
 from shelfwise_jobs.runtime.pipeline import RunResult, execute, score
 from shelfwise_jobs.runtime.report import Note, Report, Section, render
 from shelfwise_jobs.runtime.request import Config, Inputs, Only, make_request, start
@@ -60,6 +61,24 @@ def backtest(
     request = make_request(find_job(job), input, warehouse, as_of, config, only, engine=engine)
     with start(request, spark, Console(quiet)) as started:
         return score(started, request)
+
+
+def outcomes(
+    job: str,
+    input: Inputs = None,
+    *,
+    warehouse: str | Path,
+    as_of: date | str,
+    config: Config = None,
+    scenario: str | None = None,
+    engine: str | None = None,
+    spark: SparkSession | None = None,
+    quiet: bool = False,
+) -> Followed:
+    """Set decisions from before `as_of` beside the sales in `input`, and publish `outcomes` and `drift`."""
+    request = make_request(find_job(job), input, warehouse, as_of, config, scenario=scenario, engine=engine)
+    with start(request, spark, Console(quiet)) as started:
+        return follow_up(started, request)
 
 
 def validate(

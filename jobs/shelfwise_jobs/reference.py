@@ -14,7 +14,7 @@ from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.bucket import status_table
 from shelfwise_jobs.runtime.configuration import section_of
 from shelfwise_jobs.runtime.contracts import Column, Table
-from shelfwise_jobs.runtime.formats import LEDGER, QUARANTINE, VALIDATION
+from shelfwise_jobs.runtime.formats import LEDGER, QUARANTINE, VALIDATION, drift_table
 from shelfwise_jobs.runtime.job import BACKTEST
 from shelfwise_jobs.runtime.settings import Settings
 
@@ -38,7 +38,7 @@ def _tables() -> Iterator[str]:
             yield from _table(table, "model")
     yield "\n## Every job"
     yield "\n`fit_status` is like `status`, for the fit stage. Both start with the columns that name a partition."
-    for table in (status_table([]), VALIDATION, QUARANTINE, BACKTEST, LEDGER):
+    for table in (status_table([]), VALIDATION, QUARANTINE, BACKTEST, drift_table([]), LEDGER):
         yield from _table(table, "output")
 
 

@@ -46,6 +46,8 @@ def allocate(run: Run[AssortmentSettings], models: Frames) -> Frames:
         **{name: models[name] for name in STORE_TABLES},
     }
     units, plans = _rounds(run, lines, inputs, supply)
+    if run.has("assignment") and run.has("supply"):
+        units, plans = _around_control(run, lines, inputs, supply, units, plans)
     planned = lines.join(plans.where("status = 'solved'"), _STORE, how="left_semi")
     outputs = [ALLOCATION, DEMAND, CATEGORY_STATUS]
     work = partial(describe, run.settings)
@@ -67,23 +69,19 @@ def _lines(run: Run[AssortmentSettings], weights: DataFrame, supply: DataFrame) 
     candidates = today.select(*KEYS).distinct().join(run["products"], "category", how="inner")
     # Today's range is compared within the same supply, shared out by recent sales, so that the gain is fair.
     claim = F.round(F.col("weekly_units") * 100).cast("bigint") + 1
-    share = F.round(F.col("supply") * claim / F.sum(claim).over(Window.partitionBy("product_id")))
+    stores = Window.partitionBy("product_id")
+    unit, so_far = F.col("supply") / F.sum(claim).over(stores), F.sum(claim).over(stores.orderBy("store_id"))
+    share = F.round(unit * so_far) - F.round(unit * (so_far - claim))  # whole units that add up to the supply
+    control = run["assignment"].selectExpr("store_id", "arm = 'control' AS control")
     return (
         candidates.join(today, [*KEYS, "product_id"], how="left")
         .join(weights.select("product_id", "basis"), "product_id", how="left")
         .join(supply.withColumnRenamed("units", "supply"), "product_id", how="left")
+        .join(control, "store_id", how="left")
         .select(
-            *(
-                *KEYS,
-                "product_id",
-                "price",
-                "unit_cost",
-                "brand",
-                "department",
-                "weekly_units",
-                "basis",
-                "supply",
-            ),
+            *(*KEYS, "product_id", "price", "unit_cost", "brand", "department"),
+            *("weekly_units", "basis", "supply"),
+            F.coalesce("control", F.lit(False)).alias("control"),
             F.coalesce("discontinued", F.lit(False)).alias("discontinued"),
             share.alias("todays_share"),
         )
@@ -97,9 +95,8 @@ def _rounds(
     terms = lines.where("supply IS NOT NULL").selectExpr(
         "store_id", "product_id", "supply AS quota", "0L AS held", "0D AS price", "true AS moving"
     )
-    batch = (
-        F.lit("all") if supply.count() <= SMALL else F.col("product_id")
-    )  # a few are best settled together
+    # A few products are best settled together.
+    batch = F.lit("all") if supply.count() <= SMALL else F.col("product_id")
     ended: list[DataFrame] = []
     for number in range(1, ROUNDS + 1):
         label, work = f"stores, round {number}", partial(_plan, run.settings, number)
@@ -128,6 +125,32 @@ def _rounds(
     for failures in ended:
         status = status.union(failures)
     return plans["units"], status
+
+
+def _around_control(
+    run: Run[AssortmentSettings],
+    lines: DataFrame,
+    inputs: Frames,
+    supply: DataFrame,
+    units: DataFrame,
+    plans: DataFrame,
+) -> tuple[DataFrame, DataFrame]:
+    """Control stores keep their share of the supply, so the others are planned again on what is left."""
+    control = lines.where("control")
+    kept = control.groupBy("product_id").agg(F.sum("todays_share").cast("bigint").alias("kept"))
+    left = supply.join(kept, "product_id", how="left").selectExpr(
+        "product_id", "units - coalesce(kept, 0) AS units"
+    )
+    others = (
+        lines.where("NOT control")
+        .drop("supply")
+        .join(left.withColumnRenamed("units", "supply"), "product_id", how="left")
+    )
+    new_units, new_plans = _rounds(run, run.keep(others), inputs, run.keep(left))
+    return (
+        new_units.unionByName(units.join(control, _STORE, how="left_semi")),
+        new_plans.unionByName(plans.join(control, _STORE, how="left_semi")),
+    )
 
 
 def _plan(settings: AssortmentSettings, round_number: int, store: Partition) -> Outcome:

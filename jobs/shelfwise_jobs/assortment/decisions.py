@@ -14,6 +14,7 @@ from shelfwise.assortment.demand import StoreDemand
 from shelfwise.assortment.rules import AllocationRules
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import Store, build_store
+from shelfwise_jobs.runtime.arms import CONTROL_REASON
 from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.contracts import working_table
 
@@ -31,12 +32,14 @@ def describe(settings: AssortmentSettings, partition: Partition) -> Outcome:
     rules = {category.category: category.rules for category in problem.categories}
     insist(check_store(lines, rules, problem.budgets))
     lines = _valued(store, lines, partition.seed)
+    if lines["control"].any():  # today's range answers to the budgets, but not to rules on the range
+        insist(check_store(lines, dict.fromkeys(rules, AllocationRules()), problem.budgets))
     new = (
         (lines["basis"].fillna("none") == "none")
         & ~lines["category"].isin(store.held)
         & ~lines["discontinued"]
     )
-    shown = lines[(lines["units"] > 0) | lines["carried"] | new]
+    shown = lines[(lines["recommended_units"] > 0) | lines["carried"] | new]
     explained = [
         _explain(line, rules[line.category], store.held.get(line.category)) for line in shown.itertuples()
     ]
@@ -48,11 +51,12 @@ def describe(settings: AssortmentSettings, partition: Partition) -> Outcome:
 
 def _valued(store: Store, lines: pd.DataFrame, seed: int) -> pd.DataFrame:
     problem = store.problem
-    plan = value_units(problem, lines["units"].to_numpy())
     quota = lines.set_index("product_id")["todays_share"].dropna().astype(int).to_dict()
     today = allocate_range(
         replace(problem, quota=quota), (lines["carried"] & ~lines["discontinued"]).to_numpy(), seed
     )
+    plan = today if lines["control"].any() else value_units(problem, lines["units"].to_numpy())
+    lines = lines.assign(recommended_units=lines["units"], units=plan.units)
     ranges = [(rows["units"] > 0).to_numpy() for _, rows in lines.groupby("category", sort=True)]
     if_carried = [
         _if_carried(c.demand, offered) for c, offered in zip(problem.categories, ranges, strict=True)
@@ -78,6 +82,8 @@ def _if_carried(demand: StoreDemand, offered: BoolArray) -> FloatArray:
 
 def _explain(line: Any, rules: AllocationRules, held: str | None) -> tuple[str, str]:
     """The action and the reason."""
+    if line.control:
+        return "hold", CONTROL_REASON
     wanted = f"{line.demand_if_carried:,.1f}"
     if line.units == 0 and (line.discontinued or line.product_id in rules.never_carry):
         return (

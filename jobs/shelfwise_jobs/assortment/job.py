@@ -1,10 +1,12 @@
 """The assortment job, as the list of its parts."""
 
-from shelfwise_jobs.assortment import allocating, digest, fitting, samples, tables
+from shelfwise_jobs.assortment import allocating, digest, fitting, outcomes, samples, tables
 from shelfwise_jobs.assortment.settings import AssortmentSettings, vet
+from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job, Stage
+from shelfwise_jobs.runtime.trial import Trial
 
-JOB = Job(
+_JOB = Job(
     name="assortment",
     summary="what each store carries, and how much",
     inputs=tables.INPUTS,
@@ -19,3 +21,4 @@ JOB = Job(
     backtest=fitting.backtest,
     examples={"complete-journey": samples.complete_journey},
 )
+JOB = on_trial(_JOB, Trial(("store_id",), (), "revenue", outcomes.observe))

@@ -198,6 +198,7 @@ ALLOCATION = Table(
         ),
         Column("action", "text", "The change.", one_of=("raise", "cut", "introduce", "drop", "keep", "hold")),
         Column("reason", "text", "Why."),
+        Column("recommended_units", "integer", "Differs from `units` only in a control arm.", at_least=0),
     ),
     key=("store_id", "product_id"),
     references=_KNOWN_PRODUCT,

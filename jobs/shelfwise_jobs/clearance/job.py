@@ -1,10 +1,12 @@
 """The clearance job, as the list of its parts."""
 
-from shelfwise_jobs.clearance import fitting, planning, report, samples, tables
+from shelfwise_jobs.clearance import fitting, outcomes, planning, report, samples, tables
 from shelfwise_jobs.clearance.settings import ClearanceSettings, vet
+from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.trial import Trial
 
-JOB = Job(
+_JOB = Job(
     name="clearance",
     summary="weekly markdown plans",
     inputs=tables.INPUTS,
@@ -17,4 +19,7 @@ JOB = Job(
     report=report.report,
     simulate=samples.simulate,
     backtest=fitting.backtest,
+)
+JOB = on_trial(
+    _JOB, Trial(fitting.KEYS, ("country",), "income", outcomes.observe, ("categories", "weeks", "stock"))
 )

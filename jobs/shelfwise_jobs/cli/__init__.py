@@ -8,12 +8,13 @@ from typing import Annotated
 import typer
 
 from shelfwise.errors import InputError, ShelfwiseError
-from shelfwise_jobs.cli import jobs, samples, warehouse
+from shelfwise_jobs.cli import experiments, jobs, samples, warehouse
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     *(samples.demo, samples.example, samples.simulate),
     *(jobs.validate, jobs.run, jobs.backtest),
+    *(experiments.experiment, experiments.outcomes),
     *(warehouse.runs, warehouse.report, warehouse.export),
 ):
     app.command()(command)

@@ -1,10 +1,12 @@
 """The launch job, as the list of its parts."""
 
-from shelfwise_jobs.launch import fitting, pricing, report, samples, tables
+from shelfwise_jobs.launch import fitting, outcomes, pricing, report, samples, tables
 from shelfwise_jobs.launch.settings import LaunchSettings, vet
+from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.trial import Trial
 
-JOB = Job(
+_JOB = Job(
     name="launch",
     summary="first prices for styles never sold before",
     inputs=tables.INPUTS,
@@ -18,3 +20,4 @@ JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
+JOB = on_trial(_JOB, Trial(pricing.KEYS, ("department",), "revenue", outcomes.observe))

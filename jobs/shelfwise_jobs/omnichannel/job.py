@@ -1,10 +1,12 @@
 """The omnichannel job, as the list of its parts."""
 
-from shelfwise_jobs.omnichannel import fitting, pricing, report, samples, tables
+from shelfwise_jobs.omnichannel import fitting, outcomes, pricing, report, samples, tables
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, vet
+from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.trial import Trial
 
-JOB = Job(
+_JOB = Job(
     name="omnichannel",
     summary="store and online prices, set together",
     inputs=tables.INPUTS,
@@ -18,3 +20,4 @@ JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
+JOB = on_trial(_JOB, Trial(fitting.KEYS, (), "profit", outcomes.observe))

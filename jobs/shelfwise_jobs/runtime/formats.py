@@ -1,5 +1,7 @@
 """The stored format: its version, and the tables that every job has."""
 
+from collections.abc import Sequence
+
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.contracts import Column, Table
 
@@ -11,7 +13,7 @@ LEDGER = Table(
     (
         Column("run_id", "text", "Sorts by starting time."),
         Column("job", "text", "The job."),
-        Column("stage", "text", "What was run.", one_of=("all", "fit", "optimize", "backtest")),
+        Column("stage", "text", "What was run.", one_of=("all", "fit", "optimize", "backtest", "outcomes")),
         Column("scope", "text", "`--only`, as JSON."),
         Column("scenario", "text", "Empty for published runs.", blanks=True),
         Column(
@@ -63,6 +65,20 @@ QUARANTINE = Table(
         ),
     ),
 )
+
+
+def drift_table(keys: Sequence[str]) -> Table:
+    return Table(
+        "drift",
+        "The latest forecast beside what has sold since, by partition. `shelfwise outcomes` writes it.",
+        (
+            *(Column(key, "text", "The partition.") for key in keys),
+            Column("forecast", "number", "Units, over the time that has passed."),
+            Column("actual", "number", "Units sold in that time."),
+            Column("error", "number", "Actual over forecast, less one.", blanks=True),
+            Column("drifted", "boolean", "Whether the miss is beyond `drift_tolerance`, and beyond chance."),
+        ),
+    )
 
 
 def refuse_newer(found: int, warehouse: str) -> None:

@@ -12,6 +12,7 @@ from shelfwise_jobs.runtime.contracts import Column, Table
 from shelfwise_jobs.runtime.report import Figure, Report
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.settings import Settings
+from shelfwise_jobs.runtime.trial import Trial
 
 Frames = dict[str, DataFrame]
 Read = Callable[[str], pd.DataFrame]  # a published table, by name
@@ -69,6 +70,7 @@ class Job:
     simulate: Callable[[int, int], Sample]  # of the scale and the seed
     vet: Callable[[Run[Any]], None] | None = None  # raises InputError for what no contract can express
     backtest: Callable[[Run[Any]], pd.DataFrame] | None = None  # rows of BACKTEST
+    trial: Trial | None = None  # set by `on_trial`
     examples: Mapping[str, Callable[[], Sample]] = field(default_factory=dict)
 
     @property

@@ -1,12 +1,14 @@
 """The ledger: one row a run, written when it starts and again when it ends."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.formats import FORMAT_VERSION, LEDGER, refuse_newer
@@ -66,5 +68,19 @@ class Entry:
             where = f"as_of = DATE'{run.as_of}' AND {among('run_id', [run.run_id])}"
             self._warehouse.replace(None, LEDGER.name, self._frame(), where)
 
-    def _frame(self) -> Any:
+    def _frame(self) -> DataFrame:
         return to_engine(self._run.spark, pd.DataFrame([self._row]), LEDGER)
+
+
+@contextmanager
+def recorded(run: Run[Any], stage: str, versions: Mapping[str, str]) -> Iterator[Entry]:
+    """The run's open entry, which the block closes. An error closes it as failed."""
+    assert run.warehouse is not None
+    entry = Entry(run, run.warehouse, stage, versions)
+    entry.open()
+    try:
+        yield entry
+    except Exception as error:
+        with suppress(Exception):  # whatever stopped the run may stop this too, and leave it unfinished
+            entry.close("failed", message=str(error)[:2000])
+        raise

@@ -2,8 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import date
 from functools import reduce
@@ -17,7 +16,7 @@ from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
 from shelfwise_jobs.runtime.frames import conform, empty, to_engine
 from shelfwise_jobs.runtime.intake import Intake, check_names, take_in
 from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage
-from shelfwise_jobs.runtime.ledger import Entry
+from shelfwise_jobs.runtime.ledger import recorded
 from shelfwise_jobs.runtime.publishing import FIT_STATUS, publish, stored_models
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.request import Request
@@ -69,7 +68,7 @@ def execute(run: Run[Any], request: Request, stage: str) -> RunResult:
     assert warehouse is not None
     intake = admit(run, request)
     models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
-    with _recorded(run, stage, intake) as entry:
+    with recorded(run, stage, intake.versions) as entry:
         verdicts = list(intake.verdicts)
         counts: dict[str, dict[str, int]] = {}
         fitted: Frames = {}
@@ -109,25 +108,12 @@ def score(run: Run[Any], request: Request) -> pd.DataFrame:
     with run.console.stage("backtest"):
         scores = job.backtest(run)[BACKTEST.names].reset_index(drop=True)
     if run.warehouse:
-        with _recorded(run, "backtest", intake) as entry, run.warehouse.locked():
+        with recorded(run, "backtest", intake.versions) as entry, run.warehouse.locked():
             publish(
                 run, run.warehouse, {BACKTEST.name: to_engine(run.spark, scores, BACKTEST)}, Scope(), False
             )
             entry.close("done")
     return scores
-
-
-@contextmanager
-def _recorded(run: Run[Any], stage: str, intake: Intake) -> Iterator[Entry]:
-    assert run.warehouse is not None
-    entry = Entry(run, run.warehouse, stage, intake.versions)
-    entry.open()
-    try:
-        yield entry
-    except Exception as error:
-        with suppress(Exception):  # whatever stopped the run may stop this too, and leave it unfinished
-            entry.close("failed", message=str(error)[:2000])
-        raise
 
 
 def _compute(

@@ -15,6 +15,10 @@ from shelfwise_jobs.runtime.warehouse import Warehouse
 FIT_STATUS = "fit_status"
 
 
+def stamped(run: Run[Any], rows: DataFrame) -> DataFrame:
+    return rows.withColumns({"run_id": F.lit(run.run_id), "as_of": F.lit(run.as_of.isoformat()).cast("date")})
+
+
 def publish(
     run: Run[Any], warehouse: Warehouse, tables: Mapping[str, DataFrame], scope: Scope, rerun: bool
 ) -> None:
@@ -23,17 +27,16 @@ def publish(
     Delta commits one table at a time. So the other tables first gain the new rows beside the old, and lose
     the old only after the switch: at every moment, the headline's `run_id` finds its own rows in them.
     """
-    stamps = {"run_id": F.lit(run.run_id), "as_of": F.lit(run.as_of.isoformat()).cast("date")}
     *supporting, headline = tables
 
     def replace(name: str) -> None:
         where = f"as_of = DATE'{run.as_of}'"
         if own := scope.on(tables[name].columns):
             where += f" AND {own.sql()}"
-        warehouse.replace(run.job, name, own.apply(tables[name]).withColumns(stamps), where)
+        warehouse.replace(run.job, name, stamped(run, own.apply(tables[name])), where)
 
     for name in supporting:
-        warehouse.append(run.job, name, scope.apply(tables[name]).withColumns(stamps))
+        warehouse.append(run.job, name, stamped(run, scope.apply(tables[name])))
     replace(headline)
     if rerun:
         for name in supporting:

@@ -28,7 +28,12 @@ OUTCOMES = Table(
         Column("segment", "text", "A part to analyse by itself too.", optional=True),
         Column("cluster_id", "text", "Units that were assigned together.", optional=True),
         Column("metric", "text", "What `value` is, if the table holds several measures.", optional=True),
-        Column("available_revenue", "money", "Where `value` is a share of this, a revenue lift is estimated.", True),
+        Column(
+            "available_revenue",
+            "money",
+            "Where `value` is a share of this, a revenue lift is estimated.",
+            True,
+        ),
         Column("ceiling", "number", "The most that such a share could be under treatment.", optional=True),
     ),
 )
@@ -59,3 +64,4 @@ class Trial:
     strata: tuple[str, ...]  # those within which arms are drawn by default
     measure: str  # the headline table has `current_` and `expected_` columns of it
     observe: Callable[[Run[Any], DataFrame], Observed]
+    of_recommendation: tuple[str, ...] = ()  # tables and headline columns that say nothing of a control arm

@@ -1,10 +1,12 @@
 """The seasonal job, as the list of its parts."""
 
+from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.seasonal import fitting, pricing, report, samples, tables
+from shelfwise_jobs.runtime.trial import Trial
+from shelfwise_jobs.seasonal import fitting, outcomes, pricing, report, samples, tables
 from shelfwise_jobs.seasonal.settings import SeasonalSettings, vet
 
-JOB = Job(
+_JOB = Job(
     name="seasonal",
     summary="in-season prices that learn from sales",
     inputs=tables.INPUTS,
@@ -18,3 +20,4 @@ JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
+JOB = on_trial(_JOB, Trial(("item_id",), (), "income", outcomes.observe, ("paths", "sell_out_probability")))

@@ -1,0 +1,78 @@
+"""Lets a decision job take an `assignment`: its control arm keeps today's decision, and records the other."""
+
+from dataclasses import replace
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.runtime.contracts import Column, Table
+from shelfwise_jobs.runtime.job import Frames, Job
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.trial import ARMS, Trial
+
+CONTROL_REASON = "Control arm of an experiment: today's decision stays."
+_ARM = Column("arm", "text", "In an experiment.", blanks=True, one_of=ARMS)
+_CLUSTER = Column("cluster_id", "text", "In an experiment, what was assigned as a whole.", blanks=True)
+_RECOMMENDED = Column("recommended_price", "money", "Differs from `price` only in a control arm.", above=0)
+
+
+def on_trial(job: Job, trial: Trial) -> Job:
+    """The job with its `assignment` input. One that decides something other than a price keeps today's itself."""
+    assignment = Table(
+        "assignment",
+        "An experiment's arms, as `shelfwise experiment` writes them. Whatever has no row is decided as usual.",
+        (
+            *(Column(name, "text", "The cluster.") for name in trial.cluster),
+            replace(_ARM, doc="Its arm.", blanks=False),
+        ),
+        key=trial.cluster,
+        optional=True,
+    )
+    stage, prices = job.optimize, "price" in job.headline.names
+    added = (_ARM, _CLUSTER, _RECOMMENDED) if prices else (_ARM, _CLUSTER)
+    headline = replace(job.headline, columns=job.headline.columns + added)
+
+    def compute(run: Run[Any], models: Frames) -> Frames:
+        frames = stage.compute(run, models)
+        decisions = _with_arms(run, trial, frames[headline.name])
+        control = run["assignment"].where("arm = 'control'")
+        for name in frames.keys() & trial.of_recommendation:
+            frames[name] = frames[name].join(control, list(trial.cluster), how="left_anti")
+        return frames | {headline.name: _keep_todays_prices(decisions, trial) if prices else decisions}
+
+    optimize = replace(stage, tables=(*stage.tables[:-1], headline), compute=compute)
+    return replace(job, inputs=(*job.inputs, assignment), optimize=optimize, trial=trial)
+
+
+def _with_arms(run: Run[Any], trial: Trial, decisions: DataFrame) -> DataFrame:
+    if not run.has("assignment"):
+        return decisions.withColumns(dict.fromkeys(["arm", "cluster_id"], F.lit(None).cast("string")))
+    arms = run["assignment"].withColumn("cluster_id", F.concat_ws(" / ", *trial.cluster))
+    decisions = decisions.join(arms, list(trial.cluster), how="left")
+    counts = dict(decisions.select(*trial.cluster, "arm").distinct().groupBy("arm").count().collect())
+    treated, control, others = (counts.get(arm, 0) for arm in (*ARMS, None))
+    run.note(
+        f"Experiment: {treated:,} clusters are treated, {control:,} keep today's decisions, and {others:,} have no arm."
+    )
+    return decisions
+
+
+def _keep_todays_prices(decisions: DataFrame, trial: Trial) -> DataFrame:
+    todays = {name: F.lit(None) for name in trial.of_recommendation if name in decisions.columns}
+    todays |= {"price": F.col("current_price"), "reason": F.lit(CONTROL_REASON)}
+    todays["expected_revenue"] = F.col("current_price") * F.col("current_units")
+    for name in decisions.columns:
+        if (
+            name.startswith("expected_")
+            and (current := name.replace("expected_", "current_")) in decisions.columns
+        ):
+            todays[name] = F.col(current)
+    treated = F.coalesce(F.col("arm") != "control", F.lit(True))
+    return decisions.select(
+        *(
+            F.when(treated, F.col(name)).otherwise(todays[name]).alias(name) if name in todays else name
+            for name in decisions.columns
+        ),
+        F.col("price").alias("recommended_price"),
+    )

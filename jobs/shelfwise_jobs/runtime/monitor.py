@@ -1,0 +1,81 @@
+"""What came of published decisions: an experiment's outcomes, and forecasts beside what sold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.formats import drift_table
+from shelfwise_jobs.runtime.frames import conform, exact_sum, head, totals
+from shelfwise_jobs.runtime.ledger import recorded
+from shelfwise_jobs.runtime.pipeline import admit
+from shelfwise_jobs.runtime.publishing import publish, stamped
+from shelfwise_jobs.runtime.request import Request
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.scope import Scope
+from shelfwise_jobs.runtime.trial import OUTCOMES
+
+_CHANCE = 3.0  # Poisson standard deviations
+_SHOWN = 100
+
+
+@dataclass(frozen=True)
+class Followed:
+    """`table` is where the outcomes are: an input of the impact job."""
+
+    table: str
+    outcomes: int
+    partitions: int
+    drifted: int
+    worst: pd.DataFrame  # the first rows of `drift`, largest miss first
+
+
+def follow_up(run: Run[Any], request: Request) -> Followed:
+    """Publish `outcomes` and `drift` for the decisions made before the run's date."""
+    job, warehouse = request.job, run.warehouse
+    assert warehouse is not None
+    if job.trial is None:
+        raise InputError(f"The {job.name} job makes no decisions to follow up.")
+    published = warehouse.read(job.name, job.headline.name)
+    if published is None or (decisions := published.where(F.col("as_of") < run.as_of)).isEmpty():
+        raise InputError(
+            f"{warehouse.root} has no {job.name} decisions from before {run.as_of}. Give a later --as-of."
+        )
+    intake = admit(run, request)
+    with recorded(run, "outcomes", intake.versions) as entry:
+        with run.console.stage("observe"):
+            observed = job.trial.observe(run, decisions)
+            absent = {name: F.lit(None) for name in OUTCOMES.names if name not in observed.outcomes.columns}
+            outcomes = run.keep(conform(observed.outcomes.withColumns(absent), OUTCOMES))
+            drift = run.keep(_drift(observed.forecasts, job.optimize.keys, run.settings.drift_tolerance))
+        with run.console.stage("publish"), warehouse.locked():
+            publish(run, warehouse, {"drift": drift}, Scope(), rerun=False)
+            # Outcomes run from the experiment's start, so the new ones supersede those of every date.
+            warehouse.replace(job.name, OUTCOMES.name, stamped(run, outcomes), "as_of IS NOT NULL")
+        entry.close("done")
+    counts = totals(drift, partitions=F.count("*"), drifted=F.count(F.when(F.col("drifted"), 1)))
+    worst = head(
+        drift.where("drifted"), _SHOWN, F.abs(F.col("actual") - F.col("forecast")).desc(), *job.optimize.keys
+    )
+    address = warehouse.address(job.name, OUTCOMES.name)
+    return Followed(address, outcomes.count(), int(counts["partitions"]), int(counts["drifted"]), worst)
+
+
+def _drift(forecasts: DataFrame, keys: tuple[str, ...], tolerance: float) -> DataFrame:
+    """A miss is drift if it is too large both to shrug off and to be chance."""
+    sums = (
+        forecasts.where("forecast IS NOT NULL")
+        .groupBy(*keys)
+        .agg(*(exact_sum(name).alias(name) for name in ("forecast", "actual")))
+    )
+    forecast, miss = F.col("forecast"), F.col("actual") - F.col("forecast")
+    drifted = F.abs(miss) > F.greatest(
+        tolerance * forecast, _CHANCE * F.sqrt(F.greatest(forecast, F.lit(1.0)))
+    )
+    return conform(
+        sums.withColumns({"error": F.when(forecast > 0, miss / forecast), "drifted": drifted}),
+        drift_table(keys),
+    )

@@ -1,0 +1,70 @@
+import pandas as pd
+import pytest
+
+import shelfwise_jobs
+from shelfwise.errors import InputError
+from shelfwise_jobs.registry import find_job
+from tests.jobs.assortment.test_job import CHAIN, assert_within_limits
+from tests.jobs.clearance import test_job as clearance
+from tests.jobs.launch import test_job as launch
+from tests.jobs.omnichannel import test_job as omnichannel
+from tests.jobs.seasonal import test_job as seasonal
+from tests.jobs.toy import read
+
+PRICE_JOBS = {
+    "launch": (launch.TABLES, launch.RETAILER.as_of, {"department": launch.DEPARTMENT}),
+    "clearance": (clearance.TABLES, clearance.MARKET.as_of, None),
+    "seasonal": (seasonal.TABLES, seasonal.TODAY, {"item_id": list(seasonal.LIVE["item_id"].unique()[:6])}),
+    "omnichannel": (omnichannel.TABLES, omnichannel.MARKET.as_of, None),
+}
+
+
+def with_and_without_arms(spark, warehouse, job, tables, as_of, only=None):
+    options = {"warehouse": warehouse, "as_of": as_of, "only": only, "spark": spark}
+    headline = find_job(job).headline
+    shelfwise_jobs.run(job, tables, scenario="draft", **options)
+    design = shelfwise_jobs.experiment(job, warehouse=warehouse, scenario="draft", seed=1)
+    free = read(warehouse, headline.name, job, "draft")
+    shelfwise_jobs.run(
+        job, tables | {"assignment": design.assignment}, scenario="draft", stage="optimize", **options
+    )
+    rows = read(warehouse, headline.name, job, "draft").merge(
+        free, on=list(headline.key), suffixes=("", "_free"), how="left"
+    )
+    assert (
+        set(rows["arm"]) == {"treatment", "control"}
+        and rows.groupby("cluster_id")["arm"].nunique().max() == 1
+    )
+    return rows, design
+
+
+@pytest.mark.parametrize("job", PRICE_JOBS)
+def test_the_control_arm_keeps_todays_price_and_records_the_recommendation(embedded, tmp_path, job):
+    rows, design = with_and_without_arms(embedded, tmp_path, job, *PRICE_JOBS[job])
+    control = rows["arm"] == "control"
+    assert (rows["recommended_price"] == rows["price_free"]).all() and (
+        rows["price_free"] != rows["current_price"]
+    )[control].any()
+    assert (rows["price"] == rows["current_price"].where(control, rows["price_free"])).all()
+    assert (rows["expected_units"] == rows["current_units"].where(control, rows["expected_units_free"])).all()
+    assert design.expected_effect > 0 and "current_price" in set(design.balance["covariate"])
+    if job == "clearance":  # no store sign may show a control group's markdown
+        signs = read(tmp_path, "categories", job, "draft")
+        assert set(signs["product_group"]) == set(rows["product_group"][~control])
+        with pytest.raises(InputError, match="several strata"):
+            shelfwise_jobs.experiment(job, warehouse=tmp_path, scenario="draft", strata=["week"])
+
+
+def test_control_stores_keep_todays_range_within_the_shared_supply(embedded, tmp_path):
+    supply = pd.DataFrame({"product_id": CHAIN.tables["products"]["product_id"], "units": 150})
+    tables = CHAIN.tables | {"supply": supply}
+    rows, _ = with_and_without_arms(
+        embedded, tmp_path, "assortment", tables, CHAIN.as_of, {"category": next(iter(CHAIN.tastes))}
+    )
+    assert_within_limits(rows, tables)
+    control = rows[rows["arm"] == "control"]
+    assert (control["recommended_units"] == control["units_free"]).all() and (
+        control["action_free"] == "introduce"
+    ).any()
+    assert not control.loc[control["action_free"] == "introduce", "units"].any()
+    assert (control["expected_revenue"] == control["current_revenue"]).all()
