@@ -1,0 +1,64 @@
+"""What each store sold in the categories that were planned for it (the paper's section 5.2)."""
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.assortment.settings import AssortmentSettings
+from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.trial import Observed
+from shelfwise_jobs.runtime.windows import (
+    as_outcomes,
+    dates_covered,
+    equal_windows,
+    find_experiment,
+    latest,
+    since_decided,
+    within_window,
+)
+
+_RANGE = ["store_id", "category"]
+_LINE = ["store_id", "product_id"]
+
+
+def observe(run: Run[AssortmentSettings], decisions: DataFrame) -> Observed:
+    """Till lines carry no price, so units in every window are valued at the prices in `products`."""
+    covered, season = dates_covered(run, run["transactions"]), run.settings.rules.season_weeks
+    experiment = find_experiment(run, decisions, "store_id")
+    windows = equal_windows(run, experiment, covered, season)
+    sold = (
+        run["transactions"]
+        .join(run["products"].select("product_id", "category", "price"), "product_id", how="inner")
+        .join(experiment.decisions.select(*_RANGE).distinct(), _RANGE, how="left_semi")
+        .join(windows, within_window(), how="inner")
+        .groupBy("store_id", "period")
+        .agg(exact_sum(F.col("units") * F.col("price")).alias("revenue"), exact_sum("units").alias("units"))
+    )
+    stores = (
+        experiment.decisions.select("store_id", "arm", "cluster_id")
+        .distinct()
+        .crossJoin(windows)
+        .join(sold, ["store_id", "period"], how="left")
+        .fillna(0, ["revenue", "units"])
+        .withColumnRenamed("store_id", "unit_id")
+    )
+    plans = since_decided(latest(decisions, *_RANGE), covered[1], season)
+    return Observed(as_outcomes(stores, ["revenue", "units"]), _forecasts(run, plans))
+
+
+def _forecasts(run: Run[AssortmentSettings], plans: DataFrame) -> DataFrame:
+    """Demand so far, within the allocation. Control stores keep a range that the plan does not govern."""
+    plans = plans.where("units > 0 AND action <> 'hold' AND (arm IS NULL OR arm <> 'control')").select(
+        *(*_LINE, "category", "opens", "closes"),
+        F.least(F.col("expected_demand") * F.col("passed"), "units").alias("forecast"),
+    )
+    sold = (
+        run["transactions"]
+        .join(plans, _LINE, how="inner")
+        .where(within_window())
+        .groupBy(*_LINE)
+        .agg(exact_sum("units").alias("sold"))
+    )
+    return plans.join(sold, _LINE, how="left").select(
+        *_RANGE, "forecast", F.greatest("sold", F.lit(0.0)).alias("actual")
+    )

@@ -1,0 +1,75 @@
+"""What styles sold in events that have ended: the measures of the paper's field test (section 4.2)."""
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.launch.settings import LaunchSettings
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.trial import Observed
+from shelfwise_jobs.runtime.windows import as_outcomes, latest, same_price, share
+
+_OFFER = ["event_id", "style_id"]
+_GROUP = ["department", "event_id", "subclass"]
+
+
+def observe(run: Run[LaunchSettings], decisions: DataFrame) -> Observed:
+    styles = run.keep(_results(run, latest(decisions, *_GROUP)))
+    whole_group = Window.partitionBy(*_GROUP)
+    styles = styles.withColumns(
+        {
+            "changed": F.max(~same_price("recommended_price", "current_price")).over(whole_group),
+            "as_published": F.min(same_price("charged", "price")).over(whole_group),
+        }
+    )
+    if ignored := styles.where("arm = 'treatment' AND NOT as_published").count():
+        run.note(
+            f"offers: {ignored:,} treated styles are in groups that were not charged as published. "
+            "If they were, put the prices charged in offers."
+        )
+    # A style's forecast rests on its neighbours' prices too.
+    forecasts = styles.where("as_published AND expected_units IS NOT NULL").select(
+        *_GROUP, F.col("expected_units").alias("forecast"), F.col("units").cast("double").alias("actual")
+    )
+    return Observed(_outcomes(styles.where("arm IS NOT NULL AND changed")), forecasts)
+
+
+def _results(run: Run[LaunchSettings], decisions: DataFrame) -> DataFrame:
+    """Adds the price `charged`, any `unit_cost`, and the `units` sold, for events that have ended."""
+    ended = run["events"].where(F.col("ends_at") <= F.lit(run.as_of.isoformat()).cast("timestamp"))
+    sold = (
+        run["sales"]
+        .join(ended, "event_id", how="inner")
+        .where("sold_at BETWEEN starts_at AND ends_at")
+        .groupBy(*_OFFER)
+        .agg(F.sum("units").alias("units"))
+    )
+    offers = run["offers"].select(*_OFFER, F.col("price").alias("charged"), "unit_cost")
+    return (
+        decisions.join(ended, "event_id", how="left_semi")
+        .join(offers, _OFFER, how="inner")
+        .join(sold, _OFFER, how="left")
+        .withColumn("units", F.greatest("units", F.lit(0)))
+    )
+
+
+def _outcomes(styles: DataFrame) -> DataFrame:
+    """Available revenue is the stock at today's price (p_L C). Sales above the stock mean it was topped up."""
+    stock, revenue = F.greatest("stock", "units"), F.col("units") * F.col("charged")
+    available = stock * F.col("current_price")
+    measured = styles.where(stock > 0).select(
+        F.concat_ws("/", *_OFFER).alias("unit_id"),
+        F.col("department").alias("segment"),
+        *("arm", "cluster_id", "units"),
+        share("units", stock).alias("sell_through"),
+        share(revenue, available).alias("revenue_share"),
+        revenue.alias("revenue"),
+        (revenue - F.col("units") * F.col("unit_cost")).alias("profit"),
+        same_price("charged", "recommended_price").cast("int").alias("adherence"),
+        available.alias("available_revenue"),
+        share("recommended_price", "current_price").alias("ceiling"),
+    )
+    rows = as_outcomes(measured, ["sell_through", "revenue_share", "revenue", "units", "profit", "adherence"])
+    is_share = F.col("metric") == "revenue_share"
+    return rows.withColumns(
+        {name: F.when(is_share, F.col(name)) for name in ("available_revenue", "ceiling")}
+    )

@@ -1,0 +1,76 @@
+"""What each product earned over all zones and channels, since a price in one moves sales in the others."""
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.omnichannel.prepare import _locate, _zones
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.trial import Observed
+from shelfwise_jobs.runtime.windows import (
+    as_outcomes,
+    dates_covered,
+    equal_windows,
+    find_experiment,
+    latest,
+    since_decided,
+    within_window,
+)
+
+_CELL = ["product_id", "zone_id", "channel"]
+
+
+def observe(run: Run[OmnichannelSettings], decisions: DataFrame) -> Observed:
+    covered, horizon = dates_covered(run, run["sales"]), run.settings.rules.horizon_weeks
+    experiment = find_experiment(run, decisions, "product_id")
+    windows = equal_windows(run, experiment, covered, horizon)
+    sales = _locate(run["sales"], *_zones(run)).where("price > 0").select(*_CELL, "date", "units", "price")
+    costs = latest(experiment.decisions, *_CELL).select(*_CELL, "unit_cost")
+    products = experiment.decisions.groupBy("product_id", "arm", "cluster_id").agg(
+        F.max("unit_cost").alias("highest_cost")
+    )
+    # A zone or channel that was not priced has no cost of its own.
+    margin = F.col("price") - F.coalesce("unit_cost", "highest_cost")
+    sold = (
+        sales.join(products, "product_id", how="inner")
+        .join(costs, _CELL, how="left")
+        .join(windows, within_window(), how="inner")
+        .groupBy("product_id", "period")
+        .agg(exact_sum(F.col("units") * margin).alias("profit"), exact_sum("units").alias("units"))
+    )
+    measured = (
+        products.crossJoin(windows)
+        .join(sold, ["product_id", "period"], how="left")
+        .fillna(0, ["profit", "units"])
+        .withColumn("profit", F.when(F.isnotnull("highest_cost"), F.col("profit")))
+        .withColumnRenamed("product_id", "unit_id")
+    )
+    prices = since_decided(latest(decisions, "product_id"), covered[1], horizon)
+    return Observed(as_outcomes(measured, ["profit", "units"]), _forecasts(prices, sales))
+
+
+def _forecasts(prices: DataFrame, sales: DataFrame) -> DataFrame:
+    """A control product's forecast is of today's prices, so it is left out if most units went at others."""
+    cells = prices.where(F.isnotnull("expected_units")).select(
+        *(*_CELL, "arm", "opens", "closes"),
+        F.col("price").alias("published"),
+        (F.col("expected_units") * F.col("passed")).alias("forecast"),
+    )
+    repriced = F.abs(F.col("price") / F.col("published") - 1) > 0.01
+    sold = (
+        sales.join(cells, _CELL, how="inner")
+        .where(within_window())
+        .groupBy("product_id")
+        .agg(
+            exact_sum("units").alias("actual"), exact_sum(F.when(repriced, F.col("units"))).alias("repriced")
+        )
+    )
+    return (
+        cells.groupBy("product_id", "arm")
+        .agg(exact_sum("forecast").alias("forecast"))
+        .join(sold, "product_id", how="left")
+        .fillna(0, ["actual", "repriced"])
+        .where("arm IS NULL OR arm <> 'control' OR 2 * repriced <= actual")
+        .select("product_id", "forecast", F.greatest("actual", F.lit(0.0)).alias("actual"))
+    )

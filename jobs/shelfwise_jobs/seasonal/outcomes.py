@@ -1,0 +1,85 @@
+"""What each item has sold in each location since it was first priced."""
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.trial import Observed
+from shelfwise_jobs.runtime.windows import as_outcomes, find_experiment, latest, same_price, share
+from shelfwise_jobs.seasonal.prepare import PAIR
+from shelfwise_jobs.seasonal.settings import SeasonalSettings
+
+
+def observe(run: Run[SeasonalSettings], decisions: DataFrame) -> Observed:
+    days = run.settings.model.period_days
+    periods = (
+        run["history"]
+        .select(
+            *(*PAIR, "period_starts_on"),
+            F.date_add("period_starts_on", days).alias("closes"),
+            F.when(F.col("price") > 0, F.col("price")).alias("charged"),
+            F.greatest("units", F.lit(0)).alias("units"),
+        )
+        .where(F.col("closes") <= run.as_of)
+    )
+    return Observed(_outcomes(run, decisions, periods), _forecasts(run, decisions, periods))
+
+
+def _outcomes(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFrame) -> DataFrame:
+    experiment = find_experiment(run, decisions, "item_id")
+    periods = periods.where(F.col("closes") <= experiment.stop)
+    entered = (
+        experiment.decisions.groupBy(*PAIR, "category", "arm", "cluster_id")
+        .agg(F.min("as_of").alias("as_of"), *(F.min_by(c, "as_of").alias(c) for c in ("on_hand", "price")))
+        .crossJoin(periods.agg(F.max("period_starts_on").alias("last_period")))
+        .where("as_of <= last_period AND on_hand > 0")
+    )
+    sold = (
+        periods.join(entered, PAIR, how="inner")
+        .where("period_starts_on >= as_of")
+        .groupBy(*PAIR)
+        .agg(
+            F.sum("units").alias("units"),
+            exact_sum(F.col("units") * F.coalesce("charged", "price")).alias("revenue"),
+        )
+    )
+    measured = (
+        entered.join(sold, PAIR, how="left")
+        .fillna(0, ["units", "revenue"])
+        .withColumns(
+            {
+                "unit_id": F.concat_ws("/", *PAIR),
+                "segment": F.col("category"),
+                "sell_through": share("units", F.greatest("on_hand", "units")),
+            }
+        )
+    )
+    return as_outcomes(measured, ["revenue", "units", "sell_through"])
+
+
+def _forecasts(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFrame) -> DataFrame:
+    """A control row's forecast is of today's price, so it is left out once that has been changed."""
+    days = run.settings.model.period_days
+    to_go = F.datediff("ends_on", "as_of") + 1
+    seen = F.least(F.floor(F.datediff("seen_to", "as_of") / days) * days, to_go)
+    expected = (
+        latest(decisions, *PAIR)
+        .join(run["items"].select(*PAIR, "ends_on"), PAIR, how="inner")
+        .crossJoin(periods.agg(F.max("closes").alias("seen_to")))
+        .where(F.isnotnull("expected_units") & F.isnotnull("seen_to") & (seen > 0))
+        .withColumn("forecast", F.col("expected_units") * share(seen, to_go))
+    )
+    sold = (
+        periods.join(expected, PAIR, how="inner")
+        .where("period_starts_on BETWEEN as_of AND ends_on")
+        .groupBy(*PAIR)
+        .agg(F.sum("units").alias("units"), F.min(same_price("charged", "price")).alias("held"))
+    )
+    return (
+        expected.join(sold, PAIR, how="left")
+        .where("arm IS NULL OR arm <> 'control' OR held IS NULL OR held")
+        .select(
+            "category", "item_id", "forecast", F.greatest("units", F.lit(0)).cast("double").alias("actual")
+        )
+    )
