@@ -8,7 +8,7 @@ from shelfwise.errors import InputError
 if TYPE_CHECKING:
     from shelfwise_jobs.runtime.job import Job
 
-JOBS = ("launch", "clearance", "seasonal", "assortment", "omnichannel")
+JOBS = ("launch", "clearance", "seasonal", "assortment", "omnichannel", "impact")
 
 
 def find_job(name: str) -> "Job":

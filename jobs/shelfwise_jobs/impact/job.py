@@ -1,0 +1,20 @@
+"""The impact job, as the list of its parts."""
+
+from shelfwise_jobs.impact import measuring, report, samples, vetting
+from shelfwise_jobs.impact.settings import ImpactSettings
+from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.trial import OUTCOMES
+
+JOB = Job(
+    name="impact",
+    summary="what the decisions earned in an experiment",
+    inputs=(OUTCOMES,),
+    settings=ImpactSettings,
+    vet=vetting.vet,
+    fit=None,
+    optimize=measuring.MEASURE,
+    scope_by=measuring.KEYS,
+    override_by=(),
+    report=report.report,
+    simulate=samples.simulate,
+)

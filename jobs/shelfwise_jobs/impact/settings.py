@@ -1,0 +1,8 @@
+"""The impact job's configuration."""
+
+from shelfwise.impact.analysis import AnalysisSettings
+from shelfwise_jobs.runtime.settings import Settings
+
+
+class ImpactSettings(Settings):
+    model: AnalysisSettings = AnalysisSettings()
