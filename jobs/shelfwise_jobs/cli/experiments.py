@@ -48,8 +48,8 @@ def experiment(
     print(f"{arms['treatment']:,} treatment and {arms['control']:,} control clusters written to {out}\n")
     print(design.balance.to_string(index=False, float_format="{:,.3f}".format))
     print(
-        f"\nSmallest detectable change in {design.measure}: {design.detectable_effect:.1%} (95% confidence, 80% power). "
-        f"The job expects {design.expected_effect:+.1%}.\n"
+        f"\nSmallest detectable change of {design.measure}: {design.detectable_effect:.1%} "
+        f"(95% confidence, 80% power). The job expects {design.expected_effect:+.1%}.\n"
         "That is for a plain comparison of the arms. A period before, or a share such as sell-through, detects less."
     )
 
@@ -78,5 +78,6 @@ def outcomes(
         print(f"{found.outcomes:,} outcomes are in {found.table}. To analyse them:")
         source = "table" if "`" in found.table else "path"
         print(
-            f"shelfwise run impact --warehouse {warehouse} --as-of {as_of} --set 'inputs.outcomes.{source}={found.table}'"
+            f"shelfwise run impact --warehouse {warehouse} --as-of {as_of} "
+            f"--set 'inputs.outcomes.{source}={found.table}'"
         )
