@@ -10,9 +10,11 @@ from typing import Any
 
 import pandas as pd
 import yaml
+from pyspark.sql import SparkSession
 
 from shelfwise.errors import InputError
 from shelfwise_jobs import api
+from shelfwise_jobs.closed_loop import try_launch_prices
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.configuration import Layer, load_settings
 from shelfwise_jobs.runtime.console import Console
@@ -65,14 +67,16 @@ def find_example(name: str) -> tuple[str, Sample]:
 
 
 def show(
-    samples: Sequence[tuple[str, Sample]], folder: Path, config: Sequence[Layer], backtest: bool
+    samples: Sequence[tuple[str, Sample | None]], folder: Path, config: Sequence[Layer], backtest: bool
 ) -> Iterator[Showing]:
-    """Run each sample from its files, all on one engine, into one warehouse."""
+    """Run each sample from its files, all on one engine, into one warehouse. None is the job's own demo."""
     console, warehouse = Console(), folder / "warehouse"
-    with open_engine(load_settings(find_job(samples[0][0]), config).engine) as running:
+    jobs = [find_job(job) for job, _ in samples]
+    with open_engine(load_settings(jobs[0], config).engine) as running:
         console.say(f"Engine: {running.name} ({running.why})")
-        for job, sample in samples:
+        for job, given in samples:
             console.say(f"\n{job}: {find_job(job).summary}", "bold")
+            sample = given or _simulate(job, folder, running.spark, console)
             inputs = folder / "input" / job
             save_sample(job, sample, inputs)
             shared: dict[str, Any] = {
@@ -85,6 +89,12 @@ def show(
             truth = sample.judge(partial(_published, warehouse, job, sample.as_of)) if sample.judge else []
             scores = api.backtest(job, inputs, **shared) if backtest else None
             yield Showing(result, sample.credit, truth, scores)
+
+
+def _simulate(job: str, folder: Path, spark: SparkSession, console: Console) -> Sample:
+    if job == "impact":
+        return try_launch_prices(folder / "experiment", spark, console)
+    return find_job(job).simulate(1, 0)
 
 
 def _published(warehouse: Path, job: str, as_of: date, table: str) -> pd.DataFrame:

@@ -24,13 +24,7 @@ def demo(
     config: o.Config = None,
 ) -> None:
     """Simulate a retailer, run every job on it, and say where the reports are."""
-    _show(
-        [(name, find_job(name).simulate(1, 0)) for name in job or JOBS],
-        folder,
-        engine,
-        config,
-        backtest=False,
-    )
+    _show([(name, None) for name in job or JOBS], folder, engine, config, backtest=False)
 
 
 def example(
@@ -60,7 +54,7 @@ def simulate(
 
 
 def _show(
-    samples: "Iterable[tuple[str, Sample]]",
+    samples: "Iterable[tuple[str, Sample | None]]",
     folder: Path,
     engine: str | None,
     config: list[Path] | None,

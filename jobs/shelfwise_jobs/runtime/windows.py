@@ -8,8 +8,6 @@ from typing import Any
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.contracts import SQL_TYPES
-from shelfwise_jobs.runtime.frames import conform
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.trial import OUTCOMES
 
@@ -114,7 +112,7 @@ def same_price(one: str, other: str) -> Column:
 def share(part: Column | str, whole: Column | str) -> Column:
     """Empty where the whole is nothing."""
     part, whole = (F.col(value) if isinstance(value, str) else value for value in (part, whole))
-    return F.when(whole > 0, part / whole)
+    return part / F.when(whole > 0, whole)
 
 
 def as_outcomes(units: DataFrame, metrics: Sequence[str]) -> DataFrame:
@@ -126,9 +124,4 @@ def as_outcomes(units: DataFrame, metrics: Sequence[str]) -> DataFrame:
         )
     )
     rows = units.withColumn("measured", F.explode(values)).select("*", "measured.metric", "measured.value")
-    absent = {
-        column.name: F.lit("after" if column.name == "period" else None).cast(SQL_TYPES[column.kind])
-        for column in OUTCOMES.columns
-        if column.name not in rows.columns
-    }
-    return conform(rows.withColumns(absent).where(F.isnotnull("value")), OUTCOMES)
+    return rows.where(F.isnotnull("value")).select(*(name for name in OUTCOMES.names if name in rows.columns))

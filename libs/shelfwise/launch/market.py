@@ -91,9 +91,25 @@ class Retailer:
             units[group.index] = self.group_demand(group).sales(group["price"].to_numpy(float))
         return units
 
+    def trade(self, prices: pd.DataFrame, seed: int = 0) -> tuple[dict[str, pd.DataFrame], date]:
+        """The tables, and the date, once the coming events have run at `prices` (style_id, price) for all styles."""
+        rng, events, offers = np.random.default_rng(seed), self.tables["events"], self.tables["offers"]
+        charged = prices.set_index("style_id")["price"].sort_index()
+        styles = self.true_styles.set_index("style_id").loc[charged.index].assign(price=charged)
+        mean_price = styles.groupby(["event_id", "subclass"])["price"].transform("mean").to_numpy()
+        wanted = pd.Series(_demand(styles, charged.to_numpy(float), mean_price), charged.index)
+        items = self.true_items[self.true_items["style_id"].isin(charged.index)].reset_index(drop=True)
+        items["demand"] = rng.poisson(items["style_id"].map(wanted) * items["share"])
+        later = (events["ends_at"].max() + pd.Timedelta(days=1)).date()
+        return self.tables | {
+            "offers": offers.assign(price=offers["style_id"].map(charged).fillna(offers["price"])),
+            "sales": pd.concat([self.tables["sales"], _sales(rng, events, items, later)], ignore_index=True),
+        }, later
 
-def _events(rng: np.random.Generator, department: str) -> pd.DataFrame:
-    days = np.r_[np.sort(rng.integers(-365, -4, PAST_EVENTS)), np.sort(rng.integers(0, 4, COMING_EVENTS))]
+
+def _events(rng: np.random.Generator, department: str, coming: int) -> pd.DataFrame:
+    ahead = 4 * max(1, coming // COMING_EVENTS)
+    days = np.r_[np.sort(rng.integers(-365, -4, PAST_EVENTS)), np.sort(rng.integers(0, ahead, coming))]
     starts = pd.Timestamp(AS_OF) + pd.to_timedelta(days * 24 + rng.choice([11, 15, 20], len(days)), unit="h")
     return pd.DataFrame(
         {
@@ -181,13 +197,13 @@ def _items(rng: np.random.Generator, styles: pd.DataFrame, curve: dict[str, floa
     return items[items["units"] > 0].reset_index(drop=True)
 
 
-def _sales(rng: np.random.Generator, events: pd.DataFrame, items: pd.DataFrame) -> pd.DataFrame:
+def _sales(rng: np.random.Generator, events: pd.DataFrame, items: pd.DataFrame, until: date) -> pd.DataFrame:
     """Shoppers rush in at the opening and follow the site's daily rhythm; the first to come get the stock."""
     item = np.repeat(items.index.to_numpy(), items["demand"])
     event = pd.Index(events["event_id"]).get_indexer(pd.Index(items["event_id"]))[item]
     hours = np.full(len(item), np.nan)
     for number, (start, end) in enumerate(zip(events["starts_at"], events["ends_at"], strict=True)):
-        if end < pd.Timestamp(AS_OF):
+        if end < pd.Timestamp(until):
             elapsed = np.arange((end - start) // pd.Timedelta(hours=1))
             clock = (start.hour + elapsed) % 24
             rate = (0.15 + (clock >= 7) + 1.5 * (clock == 11)) * (
@@ -205,9 +221,9 @@ def _sales(rng: np.random.Generator, events: pd.DataFrame, items: pd.DataFrame) 
 
 
 def simulate_retailer(
-    scale: int = 1, seed: int = 0, *, hidden: float = 0.3, insight: float = 0.05
+    scale: int = 1, seed: int = 0, *, hidden: float = 0.3, insight: float = 0.05, coming: int = COMING_EVENTS
 ) -> Retailer:
-    """A year of events and a few coming ones, in three departments for each unit of `scale`.
+    """A year of events and some `coming` ones, in each of three departments for each unit of `scale`.
 
     `hidden` is the standard deviation of the log appeal that no column explains, and `insight` the elasticity
     of a style's price to that appeal, which confounds the price response.
@@ -218,11 +234,11 @@ def simulate_retailer(
         copy, kind = divmod(number, len(DEPARTMENTS))
         name, product_type, typical_msrp = DEPARTMENTS[kind]
         suffix = f"-{copy + 1}" if copy else ""
-        events = _events(rng, name + suffix)
+        events = _events(rng, name + suffix, coming)
         styles = _styles(rng, events, typical_msrp, hidden, insight)
         styles = styles.assign(department=name + suffix, product_type=product_type)
         items = _items(rng, styles, SIZE_CURVES[product_type])
-        parts.append((events, styles, items, _sales(rng, events, items)))
+        parts.append((events, styles, items, _sales(rng, events, items, AS_OF)))
     events, styles, items, sales = (
         pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True)
     )
