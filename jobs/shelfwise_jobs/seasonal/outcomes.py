@@ -62,13 +62,14 @@ def _forecasts(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFr
     """A control row's forecast is of today's price, so it is left out once that has been changed."""
     days = run.settings.model.period_days
     to_go = F.datediff("ends_on", "as_of") + 1
-    seen = F.least(F.floor(F.datediff("seen_to", "as_of") / days) * days, to_go)
+    passed = F.datediff("seen_to", "as_of")
+    seen = F.least(passed - passed % days, to_go)
     expected = (
         latest(decisions, *PAIR)
         .join(run["items"].select(*PAIR, "ends_on"), PAIR, how="inner")
         .crossJoin(periods.agg(F.max("closes").alias("seen_to")))
         .where(F.isnotnull("expected_units") & F.isnotnull("seen_to") & (seen > 0))
-        .withColumn("forecast", F.col("expected_units") * share(seen, to_go))
+        .withColumn("forecast", F.col("expected_units") * F.try_divide(seen, to_go))
     )
     sold = (
         periods.join(expected, PAIR, how="inner")
