@@ -30,7 +30,10 @@ def observe(spark, job, tables, decisions, days):
     with start(request, spark, Console(quiet=True)) as run:
         admit(run, request)
         rows = spark.createDataFrame(decisions).replace("none", None, "arm")
-        seen = import_module(f"shelfwise_jobs.{job}.outcomes").observe(run, rows)
+        observer = import_module(f"shelfwise_jobs.{job}.outcomes").observe
+        unarmed = observer(run, rows.replace(["treatment", "control"], None, "arm"))
+        assert run.keep(unarmed.outcomes).count() == 0 < run.keep(unarmed.forecasts).count()
+        seen = observer(run, rows)
         outcomes, forecasts = seen.outcomes.toPandas(), seen.forecasts.toPandas()
     outcomes["period"] = outcomes.get("period", "after")
     values = outcomes.set_index(["unit_id", "period", "metric"], verify_integrity=True)["value"].to_dict()
