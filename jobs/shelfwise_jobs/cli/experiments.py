@@ -1,5 +1,6 @@
 """Commands that put decisions to the test."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -47,8 +48,10 @@ def experiment(
     arms = design.assignment["arm"].value_counts()
     print(f"{arms['treatment']:,} treatment and {arms['control']:,} control clusters written to {out}\n")
     print(design.balance.to_string(index=False, float_format="{:,.3f}".format))
+    effect = design.detectable_effect
+    smallest = f"{effect:.1%}" if math.isfinite(effect) else "none, with so few clusters"
     print(
-        f"\nSmallest detectable change of {design.measure}: {design.detectable_effect:.1%} "
+        f"\nSmallest detectable change of {design.measure}: {smallest} "
         f"(95% confidence, 80% power). The job expects {design.expected_effect:+.1%}.\n"
         "That is for a plain comparison of the arms. A period before, or a share such as sell-through, detects less."
     )

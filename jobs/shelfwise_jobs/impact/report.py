@@ -24,7 +24,7 @@ from shelfwise_jobs.runtime.run import Run
 
 # Fixed in advance, so that the headline is never the most flattering of several estimates.
 _PREFERRED = {
-    "did_welch": "Difference in differences",
+    "difference_in_differences": "Difference in differences",
     "revenue_lift": "Revenue lift of the median unit",
     "hodges_lehmann": "Hodges-Lehmann shift",
 }

@@ -18,7 +18,7 @@ def simulate(scale: int, seed: int) -> Sample:
 
 def _judge(read: Read) -> list[Figure]:
     effects = read("effects")
-    overall = effects[(effects["segment"] == OVERALL) & (effects["method"] == "did_welch")]
+    overall = effects[(effects["segment"] == OVERALL) & (effects["method"] == "difference_in_differences")]
     return [
         Figure(
             "True effect on a unit's revenue",

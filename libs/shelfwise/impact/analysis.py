@@ -17,7 +17,7 @@ from shelfwise.parameters import Parameters
 _CHANGES = {"did": ("before", "after"), "placebo": ("earlier", "before")}
 METHODS = (
     *("hodges_lehmann", "welch", "revenue_lift"),
-    *("did_mann_whitney", "did_welch", "placebo_mann_whitney", "placebo_welch"),
+    *("did_mann_whitney", "difference_in_differences", "placebo_mann_whitney", "placebo_welch"),
 )
 
 

@@ -27,9 +27,17 @@ def test_a_known_effect_is_recovered_and_the_placebo_finds_none(engine, tmp_path
     effects = read(tmp_path, "effects", "impact")
     assert set(effects["segment"]) == {"all", "basics", "fashion", "footwear"} and len(effects) == 24
     overall = effects.query("segment == 'all'").set_index("method")
-    assert 0 < overall.at["did_welch", "low"] < TRUE_EFFECT < overall.at["did_welch", "high"]
+    assert (
+        0
+        < overall.at["difference_in_differences", "low"]
+        < TRUE_EFFECT
+        < overall.at["difference_in_differences", "high"]
+    )
     assert overall.at["placebo_welch", "low"] < 0 < overall.at["placebo_welch", "high"]
-    assert f"{overall.at['did_welch', 'estimate']:+.2f}" in SAMPLE.judge(lambda _: effects)[0].note
+    assert (
+        f"{overall.at['difference_in_differences', 'estimate']:+.2f}"
+        in SAMPLE.judge(lambda _: effects)[0].note
+    )
     assert_engines_agree("impact", effects, ["metric", "segment", "method"])
 
 
