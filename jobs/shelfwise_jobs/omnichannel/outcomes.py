@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.omnichannel.prepare import _locate, _zones
+from shelfwise_jobs.omnichannel.prepare import locate, zoning
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.runtime.frames import exact_sum
 from shelfwise_jobs.runtime.run import Run
@@ -25,7 +25,7 @@ def observe(run: Run[OmnichannelSettings], decisions: DataFrame) -> Observed:
     covered, horizon = dates_covered(run, run["sales"]), run.settings.rules.horizon_weeks
     experiment = find_experiment(run, decisions, "product_id")
     windows = equal_windows(run, experiment, covered, horizon)
-    sales = _locate(run["sales"], *_zones(run)).where("price > 0").select(*_CELL, "date", "units", "price")
+    sales = locate(run["sales"], *zoning(run)).where("price > 0").select(*_CELL, "date", "units", "price")
     costs = latest(experiment.decisions, *_CELL).select(*_CELL, "unit_cost")
     products = experiment.decisions.groupBy("product_id", "arm", "cluster_id").agg(
         F.max("unit_cost").alias("highest_cost")

@@ -25,14 +25,14 @@ class History:
 
 
 def history(run: Run[OmnichannelSettings]) -> History:
-    zones, postal_zones = _zones(run)
+    zones, postal_zones = zoning(run)
     origin, first = _calendar(run)
-    sales = _locate(run.scope.on(["product_id"]).apply(run["sales"]), zones, postal_zones)
+    sales = locate(run.scope.on(["product_id"]).apply(run["sales"]), zones, postal_zones)
     weeks = _weeks(sales.where((F.col("date") >= first) & (F.col("price") > 0)), _week(origin))
     return History(zones, run.keep(weeks), run["holidays"].select(_week(origin), "holiday"))
 
 
-def _zones(run: Run[OmnichannelSettings]) -> tuple[DataFrame, DataFrame]:
+def zoning(run: Run[OmnichannelSettings]) -> tuple[DataFrame, DataFrame]:
     if not run.has("stores"):
         if run.has("sales", "store_id") and not run.has("sales", "zone_id"):
             run.note(
@@ -66,7 +66,7 @@ def _zone(settings: ZoneSettings, chain: Partition) -> Outcome:
     )
 
 
-def _locate(sales: DataFrame, zones: DataFrame, postal_zones: DataFrame) -> DataFrame:
+def locate(sales: DataFrame, zones: DataFrame, postal_zones: DataFrame) -> DataFrame:
     """A line's own zone stands; else its store's, else its postal code's."""
     sales = sales.join(zones.selectExpr("store_id", "zone_id AS by_store"), "store_id", how="left")
     sales = sales.join(

@@ -48,8 +48,9 @@ def follow_up(run: Run[Any], request: Request) -> Followed:
     with recorded(run, "outcomes", intake.versions) as entry:
         with run.console.stage("observe"):
             observed = job.trial.observe(run, decisions)
-            absent = {name: F.lit(None) for name in OUTCOMES.names if name not in observed.outcomes.columns}
-            outcomes = run.keep(conform(observed.outcomes.withColumns(absent), OUTCOMES))
+            given = observed.outcomes.columns
+            columns = [F.col(name) if name in given else F.lit(None).alias(name) for name in OUTCOMES.names]
+            outcomes = run.keep(conform(observed.outcomes.select(*columns), OUTCOMES))
             drift = run.keep(_drift(observed.forecasts, job.optimize.keys, run.settings.drift_tolerance))
         with run.console.stage("publish"), warehouse.locked():
             publish(run, warehouse, {"drift": drift}, Scope(), rerun=False)
