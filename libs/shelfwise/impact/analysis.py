@@ -14,7 +14,11 @@ from shelfwise.impact.ranks import hodges_lehmann
 from shelfwise.impact.samples import ARMS, Effect, split_arms
 from shelfwise.parameters import Parameters
 
-_CHANGES = {"did": ("before", "after"), "placebo": ("earlier", "before")}
+# The periods that each design compares, and the names of its rank test and its test of means.
+_CHANGES = {
+    "the difference in differences": ("before", "after", ("did_mann_whitney", "difference_in_differences")),
+    "the placebo": ("earlier", "before", ("placebo_mann_whitney", "placebo_welch")),
+}
 METHODS = (
     *("hodges_lehmann", "welch", "revenue_lift"),
     *("did_mann_whitney", "difference_in_differences", "placebo_mann_whitney", "placebo_welch"),
@@ -42,11 +46,11 @@ def analyse(outcomes: pd.DataFrame, settings: AnalysisSettings | None = None) ->
     confidence = (settings or AnalysisSettings()).confidence
     periods = _periods(outcomes)
     after = periods["after"]
-    rows, warnings = _compare(after, "value", "", confidence), []
+    rows, warnings = _compare(after, "value", ("hodges_lehmann", "welch"), confidence), []
     if "available_revenue" in after and (after["available_revenue"] > 0).any():
         lift = revenue_lift(after, Effect(**{field.name: rows[0][field.name] for field in fields(Effect)}))
         rows.append(rows[0] | asdict(lift) | {"method": "revenue_lift", "relative_effect": lift.estimate})
-    for name, (start, end) in _CHANGES.items():
+    for name, (start, end, methods) in _CHANGES.items():
         if start not in periods:
             continue
         first, second = periods[start], periods.get(end, after.iloc[:0])
@@ -57,9 +61,9 @@ def analyse(outcomes: pd.DataFrame, settings: AnalysisSettings | None = None) ->
                 f'{unpaired:,} units lack period "{start}" or "{end}", and are left out of {name}.'
             )
         try:
-            rows += _compare(both, "change", name, confidence)
+            rows += _compare(both, "change", methods, confidence)
         except TooLittleEvidence as lack:
-            warnings.append(f"No {name} estimate. {lack}")
+            warnings.append(f"No estimate of {name}. {lack}")
     effects = pd.DataFrame(rows).replace([np.inf, -np.inf], np.nan)
     if effects[["low", "high"]].isna().any(axis=None):
         warnings.append(
@@ -88,9 +92,10 @@ def _periods(outcomes: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return periods
 
 
-def _compare(units: pd.DataFrame, column: str, design: str, confidence: float) -> list[dict[str, Any]]:
+def _compare(
+    units: pd.DataFrame, column: str, names: tuple[str, str], confidence: float
+) -> list[dict[str, Any]]:
     arms = split_arms(units, column)
-    names = (f"{design}_mann_whitney", f"{design}_welch") if design else ("hodges_lehmann", "welch")
     effects = (hodges_lehmann(*arms, confidence), welch(*arms, confidence))
     level = float(units.loc[units["arm"] == "control", "value"].mean())
     shared: dict[str, float] = {"confidence": confidence, "control_level": level}

@@ -96,7 +96,8 @@ def test_a_unit_without_its_past_is_left_out_of_the_change_only():
     analysis = analyse(outcomes.drop(outcomes.index[outcomes["period"] == "before"][0]))
     units = analysis.effects.set_index("method").eval("treatment_units + control_units")
     assert (
-        units["difference_in_differences"] == units["welch"] - 1 and "left out of did" in analysis.warnings[0]
+        units["difference_in_differences"] == units["welch"] - 1
+        and "left out of the difference in differences" in analysis.warnings[0]
     )
     with pytest.raises(InputError, match="several rows"):
         analyse(pd.concat([outcomes, outcomes.head(1)]))
