@@ -1,0 +1,30 @@
+"""What a decision job declares so that a merchant can review it, with no engine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from shelfwise.broken_rule import BrokenRule
+from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.price_report import Pictures
+
+Valuation = tuple[pd.DataFrame, list[BrokenRule]]
+
+
+@dataclass(frozen=True)
+class Desk:
+    """`value` and `redo` take the settings, one unit's stored inputs, and rows of the headline table.
+
+    `value` gets all the unit's rows, some changed, and returns their key and `expected_` columns with the rules
+    that they break. `redo` gets only the rows to lock, and optimises the others around them.
+    """
+
+    unit: tuple[str, ...]  # the headline columns that name decisions which hold only together
+    decision: str  # the headline column decided, price or units; today's is `current_` of it
+    measure: str  # the money at stake is `expected_` of it less `current_` of it
+    pictured: tuple[str, ...]  # the tables that `pictures` takes
+    pictures: Pictures
+    value: Callable[[Any, Partition, pd.DataFrame], Valuation]
+    redo: Callable[[Any, Partition, pd.DataFrame], Outcome]
