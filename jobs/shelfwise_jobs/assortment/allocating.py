@@ -20,6 +20,7 @@ from shelfwise_jobs.runtime.contracts import working_table
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.workings import WORKINGS
 
 KEYS = ("store_id", "category")
 _STORE = ["store_id"]
@@ -49,10 +50,15 @@ def allocate(run: Run[AssortmentSettings], models: Frames) -> Frames:
     if run.has("assignment") and run.has("supply"):
         units, plans = _around_control(run, lines, inputs, supply, units, plans)
     planned = lines.join(plans.where("status = 'solved'"), _STORE, how="left_semi")
-    outputs = [ALLOCATION, DEMAND, CATEGORY_STATUS]
+    outputs = [ALLOCATION, DEMAND, CATEGORY_STATUS, WORKINGS]
     work = partial(describe, run.settings)
     described = by_partition(
-        run, "stores", _STORE, {"lines": planned, "units": units, **inputs}, work, outputs
+        run,
+        "stores",
+        _STORE,
+        {"lines": planned, "units": units, "supply": run["supply"], **inputs},
+        work,
+        outputs,
     )
     _check_supply(described[ALLOCATION.name], supply)
     return described | {"status": run.keep(_status(lines, plans, described))}

@@ -1,6 +1,6 @@
 """The assortment job, as the list of its parts."""
 
-from shelfwise_jobs.assortment import allocating, digest, fitting, outcomes, samples, tables
+from shelfwise_jobs.assortment import allocating, desk, digest, fitting, outcomes, samples, tables
 from shelfwise_jobs.assortment.settings import AssortmentSettings, vet
 from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job, Stage
@@ -17,6 +17,7 @@ _JOB = Job(
     scope_by=allocating.KEYS,
     override_by=allocating.KEYS,
     report=digest.report,
+    desk=desk.DESK,
     simulate=samples.simulate,
     backtest=fitting.backtest,
     examples={"complete-journey": samples.complete_journey},

@@ -88,6 +88,13 @@ def _coverage(summary: dict[str, float], grid: pd.DataFrame) -> list[Block]:
     ]
 
 
+def store_grid(allocation: pd.DataFrame) -> Grid:
+    """The grid of some rows of the allocation table."""
+    lines = allocation.fillna({"brand": "(none)"})
+    cells = lines.groupby(["store_id", "category", "brand"], as_index=False)[_AMOUNTS].sum()
+    return _spend_grid(cells, _largest_changes_first(lines))
+
+
 def _spend_grid(grid: pd.DataFrame, lines: pd.DataFrame) -> Grid:
     note = "A large plan lists only its largest changes, so these products may not add up to the cell."
     return Grid(

@@ -1,6 +1,6 @@
 """The clearance job, as the list of its parts."""
 
-from shelfwise_jobs.clearance import fitting, outcomes, planning, report, samples, tables
+from shelfwise_jobs.clearance import desk, fitting, outcomes, planning, report, samples, tables
 from shelfwise_jobs.clearance.settings import ClearanceSettings, vet
 from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
@@ -17,6 +17,7 @@ _JOB = Job(
     scope_by=planning.KEYS,
     override_by=planning.KEYS,
     report=report.report,
+    desk=desk.DESK,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.demand.model import TABLES, ClearanceModel
+from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import MarkdownPlan, plan_markdowns
 from shelfwise.clearance.planning.rules import MarkdownRules
@@ -54,31 +55,37 @@ def _inputs(run: Run[ClearanceSettings], models: Frames) -> Frames:
     }
 
 
-def _plan(settings: ClearanceSettings, group: Partition) -> Outcome:
-    require_sound_history(group["articles"], group.as_of)
+def group_problem(group: Partition) -> tuple[pd.DataFrame, _Weeks, GroupDemand, FloatArray]:
+    """The articles, the weeks left, their demand and the ladder."""
     articles, weeks = with_current_prices(group["articles"], group.as_of), _weeks_left(group)
-    if group["fit_summary"].empty:
-        return _hold(articles, weeks, group.why_no_model())
-    rules, ladder, first = (
-        settings.overridden(settings.rules, group.key),
-        _ladder(group),
-        int(weeks.numbers[0]),
-    )
     model = ClearanceModel.from_tables({name: group[name] for name in TABLES if name in group.tables})
     history = group["weeks"].drop(columns="regular_price")
     history = history[history["article_id"].isin(articles["article_id"])]
-    demand = model.demand(articles, history, group["positions"], first, weeks.starts[0], weeks.days)
+    demand = model.demand(
+        articles, history, group["positions"], int(weeks.numbers[0]), weeks.starts[0], weeks.days
+    )
+    return articles, weeks, demand, _ladder(group)
+
+
+def plan_group(settings: ClearanceSettings, group: Partition) -> Outcome:
+    require_sound_history(group["articles"], group.as_of)
+    if group["fit_summary"].empty:
+        return _hold(
+            with_current_prices(group["articles"], group.as_of), _weeks_left(group), group.why_no_model()
+        )
+    articles, weeks, demand, ladder = group_problem(group)
+    rules, first = settings.overridden(settings.rules, group.key), int(weeks.numbers[0])
     plan = plan_markdowns(articles, demand, ladder, articles["salvage_price"][0], first, rules)
     plan = _with_progress(plan, group["weeks"])
     insist(check_plan(articles, plan.lines, ladder, first, rules))
     what_if = pd.DataFrame(_what_if(plan, group["plans"], ladder, rules))
     tables = {
-        "prices": _lines(plan, weeks),
+        "prices": plan_lines(plan, weeks),
         "categories": plan.categories,
         "weeks": plan.weeks,
         "what_if": what_if,
     }
-    warnings = (_costly_rules(tables["prices"]), model.summary["warning"])
+    warnings = (_costly_rules(tables["prices"]), group["fit_summary"]["warning"][0])
     return Outcome(tables, reason=" ".join(filter(None, warnings)), gap=max(plan.gap, 0))
 
 
@@ -121,7 +128,7 @@ def _with_progress(plan: MarkdownPlan, weeks: pd.DataFrame) -> MarkdownPlan:
     )
 
 
-def _lines(plan: MarkdownPlan, weeks: _Weeks) -> pd.DataFrame:
+def plan_lines(plan: MarkdownPlan, weeks: _Weeks) -> pd.DataFrame:
     lines, count = plan.lines, len(weeks.numbers)
 
     def salvage(units: FloatArray) -> FloatArray:
@@ -162,4 +169,6 @@ def _what_if(
         }
 
 
-OPTIMIZE = partitioned_stage("groups", KEYS, (WHAT_IF, WEEKS, CATEGORIES, PRICES), _inputs, _plan)
+OPTIMIZE = partitioned_stage(
+    "groups", KEYS, (WHAT_IF, WEEKS, CATEGORIES, PRICES), _inputs, plan_group, workings=True
+)

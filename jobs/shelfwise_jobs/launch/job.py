@@ -1,6 +1,6 @@
 """The launch job, as the list of its parts."""
 
-from shelfwise_jobs.launch import fitting, outcomes, pricing, report, samples, tables
+from shelfwise_jobs.launch import desk, fitting, outcomes, pricing, report, samples, tables
 from shelfwise_jobs.launch.settings import LaunchSettings, vet
 from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
@@ -17,6 +17,7 @@ _JOB = Job(
     scope_by=pricing.KEYS,
     override_by=pricing.KEYS,
     report=report.report,
+    desk=desk.DESK,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )

@@ -3,8 +3,10 @@
 import pandas as pd
 
 from shelfwise.launch.demand.model import TABLES, LaunchModel
+from shelfwise.launch.group import GroupDemand
 from shelfwise.launch.pricing.checker import check_prices
 from shelfwise.launch.pricing.plan import price_group
+from shelfwise.launch.pricing.rules import PriceRules
 from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.launch.tables import CURVES, PRICES
@@ -43,14 +45,7 @@ def _price(settings: LaunchSettings, group: Partition) -> Outcome:
     )
     if group["fit_summary"].empty:
         return held(PRICES, styles.assign(current_price=styles["price"], stock=stock), group.why_no_model())
-    model, features = group.cached(group.key["department"], lambda: _department(group))
-    rules = settings.overridden(settings.rules, group.key)
-    demand = model.group_demand(
-        styles, features[features["event_id"] == group.key["event_id"]], group["stock"]
-    )
-    # With nothing to sell, a style would be raised at no cost, only to make its neighbours look cheap.
-    unstocked = styles["style_id"][stock == 0]
-    rules = rules.model_copy(update={"locked_styles": (*rules.locked_styles, *unstocked)})
+    model, demand, rules = group_problem(settings, group)
     plan = price_group(styles, demand, rules, model.seen(styles))
     insist(check_prices(styles, plan.lines, rules))
     lines = plan.lines.assign(stock=stock)
@@ -62,9 +57,19 @@ def _price(settings: LaunchSettings, group: Partition) -> Outcome:
     return Outcome(tables, gap=plan.gap)
 
 
+def group_problem(settings: LaunchSettings, group: Partition) -> tuple[LaunchModel, GroupDemand, PriceRules]:
+    styles, stock = group["styles"], group["stock"]
+    model, features = group.cached(group.key["department"], lambda: _department(group))
+    demand = model.group_demand(styles, features[features["event_id"] == group.key["event_id"]], stock)
+    # With nothing to sell, a style would be raised at no cost, only to make its neighbours look cheap.
+    unstocked = sorted(set(styles["style_id"]) - set(stock["style_id"][stock["units"] > 0]))
+    rules = settings.overridden(settings.rules, group.key)
+    return model, demand, rules.model_copy(update={"locked_styles": (*rules.locked_styles, *unstocked)})
+
+
 def _department(group: Partition) -> tuple[LaunchModel, pd.DataFrame]:
     model = LaunchModel.from_tables({name: group[name] for name in TABLES})
     return model, model.features(group["coming"].rename(columns={new: old for old, new in _UNKEYED.items()}))
 
 
-OPTIMIZE = partitioned_stage("groups", KEYS, (CURVES, PRICES), _inputs, _price)
+OPTIMIZE = partitioned_stage("groups", KEYS, (CURVES, PRICES), _inputs, _price, workings=True)

@@ -1,6 +1,6 @@
 """The omnichannel job, as the list of its parts."""
 
-from shelfwise_jobs.omnichannel import fitting, outcomes, pricing, report, samples, tables
+from shelfwise_jobs.omnichannel import desk, fitting, outcomes, pricing, report, samples, tables
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, vet
 from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
@@ -17,6 +17,7 @@ _JOB = Job(
     scope_by=fitting.KEYS,
     override_by=fitting.KEYS,
     report=report.report,
+    desk=desk.DESK,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )

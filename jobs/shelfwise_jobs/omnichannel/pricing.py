@@ -5,11 +5,13 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
+from shelfwise.omnichannel.attraction import ProductDemand
 from shelfwise.omnichannel.demand.model import TABLES, ProductModel
 from shelfwise.omnichannel.demand.panel import to_panel
 from shelfwise.omnichannel.demand.today import current_cells, still_selling
 from shelfwise.omnichannel.pricing.checker import check_prices
 from shelfwise.omnichannel.pricing.plan import price_product
+from shelfwise.omnichannel.pricing.rules import ChannelRules
 from shelfwise_jobs.omnichannel.fitting import KEYS
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, require_named, vet_costs
@@ -38,11 +40,7 @@ def _price(settings: OmnichannelSettings, product: Partition) -> Outcome:
         if not (selling := still_selling(panel)).any():
             raise TooLittleEvidence("The product has stopped selling in every zone and channel.")
         return held(PRICES, current_cells(panel, selling), product.why_no_model())
-    rules = settings.overridden(settings.rules, product.key)
-    age = round((pd.Timestamp(product.as_of) - product["fit_summary"]["fitted_on"][0]).days / 7)
-    model = ProductModel.from_tables({name: product[name] for name in TABLES})
-    cells, demand = model.outlook(product["weeks"], product["holidays"], age, rules.horizon_weeks)
-    cells = cells.assign(unit_cost=_unit_costs(cells, product["costs"]))
+    cells, demand, rules = product_problem(settings, product)
     for cell in cells[cells["unit_cost"].isna()].itertuples():
         return held(PRICES, cells, f"The costs table has no unit_cost for {cell.channel} in {cell.zone_id}.")
     plan = price_product(cells, demand, rules)
@@ -54,6 +52,17 @@ def _price(settings: OmnichannelSettings, product: Partition) -> Outcome:
     if cells["hold"].notna().all():
         return Outcome(tables, "held", cells["hold"].iloc[0])
     return Outcome(tables, gap=plan.gap)
+
+
+def product_problem(
+    settings: OmnichannelSettings, product: Partition
+) -> tuple[pd.DataFrame, ProductDemand, ChannelRules]:
+    rules = settings.overridden(settings.rules, product.key)
+    age = round((pd.Timestamp(product.as_of) - product["fit_summary"]["fitted_on"][0]).days / 7)
+    model = ProductModel.from_tables({name: product[name] for name in TABLES})
+    cells, demand = model.outlook(product["weeks"], product["holidays"], age, rules.horizon_weeks)
+    cells = cells.assign(unit_cost=_unit_costs(cells, product["costs"]))
+    return cells, demand, rules
 
 
 def _unit_costs(cells: pd.DataFrame, costs: pd.DataFrame) -> FloatArray:
@@ -73,4 +82,4 @@ def _unit_costs(cells: pd.DataFrame, costs: pd.DataFrame) -> FloatArray:
     )
 
 
-OPTIMIZE = partitioned_stage("products", KEYS, (RULE_COSTS, PRICES), _inputs, _price)
+OPTIMIZE = partitioned_stage("products", KEYS, (RULE_COSTS, PRICES), _inputs, _price, workings=True)

@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from shelfwise.errors import Infeasible, RuleBroken, ShelfwiseError, TooLittleEvidence
 from shelfwise_jobs.runtime.contracts import ARROW_TYPES, SQL_TYPES, Column, Table
+from shelfwise_jobs.runtime.workings import WORKINGS, pack, part_of
 
 BUCKET, TAG = "_bucket", "_table"
 Status = Literal["solved", "held", "infeasible", "failed"]
@@ -40,9 +41,7 @@ class Partition:
     seed: int
     as_of: date
     tables: Mapping[str, pd.DataFrame]
-    shared: dict[Any, Any] = field(
-        default_factory=dict
-    )  # lasts for the task, for what many partitions rebuild
+    shared: dict[Any, Any] = field(default_factory=dict)  # lasts for the task
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.tables[name]
@@ -135,7 +134,7 @@ class Worker:
                 tables = {name: groups.rows(key) for name, groups in inputs.items()}
                 started = time.perf_counter()
                 outcome, stacked = self._attempt(
-                    Partition(key, _seed(self.seed, values), self.as_of, tables, shared)
+                    Partition(key, partition_seed(self.seed, values), self.as_of, tables, shared)
                 )
                 results += stacked
                 seconds = time.perf_counter() - started
@@ -146,6 +145,13 @@ class Worker:
         results.append(
             self._stack("status", pd.DataFrame(statuses, columns=list(self.leaving.types["status"])), {})
         )
+        if WORKINGS.name in self.leaving.types:
+            for name, groups in inputs.items():
+                parts = {
+                    part_of(dict(zip(groups.keys, key, strict=True))): s for key, s in groups.spans.items()
+                }
+                packed = pd.DataFrame(pack(name, groups.frame, parts), columns=WORKINGS.names)
+                results.append(self._stack(WORKINGS.name, packed, {}))
         nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
         return pa.concat_tables(results).to_pandas(types_mapper=nullable.get)
 
@@ -231,5 +237,5 @@ class _Groups:
         return rows
 
 
-def _seed(seed: int, key: Sequence[str]) -> int:
+def partition_seed(seed: int, key: Sequence[str]) -> int:
     return int.from_bytes(hashlib.sha256(json.dumps([seed, *key]).encode()).digest()[:4], "little") >> 1

@@ -50,11 +50,15 @@ def assignment(text: str) -> dict[str, Any]:
     key, equals, raw = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f'--set "{text}" should look like rules.objective=margin.')
-    is_yaml = raw.lstrip().startswith(("[", "{", '"', "'")) or raw == "null"
-    value: Any = _parse(raw, f"--set {key}") if is_yaml else raw
+    value = parse_value(raw, f"--set {key}")
     for part in reversed(key.strip().split(".")):
         value = {part: value}
     return dict(value)
+
+
+def parse_value(raw: str, place: str) -> Any:
+    """One setting as typed: plain text, unless it is a YAML list, mapping, quotation or null."""
+    return _parse(raw, place) if raw.lstrip().startswith(("[", "{", '"', "'")) or raw == "null" else raw
 
 
 def load_settings(job: Job, layers: Sequence[Layer]) -> Settings:

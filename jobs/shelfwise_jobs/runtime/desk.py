@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from shelfwise.broken_rule import BrokenRule
+from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.price_report import Pictures
 
@@ -28,3 +29,9 @@ class Desk:
     pictures: Pictures
     value: Callable[[Any, Partition, pd.DataFrame], Valuation]
     redo: Callable[[Any, Partition, pd.DataFrame], Outcome]
+    shared_limits: bool = False  # if so, the inputs include `elsewhere`: the other units' keys and decisions
+
+
+def require_model(partition: Partition) -> None:
+    if partition["fit_summary"].empty:
+        raise InputError(f"There is no model to try other decisions on. {partition.why_no_model()}")

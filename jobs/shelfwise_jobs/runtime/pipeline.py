@@ -9,6 +9,7 @@ from functools import reduce
 from typing import Any
 
 import pandas as pd
+from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError, RuleBroken, ShelfwiseError
 from shelfwise_jobs.runtime.bucket import STATUSES, status_table
@@ -17,13 +18,14 @@ from shelfwise_jobs.runtime.frames import conform, empty, to_engine
 from shelfwise_jobs.runtime.intake import Intake, check_names, take_in
 from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage
 from shelfwise_jobs.runtime.ledger import recorded
-from shelfwise_jobs.runtime.publishing import FIT_STATUS, publish, stored_models
+from shelfwise_jobs.runtime.publishing import FIT_STATUS, publish, stamped, stored_models
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.run_report import write_report
 from shelfwise_jobs.runtime.scope import Scope
 from shelfwise_jobs.runtime.validation import Verdict, validate
+from shelfwise_jobs.runtime.workings import WORKINGS
 
 _PROBLEMS_SHOWN = 5
 
@@ -82,6 +84,10 @@ def execute(run: Run[Any], request: Request, stage: str) -> RunResult:
             if job.fit and fitted:
                 publish(run, warehouse, fitted, run.scope.on(job.fit.keys), rerun)
             quality = _quality(run, verdicts)
+            if (workings := decided.pop(WORKINGS.name, None)) is not None and not warehouse.scenario:
+                # Tasks that share an input each keep it.
+                distinct = workings.groupBy("input", "part").agg(F.first("data").alias("data"))
+                warehouse.append(job.name, WORKINGS.name, stamped(run, distinct))
             publish(run, warehouse, quality | decided, run.scope if decided else Scope(), rerun)
         with run.console.stage("report"):
             report, figures = write_report(run, job, models | decided | quality, counts)
@@ -148,7 +154,7 @@ def _compute(
             if not verdict.passed:
                 faults = verdict.complaints(f"output {table.name}")
                 raise RuleBroken("\n".join([*faults, "Nothing was published. This is a fault in Shelfwise."]))
-    return frames
+    return frames | {name: computed[name] for name in computed.keys() & {WORKINGS.name}}
 
 
 def _quality(run: Run[Any], verdicts: list[Verdict]) -> Frames:

@@ -11,6 +11,7 @@ from shelfwise_jobs.runtime.contracts import Table
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.workings import WORKINGS
 
 
 def held(prices: Table, lines: pd.DataFrame, reason: str) -> Outcome:
@@ -26,10 +27,15 @@ def partitioned_stage(
     tables: tuple[Table, ...],
     inputs: Callable[[Run[Any], Frames], Frames],
     work: Callable[[Any, Partition], Outcome],
+    workings: bool = False,
 ) -> Stage:
-    """`inputs` takes the run and the stage before; `work` takes the settings and one partition."""
+    """`inputs` takes the run and the stage before; `work` takes the settings and one partition.
+
+    `workings` keeps each partition's inputs, for the job's review desk.
+    """
+    outputs = (*tables, WORKINGS) if workings else tables
 
     def compute(run: Run[Any], before: Frames) -> Frames:
-        return by_partition(run, label, keys, inputs(run, before), partial(work, run.settings), tables)
+        return by_partition(run, label, keys, inputs(run, before), partial(work, run.settings), outputs)
 
     return Stage(keys, tables, compute)

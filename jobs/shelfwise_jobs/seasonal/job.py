@@ -3,7 +3,7 @@
 from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.trial import Trial
-from shelfwise_jobs.seasonal import fitting, outcomes, pricing, report, samples, tables
+from shelfwise_jobs.seasonal import desk, fitting, outcomes, pricing, report, samples, tables
 from shelfwise_jobs.seasonal.settings import SeasonalSettings, vet
 
 _JOB = Job(
@@ -17,6 +17,7 @@ _JOB = Job(
     scope_by=(*pricing.KEYS, "location_id"),
     override_by=(*pricing.KEYS, "location_id"),
     report=report.report,
+    desk=desk.DESK,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )

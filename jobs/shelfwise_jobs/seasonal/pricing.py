@@ -6,7 +6,7 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise.seasonal.learning.model import TABLES, CategoryPrior
-from shelfwise.seasonal.learning.posterior import learn_item
+from shelfwise.seasonal.learning.posterior import ItemBelief, learn_item
 from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.plan import price_item
 from shelfwise.seasonal.pricing.rules import SeasonRules
@@ -34,7 +34,24 @@ def _inputs(run: Run[SeasonalSettings], models: Frames) -> Frames:
     }
 
 
-def _price(settings: SeasonalSettings, item: Partition) -> Outcome:
+def belief_of(settings: SeasonalSettings, item: Partition) -> ItemBelief:
+    prior = item.cached(item.key["category"], lambda: CategoryPrior.from_tables({n: item[n] for n in TABLES}))
+    if prior.period_days != settings.model.period_days:
+        raise InputError(
+            f"The stored model has periods of {prior.period_days} days. Run the fit stage again."
+        )
+    return learn_item(prior, item["items"], item["history"], item["traffic"], item.as_of)
+
+
+def locations_by_rules(settings: SeasonalSettings, item: Partition) -> list[tuple[SeasonRules, pd.DataFrame]]:
+    rows: dict[SeasonRules, list[int]] = {}
+    for row, location in enumerate(item["items"]["location_id"]):
+        rules = settings.overridden(settings.rules, item.key | {"location_id": location})
+        rows.setdefault(rules, []).append(row)
+    return [(rules, item["items"].iloc[own]) for rules, own in rows.items()]
+
+
+def price_locations(settings: SeasonalSettings, item: Partition) -> Outcome:
     items = item["items"]
     if item["fit_summary"].empty:
         return held(PRICES, items, item.why_no_model())
@@ -42,23 +59,10 @@ def _price(settings: SeasonalSettings, item: Partition) -> Outcome:
     if unseen := np.where(items["on_hand"] > 0, items["unseen"], 0).max():
         reason = f"History lacks its last {unseen} period(s), so today's price is unknown. Add them, or current_price."
         return held(PRICES, items, reason)
-    prior = item.cached(
-        item.key["category"], lambda: CategoryPrior.from_tables({name: item[name] for name in TABLES})
-    )
-    if prior.period_days != settings.model.period_days:
-        raise InputError(
-            f"The stored model has periods of {prior.period_days} days. Run the fit stage again."
-        )
-    belief = learn_item(prior, items, item["history"], item["traffic"], item.as_of)
-    lines, paths = [], []
-    by_rules: dict[SeasonRules, list[int]] = {}
-    for row, location in enumerate(items["location_id"]):
-        by_rules.setdefault(
-            settings.overridden(settings.rules, item.key | {"location_id": location}), []
-        ).append(row)
-    for rules, rows in by_rules.items():
-        plan = price_item(items.iloc[rows], belief.outlook, rules)
-        insist(check_prices(items.iloc[rows], plan.lines, rules))
+    belief, lines, paths = belief_of(settings, item), [], []
+    for rules, locations in locations_by_rules(settings, item):
+        plan = price_item(locations, belief.outlook, rules)
+        insist(check_prices(locations, plan.lines, rules))
         lines.append(plan.lines)
         paths.append(plan.paths)
     now = belief.beliefs.drop_duplicates("location_id", keep="last")[
@@ -66,8 +70,10 @@ def _price(settings: SeasonalSettings, item: Partition) -> Outcome:
     ]
     prices = pd.concat(lines).merge(now).merge(items[["location_id", "list_price", "on_hand"]])
     path = pd.concat(paths)
-    path["period_starts_on"] = np.datetime64(item.as_of) + path["period"].to_numpy() * prior.period_days
+    path["period_starts_on"] = (
+        np.datetime64(item.as_of) + path["period"].to_numpy() * settings.model.period_days
+    )
     return Outcome({"prices": prices, "paths": path, "beliefs": belief.beliefs})
 
 
-OPTIMIZE = partitioned_stage("items", KEYS, (BELIEFS, PATHS, PRICES), _inputs, _price)
+OPTIMIZE = partitioned_stage("items", KEYS, (BELIEFS, PATHS, PRICES), _inputs, price_locations, workings=True)

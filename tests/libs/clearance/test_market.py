@@ -45,7 +45,9 @@ def test_exposure_leaves_out_days_not_on_display():
         "articles": pd.DataFrame(
             {"country": "c", "article_id": ["a", "b"], "product_group": "g", "season": "s"}
         ),
-        "calendar": pd.DataFrame({"country": "c", "season": "s", "starts_on": dates[:1]}),
+        "calendar": pd.DataFrame(
+            {"country": "c", "season": "s", "starts_on": dates[:1], "ends_on": dates[-1]}
+        ),
     }
     as_of = pd.Timestamp("2026-01-12").date()
     weeks, positions = aggregate(tables, as_of)

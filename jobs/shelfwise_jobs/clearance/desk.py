@@ -1,0 +1,37 @@
+"""Reviewing a group's markdown plan."""
+
+import pandas as pd
+
+from shelfwise.clearance.planning.checker import check_plan
+from shelfwise.clearance.planning.plan import value_plan
+from shelfwise_jobs.clearance.planning import KEYS, group_problem, plan_group, plan_lines
+from shelfwise_jobs.clearance.report import PICTURED, pictures
+from shelfwise_jobs.clearance.settings import ClearanceSettings
+from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
+from shelfwise_jobs.runtime.settings import Override
+
+
+def _value(settings: ClearanceSettings, group: Partition, lines: pd.DataFrame) -> Valuation:
+    require_model(group)
+    articles, weeks, demand, ladder = group_problem(group)
+    first = int(weeks.numbers[0])
+    prices = lines.pivot(index="article_id", columns="week", values="price").loc[articles["article_id"]]
+    plan = value_plan(articles, demand, prices.to_numpy(), articles["salvage_price"][0], first)
+    broken = check_plan(articles, plan.lines, ladder, first, settings.overridden(settings.rules, group.key))
+    return plan_lines(plan, weeks).drop(columns="week_starts_on"), broken
+
+
+def _redo(settings: ClearanceSettings, group: Partition, locks: pd.DataFrame) -> Outcome:
+    require_model(group)
+    locked = locks.sort_values("week").groupby("article_id")["price"].first().to_dict()
+    mine = Override(where=dict(group.key), rules={"locked_prices": locked})
+    outcome = plan_group(settings.model_copy(update={"overrides": [*settings.overrides, mine]}), group)
+    note = (
+        "A lock holds its article, and those priced with it, at that price for all remaining weeks."
+        * bool(locked)
+    )
+    return Outcome(outcome.tables, reason=f"{note} {outcome.reason}".strip())
+
+
+DESK = Desk(KEYS, "price", "income", PICTURED, pictures, _value, _redo)

@@ -1,0 +1,54 @@
+"""Reviewing a product's prices in all its zones and channels."""
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.omnichannel.pricing.checker import check_prices
+from shelfwise.omnichannel.pricing.plan import price_product
+from shelfwise.omnichannel.pricing.rules import LinearRule, Term
+from shelfwise_jobs.omnichannel.fitting import KEYS
+from shelfwise_jobs.omnichannel.pricing import product_problem
+from shelfwise_jobs.omnichannel.report import PICTURED, pictures
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
+
+
+def _value(settings: OmnichannelSettings, product: Partition, lines: pd.DataFrame) -> Valuation:
+    require_model(product)
+    cells, demand, rules = product_problem(settings, product)
+    chosen = cells.merge(lines[["zone_id", "channel", "price"]])
+    at = (
+        pd.Index(demand.zones).get_indexer(chosen["zone_id"]),
+        pd.Index(demand.channels).get_indexer(chosen["channel"]),
+    )
+    for price, units in (("current_price", "current_units"), ("price", "expected_units")):
+        grid = np.ones(demand.offered.shape)
+        grid[at] = chosen[price]
+        chosen[units] = demand.units(grid)[at]
+    chosen["expected_revenue"] = chosen["expected_units"] * chosen["price"]
+    chosen["expected_profit"] = chosen["expected_units"] * (chosen["price"] - chosen["unit_cost"])
+    return chosen, check_prices(cells, chosen, rules)
+
+
+def _redo(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame) -> Outcome:
+    """A lock is one more rule, so that the others still measure from today's prices."""
+    require_model(product)
+    cells, demand, rules = product_problem(settings, product)
+    locked = []
+    for lock in locks.itertuples():
+        zoned = lock.channel in rules.zoned_channels
+        own = (cells["channel"] == lock.channel) & ((cells["zone_id"] == lock.zone_id) | (not zoned))
+        cells.loc[own, ["lowest_seen", "highest_seen", "hold"]] = [lock.price, lock.price, None]
+        term = Term(channels=(lock.channel,), zones=(lock.zone_id,))
+        name = f"your lock of {lock.channel} in {lock.zone_id}"
+        locked.append(
+            LinearRule(name=name, terms=(term,), at_least=lock.price - 1e-3, at_most=lock.price + 1e-3)
+        )
+    plan = price_product(
+        cells, demand, rules.model_copy(update={"linear_rules": (*rules.linear_rules, *locked)})
+    )
+    return Outcome({"prices": plan.lines, "rule_costs": plan.rule_costs})
+
+
+DESK = Desk(KEYS, "price", "profit", (*PICTURED, "zones"), pictures, _value, _redo)

@@ -1,0 +1,53 @@
+"""Reviewing an item's prices in all its locations."""
+
+import pandas as pd
+
+from shelfwise.seasonal.pricing.checker import check_prices
+from shelfwise.seasonal.pricing.plan import price_item
+from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
+from shelfwise_jobs.seasonal.pricing import KEYS, belief_of, locations_by_rules, price_locations
+from shelfwise_jobs.seasonal.report import PICTURED, pictures
+from shelfwise_jobs.seasonal.settings import SeasonalSettings
+
+
+def _value(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> Valuation:
+    """Another price than the policy's is charged for a period. After that the policy takes over, though it may
+    then change prices at most every other period, so the value errs low."""
+    require_model(item)
+    belief, chosen = belief_of(settings, item), lines.set_index("location_id")["price"]
+    valued, broken = [], []
+    for rules, items in locations_by_rules(settings, item):
+        items = items[items["location_id"].isin(chosen.index)]
+        if items.empty:
+            continue
+        best = price_item(items, belief.outlook, rules).lines.set_index("location_id", drop=False)
+        prices = chosen[items["location_id"]].to_numpy()
+        if (other := prices != best["price"][items["location_id"]].to_numpy()).any():
+            gap = max(rules.min_periods_between_changes, 2)
+            fixed = items.assign(
+                current_price=prices, changes=items["changes"] + 1, periods_since_change=gap - 1
+            )
+            waiting = rules.model_copy(update={"min_periods_between_changes": gap, "one_price": False})
+            own = price_item(fixed[other], belief.outlook, waiting).lines.set_index("location_id", drop=False)
+            best.loc[own.index] = own.assign(current_price=best["current_price"], price=chosen)
+        valued.append(best.reset_index(drop=True))
+        broken += check_prices(items, valued[-1], rules)
+    return pd.concat(valued), broken
+
+
+def _redo(settings: SeasonalSettings, item: Partition, locks: pd.DataFrame) -> Outcome:
+    require_model(item)
+    tables, locked = (
+        dict(price_locations(settings, item).tables),
+        locks.set_index("location_id")["price"].to_dict(),
+    )
+    for rules, items in locations_by_rules(settings, item):
+        if rules.one_price and (own := [locked[place] for place in items["location_id"] if place in locked]):
+            locked = dict.fromkeys(items["location_id"][items["on_hand"] > 0], own[0]) | locked
+    prices = tables["prices"]
+    tables["prices"] = prices.assign(price=prices["location_id"].map(locked).fillna(prices["price"]))
+    return Outcome(tables, reason="The expected path is that of the unlocked prices." * bool(locked))
+
+
+DESK = Desk(KEYS, "price", "income", PICTURED, pictures, _value, _redo)
