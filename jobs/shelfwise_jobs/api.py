@@ -7,6 +7,7 @@ import pandas as pd
 from pyspark.sql import SparkSession
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.approvals.reruns import ReviewedWarehouse, after_run, is_reviewable
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.intake import take_in
@@ -41,8 +42,16 @@ def run(
     stages = ("all", "fit", "optimize") if request.job.fit else ("all", "optimize")
     if stage not in (None, *stages):
         raise InputError(f'The {job} job has no stage "{stage}". Choose from: {", ".join(stages)}.')
+    reviewable = is_reviewable(request) and stage != "fit"
     with start(request, spark, Console(quiet)) as started:
-        return execute(started, request, stage or "all")
+        if reviewable and request.warehouse:
+            started.warehouse = ReviewedWarehouse(
+                started.engine, request.warehouse, headline=request.job.headline.name, as_of=request.as_of
+            )
+        result = execute(started, request, stage or "all")
+        if reviewable:
+            after_run(started)
+        return result
 
 
 def backtest(

@@ -10,6 +10,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from shelfwise_jobs.approvals.approved import APPROVED_TABLE
+from shelfwise_jobs.approvals.log import REVIEWS
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.bucket import status_table
 from shelfwise_jobs.runtime.configuration import section_of
@@ -39,6 +41,9 @@ def _tables() -> Iterator[str]:
     yield "\n## Every job"
     yield "\n`fit_status` is like `status`, for the fit stage. Both start with the columns that name a partition."
     for table in (status_table([]), VALIDATION, QUARANTINE, BACKTEST, drift_table([]), LEDGER):
+        yield from _table(table, "output")
+    yield "\n## Reviews"
+    for table in (REVIEWS, APPROVED_TABLE):
         yield from _table(table, "output")
 
 

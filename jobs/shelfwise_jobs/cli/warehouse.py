@@ -1,6 +1,8 @@
 """Commands that read a warehouse. None starts an engine."""
 
 import json
+from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -66,6 +68,9 @@ def export(
     as_of: Annotated[str | None, Option(metavar="DATE", help="By default, the latest.")] = None,
     only: o.Only = None,
     scenario: o.Scenario = None,
+    approved: Annotated[
+        bool, Option("--approved", help="Only what reviewers approved, with their overrides.")
+    ] = False,
 ) -> None:
     """Write one date's decisions to a file."""
     from shelfwise_jobs.runtime.export import write_file
@@ -74,9 +79,34 @@ def export(
 
     headline = find_job(job).headline
     name, day = table or headline.name, as_date(as_of) if as_of else None
+    if approved:
+        if scenario or name != headline.name:
+            raise InputError("Only published decisions are approved. Leave out --scenario and --table.")
+        _export_approved(job, warehouse, out, day, o.selection(only))
+        return
     scanner, day = decisions(warehouse, job, name, day, scenario_name(scenario), o.selection(only))
     if name == headline.name:
         rows = scanner.to_table().sort_by([(column, "ascending") for column in headline.key]).to_reader()
     else:
         rows = scanner.to_reader()
     print(f"{write_file(rows, out):,} rows of {job} {name} as of {day} written to {out}")
+
+
+def _export_approved(
+    job: str, warehouse: str, out: Path, as_of: date | None, only: Mapping[str, Sequence[str]] | None
+) -> None:
+    import pyarrow.compute as pc
+
+    from shelfwise_jobs.approvals import ReviewStore
+    from shelfwise_jobs.runtime.export import write_file
+
+    store = ReviewStore(warehouse)
+    rows, day = store.approved(job, as_of)
+    for column, values in (only or {}).items():
+        if column not in rows.column_names:
+            raise InputError(f'--only: the {job} decisions have no column "{column}".')
+        rows = rows.filter(pc.field(column).cast("string").isin(values))
+    print(f"{write_file(rows.to_reader(), out):,} approved rows of {job} as of {day} written to {out}")
+    for state in ("pending", "stale", "rejected"):
+        if count := store.worklist(job, state, as_of=day, size=1)["total"]:
+            print(f"Left out: {count:,} {state}")

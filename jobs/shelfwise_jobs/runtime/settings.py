@@ -49,6 +49,19 @@ class ValidationSettings(Parameters):
     """Bad rows of a table to quarantine and go on: a share if below 1, else a count. More stop the run."""
 
 
+class AutoApprove(Parameters):
+    """Approval of small changes in unattended runs. It is off until a limit is set, and every limit set must hold."""
+
+    max_change: float | None = Field(None, ge=0)
+    """Approve a unit by itself if none of its prices or quantities moves by more than this share of today's."""
+    max_stake: float | None = Field(None, ge=0)
+    """Approve a unit by itself if its expected gain or loss is at most this. With both limits, both must hold."""
+
+    @property
+    def enabled(self) -> bool:
+        return self.max_change is not None or self.max_stake is not None
+
+
 class Override(Parameters):
     """Rules for some partitions. Where several overrides match, the later one wins."""
 
@@ -76,6 +89,7 @@ class Settings(Parameters):
     engine: EngineSettings = EngineSettings()
     inputs: dict[str, Source] = {}
     validation: ValidationSettings = ValidationSettings()
+    auto_approve: AutoApprove = AutoApprove()
     overrides: list[Override] = []
 
     def overridden(self, rules: Section, key: Mapping[str, object]) -> Section:

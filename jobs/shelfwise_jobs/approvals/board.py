@@ -1,0 +1,104 @@
+"""Where each unit stands: its latest review, set against what is recommended now."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from shelfwise_jobs.approvals.hashing import unit_ids
+from shelfwise_jobs.approvals.log import ACTIONS, described
+from shelfwise_jobs.approvals.units import Mask, Places, Units, label
+from shelfwise_jobs.runtime.bucket import STATUSES
+
+STATES = ("pending", "approved", "rejected", "overridden", "stale")
+PENDING, APPROVED, REJECTED, OVERRIDDEN, STALE = range(len(STATES))
+
+
+class Board:
+    """A snapshot, with one entry a unit in each array. `troubles` are the status rows that are not solved."""
+
+    def __init__(self, units: Units, reviews: pa.Table, troubles: pa.Table) -> None:
+        self.units, self.reviews, self.troubles = units, reviews, troubles
+        self._subject = units.places(reviews["unit_id"].to_numpy())  # the place of each review's unit
+        known = np.flatnonzero(self._subject >= 0)
+        self._latest = np.full(len(units), -1)
+        np.maximum.at(self._latest, self._subject[known], known)
+
+        reviewed = np.flatnonzero(self._latest >= 0)
+        latest = reviews.select(["action", "fingerprint", "run_id"]).take(self._latest[reviewed])
+        verdicts = pc.index_in(latest["action"], pa.array(ACTIONS)).to_numpy() + APPROVED
+        same = latest["fingerprint"].to_numpy() == units.fingerprints[reviewed]
+        self.states = np.full(len(units), PENDING, np.int8)
+        self.states[reviewed] = np.where(same, verdicts, STALE)
+        # A rerun may bring new rules or stock, so an override counts only for the run it was checked against.
+        overrides = np.flatnonzero(same & (verdicts == OVERRIDDEN))
+        rerun = latest["run_id"].take(overrides).to_numpy() != units.runs(reviewed[overrides])
+        unchecked = reviewed[overrides[rerun]]
+        self.unchecked: Places = unchecked[np.argsort(self._latest[unchecked])]
+        self.states[unchecked] = STALE
+
+        self.status = np.zeros(len(units), np.int8)  # the worst of a unit's partitions, in STATUSES
+        places = units.places(unit_ids(troubles, units.desk.unit))
+        severity = pc.index_in(troubles["status"], pa.array(STATUSES)).to_numpy().astype(np.int8)
+        np.maximum.at(self.status, places[places >= 0], severity[places >= 0])
+
+    @property
+    def live(self) -> Mask:
+        """What downstream systems may act on."""
+        return np.isin(self.states, (APPROVED, OVERRIDDEN))
+
+    def ever(self, column: str, value: object) -> Mask:
+        """The units with such a review in their history."""
+        places = self._subject[pc.equal(self.reviews[column], value).to_numpy()]
+        return np.bincount(places[places >= 0], minlength=len(self.units)) > 0
+
+    def latest(self, places: Places, *columns: str) -> pa.Table:
+        """Each unit's latest review, which is empty if it has none."""
+        rows = self._latest[places]
+        return self.reviews.select(list(columns)).take(pa.array(rows, mask=rows < 0))
+
+    def history(self, place: int) -> list[dict[str, Any]]:
+        """Newest first."""
+        return [described(row) for row in self.reviews.filter(self._subject == place).to_pylist()[::-1]]
+
+    def overriding(self, places: Places) -> list[dict[str, Any]]:
+        """The revalued rows of those of these units that are overridden."""
+        stored = self.latest(places[self.states[places] == OVERRIDDEN], "lines")["lines"]
+        return [line for lines in stored.to_pylist() for line in json.loads(lines)]
+
+    def elsewhere(self, *places: int) -> pd.DataFrame | None:
+        """The rows of the overridden units other than these."""
+        lines = self.overriding(np.setdiff1d(np.flatnonzero(self.states == OVERRIDDEN), places))
+        return pd.DataFrame(lines) if lines else None
+
+    def select(self, state: str | None, search: str, changed_only: bool) -> Places:
+        """Largest stake first."""
+        wanted = self.units.matching(search)
+        if state:
+            wanted &= self.states == STATES.index(state)
+        if changed_only:
+            wanted &= (self.units.changes > 0) | (self.states == OVERRIDDEN)
+        return np.asarray(self.units.ranking[wanted[self.units.ranking]])
+
+    def listed(self, places: Places) -> list[dict[str, Any]]:
+        units, reviews = self.units, self.latest(places, "reviewer", "note").to_pylist()
+        return [
+            {
+                "job": units.job.name,
+                "as_of": units.as_of.isoformat(),
+                "key": key,
+                "label": label(key),
+                "lines": int(units.lines[place]),
+                "changes": int(units.changes[place]),
+                "stake": float(units.stake[place]),
+                "status": STATUSES[self.status[place]],
+                "state": STATES[self.states[place]],
+                "reviewer": review["reviewer"] or "",
+                "note": review["note"] or "",
+                "fingerprint": units.fingerprint(place),
+            }
+            for place, key, review in zip(places.tolist(), units.keys(places), reviews, strict=True)
+        ]

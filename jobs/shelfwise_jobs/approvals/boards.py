@@ -1,0 +1,98 @@
+"""A warehouse's boards, each built again only when a table under it has a new Delta version."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from datetime import date
+from threading import RLock
+from typing import Any, TypeVar
+
+import pandas as pd
+import pyarrow.dataset as ds
+from deltalake import DeltaTable
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.approvals import log
+from shelfwise_jobs.approvals.board import Board
+from shelfwise_jobs.approvals.tables import dates, edition, on_date, open_delta
+from shelfwise_jobs.approvals.units import Units
+from shelfwise_jobs.registry import JOBS, find_job
+from shelfwise_jobs.runtime.bucket import status_table
+from shelfwise_jobs.runtime.formats import LEDGER
+from shelfwise_jobs.runtime.request import as_date
+from shelfwise_jobs.runtime.results import read_ledger
+
+Built = TypeVar("Built")
+_KEPT = 2 * len(JOBS) + 3  # the units and board of every job and of one more date, and the ledger
+
+
+class Boards:
+    def __init__(self, root: str) -> None:
+        self.root = root
+        self._lock = RLock()
+        self._cache: OrderedDict[object, tuple[object, Any]] = OrderedDict()
+
+    def ledger(self) -> pd.DataFrame:
+        if (table := open_delta(self.root, None, LEDGER.name)) is None:
+            raise InputError(
+                f"{self.root} holds no runs. Check --warehouse. Runs that set `catalog` cannot be reviewed: "
+                "leave it out, so that they publish to the warehouse folder."
+            )
+        return self._cached(LEDGER.name, edition(table), lambda: read_ledger(self.root))
+
+    def runs(self, job: str) -> pd.DataFrame:
+        """Those that published decisions."""
+        runs = self.ledger()
+        published = runs["outcome"].isin(["done", "partial"]) & runs["stage"].isin(["all", "optimize"])
+        return runs[published & (runs["job"] == job) & runs["scenario"].isna()]
+
+    def every(self, job: str | None = None, as_of: date | str | None = None) -> list[Board]:
+        """The boards of one job or of all, where there is one."""
+        ran = set(self.ledger()["job"])
+        names = [job] if job else [name for name in JOBS if name in ran and find_job(name).desk]
+        return [board for name in names if (board := self._find(name, as_of))]
+
+    def one(self, job: str, as_of: date | str | None = None) -> Board:
+        if (board := self._find(job, as_of)) is None:
+            raise InputError(f"{self.root} has no {job} decisions as of {as_of or 'any date'}.")
+        return board
+
+    def _find(self, name: str, as_of: date | str | None) -> Board | None:
+        job = find_job(name)
+        if job.desk is None:
+            raise InputError(f"The {name} job makes no decisions to review.")
+        with self._lock:
+            runs, headline = self.runs(name), open_delta(self.root, name, job.headline.name)
+            # A run that found nothing to decide must not let older decisions pass for its own.
+            days = dates(headline) | set(runs["as_of"])
+            day = as_date(as_of) if as_of else max(days, default=None)
+            if headline is None or day is None or day not in days:
+                return None
+            units = self._cached((name, day), edition(headline), lambda: Units(job, day, headline))
+            reviews = open_delta(self.root, None, log.REVIEWS.name)
+            status = open_delta(self.root, name, "status")
+            editions = (edition(headline), edition(reviews), edition(status), len(runs))
+            return self._cached(
+                (name, day, Board), editions, lambda: self._board(units, reviews, status, runs)
+            )
+
+    def _board(
+        self, units: Units, reviews: DeltaTable | None, status: DeltaTable | None, runs: pd.DataFrame
+    ) -> Board:
+        troubles = status_table(units.job.optimize.keys).arrow_schema().empty_table()
+        # A run that was killed before its switch leaves status rows that belong to no decision.
+        if status is not None and (switched := [*units.run_ids, *runs["run_id"]]):
+            where = (ds.field("status") != "solved") & ds.field("run_id").isin(switched)
+            troubles = on_date(status, units.as_of, troubles.column_names, where)
+        return Board(units, log.read(self.root, reviews, units.job.name, units.as_of), troubles)
+
+    def _cached(self, name: object, version: object, build: Callable[[], Built]) -> Built:
+        with self._lock:
+            if name in self._cache and self._cache[name][0] != version:
+                del self._cache[name]  # before building, so that the two are never in memory together
+            if name not in self._cache:
+                self._cache[name] = (version, build())
+            self._cache.move_to_end(name)
+            if len(self._cache) > _KEPT:
+                self._cache.popitem(last=False)
+            built: Built = self._cache[name][1]
+            return built

@@ -1,0 +1,111 @@
+"""The append-only table of reviews."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+from deltalake import DeltaTable, write_deltalake
+from deltalake.exceptions import DeltaError
+
+from shelfwise_jobs.approvals.tables import commit, on_date, open_delta
+from shelfwise_jobs.approvals.units import Places, Units
+from shelfwise_jobs.runtime.contracts import Column, Table
+from shelfwise_jobs.runtime.formats import FORMAT_VERSION, refuse_newer
+from shelfwise_jobs.runtime.storage import table_path
+
+ACTIONS = ("approve", "reject", "override")
+_COMPACT_EVERY = 50  # commits, each of which leaves a small file
+
+REVIEWS = Table(
+    "reviews",
+    "At `<warehouse>/reviews`, append-only: one row a verdict on a unit. A unit's latest row stands.",
+    (
+        Column("job", "text", "The job."),
+        Column("as_of", "date", "The date decided for."),
+        Column("unit", "text", "The decisions that hold only together: their key, as JSON."),
+        Column("unit_id", "integer", "A hash of that key."),
+        Column("fingerprint", "integer", "A hash of the decisions reviewed, and of today's."),
+        Column("run_id", "text", "The run reviewed."),
+        Column("action", "text", "The verdict.", one_of=ACTIONS),
+        Column("reviewer", "text", "Who gave it."),
+        Column("automatic", "boolean", "An automatic approval, or an override checked again after a rerun."),
+        Column("note", "text", "The reviewer's."),
+        Column("changes", "text", "An override's values, as JSON.", blanks=True),
+        Column("lines", "text", "The unit's rows with the override, revalued, as JSON.", blanks=True),
+        Column("reviewed_at", "timestamp", "In UTC."),
+        Column("sequence", "integer", "Orders reviews, whatever the clocks say."),
+        Column("format_version", "integer", "The version of the stored format."),
+    ),
+)
+_ORDER = [("sequence", "ascending"), ("reviewed_at", "ascending")]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    action: str
+    reviewer: str
+    note: str = ""
+    automatic: bool = False
+    changes: str | None = None
+    lines: str | None = None
+
+
+def entries(units: Units, places: Places, verdict: Verdict) -> pa.Table:
+    """One verdict on several units, as rows that `append` will number."""
+    own = {
+        "unit": [json.dumps(key, ensure_ascii=False) for key in units.keys(places)],
+        "unit_id": units.ids[places],
+        "fingerprint": units.fingerprints[places],
+        "run_id": units.runs(places),
+    }
+    shared = vars(verdict) | {"job": units.job.name, "as_of": units.as_of, "sequence": 0}
+    shared |= {"reviewed_at": datetime.now(UTC), "format_version": FORMAT_VERSION}
+    schema = REVIEWS.arrow_schema()
+    columns = [
+        pa.array(own[field.name], field.type)
+        if field.name in own
+        else pa.repeat(pa.scalar(shared[field.name], field.type), len(places))
+        for field in schema
+    ]
+    return pa.table(columns, schema=schema)
+
+
+def append(root: str, rows: pa.Table) -> None:
+    """In one commit."""
+    path, schema = table_path(root, None, REVIEWS.name), REVIEWS.arrow_schema()
+
+    def write() -> None:
+        table = open_delta(root, None, REVIEWS.name) or DeltaTable.create(
+            path, schema, "ignore", ["job", "as_of"], configuration={"delta.appendOnly": "true"}
+        )
+        sequence = table.version() + 1
+        at = schema.get_field_index("sequence")
+        write_deltalake(table, rows.set_column(at, "sequence", pa.repeat(sequence, len(rows))), mode="append")
+
+    commit(write)
+    if (table := DeltaTable(path)).version() % _COMPACT_EVERY == 0:
+        with suppress(DeltaError):  # the review is safe, and a later compaction will do as well
+            table.optimize.compact()
+
+
+def read(root: str, table: DeltaTable | None, job: str, as_of: date) -> pa.Table:
+    """A date's reviews, oldest first."""
+    if table is None:
+        return REVIEWS.arrow_schema().empty_table()
+    names = [name for name in REVIEWS.names if name not in ("job", "as_of", "unit")]
+    rows = on_date(table, as_of, names, ds.field("job") == job)
+    refuse_newer(pc.max(rows["format_version"]).as_py() or 0, root)
+    return rows.sort_by(_ORDER)
+
+
+def described(review: dict[str, Any]) -> dict[str, Any]:
+    """A row, for a unit's history."""
+    return {name: review[name] for name in ("action", "reviewer", "automatic", "note", "run_id")} | {
+        "at": review["reviewed_at"].isoformat(timespec="seconds"),
+        "changes": json.loads(review["changes"] or "[]"),
+    }

@@ -1,0 +1,104 @@
+"""What a merchant sees first: each job's latest date in figures, and the recent runs."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+
+from shelfwise_jobs.approvals.approved import shortfall
+from shelfwise_jobs.approvals.board import STATES, Board
+from shelfwise_jobs.approvals.tables import dates, on_date, open_delta
+from shelfwise_jobs.runtime.bucket import STATUSES
+from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
+
+_SHOWN = 20
+
+
+def recent_runs(ledger: pd.DataFrame) -> list[dict[str, Any]]:
+    """Newest first."""
+    runs = ledger.tail(_SHOWN).iloc[::-1]
+    names = ["run_id", "job", "stage", "outcome", "scenario", "message", "engine", "report"]
+    return [
+        {name: run[name] for name in names}
+        | {
+            "as_of": run["as_of"].isoformat(),
+            "started_at": run["started_at"].isoformat(timespec="seconds"),
+            "seconds": sum(json.loads(run["timings"] or "{}").values()),
+        }
+        for run in runs.to_dict("records")
+    ]
+
+
+def summary(root: str, board: Board, runs: pd.DataFrame) -> dict[str, Any]:
+    """`runs` are the job's published runs, oldest first."""
+    units = board.units
+    last = runs[runs["as_of"] == units.as_of].tail(1).to_dict("records")
+    run = last[0] if last else {}
+    notes = json.loads(run.get("notes") or "[]")
+    return {
+        "job": units.job.name,
+        "summary": units.job.summary,
+        "as_of": units.as_of.isoformat(),
+        "run_id": run.get("run_id"),
+        "measure": units.desk.measure,
+        "gain": float(units.stake.sum()),
+        "units": len(units),
+        "lines": int(units.lines.sum()),
+        "changes": int(units.changes.sum()),
+        "states": dict(zip(STATES, np.bincount(board.states, minlength=len(STATES)).tolist(), strict=True)),
+        **_partitions(board),
+        "quality": _quality(root, board) | {"notes": notes},
+        "drift": _drift(root, board),
+        "report": run.get("report"),
+        "approved_missing": shortfall(root, board),
+    }
+
+
+def _partitions(board: Board) -> dict[str, Any]:
+    keys, counts, problems = board.units.job.optimize.keys, {}, []
+    for status in reversed(STATUSES[1:]):
+        rows = board.troubles.filter(pc.field("status") == status)
+        counts[status] = len(rows)
+        problems += rows.sort_by([(key, "ascending") for key in keys]).slice(0, _SHOWN).to_pylist()
+    return {
+        "partitions": counts,
+        "problems": [
+            {"label": " / ".join(row[key] for key in keys), "status": row["status"], "reason": row["reason"]}
+            for row in problems[:_SHOWN]
+        ],
+    }
+
+
+def _quality(root: str, board: Board) -> dict[str, Any]:
+    job, as_of = board.units.job.name, board.units.as_of
+    checks, quarantined = [], 0
+    if (table := open_delta(root, job, VALIDATION.name)) is not None:
+        checks = on_date(table, as_of, ["table_name", "column_name", "fault", "rows", "bad_rows"]).to_pylist()
+    if (table := open_delta(root, job, QUARANTINE.name)) is not None:
+        quarantined = table.to_pyarrow_dataset().count_rows(ds.field("as_of") == as_of)
+    faults = [check for check in checks if check["bad_rows"]]
+    return {
+        "checks": len(checks),
+        "failed": len(faults),
+        "faults": faults[:_SHOWN],
+        "quarantined": quarantined,
+    }
+
+
+def _drift(root: str, board: Board) -> dict[str, Any] | None:
+    job = board.units.job
+    table = open_delta(root, job.name, "drift")
+    if table is None or not (days := dates(table)):
+        return None
+    rows = on_date(table, max(days))
+    drifted = rows.filter(pc.field("drifted"))
+    miss = np.abs(drifted["actual"].to_numpy() - drifted["forecast"].to_numpy())
+    worst = [
+        {"label": " / ".join(row[key] for key in job.optimize.keys)}
+        | {name: row[name] for name in ("forecast", "actual", "error")}
+        for row in drifted.take(np.argsort(-miss)[:_SHOWN]).to_pylist()
+    ]
+    return {"as_of": max(days).isoformat(), "partitions": len(rows), "drifted": len(drifted), "worst": worst}

@@ -1,0 +1,105 @@
+"""What a run does to reviews: it outdates approvals, has overrides checked again, and may approve within limits."""
+
+import json
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+from pyspark.sql import DataFrame
+
+from shelfwise.errors import InputError, ShelfwiseError
+from shelfwise_jobs.approvals.approved import settle, withdraw
+from shelfwise_jobs.approvals.board import STALE, Board
+from shelfwise_jobs.approvals.log import REVIEWS, Verdict
+from shelfwise_jobs.approvals.overrides import checked
+from shelfwise_jobs.approvals.store import ReviewStore
+from shelfwise_jobs.approvals.units import Places, label
+from shelfwise_jobs.runtime.bucket import STATUSES
+from shelfwise_jobs.runtime.request import Request
+from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.settings import AutoApprove
+from shelfwise_jobs.runtime.warehouse import Warehouse
+
+AUTOMATIC = "auto-approve"
+
+
+@dataclass(frozen=True)
+class ReviewedWarehouse(Warehouse):
+    """Empties the date's approved rows for the moment in which its decisions are switched."""
+
+    headline: str = ""
+    as_of: date = date.min
+
+    def replace(self, job: str | None, table: str, rows: DataFrame, where: str) -> None:
+        if job is None or table != self.headline or not _has_reviews(self):
+            return super().replace(job, table, rows, where)
+        store = ReviewStore(self.root)
+        withdraw(self.root, job, self.as_of)
+        try:
+            return super().replace(job, table, rows, where)
+        finally:
+            for board in store.boards.every(job, self.as_of):
+                settle(self.root, board)
+
+
+def is_reviewable(request: Request) -> bool:
+    """Whether the run publishes decisions that can be reviewed. Refuses `auto_approve` where none ever can."""
+    if request.settings.auto_approve.enabled:
+        if request.settings.catalog:
+            raise InputError("Reviews need a warehouse folder. Leave out either `catalog` or `auto_approve`.")
+        if not request.job.desk:
+            raise InputError(f"The {request.job.name} job makes no decisions. Leave out `auto_approve`.")
+    return bool(request.job.desk) and not request.scenario and not request.settings.catalog
+
+
+def after_run(run: Run[Any]) -> None:
+    assert run.warehouse is not None
+    limits = run.settings.auto_approve
+    if not limits.enabled and not _has_reviews(run.warehouse):
+        return
+    store = ReviewStore(run.warehouse.root)
+    with store.locked():
+        for board in store.boards.every(run.job, run.as_of):
+            board = _check_overrides(run, store, board)
+            if limits.enabled:
+                verdict = Verdict("approve", AUTOMATIC, "Within the configured limits.", automatic=True)
+                count = store.record([(board, within_limits(board, limits, run.run_id))], verdict)
+                run.note(f"{count:,} of {len(board.units):,} recommendations were approved automatically.")
+                board = store.boards.one(run.job, run.as_of)
+            if stale := int((board.states == STALE).sum()):
+                run.note(f"{stale:,} reviews are stale. Those recommendations need a new verdict.")
+
+
+def within_limits(board: Board, limits: AutoApprove, run_id: str) -> Places:
+    """This run's units that no person has ruled on, and that are sound and small enough to need none."""
+    units = board.units
+    fit = ~board.live & ~board.ever("automatic", False) & ~units.unvalued
+    fit &= board.status <= STATUSES.index("held")
+    if limits.max_change is not None:
+        fit &= units.largest_change <= limits.max_change + 1e-9
+    if limits.max_stake is not None:
+        fit &= np.abs(units.stake) <= limits.max_stake
+    places = np.flatnonzero(fit)
+    return np.asarray(places[units.runs(places) == run_id])
+
+
+def _check_overrides(run: Run[Any], store: ReviewStore, board: Board) -> Board:
+    """Restore, in the order they were made, the overrides of unchanged units that still obey the rules."""
+    for unit_id in board.units.ids[board.unchecked]:
+        places = board.units.places(np.array([unit_id]))
+        old = board.latest(places, "reviewer", "note", "changes").to_pylist()[0]
+        verdict = Verdict("override", old["reviewer"], old["note"], automatic=True)
+        try:
+            verdict = checked(store.root, board, int(places[0]), json.loads(old["changes"]), verdict)
+        except ShelfwiseError as error:
+            run.note(f"The override of {label(board.units.keys(places)[0])} is now stale. {error}")
+            continue
+        store.record([(board, places)], verdict)
+        board = store.boards.one(run.job, run.as_of)
+    return board
+
+
+def _has_reviews(warehouse: Warehouse) -> bool:
+    # Asked of the engine, since a warehouse that nobody reviews may lie where `deltalake` cannot reach.
+    return warehouse.read(None, REVIEWS.name) is not None

@@ -1,0 +1,236 @@
+"""The review app's and the command line's one way to recommendations and their reviews."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from threading import RLock
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from filelock import FileLock
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.approvals import log
+from shelfwise_jobs.approvals.approved import approved_rows, settle, withdraw
+from shelfwise_jobs.approvals.board import OVERRIDDEN, PENDING, STALE, STATES, Board
+from shelfwise_jobs.approvals.boards import Boards
+from shelfwise_jobs.approvals.log import ACTIONS, Verdict
+from shelfwise_jobs.approvals.overrides import Changes, check_reverting, checked
+from shelfwise_jobs.approvals.overview import recent_runs, summary
+from shelfwise_jobs.approvals.units import Places, label
+from shelfwise_jobs.runtime.storage import is_remote, location
+
+Chosen = list[tuple[Board, Places]]
+Day = date | str | None
+_FILTERS = ("job", "state", "search", "changed_only", "as_of")
+_ITEM = ("job", "as_of", "key", "fingerprint")
+_LONGEST_NAME, _LONGEST_NOTE, _LARGEST_PAGE = 200, 2000, 1000
+
+
+class Outdated(InputError):
+    """What the reviewer saw is no longer what is recommended."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Decisions that hold only together."""
+
+    lines: pd.DataFrame  # as published, without overrides
+    fingerprint: str
+    state: str
+    overrides: list[dict[str, Any]]  # the changes in force
+    history: list[dict[str, Any]]  # newest first: action, reviewer, automatic, note, run_id, at, changes
+    row: dict[str, Any]  # as in the worklist
+    elsewhere: pd.DataFrame | None  # the other units' overridden rows, for `Workbench.revalue`
+
+
+class ReviewStore:
+    """Safe to share between threads, and to open in several processes."""
+
+    def __init__(self, warehouse: str | Path) -> None:
+        self.root = location(warehouse)
+        self.boards = Boards(self.root)
+        self.boards.ledger()
+        self._writing = RLock()
+
+    def overview(self) -> dict[str, Any]:
+        """`jobs`, each as of its latest date, and the recent `runs`."""
+        jobs = [summary(self.root, b, self.boards.runs(b.units.job.name)) for b in self.boards.every()]
+        return {"jobs": jobs, "runs": recent_runs(self.boards.ledger())}
+
+    def worklist(
+        self,
+        job: str | None = None,
+        state: str | None = None,
+        search: str = "",
+        changed_only: bool = False,
+        as_of: Day = None,
+        page: int = 1,
+        size: int = 50,
+    ) -> dict[str, Any]:
+        """A page of units, by absolute stake. `total`, `stake` (net) and `fingerprint` are of all the pages."""
+        if page < 1 or not 1 <= size <= _LARGEST_PAGE:
+            raise InputError(f"Pages start at 1, and hold from 1 to {_LARGEST_PAGE:,} rows.")
+        chosen = self._select(job, state, search, changed_only, as_of)
+        rows: list[dict[str, Any]] = []
+        if leaders := [places[: page * size] for _, places in chosen]:
+            stakes = np.concatenate([b.units.stake[top] for (b, _), top in zip(chosen, leaders, strict=True)])
+            shown = np.argsort(-np.abs(stakes), kind="stable")[(page - 1) * size : page * size]
+            owners = np.repeat(np.arange(len(chosen)), [len(top) for top in leaders])[shown]
+            places = np.concatenate(leaders)[shown]
+            listed = [iter(board.listed(places[owners == at])) for at, (board, _) in enumerate(chosen)]
+            rows = [next(listed[owner]) for owner in owners]
+        return {
+            "total": sum(len(places) for _, places in chosen),
+            "stake": float(sum(board.units.stake[places].sum() for board, places in chosen)),
+            "fingerprint": _fingerprint(chosen),
+            "rows": rows,
+        }
+
+    def unit(self, job: str, as_of: Day, key: Mapping[str, str]) -> Unit:
+        board = self.boards.one(job, as_of)
+        places = board.units.find([key])
+        if (place := int(places[0])) < 0:
+            raise InputError(f"{job} has no recommendation for {label(key)} as of {board.units.as_of}.")
+        row, history = board.listed(places)[0], board.history(place)
+        overrides = history[0]["changes"] if board.states[place] == OVERRIDDEN else []
+        lines, elsewhere = board.units.frame(place), board.elsewhere(place)
+        return Unit(lines, row["fingerprint"], row["state"], overrides, history, row, elsewhere)
+
+    def decide(
+        self,
+        items: Sequence[Mapping[str, Any]],
+        action: str,
+        reviewer: str,
+        note: str = "",
+        changes: Changes | None = None,
+    ) -> dict[str, int]:
+        """One verdict on all the items or on none, and how many were `decided`.
+
+        An item has job, as_of, key and fingerprint, as a worklist row does. An override's `changes` are to
+        the recommendation, and replace any earlier override. Raises Outdated, RuleBroken or InputError.
+        """
+        verdict = _verdict(action, reviewer, note)
+        if not items or not all(isinstance(i, Mapping) and all(i.get(n) for n in _ITEM) for i in items):
+            raise InputError(f"Choose at least one recommendation, each with its {', '.join(_ITEM)}.")
+        if (action == "override") != bool(changes) or (changes and len(items) > 1):
+            raise InputError(
+                "An override takes one recommendation and its changes. Other verdicts take none."
+            )
+        with self.locked():
+            chosen = self._as_seen(items)
+            if changes:
+                verdict = checked(self.root, chosen[0][0], int(chosen[0][1][0]), changes, verdict)
+            return {"decided": self.record(chosen, verdict)}
+
+    def decide_matching(
+        self,
+        filters: Mapping[str, Any],
+        action: str,
+        reviewer: str,
+        note: str = "",
+        fingerprint: str | None = None,
+    ) -> dict[str, int]:
+        """Approve or reject what `worklist(**filters)` lists, on every page.
+
+        Verdicts in force are `skipped` unless the filter names their state, so that a sweep does not undo a
+        colleague's work. Given the worklist's `fingerprint`, it raises Outdated if the list has changed.
+        """
+        verdict = _verdict(action, reviewer, note)
+        if action == "override":
+            raise InputError("An override takes one recommendation and its changes.")
+        if unknown := set(filters) - set(_FILTERS):
+            raise InputError(f'There is no filter "{min(unknown)}". Choose from: {", ".join(_FILTERS)}.')
+        with self.locked():
+            chosen = self._select(**filters)
+            if fingerprint is not None and fingerprint != _fingerprint(chosen):
+                raise Outdated(
+                    "The list has changed since you saw it, so nothing was saved. Look at it again."
+                )
+            total = sum(len(places) for _, places in chosen)
+            if not filters.get("state"):
+                chosen = [(b, places[np.isin(b.states[places], (PENDING, STALE))]) for b, places in chosen]
+            decided = self.record(chosen, verdict)
+        return {"decided": decided, "skipped": total - decided}
+
+    def approved(self, job: str, as_of: Day = None) -> tuple[pa.Table, date]:
+        """The approved rows, from the reviews and the current decisions, and their date."""
+        board = self.boards.one(job, as_of)
+        order = [(name, "ascending") for name in board.units.job.headline.key]
+        return approved_rows(board).drop_columns("unit_id").sort_by(order), board.units.as_of
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keeps out this machine's other reviewers, and its runs, which publish under the same lock."""
+        shared = (
+            nullcontext() if is_remote(self.root) else FileLock(Path(self.root, ".lock"), is_singleton=True)
+        )
+        with self._writing, shared:
+            yield
+
+    def record(self, chosen: Chosen, verdict: Verdict) -> int:
+        """Commit a verdict and bring the approved tables into line. The caller holds the lock."""
+        if not (chosen := [(board, places) for board, places in chosen if len(places)]):
+            return 0
+        if verdict.action == "approve":
+            for board, places in chosen:
+                check_reverting(self.root, board, places)
+        for board, places in chosen:
+            if lapsing := board.units.ids[places[board.live[places]]].tolist():
+                withdraw(self.root, board.units.job.name, board.units.as_of, lapsing)
+        log.append(self.root, pa.concat_tables(log.entries(b.units, at, verdict) for b, at in chosen))
+        for before, places in chosen:
+            after = self.boards.one(before.units.job.name, before.units.as_of)
+            settle(self.root, after, places if after.units is before.units else None)
+        return sum(len(places) for _, places in chosen)
+
+    def _select(
+        self,
+        job: str | None = None,
+        state: str | None = None,
+        search: str = "",
+        changed_only: bool = False,
+        as_of: Day = None,
+    ) -> Chosen:
+        if state and state not in STATES:
+            raise InputError(f'There is no state "{state}". Choose from: {", ".join(STATES)}.')
+        return [(b, b.select(state, search or "", changed_only)) for b in self.boards.every(job, as_of)]
+
+    def _as_seen(self, items: Sequence[Mapping[str, Any]]) -> Chosen:
+        groups = defaultdict(list)
+        for item in items:
+            groups[str(item["job"]), str(item["as_of"])].append(item)
+        chosen = []
+        for (job, as_of), group in groups.items():
+            board = self.boards.one(job, as_of)
+            places = board.units.find([item["key"] for item in group])
+            for item, place in zip(group, places.tolist(), strict=True):
+                if place < 0 or board.units.fingerprint(place) != item["fingerprint"]:
+                    raise Outdated(
+                        f"The {job} recommendation for {label(item['key'])} has changed since you saw it, so "
+                        "nothing was saved. Look at it again."
+                    )
+            chosen.append((board, np.unique(places)))
+        return chosen
+
+
+def _verdict(action: str, reviewer: str, note: str) -> Verdict:
+    if action not in ACTIONS:
+        raise InputError(f'There is no action "{action}". Choose from: {", ".join(ACTIONS)}.')
+    if not 0 < len(reviewer.strip()) <= _LONGEST_NAME:
+        raise InputError(f"Give the reviewer's name, in at most {_LONGEST_NAME} characters.")
+    if len(note) > _LONGEST_NOTE:
+        raise InputError(f"The note is too long. Keep it to {_LONGEST_NOTE:,} characters.")
+    return Verdict(action, reviewer.strip(), note.strip())
+
+
+def _fingerprint(chosen: Chosen) -> str:
+    sums = [(str(b.units.as_of), int(b.units.fingerprints[places].sum())) for b, places in chosen]
+    return hashlib.sha256(json.dumps(sums).encode()).hexdigest()[:16]

@@ -1,0 +1,49 @@
+"""Opening and writing Delta tables with `deltalake`."""
+
+import time
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.dataset as ds
+from deltalake import DeltaTable
+from deltalake.exceptions import CommitFailedError
+
+from shelfwise_jobs.runtime.storage import is_remote, table_path
+
+_ATTEMPTS = 6
+
+
+def open_delta(root: str, job: str | None, name: str) -> DeltaTable | None:
+    path = table_path(root, job, name)
+    there = (is_remote(path) or Path(path).is_dir()) and DeltaTable.is_deltatable(path)
+    return DeltaTable(path) if there else None
+
+
+def edition(table: DeltaTable | None) -> tuple[str, int] | None:
+    """Changes whenever the table does, even if it is deleted and made again."""
+    return None if table is None else (table.metadata().id, table.version())
+
+
+def dates(table: DeltaTable | None) -> set[date]:
+    return set() if table is None else {date.fromisoformat(part["as_of"]) for part in table.partitions()}
+
+
+def on_date(
+    table: DeltaTable, as_of: date, columns: list[str] | None = None, where: ds.Expression | None = None
+) -> pa.Table:
+    wanted = ds.field("as_of") == as_of
+    return table.to_pyarrow_dataset().to_table(columns, wanted if where is None else wanted & where)
+
+
+def commit(write: Callable[[], object]) -> None:
+    """Delta refuses a commit that raced another. Nothing was written, so it is safe to repeat."""
+    for attempt in range(1, _ATTEMPTS + 1):
+        try:
+            write()
+            return
+        except CommitFailedError:
+            if attempt == _ATTEMPTS:
+                raise
+            time.sleep(0.1 * attempt)

@@ -1,0 +1,133 @@
+"""One date's recommendations of a job, summed into the units that are reviewed as a whole."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+from deltalake import DeltaTable
+from numpy.typing import NDArray
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.approvals.hashing import combine, encoded, hash_numbers, hash_texts, unit_ids
+from shelfwise_jobs.approvals.tables import on_date
+from shelfwise_jobs.runtime.job import Job
+
+Places = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+_SAME = 1e-9
+
+
+class Units:
+    """A snapshot. Its arrays have one entry a unit, in the order of `ids`; a place is a position in them."""
+
+    def __init__(self, job: Job, as_of: date, table: DeltaTable) -> None:
+        assert job.desk is not None
+        self.job, self.desk, self.as_of, self._table = job, job.desk, as_of, table
+        desk = job.desk
+        names = list(dict.fromkeys([*desk.unit, *job.headline.key]))
+        figures = [desk.decision, f"current_{desk.decision}"]
+        figures += [f"expected_{desk.measure}", f"current_{desk.measure}"]
+        rows = on_date(table, as_of, [*names, *figures, "run_id"])
+        decided, current, expected, today = (rows[name].cast(pa.float64()).to_numpy() for name in figures)
+        self._texts = {name: encoded(rows[name]) for name in names}
+        runs = encoded(rows["run_id"])
+        del rows
+        hashes = {name: hash_texts(column) for name, column in self._texts.items()}
+        ids = combine(hashes[name] for name in desk.unit).view(np.int64)
+        self._owner, self.ids = pd.factorize(ids)  # the place of each line's unit
+        self._index = pd.Index(self.ids)
+        count = len(self.ids)
+
+        def fold(operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+            folded = np.zeros(count, values.dtype)
+            operation.at(folded, self._owner, values)
+            return folded
+
+        # A sum, so that the order of the rows does not count.
+        lines = combine([*hashes.values(), hash_numbers(decided), hash_numbers(current)])
+        self.fingerprints = fold(np.add, lines).view(np.int64)
+        step, gain = np.abs(decided - current), expected - today
+        changed = ~(step <= _SAME)
+        relative = np.divide(step, current, out=np.where(changed, np.inf, 0.0), where=current > 0)
+        self.lines = np.bincount(self._owner, minlength=count)
+        self.changes = np.bincount(self._owner[changed], minlength=count)
+        self.stake = fold(np.add, np.nan_to_num(gain))
+        self.unvalued = np.bincount(self._owner[changed & np.isnan(gain)], minlength=count) > 0
+        self.largest_change = fold(np.maximum, relative)
+        self.run_ids = np.array(sorted(runs.dictionary.to_pylist()), dtype=object)
+        age = np.searchsorted(self.run_ids, runs.dictionary.to_numpy(zero_copy_only=False))
+        self._run = fold(np.maximum, age[runs.indices.to_numpy()])
+        self._line = fold(np.maximum, np.arange(len(ids)))  # one line of each unit
+        by_id = np.argsort(self.ids)
+        self.ranking = by_id[np.argsort(-np.abs(self.stake[by_id]), kind="stable")]
+
+    @property
+    def schema(self) -> pa.Schema:
+        return self._table.to_pyarrow_dataset().schema
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def places(self, ids: NDArray[np.int64]) -> Places:
+        """-1 for an id that is not here."""
+        return np.asarray(self._index.get_indexer(pd.Index(ids)), dtype=np.intp)
+
+    def find(self, keys: list[Mapping[str, Any]]) -> Places:
+        """The places of units by their keys, or -1."""
+        unit = self.desk.unit
+        if not all(isinstance(key, Mapping) and set(key) == set(unit) for key in keys):
+            raise InputError(f"A {self.job.name} recommendation is named by {', '.join(unit)}.")
+        return self.places(unit_ids(pa.table({c: [str(key[c]) for key in keys] for c in unit}), unit))
+
+    def keys(self, places: Places) -> list[dict[str, str]]:
+        lines = self._line[places]
+        columns = {name: self._texts[name].take(lines).dictionary_decode() for name in self.desk.unit}
+        keys: list[dict[str, str]] = pa.table(columns).to_pylist()
+        return keys
+
+    def runs(self, places: Places) -> NDArray[np.object_]:
+        """The latest run to have written to each."""
+        return np.asarray(self.run_ids[self._run[places]])
+
+    def fingerprint(self, place: int) -> str:
+        return f"{int(self.fingerprints[place]) % 2**64:016x}"
+
+    def matching(self, search: str) -> Mask:
+        """The units that have every word of the search in one of their identifiers."""
+        found = np.ones(len(self), bool)
+        for word in set(search.split()) - {"/"}:
+            has_word = np.zeros(len(self), bool)
+            for name, column in self._texts.items():
+                if self.job.headline[name].kind == "text":
+                    hits = pc.match_substring(column.dictionary, word, ignore_case=True)
+                    lines = hits.to_numpy(zero_copy_only=False)[column.indices.to_numpy()]
+                    has_word[self._owner[lines]] = True
+            found &= has_word
+        return found
+
+    def rows(self, places: Places) -> pa.Table:
+        """These units' published rows, with `unit_id`."""
+        where = ds.scalar(True)
+        for name in self.desk.unit:
+            values = self._texts[name].take(self._line[places]).dictionary_decode()
+            where &= ds.field(name).isin(values.unique())
+        rows = on_date(self._table, self.as_of, where=where)
+        ids = unit_ids(rows, self.desk.unit)
+        rows, wanted = rows.append_column("unit_id", pa.array(ids)), np.isin(ids, self.ids[places])
+        return rows if wanted.all() else rows.filter(wanted)
+
+    def frame(self, place: int) -> pd.DataFrame:
+        rows = self.rows(np.array([place])).drop_columns("unit_id")
+        frame: pd.DataFrame = rows.sort_by(
+            [(name, "ascending") for name in self.job.headline.key]
+        ).to_pandas()
+        return frame
+
+
+def label(key: Mapping[str, str]) -> str:
+    return " / ".join(map(str, key.values()))
