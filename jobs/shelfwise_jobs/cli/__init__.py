@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from shelfwise.errors import InputError, ShelfwiseError
-from shelfwise_jobs.cli import experiments, jobs, samples, warehouse
+from shelfwise_jobs.cli import experiments, jobs, review, samples, warehouse
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -16,6 +16,7 @@ for command in (
     *(jobs.validate, jobs.run, jobs.backtest),
     *(experiments.experiment, experiments.outcomes),
     *(warehouse.runs, warehouse.report, warehouse.export),
+    review.review,
 ):
     app.command()(command)
 

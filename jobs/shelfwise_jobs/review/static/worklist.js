@@ -1,0 +1,48 @@
+// Selecting rows, deciding them in bulk, and the keyboard's shortcuts.
+{
+  const boxes = [...document.querySelectorAll("[data-item]")];
+  const links = [...document.querySelectorAll("tbody a")];
+
+  addEventListener("keydown", (event) => {
+    if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select, input:not([type=checkbox])")) return;
+    const at = event.target.closest("tbody tr")?.sectionRowIndex ?? -1;
+    const shortcut = {
+      j: () => links[at + 1]?.focus(),
+      k: () => links[at - 1]?.focus(),
+      x: () => boxes[at]?.click(),
+      "/": () => document.querySelector("[name=search]").focus(),
+    }[event.key];
+    if (!shortcut) return;
+    event.preventDefault();
+    shortcut();
+  });
+
+  if (boxes.length) {
+    const { total, sweep } = byId("bulk").dataset;
+    const chosen = () => boxes.filter((box) => box.checked);
+    const refresh = () => {
+      byId("page").checked = chosen().length === boxes.length;
+      if (!byId("page").checked) byId("matching").checked = false;
+      const count = byId("matching").checked ? Number(total) : chosen().length;
+      byId("selected").textContent = `${Shelfwise.number(count)} selected`;
+      for (const action of ["approve", "reject"]) enable(action, count > 0);
+    };
+    for (const box of boxes) box.addEventListener("change", refresh);
+    for (const id of ["page", "matching"]) {
+      byId(id).addEventListener("change", () => {
+        for (const box of boxes) box.checked = byId(id).checked;
+        refresh();
+      });
+    }
+    for (const action of ["approve", "reject"]) {
+      onPress(action, async () => {
+        if (!byId("matching").checked) {
+          await record("decide", { action, items: chosen().map((box) => JSON.parse(box.dataset.item)) });
+        } else if (confirm(`${byId(action).textContent} all ${Shelfwise.number(Number(total))} that match, on every page?`)) {
+          await record("decide-matching", { action, ...JSON.parse(sweep) });
+        }
+      });
+    }
+    refresh();
+  }
+}

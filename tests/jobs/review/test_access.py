@@ -1,0 +1,110 @@
+"""The guards, through Flask's test client, which opens no socket."""
+
+import json
+import re
+
+import pytest
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.approvals import ReviewStore
+from shelfwise_jobs.review.access import Access
+from shelfwise_jobs.review.app import create_app
+
+TOKEN = "a token for these tests"
+PROXY = {"identity_header": "X-User", "trusted_proxies": ("127.0.0.2",)}
+
+
+def visitor(warehouse, **access):
+    return create_app(warehouse, Access(**access)).test_client()
+
+
+def csrf(page):
+    return re.search(r'name="csrf" content="([^"]+)"', page.text)[1]
+
+
+def approval(warehouse):
+    row = ReviewStore(warehouse).worklist()["rows"][0]
+    return {"action": "approve", "items": [row | {"key": json.dumps(row["key"])}]}
+
+
+def approved(warehouse):
+    return ReviewStore(warehouse).worklist(state="approved")["rows"]
+
+
+@pytest.mark.parametrize(
+    ("access", "complaint"),
+    [
+        ({"host": "0.0.0.0"}, "needs authentication"),
+        ({"host": ""}, "needs authentication"),
+        ({"allowed_hosts": ("review.example",)}, "needs authentication"),
+        ({"host": "::", "token": TOKEN}, "needs --allowed-host"),
+        ({"token": ""}, "at least 16"),
+        ({"identity_header": "X-User"}, "Give both"),
+        (PROXY | {"trusted_proxies": ("0.0.0.0/0",)}, "trusts everyone"),
+        (PROXY | {"trusted_proxies": ("proxy",)}, "IP address"),
+    ],
+)
+def test_unsafe_options_are_refused(access, complaint):
+    with pytest.raises(InputError, match=complaint):
+        Access(**access)
+
+
+def test_only_known_host_names_are_answered(warehouse):
+    client = visitor(warehouse, token=TOKEN, allowed_hosts=("Review.example",))
+    hosts = {"localhost:1": 200, "[::1]:1": 200, "review.example": 200, "localhost.example": 400}
+    assert {host: client.get("/sign-in", headers={"Host": host}).status_code for host in hosts} == hosts
+
+
+def test_a_decision_must_come_from_the_apps_own_page(warehouse):
+    client, body = visitor(warehouse), approval(warehouse)
+    assert client.post("/api/decide", json=body).status_code == 403
+    own = {"X-CSRF-Token": csrf(client.get("/"))}
+    for headers in ({}, {"X-CSRF-Token": "é"}, own | {"Sec-Fetch-Site": "same-site"}):
+        assert client.post("/api/decide", json=body, headers=headers).status_code == 403
+    assert not approved(warehouse)
+    assert client.post("/api/decide", json=body, headers=own).json == {"decided": 1}
+
+
+def test_a_token_guards_everything_until_sign_in(warehouse):
+    client = visitor(warehouse, token=TOKEN)
+    for path in ("/", "/worklist", "/unit", "/reports/any", "/approved/launch.csv"):
+        assert client.get(path).location == "/sign-in"
+    form = {"name": "Ines", "csrf": csrf(client.get("/sign-in"))}
+    headers = {"X-CSRF-Token": form["csrf"]}
+    assert client.post("/api/decide", json=approval(warehouse), headers=headers).status_code == 401
+    assert client.post("/sign-in", data=form | {"token": "wrong"}).status_code == 401
+    cookie = client.post("/sign-in", data=form | {"token": TOKEN}).headers["Set-Cookie"]
+    assert "HttpOnly" in cookie and "SameSite" in cookie
+    headers = {"X-CSRF-Token": csrf(client.get("/"))}
+    client.post("/api/decide", json=approval(warehouse), headers=headers)
+    assert approved(warehouse)[0]["reviewer"] == "Ines"
+    client.post("/sign-out", headers=headers)
+    assert client.get("/").location == "/sign-in"
+
+
+def test_an_identity_header_counts_only_from_the_proxy(warehouse):
+    client, proxy = visitor(warehouse, **PROXY), {"REMOTE_ADDR": "127.0.0.2"}
+    assert client.get("/", headers={"X-User": "Ines"}).status_code == 401
+    assert client.get("/", environ_base=proxy).status_code == 401
+    assert "Ines" in client.get("/", headers={"X-User": "Ines"}, environ_base=proxy).text
+
+
+def test_bad_requests_are_explained_and_record_nothing(warehouse):
+    client, body = visitor(warehouse), approval(warehouse)
+    for path in (
+        "/worklist?page=x",
+        "/worklist?job=x",
+        "/worklist?as_of=x",
+        "/unit",
+        "/kit/page.py",
+        "/reports/x",
+    ):
+        page = client.get(path)
+        assert 400 <= page.status_code < 500 and "Not available" in page.text
+        assert "script-src 'self';" in page.headers["Content-Security-Policy"]
+    headers = {"X-CSRF-Token": csrf(page)}
+    old = body["items"][0] | {"fingerprint": "0"}
+    assert client.post("/api/what-if", json={"item": old}, headers=headers).status_code == 409
+    for bad in ([], body | {"items": [old]}, body | {"action": "erase"}):
+        assert client.post("/api/decide", json=bad, headers=headers).json["error"]
+    assert not approved(warehouse)
