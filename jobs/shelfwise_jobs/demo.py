@@ -23,6 +23,7 @@ from shelfwise_jobs.runtime.job import Sample
 from shelfwise_jobs.runtime.pipeline import RunResult
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.results import decisions
+from shelfwise_jobs.runtime.settings import SMALL_DATA
 
 _CONFIG = "config.yaml"
 
@@ -72,6 +73,7 @@ def show(
     """Run each sample from its files, all on one engine, into one warehouse. None is the job's own demo."""
     console, warehouse = Console(), folder / "warehouse"
     jobs = [find_job(job) for job, _ in samples]
+    config = [{"engine": {"spark": SMALL_DATA}}, *config]
     with open_engine(load_settings(jobs[0], config).engine) as running:
         console.say(f"Engine: {running.name} ({running.why})")
         for job, given in samples:

@@ -50,7 +50,8 @@ def _with_arms(run: Run[Any], trial: Trial, decisions: DataFrame) -> DataFrame:
         return decisions.withColumns(dict.fromkeys(["arm", "cluster_id"], F.lit(None).cast("string")))
     arms = run["assignment"].withColumn("cluster_id", F.concat_ws(" / ", *trial.cluster))
     decisions = decisions.join(arms, list(trial.cluster), how="left")
-    counts = dict(decisions.select(*trial.cluster, "arm").distinct().groupBy("arm").count().collect())
+    clusters = decisions.select(*trial.cluster, "arm").distinct()
+    counts = {row[0]: row[1] for row in clusters.groupBy("arm").count().collect()}
     treated, control, others = (counts.get(arm, 0) for arm in (*ARMS, None))
     run.note(
         f"Experiment: {treated:,} clusters are treated, {control:,} keep today's decisions, and {others:,} have no arm."
