@@ -50,9 +50,10 @@ class Board:
         """What downstream systems may act on."""
         return np.isin(self.states, (APPROVED, OVERRIDDEN))
 
-    def ever(self, column: str, value: object) -> Mask:
-        """The units with such a review in their history."""
-        places = self._subject[pc.equal(self.reviews[column], value).to_numpy()]
+    @property
+    def ruled_on(self) -> Mask:
+        """The units on which a person has given a verdict, now or for an earlier run."""
+        places = self._subject[~self.reviews["automatic"].to_numpy()]
         return np.bincount(places[places >= 0], minlength=len(self.units)) > 0
 
     def latest(self, places: Places, *columns: str) -> pa.Table:
@@ -69,9 +70,9 @@ class Board:
         stored = self.latest(places[self.states[places] == OVERRIDDEN], "lines")["lines"]
         return [line for lines in stored.to_pylist() for line in json.loads(lines)]
 
-    def elsewhere(self, *places: int) -> pd.DataFrame | None:
-        """The rows of the overridden units other than these."""
-        lines = self.overriding(np.setdiff1d(np.flatnonzero(self.states == OVERRIDDEN), places))
+    def elsewhere(self, place: int) -> pd.DataFrame | None:
+        """The rows of the overridden units other than this."""
+        lines = self.overriding(np.setdiff1d(np.flatnonzero(self.states == OVERRIDDEN), [place]))
         return pd.DataFrame(lines) if lines else None
 
     def select(self, state: str | None, search: str, changed_only: bool) -> Places:

@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import RuleBroken
 from shelfwise_jobs.approvals.approved import stored_lines
 from shelfwise_jobs.approvals.board import Board
 from shelfwise_jobs.approvals.log import Verdict
-from shelfwise_jobs.approvals.units import Places, label
 
 Changes = Sequence[Mapping[str, Any]]
 
@@ -24,28 +22,14 @@ def checked(root: str, board: Board, place: int, changes: Changes, verdict: Verd
     units = board.units
     bench = Workbench(root, units.job.name, units.frame(place))
     valued = bench.revalue([dict(change) for change in changes], elsewhere=board.elsewhere(place))
-    _refuse("The override", valued.broken)
-    lines = stored_lines(valued.lines, units.schema)
+    if valued.broken:
+        raise RuleBroken(f"The override breaks the rules: {'; '.join(map(str, valued.broken))}")
+    key, decision = list(units.job.headline.key), units.desk.decision
+    recommended = valued.lines[key].merge(bench.lines, on=key, how="left")[decision].to_numpy()
+    moved = valued.lines[decision].to_numpy() != recommended
+    reasons = valued.lines["reason"].mask(moved, "Overridden in review.")
+    lines = stored_lines(valued.lines.assign(reason=reasons), units.schema)
     return replace(verdict, changes=_json([dict(change) for change in changes]), lines=_json(lines))
-
-
-def check_reverting(root: str, board: Board, places: Places) -> None:
-    """Another unit's override may have taken supply that an override of one of these had freed."""
-    reverted = places[board.ever("action", "override")[places]]
-    if not len(reverted) or (elsewhere := board.elsewhere(*places.tolist())) is None:
-        return
-    from shelfwise_jobs.workbench import Workbench
-
-    for place, key in zip(reverted.tolist(), board.units.keys(reverted), strict=True):
-        bench = Workbench(root, board.units.job.name, board.units.frame(place))
-        if broken := bench.revalue([], elsewhere=elsewhere).broken:
-            alone = bench.revalue([]).broken
-            _refuse(f"Beside the other overrides, {label(key)}", [b for b in broken if b not in alone])
-
-
-def _refuse(subject: str, broken: Sequence[BrokenRule]) -> None:
-    if broken:
-        raise RuleBroken(f"{subject} breaks the rules, so nothing was saved. {'; '.join(map(str, broken))}")
 
 
 def _json(rows: list[dict[str, Any]]) -> str:

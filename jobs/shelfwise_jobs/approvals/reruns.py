@@ -74,7 +74,7 @@ def after_run(run: Run[Any]) -> None:
 def within_limits(board: Board, limits: AutoApprove, run_id: str) -> Places:
     """This run's units that no person has ruled on, and that are sound and small enough to need none."""
     units = board.units
-    fit = ~board.live & ~board.ever("automatic", False) & ~units.unvalued
+    fit = ~board.live & ~board.ruled_on & ~units.unvalued
     fit &= board.status <= STATUSES.index("held")
     if limits.max_change is not None:
         fit &= units.largest_change <= limits.max_change + 1e-9

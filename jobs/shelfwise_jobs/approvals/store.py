@@ -22,7 +22,7 @@ from shelfwise_jobs.approvals.approved import approved_rows, settle, withdraw
 from shelfwise_jobs.approvals.board import OVERRIDDEN, PENDING, STALE, STATES, Board
 from shelfwise_jobs.approvals.boards import Boards
 from shelfwise_jobs.approvals.log import ACTIONS, Verdict
-from shelfwise_jobs.approvals.overrides import Changes, check_reverting, checked
+from shelfwise_jobs.approvals.overrides import Changes, checked
 from shelfwise_jobs.approvals.overview import recent_runs, summary
 from shelfwise_jobs.approvals.units import Places, label
 from shelfwise_jobs.runtime.storage import is_remote, location
@@ -179,9 +179,6 @@ class ReviewStore:
         """Commit a verdict and bring the approved tables into line. The caller holds the lock."""
         if not (chosen := [(board, places) for board, places in chosen if len(places)]):
             return 0
-        if verdict.action == "approve":
-            for board, places in chosen:
-                check_reverting(self.root, board, places)
         for board, places in chosen:
             if lapsing := board.units.ids[places[board.live[places]]].tolist():
                 withdraw(self.root, board.units.job.name, board.units.as_of, lapsing)
