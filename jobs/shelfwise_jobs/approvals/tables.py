@@ -23,7 +23,7 @@ def open_delta(root: str, job: str | None, name: str) -> DeltaTable | None:
 
 def edition(table: DeltaTable | None) -> tuple[str, int] | None:
     """Changes whenever the table does, even if it is deleted and made again."""
-    return None if table is None else (table.metadata().id, table.version())
+    return None if table is None else (str(table.metadata().id), table.version())
 
 
 def dates(table: DeltaTable | None) -> set[date]:
