@@ -4,9 +4,9 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import waitress
 from flask import Flask, Response, abort, render_template, request, send_file
 from flask.typing import ResponseReturnValue
+from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 
 from shelfwise.errors import InputError, ShelfwiseError
@@ -14,7 +14,7 @@ from shelfwise_jobs.approvals import Outdated, ReviewStore
 from shelfwise_jobs.review.access import Access, guard
 from shelfwise_jobs.review.actions import actions
 from shelfwise_jobs.review.pages import pages
-from shelfwise_jobs.runtime.report import count, money, percent
+from shelfwise_jobs.runtime.report import count
 from shelfwise_jobs.runtime.storage import location
 
 _KIT = {
@@ -27,7 +27,7 @@ def create_app(warehouse: str | Path, access: Access) -> Flask:
     app = Flask(__name__)
     root = location(warehouse)
     app.config.update(WAREHOUSE=root, STORE=ReviewStore(root), MAX_CONTENT_LENGTH=16 * 2**20)
-    app.jinja_env.filters.update(money=money, count=count, percent=percent)
+    app.jinja_env.filters.update(count=count)
     guard(app, access)
     app.register_blueprint(pages)
     app.register_blueprint(actions)
@@ -42,7 +42,7 @@ def listen(app: Flask, host: str, port: int) -> Any:
     """A server that is bound, and serves once it is `run`."""
     try:
         address = "127.0.0.1" if host == "localhost" else host
-        return waitress.create_server(app, host=address, port=port, threads=6, ident="Shelfwise")
+        return create_server(app, host=address, port=port, threads=6, ident="Shelfwise")
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot listen on {host}:{port} ({error}). Choose another --host or --port."

@@ -14,6 +14,13 @@ class Lines {
     byId("find").addEventListener("input", () => this.show(0));
     byId("previous").addEventListener("click", () => this.show(this.page - 1));
     byId("next").addEventListener("click", () => this.show(this.page + 1));
+    // Lines often move together: an online price in every zone, a price category in every article.
+    onPress("fill", () => {
+      if (!byId("common").value) throw new Error(`Type the ${unit.decision} to set these lines to.`);
+      for (const [id] of this.matching) this.locks.set(id, byId("common").valueAsNumber);
+      this.edited();
+      this.show();
+    });
   }
 
   id = (line) => JSON.stringify(this.unit.keys.map((key) => line[key]));
@@ -52,7 +59,8 @@ class Lines {
       lock.checked = this.locks.has(id);
       input.classList.toggle("edited", input.valueAsNumber !== this.advised(id));
     };
-    input.value = this.locks.get(id) ?? this.advised(id);
+    const written = (value) => (Number(value.toFixed(decimals)) === value ? value.toFixed(decimals) : value);
+    input.value = written(this.locks.get(id) ?? this.advised(id));
     input.addEventListener("input", () => {
       this.locks.set(id, input.valueAsNumber);
       mark();
@@ -61,7 +69,7 @@ class Lines {
     input.addEventListener("keydown", (event) => event.key === "Enter" && byId("revalue").click());
     lock.addEventListener("change", () => {
       if (lock.checked) this.locks.set(id, input.valueAsNumber);
-      else if (this.locks.delete(id)) input.value = this.advised(id);
+      else if (this.locks.delete(id)) input.value = written(this.advised(id));
       mark();
       this.edited();
     });
@@ -112,6 +120,8 @@ class Lines {
     );
     body.replaceChildren(...visible.map(([id, line]) => this.row(id, line)));
     [...body.querySelectorAll("input")].find((input) => input.ariaLabel === focused)?.focus();
+    this.matching = matching;
+    byId("fill").textContent = `Set these ${number(matching.length)}`;
     byId("paging").hidden = this.rows.size <= Lines.PAGE;
     byId("range").textContent = visible.length
       ? `Lines ${number(start + 1)}–${number(start + visible.length)} of ${number(matching.length)}`

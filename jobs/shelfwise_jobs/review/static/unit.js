@@ -17,6 +17,7 @@
     const [today, advised] = [total(unit.lines, "current"), total(unit.lines)];
     const against = (value, base, name) => {
       if (value === null || base === null) return "No forecast to compare";
+      if (Math.abs(value - base) < 0.5) return `The same as ${name}`;
       const sign = value >= base ? "+" : "";
       const share = base ? ` (${sign}${number((100 * (value - base)) / Math.abs(base), 1)}%)` : "";
       return `${sign}${number(value - base)}${share} on ${name}`;
@@ -73,13 +74,20 @@
   }
 
   function ruleField({ name, heading, value, doc }) {
-    const input = element("input", { name, value, spellcheck: "false" });
+    const option = (text, label) => new Option(label, text, text === value, text === value);
+    const input = ["true", "false"].includes(value)
+      ? element("select", { name }, option("true", "Yes"), option("false", "No"))
+      : element("input", { name, value: value === "null" ? "" : value, placeholder: "Not set", spellcheck: "false" });
     input.addEventListener("input", () => {
-      if (input.value === value) delete rules[name];
-      else rules[name] = input.value;
+      rules[name] = input.value.trim() || "null";
+      if (rules[name] === value) delete rules[name];
       forget();
     });
-    input.addEventListener("keydown", (event) => event.key === "Enter" && byId("reoptimise").click());
+    input.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter") return;
+      event.preventDefault();
+      byId("reoptimise").click();
+    });
     return element("label", { class: "field" }, element("strong", {}, heading), input, doc);
   }
 
@@ -97,10 +105,8 @@
   });
   onPress("reset", () => {
     lines.locks.clear();
-    for (const input of document.querySelectorAll(".rules input")) {
-      input.value = input.defaultValue;
-      delete rules[input.name];
-    }
+    document.querySelector(".rules").reset();
+    for (const name of Object.keys(rules)) delete rules[name];
     forget();
     lines.show();
   });

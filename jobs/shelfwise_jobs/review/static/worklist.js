@@ -10,6 +10,7 @@
       j: () => links[at + 1]?.focus(),
       k: () => links[at - 1]?.focus(),
       x: () => boxes[at]?.click(),
+      n: () => byId("note")?.focus(),
       "/": () => document.querySelector("[name=search]").focus(),
     }[event.key];
     if (!shortcut) return;
