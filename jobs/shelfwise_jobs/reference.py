@@ -19,6 +19,7 @@ from shelfwise_jobs.runtime.contracts import Column, Table
 from shelfwise_jobs.runtime.formats import LEDGER, QUARANTINE, VALIDATION, drift_table
 from shelfwise_jobs.runtime.job import BACKTEST
 from shelfwise_jobs.runtime.settings import Settings
+from shelfwise_jobs.runtime.workings import WORKINGS
 
 _GENERATED = "`make docs` writes this page from the code."
 
@@ -40,7 +41,7 @@ def _tables() -> Iterator[str]:
             yield from _table(table, "model")
     yield "\n## Every job"
     yield "\n`fit_status` is like `status`, for the fit stage. Both start with the columns that name a partition."
-    for table in (status_table([]), VALIDATION, QUARANTINE, BACKTEST, drift_table([]), LEDGER):
+    for table in (status_table([]), VALIDATION, QUARANTINE, BACKTEST, WORKINGS, drift_table([]), LEDGER):
         yield from _table(table, "output")
     yield "\n## Reviews"
     for table in (REVIEWS, APPROVED_TABLE):

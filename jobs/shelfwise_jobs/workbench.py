@@ -8,7 +8,6 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow.dataset as ds
 
@@ -65,11 +64,13 @@ class Workbench:
         """The recommendation with `changes`. `elsewhere` is other units' overrides, which may share its limits."""
         return self._valued(self._changed(self.lines, self._locks(changes)), rules, elsewhere)
 
-    def reoptimise(self, changes: Changes, rules: Mapping[str, Any] | None = None) -> Valued:
+    def reoptimise(
+        self, changes: Changes, rules: Mapping[str, Any] | None = None, elsewhere: pd.DataFrame | None = None
+    ) -> Valued:
         """The best decisions with `changes` locked. Raises Infeasible if the rules then clash."""
-        outcome = self._desk.redo(self._with(rules), self._partition(None), self._locks(changes))
+        outcome = self._desk.redo(self._with(rules), self._partition(elsewhere), self._locks(changes))
         decided = outcome.tables[self._job.headline.name].assign(**self._key)
-        valued = self._valued(self._changed(self.lines, decided), rules, None)
+        valued = self._valued(self._changed(self.lines, decided), rules, elsewhere)
         redone = {name: rows for name, rows in outcome.tables.items() if name in self._desk.pictured}
         blocks = self._desk.pictures(self._pictured | redone | {self._job.headline.name: valued.lines})
         return Valued(valued.lines, valued.broken, blocks, outcome.reason)
@@ -96,25 +97,24 @@ class Workbench:
 
     def _locks(self, changes: Changes) -> pd.DataFrame:
         decision = self._desk.decision
-        rows = {
-            tuple(map(str, key)): row for row, key in enumerate(self.lines[self._row_key].to_numpy(object))
-        }
-        wanted: dict[int, float] = {}
+        known = {tuple(map(str, key)): tuple(key) for key in self.lines[self._row_key].to_numpy(object)}
+        digits, least, form = (2, 0.01, "above zero, to the cent") if decision == "price" else (0, 0, "whole")
+        wanted = {}
         for change in changes:
-            key = tuple(str({**self._key, **change}.get(column)) for column in self._row_key)
-            if key not in rows:
+            named = {**self._key, **change}
+            key = tuple(str(named.get(column)) for column in self._row_key)
+            foreign = any(str(named[column]) != value for column, value in self._key.items())
+            if foreign or (key not in known and self._desk.new_row is None):
                 raise InputError(f"{' / '.join(key)} is not among these decisions.")
             value = float(pd.to_numeric(pd.Series([change.get(decision)]), errors="coerce").iloc[0])
-            digits, least, form = (
-                (2, 0.01, "above zero, to the cent") if decision == "price" else (0, 0, "a whole number")
-            )
             if not (least <= value < 1e12 and abs(round(value, digits) - value) < 1e-9):
                 raise InputError(
                     f'{" / ".join(key)}: the {decision} "{change.get(decision)}" should be {form}.'
                 )
-            wanted[rows[key]] = value
-        values = np.array(list(wanted.values())).astype(self.lines[decision].dtype)
-        return self.lines.iloc[list(wanted)].assign(**{decision: values})
+            wanted[known.get(key, key)] = value
+        columns = [*self._row_key, decision]
+        locks = pd.DataFrame([(*key, value) for key, value in wanted.items()], columns=columns)
+        return locks.astype(self.lines[columns].dtypes)
 
     def _changed(self, lines: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
         """A change may add a row, as when a store is to carry a product that the plan left out."""
@@ -122,11 +122,11 @@ class Workbench:
         rows = lines.set_index(self._row_key)
         added = changes[~changes.index.isin(rows.index) & (changes[decision] > 0)]
         if len(added):
-            blank = {name: 0 for name in rows if name.startswith("current_")}
-            stamps = {name: lines[name].iloc[0] for name in ("run_id", "as_of", "arm", "cluster_id")}
-            rows = pd.concat(
-                [rows, added[added.columns.intersection(rows.columns)].assign(**blank, **stamps)]
+            filled = {name: 0 for name in rows if name.startswith("current_")} | dict(
+                self._desk.new_row or {}
             )
+            filled |= {name: lines[name].iloc[0] for name in ("run_id", "as_of", "arm", "cluster_id")}
+            rows = pd.concat([rows, added[[decision]].assign(**filled)])
         values = changes[decision].reindex(rows.index).fillna(rows[decision]).astype(lines[decision].dtype)
         return rows.assign(**{decision: values}).reset_index()[lines.columns]
 

@@ -17,6 +17,8 @@ from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.desk import Desk, Valuation
 from shelfwise_jobs.runtime.report import Block
 
+_INTRODUCED = {"action": "introduce", "reason": "Introduced in review.", "recommended_units": 0}
+
 
 def _room(partition: Partition) -> pd.DataFrame:
     supply, taken = partition["supply"], partition["elsewhere"].groupby("product_id")["units"].sum()
@@ -27,9 +29,9 @@ def _room(partition: Partition) -> pd.DataFrame:
 
 def _value(settings: AssortmentSettings, partition: Partition, lines: pd.DataFrame) -> Valuation:
     store = build_store(settings, partition)
-    if not lines["product_id"].isin(store.problem.product_ids).all():
+    for product in sorted(set(lines["product_id"]) - set(store.problem.product_ids)):
         raise InputError(
-            "This store's categories were planned by different runs. Run the whole store to change it."
+            f"The store's latest run did not cover product {product}. Check it, or run the whole store."
         )
     units = (
         lines.set_index("product_id")["units"]
@@ -75,12 +77,21 @@ def _redo(settings: AssortmentSettings, partition: Partition, locks: pd.DataFram
         replace(store.problem, categories=categories, budgets=budgets, quota=quota), partition.seed
     )
     units = store.lines["product_id"].map(locked).fillna(pd.Series(plan.units)).astype(np.int64)
-    introduced = {"action": "introduce", "reason": "Introduced in review.", "recommended_units": 0}
-    return Outcome({"allocation": store.lines.assign(units=units, **introduced)})
+    return Outcome({"allocation": store.lines.assign(units=units)})
 
 
 def _pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
     return [store_grid(tables["allocation"])]
 
 
-DESK = Desk(("store_id",), "units", "revenue", ("allocation",), _pictures, _value, _redo, shared_limits=True)
+DESK = Desk(
+    ("store_id",),
+    "units",
+    "revenue",
+    ("allocation",),
+    _pictures,
+    _value,
+    _redo,
+    shared_limits=True,
+    new_row=_INTRODUCED,
+)

@@ -42,7 +42,7 @@ def what_if() -> dict[str, Any]:
     answer: dict[str, Any] = {"yours": _valued(bench.revalue(asked.changes, asked.rules, unit.elsewhere))}
     if asked.optimise:
         try:
-            answer["best"] = _valued(bench.reoptimise(asked.changes, asked.rules))
+            answer["best"] = _valued(bench.reoptimise(asked.changes, asked.rules, unit.elsewhere))
         except (Infeasible, TooLittleEvidence) as reason:
             answer["refusal"] = str(reason)
     return answer

@@ -1,7 +1,6 @@
 """The pages, and the files that they link to."""
 
 import json
-import re
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Any
 from urllib.parse import urlencode
 
 from flask import Blueprint, Response, abort, current_app, render_template, request, send_file
-from pyarrow.fs import FileSystem
 
 from shelfwise_jobs.approvals import STATES
 from shelfwise_jobs.registry import JOBS, find_job
@@ -18,6 +16,7 @@ from shelfwise_jobs.review.forms import Address, Filters, Paging, parsed
 from shelfwise_jobs.runtime.export import write_file
 from shelfwise_jobs.runtime.report.charts import COLOURS
 from shelfwise_jobs.runtime.report.formats import heading
+from shelfwise_jobs.runtime.storage import read_text
 
 pages = Blueprint("pages", __name__)
 _PAGE_SIZE = 50
@@ -96,10 +95,8 @@ def report(run_id: str) -> Response:
     path = store().boards.ledger().set_index("run_id")["report"].get(run_id)
     if not path:
         abort(404, "This run has no report.")
-    system, place = FileSystem.from_uri(re.sub(r"^s3[an]:", "s3:", f"{root}/{path}"))
     try:
-        with system.open_input_stream(place) as stream:
-            page = stream.read()
+        page = read_text(f"{root}/{path}")
     except FileNotFoundError:
         abort(404, "This run's report is no longer kept.")
     # A report carries its own policy. The sandbox keeps a stored file away from the reviewer's session.

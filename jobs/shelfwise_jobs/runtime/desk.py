@@ -1,6 +1,6 @@
 """What a decision job declares so that a merchant can review it, with no engine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +30,7 @@ class Desk:
     value: Callable[[Any, Partition, pd.DataFrame], Valuation]
     redo: Callable[[Any, Partition, pd.DataFrame], Outcome]
     shared_limits: bool = False  # if so, the inputs include `elsewhere`: the other units' keys and decisions
+    new_row: Mapping[str, Any] | None = None  # where a merchant may add a row, what `value` does not fill in
 
 
 def require_model(partition: Partition) -> None:

@@ -27,6 +27,12 @@ def write_text(place: str, text: str) -> None:
         stream.write(text.encode())
 
 
+def read_text(place: str) -> str:
+    system, path = _open(place)
+    with system.open_input_stream(path) as stream:
+        return bytes(stream.read()).decode()
+
+
 def remove_folder(place: str) -> None:
     system, path = _open(place)
     if system.get_file_info(path).type != fs.FileType.NotFound:
