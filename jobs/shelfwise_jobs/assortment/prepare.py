@@ -26,8 +26,6 @@ class History:
 def history(run: Run[AssortmentSettings]) -> History:
     since = F.datediff(F.lit(run.as_of), "date") <= 7 * run.settings.model.history_weeks
     lines = run.keep(net_lines(run["transactions"].where(since), run["products"], run.as_of))
-    if returns := totals(lines, returns=F.count(F.when(F.col("units") < 0, 1)))["returns"]:
-        run.note(f"transactions: {returns:,} returns lower their products' units, and count as no visit.")
     visits = run.keep(count_visits(lines))
     bought = run.keep(_planned(run, purchases(lines)))
     return History(lines, visits, bought, run.keep(_offers(run, bought, visits)))

@@ -6,8 +6,8 @@ from pyspark.sql import functions as F
 from shelfwise.assortment.choice.fit import ChoiceSettings
 from shelfwise.assortment.rules import AllocationRules
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.vetting import require_costs, require_known
 
 
@@ -22,7 +22,7 @@ class ModelSettings(ChoiceSettings):
     """The last weeks, which the backtest forecasts."""
 
 
-class AssortmentSettings(Settings):
+class AssortmentSettings(DatedSettings):
     model: ModelSettings = ModelSettings()
     rules: AllocationRules = AllocationRules()
 

@@ -1,16 +1,27 @@
 """The clearance job's configuration."""
 
+from pyspark.sql import functions as F
+
 from shelfwise.clearance.demand.settings import DemandSettings
 from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.vetting import require_known
 
+MOST_LADDER_PRICES = 1_000
 
-class ClearanceSettings(Settings):
+
+class ClearanceSettings(DatedSettings):
     model: DemandSettings = DemandSettings()
     rules: MarkdownRules = MarkdownRules()
 
 
 def vet(run: Run[ClearanceSettings]) -> None:
     require_known(run, "locked_prices", "articles", "article_id")
+    ladders = run["ladder"].groupBy("country", "product_group").agg(F.count_distinct("price").alias("prices"))
+    for row in ladders.where(F.col("prices") > MOST_LADDER_PRICES).take(1):
+        raise InputError(
+            f"ladder: {row.country} has a ladder of {row.prices:,} prices, and the limit is "
+            f"{MOST_LADDER_PRICES:,}. List only the price points that a markdown may use."
+        )

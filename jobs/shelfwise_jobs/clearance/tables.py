@@ -2,6 +2,7 @@
 
 from shelfwise.clearance.demand.model import TABLES
 from shelfwise_jobs.runtime.contracts import Column, Reference, RowRule, Table, working_table
+from shelfwise_jobs.runtime.oddities import negative_stock, returns, zero_prices
 
 _COUNTRY = Column("country", "text", "The country, or any market with its own prices.")
 _GROUP = Column("product_group", "text", "Articles that are priced together.")
@@ -25,7 +26,14 @@ CALENDAR = Table(
         Column("salvage_price", "money", "What a leftover unit fetches; negative if it costs to be rid of."),
     ),
     key=("country", "season"),
-    rules=(RowRule("ends_on >= starts_on", "ends_on", "that are before starts_on"),),
+    rules=(
+        RowRule("ends_on >= starts_on", "ends_on", "that are before starts_on"),
+        RowRule(
+            "datediff(ends_on, starts_on) <= 366",
+            "ends_on",
+            "that are over the limit of 366 days after starts_on",
+        ),
+    ),
 )
 ARTICLES = Table(
     "articles",
@@ -51,6 +59,7 @@ DAILY = Table(
     key=("country", "store_id", "article_id", "size", "date"),
     references=_KNOWN_ARTICLE,
     observed_on="date",
+    oddities=(returns(), negative_stock(), zero_prices("the price counts as unknown")),
 )
 LADDER = Table(
     "ladder",
@@ -70,6 +79,7 @@ STOCK = Table(
     "All stock at the as-of date. Without it, that is the last opening stock less that day's sales.",
     (_COUNTRY, _STORE, _ARTICLE, _SIZE, Column("on_hand", "integer", "Negative counts as none.")),
     key=("country", "store_id", "article_id", "size"),
+    oddities=(negative_stock(),),
     optional=True,
     references=_KNOWN_ARTICLE,
 )

@@ -2,12 +2,12 @@
 
 from shelfwise.launch.demand.settings import DemandSettings
 from shelfwise.launch.pricing.rules import PriceRules
+from shelfwise_jobs.runtime.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.vetting import require_costs, require_known
 
 
-class LaunchSettings(Settings):
+class LaunchSettings(DatedSettings):
     model: DemandSettings = DemandSettings()
     rules: PriceRules = PriceRules()
 

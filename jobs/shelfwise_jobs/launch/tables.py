@@ -2,6 +2,7 @@
 
 from shelfwise.launch.demand.model import TABLES
 from shelfwise_jobs.runtime.contracts import Column, Reference, RowRule, Table, working_table
+from shelfwise_jobs.runtime.oddities import negative_stock, returns
 
 _EVENT = Column("event_id", "text", "The event.")
 _STYLE = Column("style_id", "text", "The style, in all its sizes.")
@@ -20,7 +21,14 @@ EVENTS = Table(
         Column("event_type", "text", "Any grouping of events.", optional=True),
     ),
     key=("event_id",),
-    rules=(RowRule("ends_at > starts_at", "ends_at", "that are not after starts_at"),),
+    rules=(
+        RowRule("ends_at > starts_at", "ends_at", "that are not after starts_at"),
+        RowRule(
+            "datediff(to_date(ends_at), to_date(starts_at)) <= 366",
+            "ends_at",
+            "that are over the limit of 366 days after starts_at",
+        ),
+    ),
 )
 STYLES = Table(
     "styles",
@@ -54,8 +62,9 @@ OFFERS = Table(
 STOCK = Table(
     "stock",
     "What each event starts with.",
-    (_EVENT, _STYLE, _SIZE, Column("units", "integer", "At the start.", at_least=0)),
+    (_EVENT, _STYLE, _SIZE, Column("units", "integer", "At the start. Negative counts as none.")),
     key=(*_OFFER, "size"),
+    oddities=(negative_stock("units"),),
     references=(Reference("offers", _OFFER),),
 )
 SALES = Table(
@@ -71,6 +80,7 @@ SALES = Table(
     may_be_empty=True,
     references=(Reference("stock", (*_OFFER, "size")),),
     observed_on="sold_at",
+    oddities=(returns(),),
 )
 INPUTS = (EVENTS, STYLES, OFFERS, STOCK, SALES)
 

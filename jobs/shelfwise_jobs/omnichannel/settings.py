@@ -11,8 +11,8 @@ from shelfwise.omnichannel.demand.fit import DemandSettings
 from shelfwise.omnichannel.pricing.rules import ChannelRules
 from shelfwise.omnichannel.zones import ZoneSettings
 from shelfwise_jobs.runtime.configuration import suggestion
+from shelfwise_jobs.runtime.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.settings import Settings
 
 _NAMING = {
     "channel": ("channel", "other", "channels", "fixed_channels", "zoned_channels"),
@@ -20,7 +20,7 @@ _NAMING = {
 }
 
 
-class OmnichannelSettings(Settings):
+class OmnichannelSettings(DatedSettings):
     zones: ZoneSettings = ZoneSettings()
     model: DemandSettings = DemandSettings()
     rules: ChannelRules = ChannelRules()

@@ -1,7 +1,9 @@
 """The checks that follow from a contract, and finding the rows that fail them."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
@@ -9,6 +11,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.runtime.contracts import Table
 
 FAULTS = "_faults"  # the numbers of the checks that a row fails, joined by commas
+_REPEATS = "repeats"
 _UNREADABLE = {
     "integer": "whole numbers",
     "number": "numbers",
@@ -50,15 +53,37 @@ def flag_rows(
     return frame.select(*(f"`{name}`" for name in columns), F.concat_ws(",", *numbers).alias(FAULTS)), checks
 
 
-def count_faults(flagged: DataFrame, table: Table) -> tuple[dict[str, int], bool]:
-    """Rows by their FAULTS value, and whether any key may be repeated."""
-    counts = flagged.groupBy(FAULTS).count()
-    if table.key:
-        # Grouping by a hash moves eight bytes a row; a collision only costs a closer look.
-        hashes = flagged.groupBy(F.xxhash64(*table.key)).count().where("count > 1").limit(1)
-        counts = counts.unionByName(hashes.select(F.lit("key").alias(FAULTS), "count"))
-    found = {row[FAULTS]: row["count"] for row in counts.collect()}
-    return found, found.pop("key", None) is not None
+@dataclass(frozen=True)
+class Tally:
+    """What one query finds out about a table."""
+
+    faults: Counter[str]  # rows by their FAULTS value
+    oddities: list[int]  # good rows with each of the table's oddities
+    days: set[date]  # on which good rows were observed
+    repeats: int  # rows that repeat an earlier key or, in a table of sales lines, a whole line
+
+
+def tally_rows(flagged: DataFrame, table: Table) -> Tally:
+    bits = (F.when(F.expr(odd.when), 1 << n).otherwise(0) for n, odd in enumerate(table.oddities))
+    no_day = F.lit(None).cast("date")
+    day = F.to_date(table.observed_on) if table.observed_on else no_day
+    marked = flagged.select(FAULTS, sum(bits, F.lit(0)).alias("odd"), day.alias("day"))
+    counts = marked.groupBy(FAULTS, "odd", "day").count()
+    if identity := table.key or (table.names if table.oddities else ()):
+        # Grouping by a hash moves eight bytes a row; a collision of keys only costs a closer look.
+        hashes = flagged.groupBy(F.xxhash64(*(f"`{name}`" for name in identity))).count().where("count > 1")
+        extra = hashes.agg(F.coalesce(F.sum(F.col("count") - 1), F.lit(0)).alias("count"))
+        counts = counts.unionByName(
+            extra.select(F.lit(_REPEATS).alias(FAULTS), F.lit(0).alias("odd"), no_day.alias("day"), "count")
+        )
+    groups = counts.collect()
+    faults: Counter[str] = Counter()
+    for group in groups:
+        faults[group[FAULTS]] += group["count"]
+    repeats = faults.pop(_REPEATS, 0)
+    good = [group for group in groups if not group[FAULTS]]
+    oddities = [sum(g["count"] for g in good if g["odd"] >> n & 1) for n in range(len(table.oddities))]
+    return Tally(faults, oddities, {group["day"] for group in good} - {None}, repeats)
 
 
 def flag_repeats(flagged: DataFrame, table: Table, number: int) -> DataFrame:

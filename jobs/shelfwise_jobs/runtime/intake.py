@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.configuration import suggestion
 from shelfwise_jobs.runtime.frames import empty
+from shelfwise_jobs.runtime.freshness import date_notes
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.reading import read_table
 from shelfwise_jobs.runtime.run import Run
@@ -59,6 +60,13 @@ def take_in(run: Run[Any], job: Job, folder: str | None, given: Mapping[str, Any
         parents[table.name] = verdict.good() if verdict.passed else verdict.flagged
         for note in loaded.notes:
             run.note(note if note.startswith(loaded.label) else f"{loaded.label}: {note}")
+        try:
+            for note in date_notes(loaded.label, verdict.days, run.as_of, run.settings):
+                run.note(note)
+        except InputError as error:
+            intake.complaints.append(str(error))
+        for note in verdict.treated:
+            run.note(f"{loaded.label}: {note}")
         if not verdict.passed:
             intake.complaints += verdict.complaints(loaded.label, loaded.locate)
         elif verdict.rows == verdict.bad_rows and not (table.optional or table.may_be_empty):

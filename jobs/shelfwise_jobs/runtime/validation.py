@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.checks import FAULTS, Check, count_faults, fails, flag_repeats, flag_rows
-from shelfwise_jobs.runtime.contracts import Table
+from shelfwise_jobs.runtime.checks import FAULTS, Check, Tally, fails, flag_repeats, flag_rows, tally_rows
+from shelfwise_jobs.runtime.contracts import SQL_TYPES, Table
 from shelfwise_jobs.runtime.expectations import judge
 from shelfwise_jobs.runtime.formats import VALIDATION
 
@@ -25,7 +26,9 @@ class Verdict:
     checks: list[Check]
     rows: int
     bad_rows: int
-    results: pd.DataFrame  # rows of VALIDATION: one for each of `checks`, then one for them all
+    results: pd.DataFrame  # rows of VALIDATION: one for each of `checks`, one for them all, then the oddities
+    treated: list[str]  # a sentence on each oddity that was found
+    days: set[date]  # on which good rows were observed
 
     @property
     def passed(self) -> bool:
@@ -33,7 +36,12 @@ class Verdict:
 
     def good(self) -> DataFrame:
         rows = self.flagged.where(F.col(FAULTS) == "") if self.bad_rows else self.flagged
-        return rows.select(*(f"`{name}`" for name in self.table.names))
+        values = {name: F.col(f"`{name}`") for name in self.table.names}
+        for odd in self.table.oddities:
+            if odd.becomes is not None:
+                treated = F.expr(odd.becomes).cast(SQL_TYPES[self.table[odd.column].kind])
+                values[odd.column] = F.when(F.expr(odd.when), treated).otherwise(values[odd.column])
+        return rows.select(*(value.alias(name) for name, value in values.items()))
 
     def quarantined(self) -> DataFrame:
         reasons = [F.when(fails(number), _describe(check)) for number, check in enumerate(self.checks)]
@@ -86,10 +94,11 @@ def validate(
     """Check `frame`, whose references point into `parents`. `keep` stores it, flags and all, on the way."""
     flagged, checks = flag_rows(frame, table, parents)
     flagged = keep(flagged)
-    counts, repeats = count_faults(flagged, table)
-    if repeats:
+    tally = tally_rows(flagged, table)
+    if table.key and tally.repeats:
         flagged = keep(flag_repeats(flagged, table, len(checks) - 1))
-        counts, _ = count_faults(flagged, table)
+        tally = tally_rows(flagged, table)
+    counts = tally.faults
     rows = sum(counts.values())
     bad = [sum(n for faults, n in counts.items() if str(i) in faults.split(",")) for i in range(len(checks))]
     bad.append(rows - counts.get("", 0))
@@ -106,7 +115,22 @@ def validate(
     results = [
         (table.name, *name, rows, n, *result) for name, n, result in zip(named, bad, judged, strict=True)
     ]
-    return Verdict(table, flagged, checks, rows, bad[-1], pd.DataFrame(results, columns=VALIDATION.names))
+    found = _oddities(table, tally)
+    results += [(table.name, column, f"rows with {what}", rows, n, True, "{}") for column, what, n in found]
+    treated = [f"{n:,} {'row' if n == 1 else 'rows'} with {what}." for _, what, n in found]
+    report = pd.DataFrame(results, columns=VALIDATION.names)
+    return Verdict(table, flagged, checks, rows, bad[-1], report, treated, tally.days)
+
+
+def _oddities(table: Table, tally: Tally) -> list[tuple[str, str, int]]:
+    """The column, the words and the count of each oddity that some row has."""
+    found = [
+        (odd.column, f"{odd.what}: {odd.treatment}", count)
+        for odd, count in zip(table.oddities, tally.oddities, strict=True)
+    ]
+    if not table.key:
+        found.append(("every column", "the same values as another: counted as separate sales", tally.repeats))
+    return [oddity for oddity in found if oddity[2]]
 
 
 def _describe(check: Check) -> str:

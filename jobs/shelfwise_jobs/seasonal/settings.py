@@ -6,17 +6,24 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise.seasonal.learning.settings import LearningSettings
 from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise_jobs.runtime.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.vetting import rule_values
 
+MOST_LADDER_PRICES = 1_000
 
-class SeasonalSettings(Settings):
+
+class SeasonalSettings(DatedSettings):
     model: LearningSettings = LearningSettings()
     rules: SeasonRules = SeasonRules()
 
 
 def vet(run: Run[SeasonalSettings]) -> None:
+    for name in ("ladder_shares", "ladder_prices"):
+        if (steps_given := max(map(len, rule_values(run, name)), default=0)) > MOST_LADDER_PRICES:
+            raise InputError(
+                f"rules.{name} has {steps_given:,} steps, and the limit is {MOST_LADDER_PRICES:,}. Shorten it."
+            )
     if "location_id" in run.scope.values and any(rule_values(run, "one_price")):
         raise InputError("--only location_id would break rules.one_price. Select by item_id or category.")
     for row in run["items"].where(F.isnull("on_hand") & (F.col("ends_on") >= run.as_of)).take(1):

@@ -2,6 +2,7 @@
 
 from shelfwise.seasonal.learning.model import TABLES
 from shelfwise_jobs.runtime.contracts import Column, Reference, RowRule, Table, working_table
+from shelfwise_jobs.runtime.oddities import negative_stock, returns, zero_prices
 
 _ITEM = Column("item_id", "text", "The item, in one season.")
 _LOCATION = Column("location_id", "text", "The store, or any place with its own stock.")
@@ -28,7 +29,15 @@ ITEMS = Table(
         ),
     ),
     key=_PAIR,
-    rules=(RowRule("ends_on >= starts_on", "ends_on", "that are before starts_on"),),
+    oddities=(negative_stock(),),
+    rules=(
+        RowRule("ends_on >= starts_on", "ends_on", "that are before starts_on"),
+        RowRule(
+            "datediff(ends_on, starts_on) <= 1096",
+            "ends_on",
+            "that are over the limit of 1,096 days after starts_on",
+        ),
+    ),
 )
 HISTORY = Table(
     "history",
@@ -45,6 +54,7 @@ HISTORY = Table(
     may_be_empty=True,
     references=_KNOWN_PAIR,
     observed_on="period_starts_on",
+    oddities=(returns("the period counts as selling nothing"), negative_stock(), zero_prices("left out")),
 )
 TRAFFIC = Table(
     "traffic",
