@@ -110,3 +110,19 @@ def _export_approved(
     for state in ("pending", "stale", "rejected"):
         if count := store.worklist(job, state, as_of=day, size=1)["total"]:
             print(f"Left out: {count:,} {state}")
+
+
+def maintain(
+    warehouse: o.Warehouse,
+    keep_days: Annotated[
+        int | None, Option(min=0, help="Drop dates this long before each job's latest.")
+    ] = None,
+    vacuum_hours: Annotated[
+        int, Option(min=0, help="Delete replaced files this old. Outlast any run or query.")
+    ] = 168,
+) -> None:
+    """Drop old dates, merge small files and delete unused ones."""
+    from shelfwise_jobs import upkeep
+
+    for line in upkeep.maintain(warehouse, keep_days, vacuum_hours):
+        print(line)

@@ -30,6 +30,7 @@ LEDGER = Table(
         Column("format_version", "integer", "The version of the stored format."),
         Column("configuration", "text", "Every setting, as JSON."),
         Column("input_versions", "text", "Each input's Delta version, or its size and time, as JSON."),
+        Column("input_rows", "text", "Each input's good rows, as JSON.", blanks=True),
         Column("timings", "text", "Seconds by stage, as JSON.", blanks=True),
         Column("partitions", "text", "Partitions by stage and status, as JSON.", blanks=True),
         Column("figures", "text", "The report's headline figures, as JSON.", blanks=True),

@@ -15,6 +15,7 @@ from shelfwise.errors import InputError, RuleBroken, ShelfwiseError
 from shelfwise_jobs.runtime.bucket import STATUSES, status_table
 from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
 from shelfwise_jobs.runtime.frames import conform, empty, to_engine
+from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
 from shelfwise_jobs.runtime.intake import Intake, check_names, take_in
 from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage
 from shelfwise_jobs.runtime.ledger import recorded
@@ -69,6 +70,8 @@ def execute(run: Run[Any], request: Request, stage: str) -> RunResult:
     job, warehouse = request.job, run.warehouse
     assert warehouse is not None
     intake = admit(run, request)
+    rows = {verdict.table.name: verdict.rows - verdict.bad_rows for verdict in intake.verdicts}
+    guard_input(run, job, rows)
     models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
     with recorded(run, stage, intake.versions) as entry:
         verdicts = list(intake.verdicts)
@@ -79,6 +82,7 @@ def execute(run: Run[Any], request: Request, stage: str) -> RunResult:
             models = fitted = _compute(run, "fit", job.fit, {}, verdicts, counts)
         if stage != "fit":
             decided = _compute(run, "optimize", job.optimize, models, verdicts, counts)
+            guard_decisions(run, job, decided[job.headline.name])
         with run.console.stage("publish"), warehouse.locked():
             rerun = entry.has_company()
             if job.fit and fitted:
@@ -98,6 +102,7 @@ def execute(run: Run[Any], request: Request, stage: str) -> RunResult:
         )
         entry.close(
             "partial" if result.exit_code else "done",
+            input_rows=json.dumps(rows),
             partitions=json.dumps(counts),
             figures=json.dumps([asdict(figure) for figure in figures]),
             report=report,

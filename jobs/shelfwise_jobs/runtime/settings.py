@@ -62,6 +62,17 @@ class AutoApprove(Parameters):
         return self.max_change is not None or self.max_stake is not None
 
 
+class GuardSettings(Parameters):
+    """Limits beyond which a run is taken to be wrong, and publishes nothing. Scenarios are not guarded."""
+
+    max_changed_share: float | None = Field(None, ge=0, le=1)
+    """The largest share of a run's decisions that may differ from today's."""
+    max_change: float | None = Field(None, ge=0)
+    """The largest change of any price, or of a store's total units, as a share of today's."""
+    max_input_drop: float | None = Field(0.5, ge=0, le=1)
+    """The largest share of its rows that a history table may have lost since the last run."""
+
+
 class Override(Parameters):
     """Rules for some partitions. Where several overrides match, the later one wins."""
 
@@ -89,6 +100,7 @@ class Settings(Parameters):
     engine: EngineSettings = EngineSettings()
     inputs: dict[str, Source] = {}
     validation: ValidationSettings = ValidationSettings()
+    guard: GuardSettings = GuardSettings()
     auto_approve: AutoApprove = AutoApprove()
     overrides: list[Override] = []
 

@@ -33,6 +33,18 @@ def read_text(place: str) -> str:
         return bytes(stream.read()).decode()
 
 
+def folders(place: str) -> list[str]:
+    system, path = _open(place)
+    entries = system.get_file_info(fs.FileSelector(path, allow_not_found=True))
+    return sorted(entry.base_name for entry in entries if entry.type == fs.FileType.Directory)
+
+
+def remove_file(place: str) -> None:
+    system, path = _open(place)
+    if system.get_file_info(path).is_file:
+        system.delete_file(path)
+
+
 def remove_folder(place: str) -> None:
     system, path = _open(place)
     if system.get_file_info(path).type != fs.FileType.NotFound:
