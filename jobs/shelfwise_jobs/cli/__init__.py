@@ -1,6 +1,8 @@
 """The `shelfwise` command. Commands import what they need when they run, so that it starts at once."""
 
+import errno
 import os
+import signal
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -10,12 +12,17 @@ import typer
 from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.cli import experiments, jobs, review, samples, warehouse
 
+_DISK_FULL = (
+    "The disk is full. The warehouse still holds the last complete decisions. Free some space where the "
+    "warehouse and the temporary folder (or engine.scratch) are, and run again."
+)
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     *(samples.demo, samples.example, samples.simulate),
     *(jobs.validate, jobs.run, jobs.backtest),
     *(experiments.experiment, experiments.outcomes),
-    *(warehouse.runs, warehouse.report, warehouse.export),
+    *(warehouse.runs, warehouse.report, warehouse.export, warehouse.maintain),
     review.review,
 ):
     app.command()(command)
@@ -37,15 +44,30 @@ def _about(
     """
 
 
+def _disk_is_full(error: BaseException | None) -> bool:
+    """Engines pass the system's error on as text."""
+    if error is None:
+        return False
+    signs = (os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT), "not enough space on the disk")
+    return any(sign in str(error) for sign in signs) or _disk_is_full(error.__cause__)
+
+
 def main() -> None:
+    # Unwinding, where the default is to die on the spot, removes the scratch folder and stops the engine.
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app()
     except Exception as error:
         if os.environ.get("SHELFWISE_DEBUG"):
             raise
         message = str(error)
+        if _disk_is_full(error):
+            print(_DISK_FULL, file=sys.stderr)
+            sys.exit(1)
         if not isinstance(error, ShelfwiseError):
             cause = "\n".join(message.strip().splitlines()[:6])[:1500]
             message = f"Failed: {type(error).__name__}: {cause}\nSet SHELFWISE_DEBUG=1 to see the traceback."
         print(message, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -9,9 +9,10 @@ import os
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -21,12 +22,14 @@ from threadpoolctl import threadpool_limits
 
 from shelfwise.errors import Infeasible, RuleBroken, ShelfwiseError, TooLittleEvidence
 from shelfwise_jobs.runtime.contracts import ARROW_TYPES, SQL_TYPES, Column, Table
+from shelfwise_jobs.runtime.isolation import Crash, crew
 from shelfwise_jobs.runtime.workings import WORKINGS, pack, part_of
 
 BUCKET, TAG = "_bucket", "_table"
 Status = Literal["solved", "held", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
 Built = TypeVar("Built")
+_Ending = tuple[tuple[Status, str | None, float | None, float], list[pa.Table]]  # status row, results
 _ARROW = {SQL_TYPES[kind]: arrow for kind, arrow in ARROW_TYPES.items()}
 
 
@@ -119,6 +122,8 @@ class Worker:
     seed: int
     as_of: date
     ticks: str | None  # a file that grows by a byte a partition, where the driver shares the tasks' disk
+    stage: str  # unique to this attempt at this stage
+    processes: int  # how many worker processes the tasks share; with 0, a task works its partitions itself
 
     def finished(self) -> int:
         return os.path.getsize(self.ticks) if self.ticks and os.path.exists(self.ticks) else 0
@@ -127,21 +132,18 @@ class Worker:
         inputs = {name: _Groups(self._unstack(rows, name), self.keys) for name in self.arriving.types}
         results: list[pa.Table] = []
         statuses = []
-        shared: dict[Any, Any] = {}
-        with threadpool_limits(1):
-            for values in next(iter(inputs.values())).spans:
-                key = dict(zip(self.keys, values, strict=True))
-                tables = {name: groups.rows(key) for name, groups in inputs.items()}
-                started = time.perf_counter()
-                outcome, stacked = self._attempt(
-                    Partition(key, partition_seed(self.seed, values), self.as_of, tables, shared)
-                )
-                results += stacked
-                seconds = time.perf_counter() - started
-                statuses.append((*values, outcome.status, outcome.reason or None, outcome.gap, seconds))
-                if self.ticks:
-                    with open(self.ticks, "ab") as ticks:
-                        ticks.write(b".")
+        partitions = list(next(iter(inputs.values())).spans)
+        task = partial(self._work_from, inputs)
+        endings = (
+            crew(self.processes).results(self.stage, task, len(partitions)) if self.processes else task(0)
+        )
+        for values, ending in zip(partitions, endings, strict=True):
+            status, stacked = _crashed(ending) if isinstance(ending, Crash) else ending
+            results += stacked
+            statuses.append((*values, *status))
+            if self.ticks:
+                with open(self.ticks, "ab") as ticks:
+                    ticks.write(b".")
         results.append(
             self._stack("status", pd.DataFrame(statuses, columns=list(self.leaving.types["status"])), {})
         )
@@ -154,6 +156,19 @@ class Worker:
                 results.append(self._stack(WORKINGS.name, packed, {}))
         nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
         return pa.concat_tables(results).to_pandas(types_mapper=nullable.get)
+
+    def _work_from(self, inputs: Mapping[str, "_Groups"], first: int) -> Iterator[_Ending]:
+        shared: dict[Any, Any] = {}
+        with threadpool_limits(1):
+            for values in list(next(iter(inputs.values())).spans)[first:]:
+                key = dict(zip(self.keys, values, strict=True))
+                tables = {name: groups.rows(key) for name, groups in inputs.items()}
+                started = time.perf_counter()
+                outcome, stacked = self._attempt(
+                    Partition(key, partition_seed(self.seed, values), self.as_of, tables, shared)
+                )
+                seconds = time.perf_counter() - started
+                yield (outcome.status, outcome.reason or None, outcome.gap, seconds), stacked
 
     def _attempt(self, partition: Partition) -> tuple[Outcome, list[pa.Table]]:
         try:
@@ -192,6 +207,11 @@ class Worker:
             else:
                 arrays[slot] = pa.array(rows[sources[slot]], from_pandas=True).cast(_ARROW[kind])
         return pa.table(arrays)
+
+
+def _crashed(crash: Crash) -> _Ending:
+    reason = f"Its process crashed ({crash.cause}): it ran out of memory, or met a fault in native code."
+    return ("failed", reason, None, 0.0), []
 
 
 def insist(broken: Sequence[object]) -> None:

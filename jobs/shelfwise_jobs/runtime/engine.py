@@ -13,10 +13,10 @@ from pathlib import Path
 
 from pyspark.sql import SparkSession
 
+from shelfwise_jobs.runtime.isolation import ONE_THREAD
 from shelfwise_jobs.runtime.jars import SparkUnavailable, cache_folder, delta_jars
 from shelfwise_jobs.runtime.settings import EngineSettings
 
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"  # what pyspark.sql.functions reads to pick its implementation
 _SESSION = {"spark.sql.session.timeZone": "UTC", "spark.sql.ansi.enabled": "true"}
 
@@ -30,6 +30,7 @@ class Engine:
     why: str
     local: bool  # its tasks run on this machine and see its disk
     tasks: int  # how many tasks a partitioned stage is spread over
+    cores: int = 1  # of this machine, that it may use
 
 
 @contextmanager
@@ -61,7 +62,7 @@ def open_engine(settings: EngineSettings, spark: SparkSession | None = None) -> 
             name = "embedded"
         else:
             local = not connect and (_setting(spark, "spark.master") or "").split("[")[0] == "local"
-        yield Engine(spark, name, why, local, settings.tasks or (2 * cores if local else 200))
+        yield Engine(spark, name, why, local, settings.tasks or (2 * cores if local else 200), cores)
 
 
 def _usable_cores() -> int:
@@ -116,7 +117,7 @@ def _local_spark(settings: EngineSettings, cores: int) -> Iterator[SparkSession]
             "spark.sql.execution.arrow.pyspark.enabled": "true",
             "spark.databricks.delta.snapshotPartitions": "1",
             "spark.python.sql.dataFrameDebugging.enabled": "false",
-            **{f"spark.executorEnv.{name}": value for name, value in _ONE_THREAD.items()},
+            **{f"spark.executorEnv.{name}": value for name, value in ONE_THREAD.items()},
             **settings.spark,
         }
         with _engine_log() as log:

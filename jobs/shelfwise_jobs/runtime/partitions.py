@@ -13,9 +13,11 @@ from sklearn.utils import murmurhash3_32
 from shelfwise_jobs.runtime.bucket import BUCKET, TAG, Layout, Outcome, Partition, Worker, status_table
 from shelfwise_jobs.runtime.contracts import SQL_TYPES, Table
 from shelfwise_jobs.runtime.frames import totals
+from shelfwise_jobs.runtime.isolation import crew
 from shelfwise_jobs.runtime.run import Run
 
 _BUCKET_ROWS = 1_000_000  # a task holds one bucket in memory
+_WORKER_DIED = ("exited unexpectedly", "Connection reset", "Broken pipe")  # as Spark words it
 
 
 def by_partition(
@@ -47,15 +49,30 @@ def by_partition(
         lambda a, b: a.unionByName(b),
         (_stack(arriving, name, _address(frame, keys, buckets)) for name, frame in inputs.items()),
     )
-    ticks = (
-        run.scratch.path() + ".progress" if run.engine.local and os.path.isdir(run.scratch.folder) else None
-    )
-    worker = Worker(keys, arriving, leaving, work, run.settings.seed, run.as_of, ticks)
     # An explicit count, because adaptive execution would coalesce these small, CPU-heavy groups into one task.
     grouped = stacked.repartition(count, BUCKET).groupBy(BUCKET)
-    lazy = grouped.applyInPandas(lambda rows: worker(rows), leaving.ddl())
-    with run.console.progress(label, int(size["partitions"]), worker.finished):
-        results = run.keep(lazy)
+
+    def attempt(processes: int) -> DataFrame:
+        stage = run.scratch.path()
+        ticks = stage + ".progress" if run.engine.local and os.path.isdir(run.scratch.folder) else None
+        worker = Worker(keys, arriving, leaving, work, run.settings.seed, run.as_of, ticks, stage, processes)
+        lazy = grouped.applyInPandas(lambda rows: worker(rows), leaving.ddl())
+        try:
+            with run.console.progress(label, int(size["partitions"]), worker.finished):
+                return run.keep(lazy)
+        except BaseException:
+            crew(processes).abandon(stage)
+            raise
+
+    # The embedded engine calls UDFs in the driver's own process; Spark's workers can die and be replaced.
+    embedded = run.engine.name == "embedded"
+    try:
+        results = attempt(run.engine.cores if embedded else 0)
+    except Exception as error:
+        if embedded or not any(sign in str(error) for sign in _WORKER_DIED):
+            raise
+        run.note(f"A worker crashed, so the {label} were worked again in processes of their own.")
+        results = attempt(1)
     return {
         name: results.where(F.col(TAG) == tag).select(
             *(F.col(slot).alias(column) for column, slot in leaving.slots[name].items())

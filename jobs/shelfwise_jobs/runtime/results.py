@@ -11,6 +11,7 @@ from deltalake import DeltaTable
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.formats import LEDGER, refuse_newer
+from shelfwise_jobs.runtime.leftovers import interrupted, switch_of, without_leftovers
 from shelfwise_jobs.runtime.storage import is_remote, location, table_path
 
 
@@ -42,16 +43,21 @@ def decisions(
     only: Mapping[str, Sequence[str]] | None = None,
 ) -> tuple[ds.Scanner, date]:
     """One date's rows of a job's table, by default the latest date's, and that date."""
-    runs = read_ledger(warehouse)
     rows = open_table(warehouse, job, table, scenario)
+    runs = read_ledger(warehouse)  # second, so that it knows every run that has rows
     if rows is None:
         where = f'scenario "{scenario}" of {warehouse}' if scenario else warehouse
         raise InputError(
             f'There is no {job} table "{table}" in {where}. Check the name, or run the job first.'
         )
-    dates = set(pc.unique(rows.to_table(columns=["as_of"])["as_of"]).to_pylist())
-    # A run that found nothing to decide leaves no rows, and must not let older decisions pass for its own.
     own = runs[(runs["job"] == job) & (runs["scenario"].fillna("") == (scenario or ""))]
+    wanted, dates = ds.scalar(True), set[date]()
+    if len(interrupted(own)) and (switch := switch_of(job, table)):
+        wanted, dates = without_leftovers(
+            own, open_table(warehouse, job, switch, scenario), rows.schema.names
+        )
+    dates |= set(pc.unique(rows.to_table(columns=["as_of"], filter=wanted)["as_of"]).to_pylist())
+    # A run that found nothing to decide leaves no rows, and must not let older decisions pass for its own.
     dates |= set(
         own.loc[own["outcome"].isin(["done", "partial"]) & own["stage"].isin(["all", "optimize"]), "as_of"]
     )
@@ -59,7 +65,7 @@ def decisions(
         latest = f" The latest is {max(dates)}." if dates else ""
         raise InputError(f"{job} has no {table} as of {as_of or 'any date'}.{latest}")
     as_of = as_of or max(dates)
-    wanted = ds.field("as_of") == as_of
+    wanted &= ds.field("as_of") == as_of
     for column, values in (only or {}).items():
         if column not in rows.schema.names:
             raise InputError(f'--only: {table} has no column "{column}".')

@@ -1,0 +1,63 @@
+"""Telling the rows behind the published decisions from those that an interrupted run left beside them."""
+
+import json
+import operator
+from datetime import date
+from functools import reduce
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset as ds
+
+from shelfwise_jobs import registry
+from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
+
+
+def switch_of(job: str, table: str) -> str | None:
+    """The table whose commit publishes this one's rows, unless its own does."""
+    found = registry.find_job(job)
+    if found.fit and table in [model.name for model in found.fit.tables]:
+        return "fit_status"
+    supporting = ["status", *(other.name for other in (VALIDATION, QUARANTINE, *found.optimize.tables[:-1]))]
+    return found.headline.name if table in supporting else None
+
+
+def interrupted(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[~runs["outcome"].isin(["done", "partial"])]
+
+
+def without_leftovers(
+    runs: pd.DataFrame, switch: ds.Dataset | None, columns: list[str]
+) -> tuple[ds.Expression, set[date]]:
+    """A filter for a supporting table with these columns, and the dates that interrupted runs did publish.
+
+    A run that stopped before its switch left rows that never counted. One that stopped after it did not
+    get to remove the rows that it replaced.
+    """
+
+    def publishers(as_of: date, scope: str) -> set[str]:
+        if switch is None:
+            return set()
+        where = (ds.field("as_of") == as_of) & _within(scope, switch.schema.names)
+        return set(switch.to_table(columns=["run_id"], filter=where)["run_id"].unique().to_pylist())
+
+    wanted, dates, void = ds.scalar(True), set(), []
+    for run in interrupted(runs).to_dict("records"):
+        current = publishers(run["as_of"], run["scope"])
+        if run["run_id"] not in current:
+            void.append(run["run_id"])
+            continue
+        dates.add(run["as_of"])
+        before = (runs["run_id"] < run["run_id"]) | (runs["scope"] == run["scope"])
+        replaced = set(runs.loc[before & (runs["as_of"] == run["as_of"]), "run_id"]) - current
+        wanted &= ~(_among("run_id", sorted(replaced)) & _within(run["scope"], columns))
+    return wanted & ~_among("run_id", void), dates
+
+
+def _within(scope: str, columns: list[str]) -> ds.Expression:
+    limits = (_among(column, values) for column, values in json.loads(scope).items() if column in columns)
+    return reduce(operator.and_, limits, ds.scalar(True))
+
+
+def _among(column: str, values: list[str]) -> ds.Expression:
+    return ds.field(column).cast("string").isin(pa.array(values, pa.string()))
