@@ -12,6 +12,7 @@ import typer
 from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.cli import experiments, jobs, review, samples, warehouse
 
+_TERMINATED = 128 + signal.SIGTERM
 _DISK_FULL = (
     "The disk is full. The warehouse still holds the last complete decisions. Free some space where the "
     "warehouse and the temporary folder (or engine.scratch) are, and run again."
@@ -54,9 +55,15 @@ def _disk_is_full(error: BaseException | None) -> bool:
 
 def main() -> None:
     # Unwinding, where the default is to die on the spot, removes the scratch folder and stops the engine.
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
     try:
         app()
+    except SystemExit as ending:
+        if ending.code == _TERMINATED:
+            # The embedded engine's threads may still be in a UDF, and Python's shutdown would abort on them.
+            sys.stdout.flush()
+            os._exit(_TERMINATED)
+        raise
     except Exception as error:
         if os.environ.get("SHELFWISE_DEBUG"):
             raise

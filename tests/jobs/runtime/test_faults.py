@@ -127,11 +127,12 @@ def wait(self, locked=Warehouse.locked, calls=[]):
     return locked(self)
 
 def runs():
-    from shelfwise_jobs.runtime.engine import open_engine
+    from shelfwise_jobs.runtime import engine as engines
     from shelfwise_jobs.runtime.settings import EngineSettings
-    with open_engine(EngineSettings(kind="embedded", cores=1)) as engine:
+    engines._usable_cores = lambda: 0  # no worker process, which would take seconds to start
+    with engines.open_engine(EngineSettings(kind="embedded", cores=1)) as engine:
         for only in ({"shop": ["b"]}, None, None):
-            config = {"rules": {"factor": 2}, "engine": {"scratch": sys.argv[2], "cores": 1}}
+            config = {"rules": {"factor": 2}, "engine": {"scratch": sys.argv[2]}}
             run_toy(engine.spark, sys.argv[1], only=only, config=config)
 
 Warehouse.locked, cli.app = wait, runs
