@@ -13,6 +13,7 @@ from shelfwise_jobs import api
 from shelfwise_jobs.experiments import experiment
 from shelfwise_jobs.impact.report import interval
 from shelfwise_jobs.impact.tables import OVERALL
+from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.report import Figure, percent
@@ -46,7 +47,7 @@ def try_launch_prices(warehouse: Path, spark: SparkSession, console: Console, se
 
 
 def _read(warehouse: Path, table: str, as_of: date) -> pd.DataFrame:
-    return decisions(warehouse, "launch", table, as_of)[0].to_table().to_pandas()
+    return decisions(warehouse, find_job("launch"), table, as_of)[0].to_table().to_pandas()
 
 
 def _judge(retailer: Retailer, prices: pd.DataFrame, read: Read) -> list[Figure]:

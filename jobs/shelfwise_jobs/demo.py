@@ -100,4 +100,4 @@ def _simulate(job: str, folder: Path, spark: SparkSession, console: Console) -> 
 
 
 def _published(warehouse: Path, job: str, as_of: date, table: str) -> pd.DataFrame:
-    return decisions(warehouse, job, table, as_of)[0].to_table().to_pandas()
+    return decisions(warehouse, find_job(job), table, as_of)[0].to_table().to_pandas()

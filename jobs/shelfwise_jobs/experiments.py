@@ -6,9 +6,9 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-from shelfwise.impact.design import assign_arms, balance, detectable_effect
 
 from shelfwise.errors import InputError
+from shelfwise.impact.design import assign_arms, balance, detectable_effect
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.configuration import suggestion
 from shelfwise_jobs.runtime.request import as_date, scenario_name
@@ -40,7 +40,9 @@ def experiment(
         raise InputError(f"The {job} job makes no decisions to experiment on.")
     day = as_date(as_of) if as_of else None
     rows = (
-        decisions(warehouse, job, found.headline.name, day, scenario_name(scenario))[0].to_table().to_pandas()
+        decisions(warehouse, found, found.headline.name, day, scenario_name(scenario))[0]
+        .to_table()
+        .to_pandas()
     )
     strata, cluster = list(trial.strata if strata is None else strata), list(trial.cluster)
     for column in set(strata) - set(rows):

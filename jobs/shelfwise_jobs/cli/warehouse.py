@@ -84,7 +84,7 @@ def export(
             raise InputError("Only published decisions are approved. Leave out --scenario and --table.")
         _export_approved(job, warehouse, out, day, o.selection(only))
         return
-    scanner, day = decisions(warehouse, job, name, day, scenario_name(scenario), o.selection(only))
+    scanner, day = decisions(warehouse, find_job(job), name, day, scenario_name(scenario), o.selection(only))
     if name == headline.name:
         rows = scanner.to_table().sort_by([(column, "ascending") for column in headline.key]).to_reader()
     else:

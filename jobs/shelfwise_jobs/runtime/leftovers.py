@@ -9,17 +9,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 
-from shelfwise_jobs import registry
 from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
+from shelfwise_jobs.runtime.job import Job
 
 
-def switch_of(job: str, table: str) -> str | None:
+def switch_of(job: Job, table: str) -> str | None:
     """The table whose commit publishes this one's rows, unless its own does."""
-    found = registry.find_job(job)
-    if found.fit and table in [model.name for model in found.fit.tables]:
+    if job.fit and table in [model.name for model in job.fit.tables]:
         return "fit_status"
-    supporting = ["status", *(other.name for other in (VALIDATION, QUARANTINE, *found.optimize.tables[:-1]))]
-    return found.headline.name if table in supporting else None
+    supporting = ["status", *(other.name for other in (VALIDATION, QUARANTINE, *job.optimize.tables[:-1]))]
+    return job.headline.name if table in supporting else None
 
 
 def interrupted(runs: pd.DataFrame) -> pd.DataFrame:

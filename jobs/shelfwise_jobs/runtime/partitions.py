@@ -10,12 +10,14 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from sklearn.utils import murmurhash3_32
 
+from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.bucket import BUCKET, TAG, Layout, Outcome, Partition, Worker, status_table
 from shelfwise_jobs.runtime.contracts import SQL_TYPES, Table
 from shelfwise_jobs.runtime.frames import totals
 from shelfwise_jobs.runtime.isolation import crew
 from shelfwise_jobs.runtime.run import Run
 
+MAX_PARTITION_ROWS = 25_000_000
 _BUCKET_ROWS = 1_000_000  # a task holds one bucket in memory
 _WORKER_DIED = ("exited unexpectedly", "Connection reset", "Broken pipe")  # as Spark words it
 
@@ -37,7 +39,13 @@ def by_partition(
     keys = list(keys)
     tables = [*outputs, status_table(keys)]
     sizes = run.keep(_sizes(keys, list(inputs.values())))
-    size = totals(sizes, partitions=F.count("*"), rows=F.sum("rows"))
+    size = totals(sizes, partitions=F.count("*"), rows=F.sum("rows"), largest=F.max("rows"))
+    if size["largest"] > MAX_PARTITION_ROWS:
+        [largest] = sizes.orderBy(F.desc("rows")).take(1)
+        raise InputError(
+            f"{' / '.join(largest[key] for key in keys)} has {largest['rows']:,} rows to hold in one task, and the "
+            f"limit is {MAX_PARTITION_ROWS:,}. Shorten the history, or split it into smaller groups."
+        )
     count = max(
         1, min(int(size["partitions"]), max(run.engine.tasks, math.ceil(size["rows"] / _BUCKET_ROWS)))
     )

@@ -11,6 +11,7 @@ from deltalake import DeltaTable
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.formats import LEDGER, refuse_newer
+from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.leftovers import interrupted, switch_of, without_leftovers
 from shelfwise_jobs.runtime.storage import is_remote, location, table_path
 
@@ -36,13 +37,14 @@ def read_ledger(warehouse: str | Path) -> pd.DataFrame:
 
 def decisions(
     warehouse: str | Path,
-    job: str,
+    declared: Job,
     table: str,
     as_of: date | None = None,
     scenario: str | None = None,
     only: Mapping[str, Sequence[str]] | None = None,
 ) -> tuple[ds.Scanner, date]:
     """One date's rows of a job's table, by default the latest date's, and that date."""
+    job = declared.name
     rows = open_table(warehouse, job, table, scenario)
     runs = read_ledger(warehouse)  # second, so that it knows every run that has rows
     if rows is None:
@@ -52,7 +54,7 @@ def decisions(
         )
     own = runs[(runs["job"] == job) & (runs["scenario"].fillna("") == (scenario or ""))]
     wanted, dates = ds.scalar(True), set[date]()
-    if len(interrupted(own)) and (switch := switch_of(job, table)):
+    if len(interrupted(own)) and (switch := switch_of(declared, table)):
         wanted, dates = without_leftovers(
             own, open_table(warehouse, job, switch, scenario), rows.schema.names
         )

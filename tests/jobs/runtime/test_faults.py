@@ -13,7 +13,7 @@ from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import plan_markdowns
 from shelfwise.clearance.planning.rules import MarkdownRules
 from shelfwise.errors import InputError
-from shelfwise_jobs import cli, registry
+from shelfwise_jobs import cli
 from shelfwise_jobs.runtime import pipeline
 from shelfwise_jobs.runtime.bucket import Outcome
 from shelfwise_jobs.runtime.console import Console
@@ -29,15 +29,10 @@ from tests.libs.clearance.planning.groups import random_group
 DOUBLE = {"config": {"rules": {"factor": 2}}}
 
 
-@pytest.fixture(autouse=True)
-def registered(monkeypatch):
-    monkeypatch.setattr(registry, "find_job", lambda name: JOB)
-
-
 def seen(warehouse, table):
     """The run behind each shop's rows, as a reader finds them."""
     try:
-        rows = decisions(warehouse, "toy", table)[0].to_table().to_pandas()
+        rows = decisions(warehouse, JOB, table)[0].to_table().to_pandas()
     except InputError:
         return []
     return sorted(zip(rows["shop"], rows["run_id"], strict=True))

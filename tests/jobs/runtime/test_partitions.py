@@ -7,6 +7,7 @@ import pytest
 from pyspark import TaskContext
 from threadpoolctl import threadpool_info
 
+from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.bucket import Outcome
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.contracts import working_table
@@ -87,3 +88,10 @@ def test_a_result_of_the_wrong_shape_fails_its_own_partition(run):
     assert (
         by_partition(run, "groups", ["k"], {"groups": groups.limit(0)}, work, [SEEN])["status"].count() == 0
     )
+
+
+def test_a_partition_too_large_for_a_task_is_refused_by_name(run, monkeypatch):
+    monkeypatch.setattr("shelfwise_jobs.runtime.partitions.MAX_PARTITION_ROWS", 3)
+    groups = run.spark.range(5).selectExpr("IF(id < 4, 'big', 'small') AS k")
+    with pytest.raises(InputError, match="big has 4 rows"):
+        by_partition(run, "groups", ["k"], {"groups": groups}, lambda partition: Outcome(), [])
