@@ -1,5 +1,6 @@
 """The command as a user meets it: in a process of its own, on a machine with no Java."""
 
+import json
 import os
 import shlex
 import subprocess
@@ -52,6 +53,31 @@ def test_failures_are_one_clear_message(tmp_path, arguments, code, message):
     ran = shelfwise(*arguments.split(), "--warehouse", "w", cwd=tmp_path)
     assert ran.returncode == code and message in ran.stderr and "Traceback" not in ran.stderr
     assert not (tmp_path / "w").exists()
+
+
+def test_json_logs_and_the_summary_tell_how_a_run_ended(tmp_path):
+    (tmp_path / "outcomes.csv").write_text(
+        "unit_id,arm,value\n" + "".join(f"{n},{('treatment', 'control')[n % 2]},{n}\n" for n in range(20))
+    )
+    run = [
+        "--log-format",
+        "json",
+        "run",
+        "impact",
+        "--input",
+        ".",
+        "--warehouse",
+        "w",
+        "--summary",
+        "s.json",
+        "--as-of",
+    ]
+    for as_of, code, outcome, last in (("2026-03-02", 0, "done", "stage"), ("soon", 2, "rejected", "error")):
+        ran = shelfwise(*run, as_of, cwd=tmp_path)
+        logs = [json.loads(line) for line in ran.stderr.splitlines()]
+        summary = json.loads((tmp_path / "s.json").read_text())
+        assert (ran.returncode, summary["exit_code"], summary["outcome"]) == (code, code, outcome)
+        assert logs[-1]["event"] == last and logs[-1].get("run_id") == summary.get("run_id")
 
 
 def test_the_reference_pages_are_current():

@@ -1,22 +1,18 @@
 """The `shelfwise` command. Commands import what they need when they run, so that it starts at once."""
 
-import errno
 import os
 import signal
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.cli import experiments, jobs, review, samples, warehouse
+from shelfwise_jobs.cli.endings import ending_of
+from shelfwise_jobs.runtime.console import LOG_FORMAT, Console
 
 _TERMINATED = 128 + signal.SIGTERM
-_DISK_FULL = (
-    "The disk is full. The warehouse still holds the last complete decisions. Free some space where the "
-    "warehouse and the temporary folder (or engine.scratch) are, and run again."
-)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -38,19 +34,15 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _about(
     _: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
+    log_format: Annotated[
+        Literal["text", "json"], typer.Option(envvar=LOG_FORMAT, help="Of stderr.")
+    ] = "text",
 ) -> None:
     """Pricing and assortment decisions from sales and stock data, as Delta tables.
 
     Exit codes: 0 done; 1 failed; 2 bad input, nothing written; 3 published, with some partitions failed.
     """
-
-
-def _disk_is_full(error: BaseException | None) -> bool:
-    """Engines pass the system's error on as text."""
-    if error is None:
-        return False
-    signs = (os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT), "not enough space on the disk")
-    return any(sign in str(error) for sign in signs) or _disk_is_full(error.__cause__)
+    os.environ[LOG_FORMAT] = log_format
 
 
 def main() -> None:
@@ -67,14 +59,8 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("SHELFWISE_DEBUG"):
             raise
-        message = str(error)
-        if _disk_is_full(error):
-            print(_DISK_FULL, file=sys.stderr)
-            sys.exit(1)
-        if not isinstance(error, ShelfwiseError):
-            cause = "\n".join(message.strip().splitlines()[:6])[:1500]
-            message = f"Failed: {type(error).__name__}: {cause}\nSet SHELFWISE_DEBUG=1 to see the traceback."
-        print(message, file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        exit_code, message = ending_of(error)
+        Console().error(message, exit_code)
+        sys.exit(exit_code)
     finally:
         signal.signal(signal.SIGTERM, before)

@@ -7,6 +7,7 @@ from typer import Exit, Option
 
 import shelfwise_jobs
 from shelfwise_jobs.cli import options as o
+from shelfwise_jobs.cli.endings import summarised
 from shelfwise_jobs.cli.printing import print_result, print_scores
 
 
@@ -21,19 +22,24 @@ def run(
     stage: Annotated[str | None, Option(metavar="fit|optimize", help="By default, both.")] = None,
     scenario: o.Scenario = None,
     engine: o.Engine = None,
+    summary: Annotated[
+        str | None, Option(metavar="FILE", help="Write how it ended as JSON, however it ends.")
+    ] = None,
 ) -> None:
     """Run a job and publish its decisions."""
-    result = shelfwise_jobs.run(
-        job,
-        folder,
-        warehouse=warehouse,
-        as_of=as_of,
-        config=o.layers(config, assignments),
-        only=o.selection(only),
-        stage=stage,
-        scenario=scenario,
-        engine=engine,
-    )
+    with summarised(summary, job, as_of) as record:
+        result = shelfwise_jobs.run(
+            job,
+            folder,
+            warehouse=warehouse,
+            as_of=as_of,
+            config=o.layers(config, assignments),
+            only=o.selection(only),
+            stage=stage,
+            scenario=scenario,
+            engine=engine,
+        )
+        record(result)
     print_result(result)
     raise Exit(result.exit_code)
 

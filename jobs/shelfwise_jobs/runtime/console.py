@@ -1,14 +1,18 @@
 """What a run says while it works: a line a stage, and progress by partition."""
 
+import json
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 import rich.console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+LOG_FORMAT = "SHELFWISE_LOG_FORMAT"
 _LOG_EVERY = 30.0  # seconds between progress lines when there is no terminal to redraw
 
 
@@ -19,13 +23,25 @@ class Console:
         self._out = rich.console.Console(
             file=sys.stderr, quiet=quiet, markup=False, highlight=False, emoji=False
         )
+        self._json = os.environ.get(LOG_FORMAT) == "json"
         self.timings: dict[str, float] = {}
+        self.context: dict[str, str] = {}  # goes on every JSON line
 
     def say(self, text: str, style: str | None = None) -> None:
-        self._out.print(text, style=style, soft_wrap=True)
+        self._emit(text, style, event="message")
 
     def note(self, text: str) -> None:
-        self.say(f"  note: {text}", "yellow")
+        self._emit(f"  note: {text}", "yellow", event="note", level="warning", message=text)
+
+    def error(self, text: str, exit_code: int) -> None:
+        self._emit(text, "red", event="error", level="error", exit_code=exit_code)
+
+    def _emit(self, text: str, style: str | None, **fields: object) -> None:
+        if self._json:
+            now = datetime.now(UTC).isoformat(timespec="milliseconds")
+            record = {"time": now, "level": "info", "message": text.strip(), **self.context, **fields}
+            text, style = json.dumps(record), None
+        self._out.print(text, style=style, soft_wrap=True)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[list[str]]:
@@ -35,13 +51,14 @@ class Console:
         yield remarks
         seconds = time.perf_counter() - started
         self.timings[name] = round(self.timings.get(name, 0) + seconds, 2)
-        self.say(f"  {name:<9}{seconds:7.1f} s  {', '.join(remarks)}".rstrip())
+        line = f"  {name:<9}{seconds:7.1f} s  {', '.join(remarks)}".rstrip()
+        self._emit(line, None, event="stage", stage=name, seconds=round(seconds, 2))
 
     @contextmanager
     def progress(self, label: str, total: int, done: Callable[[], int]) -> Iterator[None]:
         """Show `done()` out of `total` partitions for as long as the block runs."""
         columns = TextColumn("  {task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-        live = self._out.is_terminal
+        live = self._out.is_terminal and not self._json
         finished = threading.Event()
         with Progress(*columns, console=self._out, transient=True, disable=not live) as bar:
             task = bar.add_task(label, total=total)

@@ -88,6 +88,7 @@ def start(request: Request, spark: SparkSession | None, console: Console) -> Ite
     """A run with its engine and scratch folder, and no inputs yet."""
     settings = request.settings
     run_id = f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}"[:-3] + f"-{token_hex(3)}"
+    console.context = {"job": request.job.name, "run_id": run_id, "as_of": str(request.as_of)}
     with open_engine(settings.engine, spark) as engine:
         if spark is None:
             console.say(f"Engine: {engine.name} ({engine.why})")
