@@ -56,19 +56,19 @@ def test_the_worklist_is_ordered_filtered_and_paged(store):
 
 
 def test_stored_hashes_never_change(store):
-    store.decide(rows(store, "item-1"), "approve", "Ana")
+    store.decide(rows(store, "item-1"), "approve", "buyer")
     review = read(store.root, "reviews", None).iloc[0]
     assert (review["unit_id"], review["fingerprint"]) == (7554023325449791427, 3601289890991966615)
 
 
 def test_the_latest_verdict_stands_and_all_are_kept(store):
-    assert store.decide(rows(store)[:3], "approve", "Ana", "fine") == {"decided": 3}
+    assert store.decide(rows(store)[:3], "approve", "buyer", "fine") == {"decided": 3}
     assert DeltaTable(f"{store.root}/reviews").version() == 1
-    store.decide(rows(store, "item-4"), "reject", "Bo", "too deep")
+    store.decide(rows(store, "item-4"), "reject", "planner", "too deep")
     assert states(store) == {"item-5": "approved", "item-4": "rejected", "item-3": "approved"}
     assert approved(store)["item_id"].tolist() == ["item-3"] * 2 + ["item-5"] * 2
     unit = store.unit("seasonal", AS_OF, {"category": "Coats", "item_id": "item-4"})
-    assert [review["reviewer"] for review in unit.history] == ["Bo", "Ana"] and len(unit.lines) == 2
+    assert [review["reviewer"] for review in unit.history] == ["planner", "buyer"] and len(unit.lines) == 2
     with pytest.raises(Exception, match=r"(?i)append.only"):
         DeltaTable(f"{store.root}/reviews").delete()
 
@@ -78,35 +78,35 @@ def test_a_verdict_on_what_has_since_changed_is_refused_whole(store):
     changed.loc[2, "price"] -= 0.01
     publish(store.root, changed.iloc[::-1], "run-2")
     with pytest.raises(Outdated, match="item-1"):
-        store.decide(seen["rows"], "approve", "Ana")
+        store.decide(seen["rows"], "approve", "buyer")
     with pytest.raises(Outdated):
-        store.decide_matching({}, "approve", "Ana", fingerprint=seen["fingerprint"])
+        store.decide_matching({}, "approve", "buyer", fingerprint=seen["fingerprint"])
     assert states(store) == {}
-    assert store.decide(seen["rows"][:4], "approve", "Ana") == {"decided": 4}
+    assert store.decide(seen["rows"][:4], "approve", "buyer") == {"decided": 4}
 
 
 def test_a_sweep_leaves_a_colleagues_verdicts(store):
-    store.decide(rows(store, "item-4"), "reject", "Bo")
-    assert store.decide_matching({"changed_only": True}, "approve", "Ana") == {"decided": 4, "skipped": 1}
-    assert store.decide_matching({"state": "approved"}, "reject", "Ana")["decided"] == 4
+    store.decide(rows(store, "item-4"), "reject", "planner")
+    assert store.decide_matching({"changed_only": True}, "approve", "buyer") == {"decided": 4, "skipped": 1}
+    assert store.decide_matching({"state": "approved"}, "reject", "buyer")["decided"] == 4
     assert approved(store).empty
 
 
 def test_an_approval_is_for_its_own_date(store):
-    store.decide_matching({}, "approve", "Ana")
+    store.decide_matching({}, "approve", "buyer")
     publish(store.root, recommendations(), "run-2", AS_OF + timedelta(7))
     assert states(store) == {} and len(store.approved("seasonal")[0]) == 0
     assert len(store.approved("seasonal", AS_OF)[0]) == 12
 
 
 def test_a_crash_leaves_the_table_short_never_wrong_and_the_next_verdict_mends_it(store, monkeypatch):
-    store.decide(rows(store)[:2], "approve", "Ana")
+    store.decide(rows(store)[:2], "approve", "buyer")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(log, "append", lambda *_: 1 / 0)
-        store.decide(rows(store, "item-5"), "reject", "Bo")
+        store.decide(rows(store, "item-5"), "reject", "planner")
     assert set(read(store.root, "approved", "seasonal")["item_id"]) == {"item-4"}
     assert store.overview()["jobs"][0]["approved_missing"] == 2
-    store.decide(rows(store, "item-1"), "approve", "Ana")
+    store.decide(rows(store, "item-1"), "approve", "buyer")
     assert set(approved(store)["item_id"]) == {"item-1", "item-4", "item-5"}
 
 
@@ -116,24 +116,24 @@ def test_reviewers_at_once_lose_nothing(tmp_path):
     script = (
         "import sys; from shelfwise_jobs.approvals import ReviewStore; store = ReviewStore(sys.argv[1])\n"
         "rows = store.worklist()['rows'][:6]; print(flush=True)\n"
-        "for row in rows: store.decide([row], 'approve', 'Bo')"
+        "for row in rows: store.decide([row], 'approve', 'planner')"
     )
     with subprocess.Popen([sys.executable, "-c", script, tmp_path], stdout=subprocess.PIPE) as other:
         other.stdout.readline()
         with ThreadPoolExecutor(3) as pool:
-            list(pool.map(lambda row: store.decide([row], "approve", "Ana"), rows(store)[6:]))
+            list(pool.map(lambda row: store.decide([row], "approve", "buyer"), rows(store)[6:]))
     assert other.returncode == 0 and read(tmp_path, "reviews", None)["sequence"].nunique() == 18
-    assert approved(store)["reviewer"].value_counts().to_dict() == {"Ana": 24, "Bo": 12}
+    assert approved(store)["reviewer"].value_counts().to_dict() == {"buyer": 24, "planner": 12}
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda s: s.decide(rows(s), "approve", " "), "name"),
-        (lambda s: s.decide(rows(s), "bless", "Ana"), "no action"),
-        (lambda s: s.decide([{"job": "seasonal"}], "approve", "Ana"), "fingerprint"),
-        (lambda s: s.decide(rows(s), "override", "Ana", changes=[{"price": 1}]), "one recommendation"),
-        (lambda s: s.decide_matching({"serch": "x"}, "approve", "Ana"), "no filter"),
+        (lambda s: s.decide(rows(s), "bless", "buyer"), "no action"),
+        (lambda s: s.decide([{"job": "seasonal"}], "approve", "buyer"), "fingerprint"),
+        (lambda s: s.decide(rows(s), "override", "buyer", changes=[{"price": 1}]), "one recommendation"),
+        (lambda s: s.decide_matching({"serch": "x"}, "approve", "buyer"), "no filter"),
         (lambda s: s.worklist(page=0), "start at 1"),
         (lambda s: s.worklist("impact"), "no decisions"),
         (lambda s: s.unit("seasonal", AS_OF, {"item_id": "item-1"}), "category, item_id"),
@@ -148,7 +148,7 @@ def test_bad_requests_are_explained(store, call, message):
 def test_automatic_approval_keeps_to_its_limits(store):
     failed = {"category": ["Coats"], "item_id": "item-1", "status": "failed"}
     publish(store.root, pd.DataFrame(failed).assign(reason="No stock.", gap=0.0, seconds=0.0), table="status")
-    store.decide(rows(store, "item-2"), "reject", "Bo")
+    store.decide(rows(store, "item-2"), "reject", "planner")
     board = store.boards.one("seasonal")
 
     def items(run_id="run-1", **limits):
@@ -179,10 +179,10 @@ def test_reviews_through_reruns_to_export(engine, tmp_path):
     line = store.unit("seasonal", first["as_of"], first["key"]).lines.query("price < current_price").iloc[0]
     change = {name: line[name] for name in PAIR}
     with pytest.raises(RuleBroken, match="breaks the rules"):
-        store.decide([first], "override", "Ana", changes=[change | {"price": 9 * line["list_price"]}])
+        store.decide([first], "override", "buyer", changes=[change | {"price": 9 * line["list_price"]}])
     assert states(store) == {}
-    store.decide([first], "override", "Ana", "hold", [change | {"price": line["current_price"]}])
-    store.decide([second], "approve", "Bo")
+    store.decide([first], "override", "buyer", "hold", [change | {"price": line["current_price"]}])
+    store.decide([second], "approve", "planner")
     before, reviewed = approved(store), states(store)
     held = before.set_index(PAIR).loc[tuple(change.values())]
     assert held["price"] == line["current_price"] and held["expected_income"] != line["expected_income"]

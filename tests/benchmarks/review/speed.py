@@ -38,7 +38,7 @@ def pages(warehouse):
         "first_page_seconds": first,
         "next_page_seconds": timed(lambda: store.worklist(page=2))[0],
         "search_seconds": timed(lambda: store.worklist(search="item-77"))[0],
-        "approve_page_seconds": timed(lambda: store.decide(page["rows"], "approve", "Ana"))[0],
+        "approve_page_seconds": timed(lambda: store.decide(page["rows"], "approve", "buyer"))[0],
     }
     # Not getrusage, whose peak a process inherits from the one that started it.
     if (status := Path("/proc/self/status")).exists():

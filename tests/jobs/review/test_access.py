@@ -69,7 +69,7 @@ def test_a_token_guards_everything_until_sign_in(warehouse):
     client = visitor(warehouse, token=TOKEN)
     for path in ("/", "/worklist", "/unit", "/reports/any", "/approved/launch.csv"):
         assert client.get(path).location == "/sign-in"
-    form = {"name": "Ines", "csrf": csrf(client.get("/sign-in"))}
+    form = {"name": "buyer", "csrf": csrf(client.get("/sign-in"))}
     headers = {"X-CSRF-Token": form["csrf"]}
     assert client.post("/api/decide", json=approval(warehouse), headers=headers).status_code == 401
     assert client.post("/sign-in", data=form | {"token": "wrong"}).status_code == 401
@@ -77,16 +77,16 @@ def test_a_token_guards_everything_until_sign_in(warehouse):
     assert "HttpOnly" in cookie and "SameSite" in cookie
     headers = {"X-CSRF-Token": csrf(client.get("/"))}
     client.post("/api/decide", json=approval(warehouse), headers=headers)
-    assert approved(warehouse)[0]["reviewer"] == "Ines"
+    assert approved(warehouse)[0]["reviewer"] == "buyer"
     client.post("/sign-out", headers=headers)
     assert client.get("/").location == "/sign-in"
 
 
 def test_an_identity_header_counts_only_from_the_proxy(warehouse):
     client, proxy = visitor(warehouse, **PROXY), {"REMOTE_ADDR": "127.0.0.2"}
-    assert client.get("/", headers={"X-User": "Ines"}).status_code == 401
+    assert client.get("/", headers={"X-User": "buyer"}).status_code == 401
     assert client.get("/", environ_base=proxy).status_code == 401
-    assert "Ines" in client.get("/", headers={"X-User": "Ines"}, environ_base=proxy).text
+    assert "buyer" in client.get("/", headers={"X-User": "buyer"}, environ_base=proxy).text
 
 
 def test_bad_requests_are_explained_and_record_nothing(warehouse):
