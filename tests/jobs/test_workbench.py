@@ -43,8 +43,10 @@ def test_a_what_if_reproduces_the_run_and_answers_to_changes_and_rules(embedded,
     locked = bench.reoptimise([key | {decision: wanted}]).lines.set_index(list(key))[decision]
     assert locked[tuple(key.values())] == wanted
     if name == "assortment":
-        absent = min(set(CHAIN.tastes[moved["category"]].product_ids) - set(lines["product_id"]))
-        added = bench.revalue([{"product_id": absent, "units": 2}]).lines.set_index("product_id").loc[absent]
+        absent, without = lines["product_id"][0], Workbench(tmp_path, name, lines[1:])
+        added = (
+            without.revalue([{"product_id": absent, "units": 2}]).lines.set_index("product_id").loc[absent]
+        )
         assert (added["units"], added["category"], added["action"]) == (2, moved["category"], "introduce")
     with pytest.raises(InputError, match="should be"):
         bench.revalue([key | {decision: 1.234}])

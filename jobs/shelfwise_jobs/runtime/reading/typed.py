@@ -22,6 +22,8 @@ from shelfwise_jobs.runtime.reading import copies, headers
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
 from shelfwise_jobs.runtime.reading.storage import Location, engine_can_name, stamp
 
+_NOT_DELTA = "DELTA_TABLE_NOT_FOUND|not a Delta table|no commit files|no files in log"
+
 
 def read_frame(request: Request, frame: DataFrame) -> Extract:
     fields = frame.schema.fields
@@ -78,7 +80,7 @@ def _read_through_engine(request: Request, place: Location) -> Extract:
             return read_frame(request, request.spark.read.format("delta").load(place.uri))
         except PySparkException as error:
             # Read as Parquet, a Delta folder would bring back its deleted rows.
-            if not re.search("not a Delta table|no commit files|no files in log", str(error), re.IGNORECASE):
+            if not re.search(_NOT_DELTA, str(error), re.IGNORECASE):
                 raise
     return read_frame(request, request.spark.read.parquet(place.uri))
 
