@@ -1,7 +1,12 @@
 """Forecast accuracy, measured the same way in every job."""
 
+from collections.abc import Iterable
+
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+
+Score = tuple[str, str, str, float, float]
 
 
 def _relative(error: float, actual: ArrayLike) -> float:
@@ -27,3 +32,9 @@ def rmse(actual: ArrayLike, forecast: ArrayLike) -> float:
     """Root mean squared error; NaN when there is nothing to score."""
     errors = _errors(actual, forecast)
     return float(np.sqrt(np.mean(errors**2))) if errors.size else float("nan")
+
+
+def score_table(scores: Iterable[Score]) -> pd.DataFrame:
+    """What every backtest returns. The weight is for averaging a value over partitions."""
+    table = pd.DataFrame(list(scores), columns=["segment", "method", "metric", "value", "weight"])
+    return table.astype({"value": float, "weight": float})

@@ -14,6 +14,7 @@ from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError
 
 LARGEST_PRICE = 1e12  # cents are exact in a float well beyond this
+HAIR = 1e-6  # of a cent, so that a limit such as 30% of 100.00 is not rounded past 30.00
 
 
 def _in_whole_cents(amount: float) -> float:
@@ -37,6 +38,16 @@ def to_cents(prices: ArrayLike) -> IntArray:
 def from_cents(cents: ArrayLike) -> FloatArray:
     """The floats that the prices would be if read from text."""
     return np.asarray(cents, dtype=np.float64) / 100
+
+
+def cents_up(limit: FloatArray | float) -> FloatArray:
+    """The fewest whole cents that respect a lower limit, given in cents. NaN, for no limit, stays NaN."""
+    return np.ceil(np.subtract(limit, HAIR))
+
+
+def cents_down(limit: FloatArray | float) -> FloatArray:
+    """The most whole cents that respect an upper limit, likewise."""
+    return np.floor(np.add(limit, HAIR))
 
 
 def _cycle(endings: Sequence[float]) -> tuple[IntArray, int]:

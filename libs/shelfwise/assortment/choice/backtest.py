@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from shelfwise.accuracy import bias, rmse, wmape
+from shelfwise.accuracy import bias, rmse, score_table, wmape
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
 from shelfwise.assortment.choice.model import CategoryModel
@@ -72,7 +72,7 @@ def backtest_category(
             for metric, measure in METRICS.items():
                 weight = pairs.sum() if metric == "rmse" else actual[pairs].sum()
                 rows.append((segment, method, metric, measure(actual[pairs], forecast[pairs]), float(weight)))
-    return pd.DataFrame(rows, columns=["segment", "method", "metric", "value", "weight"])
+    return score_table(rows)
 
 
 def _earlier(table: pd.DataFrame, seen: Observations, erased: BoolArray, holdout_weeks: int) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from shelfwise.accuracy import bias, wmape
+from shelfwise.accuracy import bias, score_table, wmape
 from shelfwise.clearance.demand.country import pooled_belief
 from shelfwise.clearance.demand.fit import learner, week_ahead
 from shelfwise.clearance.demand.panel import Panel, season_panels
@@ -74,4 +74,4 @@ def backtest_group(
         for method in methods
         for metric, score in METRICS.items()
     ]
-    return pd.DataFrame(rows, columns=["segment", "method", "metric", "value", "weight"])
+    return score_table(rows)

@@ -10,8 +10,9 @@ from shelfwise.clearance.demand.panel import season_panels
 from shelfwise.clearance.demand.response import FLATTEST, Belief
 from shelfwise.clearance.demand.seasonality import fit_seasonality
 from shelfwise.clearance.demand.settings import DemandSettings
+from shelfwise.stored import Layout
 
-COUNTRY_TABLES: dict[str, dict[str, type]] = {
+COUNTRY_TABLES: Layout = {
     "seasonality": {"calendar_week": int, "factor": float, "full_price_units": float},
     "group_elasticities": {"source_group": str, "elasticity": float, "elasticity_error": float},
 }

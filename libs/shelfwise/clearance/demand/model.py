@@ -16,8 +16,9 @@ from shelfwise.clearance.demand.panel import Panel, season_panel
 from shelfwise.clearance.demand.response import FLATTEST, Response
 from shelfwise.clearance.demand.seasonality import FULL_PRICE, calendar_week, factors
 from shelfwise.clearance.group import GroupDemand
+from shelfwise.stored import Layout, laid_out, read_summary
 
-TABLES: dict[str, dict[str, type]] = {
+TABLES: Layout = {
     "fit_summary": {
         "estimator": str, "seasons": int, "marked_down_weeks": int, "elasticity": float, "lasting_elasticity": float,
         "elasticity_error": float, "pooled_elasticity": float, "pooling_weight": float, "kappa": float,
@@ -76,12 +77,12 @@ class ClearanceModel:
             "week_factors": self.seasonality,
             "fitted": self.fitted,
         }
-        return {name: frames[name][list(columns)].reset_index(drop=True) for name, columns in TABLES.items()}
+        return laid_out(frames, TABLES)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
         """The inverse of `tables`. Rows may come in any order, and other columns are ignored."""
-        summary = {name: tables["fit_summary"][name].iloc[0] for name in TABLES["fit_summary"]}
+        summary = read_summary(tables, TABLES)
         terms = {term: float(value) for term, value in tables["coefficients"][["term", "value"]].to_numpy()}
         fitted = tables.get("fitted", pd.DataFrame(columns=list(TABLES["fitted"])))
         return cls(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from shelfwise.accuracy import Score, score_table
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.launch.demand.bagging import bag, tune
@@ -18,7 +19,6 @@ from shelfwise.launch.demand.settings import DemandSettings
 from shelfwise.launch.forest import expected_sales
 
 HELD_OUT = 0.25
-Row = tuple[str, str, str, float, float]
 
 
 def split_in_time(history: History) -> tuple[History, History]:
@@ -29,7 +29,7 @@ def split_in_time(history: History) -> tuple[History, History]:
     return history.of_events(events["event_id"][earlier]), history.of_events(events["event_id"][later])
 
 
-def _accuracy(method: str, test: Evidence, demand: FloatArray, sales: FloatArray) -> Iterator[Row]:
+def _accuracy(method: str, test: Evidence, demand: FloatArray, sales: FloatArray) -> Iterator[Score]:
     """Table 9's seven metrics. One that the data leaves undefined is left out."""
     for name, actual, forecast in (("demand", test.demand, demand), ("sales", test.sold, sales)):
         error, some = np.abs(forecast - actual), actual > 0
@@ -42,7 +42,7 @@ def _accuracy(method: str, test: Evidence, demand: FloatArray, sales: FloatArray
     yield "forecast", method, "sales_medaste", np.median(missed), len(missed)
 
 
-def _forecasts(train: Evidence, test: Evidence, settings: DemandSettings, seed: int) -> Iterator[Row]:
+def _forecasts(train: Evidence, test: Evidence, settings: DemandSettings, seed: int) -> Iterator[Score]:
     folds, stock = train.folds(seed), test.stock
     tuning = tune(train.features, train.demand, folds, settings.trees, seed)
     forest = bag(train.features, train.demand, tuning.min_leaf, tuning.complexity, settings.trees, seed)
@@ -80,7 +80,7 @@ def _pretended_sell_outs(later: History, seed: int) -> pd.DataFrame:
     return units.groupby("item").cumsum().rename("sold").reset_index()
 
 
-def _lost_sales(train: Evidence, test: Evidence, later: History, seed: int) -> Iterator[Row]:
+def _lost_sales(train: Evidence, test: Evidence, later: History, seed: int) -> Iterator[Score]:
     """Appendix B. `test` must hold the shrunken estimator's exposures."""
     cases = _pretended_sell_outs(later, seed)
     item, sold = cases["item"].to_numpy(), cases["sold"].to_numpy(float)
@@ -132,5 +132,4 @@ def backtest_department(history: History, settings: DemandSettings, seed: int = 
         train = gather(earlier, DemandSettings())
         test = gather(later, DemandSettings(), train)
     rows += _lost_sales(train, test, later, seed)
-    frame = pd.DataFrame(rows, columns=["segment", "method", "metric", "value", "weight"])
-    return frame.astype({"value": float, "weight": float})
+    return score_table(rows)

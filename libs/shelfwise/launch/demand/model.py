@@ -14,11 +14,12 @@ from shelfwise.launch.demand.semiparametric import Semiparametric
 from shelfwise.launch.demand.sizes import SizedStock
 from shelfwise.launch.forest import Forest, ForestDemand
 from shelfwise.launch.group import GroupDemand
+from shelfwise.stored import Layout, laid_out, read_summary
 
 FEATURE_COLUMNS = [f"f{number}" for number in range(len(OFFER_FEATURES) + 2)]
 """f0 to f28: OFFER_FEATURES, then the style's category effects and its price sensitivity."""
 
-TABLES: dict[str, dict[str, type]] = {
+TABLES: Layout = {
     "fit_summary": {
         "model": str, "offers": int, "events": int, "min_leaf": int, "complexity": float, "boosting_rounds": int,
         "cv_error": float, "price_variation": float, "elasticity": float, "elasticity_error": float,
@@ -70,12 +71,12 @@ class LaunchModel:
             "size_curves": self.size_curves,
             "track_record": self.record,
         }
-        return {name: frames[name][list(columns)].reset_index(drop=True) for name, columns in TABLES.items()}
+        return laid_out(frames, TABLES)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
         """The inverse of `tables`. Rows may come in any order, and other columns are ignored."""
-        summary = {name: tables["fit_summary"][name].iloc[0] for name in TABLES["fit_summary"]}
+        summary = read_summary(tables, TABLES)
         forests = {name: Forest.from_frame(nodes) for name, nodes in tables["trees"].groupby("forest")}
         effects, sizes = tables["effects"], tables["size_curves"]
         effects = effects.assign(level=labels(effects, "level"))  # an empty label may come back as null

@@ -8,12 +8,19 @@ import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError
-from shelfwise.ladders import LARGEST_PRICE, down_to_ending, from_cents, to_cents, up_to_ending
+from shelfwise.ladders import (
+    LARGEST_PRICE,
+    cents_down,
+    cents_up,
+    down_to_ending,
+    from_cents,
+    to_cents,
+    up_to_ending,
+)
 from shelfwise.launch.pricing.rules import PriceRules
 
 MAX_RUNGS = 500
 _SEEN = "the range of prices seen in history"
-_HAIR = 1e-6  # of a cent: keeps a limit that is a whole number of cents from being rounded past itself
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,7 @@ def build_ladders(
         raise InputError(f"Style {names[bad[0]]} has the price {price[bad[0]]}. Give it a price above zero.")
     current = to_cents(price)
     low, high = (np.broadcast_to(limit, price.shape) * 100.0 for limit in seen or (np.nan, np.nan))
-    low, high = np.ceil(low - _HAIR), np.floor(high + _HAIR)
+    low, high = cents_up(low), cents_down(high)
     top, ceilings = _ceilings(current, msrp, rival, high, rules)
     bottom, floors = _floors(current, cost, low, rules)
     locked = set(rules.locked_styles)
@@ -111,7 +118,7 @@ def _ceilings(
         "the largest increase allowed": current + rise,
         _SEEN: high,
     }
-    cents, names = np.floor(np.array(list(limits.values())) + _HAIR), list(limits)
+    cents, names = cents_down(np.array(list(limits.values()))), list(limits)
     return np.nanmin(cents, axis=0), [names[rule] for rule in np.nanargmin(cents, axis=0)]
 
 
@@ -124,5 +131,5 @@ def _floors(
         "the unit cost": cost * 100,
         _SEEN: low,
     }
-    cents, names = np.ceil(np.array(list(limits.values())) - _HAIR), list(limits)
+    cents, names = cents_up(np.array(list(limits.values()))), list(limits)
     return np.nanmax(cents, axis=0), [names[rule] for rule in np.nanargmax(cents, axis=0)]

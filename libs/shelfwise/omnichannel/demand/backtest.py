@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from shelfwise.accuracy import bias, wmape
+from shelfwise.accuracy import bias, score_table, wmape
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.demand.fit import DemandSettings, fit_product
@@ -68,4 +68,4 @@ def backtest_product(weeks: pd.DataFrame, holidays: pd.DataFrame, settings: Dema
         raise TooLittleEvidence(
             f"Nothing was sold in the last {HELD_OUT} weeks, so there is nothing to score."
         )
-    return pd.DataFrame(rows, columns=["segment", "method", "metric", "value", "weight"])
+    return score_table(rows)

@@ -14,8 +14,9 @@ from shelfwise.omnichannel.demand.estimate import LEAST_ATTRACTION
 from shelfwise.omnichannel.demand.panel import Panel, mean_where, to_panel
 from shelfwise.omnichannel.demand.terms import calendar_terms, driver_term
 from shelfwise.omnichannel.demand.today import current_cells, still_selling
+from shelfwise.stored import Layout, laid_out, read_summary
 
-TABLES: dict[str, dict[str, type]] = {
+TABLES: Layout = {
     "fit_summary": {
         "form": str, "zones": int, "channels": int, "weeks": int, "history_weeks": int, "observations": int,
         "converged": int, "iterations": int, "buying_share": float, "buying_share_error": float,
@@ -50,13 +51,18 @@ class ProductModel:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The model as the frames of TABLES."""
-        frames = pd.DataFrame([self.summary]), self.coefficients, self.effects, self.elasticities
-        return {name: frame[list(TABLES[name])] for name, frame in zip(TABLES, frames, strict=True)}
+        frames = {
+            "fit_summary": pd.DataFrame([self.summary]),
+            "coefficients": self.coefficients,
+            "effects": self.effects,
+            "elasticities": self.elasticities,
+        }
+        return laid_out(frames, TABLES)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
         """The inverse of `tables`. Rows may come in any order. Forecasts do not need `elasticities`."""
-        summary = {name: tables["fit_summary"][name].iloc[0] for name in TABLES["fit_summary"]}
+        summary = read_summary(tables, TABLES)
         elasticities = tables.get("elasticities", pd.DataFrame(columns=list(TABLES["elasticities"])))
         return cls(
             summary, tables["coefficients"], tables["effects"].sort_values(["term", "channel"]), elasticities

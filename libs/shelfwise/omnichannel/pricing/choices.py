@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.ladders import from_cents, to_cents, up_to_ending
+from shelfwise.ladders import HAIR, cents_down, cents_up, from_cents, to_cents, up_to_ending
 from shelfwise.omnichannel.pricing.product import Product
 from shelfwise.omnichannel.pricing.rules import ChannelRules
 
 MOST_ENDINGS = 200_000
-ROUNDING = 1e-6  # of a cent
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,8 @@ def list_choices(product: Product, rules: ChannelRules, without: Collection[str]
     """Every decision with its ladder, leaving out the rules named in `without`."""
     offered = product.demand.offered
     floor, ceiling = _limits(product, rules, without)
-    lowest = np.ceil(100 * product.lowest * (1 - rules.beyond_range_seen) - ROUNDING)
-    highest = np.floor(100 * product.highest * (1 + rules.beyond_range_seen) + ROUNDING)
+    lowest = cents_up(100 * product.lowest * (1 - rules.beyond_range_seen))
+    highest = cents_down(100 * product.highest * (1 + rules.beyond_range_seen))
     first, last = max(int(lowest[offered].min()), 1), int(highest.max())
     endings = np.unique(
         up_to_ending(np.arange(first, last + 1, 1 + abs(last - first) // MOST_ENDINGS), rules.endings)
@@ -56,7 +55,7 @@ def list_choices(product: Product, rules: ChannelRules, without: Collection[str]
         start, end = max(least, lowest[zones, c].min()), min(most, highest[zones, c].max())
         steps = np.arange(endings.searchsorted(start), endings.searchsorted(end, side="right"))
         if min_change and len(set(now)) == 1:
-            steps = steps[np.abs(endings[steps] - usual) >= min_change * usual - ROUNDING]
+            steps = steps[np.abs(endings[steps] - usual) >= min_change * usual - HAIR]
         thinned = len(steps) > rules.max_ladder
         new = endings[
             _thin(steps, int(endings.searchsorted(usual)), rules.max_ladder) if thinned else steps
@@ -84,7 +83,7 @@ def _limits(product: Product, rules: ChannelRules, without: Collection[str]) -> 
             floor = np.where(known, np.maximum(floor, bound.at_least * product.competitor), floor)
         if bound.at_most is not None:
             ceiling = np.where(known, np.minimum(ceiling, bound.at_most * product.competitor), ceiling)
-    return 100 * floor - ROUNDING, 100 * ceiling + ROUNDING
+    return 100 * floor - HAIR, 100 * ceiling + HAIR
 
 
 def _thin(steps: IntArray, today: int, size: int) -> IntArray:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from shelfwise.accuracy import bias, rmse, wmape
+from shelfwise.accuracy import bias, rmse, score_table, wmape
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.seasonal.learning.counts import at_least, expected_sales
@@ -104,4 +104,4 @@ def backtest_category(
             }
             values["coverage_90"] = float(rows["inside"].mean())
             results += [(segment, method, name, value, float(len(rows))) for name, value in values.items()]
-    return pd.DataFrame(results, columns=["segment", "method", "metric", "value", "weight"])
+    return score_table(results)

@@ -15,11 +15,12 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
+from shelfwise.stored import Layout
 
 KNOTS = np.linspace(0, 1, 13)
 MOST_LIFT = 100.0  # times the demand at list price
 
-TABLES: dict[str, dict[str, type]] = {
+TABLES: Layout = {
     "fit_summary": {
         "source": str, "period_days": int, "past_items": int, "past_item_locations": int, "sampled": int,
         "level": float, "level_spread": float, "elasticity": float, "elasticity_spread": float,

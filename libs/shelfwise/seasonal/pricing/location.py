@@ -6,8 +6,9 @@ from dataclasses import dataclass, fields
 import pandas as pd
 
 from shelfwise.errors import Infeasible, InputError
+from shelfwise.ladders import HAIR
 from shelfwise.seasonal.pricing.moves import Moves, build_moves
-from shelfwise.seasonal.pricing.rules import ROUNDING, SeasonRules
+from shelfwise.seasonal.pricing.rules import SeasonRules
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def moves_for(
         tuple(
             i
             for i, to in targets
-            if (to < at if rules.never_rising else to != at) and abs(to - at) <= step * at + ROUNDING
+            if (to < at if rules.never_rising else to != at) and abs(to - at) <= step * at + HAIR
         )
         for at in cents
     )

@@ -8,12 +8,11 @@ from pydantic import Field, model_validator
 
 from shelfwise.arrays import IntArray
 from shelfwise.errors import Infeasible
-from shelfwise.ladders import Money, down_to_ending, has_ending, to_cents, up_to_ending
+from shelfwise.ladders import Money, cents_down, cents_up, down_to_ending, has_ending, to_cents, up_to_ending
 from shelfwise.parameters import Parameters
 
 Share = Annotated[float, Field(gt=0, le=1)]
 DEFAULT_STEP = 0.05
-ROUNDING = 1e-6  # of a cent, so that 30% of 100.00 is 30.00
 
 
 class SeasonRules(Parameters):
@@ -59,7 +58,7 @@ def price_bounds(list_price: float, min_price: float, rules: SeasonRules) -> tup
     """The floor and the ceiling in cents. A min_price of NaN is none."""
     floor = np.fmax(rules.lowest_share * list_price, min_price)
     ceiling = rules.highest_share * list_price
-    return max(1, int(np.ceil(100 * floor - ROUNDING))), int(100 * ceiling + ROUNDING)
+    return max(1, int(cents_up(100 * floor))), int(cents_down(100 * ceiling))
 
 
 @lru_cache(maxsize=1024)
@@ -76,7 +75,7 @@ def ladder(list_price: float, floor: int, ceiling: int, rules: SeasonRules) -> t
     else:
         shares = np.array(rules.ladder_shares or np.arange(1, 0.01, -DEFAULT_STEP))
         shares = shares[(shares > rules.lowest_share - 1e-9) & (shares < rules.highest_share + 1e-9)]
-        rungs = np.minimum(np.ceil(100 * shares * list_price - ROUNDING).astype(np.int64), ceiling)
+        rungs = np.minimum(cents_up(100 * shares * list_price).astype(np.int64), ceiling)
         rungs = rungs[rungs >= floor] if rules.ladder_shares else np.r_[floor, rungs[rungs > floor], ceiling]
         lower = down_to_ending(rungs, rules.endings)
         rungs = np.where(lower >= floor, lower, up_to_ending(rungs, rules.endings))
