@@ -1,68 +1,60 @@
-"""Retention and compaction of a warehouse, with `deltalake`."""
+"""Retention and compaction of a warehouse, with no engine."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
 from datetime import date, timedelta
 from pathlib import Path
 
 from deltalake import DeltaTable
-from filelock import FileLock
 
 from shelfwise_jobs.registry import find_job
+from shelfwise_jobs.runtime.delta_tables import dates, open_delta
 from shelfwise_jobs.runtime.formats import LEDGER
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.publishing import FIT_STATUS
 from shelfwise_jobs.runtime.results import read_ledger
 from shelfwise_jobs.runtime.scope import among
-from shelfwise_jobs.runtime.storage import folders, is_remote, location, remove_file, table_path
+from shelfwise_jobs.runtime.storage import folders, location, remove_file, table_path, warehouse_lock
 from shelfwise_jobs.runtime.workings import WORKINGS
+
+Tables = dict[str, DeltaTable]
 
 
 def maintain(warehouse: str | Path, keep_days: int | None, vacuum_hours: int) -> Iterator[str]:
     """Drop old dates, merge small files and delete unused ones. Yields a line for each table.
 
-    Days count back from each job's latest decisions and not from today, so an idle job loses nothing. The
-    ledger, the reviews, and every model that a run could still use are kept whatever their age.
+    The ledger, the reviews, and every model that a run could still use are kept whatever their age.
     """
     root, runs = location(warehouse), read_ledger(warehouse)
-    with nullcontext() if is_remote(root) else FileLock(Path(root) / ".lock", is_singleton=True):
+    with warehouse_lock(root):
         for (name, scenario), own in runs.fillna({"scenario": ""}).groupby(["job", "scenario"]):
             job, folder = find_job(name), table_path(root, name, "", scenario)
-            tables = {table: opened for table in folders(folder) if (opened := _open(f"{folder}/{table}"))}
-            decided = _dates(tables.get(job.headline.name))
-            cutoff = max(decided) - timedelta(keep_days) if decided and keep_days is not None else date.min
+            opened = {table: open_delta(root, name, table, scenario) for table in folders(folder)}
+            tables = {table: delta for table, delta in opened.items() if delta is not None}
+            cutoff = _first_day_kept(dates(tables.get(job.headline.name)), keep_days)
             for table, dropped in _expire(job, tables, cutoff):
                 label = f"{folder}/{table}".removeprefix(f"{root}/")
                 yield f"{label}: {dropped} dates dropped, {_compact(tables[table], vacuum_hours)}"
             for report in own.loc[own["as_of"] < cutoff, "report"].dropna():
                 remove_file(f"{root}/{report}")
         for table in (LEDGER.name, "reviews"):
-            if opened := _open(f"{root}/{table}"):
-                yield f"{table}: {_compact(opened, vacuum_hours)}"
+            if (delta := open_delta(root, None, table)) is not None:
+                yield f"{table}: {_compact(delta, vacuum_hours)}"
 
 
-def _open(path: str) -> DeltaTable | None:
-    return (
-        DeltaTable(path)
-        if (is_remote(path) or Path(path).is_dir()) and DeltaTable.is_deltatable(path)
-        else None
-    )
+def _first_day_kept(decided: set[date], keep_days: int | None) -> date:
+    """Days count back from the latest decisions and not from today, so an idle job loses nothing."""
+    if keep_days is None or not decided:
+        return date.min
+    return max(decided) - timedelta(keep_days)
 
 
-def _dates(table: DeltaTable | None) -> set[date]:
-    return {date.fromisoformat(part["as_of"]) for part in table.partitions()} if table else set()
-
-
-def _expire(job: Job, tables: dict[str, DeltaTable], cutoff: date) -> Iterator[tuple[str, int]]:
-    """What points at other tables goes first, so that an interruption leaves nothing dangling."""
-    models, needed = {FIT_STATUS, *(table.name for table in job.fit.tables)} if job.fit else set(), set()
-    if job.fit and FIT_STATUS in tables:
-        fits = tables[FIT_STATUS].to_pyarrow_dataset().to_table([*job.fit.keys, "as_of"]).to_pandas()
-        needed = set(fits[fits["as_of"] <= cutoff].groupby(list(job.fit.keys))["as_of"].max())
-    for name in sorted(
-        tables, key=lambda name: (name != "approved", name not in (job.headline.name, FIT_STATUS), name)
-    ):
-        old = {day for day in _dates(tables[name]) if day < cutoff} - (needed if name in models else set())
+def _expire(job: Job, tables: Tables, cutoff: date) -> Iterator[tuple[str, int]]:
+    """Each table's name, and how many dates it lost."""
+    in_use = _models_in_use(job, tables, cutoff)
+    # What points at other tables goes first, so that an interruption leaves nothing dangling.
+    first = [name for name in ("approved", job.headline.name, FIT_STATUS) if name in tables]
+    for name in [*first, *sorted(tables.keys() - first)]:
+        old = {day for day in dates(tables[name]) if day < cutoff} - in_use.get(name, set())
         if old:
             tables[name].delete(among("as_of", map(str, old)))
         if name == WORKINGS.name and job.headline.name in tables:
@@ -70,6 +62,16 @@ def _expire(job: Job, tables: dict[str, DeltaTable], cutoff: date) -> Iterator[t
             if superseded := _run_ids(tables[name]) - live:
                 tables[name].delete(among("run_id", superseded))
         yield name, len(old)
+
+
+def _models_in_use(job: Job, tables: Tables, cutoff: date) -> dict[str, set[date]]:
+    """By model table, the dates of the fits that a run on the first day kept would use."""
+    if job.fit is None or FIT_STATUS not in tables:
+        return {}
+    keys = list(job.fit.keys)
+    fits = tables[FIT_STATUS].to_pyarrow_dataset().to_table([*keys, "as_of"]).to_pandas()
+    latest = set(fits[fits["as_of"] <= cutoff].groupby(keys)["as_of"].max())
+    return dict.fromkeys([FIT_STATUS, *(table.name for table in job.fit.tables)], latest)
 
 
 def _run_ids(table: DeltaTable) -> set[str]:

@@ -13,13 +13,13 @@ from deltalake import DeltaTable
 from shelfwise.errors import InputError
 from shelfwise_jobs.approvals import log
 from shelfwise_jobs.approvals.board import Board
-from shelfwise_jobs.approvals.tables import dates, edition, on_date, open_delta
 from shelfwise_jobs.approvals.units import Units
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.bucket import status_table
+from shelfwise_jobs.runtime.delta_tables import dates, edition, on_date, open_delta
 from shelfwise_jobs.runtime.formats import LEDGER
 from shelfwise_jobs.runtime.request import as_date
-from shelfwise_jobs.runtime.results import read_ledger
+from shelfwise_jobs.runtime.results import published_runs, read_ledger
 
 Built = TypeVar("Built")
 _KEPT = 2 * len(JOBS) + 3  # the units and board of every job and of one more date, and the ledger
@@ -41,9 +41,8 @@ class Boards:
 
     def runs(self, job: str) -> pd.DataFrame:
         """Those that published decisions."""
-        runs = self.ledger()
-        published = runs["outcome"].isin(["done", "partial"]) & runs["stage"].isin(["all", "optimize"])
-        return runs[published & (runs["job"] == job) & runs["scenario"].isna()]
+        runs = published_runs(self.ledger())
+        return runs[(runs["job"] == job) & runs["scenario"].isna()]
 
     def every(self, job: str | None = None, as_of: date | str | None = None) -> list[Board]:
         """The boards of one job or of all, where there is one."""

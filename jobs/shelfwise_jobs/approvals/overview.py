@@ -10,8 +10,8 @@ import pyarrow.dataset as ds
 
 from shelfwise_jobs.approvals.approved import shortfall
 from shelfwise_jobs.approvals.board import STATES, Board
-from shelfwise_jobs.approvals.tables import dates, on_date, open_delta
 from shelfwise_jobs.runtime.bucket import STATUSES
+from shelfwise_jobs.runtime.delta_tables import dates, on_date, open_delta, sorted_by
 from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
 
 _SHOWN = 20
@@ -62,7 +62,7 @@ def _partitions(board: Board) -> dict[str, Any]:
     for status in reversed(STATUSES[1:]):
         rows = board.troubles.filter(pc.field("status") == status)
         counts[status] = len(rows)
-        problems += rows.sort_by([(key, "ascending") for key in keys]).slice(0, _SHOWN).to_pylist()
+        problems += sorted_by(rows, keys).slice(0, _SHOWN).to_pylist()
     return {
         "partitions": counts,
         "problems": [

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from filelock import FileLock
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.approvals import log
@@ -25,7 +24,8 @@ from shelfwise_jobs.approvals.log import ACTIONS, Verdict
 from shelfwise_jobs.approvals.overrides import Changes, checked
 from shelfwise_jobs.approvals.overview import recent_runs, summary
 from shelfwise_jobs.approvals.units import Places, label
-from shelfwise_jobs.runtime.storage import is_remote, location
+from shelfwise_jobs.runtime.delta_tables import sorted_by
+from shelfwise_jobs.runtime.storage import location, warehouse_lock
 
 Chosen = list[tuple[Board, Places]]
 Day = date | str | None
@@ -163,16 +163,13 @@ class ReviewStore:
     def approved(self, job: str, as_of: Day = None) -> tuple[pa.Table, date]:
         """The approved rows, from the reviews and the current decisions, and their date."""
         board = self.boards.one(job, as_of)
-        order = [(name, "ascending") for name in board.units.job.headline.key]
-        return approved_rows(board).drop_columns("unit_id").sort_by(order), board.units.as_of
+        rows = approved_rows(board).drop_columns("unit_id")
+        return sorted_by(rows, board.units.job.headline.key), board.units.as_of
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keeps out this machine's other reviewers, and its runs, which publish under the same lock."""
-        shared = (
-            nullcontext() if is_remote(self.root) else FileLock(Path(self.root, ".lock"), is_singleton=True)
-        )
-        with self._writing, shared:
+        with self._writing, warehouse_lock(self.root):
             yield
 
     def record(self, chosen: Chosen, verdict: Verdict) -> int:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.approvals.hashing import combine, encoded, hash_numbers, hash_texts, unit_ids
-from shelfwise_jobs.approvals.tables import on_date
+from shelfwise_jobs.runtime.delta_tables import on_date, sorted_by
 from shelfwise_jobs.runtime.job import Job
 
 Places = NDArray[np.intp]
@@ -123,10 +123,7 @@ class Units:
 
     def frame(self, place: int) -> pd.DataFrame:
         rows = self.rows(np.array([place])).drop_columns("unit_id")
-        frame: pd.DataFrame = rows.sort_by(
-            [(name, "ascending") for name in self.job.headline.key]
-        ).to_pandas()
-        return frame
+        return sorted_by(rows, self.job.headline.key).to_pandas()
 
 
 def label(key: Mapping[str, str]) -> str:

@@ -51,7 +51,7 @@ def report(
 
     ledger = read_ledger(warehouse).dropna(subset="report")
     chosen = ledger["run_id"] == run_id if run_id else ledger["scenario"].fillna("") == (scenario or "")
-    ledger = ledger[chosen & (ledger["job"] == (job or ledger["job"]))]
+    ledger = ledger[chosen & (ledger["job"] == job)] if job else ledger[chosen]
     if ledger.empty:
         raise InputError(f"{warehouse} holds no such report. `shelfwise runs` lists what it has.")
     for path in ledger.groupby("job")["report"].last():
@@ -73,6 +73,7 @@ def export(
     ] = False,
 ) -> None:
     """Write one date's decisions to a file."""
+    from shelfwise_jobs.runtime.delta_tables import sorted_by
     from shelfwise_jobs.runtime.export import write_file
     from shelfwise_jobs.runtime.request import as_date, scenario_name
     from shelfwise_jobs.runtime.results import decisions
@@ -85,27 +86,20 @@ def export(
         _export_approved(job, warehouse, out, day, o.selection(only))
         return
     scanner, day = decisions(warehouse, find_job(job), name, day, scenario_name(scenario), o.selection(only))
-    if name == headline.name:
-        rows = scanner.to_table().sort_by([(column, "ascending") for column in headline.key]).to_reader()
-    else:
-        rows = scanner.to_reader()
-    print(f"{write_file(rows, out):,} rows of {job} {name} as of {day} written to {out}")
+    rows = sorted_by(scanner.to_table(), headline.key) if name == headline.name else scanner
+    print(f"{write_file(rows.to_reader(), out):,} rows of {job} {name} as of {day} written to {out}")
 
 
 def _export_approved(
-    job: str, warehouse: str, out: Path, as_of: date | None, only: Mapping[str, Sequence[str]] | None
+    job: str, warehouse: str, out: Path, as_of: date | None, only: Mapping[str, Sequence[str]]
 ) -> None:
-    import pyarrow.compute as pc
-
     from shelfwise_jobs.approvals import ReviewStore
     from shelfwise_jobs.runtime.export import write_file
+    from shelfwise_jobs.runtime.results import only_filter
 
     store = ReviewStore(warehouse)
     rows, day = store.approved(job, as_of)
-    for column, values in (only or {}).items():
-        if column not in rows.column_names:
-            raise InputError(f'--only: the {job} decisions have no column "{column}".')
-        rows = rows.filter(pc.field(column).cast("string").isin(values))
+    rows = rows.filter(only_filter(only, find_job(job).headline.name, rows.column_names))
     print(f"{write_file(rows.to_reader(), out):,} approved rows of {job} as of {day} written to {out}")
     for state in ("pending", "stale", "rejected"):
         if count := store.worklist(job, state, as_of=day, size=1)["total"]:

@@ -1,14 +1,12 @@
 """Telling the rows behind the published decisions from those that an interrupted run left beside them."""
 
 import json
-import operator
 from datetime import date
-from functools import reduce
 
 import pandas as pd
-import pyarrow as pa
 import pyarrow.dataset as ds
 
+from shelfwise_jobs.runtime.delta_tables import matching
 from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
 from shelfwise_jobs.runtime.job import Job
 
@@ -49,14 +47,9 @@ def without_leftovers(
         dates.add(run["as_of"])
         before = (runs["run_id"] < run["run_id"]) | (runs["scope"] == run["scope"])
         replaced = set(runs.loc[before & (runs["as_of"] == run["as_of"]), "run_id"]) - current
-        wanted &= ~(_among("run_id", sorted(replaced)) & _within(run["scope"], columns))
-    return wanted & ~_among("run_id", void), dates
+        wanted &= ~(matching({"run_id": replaced}) & _within(run["scope"], columns))
+    return wanted & ~matching({"run_id": void}), dates
 
 
 def _within(scope: str, columns: list[str]) -> ds.Expression:
-    limits = (_among(column, values) for column, values in json.loads(scope).items() if column in columns)
-    return reduce(operator.and_, limits, ds.scalar(True))
-
-
-def _among(column: str, values: list[str]) -> ds.Expression:
-    return ds.field(column).cast("string").isin(pa.array(values, pa.string()))
+    return matching({column: values for column, values in json.loads(scope).items() if column in columns})

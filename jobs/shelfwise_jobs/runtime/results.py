@@ -1,4 +1,4 @@
-"""Reading a warehouse with `deltalake`, so with no engine."""
+"""Reading a warehouse's ledger and decisions, with no engine."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -7,21 +7,20 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
-from deltalake import DeltaTable
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.delta_tables import matching, open_delta
 from shelfwise_jobs.runtime.formats import LEDGER, refuse_newer
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.leftovers import interrupted, switch_of, without_leftovers
-from shelfwise_jobs.runtime.storage import is_remote, location, table_path
+from shelfwise_jobs.runtime.storage import location
 
 
 def open_table(
     warehouse: str | Path, job: str | None, table: str, scenario: str | None = None
 ) -> ds.Dataset | None:
-    path = table_path(location(warehouse), job, table, scenario)
-    there = (is_remote(path) or Path(path).is_dir()) and DeltaTable.is_deltatable(path)
-    return DeltaTable(path).to_pyarrow_dataset() if there else None
+    opened = open_delta(location(warehouse), job, table, scenario)
+    return None if opened is None else opened.to_pyarrow_dataset()
 
 
 def read_ledger(warehouse: str | Path) -> pd.DataFrame:
@@ -33,6 +32,18 @@ def read_ledger(warehouse: str | Path) -> pd.DataFrame:
     if len(runs):
         refuse_newer(runs["format_version"].max(), str(warehouse))
     return runs
+
+
+def published_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """Those that ended with their decisions published, even if they found nothing to decide."""
+    return runs[runs["outcome"].isin(["done", "partial"]) & runs["stage"].isin(["all", "optimize"])]
+
+
+def only_filter(only: Mapping[str, Sequence[str]], table: str, columns: Sequence[str]) -> ds.Expression:
+    """`--only`, for a table with these columns."""
+    if unknown := only.keys() - set(columns):
+        raise InputError(f'--only: {table} has no column "{min(unknown)}".')
+    return matching(only)
 
 
 def decisions(
@@ -60,16 +71,10 @@ def decisions(
         )
     dates |= set(pc.unique(rows.to_table(columns=["as_of"], filter=wanted)["as_of"]).to_pylist())
     # A run that found nothing to decide leaves no rows, and must not let older decisions pass for its own.
-    dates |= set(
-        own.loc[own["outcome"].isin(["done", "partial"]) & own["stage"].isin(["all", "optimize"]), "as_of"]
-    )
+    dates |= set(published_runs(own)["as_of"])
     if not dates or (as_of and as_of not in dates):
         latest = f" The latest is {max(dates)}." if dates else ""
         raise InputError(f"{job} has no {table} as of {as_of or 'any date'}.{latest}")
     as_of = as_of or max(dates)
-    wanted &= ds.field("as_of") == as_of
-    for column, values in (only or {}).items():
-        if column not in rows.schema.names:
-            raise InputError(f'--only: {table} has no column "{column}".')
-        wanted &= ds.field(column).cast("string").isin(values)
+    wanted &= (ds.field("as_of") == as_of) & only_filter(only or {}, table, rows.schema.names)
     return rows.scanner(filter=wanted), as_of

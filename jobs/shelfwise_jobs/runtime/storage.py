@@ -1,23 +1,41 @@
-"""Plain files beside the tables, on this machine or in an object store."""
+"""Places on this machine or in an object store: their names, their plain files, and the warehouse's lock."""
 
+import os
 import re
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from urllib.parse import urlparse
 from urllib.request import url2pathname
 
+from filelock import FileLock
 from pyarrow import fs
 
 
+def absolute(place: str | Path) -> str:
+    """An absolute path, or a URI as it came. A link keeps its own name, which may say what kind of file it is."""
+    text = _spelt_out(place)
+    return text if is_remote(text) else os.path.abspath(text)
+
+
 def location(place: str | Path) -> str:
-    """An absolute path, or a URI as it came."""
+    """As `absolute`, with links followed, so that one warehouse has one name."""
+    text = _spelt_out(place)
+    return text if is_remote(text) else Path(text).resolve().as_posix()
+
+
+def _spelt_out(place: str | Path) -> str:
     text = str(place)
     if text.startswith("file:"):
-        text = url2pathname(urlparse(text).path)
-    return text.rstrip("/") if is_remote(text) else Path(text).expanduser().resolve().as_posix()
+        text = url2pathname(re.sub(r"^file:(//[^/]*)?", "", text))
+    return text.rstrip("/") if is_remote(text) else os.path.expanduser(text)
 
 
 def is_remote(place: str) -> bool:
     return re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", place) is not None
+
+
+def warehouse_lock(root: str) -> AbstractContextManager[object]:
+    """Makes one machine's writers take turns. A killed process's lock goes with it; an object store has none."""
+    return nullcontext() if is_remote(root) else FileLock(Path(root, ".lock"), is_singleton=True)
 
 
 def write_text(place: str, text: str) -> None:

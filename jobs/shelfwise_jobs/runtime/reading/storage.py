@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import os
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -17,10 +16,10 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.reading.extract import first_line
+from shelfwise_jobs.runtime.storage import absolute, is_remote
 
 SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet")
 MAX_FETCHED_BYTES = 512 * 2**20  # of a file that only the engine can reach
-_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 
 
 @dataclass(frozen=True)
@@ -78,15 +77,9 @@ def engine_can_name(uri: str) -> bool:
     return not re.search(r"[\[\]{}*?%#]|/[_.][^/]*$", uri)
 
 
-def absolute(uri: str) -> str:
-    if uri.startswith("file:"):
-        uri = unquote(re.sub(r"^file:(//(localhost)?)?", "", uri))
-    return uri.rstrip("/") if _URI.match(uri) else os.path.abspath(os.path.expanduser(uri))
-
-
 def reach(uri: str) -> tuple[fs.FileSystem, fs.FileInfo] | None:
     """The store behind an absolute path and what it holds there, if this process can ask it directly."""
-    if not _URI.match(uri):
+    if not is_remote(uri):
         local = fs.LocalFileSystem()
         return local, local.get_file_info(uri)
     try:
@@ -101,10 +94,10 @@ def at(spark: SparkSession, uri: str) -> Location:
     uri = absolute(uri)
     if (reached := reach(uri)) is None:
         files = _engine_listing(spark, uri)
-        if len(files) == 1 and files[0][0] == "":
-            return Location(uri, None, uri, False, *files[0][1:])
         if files:
-            return Location(uri, None, uri, True, sum(f[1] for f in files), max(f[2] for f in files))
+            paths, sizes, times = zip(*files, strict=True)
+            is_folder = paths != ("",)  # a file lists only itself
+            return Location(uri, None, uri, is_folder, sum(sizes), max(times))
     elif reached[1].type != fs.FileType.NotFound:
         store, info = reached
         modified = (info.mtime_ns or 0) / 1e9

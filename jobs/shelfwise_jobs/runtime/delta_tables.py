@@ -1,7 +1,7 @@
-"""Opening and writing Delta tables with `deltalake`."""
+"""Opening, reading and writing Delta tables with `deltalake`, so with no engine."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from pathlib import Path
 
@@ -15,8 +15,8 @@ from shelfwise_jobs.runtime.storage import is_remote, table_path
 _ATTEMPTS = 6
 
 
-def open_delta(root: str, job: str | None, name: str) -> DeltaTable | None:
-    path = table_path(root, job, name)
+def open_delta(root: str, job: str | None, name: str, scenario: str | None = None) -> DeltaTable | None:
+    path = table_path(root, job, name, scenario)
     there = (is_remote(path) or Path(path).is_dir()) and DeltaTable.is_deltatable(path)
     return DeltaTable(path) if there else None
 
@@ -35,6 +35,18 @@ def on_date(
 ) -> pa.Table:
     wanted = ds.field("as_of") == as_of
     return table.to_pyarrow_dataset().to_table(columns, wanted if where is None else wanted & where)
+
+
+def matching(values: Mapping[str, Iterable[str]]) -> ds.Expression:
+    """The rows whose value in each of these columns, written as text, is among those given."""
+    wanted = ds.scalar(True)
+    for column, texts in values.items():
+        wanted &= ds.field(column).cast("string").isin(pa.array(list(texts), pa.string()))
+    return wanted
+
+
+def sorted_by(rows: pa.Table, columns: Iterable[str]) -> pa.Table:
+    return rows.sort_by([(name, "ascending") for name in columns])
 
 
 def commit(write: Callable[[], object]) -> None:
