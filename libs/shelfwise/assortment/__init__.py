@@ -5,7 +5,7 @@ from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, Sto
 from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise.assortment.choice.fit import fit_category
 from shelfwise.assortment.choice.model import CategoryModel
-from shelfwise.assortment.choice.tuning import ChoiceSettings
+from shelfwise.assortment.choice.settings import ChoiceSettings
 from shelfwise.assortment.market import simulate_chain
 from shelfwise.assortment.rules import AllocationRules
 

@@ -137,9 +137,8 @@ def _visits(
 
 
 def _labels(prefix: str, count: int, digits: int) -> np.ndarray:
-    return np.strings.add(prefix, np.strings.zfill(np.arange(1, count + 1).astype(str), digits)).astype(
-        object
-    )
+    numbers = np.strings.zfill(np.arange(1, count + 1).astype(str), digits)
+    return np.strings.add(prefix, numbers).astype(object)
 
 
 def _dates(days: IntArray) -> np.ndarray:

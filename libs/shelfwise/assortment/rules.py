@@ -2,15 +2,13 @@
 
 from typing import Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from shelfwise.parameters import Parameters
 
 
 class AllocationRules(Parameters):
     """What to maximise, and what a store's range in a category must look like."""
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)  # YAML reads a bare product id as a number
 
     objective: Literal["revenue", "margin"] = "revenue"
     """What a unit sold earns: its price, or its price less its unit cost."""

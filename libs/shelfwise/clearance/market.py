@@ -160,6 +160,8 @@ def market_tables(seasons: list[Season]) -> dict[str, pd.DataFrame]:
 
 @dataclass(frozen=True)
 class Market:
+    """The clearance job's input tables, and the seasons under way behind them."""
+
     tables: Mapping[str, pd.DataFrame]
     as_of: date
     current: tuple[Season, ...]

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
+from shelfwise.clearance.demand.aggregate import aggregate
 from shelfwise.clearance.demand.country import fit_country
-from shelfwise.clearance.demand.fit import DemandSettings, fit_group
-from shelfwise.clearance.market import LADDER, SALVAGE_PRICE, Season, aggregate, market_tables
+from shelfwise.clearance.demand.fit import fit_group
+from shelfwise.clearance.demand.settings import DemandSettings
+from shelfwise.clearance.market import LADDER, SALVAGE_PRICE, Season, market_tables
 from shelfwise.clearance.planning.plan import plan_markdowns
 from shelfwise.clearance.planning.rules import MarkdownRules
 from shelfwise.errors import TooLittleEvidence
@@ -50,14 +52,10 @@ class Replanner:
         selling = (
             articles[articles["season"] == season.name].reset_index(drop=True).assign(current_price=now.price)
         )
-        prices, forecast, days = (
-            now.price.copy(),
-            np.zeros(len(selling)),
-            [7] * (season.length - now.week + 1),
-        )
-        for group, own in selling[selling["article_id"].isin(positions["article_id"])].groupby(
-            "product_group"
-        ):
+        prices, forecast = now.price.copy(), np.zeros(len(selling))
+        days = [7] * (season.length - now.week + 1)
+        in_stock = selling[selling["article_id"].isin(positions["article_id"])]
+        for group, own in in_stock.groupby("product_group"):
             history = weeks[weeks["product_group"] == group]
             try:
                 model = fit_group(history, articles, country, self.settings, season.name, fitted=False)

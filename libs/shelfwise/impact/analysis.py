@@ -26,6 +26,8 @@ METHODS = (
 
 
 class AnalysisSettings(Parameters):
+    """How an experiment is analysed."""
+
     confidence: float = Field(0.95, ge=0.5, le=0.999)
     """How often an interval should cover the true effect."""
 

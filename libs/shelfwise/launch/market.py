@@ -210,9 +210,8 @@ def _sales(rng: np.random.Generator, events: pd.DataFrame, items: pd.DataFrame, 
                 np.exp(-elapsed / 30) + 4 * np.exp(-elapsed / 2)
             )
             shoppers = np.flatnonzero(event == number)
-            hours[shoppers] = rng.choice(elapsed, len(shoppers), p=rate / rate.sum()) + rng.random(
-                len(shoppers)
-            )
+            whole_hours = rng.choice(elapsed, len(shoppers), p=rate / rate.sum())
+            hours[shoppers] = whole_hours + rng.random(len(shoppers))
     hours = hours[np.lexsort((hours, item))]
     place_in_queue = np.arange(len(item)) - np.searchsorted(item, item)
     served = np.isfinite(hours) & (place_in_queue < items["units"].to_numpy()[item])

@@ -48,6 +48,8 @@ class TrueDemand:
 
 @dataclass(frozen=True)
 class Market:
+    """The omnichannel job's input tables, and the truth behind them."""
+
     tables: dict[str, pd.DataFrame]
     as_of: date
     zones: tuple[str, ...]

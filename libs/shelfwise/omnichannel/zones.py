@@ -71,11 +71,8 @@ def _cluster(points: FloatArray, count: int | None) -> IntArray:
     """Labels, numbered in the order of their first store."""
     sites = len(np.unique(points, axis=0))
     fewest = min(max(2, sites // _STORES_A_ZONE[1]), _MOST_ZONES)
-    counts = (
-        [min(count, sites)]
-        if count
-        else range(fewest, min(sites // _STORES_A_ZONE[0], _MOST_ZONES) + 1) or [sites]
-    )
+    most = min(sites // _STORES_A_ZONE[0], _MOST_ZONES)
+    counts = [min(count, sites)] if count else list(range(fewest, most + 1)) or [sites]
     options = [KMeans(k, n_init=5, random_state=0).fit_predict(points) for k in counts]
     if len(options) > 1:
         # One distant region makes a coarse split look best, so take the finest that is nearly as clean.

@@ -50,6 +50,8 @@ def draw_demand(mean: FloatArray, rng: np.random.Generator) -> IntArray:
 
 @dataclass(frozen=True)
 class Market:
+    """The seasonal job's input tables, and the truth behind them."""
+
     tables: dict[str, pd.DataFrame]  # items, history, traffic
     as_of: pd.Timestamp
     truth: TrueDemand  # in the order of the items table
@@ -147,9 +149,8 @@ def simulate_market(
         "price": np.round(shares[row, week] * regular[row], 2), "units": units[row, week].astype(np.int64),
         "on_hand": opening[row, week].astype(np.int64),
     }  # fmt: skip
-    visits[-1, :, weeks_gone:] = np.round(
-        4000 * size[:, None] * rush[weeks_gone:]
-    )  # a forecast, not the outcome
+    # Coming weeks get a forecast of visits, not the outcome.
+    visits[-1, :, weeks_gone:] = np.round(4000 * size[:, None] * rush[weeks_gone:])
     year, place, week = np.indices(visits.shape).reshape(3, -1)
     traffic = {"location_id": places[place], "period_starts_on": dates[year, week], "visits": visits.ravel()}
     tables = {

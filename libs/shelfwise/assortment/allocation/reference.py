@@ -3,9 +3,9 @@
 Demand is not linear in the range, so every legal range of every store and category gets a binary.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import product as every
 from typing import Any
 
 import numpy as np
@@ -89,6 +89,6 @@ def _legal_ranges(category: CategoryProblem) -> Iterator[BoolArray]:
         [True] if p in rules.must_carry else [False] if p in rules.never_carry else [False, True]
         for p in products
     ]
-    for offered in every(*options):
+    for offered in itertools.product(*options):
         if rules.min_range <= sum(offered) and (rules.max_range is None or sum(offered) <= rules.max_range):
             yield np.array(offered)

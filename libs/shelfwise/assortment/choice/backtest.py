@@ -5,9 +5,10 @@ import pandas as pd
 
 from shelfwise.accuracy import bias, rmse, score_table, wmape
 from shelfwise.arrays import BoolArray, FloatArray
-from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.choice.fit import fit_category
 from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.choice.observations import Observations, observe
+from shelfwise.assortment.choice.settings import ChoiceSettings
 from shelfwise.errors import TooLittleEvidence
 
 HIDDEN_SHARE = 0.1

@@ -15,7 +15,8 @@ from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.choice.new_products import Shoppers, add_new_products, find_likes
 from shelfwise.assortment.choice.observations import Observations, observe
 from shelfwise.assortment.choice.segments import Segments, split_segments
-from shelfwise.assortment.choice.tuning import FOLDS, ChoiceSettings, StoreLists, tilted_attraction, tune
+from shelfwise.assortment.choice.settings import ChoiceSettings
+from shelfwise.assortment.choice.tuning import FOLDS, StoreLists, tilted_attraction, tune
 from shelfwise.errors import TooLittleEvidence
 
 __all__ = ["ChoiceSettings", "fit_category"]
@@ -130,15 +131,11 @@ def _fit_shoppers(
         path = grow_lists(seen, segments, rng, settings.loss)
         fit, converged = sparsest(path, tuning.penalty, settings.max_lists)
         stage = StoreLists(seen, fit)
-        mixes = stage.localised(
-            stage.tilted(stage.personalised([tuning.theta])[0], tuning.tastes), tuning.strength
-        )
+        personal = stage.personalised([tuning.theta])[0]
+        mixes = stage.localised(stage.tilted(personal, tuning.tastes), tuning.strength)
         shoppers = Shoppers(fit.rankings, mixes * (1 - tuning.logit_share), attraction, logit_shares)
-        model, lists, rounds = (
-            "lists" if tuning.logit_share < 0.05 else "blend",
-            len(fit.rankings),
-            fit.rounds,
-        )
+        model = "lists" if tuning.logit_share < 0.05 else "blend"
+        lists, rounds = len(fit.rankings), fit.rounds
     return shoppers, {
         "model": model,
         "loss": settings.loss,

@@ -53,9 +53,8 @@ def growth_factors(sales: FloatArray, season_weeks: int) -> FloatArray:
     chain *= chain**2 / (chain**2 + doubt)
     series = [row[~np.isnan(row)] for row in sales]
     # A store that looks steadier than the rest is more likely lucky than steady.
-    usual = float(
-        np.median([_dispersion(row) for row in series if len(row) >= MIN_WEEKS and row.any()] or [0])
-    )
+    dispersions = [_dispersion(row) for row in series if len(row) >= MIN_WEEKS and row.any()]
+    usual = float(np.median(dispersions)) if dispersions else 0.0
     own, noise = np.array([_log_growth(row, season_weeks, usual) for row in series]).T
     known = np.isfinite(noise)
     if not known.any():

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -46,11 +47,11 @@ class CategoryModel:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
-    def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> "CategoryModel":
+    def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
         """The model that `tables` came from. Nothing is computed until it is needed, and then only once."""
         return cls(**{field.name: tables.get(field.name, pd.DataFrame()) for field in fields(cls)})
 
-    def with_stores(self, tables: Mapping[str, pd.DataFrame]) -> "CategoryModel":
+    def with_stores(self, tables: Mapping[str, pd.DataFrame]) -> Self:
         """The model with other tables by store, sharing the work already done on the lists."""
         model = self.from_tables({**self.tables(), **tables})
         if "preference_lists" not in tables:

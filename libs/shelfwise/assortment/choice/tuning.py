@@ -1,11 +1,9 @@
 """Cross-validation: held-out store-weeks choose the sparsity, the personalisation and the blend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.assortment.choice.columns import FLOOR, PATIENCE, ListFit, grow_lists, sparsest
@@ -15,7 +13,7 @@ from shelfwise.assortment.choice.logit import Logit, fit_logit, logit_probabilit
 from shelfwise.assortment.choice.observations import Observations, log_likelihood
 from shelfwise.assortment.choice.personalise import customer_leanings
 from shelfwise.assortment.choice.segments import Segments, split_segments
-from shelfwise.parameters import Parameters
+from shelfwise.assortment.choice.settings import ChoiceSettings
 
 FOLDS = 4
 ENOUGH_HELD_OUT = 20_000  # purchases, after which further folds add only time
@@ -27,19 +25,6 @@ THETAS = [0.0, 1.0, 3.0]
 TASTES = [0, 2, 5]
 STRENGTHS = [1000.0, 100.0, 20.0, 5.0, 1.0]
 LOGIT_SHARES = [1.0, 0.9, 0.75, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05, FLOOR]
-
-
-class ChoiceSettings(Parameters):
-    """How shoppers' choices are modelled."""
-
-    model: Literal["blend", "lists", "logit"] = "blend"
-    """`blend` lets held-out data weigh preference lists against the logit, category by category."""
-    loss: Literal["likelihood", "l1"] = "likelihood"
-    """What the lists are fitted by. `l1` needs many visits for each distinct range."""
-    max_lists: int = Field(600, ge=2)
-    """The search stops when a category has more preference lists than this."""
-    min_purchases: int = Field(50, ge=1)
-    """A category with fewer purchases than this is held."""
 
 
 @dataclass(frozen=True)
@@ -197,10 +182,21 @@ def tune(seen: Observations, settings: ChoiceSettings, rng: np.random.Generator)
     held_out = sum(fold.test.visits.sum() for fold in folds)
     logit_tastes, logit_strength, by_logit = _tune_logit(folds)
     alone = sum(log_likelihood(f.test.counts, p) for f, p in zip(folds, by_logit, strict=True)) / held_out
+    logit_only = Tuning(
+        segments=1,
+        penalty=PENALTIES[0],
+        theta=0.0,
+        tastes=0,
+        strength=STRENGTHS[0],
+        logit_tastes=logit_tastes,
+        logit_strength=logit_strength,
+        logit_share=1.0,
+        held_out_logit=alone,
+        held_out_lists=np.nan,
+        held_out_chosen=alone,
+    )
     if settings.model == "logit":
-        return Tuning(
-            1, PENALTIES[0], 0.0, 0, STRENGTHS[0], logit_tastes, logit_strength, 1.0, alone, np.nan, alone
-        )
+        return logit_only
 
     shares = [FLOOR] if settings.model == "lists" else LOGIT_SHARES
     # Lists are judged where they carry at least half the weight, so that the logit cannot hide their faults.
@@ -228,17 +224,14 @@ def tune(seen: Observations, settings: ChoiceSettings, rng: np.random.Generator)
     }
     strength = max(own, key=lambda key: score(own[key]).max())
     blends = score(own[strength], shares) / held_out
-    share = shares[int(blends.argmax())]
-    return Tuning(
-        len(segments[0].attraction),
-        penalty,
-        theta,
-        tastes,
-        strength,
-        logit_tastes,
-        logit_strength,
-        share,
-        alone,
-        blends[-1],
-        blends.max(),
+    return replace(
+        logit_only,
+        segments=len(segments[0].attraction),
+        penalty=penalty,
+        theta=theta,
+        tastes=tastes,
+        strength=strength,
+        logit_share=shares[int(blends.argmax())],
+        held_out_lists=blends[-1],
+        held_out_chosen=blends.max(),
     )

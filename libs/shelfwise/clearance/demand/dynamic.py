@@ -37,7 +37,7 @@ MEAN, ERROR, CHANGE = np.array(list(PRIORS.values())).T
 LEVEL_SPREAD, RESPONSE_SPREAD, SHOCK_SPREAD = 0.7, 0.25, 0.12
 SHOCK_KEPT = 0.5  # from week to week
 DRIFTS, NOISES = (0.03, 0.07, 0.14, 0.28), (0.04, 0.1, 0.2, 0.4)  # the data choose among these
-STEADY = 5
+STEADY = 5  # how many of PRIORS, from the first, are `_steady_terms`
 ROUNDS = 7
 
 
@@ -76,6 +76,7 @@ class _Solution:
 
 
 def first_belief(elasticity: Belief) -> Posterior:
+    """The belief before any season: PRIORS, with this for the elasticity."""
     return Posterior(np.r_[MEAN[:-1], elasticity.mean], np.diag(np.r_[ERROR[:-1], elasticity.error] ** 2))
 
 
@@ -129,12 +130,12 @@ def _solve(
     information = weighted.T @ design.reshape(weighted.shape) + np.linalg.inv(
         block_diag(prior.covariance, shock)
     )
-    spread = np.linalg.inv(information)
-    step = spread @ (weighted.T @ residual.ravel())
+    uncertainty = np.linalg.inv(information)
+    step = uncertainty @ (weighted.T @ residual.ravel())
     surprise = (precision @ (residual - design @ step)[..., None])[..., 0]
     size = np.linalg.slogdet(covariance)[1].sum() + np.linalg.slogdet(information)[1]
     evidence = -0.5 * float((surprise * residual).sum() + size)
-    return _Solution(np.r_[prior.mean, np.zeros(count)] + step, spread, precision, surprise, evidence)
+    return _Solution(np.r_[prior.mean, np.zeros(count)] + step, uncertainty, precision, surprise, evidence)
 
 
 def _fit(panel: Panel, prior: Posterior, choose: bool) -> tuple[_Solution, float, float]:

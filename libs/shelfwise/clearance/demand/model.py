@@ -31,10 +31,11 @@ TABLES: Layout = {
 """The columns of each stored table. Only `warning` may be None, and only `fitted` may be empty."""
 
 OUTLOOKS = {"dynamic": dynamic.outlook, "paper": two_stage.outlook}
-SHALLOWEST = float(
-    np.log(0.8)
-)  # in log prices: where an article that is not yet marked down is likely to start,
-NEXT_CUT, LATER_CUTS = -0.25, -0.05  # the size of a usual cut, and how much deeper each later week reaches
+
+# These three are changes in log price.
+SHALLOWEST = float(np.log(0.8))  # where an article that is not yet marked down is likely to start
+NEXT_CUT = -0.25  # the size of a usual cut
+LATER_CUTS = -0.05  # how much deeper each later week reaches
 
 
 def _straightened(
@@ -64,6 +65,8 @@ def _shown(panel: Panel, in_stock: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class ClearanceModel:
+    """One product group's demand in one country, as `fit_group` returns it."""
+
     summary: dict[str, Any]  # the row of `fit_summary`
     response: Response
     seasonality: pd.DataFrame
@@ -121,7 +124,8 @@ class ClearanceModel:
         shown = _shown(panel, np.bincount(article, weights * copies, count).astype(float))
 
         stock = np.bincount(article, on_hand * copies, count).astype(float) + 1e-9
-        offset, elasticity = _straightened(self.response, panel.latest(panel.discount), stock, len(coming))
+        discount = panel.latest(panel.discount)
+        offset, elasticity = _straightened(self.response, discount, stock, len(coming))
         regular = articles["regular_price"].to_numpy(float)
         gap = first_week - (panel.weeks[-1] if len(panel.weeks) else first_week)
         calendar = calendar_week(opens.to_datetime64()) + coming - 1
@@ -135,10 +139,8 @@ class ClearanceModel:
             lag=terms["lag"],
             ageing=terms["ageing"],
             last_log_rate=outlook.last_log_rate + np.log(shown),
-            last_price=np.round(regular * np.exp(panel.latest(panel.discount)), 2),
-            price_age=((panel.latest(panel.price_age) + gap) * (panel.latest(panel.discount) < 0)).astype(
-                np.int64
-            ),
+            last_price=np.round(regular * np.exp(discount), 2),
+            price_age=((panel.latest(panel.price_age) + gap) * (discount < 0)).astype(np.int64),
             article=article,
             weights=weights,
             on_hand=on_hand,

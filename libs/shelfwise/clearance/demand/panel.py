@@ -18,6 +18,8 @@ WEEKLY = ("units", "exposure", "displayed", "stock", "discount", "depth", "price
 
 @dataclass(frozen=True)
 class Panel:
+    """Weeks are numbered from the clearance: 1 is its first, and 0 the last of the regular season."""
+
     season: str
     starts_on: pd.Timestamp  # of the clearance
     ids: pd.Index
@@ -113,10 +115,8 @@ def season_panels(
     for season, rows in weeks.groupby("season"):
         own = articles[(articles["season"] == season) & articles["article_id"].isin(rows["article_id"])]
         if len(own):
-            start = pd.Timestamp(rows["starts_on"].iloc[0]) - pd.Timedelta(
-                weeks=int(rows["week"].iloc[0]) - 1
-            )
+            first = rows.iloc[0]
+            start = pd.Timestamp(first["starts_on"]) - pd.Timedelta(weeks=int(first["week"]) - 1)
             panels.append(season_panel(rows, own.sort_values("article_id"), start, seasonality, display))
-    return sorted((panel for panel in panels if panel.units.any()), key=lambda panel: panel.starts_on)[
-        -SEASONS:
-    ]
+    selling = [panel for panel in panels if panel.units.any()]
+    return sorted(selling, key=lambda panel: panel.starts_on)[-SEASONS:]

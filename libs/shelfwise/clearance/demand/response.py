@@ -25,6 +25,8 @@ class Belief:
 
 @dataclass(frozen=True)
 class Response:
+    """How a group's log rate of sale moves with its price, its stock and the age of its markdown."""
+
     terms: dict[str, float]  # always: elasticity (one-week), bend, lag, ageing (log kappa), broken, smearing
     error: float  # of the lasting elasticity
 

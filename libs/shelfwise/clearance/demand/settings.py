@@ -8,6 +8,8 @@ from shelfwise.parameters import Parameters
 
 
 class DemandSettings(Parameters):
+    """How a group's demand is estimated."""
+
     estimator: Literal["dynamic", "paper"] = "dynamic"
     """`dynamic` follows each article's drifting level in unit counts; `paper` is the two-stage regression."""
 

@@ -10,9 +10,7 @@ from shelfwise.clearance.demand.panel import Panel
 from shelfwise.clearance.demand.response import FLATTEST, Belief, Outlook, Response
 from shelfwise.clearance.demand.smearing import smearing
 
-HALF_UNIT = (
-    0.5  # added to every week's sales: a week with none has no logarithm, and dropping it would flatter
-)
+HALF_UNIT = 0.5  # added to each week's sales: zero has no logarithm, and dropping such weeks would flatter
 LONGEST_LAG = 0.9
 BROKEN = Belief(0.2, 0.25)
 KAPPA, KAPPA_PAIRS = 0.95, 3  # assumed until there are this many pairs of weeks at one price

@@ -1,17 +1,18 @@
 """For lattices too large to hold: a smaller one to search, and a bound that covers the whole."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.planning.lattice import count_paths
 from shelfwise.clearance.planning.problem import Problem
 from shelfwise.clearance.planning.valuation import SalesCurves
 
+GOLDEN_RATIO = 0.6180339887  # less one; its multiples fall most evenly between whole numbers
+
 
 def narrow(
     problem: Problem, max_paths: int, incumbent: IntArray | None, turn: int
-) -> tuple[IntArray, NDArray[np.bool_]]:
+) -> tuple[IntArray, BoolArray]:
     """The prices to offer and the weeks (week,) in which they may move, within `max_paths` paths.
 
     The incumbent (cluster, week) stays possible. Turns alternate between more prices and more weeks.
@@ -22,14 +23,14 @@ def narrow(
     tops = problem.allowed.argmax(axis=2)
     if incumbent is None:
         offered = {total - 1, *tops[problem.allowed.sum(axis=2) == 1].tolist()}
-        wanted = _spread(np.unique(tops)) + _spread(np.arange(total))
+        wanted = _evenly(np.unique(tops)) + _evenly(np.arange(total))
     else:
         offered = set(incumbent.ravel().tolist())
         changes[1:] |= np.diff(incumbent).any(axis=0)
         distance = np.abs(np.arange(total)[:, None] - np.array(sorted(offered))).min(axis=1)
         wanted = np.argsort(distance * random.random(total), kind="stable").tolist()
     spare = np.flatnonzero(problem.may_change & ~changes)
-    weeks = _spread(spare) if incumbent is None else random.permutation(spare).tolist()
+    weeks = _evenly(spare) if incumbent is None else random.permutation(spare).tolist()
     stages = int(changes.sum())
     target = stages + len(weeks) if turn % 2 else min(stages + len(weeks), max(stages, 4))
     for price in wanted:
@@ -40,9 +41,9 @@ def narrow(
     return np.array(sorted(offered)), changes
 
 
-def _spread(items: IntArray) -> list[int]:
+def _evenly(items: IntArray) -> list[int]:
     """The items in an order whose every beginning covers their range evenly."""
-    return list(items[np.argsort((np.arange(len(items)) * 0.6180339887) % 1)].tolist())
+    return list(items[np.argsort((np.arange(len(items)) * GOLDEN_RATIO) % 1)].tolist())
 
 
 def revenue_bound(problem: Problem, curves: SalesCurves) -> float:
@@ -75,6 +76,7 @@ def _cluster_bound(problem: Problem, curves: SalesCurves, cluster: int, bands: i
         pull = demand.base[members, week] + demand.elasticity[week] * np.log(prices[to, None] / regular)
         stands = ((to == step[box]) | (week == 0))[:, None] & (prices[to, None] < regular)
         ages = (stands * (week > 0), stands * (week + np.maximum(demand.price_age[members], 1)))
+        # The fastest rate has the youngest price and the fullest shelf, and the slowest the reverse.
         fast, slow = (
             pull
             + demand.ageing * age

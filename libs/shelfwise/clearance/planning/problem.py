@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.planning.rules import MarkdownRules
 from shelfwise.errors import Infeasible, InputError
@@ -22,8 +21,8 @@ class Problem:
     salvage_price: float
     cluster: IntArray  # (article,)
     prices: FloatArray  # (price,)
-    allowed: NDArray[np.bool_]  # (cluster, week, price)
-    may_change: NDArray[np.bool_]  # (week,)
+    allowed: BoolArray  # (cluster, week, price)
+    may_change: BoolArray  # (week,)
     max_price_points: int
     min_stock: FloatArray  # (week,)
     max_leftover: float  # units; infinite without the rule

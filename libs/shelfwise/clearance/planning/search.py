@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
-from numpy.typing import NDArray
 
-from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.planning.chain import Reach, best_chain, prune, whole_reach
 from shelfwise.clearance.planning.limits import (
     leftover_limit,
@@ -29,7 +28,7 @@ LIGHTEST_PASS = 0.2  # the work counted for a pass, however much is pruned
 class Branch:
     """A part of the search."""
 
-    links: NDArray[np.bool_]  # (cluster - 1, stage + 1) for how many stages neighbours may stay apart
+    links: BoolArray  # (cluster - 1, stage + 1) for how many stages neighbours may stay apart
     reach: Reach
     splits: tuple[tuple[int, int, int, bool], ...] = ()  # cluster, stage, step, whether at most that step
 

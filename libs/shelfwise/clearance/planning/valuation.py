@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.planning.lattice import Lattice, build_lattice
 from shelfwise.clearance.planning.problem import Problem
@@ -42,9 +42,7 @@ class PathValues:
     stock: NDArray[np.float32]  # (cluster, week + 1, path) opening stock, and last the leftovers
 
 
-def value_paths(
-    problem: Problem, curves: SalesCurves, offered: IntArray, changes: NDArray[np.bool_]
-) -> PathValues:
+def value_paths(problem: Problem, curves: SalesCurves, offered: IntArray, changes: BoolArray) -> PathValues:
     """Value the paths over the `offered` prices that move only in the weeks of `changes` (week,)."""
     stage = np.concatenate([[0], np.cumsum(changes[1:])])
     lattice = build_lattice(len(offered), int(stage[-1]) + 1)

@@ -10,6 +10,7 @@ from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.launch.demand.bagging import bag, tune
 from shelfwise.launch.demand.evidence import Evidence, gather, require_enough
+from shelfwise.launch.demand.features import column
 from shelfwise.launch.demand.history import History, labels, offer_rows
 from shelfwise.launch.demand.importance import conditional_importance
 from shelfwise.launch.demand.lost_sales import rate_prior, ratio_demand, shrunken_rate
@@ -57,7 +58,7 @@ def _forecasts(train: Evidence, test: Evidence, settings: DemandSettings, seed: 
         yield from _accuracy(name, test, each.mean(axis=0), sales)
     model = fit_response(train, folds).model
     smooth = model.for_styles(test.features, model.offer_terms(test.offers), stock)
-    demand = smooth.demand(test.features[:, 0], test.features[:, 2])
+    demand = smooth.demand(column(test.features, "price"), column(test.features, "relative_price"))
     yield from _accuracy("semiparametric", test, demand, smooth.sales_of(demand))
     for feature, value in conditional_importance(forest, test.features, test.demand, seed).items():
         yield "importance", feature, "mse_increase_percent", value, len(demand)

@@ -22,6 +22,7 @@ class Tuning:
 def bag(
     features: FloatArray, demand: FloatArray, min_leaf: int, complexity: float, trees: int, seed: int
 ) -> Forest:
+    """Trees that are each fitted to their own bootstrap sample of the offers."""
     rng = np.random.default_rng(seed)
     narrow = features.astype(np.float32)
     return Forest.from_trees(

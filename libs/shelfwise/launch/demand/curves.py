@@ -35,9 +35,8 @@ def merge_curves(units: FloatArray) -> FloatArray:
     solid = units.sum(axis=1) >= UNITS_TO_CLUSTER
     cluster = np.zeros(len(units), dtype=int)
     if solid.sum() > 1:
-        shapes = np.sqrt(
-            units / np.maximum(units.sum(axis=1, keepdims=True), 1e-9)
-        )  # evens out Poisson noise
+        # Square roots even out Poisson noise.
+        shapes = np.sqrt(units / np.maximum(units.sum(axis=1, keepdims=True), 1e-9))
         found = fcluster(linkage(shapes[solid], "ward"), MOST_CURVES, "maxclust") - 1
         centres = np.array([shapes[solid][found == number].mean(axis=0) for number in np.unique(found)])
         cluster = ((shapes[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)
@@ -82,12 +81,9 @@ def fit_curves(history: History) -> DemandCurves:
     totals: list[float] = []
     for _, rows in hourly.groupby("length"):
         keys, curve = np.unique(rows[TIMING].to_numpy(int), axis=0, return_inverse=True)
-        units = np.zeros((len(keys), keys[0, 0]))
-        np.add.at(
-            units,
-            (curve, np.minimum(rows["hour"].to_numpy(int), keys[0, 0] - 1)),
-            rows["units"].to_numpy(float),
-        )
+        length = keys[0, 0]
+        units, hour = np.zeros((len(keys), length)), np.minimum(rows["hour"].to_numpy(int), length - 1)
+        np.add.at(units, (curve, hour), rows["units"].to_numpy(float))
         timings.extend(keys)
         shares.extend(merge_curves(units))
         totals.extend(units.sum(axis=1))

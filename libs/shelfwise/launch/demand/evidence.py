@@ -40,6 +40,7 @@ class Evidence:
 
 
 def require_enough(history: History, settings: DemandSettings) -> None:
+    """Raise TooLittleEvidence unless a model can be fitted to this history."""
     offers, events = len(history.offers), history.offers["event_id"].nunique()
     if offers < settings.min_styles or events < FEWEST_EVENTS:
         raise TooLittleEvidence(
@@ -53,28 +54,25 @@ def require_enough(history: History, settings: DemandSettings) -> None:
 def gather(history: History, settings: DemandSettings, earlier: Evidence | None = None) -> Evidence:
     """From a usable history. With `earlier`, its curves and track record are applied and none are learned."""
     offers, items = history.offers, history.items
-    row, item_sold, item_stock = (
-        offer_rows(offers, items),
-        items["sold"].to_numpy(float),
-        items["stock"].to_numpy(float),
-    )
-    sold = np.bincount(row, item_sold).astype(np.float64)
+    row = offer_rows(offers, items)
+    item_sold, item_stock = items["sold"].to_numpy(float), items["stock"].to_numpy(float)
+
+    def by_offer(values: FloatArray) -> FloatArray:
+        return np.bincount(row, values).astype(np.float64)
+
+    sold = by_offer(item_sold)
     curves = earlier.curves if earlier else fit_curves(history)
     hour = np.maximum(items["sold_out_hour"].to_numpy(float), EARLIEST_HOUR)
     arrived = curves.arrived(offers, items["event_id"], hour)
     size_curves = earlier.size_curves if earlier else fit_size_curves(offers, items, row, arrived)
-    record = (
-        earlier.record
-        if earlier
-        else track_record(offers, sold, np.bincount(row, item_stock).astype(np.float64))
-    )
+    record = earlier.record if earlier else track_record(offers, sold, by_offer(item_stock))
     stock = SizedStock.of(size_curves, offers, row, labels(items, "size"), item_stock)
     if settings.lost_sales == "ratio":
         by_the_hour = curves.arrived(offers, items["event_id"], np.floor(hour) + 1)
-        units = demand = np.bincount(row, ratio_demand(item_sold, by_the_hour)).astype(np.float64)
+        units = demand = by_offer(ratio_demand(item_sold, by_the_hour))
         exposure = np.ones(len(offers))
     else:
-        units, exposure = sold, np.minimum(np.bincount(row, stock.item_share * arrived), 1)
+        units, exposure = sold, np.minimum(by_offer(stock.item_share * arrived), 1)
         prior = rate_prior(sold, exposure, labels(offers, "subclass"))
         demand = sold + (1 - exposure) * shrunken_rate(sold, exposure, *prior)
     features = np.hstack([offer_features(offers, record), stock.features()])

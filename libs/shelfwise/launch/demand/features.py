@@ -5,6 +5,7 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray
 from shelfwise.launch.demand.history import hours, labels
+from shelfwise.launch.tree_walk import DISCOUNT, PRICE, RELATIVE_PRICE
 
 _LEVELS = ("subclass", "class", "brand_tier", "event_type", "brand", "color")
 OFFER_FEATURES = (
@@ -20,14 +21,15 @@ IMAGINED_OFFERS = 5  # average ones, added to every record so that a new brand o
 
 
 def column(features: FloatArray, name: str) -> FloatArray:
+    """(offer,) one of FEATURES."""
     return features[:, FEATURES.index(name)]
 
 
 def at_prices(features: FloatArray, prices: FloatArray) -> FloatArray:
     """The features had each style alone been at another price, with its group's mean price unchanged."""
     moved = features.copy()
-    moved[:, 0], moved[:, 1] = prices, 1 - prices / column(features, "msrp")
-    moved[:, 2] *= prices / features[:, 0]
+    moved[:, PRICE], moved[:, DISCOUNT] = prices, 1 - prices / column(features, "msrp")
+    moved[:, RELATIVE_PRICE] *= prices / features[:, PRICE]
     return moved
 
 

@@ -74,9 +74,8 @@ def fit_department(history: History, settings: DemandSettings, seed: int = 0) ->
     evidence = gather(history, settings)
     features, stock, folds = evidence.features, evidence.stock, evidence.folds(seed)
     response = fit_response(evidence, folds)
-    forecast = capped_mean(response.held_out[:, None] * stock.shares, response.model.shape, stock.units).sum(
-        axis=1
-    )
+    by_size = capped_mean(response.held_out[:, None] * stock.shares, response.model.shape, stock.units)
+    forecast = by_size.sum(axis=1)
 
     bagged, min_leaf, complexity = None, 0, 0.0
     if settings.model != "semiparametric":

@@ -26,9 +26,8 @@ def conditional_importance(
         leaf = tree.fit(others, features[:, number]).apply(others)
         shuffled = np.tile(features, (REPEATS, 1, 1))
         for copy in shuffled:
-            copy[np.argsort(leaf, kind="stable"), number] = features[
-                np.lexsort((rng.random(len(leaf)), leaf)), number
-            ]
+            donors = np.lexsort((rng.random(len(leaf)), leaf))
+            copy[np.argsort(leaf, kind="stable"), number] = features[donors, number]
         forecast = forest.predict(np.vstack(list(shuffled))).reshape(REPEATS, -1)
         importance[name] = float(100 * (np.mean((forecast - demand) ** 2) / error - 1))
     return importance

@@ -54,6 +54,8 @@ class SecondOpinion:
 
 @dataclass(frozen=True)
 class LaunchModel:
+    """One department's demand, as `fit_department` returns it."""
+
     summary: dict[str, Any]  # the row of `fit_summary`
     smooth: Semiparametric
     bagged: Forest | None  # where bagged trees choose the prices

@@ -69,9 +69,8 @@ class Semiparametric:
 
     def for_styles(self, features: FloatArray, terms: FloatArray, stock: SizedStock) -> "SmoothDemand":
         linear = self._values("linear")
-        base = np.exp(
-            terms[:, 0] + logged(features) @ linear[list(LOGGED)].to_numpy()
-        ) * self.boosting.predict(features)
+        log_linear = terms[:, 0] + logged(features) @ linear[list(LOGGED)].to_numpy()
+        base = np.exp(log_linear) * self.boosting.predict(features)
         return SmoothDemand(
             base,
             terms[:, 1],

@@ -1,4 +1,4 @@
-"""What a user may choose about the demand model."""
+"""What a user can say about launch demand."""
 
 from typing import Literal
 

@@ -130,9 +130,8 @@ def _curve_units(
     curves = np.zeros(options.shape)
     if ladders.allowed.sum() - len(rungs) <= _DIRECT_CURVE_POINTS:
         for style, rung in np.argwhere(ladders.allowed & (np.arange(options.shape[1]) != rungs[:, None])):
-            curves[style, rung] = _sales(demand, np.where(index == style, options[style, rung], prices))[
-                style
-            ]
+            moved = np.where(index == style, options[style, rung], prices)
+            curves[style, rung] = _sales(demand, moved)[style]
     else:
         chosen = ladders.cents[index, rungs]
         totals = chosen.sum() + ladders.cents - chosen[:, None]

@@ -18,12 +18,10 @@ from shelfwise.solvers import integer_program, linear_program, solve
 
 @dataclass(frozen=True)
 class ReferencePrices:
-    """The optimum, and the work that it took."""
+    """The best prices, and what they earn."""
 
     prices: FloatArray  # (style,)
     value: float
-    linear_programs: int
-    integer_programs: int
 
 
 def possible_sums(ladders: FloatArray) -> FloatArray:
@@ -45,18 +43,17 @@ def lp_bound_algorithm(ladders: FloatArray, sums: FloatArray, values: FloatArray
 
     relaxation = _SumProblem(linear_program(), style, weights)
     bounds = np.array([relaxation.best(values[style, rung, k], targets[k]) for k in range(len(sums))])
-    best, prices, solved = -np.inf, np.empty(0), 0
+    best, prices = -np.inf, np.empty(0)
     for k in np.argsort(-bounds, kind="stable"):
         if bounds[k] <= best:
             break
         problem = _SumProblem(integer_program(), style, weights)
         value = problem.best(values[style, rung, k], targets[k])
-        solved += 1
         if value > best:
             best, prices = value, ladders[style, rung][[x.solution_value() > 0.5 for x in problem.choices]]
     if not len(prices):
         raise Infeasible("The ladders reach none of the given sums.")
-    return ReferencePrices(prices, best, len(sums), solved)
+    return ReferencePrices(prices, best)
 
 
 class _SumProblem:

@@ -26,7 +26,6 @@ class Optimum:
     value: float
     bound: float  # no prices on the ladders earn more
     sums: int  # that the ladders can reach
-    integer_problems: int  # how many were solved
     last_sums: IntArray  # (sum,) in cents: the last chunk, which is all of them for most groups
     last_table: FloatArray  # (style, rung, sum) sales at those
 
@@ -46,15 +45,7 @@ def best_rungs(
     value = search.best + search.reluctance[np.arange(len(costs)), search.rungs].sum()
     ties = np.where(ladders.allowed, search.reluctance, 0).max(axis=1).sum()
     bound = max(search.best, search.pruned) + ties
-    return Optimum(
-        search.rungs,
-        float(value),
-        float(bound),
-        len(targets),
-        search.integer_problems,
-        search.sums,
-        search.sales,
-    )
+    return Optimum(search.rungs, float(value), float(bound), len(targets), search.sums, search.sales)
 
 
 def _reachable(offsets: IntArray) -> IntArray:
@@ -89,7 +80,6 @@ class _Search:
         self.reluctance = np.zeros(above.shape)
         self.tolerance = 0.0
         self.rungs, self.best, self.pruned = ladders.today, -np.inf, -np.inf
-        self.integer_problems = 0
         self.sums, self.sales = np.empty(0, dtype=np.int64), np.empty(0)
 
     def visit(self, targets: IntArray) -> None:
@@ -141,7 +131,6 @@ class _Search:
         Prices earn the LP bound less their rungs' reduced costs. Each visit allows a larger total of those, so
         a sum is searched in depth only while it remains the most promising.
         """
-        self.integer_problems += 1
         reduced = values - slope * self.offsets
         peaks = reduced.max(axis=1, keepdims=True)
         relaxed = float(peaks.sum()) + slope * target

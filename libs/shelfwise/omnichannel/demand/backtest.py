@@ -1,15 +1,14 @@
 """Eight-week forecasts at the prices then charged (equation 8.4), beside two simple ones."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from shelfwise.accuracy import bias, score_table, wmape
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.errors import TooLittleEvidence
-from shelfwise.omnichannel.demand.fit import DemandSettings, fit_product
+from shelfwise.omnichannel.demand.fit import fit_product
 from shelfwise.omnichannel.demand.panel import Panel, mean_where, to_panel
+from shelfwise.omnichannel.demand.settings import DemandSettings
 from shelfwise.omnichannel.demand.terms import calendar_terms, driver_scale, driver_term
 
 HELD_OUT = 8
@@ -43,11 +42,7 @@ def backtest_product(weeks: pd.DataFrame, holidays: pd.DataFrame, settings: Dema
     past = panel.weeks < -HELD_OUT
     train = panel.on_sale & past
     test = panel.on_sale & ~past & train.any(-1, keepdims=True)
-    drivers = {name: values[..., past] for name, values in panel.drivers.items()}
-    known = replace(
-        panel, weeks=panel.weeks[past], recorded=panel.recorded[..., past], on_sale=train[..., past]
-    )
-    known = replace(known, units=panel.units[..., past], price=panel.price[..., past], drivers=drivers)
+    known = panel.during(past)
     latest = train & (np.cumsum(train[..., ::-1], -1)[..., ::-1] <= HELD_OUT)
     forecasts = {
         "attraction": model.explain(panel, holidays, HELD_OUT)

@@ -17,6 +17,7 @@ from scipy.special import expit
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.omnichannel.attraction import Form
 
+ALL_SLOPES, SHARE, TREND = -3, -2, -1  # the last three of a zone's parameters
 MAX_ITERATIONS = 60
 TUNING_ITERATIONS = 7  # variances are re-estimated this often, then fixed so that the objective stands still
 SLOPE_SD, SHARE_MEAN, SHARE_SD = 5.0, -0.5, 1.0  # the slope's prior is centred on no response
@@ -43,6 +44,8 @@ class Design:
 
 @dataclass(frozen=True)
 class Estimate:
+    """The posterior mode and its covariance. Parameters are in the order that `Design` gives."""
+
     product: FloatArray  # (product parameter,)
     zone: FloatArray  # (zone, zone parameter)
     covariance: FloatArray  # (zone, parameter, parameter), the product's followed by the zone's
@@ -56,8 +59,8 @@ class Estimate:
 def zone_terms(product: FloatArray, zone: FloatArray, channels: int) -> tuple[FloatArray, ...]:
     """Each zone's slope as a multiple of the product's (zone, channel), mix (zone, channel) and share (zone,)."""
     level = np.exp(zone[:, :channels])
-    multiple = np.exp(zone[:, channels : 2 * channels] + zone[:, [-3]])
-    return multiple, level / level.sum(1, keepdims=True), expit(product[channels] + zone[:, -2])
+    multiple = np.exp(zone[:, channels : 2 * channels] + zone[:, [ALL_SLOPES]])
+    return multiple, level / level.sum(1, keepdims=True), expit(product[channels] + zone[:, SHARE])
 
 
 def _expected(
@@ -77,7 +80,7 @@ def _expected(
     offered = relative * design.on_sale
     mean = (mix * offered).sum(1, keepdims=True)
     total = 1 + share * (mean - 1)
-    calendar = design.size @ product[channels + 1 + pulls :] + zone[:, [-1]] * design.size[:, 0]
+    calendar = design.size @ product[channels + 1 + pulls :] + zone[:, [TREND]] * design.size[:, 0]
     expected = np.exp(zone[:, :channels, None] + calendar[:, None] + shocks) * relative / total
     if not derivatives:
         return expected, np.empty(0)
@@ -142,11 +145,8 @@ def _newton_step(
     shared Hessian and gradient, and for the zones their own covariance, step, and response to a shared step.
     """
     zones, count = len(weight), jacobian.shape[-1] - len(zone_prior[0])
-    rows, weight, score = (
-        jacobian.reshape(zones, -1, jacobian.shape[-1]),
-        weight.reshape(zones, -1),
-        score.reshape(zones, -1),
-    )
+    rows = jacobian.reshape(zones, -1, jacobian.shape[-1])
+    weight, score = weight.reshape(zones, -1), score.reshape(zones, -1)
     weighted = rows * weight[..., None]
     gram, gradient = rows.transpose(0, 2, 1) @ weighted, (score[:, None] @ rows)[:, 0]
     cross = weighted[..., :count].sum(0)
@@ -199,9 +199,8 @@ def estimate(design: Design) -> Estimate:
         linear, square = dispersion[..., None]
         spread = np.log(linear + square * expected)
         fit = design.units / linear * (np.log(expected) - spread) - spread / square
-        penalty = (shared - centre) @ precision @ (shared - centre) + (
-            ((zone - zone_centre) / zone_sd) ** 2
-        ).sum()
+        penalty = (shared - centre) @ precision @ (shared - centre)
+        penalty += (((zone - zone_centre) / zone_sd) ** 2).sum()
         return float(fit[design.on_sale].sum() - penalty / 2)
 
     for iteration in range(1, MAX_ITERATIONS + 1):
@@ -238,10 +237,8 @@ def estimate(design: Design) -> Estimate:
     moves = -response @ covariance
     joint = np.empty((zones, count + zone.shape[1], count + zone.shape[1]))
     joint[:, :count, :count] = covariance[:count, :count]
-    joint[:, count:, :count], joint[:, :count, count:] = (
-        moves[..., :count],
-        moves[..., :count].transpose(0, 2, 1),
-    )
+    joint[:, count:, :count] = moves[..., :count]
+    joint[:, :count, count:] = moves[..., :count].transpose(0, 2, 1)
     joint[:, count:, count:] = inverse - moves @ response.transpose(0, 2, 1)
     converged = iteration < MAX_ITERATIONS and bool(step @ hessian @ step < 4)
     shocks = shared[count:].reshape(channels, weeks)

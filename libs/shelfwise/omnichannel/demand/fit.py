@@ -4,37 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 from scipy.special import expit
 
 from shelfwise.accuracy import wmape
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.attraction import Form
-from shelfwise.omnichannel.demand.estimate import Design, Estimate, estimate, zone_terms
+from shelfwise.omnichannel.demand.estimate import TREND, Design, estimate, zone_terms
+from shelfwise.omnichannel.demand.evidence import (
+    elasticities_with_errors,
+    error_inflation,
+    reasons_to_hold,
+    slope_errors,
+)
 from shelfwise.omnichannel.demand.model import MARKET, TABLES, ProductModel, recent_errors, tempered
 from shelfwise.omnichannel.demand.panel import Panel, mean_where, to_panel
 from shelfwise.omnichannel.demand.screen import cross_channel_effects
-from shelfwise.omnichannel.demand.terms import YEAR, calendar_terms, driver_scale, driver_term
-from shelfwise.parameters import Parameters
+from shelfwise.omnichannel.demand.settings import DemandSettings
+from shelfwise.omnichannel.demand.terms import YEAR, Term, calendar_terms, driver_scale, driver_term
+
+__all__ = ["DemandSettings", "fit_product"]
 
 LEAST_UNITS = 30
-LEAST_VARIATION = 0.005  # of a price about its mean; less is rounding
 CROSS_CHANNEL_SHARE = 0.1  # of zones, as in section 8.1
-Term = tuple[str, str, float]  # name, channel and scale
-
-
-class DemandSettings(Parameters):
-    """How demand is estimated."""
-
-    form: Form = "logit"
-    """How a channel's attraction falls with its price: logit, power or linear."""
-    history_weeks: int = Field(156, ge=8, le=520)
-    """Weeks of sales to learn from."""
-    min_weeks: int = Field(13, ge=4)
-    """A product that sold in fewer weeks than this keeps its prices."""
-    min_evidence: float = Field(3.0, ge=0)
-    """A channel keeps its prices unless its price response is this many standard errors from zero."""
 
 
 def _design(
@@ -77,79 +69,6 @@ def _design(
     return design, terms
 
 
-def _elasticities(panel: Panel, fit: Estimate, terms: list[Term]) -> tuple[list[str], FloatArray, FloatArray]:
-    """Drivers, and the (zone, channel, driver) elasticities at mean prices with errors by the delta method."""
-    channels, count = len(panel.channels), len(fit.product)
-    rivals = [name for name in panel.drivers if name.startswith("competitor_")]
-    places = [
-        (channels + 1 + at, panel.channels.index(channel), rivals.index(name))
-        for at, (name, channel, _) in enumerate(terms)
-        if name in rivals
-    ]
-
-    def at(move: FloatArray) -> FloatArray:
-        product = fit.product + move[:count]
-        multiple, mix, share = zone_terms(product, fit.zone + move[count:], channels)
-        passed_on = np.eye(channels) - (share[:, None] * mix)[:, None]
-        pulls = np.zeros((channels, len(rivals)))
-        for parameter, channel, rival in places:
-            pulls[channel, rival] = product[parameter]
-        return np.concatenate(
-            [passed_on * (multiple * product[:channels])[:, None], passed_on @ pulls], axis=2
-        )
-
-    moves = 1e-6 * np.eye(fit.covariance.shape[1])
-    value = at(0 * moves[0])
-    gradient = np.stack([at(move) - value for move in moves], axis=-1) / 1e-6
-    variance = (gradient @ fit.covariance[:, None] * gradient).sum(-1)
-    return [*panel.channels, *rivals], value, np.sqrt(np.maximum(variance, 0))
-
-
-def _error_inflation(panel: Panel, fit: Estimate) -> float:
-    """How much standard errors grow because a zone's errors run on from week to week, as its prices do."""
-    linear, square = fit.dispersion[..., None]
-    errors = (
-        panel.on_sale
-        * (panel.units - fit.expected)
-        / np.sqrt(fit.expected * (linear + square * fit.expected))
-    )
-    memory = np.clip((errors[..., 1:] * errors[..., :-1]).sum() / max((errors**2).sum(), 1e-9), 0, 0.9)
-    return float(np.sqrt((1 + memory) / (1 - memory)))
-
-
-def _holds(
-    panel: Panel, design: Design, fit: Estimate, own: FloatArray, error: FloatArray, least: float
-) -> np.ndarray:
-    """(zone, channel) None, or why the price must stay. `own` and `error` are of the own-price elasticity."""
-    holds = np.full(own.shape, None, dtype=object)
-    varied = np.sqrt(mean_where(design.price**2, panel.on_sale)) > LEAST_VARIATION
-    evidence = -own / np.maximum(error, 1e-9)
-    channels, inflation = len(panel.channels), _error_inflation(panel, fit)
-    for at, channel in enumerate(panel.channels):
-        # The slope and the buying share trade off, so the test is of their product: the typical elasticity.
-        sold = panel.units[:, at].sum() / panel.units.sum()
-        share, pair = expit(fit.product[channels]), np.ix_([at, channels], [at, channels])
-        gradient = np.array([1 - sold * share, -fit.product[at] * sold * share * (1 - share)])
-        typical, doubt = (
-            fit.product[at] * gradient[0],
-            inflation * np.sqrt(gradient @ fit.covariance[0][pair] @ gradient),
-        )
-        if not fit.converged:
-            holds[:, at] = "The demand model did not converge, so its price response is not trusted."
-        elif not varied[:, at].any():
-            holds[:, at] = f"The {channel} price has hardly varied, so the data shows no price response."
-        elif -typical <= least * doubt:
-            holds[:, at] = (
-                f"The data shows no clear price response in the {channel} channel: "
-                f"elasticity {typical:.2f}, with a standard error of {doubt:.2f}."
-            )
-        elif channel == "store":  # one quiet zone must not freeze a price that all zones share
-            holds[evidence[:, at] < least / 3, at] = (
-                "The data shows no clear price response in this zone's stores."
-            )
-    return holds
-
-
 def _persistence(panel: Panel, expected: FloatArray, ahead: int = 8) -> float:
     """The part of a cell's recent error that has lasted through the following weeks."""
     recent = recent_errors(panel, expected)[..., :-ahead]
@@ -177,9 +96,9 @@ def fit_product(weeks: pd.DataFrame, holidays: pd.DataFrame, settings: DemandSet
     mean_price = np.where(exists, mean_where(panel.price, panel.on_sale), 1)
     design, terms = _design(panel, holidays, settings.form, mean_price)
     fit = estimate(design)
-    inflation = _error_inflation(panel, fit)
+    inflation = error_inflation(panel, fit)
     errors = inflation * np.sqrt(np.abs(np.einsum("zkk->zk", fit.covariance)))
-    drivers, elasticity, doubt = _elasticities(panel, fit, terms)
+    drivers, elasticity, doubt = elasticities_with_errors(panel, fit, terms)
     doubt *= inflation
     own, own_doubt = (np.einsum("zcc->zc", values[..., :channels]) for values in (elasticity, doubt))
     of_drivers = design.pull[..., design.positive[: design.pull.shape[-1]]].sum(1)
@@ -193,14 +112,14 @@ def fit_product(weeks: pd.DataFrame, holidays: pd.DataFrame, settings: DemandSet
         "zone_id": zones[:, None],
         "channel": names,
         "market_size": (level / share)[:, None],
-        "trend": fit.zone[:, [-1]],
+        "trend": fit.zone[:, [TREND]],
         "attraction": mix * (share / (1 - share))[:, None],
         "mean_price": mean_price,
         "sensitivity": multiple * fit.product[:channels],
-        "sensitivity_error": multiple * _slope_errors(fit, channels) * inflation,
+        "sensitivity_error": multiple * slope_errors(fit, channels) * inflation,
         "mean_units": mean_where(panel.units, panel.on_sale),
         "cross_channel": screened.astype(int),
-        "hold": _holds(panel, design, fit, own, own_doubt, settings.min_evidence),
+        "hold": reasons_to_hold(panel, design, fit, own, own_doubt, settings.min_evidence),
     }
     coefficients = pd.DataFrame(
         {name: np.broadcast_to(v, exists.shape)[exists] for name, v in by_cell.items()}
@@ -239,11 +158,3 @@ def fit_product(weeks: pd.DataFrame, holidays: pd.DataFrame, settings: DemandSet
     expected = model.explain(panel, holidays)
     accuracy = {"persistence": _persistence(panel, expected), "wmape": wmape(panel.units, expected)}
     return replace(model, summary=summary | accuracy)
-
-
-def _slope_errors(fit: Estimate, channels: int) -> FloatArray:
-    """(zone, channel) standard errors of the zones' slopes, before their multiple."""
-    gradient, each = np.zeros((channels, fit.covariance.shape[1])), np.arange(channels)
-    gradient[each, each] = 1
-    gradient[each, len(fit.product) + channels + each] = gradient[:, -3] = fit.product[:channels]
-    return np.sqrt(np.abs((gradient @ fit.covariance * gradient).sum(-1)))

@@ -44,6 +44,8 @@ NEW_CELL = "It began selling here after the model was fitted, so no price respon
 
 @dataclass(frozen=True)
 class ProductModel:
+    """One product's demand in all its zones and channels, as `fit_product` returns it."""
+
     summary: dict[str, Any]  # the row of `fit_summary`
     coefficients: pd.DataFrame
     effects: pd.DataFrame
@@ -71,9 +73,8 @@ class ProductModel:
     def _grid(self, panel: Panel, column: str, missing: float) -> FloatArray:
         zone = pd.Index(panel.zones).get_indexer(pd.Index(self.coefficients["zone_id"]))
         channel = pd.Index(panel.channels).get_indexer(pd.Index(self.coefficients["channel"]))
-        values = np.full(
-            (len(panel.zones) + 1, len(panel.channels) + 1), missing, dtype=float
-        )  # -1 lands in the margin
+        # A zone or channel that the panel lacks has the index -1, which lands in a spare row or column.
+        values = np.full((len(panel.zones) + 1, len(panel.channels) + 1), missing, dtype=float)
         values[zone, channel] = self.coefficients[column].to_numpy(float)
         return values[:-1, :-1]
 
@@ -110,10 +111,8 @@ class ProductModel:
         base = np.where(offered, base, rate / size[:, None] * (1 + base.sum(1, keepdims=True)) + 1e-9)
         pull *= offered[..., None]
         if form == "linear":
-            intercept, slope = (
-                base[..., None] * (1 + pull - sensitivity[..., None]),
-                base * sensitivity / mean,
-            )
+            intercept = base[..., None] * (1 + pull - sensitivity[..., None])
+            slope = base * sensitivity / mean
         else:
             slope, at_mean = (sensitivity, np.log(mean)) if form == "power" else (sensitivity / mean, mean)
             intercept = (np.log(base) - slope * at_mean)[..., None] + pull

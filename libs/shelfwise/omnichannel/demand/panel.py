@@ -1,6 +1,7 @@
 """One product's weekly sales as dense arrays, with the weeks that have no row filled in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ LUMPINESS = 0.3  # the overdispersion assumed in that chance; generous, so that 
 
 @dataclass(frozen=True)
 class Panel:
+    """Zones and channels are in sorted order."""
+
     zones: tuple[str, ...]
     channels: tuple[str, ...]
     weeks: IntArray  # (week,), consecutive and ending at -1
@@ -23,6 +26,14 @@ class Panel:
     price: FloatArray  # (zone, channel, week); NaN only where the zone never had the channel
     drivers: dict[str, FloatArray]  # promo_* and competitor_*, each (zone, channel, week)
     national: BoolArray  # (channel,): the zones share one price
+
+    def during(self, keep: BoolArray) -> Self:
+        """The weeks marked in `keep` (week,)."""
+        weekly = {
+            name: getattr(self, name)[..., keep]
+            for name in ("weeks", "recorded", "on_sale", "units", "price")
+        }
+        return replace(self, **weekly, drivers={name: each[..., keep] for name, each in self.drivers.items()})
 
 
 def carry(values: FloatArray) -> FloatArray:
@@ -44,6 +55,7 @@ def _across_zones(values: FloatArray) -> FloatArray:
 
 
 def _on_sale(recorded: BoolArray, units: FloatArray) -> BoolArray:
+    """The weeks with a row, and the gaps after the first row that the usual rate of sale can explain."""
     count = recorded.shape[-1]
     week = np.arange(count)
     before = np.maximum.accumulate(np.where(recorded, week, -1), axis=-1)

@@ -8,6 +8,7 @@ from shelfwise.omnichannel.demand.panel import Panel
 
 YEAR = 365.25 / 7
 HARMONICS = 3
+Term = tuple[str, str, float]  # name, channel and scale
 
 
 def calendar_terms(weeks: IntArray, holidays: pd.DataFrame, shift: int = 0) -> dict[str, FloatArray]:

@@ -57,9 +57,9 @@ def list_choices(product: Product, rules: ChannelRules, without: Collection[str]
         if min_change and len(set(now)) == 1:
             steps = steps[np.abs(endings[steps] - usual) >= min_change * usual - HAIR]
         thinned = len(steps) > rules.max_ladder
-        new = endings[
-            _thin(steps, int(endings.searchsorted(usual)), rules.max_ladder) if thinned else steps
-        ].tolist()
+        if thinned:
+            steps = _thin(steps, int(endings.searchsorted(usual)), rules.max_ladder)
+        new = endings[steps].tolist()
         # Where zones differ today, some price must be open that raises none of them.
         old = [usual] if new and new[0] <= min(now) else [usual, min(now)]
         ladder = sorted({*new, *(price for price in old if least <= price <= most)})

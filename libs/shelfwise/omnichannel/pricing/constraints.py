@@ -75,9 +75,8 @@ def _gap(name: str, gap: ChannelGap, product: Product) -> Iterator[Constraint]:
     pair = [channels.index(gap.channel), channels.index(gap.other)]
     none = np.zeros_like(product.today)
     # Two held prices cannot close a gap, and should not stop the other zones from being priced.
-    for zone in np.flatnonzero(
-        product.demand.offered[:, pair].all(axis=1) & product.free[:, pair].any(axis=1)
-    ):
+    binds = product.demand.offered[:, pair].all(axis=1) & product.free[:, pair].any(axis=1)
+    for zone in np.flatnonzero(binds):
         weights = none.copy()
         weights[zone, pair] = 1, -gap.ratio
         yield from _sides(name, gap, weights, none)

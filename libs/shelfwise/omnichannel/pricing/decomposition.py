@@ -3,7 +3,7 @@
 The duals of any one knapsack's LP bound all the knapsacks, so few LPs and fewer knapsacks are solved.
 """
 
-from itertools import product as combinations
+import itertools
 from math import prod
 
 import numpy as np
@@ -14,6 +14,8 @@ from shelfwise.omnichannel.attraction import attraction
 from shelfwise.omnichannel.pricing.closed_form import narrow_to_peaks
 from shelfwise.omnichannel.pricing.knapsack import Knapsack, multipliers, pack
 from shelfwise.omnichannel.pricing.problem import Problem, Solution
+
+NOTHING_FOUND = -2.0  # profits are scaled so that no prices earn less than -1
 
 
 def table_size(problem: Problem) -> int:
@@ -36,11 +38,10 @@ def decompose(problem: Problem, start: FloatArray | None = None) -> Solution | N
     size = np.where(allowed, np.abs(profit), 0).max(axis=(0, 2)).sum() or 1.0
     profit /= size
     prices = start
-    floor = -2.0 if start is None else product.profit(start) / size  # no prices earn less than -1
+    floor = NOTHING_FOUND if start is None else product.profit(start) / size
     bounds = profit.max(axis=2).sum(axis=1)
-    bounds[
-        (np.where(allowed[..., None], usage, np.inf).min(axis=2).sum(axis=1) > limits).any(axis=1)
-    ] = -np.inf
+    least_usage = np.where(allowed[..., None], usage, np.inf).min(axis=2).sum(axis=1)
+    bounds[(least_usage > limits).any(axis=1)] = -np.inf
     duals: dict[int, FloatArray] = {}
     proven = floor
     while bounds.max() > (target := floor + problem.gap * abs(floor)):
@@ -58,7 +59,7 @@ def decompose(problem: Problem, start: FloatArray | None = None) -> Solution | N
             floor = packing.profit
             prices = shared[k] + local[np.arange(len(local)), packing.picks]
     if prices is None:
-        if proven > -1.5:
+        if proven > NOTHING_FOUND + 0.5:  # some knapsack was left open
             raise ShelfwiseError(
                 "The search reached its work limit before any prices obeyed every rule. "
                 "Relax the tightest volume goal or linear rule."
@@ -81,14 +82,13 @@ def _candidates(problem: Problem) -> tuple[FloatArray, FloatArray]:
     common = [[0.0] for _ in range(channels)]
     own = [[[0.0] for _ in range(channels)] for _ in range(zones)]
     for choice in problem.choices:
-        (common if product.shared[choice.channel] else own[choice.zones[0]])[choice.channel] = (
-            choice.ladder.tolist()
-        )
-    options = [list(combinations(*ladders)) for ladders in own]
+        by_channel = common if product.shared[choice.channel] else own[choice.zones[0]]
+        by_channel[choice.channel] = choice.ladder.tolist()
+    options = [list(itertools.product(*ladders)) for ladders in own]
     local = np.full((zones, max(map(len, options)), channels), np.nan)
     for zone, rows in enumerate(options):
         local[zone, : len(rows)] = rows
-    return np.array(list(combinations(*common)))[:, None] * product.demand.offered, local
+    return np.array(list(itertools.product(*common)))[:, None] * product.demand.offered, local
 
 
 def _tables(

@@ -42,9 +42,8 @@ def read_product(cells: pd.DataFrame, demand: ProductDemand, rules: ChannelRules
     """Check the cells against the demand, and spread a hold on a one-price channel to all its zones."""
     zone = pd.Index(demand.zones).get_indexer(pd.Index(cells["zone_id"]))
     channel = pd.Index(demand.channels).get_indexer(pd.Index(cells["channel"]))
-    if not len(cells) or sorted(zip(zone, channel, strict=True)) != list(
-        map(tuple, np.argwhere(demand.offered))
-    ):
+    offered = list(map(tuple, np.argwhere(demand.offered)))
+    if not len(cells) or sorted(zip(zone, channel, strict=True)) != offered:
         raise InputError(
             "Prices and demand cover different cells. Give one row for each offered zone and channel."
         )

@@ -33,10 +33,8 @@ def _score(
     weights = weights[weights > 1e-7]
     state = ((logs - logs.min()) / (np.ptp(logs) + 1e-9) * STATES).astype(int)
     mass = np.bincount(state, weights)
-    means, mass = (
-        np.bincount(state, weights * np.exp(logs))[mass > 0] / mass[mass > 0],
-        mass[mass > 0] / mass.sum(),
-    )
+    means = np.bincount(state, weights * np.exp(logs))[mass > 0] / mass[mass > 0]
+    mass = mass[mass > 0] / mass.sum()
     low, high = 1 - at_least(np.array([[units], [units + 1]]), means, dispersion) @ mass
     high = 1.0 if units >= stock else high
     inside = np.clip((min(high, 0.95) - max(low, 0.05)) / max(high - low, 1e-300), 0, 1)

@@ -13,9 +13,7 @@ LEVEL, LOG_ELASTICITY, LOG_SHAPE, DRIFT, BUY_WEIGHT, PROFILE = range(6)
 CURVED = [1, 2 + LOG_ELASTICITY, 2 + LOG_SHAPE, 2 + DRIFT]  # the slopes that scale with an item's elasticity
 USUAL_SPREADS = np.array([0.7, 0.35, 0.3])  # level, log elasticity, location
 USUAL_SHAPE, USUAL_DRIFT = 2.0, 0.1
-PSEUDO_ITEMS = (
-    2  # the usual spreads count as this many items, so that a short history cannot shrink them to nothing
-)
+PSEUDO_ITEMS = 2  # the usual spreads count as so many items, so that a short history cannot erase them
 MAX_STEPS = 80
 
 

@@ -54,9 +54,8 @@ class Traffic:
         spacing = np.sort(np.diff(dates))[(len(dates) - 1) // 2] if len(dates) > 1 else self._period_days
         count = max(round(self._period_days / max(spacing, 1)), 1)
         within = np.interp(starts[:, None] + np.arange(count) * self._period_days / count, dates, visits)
-        return np.maximum(
-            within.mean(axis=1), 1e-3 * visits.max()
-        )  # a sale on a "closed" day must be possible
+        # A sale on a "closed" day must be possible.
+        return np.maximum(within.mean(axis=1), 1e-3 * visits.max())
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,9 @@ class Sales:
         kept = kept[np.lexsort((starts[kept], series[kept]))]
         if ((np.diff(series[kept]) == 0) & (np.diff(starts[kept]) == 0)).any():
             raise InputError("history: an item has two rows for one location and period. Add them up first.")
-        return cls(*(column[kept] for column in (series, starts, price, units, on_hand, length, age)))  # type: ignore[arg-type]
+        return cls(
+            series[kept], starts[kept], price[kept], units[kept], on_hand[kept], length[kept], age[kept]
+        )
 
     @property
     def stocked(self) -> BoolArray:
@@ -115,10 +116,8 @@ class Sales:
         left = days(items["ends_on"]) + 1 - np.maximum(since, days(items["starts_on"]))
         return np.log(np.maximum(stock, 1) / np.maximum(left / period_days, 1))
 
-    def spread(
-        self, values: FloatArray, column: IntArray, shape: tuple[int, int], fill: float = 0.0
-    ) -> FloatArray:
-        """Row values as (series, period), each row in its `column`."""
-        dense = np.full(shape, fill)
-        dense[self.series, column] = values
-        return dense
+    def dense(self, values: np.ndarray, column: IntArray, shape: tuple[int, int]) -> np.ndarray:
+        """Row values as (series, period), each row in its `column`, and zero elsewhere."""
+        table = np.zeros(shape, values.dtype)
+        table[self.series, column] = values
+        return table

@@ -94,11 +94,8 @@ def item_data(
     prior: CategoryPrior, items: pd.DataFrame, history: pd.DataFrame, traffic: Traffic, as_of: date
 ) -> ItemData:
     period, sales = prior.period_days, Sales.of(items, history, as_of, prior.period_days)
-    firsts, ends, buy = (
-        days(items["starts_on"]),
-        days(items["ends_on"]) + 1,
-        sales.log_buy(items, as_of, period),
-    )
+    firsts, ends = days(items["starts_on"]), days(items["ends_on"]) + 1
+    buy = sales.log_buy(items, as_of, period)
     bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))
     offsets, spread, season, remaining = [], np.full(len(items), prior.location_spread), [], []
     for at, name in enumerate(items["location_id"]):
@@ -122,20 +119,19 @@ def item_data(
         offsets.append(offset[past:])
     dates, column = np.unique(sales.starts, return_inverse=True)
     share = sales.price / items["list_price"].to_numpy(float)[sales.series]
-    lost = resistance(share, sales.age, prior.shape, prior.drift)
-    rows = (
-        sales.stocked.astype(float),
-        sales.sold_out.astype(float),
-        sales.units,
-        np.concatenate(offsets),
-        lost,
+
+    def dense(values: np.ndarray) -> np.ndarray:
+        return sales.dense(values, column, (len(items), len(dates)))
+
+    evidence = Evidence(
+        seen=dense(sales.stocked),
+        sold_out=dense(sales.sold_out),
+        units=dense(sales.units),
+        offset=dense(np.concatenate(offsets)),
+        resistance=dense(resistance(share, sales.age, prior.shape, prior.drift)),
+        spread=spread,
     )
-    seen, sold_out, units, offset, lost = (
-        sales.spread(values, column, (len(items), len(dates))) for values in rows
-    )
-    return ItemData(
-        sales, column, Evidence(seen > 0, sold_out > 0, units, offset, lost, spread), season, remaining
-    )
+    return ItemData(sales, column, evidence, season, remaining)
 
 
 def past_means(data: ItemData, place: int, columns: IntArray, grid: Posterior) -> FloatArray:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ LEAST_ITEMS = 5
 MOST_PERIODS = 25_000  # of all sampled series together
 ENOUGH_ITEMS = 300
 LARGEST_ERROR = 0.35  # of log elasticity, beyond which the response to price counts as unknown
+GUESS, GUESS_ERROR = 2.0, 1.0  # the elasticity believed beforehand, and the error of its log
 CONFIGURED_ERROR = 0.25
 WAY_OUT = "Configure a prior with the elasticity that you expect, or supply more past seasons."
 
@@ -31,12 +33,22 @@ def _configured(settings: LearningSettings, lack: str) -> CategoryPrior:
     fading = np.exp(-given.elasticity * resistance(np.ones(1), KNOTS, USUAL_SHAPE, USUAL_DRIFT)).mean()
     spread = float(np.log(given.uncertainty) / 1.645)
     return CategoryPrior(
-        source="configured", period_days=settings.period_days, level=float(np.log(given.sell_through / fading)),
-        level_spread=spread * 0.8**0.5, elasticity=given.elasticity,
-        elasticity_spread=float(USUAL_SPREADS[1]), correlation=0.0,
-        location_spread=spread * 0.2**0.5, buy_weight=1.0, shape=USUAL_SHAPE, drift=USUAL_DRIFT, dispersion=0.1,
-        profile=np.zeros(len(KNOTS)), locations={}, warning=f"{lack} The configured prior is used.",
-    )  # fmt: skip
+        source="configured",
+        period_days=settings.period_days,
+        level=float(np.log(given.sell_through / fading)),
+        level_spread=spread * 0.8**0.5,
+        elasticity=given.elasticity,
+        elasticity_spread=float(USUAL_SPREADS[1]),
+        correlation=0.0,
+        location_spread=spread * 0.2**0.5,
+        buy_weight=1.0,
+        shape=USUAL_SHAPE,
+        drift=USUAL_DRIFT,
+        dispersion=0.1,
+        profile=np.zeros(len(KNOTS)),
+        locations={},
+        warning=f"{lack} The configured prior is used.",
+    )
 
 
 def _visits(
@@ -101,27 +113,44 @@ def _panel(sales: Sales, item: IntArray, buy: FloatArray, share: FloatArray, off
         return result
 
     return Panel(
-        np.unique(item[live], return_inverse=True)[1], buy[live], dense(sales.stocked), dense(sales.sold_out),
-        dense(sales.units), dense(share, 1), dense(sales.age), dense(offset),
-    )  # fmt: skip
+        np.unique(item[live], return_inverse=True)[1],
+        buy[live],
+        dense(sales.stocked),
+        dense(sales.sold_out),
+        dense(sales.units),
+        dense(share, 1),
+        dense(sales.age),
+        dense(offset),
+    )
 
 
-def _with_estimate(prior: CategoryPrior, fit: Estimate) -> CategoryPrior:
+def _estimated(fit: Estimate, past_items: int, **facts: Any) -> CategoryPrior:
+    """The prior that a fit implies. `facts` are the fields that come straight from the data."""
     terms, spreads, error = fit.terms, np.sqrt(np.diag(fit.covariance)), fit.errors[hierarchy.LOG_ELASTICITY]
     # The means are estimates too, and a new item inherits their error.
-    level_spread, elasticity_spread = (
-        spreads[0] * np.sqrt(1 + 2 / prior.past_items),
-        np.hypot(spreads[1], error),
+    level_spread = spreads[0] * np.sqrt(1 + 2 / past_items)
+    elasticity_spread = np.hypot(spreads[1], error)
+    return CategoryPrior(
+        source="past seasons",
+        level=float(terms[hierarchy.LEVEL]),
+        level_spread=float(level_spread),
+        elasticity=float(np.exp(terms[hierarchy.LOG_ELASTICITY])),
+        elasticity_spread=float(elasticity_spread),
+        elasticity_error=float(error),
+        correlation=float(fit.covariance[0, 1] / level_spread / elasticity_spread),
+        location_spread=fit.location_spread,
+        buy_weight=float(terms[hierarchy.BUY_WEIGHT]),
+        shape=float(np.exp(terms[hierarchy.LOG_SHAPE])),
+        drift=float(terms[hierarchy.DRIFT]),
+        dispersion=fit.dispersion,
+        profile=terms[hierarchy.PROFILE :],
+        converged=int(fit.converged),
+        warning=None
+        if fit.converged
+        else "The fit stopped at its limit of steps, so the prior is approximate.",
+        past_items=past_items,
+        **facts,
     )
-    return replace(
-        prior, level=float(terms[hierarchy.LEVEL]), level_spread=float(level_spread),
-        elasticity=float(np.exp(terms[hierarchy.LOG_ELASTICITY])), elasticity_spread=float(elasticity_spread),
-        elasticity_error=float(error), correlation=float(fit.covariance[0, 1] / level_spread / elasticity_spread),
-        location_spread=fit.location_spread, buy_weight=float(terms[hierarchy.BUY_WEIGHT]),
-        shape=float(np.exp(terms[hierarchy.LOG_SHAPE])), drift=float(terms[hierarchy.DRIFT]),
-        dispersion=fit.dispersion, profile=terms[hierarchy.PROFILE :], converged=int(fit.converged),
-        warning=None if fit.converged else "The fit stopped at its limit of steps, so the prior is approximate.",
-    )  # fmt: skip
 
 
 def fit_category(
@@ -169,23 +198,26 @@ def fit_category(
         )
         panel = _panel(sales, item, buy - sizes[place], share, exposure + sizes[place[sales.series]])
         known = {names[at]: (float(sizes[at]), float(usual[at])) for at in np.unique(place[live])}
-        outline = CategoryPrior(
-            "past seasons", settings.period_days, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, np.zeros(0), known, size_spread, visits,
-            lowest_share_of_list=float(np.quantile(share[sales.stocked], 0.005)), past_items=past_items,
-            past_item_locations=int(live.sum()), sampled=len(panel.item),
-        )  # fmt: skip
-        return _with_estimate(outline, hierarchy.estimate(panel, elasticity, error, 0.08 if visits else 0.2))
+        return _estimated(
+            hierarchy.estimate(panel, elasticity, error, roughness=0.08 if visits else 0.2),
+            past_items,
+            period_days=settings.period_days,
+            locations=known,
+            size_spread=size_spread,
+            visits=visits,
+            lowest_share_of_list=float(np.quantile(share[sales.stocked], 0.005)),
+            past_item_locations=int(live.sum()),
+            sampled=len(panel.item),
+        )
 
     def response(elasticity: float, shape: float = USUAL_SHAPE, drift: float = USUAL_DRIFT) -> FloatArray:
         return np.maximum(-elasticity * resistance(share, sales.age, shape, drift), -5)
 
     if varied:
-        prior = fit(response(2.0), 2.0, 1.0)
+        prior = fit(response(GUESS), GUESS, GUESS_ERROR)
         if len(names) > 1:
-            better = response(prior.elasticity, prior.shape, prior.drift) + np.interp(
-                sales.age, KNOTS, prior.profile
-            )
-            prior = fit(better, 2.0, 1.0)
+            by_age = np.interp(sales.age, KNOTS, prior.profile)
+            prior = fit(response(prior.elasticity, prior.shape, prior.drift) + by_age, GUESS, GUESS_ERROR)
         if prior.elasticity_error <= LARGEST_ERROR:
             return prior
     lack = "Past seasons do not tell the effect of price from that of the time of season."
@@ -194,7 +226,10 @@ def fit_category(
     prior = fit(response(settings.prior.elasticity), settings.prior.elasticity, 1e-3)
     spread = float(np.hypot(prior.elasticity_spread, CONFIGURED_ERROR))
     return replace(
-        prior, source="past seasons, configured elasticity", elasticity_error=CONFIGURED_ERROR,
-        elasticity_spread=spread, correlation=prior.correlation * prior.elasticity_spread / spread,
+        prior,
+        source="past seasons, configured elasticity",
+        elasticity_error=CONFIGURED_ERROR,
+        elasticity_spread=spread,
+        correlation=prior.correlation * prior.elasticity_spread / spread,
         warning=f"{lack} The configured elasticity is used.",
-    )  # fmt: skip
+    )

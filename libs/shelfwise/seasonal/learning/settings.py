@@ -1,4 +1,4 @@
-"""What a user can say about learning."""
+"""What a user can say about seasonal demand."""
 
 from pydantic import Field
 
@@ -19,6 +19,8 @@ class ConfiguredPrior(Parameters):
 
 
 class LearningSettings(Parameters):
+    """How a category's prior is learnt."""
+
     period_days: int = Field(default=7, ge=1, le=92)
     """The days in a period: one row of history, and one price."""
 

@@ -16,6 +16,9 @@ from shelfwise.seasonal.paper.season import Season
 
 GRID_POINTS = 61
 MAX_WORK = 2e9  # terms summed by a programme: a minute or two
+Worth = Callable[
+    [int, IntArray, FloatArray], FloatArray
+]  # period, stock, parameter -> (state, price) revenue
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,7 @@ class Policy:
     stock: int
     prior: Belief
     learns: bool
-    worth: Callable[
-        [int, IntArray, FloatArray], FloatArray
-    ]  # period, stock, parameter -> (state, price) revenue
+    worth: Worth
 
     def choose(self, period: int, stock: IntArray, parameter: FloatArray, last: IntArray) -> IntArray:
         """The index of the best price in each state, given that of the last price. All arrays are (state,)."""

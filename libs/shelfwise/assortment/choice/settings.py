@@ -1,0 +1,20 @@
+"""What a user can say about the choice model."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from shelfwise.parameters import Parameters
+
+
+class ChoiceSettings(Parameters):
+    """How shoppers' choices are modelled."""
+
+    model: Literal["blend", "lists", "logit"] = "blend"
+    """`blend` lets held-out data weigh preference lists against the logit, category by category."""
+    loss: Literal["likelihood", "l1"] = "likelihood"
+    """What the lists are fitted by. `l1` needs many visits for each distinct range."""
+    max_lists: int = Field(600, ge=2)
+    """The search stops when a category has more preference lists than this."""
+    min_purchases: int = Field(50, ge=1)
+    """A category with fewer purchases than this is held."""

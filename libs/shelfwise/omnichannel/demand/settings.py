@@ -1,0 +1,19 @@
+"""What a user can say about omnichannel demand."""
+
+from pydantic import Field
+
+from shelfwise.omnichannel.attraction import Form
+from shelfwise.parameters import Parameters
+
+
+class DemandSettings(Parameters):
+    """How demand is estimated."""
+
+    form: Form = "logit"
+    """How a channel's attraction falls with its price: logit, power or linear."""
+    history_weeks: int = Field(156, ge=8, le=520)
+    """Weeks of sales to learn from."""
+    min_weeks: int = Field(13, ge=4)
+    """A product that sold in fewer weeks than this keeps its prices."""
+    min_evidence: float = Field(3.0, ge=0)
+    """A channel keeps its prices unless its price response is this many standard errors from zero."""
