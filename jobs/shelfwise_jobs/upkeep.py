@@ -42,10 +42,14 @@ def maintain(warehouse: str | Path, keep_days: int | None, vacuum_hours: int) ->
 
 
 def _first_day_kept(decided: set[date], keep_days: int | None) -> date:
-    """Days count back from the latest decisions and not from today, so an idle job loses nothing."""
+    """Days count back from the decisions in force and not from today, so an idle job loses nothing.
+
+    Nor does a plan for a later season, or a mistyped year, make those decisions look old.
+    """
     if keep_days is None or not decided:
         return date.min
-    return max(decided) - timedelta(keep_days)
+    in_force = max((day for day in decided if day <= date.today()), default=max(decided))
+    return in_force - timedelta(min(keep_days, (in_force - date.min).days))
 
 
 def _expire(job: Job, tables: Tables, cutoff: date) -> Iterator[tuple[str, int]]:

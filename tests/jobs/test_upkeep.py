@@ -8,9 +8,10 @@ from deltalake import DeltaTable, write_deltalake
 import shelfwise_jobs
 from shelfwise.errors import InputError, RuleBroken
 from shelfwise_jobs import upkeep
-from shelfwise_jobs.runtime.results import read_ledger
+from shelfwise_jobs.runtime.results import decisions, read_ledger
 from tests.jobs import toy
 from tests.jobs.omnichannel.test_job import MARKET
+from tests.jobs.recommendations import publish, recommendations
 from tests.jobs.toy import prices, read, run_toy
 
 
@@ -24,10 +25,19 @@ def test_retention_keeps_the_model_in_use_and_runs_go_on_afterwards(embedded, tm
     assert list(upkeep.maintain(tmp_path, keep_days=7, vacuum_hours=0))
     assert set(read(tmp_path, "prices")["as_of"]) == {toy.AS_OF} and prices(tmp_path) == before
     assert set(read(tmp_path, "means")["as_of"]) == {date(2026, 2, 9)} and len(read_ledger(tmp_path)) == 5
+    assert decisions(tmp_path, toy.JOB, "means")[1] == date(2026, 2, 9)
     assert len(list((tmp_path / "toy" / "prices").rglob("*.parquet"))) == 1
     assert Path(latest.report).exists() and not Path(oldest.report).exists()
     run_toy(embedded, tmp_path, stage="optimize", config={"rules": {"factor": 2}}, only={"shop": "b"})
     assert prices(tmp_path) == before | {"b": 2 * before["b"]}
+
+
+def test_a_run_dated_in_the_future_does_not_age_the_decisions_in_force(tmp_path):
+    days = [date(2025, 1, 6), date(2025, 3, 3), date(2205, 3, 10)]
+    for day in days:
+        publish(tmp_path, recommendations(), f"run-{day}", day)
+    list(upkeep.maintain(tmp_path, keep_days=30, vacuum_hours=0))
+    assert set(read(tmp_path, "prices", "seasonal")["as_of"]) == set(days[1:])
 
 
 def test_a_newer_format_is_refused_and_left_alone(embedded, tmp_path):

@@ -10,10 +10,11 @@ import pyarrow.dataset as ds
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.delta_tables import matching, open_delta
-from shelfwise_jobs.runtime.formats import LEDGER, refuse_newer
-from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.formats import LEDGER, drift_table, refuse_newer
+from shelfwise_jobs.runtime.job import BACKTEST, Job
 from shelfwise_jobs.runtime.leftovers import interrupted, switch_of, without_leftovers
 from shelfwise_jobs.runtime.storage import location
+from shelfwise_jobs.runtime.trial import OUTCOMES
 
 
 def open_table(
@@ -71,10 +72,17 @@ def decisions(
         )
     dates |= set(pc.unique(rows.to_table(columns=["as_of"], filter=wanted)["as_of"]).to_pylist())
     # A run that found nothing to decide leaves no rows, and must not let older decisions pass for its own.
-    dates |= set(published_runs(own)["as_of"])
+    if table not in _on_their_own_dates(declared):
+        dates |= set(published_runs(own)["as_of"])
     if not dates or (as_of and as_of not in dates):
         latest = f" The latest is {max(dates)}." if dates else ""
         raise InputError(f"{job} has no {table} as of {as_of or 'any date'}.{latest}")
     as_of = as_of or max(dates)
     wanted &= (ds.field("as_of") == as_of) & only_filter(only or {}, table, rows.schema.names)
     return rows.scanner(filter=wanted), as_of
+
+
+def _on_their_own_dates(job: Job) -> set[str]:
+    """The tables that a run can decide without writing."""
+    models = job.fit.tables if job.fit else ()
+    return {"fit_status", *(table.name for table in (*models, BACKTEST, OUTCOMES, drift_table([])))}
