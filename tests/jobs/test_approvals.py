@@ -85,6 +85,15 @@ def test_a_verdict_on_what_has_since_changed_is_refused_whole(store):
     assert store.decide(seen["rows"][:4], "approve", "buyer") == {"decided": 4}
 
 
+def test_a_verdict_does_not_replace_one_that_the_reviewer_has_not_seen(store):
+    seen = rows(store)
+    store.decide(rows(store, "item-4"), "reject", "planner")
+    with pytest.raises(Outdated, match=r"planner.*item-4"):
+        store.decide(seen, "approve", "buyer")
+    assert states(store) == {"item-4": "rejected"}
+    assert store.decide(rows(store), "approve", "buyer") == {"decided": 6}
+
+
 def test_a_sweep_leaves_a_colleagues_verdicts(store):
     store.decide(rows(store, "item-4"), "reject", "planner")
     assert store.decide_matching({"changed_only": True}, "approve", "buyer") == {"decided": 4, "skipped": 1}

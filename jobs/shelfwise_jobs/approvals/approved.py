@@ -82,7 +82,7 @@ def shortfall(root: str, board: Board) -> int:
     units = board.units
     table = open_delta(root, units.job.name, APPROVED_TABLE.name)
     held = 0 if table is None else table.to_pyarrow_dataset().count_rows(ds.field("as_of") == units.as_of)
-    return int(units.lines[board.live].sum() - held)
+    return board.approved_lines(np.flatnonzero(board.live)) - int(held)
 
 
 def settle(root: str, board: Board, decided: Places | None = None) -> None:
@@ -92,7 +92,7 @@ def settle(root: str, board: Board, decided: Places | None = None) -> None:
         return
     path = table_path(root, units.job.name, APPROVED_TABLE.name)
     how: dict[str, Any] = {"mode": "append"}
-    if decided is None or missing != units.lines[decided[board.live[decided]]].sum():
+    if decided is None or missing != board.approved_lines(decided):
         decided, how = None, {"mode": "overwrite", "predicate": f"as_of = '{units.as_of}'"}
     rows = approved_rows(board, decided)
     commit(lambda: write_deltalake(path, rows, partition_by=["as_of"], schema_mode="merge", **how))

@@ -15,6 +15,7 @@ from shelfwise_jobs.runtime.bucket import STATUSES
 
 STATES = ("pending", "approved", "rejected", "overridden", "stale")
 PENDING, APPROVED, REJECTED, OVERRIDDEN, STALE = range(len(STATES))
+_STATE_AFTER = np.array([APPROVED, REJECTED, OVERRIDDEN])  # each of ACTIONS
 
 
 class Board:
@@ -29,13 +30,13 @@ class Board:
 
         reviewed = np.flatnonzero(self._latest >= 0)
         latest = reviews.select(["action", "fingerprint", "run_id"]).take(self._latest[reviewed])
-        verdicts = pc.index_in(latest["action"], pa.array(ACTIONS)).to_numpy() + APPROVED
+        verdicts = _STATE_AFTER[pc.index_in(latest["action"], pa.array(ACTIONS)).to_numpy()]
         same = latest["fingerprint"].to_numpy() == units.fingerprints[reviewed]
         self.states = np.full(len(units), PENDING, np.int8)
         self.states[reviewed] = np.where(same, verdicts, STALE)
         # A rerun may bring new rules or stock, so an override counts only for the run it was checked against.
         overrides = np.flatnonzero(same & (verdicts == OVERRIDDEN))
-        rerun = latest["run_id"].take(overrides).to_numpy() != units.runs(reviewed[overrides])
+        rerun = latest["run_id"].take(overrides).to_numpy() != units.grounds(reviewed[overrides])
         unchecked = reviewed[overrides[rerun]]
         self.unchecked: Places = unchecked[np.argsort(self._latest[unchecked])]
         self.states[unchecked] = STALE
@@ -70,6 +71,11 @@ class Board:
         stored = self.latest(places[self.states[places] == OVERRIDDEN], "lines")["lines"]
         return [line for lines in stored.to_pylist() for line in json.loads(lines)]
 
+    def approved_lines(self, places: Places) -> int:
+        """How many rows these units put in the approved table. An override may have added some."""
+        as_recommended = places[self.states[places] == APPROVED]
+        return int(self.units.lines[as_recommended].sum()) + len(self.overriding(places))
+
     def elsewhere(self, place: int) -> pd.DataFrame | None:
         """The rows of the overridden units other than this."""
         lines = self.overriding(np.setdiff1d(np.flatnonzero(self.states == OVERRIDDEN), [place]))
@@ -85,7 +91,7 @@ class Board:
         return np.asarray(self.units.ranking[wanted[self.units.ranking]])
 
     def listed(self, places: Places) -> list[dict[str, Any]]:
-        units, reviews = self.units, self.latest(places, "reviewer", "note").to_pylist()
+        units, reviews = self.units, self.latest(places, "reviewer", "note", "sequence").to_pylist()
         return [
             {
                 "job": units.job.name,
@@ -100,6 +106,7 @@ class Board:
                 "reviewer": review["reviewer"] or "",
                 "note": review["note"] or "",
                 "fingerprint": units.fingerprint(place),
+                "last_review": review["sequence"] or 0,
             }
             for place, key, review in zip(places.tolist(), units.keys(places), reviews, strict=True)
         ]

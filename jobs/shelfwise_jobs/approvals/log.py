@@ -61,7 +61,7 @@ def entries(units: Units, places: Places, verdict: Verdict) -> pa.Table:
         "unit": [json.dumps(key, ensure_ascii=False) for key in units.keys(places)],
         "unit_id": units.ids[places],
         "fingerprint": units.fingerprints[places],
-        "run_id": units.runs(places),
+        "run_id": units.grounds(places) if verdict.action == "override" else units.runs(places),
     }
     shared = vars(verdict) | {"job": units.job.name, "as_of": units.as_of, "sequence": 0}
     shared |= {"reviewed_at": datetime.now(UTC), "format_version": FORMAT_VERSION}

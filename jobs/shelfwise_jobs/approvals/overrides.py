@@ -1,7 +1,6 @@
 """Checking overrides against the rules."""
 
 import json
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,17 +10,14 @@ from shelfwise.errors import RuleBroken
 from shelfwise_jobs.approvals.approved import stored_lines
 from shelfwise_jobs.approvals.board import Board
 from shelfwise_jobs.approvals.log import Verdict
-
-Changes = Sequence[Mapping[str, Any]]
+from shelfwise_jobs.workbench import Changes, Workbench
 
 
 def checked(root: str, board: Board, place: int, changes: Changes, verdict: Verdict) -> Verdict:
     """The verdict with the override and its revalued rows. Raises RuleBroken."""
-    from shelfwise_jobs.workbench import Workbench  # late: only an override needs the models
-
     units = board.units
     bench = Workbench(root, units.job.name, units.frame(place))
-    valued = bench.revalue([dict(change) for change in changes], elsewhere=board.elsewhere(place))
+    valued = bench.revalue(changes, elsewhere=board.elsewhere(place))
     if valued.broken:
         raise RuleBroken(f"The override breaks the rules: {'; '.join(map(str, valued.broken))}")
     key, decision = list(units.job.headline.key), units.desk.decision

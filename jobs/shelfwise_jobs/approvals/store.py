@@ -21,11 +21,12 @@ from shelfwise_jobs.approvals.approved import approved_rows, settle, withdraw
 from shelfwise_jobs.approvals.board import OVERRIDDEN, PENDING, STALE, STATES, Board
 from shelfwise_jobs.approvals.boards import Boards
 from shelfwise_jobs.approvals.log import ACTIONS, Verdict
-from shelfwise_jobs.approvals.overrides import Changes, checked
+from shelfwise_jobs.approvals.overrides import checked
 from shelfwise_jobs.approvals.overview import recent_runs, summary
 from shelfwise_jobs.approvals.units import Places, label
 from shelfwise_jobs.runtime.delta_tables import sorted_by
 from shelfwise_jobs.runtime.storage import location, warehouse_lock
+from shelfwise_jobs.workbench import Changes
 
 Chosen = list[tuple[Board, Places]]
 Day = date | str | None
@@ -35,7 +36,7 @@ _LONGEST_NAME, _LONGEST_NOTE, _LARGEST_PAGE = 200, 2000, 1000
 
 
 class Outdated(InputError):
-    """What the reviewer saw is no longer what is recommended."""
+    """What the reviewer saw is no longer what is recommended, or no longer the latest verdict."""
 
 
 @dataclass(frozen=True)
@@ -79,19 +80,11 @@ class ReviewStore:
         if page < 1 or not 1 <= size <= _LARGEST_PAGE:
             raise InputError(f"Pages start at 1, and hold from 1 to {_LARGEST_PAGE:,} rows.")
         chosen = self._select(job, state, search, changed_only, as_of)
-        rows: list[dict[str, Any]] = []
-        if leaders := [places[: page * size] for _, places in chosen]:
-            stakes = np.concatenate([b.units.stake[top] for (b, _), top in zip(chosen, leaders, strict=True)])
-            shown = np.argsort(-np.abs(stakes), kind="stable")[(page - 1) * size : page * size]
-            owners = np.repeat(np.arange(len(chosen)), [len(top) for top in leaders])[shown]
-            places = np.concatenate(leaders)[shown]
-            listed = [iter(board.listed(places[owners == at])) for at, (board, _) in enumerate(chosen)]
-            rows = [next(listed[owner]) for owner in owners]
         return {
             "total": sum(len(places) for _, places in chosen),
             "stake": float(sum(board.units.stake[places].sum() for board, places in chosen)),
             "fingerprint": _fingerprint(chosen),
-            "rows": rows,
+            "rows": _ranked(chosen, (page - 1) * size, page * size),
         }
 
     def unit(self, job: str, as_of: Day, key: Mapping[str, str]) -> Unit:
@@ -114,8 +107,9 @@ class ReviewStore:
     ) -> dict[str, int]:
         """One verdict on all the items or on none, and how many were `decided`.
 
-        An item has job, as_of, key and fingerprint, as a worklist row does. An override's `changes` are to
-        the recommendation, and replace any earlier override. Raises Outdated, RuleBroken or InputError.
+        An item has job, as_of, key and fingerprint, as a worklist row does. With the row's `last_review`, it is
+        refused if someone has given a verdict since. An override's `changes` are to the recommendation, and
+        replace any earlier override. Raises Outdated, RuleBroken or InputError.
         """
         verdict = _verdict(action, reviewer, note)
         if not items or not all(isinstance(i, Mapping) and all(i.get(n) for n in _ITEM) for i in items):
@@ -127,7 +121,8 @@ class ReviewStore:
         with self.locked():
             chosen = self._as_seen(items)
             if changes:
-                verdict = checked(self.root, chosen[0][0], int(chosen[0][1][0]), changes, verdict)
+                [(board, places)] = chosen
+                verdict = checked(self.root, board, int(places[0]), changes, verdict)
             return {"decided": self.record(chosen, verdict)}
 
     def decide_matching(
@@ -151,9 +146,7 @@ class ReviewStore:
         with self.locked():
             chosen = self._select(**filters)
             if fingerprint is not None and fingerprint != _fingerprint(chosen):
-                raise Outdated(
-                    "The list has changed since you saw it, so nothing was saved. Look at it again."
-                )
+                raise _outdated("The list has changed")
             total = sum(len(places) for _, places in chosen)
             if not filters.get("state"):
                 chosen = [(b, places[np.isin(b.states[places], (PENDING, STALE))]) for b, places in chosen]
@@ -205,14 +198,19 @@ class ReviewStore:
         for (job, as_of), group in groups.items():
             board = self.boards.one(job, as_of)
             places = board.units.find([item["key"] for item in group])
-            for item, place in zip(group, places.tolist(), strict=True):
+            reviews = board.latest(places, "sequence", "reviewer").to_pylist()
+            for item, place, review in zip(group, places.tolist(), reviews, strict=True):
+                name, last = f"{job} recommendation for {label(item['key'])}", review["sequence"] or 0
                 if place < 0 or board.units.fingerprint(place) != item["fingerprint"]:
-                    raise Outdated(
-                        f"The {job} recommendation for {label(item['key'])} has changed since you saw it, so "
-                        "nothing was saved. Look at it again."
-                    )
+                    raise _outdated(f"The {name} has changed")
+                if item.get("last_review") not in (None, last):
+                    raise _outdated(f"{review['reviewer']} has given a verdict on the {name}")
             chosen.append((board, np.unique(places)))
         return chosen
+
+
+def _outdated(what: str) -> Outdated:
+    return Outdated(f"{what} since you saw it, so nothing was saved. Reload the page and look at it again.")
 
 
 def _verdict(action: str, reviewer: str, note: str) -> Verdict:
@@ -223,6 +221,19 @@ def _verdict(action: str, reviewer: str, note: str) -> Verdict:
     if len(note) > _LONGEST_NOTE:
         raise InputError(f"The note is too long. Keep it to {_LONGEST_NOTE:,} characters.")
     return Verdict(action, reviewer.strip(), note.strip())
+
+
+def _ranked(chosen: Chosen, start: int, stop: int) -> list[dict[str, Any]]:
+    """The worklist's rows from `start` to `stop`. Each board's places are ranked, so only its first can show."""
+    if not chosen:
+        return []
+    stakes = np.concatenate([board.units.stake[places[:stop]] for board, places in chosen])
+    leaders = [places[:stop] for _, places in chosen]
+    shown = np.argsort(-np.abs(stakes), kind="stable")[start:stop]
+    owners = np.repeat(np.arange(len(chosen)), [len(top) for top in leaders])[shown]
+    places = np.concatenate(leaders)[shown]
+    listed = [iter(board.listed(places[owners == number])) for number, (board, _) in enumerate(chosen)]
+    return [next(listed[owner]) for owner in owners]
 
 
 def _fingerprint(chosen: Chosen) -> str:

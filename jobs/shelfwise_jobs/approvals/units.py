@@ -27,8 +27,8 @@ class Units:
 
     def __init__(self, job: Job, as_of: date, table: DeltaTable) -> None:
         assert job.desk is not None
-        self.job, self.desk, self.as_of, self._table = job, job.desk, as_of, table
         desk = job.desk
+        self.job, self.desk, self.as_of, self._table = job, desk, as_of, table
         names = list(dict.fromkeys([*desk.unit, *job.headline.key]))
         figures = [desk.decision, f"current_{desk.decision}"]
         figures += [f"expected_{desk.measure}", f"current_{desk.measure}"]
@@ -51,6 +51,7 @@ class Units:
         # A sum, so that the order of the rows does not count.
         lines = combine([*hashes.values(), hash_numbers(decided), hash_numbers(current)])
         self.fingerprints = fold(np.add, lines).view(np.int64)
+
         step, gain = np.abs(decided - current), expected - today
         changed = ~(step <= _SAME)
         relative = np.divide(step, current, out=np.where(changed, np.inf, 0.0), where=current > 0)
@@ -59,12 +60,13 @@ class Units:
         self.stake = fold(np.add, np.nan_to_num(gain))
         self.unvalued = np.bincount(self._owner[changed & np.isnan(gain)], minlength=count) > 0
         self.largest_change = fold(np.maximum, relative)
+
         self.run_ids = np.array(sorted(runs.dictionary.to_pylist()), dtype=object)
-        age = np.searchsorted(self.run_ids, runs.dictionary.to_numpy(zero_copy_only=False))
-        self._run = fold(np.maximum, age[runs.indices.to_numpy()])
+        recency = np.searchsorted(self.run_ids, runs.dictionary.to_numpy(zero_copy_only=False))
+        self._run = fold(np.maximum, recency[runs.indices.to_numpy()])
         self._line = fold(np.maximum, np.arange(len(ids)))  # one line of each unit
         by_id = np.argsort(self.ids)
-        self.ranking = by_id[np.argsort(-np.abs(self.stake[by_id]), kind="stable")]
+        self.ranking = by_id[np.argsort(-np.abs(self.stake[by_id]), kind="stable")]  # largest stake first
 
     @property
     def schema(self) -> pa.Schema:
@@ -93,6 +95,10 @@ class Units:
     def runs(self, places: Places) -> NDArray[np.object_]:
         """The latest run to have written to each."""
         return np.asarray(self.run_ids[self._run[places]])
+
+    def grounds(self, places: Places) -> NDArray[np.object_]:
+        """The run that an override of each must be checked against. Any run can use up a shared limit."""
+        return self.run_ids[-1:].repeat(len(places)) if self.desk.shared_limits else self.runs(places)
 
     def fingerprint(self, place: int) -> str:
         return f"{int(self.fingerprints[place]) % 2**64:016x}"

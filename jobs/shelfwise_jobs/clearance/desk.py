@@ -11,6 +11,8 @@ from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
 from shelfwise_jobs.runtime.settings import Override
 
+_LOCKS_LAST = "A lock holds its article, and those priced with it, at that price for all remaining weeks."
+
 
 def _value(settings: ClearanceSettings, group: Partition, lines: pd.DataFrame) -> Valuation:
     require_model(group)
@@ -27,11 +29,16 @@ def _redo(settings: ClearanceSettings, group: Partition, locks: pd.DataFrame) ->
     locked = locks.sort_values("week").groupby("article_id")["price"].first().to_dict()
     mine = Override(where=dict(group.key), rules={"locked_prices": locked})
     outcome = plan_group(settings.model_copy(update={"overrides": [*settings.overrides, mine]}), group)
-    note = (
-        "A lock holds its article, and those priced with it, at that price for all remaining weeks."
-        * bool(locked)
-    )
-    return Outcome(outcome.tables, reason=f"{note} {outcome.reason}".strip())
+    notes = (_LOCKS_LAST if locked else "", outcome.reason)
+    return Outcome(outcome.tables, reason=" ".join(filter(None, notes)))
 
 
-DESK = Desk(KEYS, "price", "income", PICTURED, pictures, _value, _redo)
+DESK = Desk(
+    unit=KEYS,
+    decision="price",
+    measure="income",
+    pictured=PICTURED,
+    pictures=pictures,
+    value=_value,
+    redo=_redo,
+)

@@ -13,24 +13,31 @@ from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
 
 def _value(settings: LaunchSettings, group: Partition, lines: pd.DataFrame) -> Valuation:
     styles = group["styles"]
-    chosen = styles[["style_id"]].merge(lines[["style_id", "price"]])
+    chosen = styles[["style_id"]].merge(lines[["style_id", "price"]], on="style_id")
     broken = check_prices(styles, chosen, settings.overridden(settings.rules, group.key))
     if group["fit_summary"].empty:
         return chosen, broken
-    units = group_problem(settings, group)[1].sales(chosen["price"].to_numpy())
+    _, demand, _ = group_problem(settings, group)
+    units = demand.sales(chosen["price"].to_numpy())
     return chosen.assign(expected_units=units, expected_revenue=units * chosen["price"]), broken
 
 
 def _redo(settings: LaunchSettings, group: Partition, locks: pd.DataFrame) -> Outcome:
     require_model(group)
     model, demand, rules = group_problem(settings, group)
-    styles = group["styles"]
-    styles = styles.assign(
-        price=styles["style_id"].map(locks.set_index("style_id")["price"]).fillna(styles["price"])
-    )
+    styles, locked = group["styles"], locks.set_index("style_id")["price"]
+    styles = styles.assign(price=styles["style_id"].map(locked).fillna(styles["price"]))
     rules = rules.model_copy(update={"locked_styles": (*rules.locked_styles, *locks["style_id"])})
     plan = price_group(styles, demand, rules, model.seen(styles))
     return Outcome({"prices": plan.lines, "curves": plan.curves})
 
 
-DESK = Desk(KEYS, "price", "revenue", ("prices", "curves"), pictures, _value, _redo)
+DESK = Desk(
+    unit=KEYS,
+    decision="price",
+    measure="revenue",
+    pictured=("prices", "curves"),
+    pictures=pictures,
+    value=_value,
+    redo=_redo,
+)

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from shelfwise.broken_rule import BrokenRule
 from shelfwise.omnichannel.pricing.checker import check_prices
 from shelfwise.omnichannel.pricing.plan import price_product
-from shelfwise.omnichannel.pricing.rules import LinearRule, Term
+from shelfwise.omnichannel.pricing.rules import ChannelRules, LinearRule, Term
 from shelfwise_jobs.omnichannel.fitting import KEYS
 from shelfwise_jobs.omnichannel.pricing import product_problem
 from shelfwise_jobs.omnichannel.report import PICTURED, pictures
@@ -17,7 +18,7 @@ from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
 def _value(settings: OmnichannelSettings, product: Partition, lines: pd.DataFrame) -> Valuation:
     require_model(product)
     cells, demand, rules = product_problem(settings, product)
-    chosen = cells.merge(lines[["zone_id", "channel", "price"]])
+    chosen = cells.merge(lines[["zone_id", "channel", "price"]], on=["zone_id", "channel"])
     at = (
         pd.Index(demand.zones).get_indexer(chosen["zone_id"]),
         pd.Index(demand.channels).get_indexer(chosen["channel"]),
@@ -28,7 +29,18 @@ def _value(settings: OmnichannelSettings, product: Partition, lines: pd.DataFram
         chosen[units] = demand.units(grid)[at]
     chosen["expected_revenue"] = chosen["expected_units"] * chosen["price"]
     chosen["expected_profit"] = chosen["expected_units"] * (chosen["price"] - chosen["unit_cost"])
-    return chosen, check_prices(cells, chosen, rules)
+    return chosen, check_prices(cells, chosen, rules) + _unknown_margins(chosen, rules)
+
+
+def _unknown_margins(chosen: pd.DataFrame, rules: ChannelRules) -> list[BrokenRule]:
+    """A run holds a product that lacks a cost, so only an override could set a price of unknown margin."""
+    if rules.min_margin is None:
+        return []
+    moved = chosen["price"].round(2) != chosen["current_price"].round(2)
+    return [
+        BrokenRule("min_margin", f"zone {cell.zone_id}, {cell.channel} has no unit_cost to check it by")
+        for cell in chosen[moved & chosen["unit_cost"].isna()].itertuples()
+    ]
 
 
 def _redo(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame) -> Outcome:
@@ -51,4 +63,12 @@ def _redo(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame
     return Outcome({"prices": plan.lines, "rule_costs": plan.rule_costs})
 
 
-DESK = Desk(KEYS, "price", "profit", (*PICTURED, "zones"), pictures, _value, _redo)
+DESK = Desk(
+    unit=KEYS,
+    decision="price",
+    measure="profit",
+    pictured=(*PICTURED, "zones"),
+    pictures=pictures,
+    value=_value,
+    redo=_redo,
+)

@@ -32,6 +32,7 @@ class Item(Address):
     """A unit, as it stood when the reviewer saw it."""
 
     fingerprint: str
+    last_review: int | None = None
 
 
 class Question(BaseModel):

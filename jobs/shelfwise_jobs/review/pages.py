@@ -1,6 +1,7 @@
 """The pages, and the files that they link to."""
 
 import json
+import math
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -32,7 +33,7 @@ def worklist() -> str:
     given = {name: value for name, value in request.args.items() if value}
     filters, page = parsed(Filters, given), parsed(Paging, given).page
     found = store().worklist(**filters.model_dump(), page=page, size=_PAGE_SIZE)
-    last = max(1, -(-found["total"] // _PAGE_SIZE))
+    last = max(1, math.ceil(found["total"] / _PAGE_SIZE))
     if page > last:  # as after approving all of the last page
         page, found = last, store().worklist(**filters.model_dump(), page=last, size=_PAGE_SIZE)
     return render_template(
@@ -104,5 +105,6 @@ def report(run_id: str) -> Response:
     return Response(page, headers={"Content-Security-Policy": policy})
 
 
-def _item(row: Mapping[str, Any]) -> dict[str, str]:
-    return {name: row[name] for name in ("job", "as_of", "fingerprint")} | {"key": json.dumps(row["key"])}
+def _item(row: Mapping[str, Any]) -> dict[str, Any]:
+    seen = {name: row[name] for name in ("job", "as_of", "fingerprint", "last_review")}
+    return seen | {"key": json.dumps(row["key"])}

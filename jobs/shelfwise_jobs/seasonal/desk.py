@@ -33,21 +33,28 @@ def _value(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> 
             best.loc[own.index] = own.assign(current_price=best["current_price"], price=chosen)
         valued.append(best.reset_index(drop=True))
         broken += check_prices(items, valued[-1], rules)
-    return pd.concat(valued), broken
+    # The policy's reasons are for its own prices, so the lines keep those that were published.
+    return pd.concat(valued).drop(columns="reason"), broken
 
 
 def _redo(settings: SeasonalSettings, item: Partition, locks: pd.DataFrame) -> Outcome:
     require_model(item)
-    tables, locked = (
-        dict(price_locations(settings, item).tables),
-        locks.set_index("location_id")["price"].to_dict(),
-    )
+    tables = dict(price_locations(settings, item).tables)
+    locked = locks.set_index("location_id")["price"].to_dict()
     for rules, items in locations_by_rules(settings, item):
         if rules.one_price and (own := [locked[place] for place in items["location_id"] if place in locked]):
             locked = dict.fromkeys(items["location_id"][items["on_hand"] > 0], own[0]) | locked
     prices = tables["prices"]
     tables["prices"] = prices.assign(price=prices["location_id"].map(locked).fillna(prices["price"]))
-    return Outcome(tables, reason="The expected path is that of the unlocked prices." * bool(locked))
+    return Outcome(tables, reason="The expected path is that of the unlocked prices." if locked else "")
 
 
-DESK = Desk(KEYS, "price", "income", PICTURED, pictures, _value, _redo)
+DESK = Desk(
+    unit=KEYS,
+    decision="price",
+    measure="income",
+    pictured=PICTURED,
+    pictures=pictures,
+    value=_value,
+    redo=_redo,
+)

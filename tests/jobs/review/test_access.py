@@ -65,6 +65,15 @@ def test_a_decision_must_come_from_the_apps_own_page(warehouse):
     assert client.post("/api/decide", json=body, headers=own).json == {"decided": 1}
 
 
+def test_a_page_left_open_cannot_undo_a_later_verdict(warehouse):
+    client, store = visitor(warehouse), ReviewStore(warehouse)
+    page = client.get("/worklist")
+    body = {"action": "approve", "items": [json.loads(re.search(r"data-item='([^']+)'", page.text)[1])]}
+    store.decide(store.worklist()["rows"][:1], "reject", "planner")
+    answer = client.post("/api/decide", json=body, headers={"X-CSRF-Token": csrf(page)})
+    assert answer.status_code == 409 and "planner" in answer.json["error"] and not approved(warehouse)
+
+
 def test_a_token_guards_everything_until_sign_in(warehouse):
     client = visitor(warehouse, token=TOKEN)
     for path in ("/", "/worklist", "/unit", "/reports/any", "/approved/launch.csv"):

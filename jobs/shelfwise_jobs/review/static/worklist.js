@@ -35,14 +35,21 @@
         refresh();
       });
     }
+    // Approving an overridden row approves the recommendation, which is easily taken for approving the override.
+    const UNDONE = "Approving puts the recommended values in place of overrides and rejections.";
+    const decideChosen = async (action) => {
+      const ruled = chosen().filter((box) => ["overridden", "rejected"].includes(box.dataset.state)).length;
+      if (action === "approve" && ruled && !confirm(`${UNDONE} Your selection has ${ruled}. Go on?`)) return;
+      await record("decide", { action, items: chosen().map((box) => JSON.parse(box.dataset.item)) });
+    };
+    const decideMatching = async (action) => {
+      const matching = JSON.parse(sweep);
+      const undoing = action === "approve" && ["overridden", "rejected"].includes(matching.filters.state);
+      const question = `${byId(action).textContent} all ${Shelfwise.number(Number(total))} that match, on every page?`;
+      if (confirm(undoing ? `${UNDONE} ${question}` : question)) await record("decide-matching", { action, ...matching });
+    };
     for (const action of ["approve", "reject"]) {
-      onPress(action, async () => {
-        if (!byId("matching").checked) {
-          await record("decide", { action, items: chosen().map((box) => JSON.parse(box.dataset.item)) });
-        } else if (confirm(`${byId(action).textContent} all ${Shelfwise.number(Number(total))} that match, on every page?`)) {
-          await record("decide-matching", { action, ...JSON.parse(sweep) });
-        }
-      });
+      onPress(action, () => (byId("matching").checked ? decideMatching : decideChosen)(action));
     }
     refresh();
   }

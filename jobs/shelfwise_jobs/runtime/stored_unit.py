@@ -1,0 +1,91 @@
+"""One published unit as its run left it: the settings, the optimiser's inputs, and the tables to picture."""
+
+import json
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.dataset as ds
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.bucket import Partition, partition_seed
+from shelfwise_jobs.runtime.configuration import load_settings
+from shelfwise_jobs.runtime.delta_tables import matching
+from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.results import open_table, read_ledger
+from shelfwise_jobs.runtime.settings import Settings
+from shelfwise_jobs.runtime.workings import WORKINGS, part_of, unpack
+
+
+class StoredUnit:
+    """`lines` are the unit's rows of the headline table. If several runs wrote them, the latest speaks for all."""
+
+    def __init__(self, warehouse: str | Path, job: Job, lines: pd.DataFrame) -> None:
+        assert job.desk is not None
+        self._warehouse, self._job, self._desk, self._lines = warehouse, job, job.desk, lines
+        self.key = {column: str(lines[column].iloc[0]) for column in job.desk.unit}
+        self._run_id, self._as_of = lines["run_id"].max(), pd.Timestamp(lines["as_of"].iloc[0]).date()
+
+    @cached_property
+    def settings(self) -> Settings:
+        runs = read_ledger(self._warehouse).set_index("run_id")
+        return load_settings(self._job, [json.loads(runs["configuration"][self._run_id])])
+
+    def partition(self, overrides: pd.DataFrame | None) -> Partition:
+        """What the job's desk works on. `overrides` are the other units', which may share its limits."""
+        shared = self._shared(overrides) if self._desk.shared_limits else {}
+        seed = partition_seed(self.settings.seed, list(self.key.values()))
+        return Partition(self.key, seed, self._as_of, self._inputs | shared)
+
+    @cached_property
+    def pictured(self) -> dict[str, pd.DataFrame]:
+        """The desk's `pictured` tables: decisions of the unit's own run, and the latest model before it."""
+        job, tables = self._job, {self._job.headline.name: self._lines}
+        sources = [
+            (job.optimize.tables, ds.field("run_id") == self._run_id),
+            (job.fit.tables if job.fit else (), ds.field("as_of") <= self._as_of),
+        ]
+        for contracts, written in sources:
+            for table in contracts:
+                if table.name in self._desk.pictured and table.name not in tables:
+                    own = matching({name: [value] for name, value in self.key.items() if name in table.names})
+                    rows = self._read(table.name, written & own)
+                    latest = rows[rows["as_of"] == rows["as_of"].max()] if len(rows) else rows
+                    tables[table.name] = latest.loc[latest["run_id"] == latest["run_id"].max(), table.names]
+        return tables
+
+    @cached_property
+    def _inputs(self) -> dict[str, pd.DataFrame]:
+        """An input is stored under as much of the key as it has, so every part of the key is looked up."""
+        items = list(self.key.items())
+        subsets = (some for size in range(len(items) + 1) for some in combinations(items, size))
+        return self._workings(self._run_id, [part_of(dict(some)) for some in subsets])
+
+    def _shared(self, overrides: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+        """The shared limits as the date's latest run knew them, and `elsewhere`, the other units' claims."""
+        row_key = list(self._job.headline.key)
+        columns = [*row_key, self._desk.decision]
+        published = self._read(
+            self._job.headline.name, ds.field("as_of") == self._as_of, [*columns, "run_id"]
+        )
+        claims, last_run = published[columns], published["run_id"].max()
+        if overrides is not None:  # an override may yet be withdrawn, so the larger counts
+            claims = pd.concat([claims, overrides[columns]]).groupby(row_key, as_index=False).max()
+        others = (claims[list(self.key)] != list(self.key.values())).any(axis=1)
+        latest = self._inputs if last_run == self._run_id else self._workings(last_run, [part_of({})])
+        return {name: latest[name] for name in self._desk.shared_limits} | {"elsewhere": claims[others]}
+
+    def _workings(self, run_id: str, parts: Iterable[str]) -> dict[str, pd.DataFrame]:
+        rows = self._read(WORKINGS.name, (ds.field("run_id") == run_id) & ds.field("part").isin(["", *parts]))
+        if rows.empty:
+            raise InputError(f"The workings of run {run_id} are no longer kept. Run the job again.")
+        # The part with no name holds only the columns. It sorts first, and stands unless the input has rows.
+        return {row.input: unpack(row.data) for row in rows.sort_values("part").itertuples()}
+
+    def _read(self, table: str, where: ds.Expression, columns: list[str] | None = None) -> pd.DataFrame:
+        rows = open_table(self._warehouse, self._job.name, table)
+        if rows is None:
+            raise InputError(f'The {self._job.name} table "{table}" is missing. Run the job again.')
+        return rows.to_table(columns=columns, filter=where).to_pandas()
