@@ -5,7 +5,8 @@
   const style = () => ({
     colorway: Shelfwise.colours,
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#344054" },
-    margin: { l: 16, r: 16, t: 32, b: 16 },
+    margin: { l: 16, r: 36, t: 32, b: 16 },
+    modebar: { orientation: "v" }, // in the right margin, which the legend never enters
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hoverlabel: { namelength: -1 },
     xaxis: axis,

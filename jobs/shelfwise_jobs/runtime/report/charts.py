@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 COLOURS = ("#1f5fa8", "#d98a1f", "#2a8c74", "#b5433a", "#7a5ba6", "#5aa9d6", "#8a6d3b", "#667085")
 GREY = "#98a2b3"
+_FEW_TICKS = 10
 
 
 def line_chart(
@@ -46,7 +47,8 @@ def line_chart(
         mode = "lines+markers" if len(part) <= 30 else "lines"
         line = {"color": colour, "shape": shape}
         traces.append(shared | {"name": name, "y": _values(part[column]), "mode": mode, "line": line})
-    return _figure(traces, _axis(heading(x)), _axis(y_title or _title(y), y_format), hovermode="x unified")
+    along = _axis(heading(x)) | _whole_ticks(rows[x])
+    return _figure(traces, along, _axis(y_title or _title(y), y_format), hovermode="x unified")
 
 
 def bar_chart(
@@ -70,7 +72,8 @@ def bar_chart(
     sizes = _axis(y_title or _title(y), y_format)
     mode = "relative" if stacked else "group"
     if not horizontal:
-        return _figure(traces, _axis(heading(x)) | {"showgrid": False}, sizes, barmode=mode)
+        along = _axis(heading(x)) | _whole_ticks(rows[x]) | {"showgrid": False}
+        return _figure(traces, along, sizes, barmode=mode)
     labels = {"type": "category", "autorange": "reversed", "showgrid": False}
     return _figure(traces, sizes, labels, barmode=mode, height=max(340, 110 + 24 * rows[x].nunique()))
 
@@ -132,6 +135,13 @@ def _values(column: pd.Series) -> list[Any]:
 
 def _axis(title: str, number_format: str = "") -> dict[str, Any]:
     return {"title": {"text": title}, "tickformat": number_format, "hoverformat": number_format}
+
+
+def _whole_ticks(values: pd.Series) -> dict[str, Any]:
+    """Left alone, Plotly divides a short run of whole numbers, such as weeks, into fractions."""
+    values = values.dropna()
+    whole = len(values) and pd.api.types.is_numeric_dtype(values) and (values % 1 == 0).all()
+    return {"dtick": 1} if whole and values.max() - values.min() <= _FEW_TICKS else {}
 
 
 def _figure(traces: list[Any], xaxis: dict[str, Any], yaxis: dict[str, Any], **layout: Any) -> go.Figure:
