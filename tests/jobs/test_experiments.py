@@ -3,11 +3,13 @@ import pytest
 
 import shelfwise_jobs
 from shelfwise.errors import InputError
+from shelfwise_jobs.cli.experiments import experiment
 from shelfwise_jobs.registry import find_job
 from tests.jobs.assortment.test_job import CHAIN, assert_within_limits
 from tests.jobs.clearance import test_job as clearance
 from tests.jobs.launch import test_job as launch
 from tests.jobs.omnichannel import test_job as omnichannel
+from tests.jobs.recommendations import publish, recommendations
 from tests.jobs.seasonal import test_job as seasonal
 from tests.jobs.toy import read
 
@@ -68,3 +70,13 @@ def test_control_stores_keep_todays_range_within_the_shared_supply(embedded, tmp
     ).any()
     assert not control.loc[control["action_free"] == "introduce", "units"].any()
     assert (control["expected_revenue"] == control["current_revenue"]).all()
+
+
+@pytest.mark.parametrize("name", ["assignment.csv", "assignment.csv.gz", "assignment.tsv"])
+def test_an_assignment_keeps_keys_that_look_like_formulas(tmp_path, name):
+    rows = recommendations(items=8)
+    rows["item_id"] = "+" + rows["item_id"]
+    publish(tmp_path, rows)
+    experiment("seasonal", str(tmp_path), tmp_path / name)
+    written = pd.read_csv(tmp_path / name, sep="\t" if name.endswith(".tsv") else ",")
+    assert set(written["item_id"]) == set(rows["item_id"])

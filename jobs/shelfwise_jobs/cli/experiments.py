@@ -40,11 +40,8 @@ def experiment(
         treated_share=treated_share,
         seed=seed,
     )
-    if out.suffix.lower() == ".csv":  # an input, so its keys must not be altered for spreadsheets' sake
-        out.parent.mkdir(parents=True, exist_ok=True)
-        design.assignment.to_csv(out, index=False, encoding="utf-8-sig")
-    else:
-        write_file(pa.Table.from_pandas(design.assignment, preserve_index=False).to_reader(), out)
+    rows = pa.Table.from_pandas(design.assignment, preserve_index=False)
+    write_file(rows.to_reader(), out, verbatim=True)  # it is an input, so its keys must read back as they are
     arms = design.assignment["arm"].value_counts()
     print(f"{arms['treatment']:,} treatment and {arms['control']:,} control clusters written to {out}\n")
     print(design.balance.to_string(index=False, float_format="{:,.3f}".format))

@@ -26,9 +26,12 @@ _FORMULA = r"^[=+\-@\t\r]"
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
-def write_file(batches: pa.RecordBatchReader, out: Path) -> int:
-    """Write the rows in the format that the suffix names, and count them. A failure leaves `out` alone."""
-    write = _writer(out)
+def write_file(batches: pa.RecordBatchReader, out: Path, verbatim: bool = False) -> int:
+    """Write the rows in the format that the suffix names, and count them. A failure leaves `out` alone.
+
+    In a text file, what a spreadsheet would run as a formula gets a leading apostrophe, unless `verbatim`.
+    """
+    write = _writer(out, verbatim)
     unfinished = out.with_name(f".{uuid.uuid4().hex}.part")
     if out.is_dir():
         raise InputError(f"{out} is a folder. Name a file to export to.")
@@ -51,11 +54,11 @@ def write_file(batches: pa.RecordBatchReader, out: Path) -> int:
     return rows
 
 
-def _writer(out: Path) -> Callable[[pa.RecordBatchReader, BinaryIO], int]:
+def _writer(out: Path, verbatim: bool) -> Callable[[pa.RecordBatchReader, BinaryIO], int]:
     writers: dict[str, Callable[[pa.RecordBatchReader, BinaryIO], int]] = {
-        ".csv": _write_text,
-        ".csv.gz": _write_compressed,
-        ".tsv": partial(_write_text, separator="\t"),
+        ".csv": partial(_write_text, verbatim=verbatim),
+        ".csv.gz": partial(_write_compressed, verbatim=verbatim),
+        ".tsv": partial(_write_text, verbatim=verbatim, separator="\t"),
         ".xlsx": partial(_write_excel, name=str(out)),
         ".parquet": _write_parquet,
     }
@@ -76,24 +79,27 @@ def _write_parquet(batches: pa.RecordBatchReader, file: BinaryIO) -> int:
     return rows
 
 
-def _write_compressed(batches: pa.RecordBatchReader, file: BinaryIO) -> int:
+def _write_compressed(batches: pa.RecordBatchReader, file: BinaryIO, verbatim: bool) -> int:
     with gzip.GzipFile(filename="", mode="wb", compresslevel=6, fileobj=file, mtime=0) as compressed:
-        return _write_text(batches, compressed)
+        return _write_text(batches, compressed, verbatim)
 
 
-def _write_text(batches: pa.RecordBatchReader, file: BinaryIO | gzip.GzipFile, separator: str = ",") -> int:
-    header = separator.join(_fields(pa.array(batches.schema.names, pa.string())).to_pylist())
+def _write_text(
+    batches: pa.RecordBatchReader, file: BinaryIO | gzip.GzipFile, verbatim: bool, separator: str = ","
+) -> int:
+    fields = partial(_fields, verbatim=verbatim)
+    header = separator.join(fields(pa.array(batches.schema.names, pa.string())).to_pylist())
     file.write(f"{header}\r\n".encode("utf-8-sig"))  # without the mark, Excel misreads accents
     rows = 0
     for batch in batches:
-        lines = pc.binary_join_element_wise(*map(_fields, batch.columns), separator).to_pylist()
+        lines = pc.binary_join_element_wise(*map(fields, batch.columns), separator).to_pylist()
         # Readers skip a blank line, so a lone empty field is quoted.
         file.write("".join((line or '""') + "\r\n" for line in lines).encode())
         rows += batch.num_rows
     return rows
 
 
-def _fields(column: pa.Array) -> pa.Array:
+def _fields(column: pa.Array, verbatim: bool) -> pa.Array:
     """A column as CSV fields."""
     column = _simplified(column)
     text = column.cast(pa.string()).fill_null("")
@@ -103,8 +109,11 @@ def _fields(column: pa.Array) -> pa.Array:
         return pc.replace_with_mask(text, exponent, pa.array(in_full, pa.string()))
     if not pa.types.is_string(column.type):
         return text
-    formula = pc.and_not(pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NUMBER))
-    text = pc.if_else(formula, pc.binary_join_element_wise("'", text, ""), text)
+    if not verbatim:
+        formula = pc.and_not(
+            pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NUMBER)
+        )
+        text = pc.if_else(formula, pc.binary_join_element_wise("'", text, ""), text)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     # Semicolons too: in much of Europe, Excel splits on them.
     return pc.if_else(pc.match_substring_regex(text, r'[",;\t\r\n]'), quoted, text)
