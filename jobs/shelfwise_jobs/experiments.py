@@ -39,13 +39,11 @@ def experiment(
     if (trial := found.trial) is None:
         raise InputError(f"The {job} job makes no decisions to experiment on.")
     day = as_date(as_of) if as_of else None
-    rows = (
-        decisions(warehouse, found, found.headline.name, day, scenario_name(scenario))[0]
-        .to_table()
-        .to_pandas()
-    )
+    scanner, _ = decisions(warehouse, found, found.headline.name, day, scenario_name(scenario))
+    rows = scanner.to_table().to_pandas()
     strata, cluster = list(trial.strata if strata is None else strata), list(trial.cluster)
-    for column in set(strata) - set(rows):
+    if unknown := set(strata) - set(rows):
+        column = min(unknown)
         raise InputError(f'--strata: the decisions have no column "{column}". {suggestion(column, rows)}')
     value = f"current_{trial.measure}"
     # What has no model is held in either arm, so it would only dilute the comparison.
@@ -61,9 +59,9 @@ def experiment(
         kinds=("stratum", "nunique"),
         **{c: (c, "first") for c in cluster},
     )
-    for split in clusters.loc[clusters["kinds"] > 1, "cluster_id"]:
+    if len(split := clusters.loc[clusters["kinds"] > 1, "cluster_id"]):
         raise InputError(
-            f"--strata: {split} lies in several strata, but is assigned whole. Choose coarser ones."
+            f"--strata: {split.iloc[0]} lies in several strata, but is assigned whole. Choose coarser ones."
         )
     clusters["arm"] = assign_arms(clusters[["cluster_id", "stratum", "size"]], treated_share, seed).to_numpy()
     units["arm"] = units["cluster_id"].map(clusters.set_index("cluster_id")["arm"])
@@ -76,6 +74,9 @@ def experiment(
     )
 
 
-def _joined(rows: pd.DataFrame, columns: list[str]) -> pd.Series | str:
-    first, *rest = [rows[column].astype(str) for column in columns] or [None]
-    return "" if first is None else first.str.cat(rest, sep=" / ") if rest else first
+def _joined(rows: pd.DataFrame, columns: list[str]) -> pd.Series:
+    """Each row's values in these columns as one label, which is empty if there are no columns."""
+    labels = pd.Series("", rows.index)
+    for column in columns:
+        labels += " / " + rows[column].astype(str)
+    return labels.str.removeprefix(" / ")

@@ -50,12 +50,14 @@ def _tables() -> Iterator[str]:
 
 def _table(table: Table, role: str) -> Iterator[str]:
     facts = [table.doc]
-    facts += [f"Key: {_names(table.key)}."] if table.key else []
+    if table.key:
+        facts.append(f"Key: {_names(table.key)}.")
     facts += [
         f"{_names(reference.columns)} must be in `{reference.table}`." for reference in table.references
     ]
     facts += [f"It must hold that `{rule.holds}`." for rule in table.rules]
-    facts += [f"Read only where `{table.observed_on}` is before the as-of date."] if table.observed_on else []
+    if table.observed_on:
+        facts.append(f"Read only where `{table.observed_on}` is before the as-of date.")
     yield f"\n### `{table.name}` ({role})\n\n{' '.join(facts)}"
     if not any(column.doc for column in table.columns):
         yield f"Columns: {_names(tuple(table.names))}."
@@ -85,11 +87,11 @@ def _configuration() -> Iterator[str]:
     yield from _keys(Settings.model_fields, "")
     for job in map(find_job, JOBS):
         yield f"\n## {job.name}\n\n`--only` takes {_names(job.scope_by)}."
-        yield from [f"An override's `where` takes {_names(job.override_by)}."] if job.override_by else []
+        if job.override_by:
+            yield f"An override's `where` takes {_names(job.override_by)}."
         yield f"\n{header}"
-        yield from _keys(
-            {k: v for k, v in job.settings.model_fields.items() if k not in Settings.model_fields}, ""
-        )
+        fields = job.settings.model_fields
+        yield from _keys({name: fields[name] for name in fields if name not in Settings.model_fields}, "")
 
 
 def _keys(fields: dict[str, FieldInfo], prefix: str) -> Iterator[str]:
@@ -99,17 +101,21 @@ def _keys(fields: dict[str, FieldInfo], prefix: str) -> Iterator[str]:
         section: type[BaseModel] | None = section_of(field.annotation)
         if section:
             path = prefix + name + (".<name>" if origin is dict else "[]" if origin in (list, tuple) else "")
-            yield from [f"| `{path}` | | {meaning} |"] if meaning else []
+            if meaning:
+                yield f"| `{path}` | | {meaning} |"
             yield from _keys(section.model_fields, f"{path}.")
             continue
         if origin is typing.Literal:
             meaning += f" One of {_names(typing.get_args(field.annotation))}."
-        default = (
-            "required"
-            if field.is_required()
-            else f"`{json.dumps(to_jsonable_python(field.get_default(call_default_factory=True)))}`"
-        )
-        yield f"| `{prefix}{name}` | {default.replace('`null`', '').replace(chr(34), '')} | {meaning} |"
+        yield f"| `{prefix}{name}` | {_default(field)} | {meaning} |"
+
+
+def _default(field: FieldInfo) -> str:
+    """As one would write it in YAML."""
+    if field.is_required():
+        return "required"
+    value = to_jsonable_python(field.get_default(call_default_factory=True))
+    return "" if value is None else f"`{json.dumps(value)}`".replace('"', "")
 
 
 if __name__ == "__main__":

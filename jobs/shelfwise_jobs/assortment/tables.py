@@ -19,11 +19,20 @@ PRODUCTS = Table(
         _CATEGORY,
         Column("price", "money", "The selling price in the coming season.", above=0),
         Column(
-            "unit_cost", "money", "What a unit takes from a budget; its price where empty.", True, at_least=0
+            "unit_cost",
+            "money",
+            "What a unit takes from a budget; its price where empty.",
+            optional=True,
+            at_least=0,
         ),
         Column("brand", "text", "For brand budgets and the report.", optional=True),
         Column("department", "text", "Passed on to the allocation.", optional=True),
-        Column("like_product_id", "text", "For a product new to the chain, the one it will sell like.", True),
+        Column(
+            "like_product_id",
+            "text",
+            "For a product new to the chain, the one it will sell like.",
+            optional=True,
+        ),
         Column("discontinued", "boolean", "True for a product that is history only.", optional=True),
     ),
     key=("product_id",),

@@ -55,15 +55,14 @@ def _windows(run: Run[ClearanceSettings], experiment: Experiment) -> DataFrame:
     `complete` says that the clearance was seen to its end, as those before then are.
     """
     seen_to = F.lit(min(experiment.stop, dates_covered(run, run["daily"])[1]))
+    back = F.row_number().over(Window.partitionBy(*_GROUP).orderBy(F.desc("starts_on"), "season"))
     tested = (
         experiment.decisions.groupBy(*_PLAN, "arm", "cluster_id")
         .agg(F.min("as_of").alias("as_of"))
         .join(run["calendar"], ["country", "season"], how="inner")
         .where(F.col("starts_on") < seen_to)
-        .withColumn(
-            "nth", F.row_number().over(Window.partitionBy(*_GROUP).orderBy(F.desc("starts_on"), "season"))
-        )
-        .where("nth = 1")
+        .withColumn("back", back)
+        .where("back = 1")
         .select(
             *(*_GROUP, "arm", "cluster_id"),
             F.col("season").alias("tested"),
@@ -73,7 +72,7 @@ def _windows(run: Run[ClearanceSettings], experiment: Experiment) -> DataFrame:
             (F.col("ends_on") < seen_to).alias("complete"),
         )
     )
-    back = F.row_number().over(Window.partitionBy(*_GROUP).orderBy(F.desc("starts_on"), "season"))
+    period = F.coalesce(*(F.when(F.col("back") == n, name) for n, name in enumerate(PERIODS, 1)))
     closes = F.when(F.col("complete"), F.date_add("ends_on", 1)).otherwise(F.date_add("starts_on", "days"))
     return (
         tested.join(run["calendar"], "country", how="inner")
@@ -82,9 +81,7 @@ def _windows(run: Run[ClearanceSettings], experiment: Experiment) -> DataFrame:
         .where(F.col("back") <= len(PERIODS))
         .select(
             *(*_PLAN, "arm", "cluster_id", "complete"),
-            F.coalesce(*(F.when(F.col("back") == n, name) for n, name in enumerate(PERIODS, 1))).alias(
-                "period"
-            ),
+            period.alias("period"),
             F.date_add("starts_on", "first_day").alias("opens"),
             closes.alias("closes"),
         )

@@ -57,7 +57,7 @@ STORES = Table(
     "Where the stores are. Without it, each store is a zone.",
     (
         _STORE,
-        *_coordinates(False),
+        *_coordinates(blanks=False),
         Column("zone_id", "text", "Your own zone. By default, k-means.", optional=True),
     ),
     key=("store_id",),
@@ -66,7 +66,7 @@ STORES = Table(
 POSTAL_CODES = Table(
     "postal_codes",
     "Where orders go.",
-    (Column("postal_code", "text", "As in sales."), *_coordinates(True)),
+    (Column("postal_code", "text", "As in sales."), *_coordinates(blanks=True)),
     key=("postal_code",),
     optional=True,
 )
@@ -91,7 +91,12 @@ MODELS = tuple(
 ZONES = Table(
     "zones",
     "Each store's zone. Later runs keep these, so that no store changes zone unasked.",
-    (_STORE, *_coordinates(False), _ZONE, Column("own", "boolean", "Whether the zones are the retailer's.")),
+    (
+        _STORE,
+        *_coordinates(blanks=False),
+        _ZONE,
+        Column("own", "boolean", "Whether the zones are the retailer's."),
+    ),
     key=("store_id",),
 )
 POSTAL_ZONES = working_table("postal_zones", {"postal_code": str, "zone_id": str})

@@ -75,13 +75,15 @@ def load_settings(job: Job, layers: Sequence[Layer]) -> Settings:
                 f"Configuration: inputs.{name} is no table of this job. {suggestion(name, tables)}"
             )
         known = tables[name].expand(source.columns).names
-        for column in source.columns.keys() - known:
+        if unknown := source.columns.keys() - known:
+            column = min(unknown)
             raise InputError(
                 f'Configuration: inputs.{name}.columns has no "{column}". {suggestion(column, known)}'
             )
     for number, override in enumerate(settings.overrides):
         place = f"overrides.{number}"
-        for column in override.where.keys() - job.override_by:
+        if unknown := override.where.keys() - job.override_by:
+            column = min(unknown)
             raise InputError(
                 f'Configuration: {place}.where cannot match on "{column}". {suggestion(column, job.override_by)}'
             )

@@ -49,7 +49,9 @@ def find_experiment(run: Run[Any], decisions: DataFrame, *cluster: str) -> Exper
     running = False
     for day, with_arm, switched in dates.collect():
         if with_arm:
-            first, last, stop = day if switched or not running else first, day, run.as_of
+            if switched or not running:
+                first = day
+            last, stop = day, run.as_of
         elif running:
             stop = day
         running = with_arm > 0

@@ -25,7 +25,11 @@ ITEMS = Table(
         Column("salvage_value", "money", "What a leftover unit fetches. By default nothing.", optional=True),
         Column("min_price", "money", "The lowest price allowed.", optional=True, at_least=0),
         Column(
-            "current_price", "money", "By default the latest in history, else the list price.", True, above=0
+            "current_price",
+            "money",
+            "By default the latest in history, else the list price.",
+            optional=True,
+            above=0,
         ),
     ),
     key=_PAIR,

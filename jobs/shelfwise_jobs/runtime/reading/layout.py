@@ -81,7 +81,8 @@ def records(request: Request, lines: Iterable[str], layout: Layout) -> Iterator[
 
 
 def _ragged(line: int, fields: int, expected: str, layout: Layout) -> str:
+    counted = "1 field" if fields == 1 else f"{fields} fields"
     return (
-        f"line {line} has {fields} field{'s' * (fields != 1)}, but {expected}. Complete or remove the line, "
+        f"line {line} has {counted}, but {expected}. Complete or remove the line, "
         f"and put quotes around any value that contains {layout.separator!r} or a line break."
     )
