@@ -82,8 +82,30 @@ def test_supply_that_a_store_cannot_afford_goes_elsewhere(small, monkeypatch):
     chain = allocate_chain([poor, plain_store([50, 50])], supply_of(a=20, b=20))
     to_poor, to_rest = (sum(store) for store in units(chain))
     assert to_poor + to_rest == 40
-    # The best is 10. Damped bids by product stop short of it, a limit that the manual states.
-    assert to_poor == 10 if small else 0 < to_poor <= 10
+    # The best is 10. Bids by product are damped, which may leave one unit with the other store.
+    assert to_poor in ((10,) if small else (9, 10))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_bids_by_product_come_within_a_percent_of_exactly(seed):
+    problems, supply = random_chain(seed, stores=2, categories=6, products=3, demand=3)
+    try:
+        best = sum(store.value for store in allocate_exactly(problems, supply, gap=1e-3))
+    except Infeasible:
+        with pytest.raises(Infeasible):
+            allocate_chain(problems, supply)
+        return
+    chain = allocate_chain(problems, supply)
+    assert check_supply(chain.to_frame(), supply) == []
+    assert not any(map(broken_rules, problems, units(chain)))
+    assert chain.value > 0.99 * best
+
+
+def test_a_store_with_other_options_gives_way_to_one_without(monkeypatch):
+    monkeypatch.setattr("shelfwise.assortment.allocation.coordination.SMALL", 0)
+    flexible = plain_store([50, 0.01], store_id="flexible", min_range=1, min_display=2)
+    picky = plain_store([1, 1], store_id="picky", min_range=1, min_display=2, never_carry=["b"])
+    assert units(allocate_chain([flexible, picky], supply_of(a=2))) == [[0, 2], [2, 0]]
 
 
 def test_products_settle_alike_in_any_batch_and_frames_keep_their_types():

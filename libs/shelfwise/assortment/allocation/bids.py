@@ -1,20 +1,16 @@
-"""What other quantities of each product in limited supply would be worth to a store."""
+"""What other quantities of each product in limited supply would be worth to a store, at its shadow prices."""
 
 import numpy as np
 from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.assortment.allocation.polish import polish, restock
 from shelfwise.assortment.allocation.ranges import prospects, surplus
-from shelfwise.assortment.allocation.search import legal_units
-from shelfwise.assortment.allocation.shelf import Shelf
-from shelfwise.assortment.allocation.units import best_units, trim, worth
+from shelfwise.assortment.allocation.shelf import UNLIMITED, Shelf
+from shelfwise.assortment.allocation.units import best_units, worth
 
 POINTS = 10
-PLANS = 120
 STIFFNESS = 0.3  # share of a unit's reward that is discounted after moving by a product's whole demand
 MOVABLE = 0.2  # share of a budget that a store might shift between products in one round
-PLAN_MOVES = 50
 
 
 @njit(cache=True, nogil=True)
@@ -39,7 +35,7 @@ def value_curves(shelf: Shelf) -> tuple[IntArray, FloatArray]:
             place = 0.0
             if category.size == category.most:
                 place = strongest_out if item.offered else min(weakest_in, 1e12)
-            cap, item.cap = item.cap, 10**12
+            cap, item.cap = item.cap, UNLIMITED
             top = max(best_units(item, demand[j], 0.0), item.units)
             item.cap = cap
             row = category.start + j
@@ -77,35 +73,3 @@ def reluctance_to_move(shelf: Shelf, units: IntArray, values: FloatArray) -> Flo
     rises, falls = np.maximum(units - held, 0), np.maximum(held - units, 0)
     distance = (STIFFNESS + overbid) * rises**2 + STIFFNESS * (falls**2 - held**2)
     return np.abs(items["reward"])[:, None] * distance / (2 * units[:, -1:])
-
-
-def other_plans(
-    shelf: Shelf, limited: IntArray, own_cap: IntArray, random: np.random.Generator
-) -> tuple[IntArray, FloatArray]:
-    """This plan and others under random quotas: units (plan, limited product) and value (plan,)."""
-    items, everything = shelf.items, np.arange(len(shelf.items))
-    held, cap = items["units"].copy(), items["cap"].copy()
-    most = value_curves(shelf)[0][:, -1] * 3 // 2 + 1
-    plans = {tuple(held[limited]): sum(worth(item, item["units"], item["demand"]) for item in items)}
-    for _ in range(PLANS):
-        changed = random.permutation(limited)[: random.integers(1, max(len(limited), 2) + 1)]
-        options = [
-            0 * held,
-            held - random.integers(1, 4),
-            held + random.integers(1, 4),
-            random.integers(most + 1),
-        ]
-        quotas = np.choose(random.choice(4, len(items), p=[0.25, 0.2, 0.15, 0.4]), options)
-        items["cap"] = cap
-        items["cap"][changed] = np.clip(quotas, items["must"] * items["display"], own_cap)[changed]
-        allowed = np.bincount(items["category"], items["cap"] >= items["display"], len(shelf.categories))
-        if (allowed < shelf.categories["fewest"]).any():
-            continue
-        restock(shelf, everything, legal_units(shelf, held))
-        if trim(shelf, everything, -1):
-            value = polish(shelf, everything, PLAN_MOVES, int(random.integers(2**31)))
-            units = tuple(items["units"][limited])
-            plans[units] = max(value, plans.get(units, value))
-    items["cap"] = cap
-    restock(shelf, everything, held)
-    return np.array(list(plans)), np.array(list(plans.values()))

@@ -42,9 +42,10 @@ import pandas as pd
 
 from shelfwise.arrays import IntArray
 from shelfwise.assortment.allocation.auction import Bid, choose_plans, clearing_price, share_supply
-from shelfwise.assortment.allocation.bids import other_plans, reluctance_to_move, value_curves
+from shelfwise.assortment.allocation.bids import reluctance_to_move, value_curves
 from shelfwise.assortment.allocation.feasibility import smallest_range
 from shelfwise.assortment.allocation.problem import StoreAllocation, StoreProblem
+from shelfwise.assortment.allocation.replanning import other_plans, replanned_curves
 from shelfwise.assortment.allocation.search import search
 from shelfwise.assortment.allocation.shelf import Shelf, lay_out
 from shelfwise.errors import Infeasible, InputError
@@ -56,6 +57,7 @@ BIDS = KEYS | {"units": "int64", "value": "float64"}
 BIDS |= dict.fromkeys(["held", "required", "needed", "plan", "plan_size"], "int64")
 
 SMALL = 16  # with so few products, each one's value depends too much on the others to be bid for alone
+REPLANNED = 24  # products, up to which bids from planning again beat those from shadow prices
 # All products change hands at once, so stores that took supply as free would swing between too much and
 # too little. Early rounds charge for it; the closing ones do not, so that none is left unused.
 CHARGED_ROUNDS = (2, 3)
@@ -111,8 +113,11 @@ def plan_store(
 
     # Of the ranges that obey the rules, depend on the one that asks least of the supply.
     needed = smallest_range(problem, shelf, (rows >= 0) * np.where(items["offered"], 1.0, len(items)))
-    units, values = value_curves(shelf)
-    values -= reluctance_to_move(shelf, units, values)
+    if len(items) <= REPLANNED:
+        units, values = replanned_curves(shelf, limited, own_cap)
+    else:
+        units, values = value_curves(shelf)
+        values -= reluctance_to_move(shelf, units, values)
     units, values = units[limited], values[limited]
     distinct = np.diff(units, prepend=0) > 0
     j = limited[np.nonzero(distinct)[0]]
@@ -200,8 +205,10 @@ def _settle_product(product: str, rows: pd.DataFrame, supply: int, round_number:
     # The last round only hands on what is unused, so that no store ends with less than it has planned for.
     claims = [needed] * (round_number > 1) + [held] * (round_number == ROUNDS - 1)
     reserved = required.copy()
+    # Where claims clash, the order turns about, so that the store that won has to look for another range.
+    turn = -1 if round_number % 2 else 1
     for claim in claims:
-        for s in np.flatnonzero(claim > reserved):
+        for s in np.flatnonzero(claim > reserved)[::turn]:
             if claim[s] - reserved[s] <= supply - reserved.sum():
                 reserved[s] = claim[s]
     units, values = rows["units"].to_numpy(), rows["value"].to_numpy()
@@ -226,7 +233,7 @@ def _settle_product(product: str, rows: pd.DataFrame, supply: int, round_number:
 
 
 def _overdraw(problem: StoreProblem, shelf: Shelf, own_cap: IntArray, random: np.random.Generator) -> None:
-    """If the quotas leave no legal range, exceed as few as possible; the next round serves those first."""
+    """If the quotas leave no legal range, exceed as few as possible; the next round reserves those if it can."""
     items = shelf.items
     try:
         smallest_range(problem, shelf)
