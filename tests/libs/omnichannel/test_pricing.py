@@ -216,3 +216,29 @@ def test_untidy_products_obey_every_rule(seed, channels, name):
             cells, demand, ChannelRules(**RULES[name]), method="mip", gap=1e-9, cost_rules=False
         )
         assert result.profit == pytest.approx(reference.profit, rel=1e-7)
+
+
+def test_the_reason_warns_where_the_latest_week_was_not_at_todays_price():
+    cells, demand = random_product(0, zones=2)
+    cells["latest_price"] = cells["current_price"].where(cells.index != 2, 31.4159)
+    reasons = price_product(cells, demand, ChannelRules()).lines["reason"]
+    assert reasons.str.contains("latest week averaged 31.42").tolist() == [False, False, True, False]
+    assert reasons.str.contains("latest week").sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("endings", "good", "bad"),
+    [
+        ([0.99], 23.99, 23.89),
+        ([0], 23, 23.1),
+        ([0.9, 4.9], 20.9, 21.9),
+        ([80], 1980, 1908),
+        ([0, 50], 100, 105),
+    ],
+)
+def test_the_checker_reads_endings_for_itself(endings, good, bad):
+    cells, demand = random_product(0, zones=1, channels=("store",))
+    lines = price_product(cells, demand, ChannelRules()).lines
+    for price in (good, bad):
+        broken = check_prices(cells, lines.assign(price=price), ChannelRules(endings=endings))
+        assert ("endings" in {each.rule for each in broken}) == (price == bad)

@@ -140,7 +140,7 @@ class ProductModel:
         """The cells that still sell, and demand in weeks 0 to horizon - 1, with no promotion and rivals as last seen.
 
         `weeks` and `holidays` count from today. The cells have zone_id, channel, current_price, lowest_seen,
-        highest_seen, competitor_price (or NaN) and hold (None, or why no price response is known).
+        highest_seen, competitor_price (or NaN), latest_price and hold (None, or why no price response is known).
         """
         panel = to_panel(weeks, int(self.summary["history_weeks"]))
         offered = still_selling(panel)

@@ -48,7 +48,7 @@ def mean_where(values: FloatArray, among: BoolArray) -> FloatArray:
     return np.where(among, values, 0).sum(-1) / np.maximum(among.sum(-1), 1)
 
 
-def _across_zones(values: FloatArray) -> FloatArray:
+def across_zones(values: FloatArray) -> FloatArray:
     """(channel, week) lower median of the zones that have a value, so always a value that some zone had."""
     middle = np.maximum((~np.isnan(values)).sum(0) - 1, 0) // 2
     return np.take_along_axis(np.sort(values, axis=0), middle[None], axis=0)[0]
@@ -84,7 +84,7 @@ def to_panel(weeks: pd.DataFrame, history_weeks: int) -> Panel:
     recorded = ~np.isnan(price)
     if recorded.sum() < len(weeks):
         raise InputError("A zone, channel and week has several rows of sales. Add them up into one.")
-    usual = _across_zones(price)
+    usual = across_zones(price)
     compared = recorded & (recorded.sum(0) > 1)
     agreeing = (compared & (np.abs(price - usual) < 0.005)).sum((0, 2))
     national = (agreeing > 0.9 * compared.sum((0, 2))) & (np.asarray(channels) != "store")
@@ -94,7 +94,7 @@ def to_panel(weeks: pd.DataFrame, history_weeks: int) -> Panel:
     for name in sorted(weeks.columns):
         if name.startswith(("promo_", "competitor_")):
             values = spread(name)
-            values = np.where(borrows, _across_zones(values), values)
+            values = np.where(borrows, across_zones(values), values)
             is_promotion = name.startswith("promo_")
             drivers[name] = (
                 np.nan_to_num(values) if is_promotion else carry(np.where(values > 0, values, np.nan))

@@ -7,7 +7,6 @@ import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.broken_rule import BrokenRule
-from shelfwise.ladders import has_ending, to_cents
 from shelfwise.omnichannel.pricing.rules import ChannelRules, Limits, Scope
 
 MONEY = 1e-6
@@ -54,6 +53,15 @@ def _outside(values: FloatArray, limits: Limits, slack: float) -> BoolArray:
     return (values < low - slack) | (values > high + slack)
 
 
+def _ends_well(prices: FloatArray, endings: tuple[float, ...]) -> BoolArray:
+    """Compares the prices' last digits as written, to as many places as the longest ending has."""
+    if not endings:
+        return np.ones(len(prices), dtype=bool)
+    width = len(f"{max(endings):.2f}".lstrip("0"))
+    allowed = [f"{ending:020.2f}"[-width:] for ending in endings]
+    return np.isin([f"{price:020.2f}"[-width:] for price in prices], allowed)
+
+
 def _each_price(rows: Columns, rules: ChannelRules) -> Iterator[tuple[str, BoolArray]]:
     price, today, free = rows["price"], rows["current_price"], ~rows["held"]
     change = np.abs(price - today)
@@ -67,7 +75,7 @@ def _each_price(rows: Columns, rules: ChannelRules) -> Iterator[tuple[str, BoolA
         low[its], high[its] = low[its].min(), high[its].max()
         new[its] = ~np.isin(price[its].round(2), today[its])
         optional[its] = np.ptp(today[its]) == 0
-    yield "endings", new & ~has_ending(to_cents(price), rules.endings)
+    yield "endings", new & ~_ends_well(price, rules.endings)
     reach = rules.beyond_range_seen
     yield "range_seen", new & ((price < low * (1 - reach) - MONEY) | (price > high * (1 + reach) + MONEY))
     yield "min_change", new & optional & (change < rules.min_change * today - MONEY)

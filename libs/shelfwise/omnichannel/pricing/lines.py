@@ -6,6 +6,8 @@ from shelfwise.arrays import FloatArray
 from shelfwise.omnichannel.pricing.choices import Choice
 from shelfwise.omnichannel.pricing.product import Product
 
+DOUBTFUL = 0.01  # share by which the latest week's price may differ from today's without a warning
+
 
 def price_lines(product: Product, choices: list[Choice], prices: FloatArray, matched: bool) -> pd.DataFrame:
     """The `lines` of ProductPrices."""
@@ -24,6 +26,8 @@ def price_lines(product: Product, choices: list[Choice], prices: FloatArray, mat
             if choice.thinned:
                 reason += f" The range is wide, so {len(choice.ladder)} of its prices were tried."
             reasons[cell] = product.holds.get(cell, reason)
+            if (latest := product.latest[cell]) and abs(latest / product.today[cell] - 1) > DOUBTFUL:
+                reasons[cell] += f" The latest week averaged {latest:.2f}, so check today's price."
     return pd.DataFrame(
         {
             "zone_id": [demand.zones[zone] for zone in cells[0]],

@@ -58,6 +58,7 @@ def price_product(
 
     `cells` has one row for each offered zone and channel: zone_id, channel, current_price, lowest_seen,
     highest_seen, competitor_price (NaN if none), unit_cost, hold (None, or why this price must stay).
+    If it has latest_price and that is not the current one, the reason warns of it.
     A hold in one zone of a channel with one price for all zones holds the whole channel.
     Raises Infeasible, naming the rules that clash.
     """

@@ -19,6 +19,7 @@ class Product:
     demand: ProductDemand
     cells: tuple[IntArray, IntArray]  # the zone and the channel of each input row
     today: FloatArray
+    latest: FloatArray  # the latest week's mean price; zero if unknown
     lowest: FloatArray
     highest: FloatArray
     competitor: FloatArray
@@ -83,6 +84,7 @@ def read_product(cells: pd.DataFrame, demand: ProductDemand, rules: ChannelRules
         demand,
         (zone, channel),
         from_cents(to_cents(grid("current_price"))),
+        grid("latest_price", optional=True) if "latest_price" in cells else np.zeros(free.shape),
         grid("lowest_seen"),
         grid("highest_seen"),
         grid("competitor_price", optional=True),

@@ -8,7 +8,7 @@ from shelfwise.omnichannel.demand.backtest import backtest_product
 from shelfwise.omnichannel.demand.fit import DemandSettings, fit_product
 from shelfwise.omnichannel.demand.model import TABLES, ProductModel
 from shelfwise.omnichannel.demand.panel import to_panel
-from shelfwise.omnichannel.demand.today import regular_price
+from shelfwise.omnichannel.demand.today import current_cells, regular_price
 from tests.libs.omnichannel.weekly import NO_HOLIDAYS
 
 # Each has attraction 0.5 and attraction elasticity -3 at a price of 20.
@@ -119,6 +119,35 @@ def test_a_gap_is_no_demand_for_a_slow_seller_and_no_data_for_a_fast_one():
 )
 def test_the_regular_price_is_neither_a_promotion_nor_an_average(prices, promoted, regular):
     assert regular_price(np.array(prices), np.arange(3) == promoted) == regular
+
+
+@pytest.mark.parametrize(
+    ("earlier", "regular"),
+    [
+        ([9.99, 8.99, 9.99], 10.5),
+        ([9.99, 9.99, 9.99], 9.99),
+        ([8.99, 9.4186, 9.99], 9.99),
+        ([8.99, 9.42, 9.99], 9.99),
+    ],
+    ids=["changes never averaged", "no change to judge by", "an exact average", "a rounded average"],
+)
+def test_a_new_last_digit_is_a_ticket_price_where_changes_leave_no_averages(earlier, regular):
+    assert regular_price(np.array([*earlier, 10.5]), np.zeros(4, dtype=bool)) == regular
+
+
+@pytest.mark.parametrize(
+    ("latest", "today"), [([10.5, 10.5, 10.5], 10.5), ([10.5, 10.42, 10.64], 9.99)], ids=["alike", "unlike"]
+)
+def test_a_new_last_digit_is_a_ticket_price_where_the_zones_agree(latest, today):
+    rows = [
+        (f"z{zone}", "online", week, 20, price if week == -1 else 9.99)
+        for zone, price in enumerate(latest)
+        for week in range(-6, 0)
+    ]
+    panel = to_panel(pd.DataFrame(rows, columns=["zone_id", "channel", "week", "units", "price"]), 52)
+    cells = current_cells(panel, np.ones((3, 1), dtype=bool))
+    assert cells["current_price"].tolist() == [today] * 3
+    assert cells["latest_price"].tolist() == latest
 
 
 def test_thin_constant_or_repeated_data_is_named():
