@@ -184,3 +184,11 @@ def test_prices_earn_most_of_the_knowable_gain_and_promise_honestly():
     gains = revenue_gains(simulate_retailer(), SMOOTH)
     assert gains["realised"] > 0.8 * gains["knowable"]
     assert gains["promised"] == pytest.approx(gains["realised"], rel=1 / 3)
+
+
+def test_an_event_under_way_counts_as_concurrent(model, page):
+    running = page.assign(event_id="running", starts_at=page["starts_at"] - pd.Timedelta(days=9))
+    concurrent = FEATURE_COLUMNS[FEATURES.index("concurrent_events")]
+    alone, beside = (model.features(offers).head(len(page)) for offers in (page, pd.concat([page, running])))
+    assert (set(alone[concurrent]), set(beside[concurrent])) == ({1}, {2})
+    pd.testing.assert_frame_equal(alone.drop(columns=concurrent), beside.drop(columns=concurrent))

@@ -93,7 +93,10 @@ class LaunchModel:
         )
 
     def features(self, offers: pd.DataFrame) -> pd.DataFrame:
-        """event_id, style_id and FEATURE_COLUMNS for all the department's coming offers (as History.offers)."""
+        """event_id, style_id and FEATURE_COLUMNS for the department's offers (as History.offers).
+
+        Give every event that has not ended: one under way is not priced, but counts among `concurrent_events`.
+        """
         values = np.empty((0, len(FEATURE_COLUMNS)))
         if len(offers):
             values = np.hstack([offer_features(offers, self.record), self.smooth.offer_terms(offers)])

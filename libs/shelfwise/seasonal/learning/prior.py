@@ -23,6 +23,7 @@ ENOUGH_ITEMS = 300
 LARGEST_ERROR = 0.35  # of log elasticity, beyond which the response to price counts as unknown
 GUESS, GUESS_ERROR = 2.0, 1.0  # the elasticity believed beforehand, and the error of its log
 CONFIGURED_ERROR = 0.25
+UNCONVERGED = "The fit stopped at its limit of steps, so the prior is approximate."
 WAY_OUT = "Configure a prior with the elasticity that you expect, or supply more past seasons."
 
 
@@ -145,9 +146,7 @@ def _estimated(fit: Estimate, past_items: int, **facts: Any) -> CategoryPrior:
         dispersion=fit.dispersion,
         profile=terms[hierarchy.PROFILE :],
         converged=int(fit.converged),
-        warning=None
-        if fit.converged
-        else "The fit stopped at its limit of steps, so the prior is approximate.",
+        warning=None if fit.converged else UNCONVERGED,
         past_items=past_items,
         **facts,
     )
