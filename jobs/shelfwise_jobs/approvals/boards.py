@@ -7,7 +7,6 @@ from threading import RLock
 from typing import Any, TypeVar
 
 import pandas as pd
-import pyarrow.dataset as ds
 from deltalake import DeltaTable
 
 from shelfwise.errors import InputError
@@ -16,7 +15,7 @@ from shelfwise_jobs.approvals.board import Board
 from shelfwise_jobs.approvals.units import Units
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.bucket import status_table
-from shelfwise_jobs.runtime.delta_tables import dates, edition, on_date, open_delta
+from shelfwise_jobs.runtime.delta_tables import dates, edition, matching, on_date, open_delta
 from shelfwise_jobs.runtime.formats import LEDGER
 from shelfwise_jobs.runtime.request import as_date
 from shelfwise_jobs.runtime.results import published_runs, read_ledger
@@ -80,7 +79,7 @@ class Boards:
         troubles = status_table(units.job.optimize.keys).arrow_schema().empty_table()
         # A run that was killed before its switch leaves status rows that belong to no decision.
         if status is not None and (switched := [*units.run_ids, *runs["run_id"]]):
-            where = (ds.field("status") != "solved") & ds.field("run_id").isin(switched)
+            where = ~matching({"status": ["solved"]}) & matching({"run_id": switched})
             troubles = on_date(status, units.as_of, troubles.column_names, where)
         return Board(units, log.read(self.root, reviews, units.job.name, units.as_of), troubles)
 

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.dataset as ds
 from deltalake import DeltaTable
 from numpy.typing import NDArray
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.approvals.hashing import combine, encoded, hash_numbers, hash_texts, unit_ids
-from shelfwise_jobs.runtime.delta_tables import on_date, sorted_by
+from shelfwise_jobs.runtime.delta_tables import matching, on_date, sorted_by
 from shelfwise_jobs.runtime.job import Job
 
 Places = NDArray[np.intp]
@@ -118,11 +117,9 @@ class Units:
 
     def rows(self, places: Places) -> pa.Table:
         """These units' published rows, with `unit_id`."""
-        where = ds.scalar(True)
-        for name in self.desk.unit:
-            values = self._texts[name].take(self._line[places]).dictionary_decode()
-            where &= ds.field(name).isin(values.unique())
-        rows = on_date(self._table, self.as_of, where=where)
+        lines = self._line[places]
+        values = {name: self._texts[name].take(lines).dictionary_decode().unique() for name in self.desk.unit}
+        rows = on_date(self._table, self.as_of, where=matching(values))
         ids = unit_ids(rows, self.desk.unit)
         rows, wanted = rows.append_column("unit_id", pa.array(ids)), np.isin(ids, self.ids[places])
         return rows if wanted.all() else rows.filter(wanted)

@@ -1,7 +1,7 @@
 """Opening, reading and writing Delta tables with `deltalake`, so with no engine."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 from pathlib import Path
 
@@ -37,11 +37,15 @@ def on_date(
     return table.to_pyarrow_dataset().to_table(columns, wanted if where is None else wanted & where)
 
 
-def matching(values: Mapping[str, Iterable[str]]) -> ds.Expression:
-    """The rows whose value in each of these columns, written as text, is among those given."""
+def matching(values: Mapping[str, Collection[str]]) -> ds.Expression:
+    """The rows whose value in each of these columns, written as text, is among those given.
+
+    Filter on text only through this. Files that `deltalake` has rewritten hold it as string views, and without
+    the cast PyArrow fails on comparing their statistics.
+    """
     wanted = ds.scalar(True)
     for column, texts in values.items():
-        wanted &= ds.field(column).cast("string").isin(pa.array(list(texts), pa.string()))
+        wanted &= ds.field(column).cast("string").isin(pa.array(texts, pa.string()))
     return wanted
 
 

@@ -44,7 +44,7 @@ class StoredUnit:
         """The desk's `pictured` tables: decisions of the unit's own run, and the latest model before it."""
         job, tables = self._job, {self._job.headline.name: self._lines}
         sources = [
-            (job.optimize.tables, ds.field("run_id") == self._run_id),
+            (job.optimize.tables, self._written_by(self._run_id)),
             (job.fit.tables if job.fit else (), ds.field("as_of") <= self._as_of),
         ]
         for contracts, written in sources:
@@ -78,11 +78,14 @@ class StoredUnit:
         return {name: latest[name] for name in self._desk.shared_limits} | {"elsewhere": claims[others]}
 
     def _workings(self, run_id: str, parts: Iterable[str]) -> dict[str, pd.DataFrame]:
-        rows = self._read(WORKINGS.name, (ds.field("run_id") == run_id) & ds.field("part").isin(["", *parts]))
+        rows = self._read(WORKINGS.name, self._written_by(run_id) & matching({"part": ["", *parts]}))
         if rows.empty:
             raise InputError(f"The workings of run {run_id} are no longer kept. Run the job again.")
         # The part with no name holds only the columns. It sorts first, and stands unless the input has rows.
         return {row.input: unpack(row.data) for row in rows.sort_values("part").itertuples()}
+
+    def _written_by(self, run_id: str) -> ds.Expression:
+        return (ds.field("as_of") == self._as_of) & matching({"run_id": [run_id]})
 
     def _read(self, table: str, where: ds.Expression, columns: list[str] | None = None) -> pd.DataFrame:
         rows = open_table(self._warehouse, self._job.name, table)

@@ -133,6 +133,18 @@ def test_a_changed_rule_is_tried_without_recording_anything(merchant, warehouse)
     assert ReviewStore(warehouse).worklist(state="overridden")["total"] == 0
 
 
+def test_approving_a_rejected_row_asks_first(merchant, warehouse):
+    store = ReviewStore(warehouse)
+    store.decide(store.worklist()["rows"][:1], "reject", "planner")
+    merchant.visit("/worklist")
+    merchant.find("#page").click()
+    merchant.find("#approve").click()
+    question = merchant.browser.switch_to.alert
+    assert "Your selection has 1." in question.text
+    question.dismiss()
+    assert store.worklist(state="approved")["total"] == 0
+
+
 def test_the_worklist_is_decided_by_keyboard_and_in_bulk(merchant, warehouse):
     store = ReviewStore(warehouse)
     everything = store.worklist()
