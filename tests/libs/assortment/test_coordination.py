@@ -101,11 +101,14 @@ def test_bids_by_product_come_within_a_percent_of_exactly(seed):
     assert chain.value > 0.99 * best
 
 
-def test_a_store_with_other_options_gives_way_to_one_without(monkeypatch):
-    monkeypatch.setattr("shelfwise.assortment.allocation.coordination.SMALL", 0)
-    flexible = plain_store([50, 0.01], store_id="flexible", min_range=1, min_display=2)
-    picky = plain_store([1, 1], store_id="picky", min_range=1, min_display=2, never_carry=["b"])
-    assert units(allocate_chain([flexible, picky], supply_of(a=2))) == [[0, 2], [2, 0]]
+@pytest.mark.parametrize(
+    "seed", [116, 119], ids=["one store has no other range", "a refused claim is not repeated"]
+)
+def test_stores_that_need_the_same_product_for_min_range_both_get_a_range(seed):
+    problems, supply = random_chain(seed, stores=2, categories=6, products=3, demand=3)
+    chain = allocate_chain(problems, supply)
+    assert check_supply(chain.to_frame(), supply) == []
+    assert not any(map(broken_rules, problems, units(chain)))
 
 
 def test_products_settle_alike_in_any_batch_and_frames_keep_their_types():

@@ -40,7 +40,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import IntArray
+from shelfwise.arrays import BoolArray, IntArray
 from shelfwise.assortment.allocation.auction import Bid, choose_plans, clearing_price, share_supply
 from shelfwise.assortment.allocation.bids import reluctance_to_move, value_curves
 from shelfwise.assortment.allocation.feasibility import smallest_range
@@ -100,12 +100,13 @@ def plan_store(
     prices[limited] = terms["price"].to_numpy()[rows[limited]]
     items["supply_price"] += prices
     random = np.random.default_rng([seed, round_number, *problem.store_id.encode()])
-    if 1 < round_number < ROUNDS:
-        _overdraw(problem, shelf, own_cap, random)
     start = None
     if round_number > 1 and limited.size:
         start = np.concatenate([category.carried for category in problem.categories]) * items["display"]
         start[limited] = terms["held"].to_numpy()[rows[limited]]
+        if round_number < ROUNDS:
+            # Claims count from the second round, so later a product held without a quota has been refused.
+            _overdraw(problem, shelf, own_cap, (start > 0) & (round_number > 2), random)
     allocation = search(problem, shelf, seed, start)
     limited = limited[(own_cap >= items["display"])[limited]]
     if round_number == ROUNDS or not limited.size:
@@ -232,7 +233,9 @@ def _settle_product(product: str, rows: pd.DataFrame, supply: int, round_number:
     return pd.DataFrame({"store_id": stores, "product_id": product} | terms)
 
 
-def _overdraw(problem: StoreProblem, shelf: Shelf, own_cap: IntArray, random: np.random.Generator) -> None:
+def _overdraw(
+    problem: StoreProblem, shelf: Shelf, own_cap: IntArray, refused: BoolArray, random: np.random.Generator
+) -> None:
     """If the quotas leave no legal range, exceed as few as possible; the next round reserves those if it can."""
     items = shelf.items
     try:
@@ -241,7 +244,8 @@ def _overdraw(problem: StoreProblem, shelf: Shelf, own_cap: IntArray, random: np
         quota = items["cap"].copy()
         items["cap"] = own_cap
         # Chance keeps stores from all turning to the same product.
-        needed = smallest_range(problem, shelf, (quota < items["display"]) * random.uniform(1, 2, len(items)))
+        reluctance = random.uniform(1, 2, len(items)) + refused
+        needed = smallest_range(problem, shelf, (quota < items["display"]) * reluctance)
         items["cap"] = np.maximum(quota, needed * items["display"])
 
 
