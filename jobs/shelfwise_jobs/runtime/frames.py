@@ -27,7 +27,10 @@ def conform(frame: DataFrame, table: Table) -> DataFrame:
 def exact_sum(values: Column | str) -> Column:
     """A sum of fractions that is the same on any engine and in any row order, to eight decimals."""
     column = F.col(values) if isinstance(values, str) else values
-    return F.sum(F.round(column * 1e8).cast("decimal(28,0)")).cast("double") / 1e8
+    # Two sums of integers, as decimals are several times slower and one integer would overflow at 9e10.
+    whole = column.cast("double").cast("bigint")
+    rest = F.rint((column - whole) * 1e8).cast("bigint")
+    return (F.sum(whole).cast("double") * 1e8 + F.sum(rest)) / 1e8
 
 
 def totals(frame: DataFrame, **aggregates: Column) -> dict[str, float]:
