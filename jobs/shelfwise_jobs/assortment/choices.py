@@ -53,11 +53,12 @@ def purchases(lines: DataFrame) -> DataFrame:
     )
 
 
-def count_visits(lines: DataFrame, *by: str) -> DataFrame:
-    """Visits that bought something, for each customer and week in a store."""
+def count_visits(lines: DataFrame, *by: str, pooled: bool = False) -> DataFrame:
+    """Visits that bought something, for each week in a store, and each customer unless they are `pooled`."""
     loose = F.isnull("customer_id") & F.isnull("basket_id")
     each = lines.where("choices > 0").groupBy(*by, *_VISIT, "week").agg(F.sum("choices").alias("choices"))
-    return each.groupBy(*by, *_CUSTOMER_WEEK).agg(
+    customer = F.lit(None).cast("string") if pooled else F.col("customer_id")
+    return each.groupBy(*by, "store_id", "week", customer.alias("customer_id")).agg(
         F.sum(F.when(loose, F.col("choices")).otherwise(1)).alias("visits")
     )
 
@@ -65,8 +66,7 @@ def count_visits(lines: DataFrame, *by: str) -> DataFrame:
 def no_purchases(visits: DataFrame, buying_visits: DataFrame, category_weeks: DataFrame) -> DataFrame:
     """Visits that bought nothing in a category, in the store-weeks that offered it.
 
-    They stay personal for customers who have bought in the category. The rest are pooled, or every visit
-    would be repeated for every category.
+    Where the visits name customers, they stay personal for those who have bought in the category.
     """
     keys = ["category", "store_id", "week"]
     buyers = buying_visits.where("customer_id IS NOT NULL").select("category", "customer_id").distinct()

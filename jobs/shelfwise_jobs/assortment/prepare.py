@@ -18,29 +18,32 @@ _CLOSED_AFTER = 8  # weeks without a visit
 @dataclass(frozen=True)
 class History:
     lines: DataFrame
-    visits: DataFrame  # store_id, week, customer_id, visits
+    visits: DataFrame  # store_id, week, visits; pooled, as the fit does not ask who left with nothing
     purchases: DataFrame  # category, store_id, week, customer_id, product_id, visits, units
+    sales: DataFrame  # OFFER, visits, units
     offers: DataFrame  # OFFER
 
 
 def history(run: Run[AssortmentSettings]) -> History:
     since = F.datediff(F.lit(run.as_of), "date") <= 7 * run.settings.model.history_weeks
     lines = run.keep(net_lines(run["transactions"].where(since), run["products"], run.as_of))
-    visits = run.keep(count_visits(lines))
+    visits = run.keep(count_visits(lines, pooled=True))
     bought = run.keep(_planned(run, purchases(lines)))
-    return History(lines, visits, bought, run.keep(_offers(run, bought, visits)))
+    sales = bought.groupBy(*OFFER).agg(F.sum("visits").alias("visits"), exact_sum("units").alias("units"))
+    sales = run.keep(sales)
+    return History(lines, visits, bought, sales, run.keep(_offers(run, sales, visits)))
 
 
 def observations(run: Run[AssortmentSettings]) -> dict[str, DataFrame]:
     """The inputs of `fit_category`, by category."""
     past = run.once(history)
     category_weeks = past.offers.select("category", "store_id", "week").distinct()
-    buying = count_visits(_planned(run, past.lines), "category")
-    choices = past.purchases.unionByName(no_purchases(past.visits, buying, category_weeks))
+    buying = run.keep(count_visits(_planned(run, past.lines), "category", pooled=True))
+    choices = past.purchases.unionByName(run.keep(no_purchases(past.visits, buying, category_weeks)))
     products = run["products"].select("category", "product_id", "price", "brand", "like_product_id")
     return {
         "products": _planned(run, products),
-        "choices": run.keep(choices),
+        "choices": choices,
         "offers": past.offers,
     }
 
@@ -67,7 +70,7 @@ def todays_ranges(run: Run[AssortmentSettings]) -> DataFrame:
         .distinct()
     )
     sold = (
-        past.purchases.where(F.col("week") > latest - season)
+        past.sales.where(F.col("week") > latest - season)
         .groupBy(*pair)
         .agg(exact_sum("units").alias("units"))
     )
@@ -84,8 +87,7 @@ def _planned(run: Run[AssortmentSettings], frame: DataFrame) -> DataFrame:
     return run.scope.on(["category"]).apply(frame).join(live, "category", how="left_semi")
 
 
-def _offers(run: Run[AssortmentSettings], bought: DataFrame, visits: DataFrame) -> DataFrame:
-    sales = bought.groupBy(*OFFER).agg(F.sum("visits").alias("visits"))
+def _offers(run: Run[AssortmentSettings], sales: DataFrame, visits: DataFrame) -> DataFrame:
     recorded = _planned(run, recorded_offers(run["availability"], run["products"], run.as_of))
     place = ["category", "store_id", "week"]
     offers = sales.select(*OFFER).union(recorded)
