@@ -10,7 +10,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.approvals.reruns import ReviewedWarehouse, after_run, is_reviewable
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
-from shelfwise_jobs.runtime.intake import take_in
+from shelfwise_jobs.runtime.intake import read_inputs, take_in
 from shelfwise_jobs.runtime.monitor import Followed, follow_up
 from shelfwise_jobs.runtime.pipeline import RunResult, execute, score
 from shelfwise_jobs.runtime.report import Note, Report, Section, render
@@ -104,7 +104,9 @@ def validate(
     """Check the inputs as a run would, and return each check's result. `report` gets them as a page, pass or fail."""
     request = make_request(find_job(job), input, None, as_of or date.max, config, engine=engine)
     with start(request, spark, Console(quiet)) as started:
-        intake = take_in(started, request.job, request.folder, request.given)
+        intake = take_in(
+            started, request.job, read_inputs(started, request.job, request.folder, request.given)
+        )
         checked = [verdict.results for verdict in intake.verdicts]
         if report:
             blocks = [Note(text, "warning") for text in intake.complaints + started.notes]

@@ -1,7 +1,7 @@
 """The checks that follow from a contract, and finding the rows that fail them."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -63,16 +63,15 @@ class Tally:
     repeats: int  # rows that repeat an earlier key or, in a table of sales lines, a whole line
 
 
-def tally_rows(flagged: DataFrame, table: Table) -> Tally:
+def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
+    """`flagged` is `frame` with its FAULTS."""
     bits = (F.when(F.expr(odd.when), 1 << n).otherwise(0) for n, odd in enumerate(table.oddities))
     no_day = F.lit(None).cast("date")
     day = F.to_date(table.observed_on) if table.observed_on else no_day
     marked = flagged.select(FAULTS, sum(bits, F.lit(0)).alias("odd"), day.alias("day"))
     counts = marked.groupBy(FAULTS, "odd", "day").count()
     if identity := table.key or (table.names if table.oddities else ()):
-        # Grouping by a hash moves eight bytes a row; a collision of keys only costs a closer look.
-        hashes = flagged.groupBy(F.xxhash64(*(f"`{name}`" for name in identity))).count().where("count > 1")
-        extra = hashes.agg(F.coalesce(F.sum(F.col("count") - 1), F.lit(0)).alias("count"))
+        extra = _repeats(frame, table, identity)
         counts = counts.unionByName(
             extra.select(F.lit(_REPEATS).alias(FAULTS), F.lit(0).alias("odd"), no_day.alias("day"), "count")
         )
@@ -84,6 +83,26 @@ def tally_rows(flagged: DataFrame, table: Table) -> Tally:
     good = [group for group in groups if not group[FAULTS]]
     oddities = [sum(g["count"] for g in good if g["odd"] >> n & 1) for n in range(len(table.oddities))]
     return Tally(faults, oddities, {group["day"] for group in good} - {None}, repeats)
+
+
+def _repeats(frame: DataFrame, table: Table, identity: Sequence[str]) -> DataFrame:
+    """One row, with the `count` of rows that are the same as an earlier one in these columns.
+
+    Grouping by a hash moves eight bytes a row, and a collision of keys only costs a closer look. Where the
+    key holds a date, 32 days share a hash and have a bit each, so far fewer rows move.
+    """
+    if table.observed_on in table.key and table[table.observed_on].kind == "date":
+        day = F.datediff(table.observed_on, F.lit(date(1970, 1, 1)))
+        others = [f"`{name}`" for name in identity if name != table.observed_on]
+        days = frame.select(
+            F.xxhash64(*others, F.shiftright(day, 5)).alias("hash"), day.bitwiseAND(31).alias("day")
+        )
+        distinct = F.bit_count(F.bit_or(F.expr("shiftleft(1L, coalesce(day, 32))")))
+        groups = days.groupBy("hash").agg((F.count("*") - distinct).alias("extra"))
+    else:
+        hashes = frame.groupBy(F.xxhash64(*(f"`{name}`" for name in identity)))
+        groups = hashes.agg((F.count("*") - 1).alias("extra"))
+    return groups.agg(F.coalesce(F.sum("extra"), F.lit(0)).alias("count"))
 
 
 def flag_repeats(flagged: DataFrame, table: Table, number: int) -> DataFrame:

@@ -1,7 +1,7 @@
 """Reading and validating all of a job's inputs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -10,13 +10,17 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.configuration import suggestion
+from shelfwise_jobs.runtime.contracts import Table
 from shelfwise_jobs.runtime.frames import empty
 from shelfwise_jobs.runtime.freshness import date_notes
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.reading import read_table
+from shelfwise_jobs.runtime.reading import Loaded, read_table
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.sources import Source
+from shelfwise_jobs.runtime.threads import side_by_side
 from shelfwise_jobs.runtime.validation import Verdict, validate
+
+Read = dict[str, Loaded | InputError | None]  # by table; None for an optional one that is absent
 
 
 @dataclass
@@ -32,28 +36,44 @@ class Intake:
             raise InputError("\n".join(self.complaints))
 
 
-def take_in(run: Run[Any], job: Job, folder: str | None, given: Mapping[str, Any]) -> Intake:
-    """Fill `run.inputs`. Every table is checked, so that one run tells the user of every fault."""
+def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str, Any]) -> Read:
+    """Parse each table into a typed copy, so that every stage sees the same rows, whatever befalls the source."""
     names = [table.name for table in job.inputs]
     for name in given.keys() - names:
         raise InputError(f'The {job.name} job has no input table "{name}". {suggestion(name, names)}')
-    intake = Intake()
-    parents: dict[str, DataFrame] = {}
-    for table in job.inputs:
+
+    def read(table: Table) -> Loaded | InputError | None:
         source = run.settings.inputs.get(table.name, Source())
         try:
             loaded = read_table(run.spark, table, source, given.get(table.name), folder, run.scratch.folder)
         except InputError as error:
-            intake.complaints.append(str(error))
+            return error
+        if loaded is None:
+            return None
+        frame = loaded.frame
+        if table.observed_on and run.as_of < date.max:
+            frame = frame.where(F.coalesce(F.to_date(table.observed_on) < run.as_of, F.lit(True)))
+        return replace(loaded, frame=run.keep(frame))
+
+    return dict(zip(names, side_by_side(run.engine, read, job.inputs), strict=True))
+
+
+def take_in(run: Run[Any], job: Job, read: Read) -> Intake:
+    """Fill `run.inputs`. Every table is checked, so that one run tells the user of every fault."""
+    intake = Intake()
+    parents: dict[str, DataFrame] = {}
+    for table in job.inputs:
+        loaded = read[table.name]
+        if isinstance(loaded, InputError):
+            intake.complaints.append(str(loaded))
             continue
         if loaded is None:
             run.inputs[table.name] = empty(run.spark, table)
             continue
-        frame = loaded.frame
         dated = table.observed_on is not None and run.as_of < date.max
-        if table.observed_on and dated:
-            frame = frame.where(F.coalesce(F.to_date(table.observed_on) < run.as_of, F.lit(True)))
-        verdict = validate(frame, loaded.table, parents, run.settings.validation.max_rejected, run.keep)
+        verdict = validate(
+            loaded.frame, loaded.table, parents, run.settings.validation.max_rejected, run.keep
+        )
         intake.verdicts.append(verdict)
         intake.versions[table.name] = loaded.version
         run.inputs[table.name], run.columns[table.name] = verdict.good(), set(loaded.present)

@@ -16,7 +16,7 @@ from shelfwise_jobs.runtime.bucket import STATUSES, status_table
 from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
 from shelfwise_jobs.runtime.frames import conform, empty, to_engine
 from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
-from shelfwise_jobs.runtime.intake import Intake, check_names, take_in
+from shelfwise_jobs.runtime.intake import Intake, check_names, read_inputs, take_in
 from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage
 from shelfwise_jobs.runtime.ledger import recorded
 from shelfwise_jobs.runtime.publishing import FIT_STATUS, publish, stamped, stored_models
@@ -53,8 +53,10 @@ class RunResult:
 
 def admit(run: Run[Any], request: Request) -> Intake:
     """Read and validate the inputs. Bad ones raise InputError, before anything is written."""
+    with run.console.stage("read"):
+        read = read_inputs(run, request.job, request.folder, request.given)
     with run.console.stage("validate") as remarks:
-        intake = take_in(run, request.job, request.folder, request.given)
+        intake = take_in(run, request.job, read)
         intake.stop_if_bad()
         check_names(run, intake)
         if request.job.vet:

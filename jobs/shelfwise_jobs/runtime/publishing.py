@@ -10,6 +10,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.scope import Scope
+from shelfwise_jobs.runtime.threads import side_by_side
 from shelfwise_jobs.runtime.warehouse import Warehouse
 
 FIT_STATUS = "fit_status"
@@ -35,12 +36,13 @@ def publish(
             where += f" AND {own.sql()}"
         warehouse.replace(run.job, name, stamped(run, own.apply(tables[name])), where)
 
-    for name in supporting:
+    def append(name: str) -> None:
         warehouse.append(run.job, name, stamped(run, scope.apply(tables[name])))
+
+    side_by_side(run.engine, append, supporting)
     replace(headline)
     if rerun:
-        for name in supporting:
-            replace(name)
+        side_by_side(run.engine, replace, supporting)
 
 
 def stored_models(run: Run[Any], warehouse: Warehouse, fit: Stage) -> Frames:

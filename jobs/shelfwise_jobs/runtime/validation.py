@@ -91,13 +91,16 @@ def validate(
     max_rejected: float = 0,
     keep: Callable[[DataFrame], DataFrame] = lambda frame: frame,
 ) -> Verdict:
-    """Check `frame`, whose references point into `parents`. `keep` stores it, flags and all, on the way."""
+    """Check `frame`, whose references point into `parents`. `keep` stores it, flags and all, if a row is bad."""
     flagged, checks = flag_rows(frame, table, parents)
-    flagged = keep(flagged)
-    tally = tally_rows(flagged, table)
+    tally = tally_rows(frame, flagged, table)
     if table.key and tally.repeats:
         flagged = keep(flag_repeats(flagged, table, len(checks) - 1))
-        tally = tally_rows(flagged, table)
+        tally = tally_rows(frame, flagged, table)
+    elif tally.faults.keys() - {""}:
+        flagged = keep(flagged)
+    else:
+        flagged = frame.withColumn(FAULTS, F.lit(""))
     counts = tally.faults
     rows = sum(counts.values())
     bad = [sum(n for faults, n in counts.items() if str(i) in faults.split(",")) for i in range(len(checks))]

@@ -1,10 +1,14 @@
 import json
+from datetime import date, timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from shelfwise.errors import InputError
-from tests.jobs.toy import ODD, prices, read, run_toy, tables
+from shelfwise_jobs.runtime.checks import flag_rows, tally_rows
+from shelfwise_jobs.runtime.frames import to_engine
+from tests.jobs.toy import ODD, SALES, prices, read, run_toy, tables
 
 BAD_LINES = [
     ("b,2026-01-05,n/a,", 'column "price" has 1 value that is not an amount (line 11: "n/a")'),
@@ -79,3 +83,13 @@ def test_faults_in_several_tables_are_reported_together(embedded, tmp_path):
 def test_an_as_of_date_before_all_history_is_refused(embedded, tmp_path):
     with pytest.raises(InputError, match="no usable rows dated before 2020-01-01"):
         run_toy(embedded, tmp_path, as_of="2020-01-01")
+
+
+def test_repeated_keys_are_counted_as_pandas_counts_them(spark):
+    rng = np.random.default_rng(0)
+    days = [None, *(date(1969, 11, 1) + timedelta(day) for day in range(150))]
+    rows = pd.DataFrame({"shop": rng.choice(["a", "b"], 400), "date": rng.choice(days, 400), "price": 1.0})
+    for sample in (rows, rows.drop_duplicates()):
+        frame = to_engine(spark, sample.assign(cost=None), SALES)
+        flagged, _ = flag_rows(frame, SALES, {})
+        assert tally_rows(frame, flagged, SALES).repeats == sample.duplicated().sum()
