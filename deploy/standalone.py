@@ -23,9 +23,12 @@ import pyspark
 from deltalake import DeltaTable
 from pyspark.sql.connect.session import SparkSession
 
+import shelfwise_jobs
+from shelfwise_jobs.demo import save_sample
 from shelfwise_jobs.registry import JOBS, find_job
+from shelfwise_jobs.runtime.engine import open_engine
 from shelfwise_jobs.runtime.jars import delta_jars
-from shelfwise_jobs.runtime.settings import SMALL_DATA
+from shelfwise_jobs.runtime.settings import SMALL_DATA, EngineSettings
 
 LOOPBACK = "127.0.0.1"
 SPARK = Path(pyspark.__file__).parent
@@ -96,6 +99,13 @@ def listening(port: int) -> bool:
         return probe.connect_ex((LOOPBACK, port)) == 0
 
 
+def working(worker: psutil.Process) -> bool:
+    """Whether one of its executors has started a UDF."""
+    with suppress(psutil.NoSuchProcess):
+        return any("python" in child.name() for child in worker.children(recursive=True))
+    return False
+
+
 def submit(master: str, **more: str) -> list[str | Path]:
     jars = os.pathsep.join(map(str, delta_jars(shutil.which("java") or "java", None, None, insist=True)))
     options = SMALL_DATA | {
@@ -151,10 +161,8 @@ def on_cluster(lab: Lab, runs: dict[str, list[str]]) -> None:
                     [*submit(master), lab.script, *arguments, "--input", job, "--warehouse", "cluster"]
                 ) as run:
                     if last:
-                        wait_for(
-                            "a worker to start a UDF",
-                            lambda: any("python" in p.name() for p in doomed.children(recursive=True)),
-                        )
+                        wait_for("the job before to let go of its workers", lambda: not working(doomed))
+                        wait_for("a worker to start a UDF", lambda: working(doomed))
                         kill(doomed)
                     if run.wait():
                         sys.exit(f"{job} failed on the cluster. See {lab.log.name}")
@@ -186,28 +194,34 @@ def through_connect(lab: Lab, runs: dict[str, list[str]]) -> None:
         spark.stop()
 
 
+def in_local_mode(lab: Lab, jobs: Sequence[str], engine: str) -> dict[str, list[str]]:
+    """Simulate each job's retailer and run it. Returns the arguments that run it again."""
+    runs = {}
+    with open_engine(EngineSettings.model_validate({"kind": engine, "spark": SMALL_DATA})) as local:
+        for job in jobs:
+            sample, folder = find_job(job).simulate(1, 0), lab.folder / job
+            command = shlex.split(save_sample(job, sample, folder))
+            runs[job] = ["run", job, *command[command.index("--as-of") :], "--set", "engine.tasks=3"]
+            shelfwise_jobs.run(
+                job,
+                folder,
+                warehouse=lab.folder / "local",
+                as_of=sample.as_of,
+                config=sample.config,
+                spark=local.spark,
+                quiet=True,
+            )
+    return runs
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", default=JOBS)
     parser.add_argument("--local-engine", default="spark", choices=["spark", "embedded"])
     parser.add_argument("--skip", choices=["cluster", "connect"])
     options = parser.parse_args()
-    lab, runs = Lab(Path(tempfile.mkdtemp(prefix="shelfwise-cluster-"))), {}
-    for job in options.jobs:
-        printed = shlex.split(lab.run([*lab.shelfwise, "simulate", job, "--out", job]))
-        runs[job] = ["run", job, *printed[printed.index("--as-of") :], "--set", "engine.tasks=4"]
-        lab.run(
-            [
-                *lab.shelfwise,
-                *runs[job],
-                "--input",
-                job,
-                "--warehouse",
-                "local",
-                "--engine",
-                options.local_engine,
-            ]
-        )
+    lab = Lab(Path(tempfile.mkdtemp(prefix="shelfwise-cluster-")))
+    runs = in_local_mode(lab, options.jobs, options.local_engine)
     if options.skip != "cluster":
         on_cluster(lab, runs)
     if options.skip != "connect":
