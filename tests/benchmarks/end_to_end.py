@@ -1,4 +1,4 @@
-"""Timing a job as a user runs it: the command, in a process of its own, from CSV files to the report."""
+"""Timing a job as a user runs it: the command, in a process of its own, from input files to the report."""
 
 import json
 import subprocess
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from shelfwise_jobs.runtime.results import read_ledger
+from shelfwise_jobs.runtime.results import open_table, read_ledger
 
 
 def time_command(arguments):
@@ -18,25 +18,44 @@ def time_command(arguments):
     process = psutil.Popen([sys.executable, "-m", "shelfwise_jobs", *map(str, arguments)], stdout=sys.stderr)
     peak = driver = 0
     while process.poll() is None:
+        time.sleep(0.3)
         try:
             peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
             driver = max(driver, process.memory_info().rss)
         except psutil.Error:
             continue
-        time.sleep(0.3)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, arguments)
     seconds = time.perf_counter() - started
     return {"seconds": round(seconds, 1), "peak_mb": peak >> 20, "driver_mb": driver >> 20}
 
 
+def time_run(job, folder, as_of, *options):
+    """The same for a run on the tables in `folder`, with the seconds of each stage and of the partitions' own work."""
+    with tempfile.TemporaryDirectory() as warehouse:
+        figures = time_command(
+            ["run", job, "--input", folder, "--warehouse", warehouse, "--as-of", as_of, *options]
+        )
+        entry = read_ledger(warehouse).iloc[-1]
+        statuses = {name: open_table(warehouse, job, name) for name in ("fit_status", "status")}
+        work = {
+            f"{name}_seconds": round(rows.to_table()["seconds"].to_numpy().sum(), 1)
+            for name, rows in statuses.items()
+            if rows is not None
+        }
+    return {
+        "job": job,
+        "rows": max(json.loads(entry["input_rows"]).values()),
+        "engine": entry["engine"],
+        **figures,
+        **json.loads(entry["timings"]),
+        "partitions": json.loads(entry["partitions"]),
+        **work,
+    }
+
+
 def time_job(job, tables, as_of, *options):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with tempfile.TemporaryDirectory() as folder:
         for table, rows in tables.items():
-            rows.to_csv(folder / f"{table}.csv", index=False)
-        run = ["run", job, "--input", folder, "--warehouse", folder / "warehouse", "--as-of", as_of]
-        figures = time_command([*run, *options, *sys.argv[1:]])
-        entry = read_ledger(folder / "warehouse").iloc[-1]
-    rows = max(map(len, tables.values()))
-    return {"rows": rows, "engine": entry["engine"], **figures, **json.loads(entry["timings"])}
+            rows.to_csv(Path(folder, f"{table}.csv"), index=False)
+        return time_run(job, folder, as_of, *options, *sys.argv[1:])
