@@ -26,6 +26,8 @@ def test_retention_keeps_the_model_in_use_and_runs_go_on_afterwards(embedded, tm
     assert set(read(tmp_path, "prices")["as_of"]) == {toy.AS_OF} and prices(tmp_path) == before
     assert set(read(tmp_path, "means")["as_of"]) == {date(2026, 2, 9)} and len(read_ledger(tmp_path)) == 5
     assert decisions(tmp_path, toy.JOB, "means")[1] == date(2026, 2, 9)
+    with pytest.raises(InputError, match="no prices as of 2026-02-02"):
+        decisions(tmp_path, toy.JOB, "prices", date(2026, 2, 2))
     assert len(list((tmp_path / "toy" / "prices").rglob("*.parquet"))) == 1
     assert Path(latest.report).exists() and not Path(oldest.report).exists()
     run_toy(embedded, tmp_path, stage="optimize", config={"rules": {"factor": 2}}, only={"shop": "b"})

@@ -1,5 +1,6 @@
 """Reading a warehouse's ledger and decisions, with no engine."""
 
+import json
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.delta_tables import dates as stored_dates
 from shelfwise_jobs.runtime.delta_tables import matching, open_delta
 from shelfwise_jobs.runtime.formats import LEDGER, drift_table, refuse_newer
 from shelfwise_jobs.runtime.job import BACKTEST, Job
@@ -73,13 +75,22 @@ def decisions(
     dates |= set(pc.unique(rows.to_table(columns=["as_of"], filter=wanted)["as_of"]).to_pylist())
     # A run that found nothing to decide leaves no rows, and must not let older decisions pass for its own.
     if table not in _on_their_own_dates(declared):
-        dates |= set(published_runs(own)["as_of"])
+        dates |= set(published_runs(own)["as_of"]) - _dropped(warehouse, own, job, scenario)
     if not dates or (as_of and as_of not in dates):
         latest = f" The latest is {max(dates)}." if dates else ""
         raise InputError(f"{job} has no {table} as of {as_of or 'any date'}.{latest}")
     as_of = as_of or max(dates)
     wanted &= (ds.field("as_of") == as_of) & only_filter(only or {}, table, rows.schema.names)
     return rows.scanner(filter=wanted), as_of
+
+
+def _dropped(warehouse: str | Path, runs: pd.DataFrame, job: str, scenario: str | None) -> set[date]:
+    """The dates that retention has removed: their last run decided something, and no status is left of it."""
+    last = published_runs(runs).drop_duplicates("as_of", keep="last").dropna(subset="partitions")
+    decided = {
+        run["as_of"] for run in last.to_dict("records") if json.loads(run["partitions"]).get("optimize")
+    }
+    return decided - stored_dates(open_delta(location(warehouse), job, "status", scenario))
 
 
 def _on_their_own_dates(job: Job) -> set[str]:
