@@ -17,6 +17,7 @@ from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.report import Figure, percent
+from shelfwise_jobs.runtime.request import Config
 from shelfwise_jobs.runtime.results import decisions
 from shelfwise_jobs.runtime.trial import OUTCOMES
 
@@ -25,10 +26,12 @@ _ONLY = {"department": "accessories"}
 _METRICS = ("revenue_share", "sell_through")
 
 
-def try_launch_prices(warehouse: Path, spark: SparkSession, console: Console, seed: int = 0) -> Sample:
+def try_launch_prices(
+    warehouse: Path, spark: SparkSession, console: Console, seed: int = 0, config: Config = None
+) -> Sample:
     """The impact job's input, from an experiment whose true effect is known."""
     retailer = simulate_retailer(seed=seed, coming=_EVENTS)
-    shared: dict[str, Any] = {"warehouse": warehouse, "spark": spark, "quiet": True}
+    shared: dict[str, Any] = {"warehouse": warehouse, "spark": spark, "config": config, "quiet": True}
     with console.stage("recommend"):
         api.run("launch", retailer.tables, as_of=retailer.as_of, only=_ONLY, **shared)
     with console.stage("assign"):

@@ -76,9 +76,10 @@ def show(
     config = [{"engine": {"spark": SMALL_DATA}}, *config]
     with open_engine(load_settings(jobs[0], config).engine) as running:
         console.say(f"Engine: {running.name} ({running.why})")
+        config = [{"engine": {"tasks": running.cores}}, *config]  # a task costs more than these partitions do
         for job, given in samples:
             console.say(f"\n{job}: {find_job(job).summary}", "bold")
-            sample = given or _simulate(job, folder, running.spark, console)
+            sample = given or _simulate(job, folder, running.spark, console, config)
             inputs = folder / "input" / job
             save_sample(job, sample, inputs)
             shared: dict[str, Any] = {
@@ -93,9 +94,12 @@ def show(
             yield Showing(result, sample.credit, truth, scores)
 
 
-def _simulate(job: str, folder: Path, spark: SparkSession, console: Console) -> Sample:
+def _simulate(
+    job: str, folder: Path, spark: SparkSession, console: Console, config: Sequence[Layer]
+) -> Sample:
     if job == "impact":
-        return try_launch_prices(folder / "experiment", spark, console)
+        engine = load_settings(find_job(job), config).engine.model_dump(exclude_unset=True)
+        return try_launch_prices(folder / "experiment", spark, console, config={"engine": engine})
     return find_job(job).simulate(1, 0)
 
 
