@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 from pyspark.sql import SparkSession
 
-from shelfwise.errors import InputError
+from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.approvals.reruns import ReviewedWarehouse, after_run, is_reviewable
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
@@ -50,7 +50,13 @@ def run(
             )
         result = execute(started, request, stage or "all")
         if reviewable:
-            after_run(started)
+            try:
+                after_run(started)
+            except Exception as error:
+                raise ShelfwiseError(
+                    f"The decisions were published, but their reviews were not brought up to date ({error}). "
+                    "Run the job again."
+                ) from error
         return result
 
 

@@ -25,8 +25,10 @@ def ending_of(error: Exception) -> tuple[int, str]:
         return 1, _DISK_FULL
     if isinstance(error, ShelfwiseError):
         return 2 if isinstance(error, InputError) else 1, str(error)
-    cause = "\n".join(str(error).strip().splitlines()[:6])[:1500]
-    return 1, f"Failed: {type(error).__name__}: {cause}\nSet SHELFWISE_DEBUG=1 to see the traceback."
+    lines = str(error).strip().splitlines()
+    # A worker's error arrives as a traceback, whose last line is the cause.
+    cause = lines[-1] if "Traceback (most recent call last):" in lines else "\n".join(lines[:6])
+    return 1, f"Failed: {type(error).__name__}: {cause[:1500]}\nSet SHELFWISE_DEBUG=1 to see the traceback."
 
 
 @contextmanager
