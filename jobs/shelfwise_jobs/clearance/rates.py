@@ -20,10 +20,9 @@ def week_of(day: Column | str) -> Column:
 
 
 def clean_days(daily: DataFrame, articles: DataFrame) -> DataFrame:
-    """Negative stock counts as none, and a price of zero as unknown. `articles` carries its season's `starts_on`."""
+    """A price of zero counts as unknown. `articles` carries its season's `starts_on`."""
     return daily.join(articles.select(*ARTICLE, *GROUP, "starts_on"), ARTICLE, how="inner").select(
-        *(*POSITION, *GROUP, "date", "starts_on", "units"),
-        F.greatest("on_hand", F.lit(0)).alias("on_hand"),
+        *(*POSITION, *GROUP, "date", "starts_on", "units", "on_hand"),
         F.when(F.col("price") > 0, F.round(F.col("price") * 100).cast("bigint")).alias("cents"),
     )
 

@@ -7,9 +7,7 @@ from shelfwise.clearance.planning.rules import MarkdownRules
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.vetting import require_known
-
-MOST_LADDER_PRICES = 1_000
+from shelfwise_jobs.runtime.vetting import MOST_LADDER_PRICES, require_known
 
 
 class ClearanceSettings(DatedSettings):

@@ -8,21 +8,25 @@ import functools
 import json
 import logging
 import os
+import threading
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+_ONE_BATCH = threading.Lock()  # the context has one active batch, which runs on other threads would replace
+
 
 def judge(table: str, bad_rows: Mapping[str, int], allowed: int) -> list[tuple[bool, str]]:
     """For each named check, whether it passes, and the result as JSON."""
-    batch = _batches().get_batch({"dataframe": pd.DataFrame([dict(bad_rows)])})
-    import great_expectations as gx
+    with _ONE_BATCH:
+        batch = _batches().get_batch({"dataframe": pd.DataFrame([dict(bad_rows)])})
+        import great_expectations as gx
 
-    expectations = [
-        gx.expectations.ExpectColumnMaxToBeBetween(column=name, max_value=allowed) for name in bad_rows
-    ]
-    validation = batch.validate(gx.ExpectationSuite(name=table, expectations=expectations))
+        expectations = [
+            gx.expectations.ExpectColumnMaxToBeBetween(column=name, max_value=allowed) for name in bad_rows
+        ]
+        validation = batch.validate(gx.ExpectationSuite(name=table, expectations=expectations))
     results = {result.expectation_config.kwargs["column"]: result for result in validation.results}
     return [(bool(results[name].success), json.dumps(results[name].to_json_dict())) for name in bad_rows]
 

@@ -3,19 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from pyspark.sql import DataFrame
 
 from shelfwise_jobs.runtime.contracts import Column, Table
+from shelfwise_jobs.runtime.desk import Desk
 from shelfwise_jobs.runtime.report import Figure, Report
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.trial import Trial
-
-if TYPE_CHECKING:
-    from shelfwise_jobs.runtime.desk import Desk
 
 Frames = dict[str, DataFrame]
 Read = Callable[[str], pd.DataFrame]  # a published table, by name
@@ -73,7 +71,7 @@ class Job:
     simulate: Callable[[int, int], Sample]  # of the scale and the seed
     vet: Callable[[Run[Any]], None] | None = None  # raises InputError for what no contract can express
     backtest: Callable[[Run[Any]], pd.DataFrame] | None = None  # rows of BACKTEST
-    desk: "Desk | None" = None
+    desk: Desk | None = None
     trial: Trial | None = None  # set by `on_trial`
     examples: Mapping[str, Callable[[], Sample]] = field(default_factory=dict)
 

@@ -32,7 +32,7 @@ OUTCOMES = Table(
             "available_revenue",
             "money",
             "Where `value` is a share of this, a revenue lift is estimated.",
-            True,
+            optional=True,
         ),
         Column("ceiling", "number", "The most that such a share could be under treatment.", optional=True),
     ),

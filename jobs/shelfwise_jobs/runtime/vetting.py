@@ -8,6 +8,8 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.settings import merge
 
+MOST_LADDER_PRICES = 1_000
+
 
 def rule_values(run: Run[Any], rule: str) -> list[Any]:
     """What a rule is set to, in general and in every override."""

@@ -6,12 +6,11 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from filelock import FileLock
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, DataFrameWriter
 
 from shelfwise_jobs.runtime.engine import Engine
-from shelfwise_jobs.runtime.storage import is_remote, table_path
+from shelfwise_jobs.runtime.storage import is_remote, table_path, warehouse_lock
 
 _ABSENT = ("PATH_NOT_FOUND", "DELTA_MISSING_DELTA_TABLE", "DELTA_TABLE_NOT_FOUND", "No commit files found")
 _ATTEMPTS = 6
@@ -58,10 +57,7 @@ class Warehouse:
 
     def locked(self) -> AbstractContextManager[object]:
         """Makes runs on one machine publish one after the other. A killed run's lock goes with it."""
-        if is_remote(self.root) or not self.engine.local:
-            return nullcontext()
-        Path(self.root).mkdir(parents=True, exist_ok=True)
-        return FileLock(Path(self.root) / ".lock", is_singleton=True)
+        return warehouse_lock(self.root) if self.engine.local else nullcontext()
 
     def _exists(self, address: str) -> bool:
         if self.catalog:

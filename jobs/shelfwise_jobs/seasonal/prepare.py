@@ -11,7 +11,8 @@ SEASON = ["category", *PAIR, "starts_on", "ends_on", "list_price", "on_hand"]
 
 
 def clean_items(run: Run[SeasonalSettings]) -> DataFrame:
-    return run["items"].withColumn("on_hand", F.greatest("on_hand", F.lit(0)))
+    """An item whose season has ended need not state its stock."""
+    return run["items"].fillna(0, "on_hand")
 
 
 def complete_periods(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:
@@ -20,7 +21,7 @@ def complete_periods(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:
     return (
         run["history"]
         .where(over & (F.col("price") > 0))
-        .withColumns({name: F.greatest(name, F.lit(0)) for name in ("units", "on_hand")})
+        .withColumn("units", F.greatest("units", F.lit(0)))
         .join(items.select("category", *PAIR), PAIR, how="inner")
     )
 

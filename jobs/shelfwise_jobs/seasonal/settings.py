@@ -8,9 +8,7 @@ from shelfwise.seasonal.learning.settings import LearningSettings
 from shelfwise.seasonal.pricing.rules import SeasonRules
 from shelfwise_jobs.runtime.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.vetting import rule_values
-
-MOST_LADDER_PRICES = 1_000
+from shelfwise_jobs.runtime.vetting import MOST_LADDER_PRICES, rule_values
 
 
 class SeasonalSettings(DatedSettings):
