@@ -15,10 +15,15 @@ DESCRIPTION = [
 ]
 
 
-def coming_offers(run: Run[LaunchSettings]) -> DataFrame:
-    offers = run.once(_described_offers)
+def unfinished_offers(run: Run[LaunchSettings]) -> DataFrame:
+    """Those to be priced, and those of events under way, which compete with them."""
     start = _midnight(run)
-    running = offers.where((F.col("starts_at") < start) & (F.col("ends_at") > start))
+    return run.once(_described_offers).where((F.col("ends_at") > start) | (F.col("starts_at") >= start))
+
+
+def coming_offers(run: Run[LaunchSettings]) -> DataFrame:
+    offers, start = unfinished_offers(run), _midnight(run)
+    running = offers.where(F.col("starts_at") < start)
     if events := running.select("event_id").distinct().count():
         run.note(f"{events:,} events are under way on {run.as_of}: they are neither history nor priced.")
     return offers.where(F.col("starts_at") >= start)

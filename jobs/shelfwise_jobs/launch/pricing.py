@@ -7,7 +7,7 @@ from shelfwise.launch.group import GroupDemand
 from shelfwise.launch.pricing.checker import check_prices
 from shelfwise.launch.pricing.plan import price_group
 from shelfwise.launch.pricing.rules import PriceRules
-from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers
+from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers, unfinished_offers
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.launch.tables import CURVES, PRICES
 from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
@@ -16,15 +16,12 @@ from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import held, partitioned_stage
 
 KEYS = ("department", "event_id", "subclass")
-_UNKEYED = {
-    "event_id": "event",
-    "subclass": "group",
-}  # so that a group receives its whole department's offers
+# Renamed, so that a group receives its whole department's offers.
+_UNKEYED = {"event_id": "event", "subclass": "group"}
 
 
 def _inputs(run: Run[LaunchSettings], models: Frames) -> Frames:
-    coming = coming_offers(run)
-    styles = run.scope.apply(coming)
+    styles = run.scope.apply(coming_offers(run))
     if styles.isEmpty():
         run.note(f"No event starts on or after {run.as_of}, so there is nothing to price.")
     for row in models["fit_summary"].where("warning IS NOT NULL").orderBy("department").take(10):
@@ -33,7 +30,7 @@ def _inputs(run: Run[LaunchSettings], models: Frames) -> Frames:
     return {
         "styles": styles,
         "stock": run["stock"].join(styles.select(*KEYS, "style_id"), offer, how="inner"),
-        "coming": coming.select(*DESCRIPTION).withColumnsRenamed(_UNKEYED),
+        "coming": unfinished_offers(run).select(*DESCRIPTION).withColumnsRenamed(_UNKEYED),
         **models,
     }
 

@@ -6,6 +6,7 @@ import pytest
 import shelfwise_jobs
 from shelfwise.errors import InputError
 from shelfwise.launch.market import simulate_retailer
+from shelfwise_jobs.runtime.workings import unpack
 from tests.jobs.agreement import assert_engines_agree, shuffled
 from tests.jobs.toy import read
 
@@ -85,6 +86,17 @@ def test_awkward_cases_each_get_a_sensible_result(embedded, tmp_path):
     assert 0 < prices["expected_units"]["alone"] <= 3
     assert prices["price"]["dear"] == prices["price"]["first"] == 79.9 and "MSRP" in prices["reason"]["dear"]
     assert list(read(tmp_path, "status", "launch").query("department == 'Pets'")["status"]) == ["held"]
+
+
+def test_an_event_under_way_is_not_priced_but_competes(embedded, tmp_path):
+    today, day = pd.Timestamp(RETAILER.as_of), pd.Timedelta(days=1)
+    tables = added(
+        events=[{"event_id": "on", "starts_at": today - day, "ends_at": today + 60 * day}],
+        offers=[{"event_id": "on", "style_id": TABLES["styles"]["style_id"][0], "price": 79.9}],
+    )
+    _, prices = price(embedded, tmp_path, tables)
+    (given,) = read(tmp_path, "workings", "launch").query("input == 'coming' and part != ''")["data"]
+    assert set(unpack(given)["event"]) - set(prices["event_id"]) == {"on"}
 
 
 def test_optional_columns_may_be_absent(embedded, tmp_path):
