@@ -1,13 +1,9 @@
 """The allocation search on simulated chains: its shortfall from the exact MIP, and its speed."""
 
 import json
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parents[3]))
 
 from shelfwise.assortment.allocation.coordination import allocate_chain
 from shelfwise.assortment.allocation.reference import allocate_exactly
@@ -67,7 +63,7 @@ def measure() -> dict:
     return {
         "one_store": shortfalls(range(100), stores=1, categories=2, products=5, scarce=False),
         "scarce_supply": shortfalls(range(150), stores=3, products=4),
-        "scarce_supply_by_product": shortfalls(range(10), stores=2, categories=6, products=3, demand=3),
+        "scarce_supply_by_product": shortfalls(range(100, 125), stores=2, categories=6, products=3, demand=3),
         "expected": speed("expected"),
         "stochastic": speed("stochastic"),
     }
