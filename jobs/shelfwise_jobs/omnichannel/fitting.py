@@ -22,6 +22,10 @@ def backtest(run: Run[OmnichannelSettings]) -> pd.DataFrame:
     return pooled_scores(run, "products", KEYS, _inputs(run), partial(_score, run.settings))
 
 
+def zoned_channels(settings: OmnichannelSettings, product: Partition) -> tuple[str, ...]:
+    return settings.overridden(settings.rules, product.key).zoned_channels
+
+
 def _inputs(run: Run[OmnichannelSettings]) -> Frames:
     past = run.once(history)
     return {"weeks": past.weeks, "holidays": past.holidays}
@@ -33,13 +37,17 @@ def _fit_all(run: Run[OmnichannelSettings], _: Frames) -> Frames:
 
 
 def _fit(settings: OmnichannelSettings, product: Partition) -> Outcome:
-    tables = fit_product(product["weeks"], product["holidays"], settings.model).tables()
+    tables = fit_product(
+        product["weeks"], product["holidays"], settings.model, zoned_channels(settings, product)
+    ).tables()
     summary = tables["fit_summary"].assign(fitted_on=product.as_of)
     return Outcome(tables | {"fit_summary": summary}, reason=summary["warning"].iloc[0] or "")
 
 
 def _score(settings: OmnichannelSettings, product: Partition) -> pd.DataFrame:
-    return backtest_product(product["weeks"], product["holidays"], settings.model)
+    return backtest_product(
+        product["weeks"], product["holidays"], settings.model, zoned_channels(settings, product)
+    )
 
 
 FIT = Stage(KEYS, (*MODELS, ZONES), _fit_all)

@@ -12,7 +12,7 @@ from shelfwise.omnichannel.demand.today import current_cells, still_selling
 from shelfwise.omnichannel.pricing.checker import check_prices
 from shelfwise.omnichannel.pricing.plan import price_product
 from shelfwise.omnichannel.pricing.rules import ChannelRules
-from shelfwise_jobs.omnichannel.fitting import KEYS
+from shelfwise_jobs.omnichannel.fitting import KEYS, zoned_channels
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, require_named, vet_costs
 from shelfwise_jobs.omnichannel.tables import PRICES, RULE_COSTS
@@ -36,7 +36,7 @@ def _inputs(run: Run[OmnichannelSettings], models: Frames) -> Frames:
 
 def _price(settings: OmnichannelSettings, product: Partition) -> Outcome:
     if product["fit_summary"].empty:
-        panel = to_panel(product["weeks"], settings.model.history_weeks)
+        panel = to_panel(product["weeks"], settings.model.history_weeks, zoned_channels(settings, product))
         if not (selling := still_selling(panel)).any():
             raise TooLittleEvidence("The product has stopped selling in every zone and channel.")
         return held(PRICES, current_cells(panel, selling), product.why_no_model())
@@ -60,7 +60,9 @@ def product_problem(
     rules = settings.overridden(settings.rules, product.key)
     age = round((pd.Timestamp(product.as_of) - product["fit_summary"]["fitted_on"][0]).days / 7)
     model = ProductModel.from_tables({name: product[name] for name in TABLES})
-    cells, demand = model.outlook(product["weeks"], product["holidays"], age, rules.horizon_weeks)
+    cells, demand = model.outlook(
+        product["weeks"], product["holidays"], age, rules.horizon_weeks, rules.zoned_channels
+    )
     cells = cells.assign(unit_cost=_unit_costs(cells, product["costs"]))
     return cells, demand, rules
 

@@ -1,5 +1,7 @@
 """Eight-week forecasts at the prices then charged (equation 8.4), beside two simple ones."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from shelfwise.accuracy import bias, score_table, wmape
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.demand.fit import fit_product
-from shelfwise.omnichannel.demand.panel import Panel, mean_where, to_panel
+from shelfwise.omnichannel.demand.panel import ZONED, Panel, mean_where, to_panel
 from shelfwise.omnichannel.demand.settings import DemandSettings
 from shelfwise.omnichannel.demand.terms import calendar_terms, driver_scale, driver_term
 
@@ -31,14 +33,19 @@ def _log_log(panel: Panel, holidays: pd.DataFrame, train: BoolArray) -> FloatArr
     return np.maximum(forecast, 0)
 
 
-def backtest_product(weeks: pd.DataFrame, holidays: pd.DataFrame, settings: DemandSettings) -> pd.DataFrame:
+def backtest_product(
+    weeks: pd.DataFrame,
+    holidays: pd.DataFrame,
+    settings: DemandSettings,
+    zoned_channels: Collection[str] = ZONED,
+) -> pd.DataFrame:
     """segment (the channel), method (attraction, log_log, naive), metric (wmape, bias), value and weight (units)."""
     try:
         moved = holidays.assign(week=holidays["week"] + HELD_OUT) if len(holidays) else holidays
-        model = fit_product(weeks.assign(week=weeks["week"] + HELD_OUT), moved, settings)
+        model = fit_product(weeks.assign(week=weeks["week"] + HELD_OUT), moved, settings, zoned_channels)
     except TooLittleEvidence as error:
         raise TooLittleEvidence(f"With the last {HELD_OUT} weeks held out: {error}") from error
-    panel = to_panel(weeks, settings.history_weeks + HELD_OUT)
+    panel = to_panel(weeks, settings.history_weeks + HELD_OUT, zoned_channels)
     past = panel.weeks < -HELD_OUT
     train = panel.on_sale & past
     test = panel.on_sale & ~past & train.any(-1, keepdims=True)

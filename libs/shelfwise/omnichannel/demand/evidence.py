@@ -74,7 +74,7 @@ def reasons_to_hold(
                 f"The data shows no clear price response in the {channel} channel: "
                 f"elasticity {typical:.2f}, with a standard error of {doubt:.2f}."
             )
-        elif channel == "store":  # one quiet zone must not freeze a price that all zones share
+        elif panel.zoned[at]:  # one quiet zone must not freeze a price that all zones share
             holds[evidence[:, at] < least / 3, at] = (
                 "The data shows no clear price response in this zone's stores."
             )

@@ -1,5 +1,6 @@
 """From one product's weekly sales to its model, with elasticities and the prices that must hold."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from shelfwise.omnichannel.demand.evidence import (
     slope_errors,
 )
 from shelfwise.omnichannel.demand.model import MARKET, TABLES, ProductModel, recent_errors, tempered
-from shelfwise.omnichannel.demand.panel import Panel, mean_where, to_panel
+from shelfwise.omnichannel.demand.panel import ZONED, Panel, mean_where, to_panel
 from shelfwise.omnichannel.demand.screen import cross_channel_effects
 from shelfwise.omnichannel.demand.settings import DemandSettings
 from shelfwise.omnichannel.demand.terms import YEAR, Term, calendar_terms, driver_scale, driver_term
@@ -79,13 +80,18 @@ def _persistence(panel: Panel, expected: FloatArray, ahead: int = 8) -> float:
     return float(np.clip(lasted + 0.25, 0, 1))
 
 
-def fit_product(weeks: pd.DataFrame, holidays: pd.DataFrame, settings: DemandSettings) -> ProductModel:
+def fit_product(
+    weeks: pd.DataFrame,
+    holidays: pd.DataFrame,
+    settings: DemandSettings,
+    zoned_channels: Collection[str] = ZONED,
+) -> ProductModel:
     """Fit equations 4.2, 8.2 and 8.3 to one product.
 
     `weeks` has zone_id, channel, week (-1 is the latest), units, price, and any promo_* and competitor_*.
-    `holidays` has week and holiday.
+    `holidays` has week and holiday. `zoned_channels` is as in the rules.
     """
-    panel = to_panel(weeks, settings.history_weeks)
+    panel = to_panel(weeks, settings.history_weeks, zoned_channels)
     selling = int(panel.units.any((0, 1)).sum())
     if selling < settings.min_weeks or panel.units.sum() < LEAST_UNITS:
         raise TooLittleEvidence(

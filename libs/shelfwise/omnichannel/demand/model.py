@@ -1,6 +1,6 @@
 """A product's fitted model: stored as tables, and asked for the demand of coming weeks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.attraction import ProductDemand, attraction
 from shelfwise.omnichannel.demand.estimate import LEAST_ATTRACTION
-from shelfwise.omnichannel.demand.panel import Panel, mean_where, to_panel
+from shelfwise.omnichannel.demand.panel import ZONED, Panel, mean_where, to_panel
 from shelfwise.omnichannel.demand.terms import calendar_terms, driver_term
 from shelfwise.omnichannel.demand.today import current_cells, still_selling
 from shelfwise.stored import Layout, laid_out, read_summary
@@ -135,14 +135,19 @@ class ProductModel:
         return np.exp(float(self.summary["persistence"]) * errors[..., -1])
 
     def outlook(
-        self, weeks: pd.DataFrame, holidays: pd.DataFrame, weeks_since_fit: int, horizon: int
+        self,
+        weeks: pd.DataFrame,
+        holidays: pd.DataFrame,
+        weeks_since_fit: int,
+        horizon: int,
+        zoned_channels: Collection[str] = ZONED,
     ) -> tuple[pd.DataFrame, ProductDemand]:
         """The cells that still sell, and demand in weeks 0 to horizon - 1, with no promotion and rivals as last seen.
 
         `weeks` and `holidays` count from today. The cells have zone_id, channel, current_price, lowest_seen,
         highest_seen, competitor_price (or NaN), latest_price and hold (None, or why no price response is known).
         """
-        panel = to_panel(weeks, int(self.summary["history_weeks"]))
+        panel = to_panel(weeks, int(self.summary["history_weeks"]), zoned_channels)
         offered = still_selling(panel)
         if not offered.any():
             raise TooLittleEvidence("The product has stopped selling in every zone and channel.")

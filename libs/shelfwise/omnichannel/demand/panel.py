@@ -1,5 +1,6 @@
 """One product's weekly sales as dense arrays, with the weeks that have no row filled in."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,6 +10,7 @@ import pandas as pd
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError, TooLittleEvidence
 
+ZONED = ("store",)  # the channels with a price for each zone, unless the rules name others
 IMPLAUSIBLE = 7.0  # a run of weeks without sales whose chance is below exp(-7) was not a lack of demand
 LUMPINESS = 0.3  # the overdispersion assumed in that chance; generous, so that real zeros are kept
 
@@ -26,6 +28,7 @@ class Panel:
     price: FloatArray  # (zone, channel, week); NaN only where the zone never had the channel
     drivers: dict[str, FloatArray]  # promo_* and competitor_*, each (zone, channel, week)
     national: BoolArray  # (channel,): the zones share one price
+    zoned: BoolArray  # (channel,): each zone is given a price of its own
 
     def during(self, keep: BoolArray) -> Self:
         """The weeks marked in `keep` (week,)."""
@@ -65,7 +68,7 @@ def _on_sale(recorded: BoolArray, units: FloatArray) -> BoolArray:
     return recorded | ((before >= 0) & (surprise < IMPLAUSIBLE))
 
 
-def to_panel(weeks: pd.DataFrame, history_weeks: int) -> Panel:
+def to_panel(weeks: pd.DataFrame, history_weeks: int, zoned_channels: Collection[str] = ZONED) -> Panel:
     """From zone_id, channel, week, units, price, promo_* and competitor_*, one row for each of the first three."""
     weeks = weeks[weeks["week"].between(-history_weeks, -1) & (weeks["price"] > 0) & (weeks["units"] >= 0)]
     if not (weeks["units"] > 0).any():
@@ -87,7 +90,8 @@ def to_panel(weeks: pd.DataFrame, history_weeks: int) -> Panel:
     usual = across_zones(price)
     compared = recorded & (recorded.sum(0) > 1)
     agreeing = (compared & (np.abs(price - usual) < 0.005)).sum((0, 2))
-    national = (agreeing > 0.9 * compared.sum((0, 2))) & (np.asarray(channels) != "store")
+    zoned = np.array([name in zoned_channels for name in channels])
+    national = (agreeing > 0.9 * compared.sum((0, 2))) & ~zoned
     borrows = ~recorded & national[:, None] & recorded.any(-1, keepdims=True)
 
     drivers = {}
@@ -101,4 +105,6 @@ def to_panel(weeks: pd.DataFrame, history_weeks: int) -> Panel:
             )
     price = carry(np.where(borrows, usual, price))
     on_sale = _on_sale(recorded, units)
-    return Panel(tuple(zones), tuple(channels), span, recorded, on_sale, units, price, drivers, national)
+    return Panel(
+        tuple(zones), tuple(channels), span, recorded, on_sale, units, price, drivers, national, zoned
+    )

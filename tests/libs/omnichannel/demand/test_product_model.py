@@ -163,3 +163,11 @@ def test_the_backtest_beats_a_naive_forecast():
     scores = backtest_product(history(), NO_HOLIDAYS, DemandSettings()).query("metric == 'wmape'")
     errors = scores.groupby("method")["value"].mean()
     assert errors["attraction"] < 0.7 * errors["naive"]
+
+
+@pytest.mark.parametrize(("zoned", "price"), [(["shop"], 20.0), (["store"], 15.0)])
+def test_a_zoned_channel_of_any_name_keeps_its_own_price_through_a_week_without_sales(zoned, price):
+    rows = [(zone, "shop", week, 5, 20.0) for zone in "abc" for week in range(-9, -1)]
+    rows += [(zone, "shop", -1, 5, 15.0) for zone in "bc"]
+    weeks = pd.DataFrame(rows, columns=["zone_id", "channel", "week", "units", "price"])
+    assert to_panel(weeks, 104, zoned).price[0, 0, -1] == price
