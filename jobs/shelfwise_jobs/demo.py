@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -10,7 +11,6 @@ from typing import Any
 
 import pandas as pd
 import yaml
-from pyspark.sql import SparkSession
 
 from shelfwise.errors import InputError
 from shelfwise_jobs import api
@@ -24,8 +24,10 @@ from shelfwise_jobs.runtime.pipeline import RunResult
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.results import decisions
 from shelfwise_jobs.runtime.settings import SMALL_DATA
+from shelfwise_jobs.runtime.threads import in_background
 
 _CONFIG = "config.yaml"
+_EXPERIMENT = ("impact", None)
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,19 @@ def show(
     with open_engine(load_settings(jobs[0], config).engine) as running:
         console.say(f"Engine: {running.name} ({running.why})")
         config = [{"engine": {"tasks": running.cores}}, *config]  # a task costs more than these partitions do
-        for job, given in samples:
+        engine = {"engine": load_settings(jobs[0], config).engine.model_dump(exclude_unset=True)}
+        trial = partial(try_launch_prices, folder / "experiment", running.spark, Console(True), config=engine)
+        experiment = None
+        for number, (job, given) in enumerate(samples):
             console.say(f"\n{job}: {find_job(job).summary}", "bold")
-            sample = given or _simulate(job, folder, running.spark, console, config)
+            # The experiment is three more runs. They fill the cores that planning leaves idle, once the first
+            # job has loaded what all of them need.
+            if experiment is None and _EXPERIMENT in samples and (number or (job, given) == _EXPERIMENT):
+                experiment = in_background(running.spark, trial)
+            if experiment and (job, given) == _EXPERIMENT:
+                sample = _await_experiment(experiment, console)
+            else:
+                sample = given or find_job(job).simulate(1, 0)
             inputs = folder / "input" / job
             save_sample(job, sample, inputs)
             shared: dict[str, Any] = {
@@ -94,13 +106,10 @@ def show(
             yield Showing(result, sample.credit, truth, scores)
 
 
-def _simulate(
-    job: str, folder: Path, spark: SparkSession, console: Console, config: Sequence[Layer]
-) -> Sample:
-    if job == "impact":
-        engine = load_settings(find_job(job), config).engine.model_dump(exclude_unset=True)
-        return try_launch_prices(folder / "experiment", spark, console, config={"engine": engine})
-    return find_job(job).simulate(1, 0)
+def _await_experiment(experiment: Future[Sample], console: Console) -> Sample:
+    with console.stage("trial") as remarks:
+        remarks.append("launch prices were recommended, assigned to arms, traded and observed")
+        return experiment.result()
 
 
 def _published(warehouse: Path, job: str, as_of: date, table: str) -> pd.DataFrame:
