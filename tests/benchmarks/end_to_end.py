@@ -12,6 +12,15 @@ import psutil
 from shelfwise_jobs.runtime.results import open_table, read_ledger
 
 
+def resident(process):
+    """Bytes of every Python process and of the JVM, whose short-lived forks would otherwise count it twice."""
+    sizes = [
+        ("python" in p.name(), p.memory_info().rss) for p in [process, *process.children(recursive=True)]
+    ]
+    java = max((size for python, size in sizes if not python), default=0)
+    return java + sum(size for python, size in sizes if python)
+
+
 def time_command(arguments):
     """Wall-clock seconds, and the peak memory of the whole process tree and of the Python driver alone."""
     started = time.perf_counter()
@@ -20,7 +29,7 @@ def time_command(arguments):
     while process.poll() is None:
         time.sleep(0.3)
         try:
-            peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
+            peak = max(peak, resident(process))
             driver = max(driver, process.memory_info().rss)
         except psutil.Error:
             continue
