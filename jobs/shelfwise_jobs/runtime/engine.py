@@ -55,7 +55,7 @@ def open_engine(settings: EngineSettings, spark: SparkSession | None = None) -> 
                     why = str(reason)
             if spark is None:
                 spark = stack.enter_context(_embedded(cores))
-        connect = type(spark).__module__.startswith("pyspark.sql.connect")
+        connect = is_connect(spark)
         stack.enter_context(_environment({_CONNECT_MODE: "1" if connect else None}))
         stack.enter_context(_configured(spark, _SESSION))
         if _setting(spark, "shelfwise.embedded"):
@@ -63,6 +63,10 @@ def open_engine(settings: EngineSettings, spark: SparkSession | None = None) -> 
         else:
             local = not connect and (_setting(spark, "spark.master") or "").split("[")[0] == "local"
         yield Engine(spark, name, why, local, settings.tasks or (2 * cores if local else 200), cores)
+
+
+def is_connect(spark: SparkSession) -> bool:
+    return type(spark).__module__.startswith("pyspark.sql.connect")
 
 
 def _usable_cores() -> int:

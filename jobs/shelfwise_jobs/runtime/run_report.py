@@ -7,13 +7,13 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.engine_files import write_text
 from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
 from shelfwise_jobs.runtime.frames import head
 from shelfwise_jobs.runtime.job import Frames, Job
 from shelfwise_jobs.runtime.publishing import FIT_STATUS
 from shelfwise_jobs.runtime.report import Block, Figure, Listing, Note, Report, Section, count, render
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.storage import write_text
 
 _ROWS = 1000
 
@@ -45,7 +45,7 @@ def write_report(
         page = render(
             job.name.capitalize(), {k: v for k, v in facts.items() if v}, Report(own.headline, sections)
         )
-        write_text(f"{run.warehouse.root}/{path}", page)
+        write_text(run.spark, f"{run.warehouse.root}/{path}", page)
     except Exception as error:  # the decisions are out, so the run must not read as failed
         run.note(
             f"The tables were published, but the report was not written ({type(error).__name__}: {error})."

@@ -16,7 +16,8 @@ from pyspark.sql.types import StructField, StructType
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine import Engine
-from shelfwise_jobs.runtime.storage import location, remove_folder
+from shelfwise_jobs.runtime.engine_files import remove_folder
+from shelfwise_jobs.runtime.storage import location
 
 
 class Scratch:
@@ -57,6 +58,6 @@ def open_scratch(
         yield Scratch(folder, engine.name == "embedded")
     finally:
         try:
-            remove_folder(folder)
-        except (OSError, ValueError) as error:
+            remove_folder(engine.spark, folder)
+        except Exception as error:  # the run's own ending matters more
             console.note(f"The intermediate results in {folder} could not be removed ({error}).")
