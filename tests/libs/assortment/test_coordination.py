@@ -22,6 +22,20 @@ def supply_of(**units):
     return pd.DataFrame({"product_id": list(units), "units": list(units.values())})
 
 
+def shortfall(problems, supply):
+    """A lawful allocation's share below the exact one, or None where both find that there is none."""
+    try:
+        best = sum(store.value for store in allocate_exactly(problems, supply, gap=1e-3))
+    except Infeasible:
+        with pytest.raises(Infeasible):
+            allocate_chain(problems, supply)
+        return None
+    chain = allocate_chain(problems, supply)
+    assert check_supply(chain.to_frame(), supply) == []
+    assert not any(map(broken_rules, problems, units(chain)))
+    return 1 - chain.value / best
+
+
 def units(chain):
     return [store.units.tolist() for store in chain.stores]
 
@@ -29,17 +43,8 @@ def units(chain):
 def test_scarce_supply_is_shared_legally_and_close_to_exactly():
     shortfalls = []
     for seed in range(12):
-        problems, supply = random_chain(seed, products=4, demand=3)
-        try:
-            best = sum(store.value for store in allocate_exactly(problems, supply, gap=1e-3))
-        except Infeasible:
-            with pytest.raises(Infeasible):
-                allocate_chain(problems, supply)
-            continue
-        chain = allocate_chain(problems, supply)
-        assert check_supply(chain.to_frame(), supply) == []
-        assert not any(map(broken_rules, problems, units(chain)))
-        shortfalls.append(1 - chain.value / best)
+        if (gap := shortfall(*random_chain(seed, products=4, demand=3))) is not None:
+            shortfalls.append(gap)
     assert len(shortfalls) > 6
     assert np.mean(shortfalls) < 0.01
 
@@ -88,17 +93,8 @@ def test_supply_that_a_store_cannot_afford_goes_elsewhere(small, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_bids_by_product_come_within_a_percent_of_exactly(seed):
-    problems, supply = random_chain(seed, stores=2, categories=6, products=3, demand=3)
-    try:
-        best = sum(store.value for store in allocate_exactly(problems, supply, gap=1e-3))
-    except Infeasible:
-        with pytest.raises(Infeasible):
-            allocate_chain(problems, supply)
-        return
-    chain = allocate_chain(problems, supply)
-    assert check_supply(chain.to_frame(), supply) == []
-    assert not any(map(broken_rules, problems, units(chain)))
-    assert chain.value > 0.99 * best
+    gap = shortfall(*random_chain(seed, stores=2, categories=6, products=3, demand=3))
+    assert gap is None or gap < 0.01
 
 
 @pytest.mark.parametrize(
