@@ -5,9 +5,9 @@ from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, Sto
 from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise.assortment.choice.fit import fit_category
 from shelfwise.assortment.choice.model import CategoryModel
-from shelfwise.assortment.choice.settings import ChoiceSettings
-from shelfwise.assortment.market import simulate_chain
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.choice.settings import ChoiceSettings, DemandSettings
+from shelfwise.assortment.market import simulate_chain, simulate_market
+from shelfwise.assortment.rules import AllocationRules, Rules
 
 __all__ = [
     "AllocationRules",
@@ -15,9 +15,12 @@ __all__ = [
     "CategoryModel",
     "CategoryProblem",
     "ChoiceSettings",
+    "DemandSettings",
+    "Rules",
     "StoreProblem",
     "allocate_chain",
     "allocate_store",
     "fit_category",
     "simulate_chain",
+    "simulate_market",
 ]

@@ -37,7 +37,7 @@ class Tastes:
 
 
 @dataclass(frozen=True)
-class Chain:
+class Market:
     """The assortment job's input tables, and the truth behind them."""
 
     tables: dict[str, pd.DataFrame]
@@ -171,7 +171,7 @@ def _transactions(
     )
 
 
-def simulate_chain(
+def simulate_market(
     scale: float = 1,
     seed: int = 0,
     *,
@@ -180,7 +180,7 @@ def simulate_chain(
     stores: int = 12,
     weeks: int = 26,
     weekly_visits: float = 125,
-) -> Chain:
+) -> Market:
     """A chain of `scale` times `stores` stores, with `products` in each category.
 
     A visit that buys in no category buys a gift card, so that the till records it. Gift cards are not in
@@ -229,4 +229,9 @@ def simulate_chain(
         "supply": supply,
         "budgets": pd.DataFrame({"store_id": store_ids, "budget": budget}),
     }
-    return Chain(tables, AS_OF, store_ids.tolist(), tastes, coming)
+    return Market(tables, AS_OF, store_ids.tolist(), tastes, coming)
+
+
+# Released names, which keep working.
+Chain = Market
+simulate_chain = simulate_market

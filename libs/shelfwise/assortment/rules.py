@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from shelfwise.parameters import Parameters
 
 
-class AllocationRules(Parameters):
+class Rules(Parameters):
     """What to maximise, and what a store's range in a category must look like."""
 
     objective: Literal["revenue", "margin"] = "revenue"
@@ -44,3 +44,7 @@ class AllocationRules(Parameters):
         if both := sorted(set(self.must_carry) & set(self.never_carry)):
             raise ValueError(f"must_carry and never_carry both name {', '.join(both)}; keep each in one")
         return self
+
+
+# A released name, which keeps working.
+AllocationRules = Rules

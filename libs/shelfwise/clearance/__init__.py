@@ -6,11 +6,12 @@ from shelfwise.clearance.demand.fit import fit_group
 from shelfwise.clearance.demand.settings import DemandSettings
 from shelfwise.clearance.market import simulate_market
 from shelfwise.clearance.planning.plan import plan_markdowns, value_plan
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import MarkdownRules, Rules
 
 __all__ = [
     "DemandSettings",
     "MarkdownRules",
+    "Rules",
     "aggregate",
     "fit_country",
     "fit_group",

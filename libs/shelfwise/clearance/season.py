@@ -13,7 +13,7 @@ from shelfwise.clearance.demand.fit import fit_group
 from shelfwise.clearance.demand.settings import DemandSettings
 from shelfwise.clearance.market import LADDER, SALVAGE_PRICE, Season, market_tables
 from shelfwise.clearance.planning.plan import plan_markdowns
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 from shelfwise.errors import TooLittleEvidence
 
 Policy = Callable[[Season], FloatArray]
@@ -41,7 +41,7 @@ class Replanner:
 
     past: tuple[Season, ...]
     settings: DemandSettings = field(default_factory=DemandSettings)
-    rules: MarkdownRules = field(default_factory=MarkdownRules)
+    rules: Rules = field(default_factory=Rules)
     forecasts: dict[int, FloatArray] = field(default_factory=dict)  # (article,) units, by week
 
     def __call__(self, season: Season) -> FloatArray:

@@ -63,7 +63,7 @@ class TrueDemand:
 
 
 @dataclass(frozen=True)
-class Retailer:
+class Market:
     """The launch job's input tables, and the truth behind them."""
 
     tables: dict[str, pd.DataFrame]
@@ -219,9 +219,9 @@ def _sales(rng: np.random.Generator, events: pd.DataFrame, items: pd.DataFrame, 
     return items.loc[item[served], [*KEYS, "size"]].assign(sold_at=sold_at, units=1)
 
 
-def simulate_retailer(
+def simulate_market(
     scale: int = 1, seed: int = 0, *, hidden: float = 0.3, insight: float = 0.05, coming: int = COMING_EVENTS
-) -> Retailer:
+) -> Market:
     """A year of events and some `coming` ones, in each of three departments for each unit of `scale`.
 
     `hidden` is the standard deviation of the log appeal that no column explains, and `insight` the elasticity
@@ -259,4 +259,9 @@ def simulate_retailer(
         "stock": items[[*KEYS, "size", "units"]].copy(),
         "sales": sales,
     }
-    return Retailer(tables, AS_OF, styles, items)
+    return Market(tables, AS_OF, styles, items)
+
+
+# Released names, which keep working.
+Retailer = Market
+simulate_retailer = simulate_market

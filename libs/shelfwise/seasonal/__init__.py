@@ -2,9 +2,18 @@
 
 from shelfwise.seasonal.learning.posterior import learn_item
 from shelfwise.seasonal.learning.prior import fit_category
-from shelfwise.seasonal.learning.settings import LearningSettings
+from shelfwise.seasonal.learning.settings import DemandSettings, LearningSettings
 from shelfwise.seasonal.market import simulate_market
 from shelfwise.seasonal.pricing.plan import price_item
-from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise.seasonal.pricing.rules import Rules, SeasonRules
 
-__all__ = ["LearningSettings", "SeasonRules", "fit_category", "learn_item", "price_item", "simulate_market"]
+__all__ = [
+    "DemandSettings",
+    "LearningSettings",
+    "Rules",
+    "SeasonRules",
+    "fit_category",
+    "learn_item",
+    "price_item",
+    "simulate_market",
+]

@@ -6,7 +6,7 @@ import pandas as pd
 from shelfwise.assortment.allocation.checker import check_store
 from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, StoreProblem
 from shelfwise.assortment.demand import NO_PURCHASE, StoreDemand
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.rules import Rules
 
 
 def random_chain(seed, stores=3, categories=1, products=5, lists=8, demand=None, scarce=True, rules=None):
@@ -65,7 +65,7 @@ def _demand(random, appeal, lists, shoppers):
 
 def _rules(random, ids, shared):
     must, never = random.permutation(ids)[:2].tolist()
-    return AllocationRules(
+    return Rules(
         **shared,
         leftover_cost=random.choice([0, 0.1, 0.5]),
         min_range=random.choice([0, 0, 1, 2]),
@@ -84,7 +84,7 @@ def plain_store(demand, budgets=(), store_id="s", price=10.0, cost=5.0, carried=
     )
     price, cost, carried = (np.resize(column, count) for column in (price, cost, carried))
     ids, brand = list("abcdefgh"[:count]), brand or [None] * count
-    category = CategoryProblem("c", lists, ids, price, cost, brand, carried, AllocationRules(**rules))
+    category = CategoryProblem("c", lists, ids, price, cost, brand, carried, Rules(**rules))
     return StoreProblem(store_id, [category], budgets)
 
 

@@ -8,7 +8,7 @@ from shelfwise.accuracy import wmape
 from shelfwise.assortment.allocation.coordination import allocate_chain
 from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, StoreProblem
 from shelfwise.assortment.choice.observations import Observations
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.rules import Rules
 
 BUSY = {"weeks": 39, "weekly_visits": 500}  # six times the till lines of the demo chain
 
@@ -117,7 +117,7 @@ def revenues(chain, category, models, headroom=1.0):
         for store, budget, size, units in zip(chain.store_ids, budgets, sizes, last, strict=True):
             demand, rules = (
                 model.store_demand(store, ids, 13),
-                AllocationRules(max_range=int(size), model="stochastic"),
+                Rules(max_range=int(size), model="stochastic"),
             )
             problem = CategoryProblem(category, demand, ids, price, cost, [None] * len(ids), units > 0, rules)
             problems.append(StoreProblem(store, [problem], [Budget(budget)]))

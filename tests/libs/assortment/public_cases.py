@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.choice.fit import DemandSettings, fit_category
 from shelfwise.assortment.choice.logit import fit_logit
 
 HOTELS = (1, 2, 5)
@@ -38,7 +38,7 @@ def hotel_log_likelihoods(folder, number):
     scores = {}
     for name, kind in [("chosen", "blend"), ("logit", "logit")]:
         model = fit_category(
-            choices, offers, pd.DataFrame({"product_id": rooms}), ChoiceSettings(model=kind), 0
+            choices, offers, pd.DataFrame({"product_id": rooms}), DemandSettings(model=kind), 0
         )
         traffic = model.store_traffic.iloc[0]
         demand = model.store_demand("hotel", rooms, 1 / (traffic["weekly_shoppers"] * traffic["growth"]))

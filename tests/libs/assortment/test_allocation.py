@@ -11,7 +11,7 @@ from scipy.stats import poisson
 from shelfwise.assortment.allocation.problem import Budget, value_units
 from shelfwise.assortment.allocation.reference import allocate_exactly
 from shelfwise.assortment.allocation.search import allocate_range, allocate_store
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.rules import Rules
 from shelfwise.errors import Infeasible, InputError
 from tests.libs.assortment.allocation_cases import broken_rules, plain_store, random_chain
 
@@ -123,4 +123,4 @@ def test_bad_input_is_refused():
     with pytest.raises(InputError, match="not a number"):
         plain_store([np.nan])
     with pytest.raises(ValidationError, match="both name 7"):
-        AllocationRules(must_carry=[7], never_carry=["7"])
+        Rules(must_carry=[7], never_carry=["7"])

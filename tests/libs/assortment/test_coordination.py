@@ -13,7 +13,7 @@ from shelfwise.assortment.allocation.coordination import (
 )
 from shelfwise.assortment.allocation.problem import Budget
 from shelfwise.assortment.allocation.reference import allocate_exactly
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.rules import Rules
 from shelfwise.errors import Infeasible, InputError
 from tests.libs.assortment.allocation_cases import broken_rules, plain_store, random_chain
 
@@ -51,7 +51,7 @@ def test_scarce_supply_is_shared_legally_and_close_to_exactly():
 
 @pytest.mark.parametrize("model", ["expected", "stochastic"])
 def test_a_larger_chain_obeys_every_rule_in_any_store_order(model):
-    rules = AllocationRules(model=model, min_range=8, max_range=15, min_display=3, must_carry=["p0-0"])
+    rules = Rules(model=model, min_range=8, max_range=15, min_display=3, must_carry=["p0-0"])
     problems, supply = random_chain(1, stores=8, categories=2, products=20, demand=20, rules=rules)
     chain = allocate_chain(problems, supply)
     assert check_supply(chain.to_frame(), supply) == []
@@ -108,7 +108,7 @@ def test_stores_that_need_the_same_product_for_min_range_both_get_a_range(seed):
 
 
 def test_products_settle_alike_in_any_batch_and_frames_keep_their_types():
-    problems, supply = random_chain(3, products=20, rules=AllocationRules())
+    problems, supply = random_chain(3, products=20, rules=Rules())
     bids = pd.concat(plan_store(p, opening_terms([p.store_id], supply), 1)[1] for p in problems)
     together = settle_supply(bids, supply, 1)
     apart = [settle_supply(rows[::-1], supply, 1) for _, rows in bids.groupby("product_id")]

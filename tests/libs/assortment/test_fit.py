@@ -4,19 +4,19 @@ import pytest
 
 from shelfwise.accuracy import wmape
 from shelfwise.assortment.choice.backtest import backtest_category
-from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.choice.fit import DemandSettings, fit_category
 from shelfwise.assortment.choice.model import CategoryModel
-from shelfwise.assortment.market import simulate_chain
+from shelfwise.assortment.market import simulate_market
 from shelfwise.errors import InputError, TooLittleEvidence
 from tests.libs.assortment.chains import BUSY, category_inputs, revenues, unseen_range_error
 from tests.libs.assortment.public_cases import HOTELS, hotel_log_likelihoods, yogurt_logit
 
-LOGIT = ChoiceSettings(model="logit")
+LOGIT = DemandSettings(model="logit")
 
 
 @pytest.fixture(scope="module")
 def chain():
-    return simulate_chain(categories=1)
+    return simulate_market(categories=1)
 
 
 @pytest.fixture(scope="module")
@@ -26,12 +26,12 @@ def inputs(chain):
 
 @pytest.fixture(scope="module")
 def model(inputs):
-    return fit_category(*inputs, ChoiceSettings(), 0)
+    return fit_category(*inputs, DemandSettings(), 0)
 
 
 @pytest.fixture(scope="module")
 def small():
-    return category_inputs(simulate_chain(categories=1, products=7, stores=4, weeks=12), "Handbags")
+    return category_inputs(simulate_market(categories=1, products=7, stores=4, weeks=12), "Handbags")
 
 
 def test_unseen_ranges_are_forecast_far_better_than_by_the_logit(chain, inputs, model):
@@ -45,15 +45,15 @@ def test_plans_earn_more_than_last_seasons_mix_and_the_logits(chain, inputs, mod
 
 
 def test_with_ample_history_plans_earn_most_of_what_true_demand_would_add():
-    chain = simulate_chain(seed=1, categories=1, **BUSY)
-    model = fit_category(*category_inputs(chain, "Handbags"), ChoiceSettings(), 0)
+    chain = simulate_market(seed=1, categories=1, **BUSY)
+    model = fit_category(*category_inputs(chain, "Handbags"), DemandSettings(), 0)
     last, oracle, planned = revenues(chain, "Handbags", [model])
     assert planned - last > 0.8 * (oracle - last)
 
 
 def test_anonymous_sales_still_tell_stores_apart(chain, inputs):
     choices, offers, products = inputs
-    model = fit_category(choices.assign(customer_id=None), offers, products, ChoiceSettings(), 0)
+    model = fit_category(choices.assign(customer_id=None), offers, products, DemandSettings(), 0)
     ids = chain.tastes["Handbags"].product_ids
     own, borrowed, truth = [], [], []
     for store, other in zip(chain.store_ids, np.roll(chain.store_ids, 1), strict=True):
@@ -86,12 +86,12 @@ def test_one_stores_rows_give_its_demand_in_any_product_order(chain, model):
 
 def test_row_order_changes_nothing(small):
     shuffled = [table.sample(frac=1, random_state=1) for table in small]
-    first, second = (fit_category(*tables, ChoiceSettings(), 3).tables() for tables in (small, shuffled))
+    first, second = (fit_category(*tables, DemandSettings(), 3).tables() for tables in (small, shuffled))
     for name in first:
         pd.testing.assert_frame_equal(first[name], second[name], check_exact=True)
 
 
-@pytest.mark.parametrize("settings", [ChoiceSettings(model="lists", loss="l1"), ChoiceSettings(), LOGIT])
+@pytest.mark.parametrize("settings", [DemandSettings(model="lists", loss="l1"), DemandSettings(), LOGIT])
 def test_a_new_product_shares_the_demand_of_its_like(small, settings):
     choices, offers, products = small
     new = pd.DataFrame({"product_id": ["twin", "stranger"], "like_product_id": ["P1001", "missing"]})
@@ -108,8 +108,8 @@ def test_a_new_product_shares_the_demand_of_its_like(small, settings):
 
 
 def test_a_category_of_one_product_sells_at_its_past_rate():
-    choices, offers, products = category_inputs(simulate_chain(stores=3), "Gift cards")
-    demand = fit_category(choices, offers, products, ChoiceSettings(), 0).store_demand("S001", ["GIFT"], 26)
+    choices, offers, products = category_inputs(simulate_market(stores=3), "Gift cards")
+    demand = fit_category(choices, offers, products, DemandSettings(), 0).store_demand("S001", ["GIFT"], 26)
     sold = choices.query("store_id == 'S001'")["units"].sum()
     assert demand.units(np.array([True])) == pytest.approx(sold, rel=0.2)
 
@@ -125,7 +125,7 @@ def test_a_category_of_one_product_sells_at_its_past_rate():
 def test_thin_evidence_is_declined(small, keep, message):
     choices, offers, products = small
     with pytest.raises(TooLittleEvidence, match=message):
-        fit_category(choices.query(keep), offers, products, ChoiceSettings(min_purchases=5), 0)
+        fit_category(choices.query(keep), offers, products, DemandSettings(min_purchases=5), 0)
 
 
 def test_a_purchase_outside_the_offer_set_is_named(small):
@@ -135,7 +135,7 @@ def test_a_purchase_outside_the_offer_set_is_named(small):
 
 
 def test_backtest_beats_last_periods_shares(inputs):
-    scores = backtest_category(*inputs, ChoiceSettings(), 0, 13).query("metric == 'wmape'")
+    scores = backtest_category(*inputs, DemandSettings(), 0, 13).query("metric == 'wmape'")
     error = scores.pivot(index="segment", columns="method", values="value")
     assert error.index.tolist() == ["all", "hidden pairs"]
     assert (error["shelfwise"] < error["last period's shares"]).all()

@@ -8,7 +8,7 @@ import pandas as pd
 from shelfwise.launch.demand.fit import fit_department
 from shelfwise.launch.demand.history import KEYS, History
 from shelfwise.launch.pricing.plan import price_group
-from shelfwise.launch.pricing.rules import PriceRules
+from shelfwise.launch.pricing.rules import Rules
 
 ITEM = [*KEYS, "size"]
 
@@ -52,7 +52,7 @@ class KnowableDemand:
 
 def revenue_gains(retailer, settings, rules=None):
     """True revenue today, and the gains over it: promised, realised, and with all or the knowable demand known."""
-    rules = rules or PriceRules()
+    rules = rules or Rules()
     totals = dict.fromkeys(("today", "promised", "realised", "oracle", "knowable"), 0.0)
     for name in retailer.tables["styles"]["department"].unique():
         history, coming = department(retailer, name)

@@ -13,7 +13,7 @@ from shelfwise.launch.demand.evidence import gather
 from shelfwise.launch.demand.features import FEATURES
 from shelfwise.launch.demand.fit import DemandSettings, History, LaunchModel, fit_department
 from shelfwise.launch.demand.model import FEATURE_COLUMNS
-from shelfwise.launch.market import SIZE_CURVES, simulate_retailer
+from shelfwise.launch.market import SIZE_CURVES, simulate_market
 from tests.libs.launch.retailers import department, revenue_gains
 
 SMOOTH = DemandSettings(model="semiparametric")
@@ -22,7 +22,7 @@ OPTIONAL = ["event_type", "class", "brand", "brand_tier", "color", "product_type
 
 @pytest.fixture(scope="module")
 def retailer():
-    return simulate_retailer(insight=0)
+    return simulate_market(insight=0)
 
 
 @pytest.fixture(scope="module")
@@ -181,7 +181,7 @@ def test_backtest_scores_later_events(history):
 
 
 def test_prices_earn_most_of_the_knowable_gain_and_promise_honestly():
-    gains = revenue_gains(simulate_retailer(), SMOOTH)
+    gains = revenue_gains(simulate_market(), SMOOTH)
     assert gains["realised"] > 0.8 * gains["knowable"]
     assert gains["promised"] == pytest.approx(gains["realised"], rel=1 / 3)
 

@@ -12,7 +12,7 @@ from shelfwise.launch.pricing.checker import check_prices
 from shelfwise.launch.pricing.ladder import Ladders, build_ladders
 from shelfwise.launch.pricing.plan import price_group
 from shelfwise.launch.pricing.reference import lp_bound_algorithm, possible_sums
-from shelfwise.launch.pricing.rules import PriceRules
+from shelfwise.launch.pricing.rules import Rules
 from shelfwise.launch.pricing.search import best_rungs
 
 
@@ -103,7 +103,7 @@ def test_the_search_agrees_with_the_papers_algorithm(seed):
     ],
 )
 def test_steady_demand_rises_to_the_rule_that_the_reason_names(current, columns, rules, price, reason):
-    styles, rules = group([current], **columns), PriceRules(**rules)
+    styles, rules = group([current], **columns), Rules(**rules)
     plan = price_group(styles, STEADY, rules)
     assert plan.lines["price"].item() == price
     assert reason in plan.lines["reason"].item()
@@ -115,26 +115,26 @@ def test_steady_demand_rises_to_the_rule_that_the_reason_names(current, columns,
 def test_revenue_cuts_down_to_cost_where_margin_raises():
     styles, elastic = group([100.0], unit_cost=88.0), Formula(lambda price, total: 1e6 / price**2)
     for objective, price in (("revenue", 90), ("margin", 115)):
-        rules = PriceRules(max_decrease_share=0.3, objective=objective)
+        rules = Rules(max_decrease_share=0.3, objective=objective)
         assert price_group(styles, elastic, rules).lines["price"].item() == price
 
 
 def test_changes_stay_within_what_was_seen():
     seen = np.array([0, 200, np.nan]), np.array([66, 300, np.nan])
-    lines = price_group(group([60.0] * 3), STEADY, PriceRules(), seen).lines
+    lines = price_group(group([60.0] * 3), STEADY, Rules(), seen).lines
     assert lines["price"].tolist() == [65, 60, 75]
     assert lines["reason"].str.contains("history").tolist() == [True, True, False]
 
 
 def test_ties_keep_todays_price_while_other_styles_move():
     demand = Formula(lambda price, total: np.where(price > 150, 10, np.where(price > 80, 900 / price, 0)))
-    plan = price_group(group([60.0, 100.0, 200.0]), demand, PriceRules(max_decrease_share=0.1))
+    plan = price_group(group([60.0, 100.0, 200.0]), demand, Rules(max_decrease_share=0.1))
     assert plan.lines["price"].tolist() == [60, 100, 230]
 
 
 def test_a_gain_that_the_published_forecast_denies_changes_nothing():
     demand = Formula(STEADY.units, lambda price, total: 1e5 / price**2)
-    plan = price_group(group([60.0, 80.0]), demand, PriceRules())
+    plan = price_group(group([60.0, 80.0]), demand, Rules())
     assert plan.lines["price"].tolist() == [60, 80]
     assert plan.lines["expected_revenue"].tolist() == pytest.approx([1e5 / 60, 1e5 / 80])
     assert plan.gain == 0
@@ -144,7 +144,7 @@ def test_a_gain_that_the_published_forecast_denies_changes_nothing():
 def test_curves_move_one_style_at_a_time(count):
     rng = np.random.default_rng(count)
     styles, demand = group(rng.integers(5000, 12000, count) / 100), rugged(rng, count)
-    plan = price_group(styles, demand, PriceRules(endings=(4.9, 9.9)))
+    plan = price_group(styles, demand, Rules(endings=(4.9, 9.9)))
     assert len(plan.curves) >= 4 * count
     for point in plan.curves.itertuples():
         moved = (styles["style_id"] == point.style_id).to_numpy()
@@ -165,14 +165,12 @@ def test_curves_move_one_style_at_a_time(count):
 )
 def test_unusable_groups_are_refused(styles, rules, message):
     with pytest.raises(InputError, match=message):
-        price_group(styles, STEADY, PriceRules(**rules))
+        price_group(styles, STEADY, Rules(**rules))
 
 
 def test_a_broken_forecast_is_never_priced():
     with pytest.raises(ShelfwiseError, match="not a number"):
-        price_group(
-            group([60.0]), Formula(lambda price, total: np.where(price == 65, np.nan, 1)), PriceRules()
-        )
+        price_group(group([60.0]), Formula(lambda price, total: np.where(price == 65, np.nan, 1)), Rules())
 
 
 @settings(max_examples=100)
@@ -186,7 +184,7 @@ def test_a_broken_forecast_is_never_priced():
 def test_the_ladder_and_the_checker_agree(cents, ratios, step, endings, cut):
     msrp, rival, cost = (round(cents * ratio) / 100 for ratio in ratios)
     styles = group([cents / 100], msrp=msrp, competitor_price=rival, unit_cost=cost)
-    rules = PriceRules(step=step, endings=endings, max_decrease_share=cut)
+    rules = Rules(step=step, endings=endings, max_decrease_share=cut)
     ladder = build_ladders(styles, rules).prices[0]
     assert cents / 100 in ladder
     assert not any(check_prices(styles, np.array([price]), rules) for price in ladder)
@@ -213,10 +211,10 @@ def test_the_ladder_and_the_checker_agree(cents, ratios, step, endings, cut):
     ],
 )
 def test_the_checker_names_the_broken_rule(current, price, columns, rules, rule):
-    broken = check_prices(group([current], **columns), group([price]), PriceRules(**rules))
+    broken = check_prices(group([current], **columns), group([price]), Rules(**rules))
     assert [fault.rule for fault in broken] == [rule]
 
 
 def test_the_checker_wants_one_price_for_each_style():
-    broken = check_prices(group([60, 60]), group([60] * 3, style_id=["s0", "s0", "x"]), PriceRules())
+    broken = check_prices(group([60, 60]), group([60] * 3, style_id=["s0", "s0", "x"]), Rules())
     assert [fault.rule for fault in broken] == ["one_price"] * 3

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from shelfwise.assortment.allocation.problem import Budget
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.rules import Rules
 from shelfwise.broken_rule import BrokenRule
 
 
 def check_store(
-    lines: pd.DataFrame, rules: Mapping[str, AllocationRules], budgets: Iterable[Budget] = ()
+    lines: pd.DataFrame, rules: Mapping[str, Rules], budgets: Iterable[Budget] = ()
 ) -> list[BrokenRule]:
     """The rules that one store's allocation breaks.
 

@@ -9,7 +9,7 @@ from scipy.special import gammainc
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.assortment.demand import StoreDemand
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.rules import Rules
 from shelfwise.errors import InputError
 
 
@@ -42,7 +42,7 @@ class CategoryProblem:
     unit_cost: FloatArray  # NaN where unknown
     brand: Sequence[str | None]
     carried: BoolArray  # today's range
-    rules: AllocationRules
+    rules: Rules
 
     def __post_init__(self) -> None:
         demand = self.demand

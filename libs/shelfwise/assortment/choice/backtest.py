@@ -8,7 +8,7 @@ from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.assortment.choice.fit import fit_category
 from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.choice.observations import Observations, observe
-from shelfwise.assortment.choice.settings import ChoiceSettings
+from shelfwise.assortment.choice.settings import DemandSettings
 from shelfwise.errors import TooLittleEvidence
 
 HIDDEN_SHARE = 0.1
@@ -20,7 +20,7 @@ def backtest_category(
     choices: pd.DataFrame,
     offers: pd.DataFrame,
     products: pd.DataFrame,
-    settings: ChoiceSettings,
+    settings: DemandSettings,
     seed: int,
     holdout_weeks: int,
 ) -> pd.DataFrame:

@@ -15,11 +15,11 @@ from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.choice.new_products import Shoppers, add_new_products, find_likes
 from shelfwise.assortment.choice.observations import Observations, observe
 from shelfwise.assortment.choice.segments import Segments, split_segments
-from shelfwise.assortment.choice.settings import ChoiceSettings
+from shelfwise.assortment.choice.settings import ChoiceSettings, DemandSettings
 from shelfwise.assortment.choice.tuning import FOLDS, StoreLists, tilted_attraction, tune
 from shelfwise.errors import TooLittleEvidence
 
-__all__ = ["ChoiceSettings", "fit_category"]
+__all__ = ["ChoiceSettings", "DemandSettings", "fit_category"]
 
 PRODUCT_PRIOR, STORE_PRIOR = 5.0, 30.0  # choices at the wider average, when estimating units a choice
 
@@ -28,7 +28,7 @@ def fit_category(
     choices: pd.DataFrame,
     offers: pd.DataFrame,
     products: pd.DataFrame,
-    settings: ChoiceSettings,
+    settings: DemandSettings,
     seed: int,
     season_weeks: int = 13,
 ) -> CategoryModel:
@@ -96,7 +96,7 @@ def fit_category(
     )
 
 
-def _require_evidence(choices: pd.DataFrame, settings: ChoiceSettings) -> None:
+def _require_evidence(choices: pd.DataFrame, settings: DemandSettings) -> None:
     bought = choices["product_id"].notna()
     purchases = choices["visits"][bought].sum()
     if 0 <= purchases < settings.min_purchases:
@@ -112,7 +112,7 @@ def _require_evidence(choices: pd.DataFrame, settings: ChoiceSettings) -> None:
 
 
 def _fit_shoppers(
-    seen: Observations, settings: ChoiceSettings, rng: np.random.Generator
+    seen: Observations, settings: DemandSettings, rng: np.random.Generator
 ) -> tuple[Shoppers, dict[str, object]]:
     """Refit on all the history with the settings that held-out data chose."""
     tuning = tune(seen, settings, rng)

@@ -7,7 +7,7 @@ from pydantic import Field
 from shelfwise.parameters import Parameters
 
 
-class ChoiceSettings(Parameters):
+class DemandSettings(Parameters):
     """How shoppers' choices are modelled."""
 
     model: Literal["blend", "lists", "logit"] = "blend"
@@ -18,3 +18,7 @@ class ChoiceSettings(Parameters):
     """The search stops when a category has more preference lists than this."""
     min_purchases: int = Field(50, ge=1)
     """A category with fewer purchases than this is held."""
+
+
+# A released name, which keeps working.
+ChoiceSettings = DemandSettings

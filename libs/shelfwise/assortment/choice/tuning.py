@@ -13,7 +13,7 @@ from shelfwise.assortment.choice.logit import Logit, fit_logit, logit_probabilit
 from shelfwise.assortment.choice.observations import Observations, log_likelihood
 from shelfwise.assortment.choice.personalise import customer_leanings
 from shelfwise.assortment.choice.segments import Segments, split_segments
-from shelfwise.assortment.choice.settings import ChoiceSettings
+from shelfwise.assortment.choice.settings import DemandSettings
 
 FOLDS = 4
 ENOUGH_HELD_OUT = 20_000  # purchases, after which further folds add only time
@@ -151,7 +151,7 @@ def _tune_segments(folds: list[_Fold], rng: np.random.Generator) -> list[Segment
 def _tune_penalty(
     folds: list[_Fold],
     segments: list[Segments],
-    settings: ChoiceSettings,
+    settings: DemandSettings,
     shares: list[float],
     rng: np.random.Generator,
 ) -> tuple[float, list[ListFit]]:
@@ -176,7 +176,7 @@ def _tune_penalty(
     return PENALTIES[best], [fits[best] for fits in chosen]
 
 
-def tune(seen: Observations, settings: ChoiceSettings, rng: np.random.Generator) -> Tuning:
+def tune(seen: Observations, settings: DemandSettings, rng: np.random.Generator) -> Tuning:
     """Choose each stage's setting in turn by the likelihood of held-out choices, store by store."""
     folds = _folds(seen, rng)
     held_out = sum(fold.test.visits.sum() for fold in folds)

@@ -5,13 +5,13 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray
 from shelfwise.broken_rule import BrokenRule
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 
 SAME = 6e-5  # prices this close are equal
 
 
 def check_plan(
-    articles: pd.DataFrame, lines: pd.DataFrame, ladder: FloatArray, first_week: int, rules: MarkdownRules
+    articles: pd.DataFrame, lines: pd.DataFrame, ladder: FloatArray, first_week: int, rules: Rules
 ) -> list[BrokenRule]:
     """The rules broken by `lines` (article_id, week, price, stock, expected_units); empty if none."""
     names, ladder = articles["article_id"].to_numpy(), np.asarray(ladder, float)

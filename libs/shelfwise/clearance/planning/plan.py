@@ -12,7 +12,7 @@ from shelfwise.clearance.planning.lattice import count_paths
 from shelfwise.clearance.planning.limits import thin_categories
 from shelfwise.clearance.planning.problem import Problem, check_group, state_problem
 from shelfwise.clearance.planning.result import MarkdownPlan
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 from shelfwise.clearance.planning.search import Search
 from shelfwise.clearance.planning.valuation import SalesCurves, value_paths
 from shelfwise.errors import Infeasible, InputError, ShelfwiseError
@@ -29,7 +29,7 @@ def plan_markdowns(
     ladder: FloatArray,
     salvage_price: float,
     first_week: int,
-    rules: MarkdownRules,
+    rules: Rules,
     *,
     opening_stock: float | None = None,
     opening_value: float | None = None,

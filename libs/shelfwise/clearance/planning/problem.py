@@ -7,7 +7,7 @@ import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.group import GroupDemand
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 from shelfwise.errors import Infeasible, InputError
 
 DECIMALS = 4  # prices that agree to this many places are one price
@@ -50,7 +50,7 @@ def state_problem(
     ladder: FloatArray,
     salvage_price: float,
     first_week: int,
-    rules: MarkdownRules,
+    rules: Rules,
 ) -> Problem:
     """Find the clusters and the prices open to each, or raise Infeasible where one has none."""
     check_group(articles, demand, first_week)

@@ -9,7 +9,7 @@ import pandas as pd
 from shelfwise.arrays import FloatArray
 from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.planning.problem import Problem, state_problem
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 from shelfwise.solvers import Outcome, integer_program, solve
 
 
@@ -27,7 +27,7 @@ def reference_plan(
     ladder: FloatArray,
     salvage_price: float,
     first_week: int,
-    rules: MarkdownRules,
+    rules: Rules,
     gap: float = 1e-3,
     seconds: float | None = None,
 ) -> ReferencePlan:

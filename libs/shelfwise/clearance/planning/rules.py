@@ -5,7 +5,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from shelfwise.parameters import Parameters
 
 
-class MarkdownRules(Parameters):
+class Rules(Parameters):
     """Beside these, prices always come from the ladder, keep their order, never rise and stay merged."""
 
     max_price_points: int = Field(6, ge=1)
@@ -22,3 +22,7 @@ class MarkdownRules(Parameters):
     """Weeks (1 is the first) in which no price moves. The cap and the minimum stock are waived in them."""
     locked_prices: dict[str, PositiveFloat] = Field(default_factory=dict)
     """Prices fixed to the end, by article. A lock also holds the articles that share its price today."""
+
+
+# A released name, which keeps working.
+MarkdownRules = Rules

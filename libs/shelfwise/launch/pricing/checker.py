@@ -10,14 +10,12 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray
 from shelfwise.broken_rule import BrokenRule
-from shelfwise.launch.pricing.rules import PriceRules
+from shelfwise.launch.pricing.rules import Rules
 
 _NOISE = Decimal("1e-7")  # what floating point may have added to a cost or a share
 
 
-def check_prices(
-    styles: pd.DataFrame, prices: pd.DataFrame | FloatArray, rules: PriceRules
-) -> list[BrokenRule]:
+def check_prices(styles: pd.DataFrame, prices: pd.DataFrame | FloatArray, rules: Rules) -> list[BrokenRule]:
     """Every rule that `prices` break. `styles` is as for `price_group`.
 
     `prices` has the columns style_id and price, or is an array in the order of the styles. A broken rule is
@@ -55,7 +53,7 @@ def _money(amount: float) -> Decimal:
     return Decimal(round(amount * 100)) / 100
 
 
-def _faults(style: dict[Any, Any], price: float, rules: PriceRules) -> Iterator[tuple[str, str]]:
+def _faults(style: dict[Any, Any], price: float, rules: Rules) -> Iterator[tuple[str, str]]:
     if _absent(price) or _absent(style["price"]) or price <= 0:
         yield "valid_price", "which is not a positive amount"
         return
@@ -84,7 +82,7 @@ def _faults(style: dict[Any, Any], price: float, rules: PriceRules) -> Iterator[
 
 
 def _rise_faults(
-    style: dict[Any, Any], old: Decimal, new: Decimal, rules: PriceRules
+    style: dict[Any, Any], old: Decimal, new: Decimal, rules: Rules
 ) -> Iterator[tuple[str, str]]:
     rise, msrp = new - old, style["msrp"]
     if not _absent(msrp) and _money(msrp) - new + _NOISE < _money(msrp) * Decimal(str(rules.min_discount)):

@@ -17,7 +17,7 @@ from shelfwise.ladders import (
     to_cents,
     up_to_ending,
 )
-from shelfwise.launch.pricing.rules import PriceRules
+from shelfwise.launch.pricing.rules import Rules
 
 MAX_RUNGS = 500
 _SEEN = "the range of prices seen in history"
@@ -48,7 +48,7 @@ def optional_column(styles: pd.DataFrame, name: str) -> FloatArray:
 
 
 def build_ladders(
-    styles: pd.DataFrame, rules: PriceRules, seen: tuple[FloatArray, FloatArray] | None = None
+    styles: pd.DataFrame, rules: Rules, seen: tuple[FloatArray, FloatArray] | None = None
 ) -> Ladders:
     """Ladders for `styles`, as `price_group` takes them. A changed price lies within `seen` (low, high)."""
     names = styles["style_id"].tolist()
@@ -105,7 +105,7 @@ def _hold(locked: bool, price: float, msrp: float) -> str:
 
 
 def _ceilings(
-    current: IntArray, msrp: FloatArray, rival: FloatArray, high: FloatArray, rules: PriceRules
+    current: IntArray, msrp: FloatArray, rival: FloatArray, high: FloatArray, rules: Rules
 ) -> tuple[FloatArray, list[str]]:
     """The most cents that each style may rise to, and the rule that says so. NaN is no limit."""
     rise = np.maximum(to_cents(rules.max_increase), current * rules.max_increase_share)
@@ -123,7 +123,7 @@ def _ceilings(
 
 
 def _floors(
-    current: IntArray, cost: FloatArray, low: FloatArray, rules: PriceRules
+    current: IntArray, cost: FloatArray, low: FloatArray, rules: Rules
 ) -> tuple[FloatArray, list[str]]:
     """The fewest cents that each style may fall to, and the rule that says so."""
     limits = {

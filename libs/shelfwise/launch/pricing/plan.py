@@ -10,7 +10,7 @@ from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise.ladders import from_cents
 from shelfwise.launch.group import GroupDemand
 from shelfwise.launch.pricing.ladder import Ladders, build_ladders, optional_column
-from shelfwise.launch.pricing.rules import PriceRules
+from shelfwise.launch.pricing.rules import Rules
 from shelfwise.launch.pricing.search import CHUNK_CELLS, Optimum, best_rungs
 
 _DIRECT_CURVE_POINTS = 100  # each costs a forecast of the whole group
@@ -40,7 +40,7 @@ class GroupPrices:
 def price_group(
     styles: pd.DataFrame,
     demand: GroupDemand,
-    rules: PriceRules,
+    rules: Rules,
     seen: tuple[FloatArray, FloatArray] | None = None,
 ) -> GroupPrices:
     """Price competing styles together, exactly.
@@ -92,7 +92,7 @@ def price_group(
     )
 
 
-def _costs(styles: pd.DataFrame, rules: PriceRules) -> FloatArray:
+def _costs(styles: pd.DataFrame, rules: Rules) -> FloatArray:
     if rules.objective == "revenue":
         return np.zeros(len(styles))
     costs = optional_column(styles, "unit_cost")
@@ -152,9 +152,7 @@ def _curve_units(
     return curves
 
 
-def _reason(
-    ladders: Ladders, style: int, rung: int, gain: float, unconfirmed: bool, rules: PriceRules
-) -> str:
+def _reason(ladders: Ladders, style: int, rung: int, gain: float, unconfirmed: bool, rules: Rules) -> str:
     today, top = int(ladders.today[style]), sum(ladders.allowed[style].tolist()) - 1
     if ladders.holds[style]:
         return f"Held: {ladders.holds[style]}."

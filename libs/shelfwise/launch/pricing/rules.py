@@ -8,7 +8,7 @@ from shelfwise.ladders import Money
 from shelfwise.parameters import Parameters
 
 
-class PriceRules(Parameters):
+class Rules(Parameters):
     """Limits on a change of price. Keeping the current price is always allowed. Amounts are in your currency."""
 
     objective: Literal["revenue", "margin"] = "revenue"
@@ -43,3 +43,7 @@ class PriceRules(Parameters):
 
     locked_styles: tuple[str, ...] = ()
     """Styles that keep their price. They still count towards their group's mean price."""
+
+
+# A released name, which keeps working.
+PriceRules = Rules

@@ -7,14 +7,14 @@ import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.broken_rule import BrokenRule
-from shelfwise.omnichannel.pricing.rules import ChannelRules, Limits, Scope
+from shelfwise.omnichannel.pricing.rules import Limits, Rules, Scope
 
 MONEY = 1e-6
 UNITS = 1e-6  # relative; a solver's tolerance
 Columns = dict[str, np.ndarray]
 
 
-def check_prices(cells: pd.DataFrame, lines: pd.DataFrame, rules: ChannelRules) -> list[BrokenRule]:
+def check_prices(cells: pd.DataFrame, lines: pd.DataFrame, rules: Rules) -> list[BrokenRule]:
     """Every rule that `lines` breaks. The frames are those that `price_product` takes and returns."""
     wanted, given = (list(zip(frame["zone_id"], frame["channel"], strict=True)) for frame in (cells, lines))
     if sorted(wanted) != sorted(given):
@@ -62,7 +62,7 @@ def _ends_well(prices: FloatArray, endings: tuple[float, ...]) -> BoolArray:
     return np.isin([f"{price:020.2f}"[-width:] for price in prices], allowed)
 
 
-def _each_price(rows: Columns, rules: ChannelRules) -> Iterator[tuple[str, BoolArray]]:
+def _each_price(rows: Columns, rules: Rules) -> Iterator[tuple[str, BoolArray]]:
     price, today, free = rows["price"], rows["current_price"], ~rows["held"]
     change = np.abs(price - today)
     new, optional = change > MONEY, np.ones(len(price), dtype=bool)
@@ -87,7 +87,7 @@ def _each_price(rows: Columns, rules: ChannelRules) -> Iterator[tuple[str, BoolA
         yield "competitor_bounds", free & _meant(rows, bound) & _outside(ratio, bound, MONEY)
 
 
-def _between_channels(rows: Columns, rules: ChannelRules) -> Iterator[tuple[str, BoolArray]]:
+def _between_channels(rows: Columns, rules: Rules) -> Iterator[tuple[str, BoolArray]]:
     def beside(channel: str) -> FloatArray:
         """The channel's price in each row's zone; NaN if it has none, or if both prices are held."""
         there = {rows["zone_id"][row]: row for row in np.flatnonzero(rows["channel"] == channel)}
@@ -102,7 +102,7 @@ def _between_channels(rows: Columns, rules: ChannelRules) -> Iterator[tuple[str,
             yield "match_prices", rows["price"] > beside(channel) + MONEY
 
 
-def _totals(rows: Columns, rules: ChannelRules) -> Iterator[BrokenRule]:
+def _totals(rows: Columns, rules: Rules) -> Iterator[BrokenRule]:
     units, before = rows["expected_units"], rows["current_units"]
     floors = [("min_volume", units.sum(), (rules.min_volume or 0) * before.sum())]
     for number, goal in enumerate(rules.volume_goals):

@@ -8,7 +8,7 @@ import numpy as np
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.ladders import HAIR, cents_down, cents_up, from_cents, to_cents, up_to_ending
 from shelfwise.omnichannel.pricing.product import Product
-from shelfwise.omnichannel.pricing.rules import ChannelRules
+from shelfwise.omnichannel.pricing.rules import Rules
 
 MOST_ENDINGS = 200_000
 
@@ -23,7 +23,7 @@ class Choice:
     thinned: bool = False
 
 
-def ladder_rules(rules: ChannelRules) -> list[str]:
+def ladder_rules(rules: Rules) -> list[str]:
     """The names of the optional rules that narrow the ladders."""
     used = {
         "competitor_bounds": bool(rules.competitor_bounds),
@@ -33,7 +33,7 @@ def ladder_rules(rules: ChannelRules) -> list[str]:
     return [name for name, applies in used.items() if applies]
 
 
-def list_choices(product: Product, rules: ChannelRules, without: Collection[str] = ()) -> list[Choice]:
+def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) -> list[Choice]:
     """Every decision with its ladder, leaving out the rules named in `without`."""
     offered = product.demand.offered
     floor, ceiling = _limits(product, rules, without)
@@ -72,7 +72,7 @@ def list_choices(product: Product, rules: ChannelRules, without: Collection[str]
     return choices
 
 
-def _limits(product: Product, rules: ChannelRules, without: Collection[str]) -> tuple[FloatArray, FloatArray]:
+def _limits(product: Product, rules: Rules, without: Collection[str]) -> tuple[FloatArray, FloatArray]:
     """(zone, channel) least and most cents. These bind today's price too."""
     floor, ceiling = np.zeros_like(product.today), np.full_like(product.today, np.inf)
     if rules.min_margin is not None and "min_margin" not in without:

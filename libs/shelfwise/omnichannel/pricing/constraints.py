@@ -8,7 +8,7 @@ import numpy as np
 
 from shelfwise.arrays import FloatArray
 from shelfwise.omnichannel.pricing.product import Product
-from shelfwise.omnichannel.pricing.rules import ChannelGap, ChannelRules, Limits
+from shelfwise.omnichannel.pricing.rules import ChannelGap, Limits, Rules
 
 ROUNDING = 1e-10
 
@@ -32,7 +32,7 @@ class Constraint:
         return bool(np.vdot(self.on_price, prices) + np.vdot(self.on_units, units) <= self.allowance)
 
 
-def list_constraints(product: Product, rules: ChannelRules) -> list[Constraint]:
+def list_constraints(product: Product, rules: Rules) -> list[Constraint]:
     """Every constraint but price matching."""
     offered = product.demand.offered
     units, none = product.demand.units(product.today), np.zeros(offered.shape)

@@ -17,7 +17,7 @@ from shelfwise.omnichannel.pricing.lines import price_lines
 from shelfwise.omnichannel.pricing.mip import solve_mip
 from shelfwise.omnichannel.pricing.problem import Problem, Solution
 from shelfwise.omnichannel.pricing.product import read_product
-from shelfwise.omnichannel.pricing.rules import ChannelRules
+from shelfwise.omnichannel.pricing.rules import Rules
 
 Method = Literal["auto", "mip"]
 LARGEST_TABLE = 20_000_000  # numbers; beyond this the decomposition would need too much memory
@@ -47,7 +47,7 @@ class ProductPrices:
 def price_product(
     cells: pd.DataFrame,
     demand: ProductDemand,
-    rules: ChannelRules,
+    rules: Rules,
     *,
     method: Method = "auto",
     gap: float = 9e-5,
@@ -124,13 +124,13 @@ def _keep_ties(problem: Problem, best: Solution) -> FloatArray:
     return prices
 
 
-def _names(problem: Problem, rules: ChannelRules) -> list[str]:
+def _names(problem: Problem, rules: Rules) -> list[str]:
     return list(
         dict.fromkeys([*(constraint.rule for constraint in problem.constraints), *ladder_rules(rules)])
     )
 
 
-def _without(problem: Problem, rules: ChannelRules, names: Collection[str]) -> Problem:
+def _without(problem: Problem, rules: Rules, names: Collection[str]) -> Problem:
     widened = any(name in names for name in ladder_rules(rules))
     return replace(
         problem,
@@ -139,7 +139,7 @@ def _without(problem: Problem, rules: ChannelRules, names: Collection[str]) -> P
     )
 
 
-def _clash(problem: Problem, rules: ChannelRules, method: Method) -> str:
+def _clash(problem: Problem, rules: Rules, method: Method) -> str:
     """Drop each rule in turn for good if the rest still clash: all that remain are needed for the clash."""
     problem = replace(problem, gap=0.2)  # any allowed prices settle the question
     names, dropped = _names(problem, rules), list[str]()

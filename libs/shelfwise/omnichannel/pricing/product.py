@@ -9,7 +9,7 @@ from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError
 from shelfwise.ladders import from_cents, to_cents
 from shelfwise.omnichannel.attraction import ProductDemand
-from shelfwise.omnichannel.pricing.rules import ChannelRules, Scope
+from shelfwise.omnichannel.pricing.rules import Rules, Scope
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Product:
         return np.outer(zones, channels) & self.demand.offered
 
 
-def read_product(cells: pd.DataFrame, demand: ProductDemand, rules: ChannelRules) -> Product:
+def read_product(cells: pd.DataFrame, demand: ProductDemand, rules: Rules) -> Product:
     """Check the cells against the demand, and spread a hold on a one-price channel to all its zones."""
     zone = pd.Index(demand.zones).get_indexer(pd.Index(cells["zone_id"]))
     channel = pd.Index(demand.channels).get_indexer(pd.Index(cells["channel"]))

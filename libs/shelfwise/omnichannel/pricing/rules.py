@@ -82,7 +82,7 @@ class LinearRule(Limits):
     """The terms to add up."""
 
 
-class ChannelRules(Parameters):
+class Rules(Parameters):
     """What one product's prices must obey."""
 
     horizon_weeks: int = Field(8, ge=1, le=52)
@@ -117,3 +117,7 @@ class ChannelRules(Parameters):
     """Channels priced by zone. Each of the others has one price for all zones."""
     max_ladder: int = Field(32, ge=4, le=1000)
     """A range with more allowed prices than this is thinned to about so many."""
+
+
+# A released name, which keeps working.
+ChannelRules = Rules

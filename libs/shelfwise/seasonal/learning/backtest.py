@@ -15,7 +15,7 @@ from shelfwise.seasonal.learning.model import CategoryPrior
 from shelfwise.seasonal.learning.periods import KEYS, Traffic, day, days
 from shelfwise.seasonal.learning.posterior import ItemData, item_data, past_means
 from shelfwise.seasonal.learning.prior import fit_category, sample_series
-from shelfwise.seasonal.learning.settings import LearningSettings
+from shelfwise.seasonal.learning.settings import DemandSettings
 
 MOST_SERIES = 400
 STATES = 48
@@ -59,7 +59,7 @@ def backtest_category(
     history: pd.DataFrame,
     traffic: pd.DataFrame | None,
     as_of: date,
-    settings: LearningSettings,
+    settings: DemandSettings,
 ) -> pd.DataFrame:
     """Hold out the last-ending third of ended items, and fit the prior on the rest. Frames as for `fit_category`.
 

@@ -13,9 +13,9 @@ from shelfwise.seasonal.learning import hierarchy
 from shelfwise.seasonal.learning.hierarchy import USUAL_DRIFT, USUAL_SHAPE, USUAL_SPREADS, Estimate, Panel
 from shelfwise.seasonal.learning.model import KNOTS, TABLES, CategoryPrior, resistance
 from shelfwise.seasonal.learning.periods import KEYS, Sales, Traffic, day, days
-from shelfwise.seasonal.learning.settings import LearningSettings
+from shelfwise.seasonal.learning.settings import DemandSettings, LearningSettings
 
-__all__ = ["TABLES", "CategoryPrior", "LearningSettings", "fit_category"]
+__all__ = ["TABLES", "CategoryPrior", "DemandSettings", "LearningSettings", "fit_category"]
 
 LEAST_ITEMS = 5
 MOST_PERIODS = 25_000  # of all sampled series together
@@ -27,7 +27,7 @@ UNCONVERGED = "The fit stopped at its limit of steps, so the prior is approximat
 WAY_OUT = "Configure a prior with the elasticity that you expect, or supply more past seasons."
 
 
-def _configured(settings: LearningSettings, lack: str) -> CategoryPrior:
+def _configured(settings: DemandSettings, lack: str) -> CategoryPrior:
     if settings.prior is None:
         raise TooLittleEvidence(f"{lack} {WAY_OUT}")
     given = settings.prior
@@ -157,7 +157,7 @@ def fit_category(
     history: pd.DataFrame,
     traffic: pd.DataFrame | None,
     as_of: date,
-    settings: LearningSettings,
+    settings: DemandSettings,
 ) -> CategoryPrior:
     """Learn from the items whose season ended before `as_of`; raise TooLittleEvidence rather than guess.
 

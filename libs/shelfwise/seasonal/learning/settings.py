@@ -18,7 +18,7 @@ class ConfiguredPrior(Parameters):
     """Nine items in ten have demand within this factor of the expectation, either way."""
 
 
-class LearningSettings(Parameters):
+class DemandSettings(Parameters):
     """How a category's prior is learnt."""
 
     period_days: int = Field(default=7, ge=1, le=92)
@@ -26,3 +26,7 @@ class LearningSettings(Parameters):
 
     prior: ConfiguredPrior | None = None
     """What to expect where past seasons are too few or their prices never varied. Without it, prices are held."""
+
+
+# A released name, which keeps working.
+LearningSettings = DemandSettings

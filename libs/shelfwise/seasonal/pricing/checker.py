@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from shelfwise.broken_rule import BrokenRule
-from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise.seasonal.pricing.rules import Rules
 
 Row = dict[str, Any]
 SLACK = 1e-6
@@ -19,12 +19,12 @@ def _rows(frame: pd.DataFrame) -> list[Row]:
     return [dict(zip(names, row, strict=True)) for row in frame.to_numpy(dtype=object).tolist()]
 
 
-def _ends_well(cents: int, rules: SeasonRules) -> bool:
+def _ends_well(cents: int, rules: Rules) -> bool:
     endings = [round(100 * ending) for ending in rules.endings]
     return not endings or cents % 10 ** max(2, len(str(max(endings)))) in endings
 
 
-def _on_ladder(price: float, list_price: float, floor: float, rules: SeasonRules) -> bool:
+def _on_ladder(price: float, list_price: float, floor: float, rules: Rules) -> bool:
     if rules.ladder_prices:
         return any(abs(price - rung) < SLACK for rung in rules.ladder_prices)
     top = rules.highest_share * list_price
@@ -43,7 +43,7 @@ def _on_ladder(price: float, list_price: float, floor: float, rules: SeasonRules
     return False
 
 
-def _breaches(row: Row, list_price: float, floor: float, rules: SeasonRules) -> Iterator[tuple[str, str]]:
+def _breaches(row: Row, list_price: float, floor: float, rules: Rules) -> Iterator[tuple[str, str]]:
     price, before = row["price"], row["current_price"]
     spent = rules.max_changes is not None and row["changes"] >= rules.max_changes
     gap = rules.min_periods_between_changes
@@ -72,7 +72,7 @@ def _breaches(row: Row, list_price: float, floor: float, rules: SeasonRules) -> 
         yield "ladder", "is not on the ladder"
 
 
-def _check_group(group: list[Row], rules: SeasonRules) -> Iterator[BrokenRule]:
+def _check_group(group: list[Row], rules: Rules) -> Iterator[BrokenRule]:
     selling = []
     for row in group:
         if row["on_hand"] >= 1 and "season is over" not in row.get("reason", ""):
@@ -101,7 +101,7 @@ def _check_group(group: list[Row], rules: SeasonRules) -> Iterator[BrokenRule]:
             yield BrokenRule("sell_through_target", detail)
 
 
-def check_prices(items: pd.DataFrame, lines: pd.DataFrame, rules: SeasonRules) -> list[BrokenRule]:
+def check_prices(items: pd.DataFrame, lines: pd.DataFrame, rules: Rules) -> list[BrokenRule]:
     """Every rule that one item's prices break. The frames are those that price_item takes and gives."""
     given, priced = _rows(items), _rows(lines)
     wanted, found = (Counter(row["location_id"] for row in rows) for rows in (given, priced))

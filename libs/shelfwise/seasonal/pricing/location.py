@@ -8,7 +8,7 @@ import pandas as pd
 from shelfwise.errors import Infeasible, InputError
 from shelfwise.ladders import HAIR
 from shelfwise.seasonal.pricing.moves import Moves, build_moves
-from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise.seasonal.pricing.rules import Rules
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def moves_for(
     rungs: tuple[int, ...],
     bounds: tuple[int, int],
     periods: int,
-    rules: SeasonRules,
+    rules: Rules,
 ) -> Moves:
     """Moves among the ascending `cents`, of which only the `rungs` can be moved to."""
     targets = [(i, price) for i, price in enumerate(cents) if price in rungs][::-1]

@@ -13,7 +13,7 @@ from shelfwise.seasonal.outlook import Outlook
 from shelfwise.seasonal.pricing.forecast import Forecast, follow, follow_together, hold
 from shelfwise.seasonal.pricing.location import Location, moves_for, read_locations
 from shelfwise.seasonal.pricing.policy import model_season, solve
-from shelfwise.seasonal.pricing.rules import SeasonRules, ladder, price_bounds
+from shelfwise.seasonal.pricing.rules import Rules, ladder, price_bounds
 
 Outlooks = Callable[[str, FloatArray], Outlook]
 
@@ -110,7 +110,7 @@ def _meet_target(
     return found, f" Planned to meet the sell-through target of {target:.0%}."
 
 
-def _decide(group: list[Location], outlooks: Outlooks, rules: SeasonRules) -> list[_Decision]:
+def _decide(group: list[Location], outlooks: Outlooks, rules: Rules) -> list[_Decision]:
     """Price locations that share one price, which is usually a single location."""
 
     def periods_left(location: Location) -> int:
@@ -178,7 +178,7 @@ def _figures(decision: _Decision) -> tuple[float, ...]:
     )
 
 
-def price_item(items: pd.DataFrame, outlooks: Outlooks, rules: SeasonRules) -> ItemPlan:
+def price_item(items: pd.DataFrame, outlooks: Outlooks, rules: Rules) -> ItemPlan:
     """Price one item in all its locations, or raise Infeasible.
 
     items: location_id, list_price, on_hand, salvage_value, min_price (NaN if absent), current_price, changes

@@ -15,7 +15,7 @@ Share = Annotated[float, Field(gt=0, le=1)]
 DEFAULT_STEP = 0.05
 
 
-class SeasonRules(Parameters):
+class Rules(Parameters):
     """What a price may do during the season.
 
     Today's price may stay although it is off the ladder. One outside the bounds returns to them as soon as
@@ -54,7 +54,7 @@ class SeasonRules(Parameters):
         return self
 
 
-def price_bounds(list_price: float, min_price: float, rules: SeasonRules) -> tuple[int, int]:
+def price_bounds(list_price: float, min_price: float, rules: Rules) -> tuple[int, int]:
     """The floor and the ceiling in cents. A min_price of NaN is none."""
     floor = np.fmax(rules.lowest_share * list_price, min_price)
     ceiling = rules.highest_share * list_price
@@ -62,7 +62,7 @@ def price_bounds(list_price: float, min_price: float, rules: SeasonRules) -> tup
 
 
 @lru_cache(maxsize=1024)
-def ladder(list_price: float, floor: int, ceiling: int, rules: SeasonRules) -> tuple[int, ...]:
+def ladder(list_price: float, floor: int, ceiling: int, rules: Rules) -> tuple[int, ...]:
     """The ascending cents that a price may move to."""
     if floor > ceiling:
         raise Infeasible(
@@ -86,3 +86,7 @@ def ladder(list_price: float, floor: int, ceiling: int, rules: SeasonRules) -> t
             f"{ceiling / 100:.2f} (highest_share). Add a price, or widen the bounds."
         )
     return tuple(np.unique(rungs).tolist())
+
+
+# A released name, which keeps working.
+SeasonRules = Rules

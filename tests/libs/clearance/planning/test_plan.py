@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import plan_markdowns, value_plan
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 from shelfwise.errors import Infeasible, InputError
 from tests.libs.clearance.planning.groups import random_group
 
@@ -53,7 +53,7 @@ def test_matches_brute_force_under_every_rule(seed):
     random, ladder = np.random.default_rng(seed), np.array([11.0, 15.0, 22.0, 30.0])
     first_week = 1 + seed % 2
     articles, demand, _ = random_group(seed, 3, 4, 3, 1, [30, 22, 16] if first_week > 1 else None)
-    rules = MarkdownRules(
+    rules = Rules(
         max_price_points=random.choice([1, 2, 3, 3]),
         min_stock_per_price=random.choice([0, 0.12, 0.2, 0.3]) * demand.stock.sum(),
         min_stock_waived_weeks=random.integers(2),
@@ -75,7 +75,7 @@ def test_matches_brute_force_under_every_rule(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_fallback_is_feasible_and_its_bound_covers_the_optimum(seed):
     articles, demand, ladder = random_group(seed, 5, 9, 6, 2)
-    rules = MarkdownRules(max_price_points=3 + seed, no_change_weeks=(3,) * (seed % 2))
+    rules = Rules(max_price_points=3 + seed, no_change_weeks=(3,) * (seed % 2))
     exact = plan_markdowns(articles, demand, ladder, SALVAGE, 1, rules, gap=0)
     narrowed = plan_markdowns(articles, demand, ladder, SALVAGE, 1, rules, max_cells=12_000)
     assert not check_plan(articles, narrowed.lines, ladder, 1, rules)
@@ -97,7 +97,7 @@ def test_fallback_is_feasible_and_its_bound_covers_the_optimum(seed):
 )
 def test_untidy_groups_get_a_plan_within_the_rules(current, ladder, first_week, settings):
     articles, demand, _ = random_group(0, 3, 4, 4, 2, current)
-    rules = MarkdownRules(**settings)
+    rules = Rules(**settings)
     plan = plan_markdowns(articles, demand, ladder, SALVAGE, first_week, rules)
     assert not check_plan(articles, plan.lines, ladder, first_week, rules)
     assert plan.prices.min() > SALVAGE
@@ -108,7 +108,7 @@ def test_a_sold_out_group_earns_nothing():
     empty = replace(
         demand, **{f: getattr(demand, f)[:0] for f in ("article", "weights", "on_hand", "copies")}
     )
-    assert plan_markdowns(articles, empty, ladder, SALVAGE, 1, MarkdownRules()).revenue == 0
+    assert plan_markdowns(articles, empty, ladder, SALVAGE, 1, Rules()).revenue == 0
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_a_sold_out_group_earns_nothing():
 def test_clashing_rules_are_named(settings, named):
     articles, demand, ladder = random_group(0, 3, 4, 3)
     with pytest.raises(Infeasible, match=named):
-        plan_markdowns(articles, demand, ladder, SALVAGE, 1, MarkdownRules(**settings))
+        plan_markdowns(articles, demand, ladder, SALVAGE, 1, Rules(**settings))
 
 
 def test_a_managers_plan_is_valued_with_the_seasons_metrics():
@@ -162,17 +162,15 @@ def test_a_managers_plan_is_valued_with_the_seasons_metrics():
 def test_the_checker_finds_each_broken_rule(prices, settings, rule):
     articles, demand, _ = random_group(0, 2, 4, 2, 1)
     lines, ladder = value_plan(articles, demand, prices, SALVAGE, 1).lines, [10, 15, 18, 30]
-    assert {broken.rule for broken in check_plan(articles, lines, ladder, 1, MarkdownRules(**settings))} == {
-        rule
-    }
-    assert check_plan(articles, lines[1:], ladder, 1, MarkdownRules())[0].rule == "complete"
+    assert {broken.rule for broken in check_plan(articles, lines, ladder, 1, Rules(**settings))} == {rule}
+    assert check_plan(articles, lines[1:], ladder, 1, Rules())[0].rule == "complete"
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_pruning_loses_no_better_plan(seed, monkeypatch):
     articles, demand, ladder = random_group(seed, 7, 8, 5, 1)
     minimum = 0.12 * demand.stock.sum()
-    rules = MarkdownRules(max_price_points=4, min_stock_per_price=minimum, max_leftover_share=0.15)
+    rules = Rules(max_price_points=4, min_stock_per_price=minimum, max_leftover_share=0.15)
     pruned = plan_markdowns(articles, demand, ladder, SALVAGE, 1, rules, gap=0)
     monkeypatch.setattr("shelfwise.clearance.planning.search.prune", lambda lattice, reach, *rest: reach)
     whole = plan_markdowns(articles, demand, ladder, SALVAGE, 1, rules, gap=0)
@@ -191,7 +189,7 @@ def test_pruning_loses_no_better_plan(seed, monkeypatch):
 def test_any_prices_today_lead_to_a_plan_within_the_rules(current, first_week, weeks, cap, minimum, still):
     articles, demand, _ = random_group(1, 4, 4, weeks, 1, current)
     ladder = [5, 10, 15, 20, 30]
-    rules = MarkdownRules(max_price_points=cap, min_stock_per_price=minimum, no_change_weeks=tuple(still))
+    rules = Rules(max_price_points=cap, min_stock_per_price=minimum, no_change_weeks=tuple(still))
     plan = plan_markdowns(articles, demand, ladder, SALVAGE, first_week, rules)
     assert not check_plan(articles, plan.lines, ladder, first_week, rules)
     assert 0 <= plan.gap <= 1e-3

@@ -6,10 +6,10 @@ from shelfwise.errors import InputError, TooLittleEvidence
 from shelfwise.seasonal.learning.backtest import backtest_category
 from shelfwise.seasonal.learning.posterior import learn_item
 from shelfwise.seasonal.learning.prior import MOST_PERIODS, CategoryPrior, fit_category
-from shelfwise.seasonal.learning.settings import ConfiguredPrior, LearningSettings
+from shelfwise.seasonal.learning.settings import ConfiguredPrior, DemandSettings
 
 START, AS_OF = pd.Timestamp("2024-01-01"), pd.Timestamp("2025-01-01")
-PLAIN, CONFIGURED = LearningSettings(), LearningSettings(prior=ConfiguredPrior(elasticity=2.5))
+PLAIN, CONFIGURED = DemandSettings(), DemandSettings(prior=ConfiguredPrior(elasticity=2.5))
 SIZES = np.array([-0.6, -0.2, 0.2, 0.6])
 AGE = (np.arange(12) + 0.5) / 12
 

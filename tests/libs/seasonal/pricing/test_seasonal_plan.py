@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from shelfwise.errors import Infeasible, InputError
 from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.plan import price_item
-from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise.seasonal.pricing.rules import Rules
 from tests.libs.seasonal.pricing.cases import items, outlook
 
 
@@ -16,8 +16,8 @@ def plan(*rows, rate=2.0, **rules):
     def outlooks(location, prices):
         return outlook(prices, 5 - int(location[1]), rate, 7)
 
-    result = price_item(items(*rows), outlooks, SeasonRules(**rules))
-    assert check_prices(items(*rows), result.lines, SeasonRules(**rules)) == []
+    result = price_item(items(*rows), outlooks, Rules(**rules))
+    assert check_prices(items(*rows), result.lines, Rules(**rules)) == []
     return result
 
 
@@ -61,9 +61,7 @@ def test_plans_obey_the_rules_and_add_up(rows, rules):
 def test_limits_on_changes_match_the_best_schedule():
     """With ample stock, periods are independent, so schedules can be enumerated."""
     prices = np.array([40.0, 60.0, 80.0, 100.0])
-    rules = SeasonRules(
-        ladder_prices=tuple(prices), max_step=0.34, max_changes=2, min_periods_between_changes=2
-    )
+    rules = Rules(ladder_prices=tuple(prices), max_step=0.34, max_changes=2, min_periods_between_changes=2)
     earned = outlook(prices, 5, 1, 1, 0).means[0] * (prices - 5)
     best = 0
     for path in product(range(4), repeat=5):
@@ -133,9 +131,9 @@ def test_a_missing_number_is_refused():
 def test_the_checker_finds_each_breach(price, rules, rule):
     frame = items(*[{"current_price": 80.0, "changes": 1, "periods_since_change": 1}] * 2)
     lines = frame[["location_id"]].assign(price=[price, 80], expected_units=1.0, reason="")
-    assert rule in {broken.rule for broken in check_prices(frame, lines, SeasonRules(**rules))}
+    assert rule in {broken.rule for broken in check_prices(frame, lines, Rules(**rules))}
 
 
 def test_a_cut_says_when_its_units_rest_on_later_cuts():
-    plan = price_item(items({"on_hand": 200}), lambda _, prices: outlook(prices), SeasonRules(max_step=0.1))
+    plan = price_item(items({"on_hand": 200}), lambda _, prices: outlook(prices), Rules(max_step=0.1))
     assert plan.lines["reason"][0].startswith("Cut") and "with later cuts" in plan.lines["reason"][0]
