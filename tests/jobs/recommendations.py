@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 from deltalake import write_deltalake
 
-from shelfwise_jobs.runtime.formats import FORMAT_VERSION, LEDGER
+from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, LEDGER
 
 AS_OF = date(2025, 3, 3)
 

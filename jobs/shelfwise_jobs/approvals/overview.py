@@ -12,7 +12,7 @@ from shelfwise_jobs.approvals.approved import shortfall
 from shelfwise_jobs.approvals.board import STATES, Board
 from shelfwise_jobs.runtime.bucket import STATUSES
 from shelfwise_jobs.runtime.delta_tables import dates, on_date, open_delta, sorted_by
-from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
+from shelfwise_jobs.runtime.tables.system import QUARANTINE, VALIDATION
 
 _SHOWN = 20
 

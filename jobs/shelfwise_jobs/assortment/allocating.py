@@ -16,10 +16,10 @@ from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import STORE_TABLES, build_store
 from shelfwise_jobs.assortment.tables import ALLOCATION, DEMAND
 from shelfwise_jobs.runtime.bucket import Outcome, Partition
-from shelfwise_jobs.runtime.contracts import working_table
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.contracts import working_table
 from shelfwise_jobs.runtime.workings import WORKINGS
 
 KEYS = ("store_id", "category")

@@ -16,7 +16,7 @@ from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import Store, build_store
 from shelfwise_jobs.runtime.arms import CONTROL_REASON
 from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
-from shelfwise_jobs.runtime.contracts import working_table
+from shelfwise_jobs.runtime.tables.contracts import working_table
 
 CATEGORY_STATUS = working_table(
     "categories", dict.fromkeys(["store_id", "category", "status", "reason"], "object")

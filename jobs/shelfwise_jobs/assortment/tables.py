@@ -1,7 +1,7 @@
 """The assortment job's table contracts."""
 
-from shelfwise_jobs.runtime.contracts import Column, Reference, Table
-from shelfwise_jobs.runtime.oddities import returns
+from shelfwise_jobs.runtime.tables.contracts import Column, Reference, Table
+from shelfwise_jobs.runtime.tables.treatments import returns
 
 _STORE = Column("store_id", "text", "The store.")
 _PRODUCT = Column("product_id", "text", "The product.")
@@ -52,7 +52,7 @@ TRANSACTIONS = Table(
     ),
     references=_KNOWN_PRODUCT,
     observed_on="date",
-    oddities=(returns("netted against sales, and counted as no visit"),),
+    treatments=(returns("netted against sales, and counted as no visit"),),
 )
 AVAILABILITY = Table(
     "availability",

@@ -12,12 +12,12 @@ from shelfwise_jobs.clearance.prepare import history, seasons_due
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.clearance.tables import MODELS
 from shelfwise_jobs.runtime.bucket import Outcome, Partition
-from shelfwise_jobs.runtime.contracts import working_table
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.scores import pooled_scores
 from shelfwise_jobs.runtime.stages import partitioned_stage
+from shelfwise_jobs.runtime.tables.contracts import working_table
 
 KEYS = ("country", "product_group")
 _SHARED = [working_table(name, {"country": str} | columns) for name, columns in COUNTRY_TABLES.items()]

@@ -1,8 +1,8 @@
 """The clearance job's table contracts."""
 
 from shelfwise.clearance.demand.model import TABLES
-from shelfwise_jobs.runtime.contracts import Column, Reference, RowRule, Table, working_table
-from shelfwise_jobs.runtime.oddities import negative_stock, returns, zero_prices
+from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table, working_table
+from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns, zero_prices
 
 _COUNTRY = Column("country", "text", "The country, or any market with its own prices.")
 _GROUP = Column("product_group", "text", "Articles that are priced together.")
@@ -59,7 +59,7 @@ DAILY = Table(
     key=("country", "store_id", "article_id", "size", "date"),
     references=_KNOWN_ARTICLE,
     observed_on="date",
-    oddities=(returns(), negative_stock(), zero_prices("the price counts as unknown")),
+    treatments=(returns(), negative_stock(), zero_prices("the price counts as unknown")),
 )
 LADDER = Table(
     "ladder",
@@ -79,7 +79,7 @@ STOCK = Table(
     "All stock at the as-of date. Without it, that is the last opening stock less that day's sales.",
     (_COUNTRY, _STORE, _ARTICLE, _SIZE, Column("on_hand", "integer", "Negative counts as none.")),
     key=("country", "store_id", "article_id", "size"),
-    oddities=(negative_stock(),),
+    treatments=(negative_stock(),),
     optional=True,
     references=_KNOWN_ARTICLE,
 )

@@ -1,7 +1,7 @@
 """The impact job's table contracts. Its input, `outcomes`, is shared with the jobs that build it."""
 
 from shelfwise.impact.analysis import METHODS
-from shelfwise_jobs.runtime.contracts import Column, Table
+from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 OVERALL = "all"
 

@@ -1,8 +1,8 @@
 """The launch job's table contracts."""
 
 from shelfwise.launch.demand.model import TABLES
-from shelfwise_jobs.runtime.contracts import Column, Reference, RowRule, Table, working_table
-from shelfwise_jobs.runtime.oddities import negative_stock, returns
+from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table, working_table
+from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns
 
 _EVENT = Column("event_id", "text", "The event.")
 _STYLE = Column("style_id", "text", "The style, in all its sizes.")
@@ -64,7 +64,7 @@ STOCK = Table(
     "What each event starts with.",
     (_EVENT, _STYLE, _SIZE, Column("units", "integer", "At the start. Negative counts as none.")),
     key=(*_OFFER, "size"),
-    oddities=(negative_stock("units"),),
+    treatments=(negative_stock("units"),),
     references=(Reference("offers", _OFFER),),
 )
 SALES = Table(
@@ -80,7 +80,7 @@ SALES = Table(
     may_be_empty=True,
     references=(Reference("stock", (*_OFFER, "size")),),
     observed_on="sold_at",
-    oddities=(returns(),),
+    treatments=(returns(),),
 )
 INPUTS = (EVENTS, STYLES, OFFERS, STOCK, SALES)
 

@@ -1,8 +1,8 @@
 """The omnichannel job's table contracts."""
 
 from shelfwise.omnichannel.demand.model import TABLES
-from shelfwise_jobs.runtime.contracts import Column, RowRule, Table, working_table
-from shelfwise_jobs.runtime.oddities import returns, zero_prices
+from shelfwise_jobs.runtime.tables.contracts import Column, RowRule, Table, working_table
+from shelfwise_jobs.runtime.tables.treatments import returns, zero_prices
 
 _PRODUCT = Column("product_id", "text", "The product.")
 _CHANNEL = Column("channel", "text", "`store` is priced by zone; any other has one price for all zones.")
@@ -39,7 +39,7 @@ SALES = Table(
         ),
     ),
     observed_on="date",
-    oddities=(returns(), zero_prices("left out")),
+    treatments=(returns(), zero_prices("left out")),
 )
 COSTS = Table(
     "costs",

@@ -6,9 +6,9 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.contracts import Column, Table
 from shelfwise_jobs.runtime.job import Frames, Job
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.trial import ARMS, Trial
 
 CONTROL_REASON = "Control arm of an experiment: today's decision stays."

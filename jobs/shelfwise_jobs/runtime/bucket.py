@@ -21,8 +21,8 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from shelfwise.errors import Infeasible, RuleBroken, ShelfwiseError, TooLittleEvidence
-from shelfwise_jobs.runtime.contracts import ARROW_TYPES, SQL_TYPES, Column, Table
 from shelfwise_jobs.runtime.isolation import Crash, crew
+from shelfwise_jobs.runtime.tables.contracts import ARROW_TYPES, SQL_TYPES, Column, Table
 from shelfwise_jobs.runtime.workings import WORKINGS, pack, part_of
 
 BUCKET, TAG = "_bucket", "_table"

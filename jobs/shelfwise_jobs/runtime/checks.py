@@ -8,7 +8,7 @@ from datetime import date
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.contracts import Table
+from shelfwise_jobs.runtime.tables.contracts import Table
 
 FAULTS = "_faults"  # the numbers of the checks that a row fails, joined by commas
 _REPEATS = "repeats"
@@ -58,19 +58,21 @@ class Tally:
     """What one query finds out about a table."""
 
     faults: Counter[str]  # rows by their FAULTS value
-    oddities: list[int]  # good rows with each of the table's oddities
+    treatments: list[int]  # good rows under each of the table's treatments
     days: set[date]  # on which good rows were observed
     repeats: int  # rows that repeat an earlier key or, in a table of sales lines, a whole line
 
 
 def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
     """`flagged` is `frame` with its FAULTS."""
-    bits = (F.when(F.expr(odd.when), 1 << n).otherwise(0) for n, odd in enumerate(table.oddities))
+    bits = (
+        F.when(F.expr(treatment.when), 1 << n).otherwise(0) for n, treatment in enumerate(table.treatments)
+    )
     no_day = F.lit(None).cast("date")
     day = F.to_date(table.observed_on) if table.observed_on else no_day
     marked = flagged.select(FAULTS, sum(bits, F.lit(0)).alias("odd"), day.alias("day"))
     counts = marked.groupBy(FAULTS, "odd", "day").count()
-    if identity := table.key or (table.names if table.oddities else ()):
+    if identity := table.key or (table.names if table.treatments else ()):
         extra = _repeats(frame, table, identity)
         counts = counts.unionByName(
             extra.select(F.lit(_REPEATS).alias(FAULTS), F.lit(0).alias("odd"), no_day.alias("day"), "count")
@@ -81,8 +83,8 @@ def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
         faults[group[FAULTS]] += group["count"]
     repeats = faults.pop(_REPEATS, 0)
     good = [group for group in groups if not group[FAULTS]]
-    oddities = [sum(g["count"] for g in good if g["odd"] >> n & 1) for n in range(len(table.oddities))]
-    return Tally(faults, oddities, {group["day"] for group in good} - {None}, repeats)
+    treatments = [sum(g["count"] for g in good if g["odd"] >> n & 1) for n in range(len(table.treatments))]
+    return Tally(faults, treatments, {group["day"] for group in good} - {None}, repeats)
 
 
 def _repeats(frame: DataFrame, table: Table, identity: Sequence[str]) -> DataFrame:

@@ -5,7 +5,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.contracts import SQL_TYPES, Table
+from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
 
 
 def to_engine(spark: SparkSession, rows: pd.DataFrame, table: Table) -> DataFrame:

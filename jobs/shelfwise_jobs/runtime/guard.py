@@ -8,10 +8,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError, RuleBroken
-from shelfwise_jobs.runtime.formats import LEDGER
 from shelfwise_jobs.runtime.frames import totals
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.system import LEDGER
 
 _SMALL = 1000  # rows below which a table's size says little
 _WAY_OUT = "Nothing was published. Look at it with --scenario, and raise the limit if it is right."

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow.dataset as ds
 
 from shelfwise_jobs.runtime.delta_tables import matching
-from shelfwise_jobs.runtime.formats import QUARANTINE, VALIDATION
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.tables.system import QUARANTINE, VALIDATION
 
 
 def switch_of(job: Job, table: str) -> str | None:

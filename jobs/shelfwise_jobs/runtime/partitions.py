@@ -12,10 +12,10 @@ from sklearn.utils import murmurhash3_32
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.bucket import BUCKET, TAG, Layout, Outcome, Partition, Worker, status_table
-from shelfwise_jobs.runtime.contracts import SQL_TYPES, Table
 from shelfwise_jobs.runtime.frames import totals
 from shelfwise_jobs.runtime.isolation import crew
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
 
 MAX_PARTITION_ROWS = 25_000_000
 _BUCKET_ROWS = 1_000_000  # a task holds one bucket in memory

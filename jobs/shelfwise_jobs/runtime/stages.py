@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from shelfwise_jobs.runtime.bucket import Outcome, Partition
-from shelfwise_jobs.runtime.contracts import Table
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.contracts import Table
 from shelfwise_jobs.runtime.workings import WORKINGS
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from shelfwise_jobs.runtime.contracts import Column, Table
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 ARMS = ("treatment", "control")
 

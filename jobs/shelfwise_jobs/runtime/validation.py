@@ -9,9 +9,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.checks import FAULTS, Check, Tally, fails, flag_repeats, flag_rows, tally_rows
-from shelfwise_jobs.runtime.contracts import SQL_TYPES, Table
 from shelfwise_jobs.runtime.expectations import judge
-from shelfwise_jobs.runtime.formats import VALIDATION
+from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
+from shelfwise_jobs.runtime.tables.system import VALIDATION
 
 _EXAMPLES = 3
 _ANY = "with any fault"
@@ -26,8 +26,10 @@ class Verdict:
     checks: list[Check]
     rows: int
     bad_rows: int
-    results: pd.DataFrame  # rows of VALIDATION: one for each of `checks`, one for them all, then the oddities
-    treated: list[str]  # a sentence on each oddity that was found
+    results: (
+        pd.DataFrame
+    )  # rows of VALIDATION: one for each of `checks`, one for them all, then the treatments
+    treated: list[str]  # a sentence on each treatment that applied
     days: set[date]  # on which good rows were observed
 
     @property
@@ -37,10 +39,12 @@ class Verdict:
     def good(self) -> DataFrame:
         rows = self.flagged.where(F.col(FAULTS) == "") if self.bad_rows else self.flagged
         values = {name: F.col(f"`{name}`") for name in self.table.names}
-        for odd in self.table.oddities:
-            if odd.becomes is not None:
-                treated = F.expr(odd.becomes).cast(SQL_TYPES[self.table[odd.column].kind])
-                values[odd.column] = F.when(F.expr(odd.when), treated).otherwise(values[odd.column])
+        for treatment in self.table.treatments:
+            if treatment.becomes is not None:
+                treated = F.expr(treatment.becomes).cast(SQL_TYPES[self.table[treatment.column].kind])
+                values[treatment.column] = F.when(F.expr(treatment.when), treated).otherwise(
+                    values[treatment.column]
+                )
         return rows.select(*(value.alias(name) for name, value in values.items()))
 
     def quarantined(self) -> DataFrame:
@@ -118,22 +122,22 @@ def validate(
     results = [
         (table.name, *name, rows, n, *result) for name, n, result in zip(named, bad, judged, strict=True)
     ]
-    found = _oddities(table, tally)
+    found = _treated(table, tally)
     results += [(table.name, column, f"rows with {what}", rows, n, True, "{}") for column, what, n in found]
     treated = [f"{n:,} {'row' if n == 1 else 'rows'} with {what}." for _, what, n in found]
     report = pd.DataFrame(results, columns=VALIDATION.names)
     return Verdict(table, flagged, checks, rows, bad[-1], report, treated, tally.days)
 
 
-def _oddities(table: Table, tally: Tally) -> list[tuple[str, str, int]]:
-    """The column, the words and the count of each oddity that some row has."""
+def _treated(table: Table, tally: Tally) -> list[tuple[str, str, int]]:
+    """The column, the words and the count of each treatment that applies to some row."""
     found = [
-        (odd.column, f"{odd.what}: {odd.treatment}", count)
-        for odd, count in zip(table.oddities, tally.oddities, strict=True)
+        (treatment.column, f"{treatment.what}: {treatment.how}", count)
+        for treatment, count in zip(table.treatments, tally.treatments, strict=True)
     ]
     if not table.key:
         found.append(("every column", "the same values as another: counted as separate sales", tally.repeats))
-    return [oddity for oddity in found if oddity[2]]
+    return [entry for entry in found if entry[2]]
 
 
 def _describe(check: Check) -> str:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 import pyarrow as pa
 
-from shelfwise_jobs.runtime.contracts import Column, Table
+from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 WORKINGS = Table(
     "workings",

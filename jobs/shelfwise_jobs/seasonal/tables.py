@@ -1,8 +1,8 @@
 """The seasonal job's table contracts."""
 
 from shelfwise.seasonal.learning.model import TABLES
-from shelfwise_jobs.runtime.contracts import Column, Reference, RowRule, Table, working_table
-from shelfwise_jobs.runtime.oddities import negative_stock, returns, zero_prices
+from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table, working_table
+from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns, zero_prices
 
 _ITEM = Column("item_id", "text", "The item, in one season.")
 _LOCATION = Column("location_id", "text", "The store, or any place with its own stock.")
@@ -33,7 +33,7 @@ ITEMS = Table(
         ),
     ),
     key=_PAIR,
-    oddities=(negative_stock(),),
+    treatments=(negative_stock(),),
     rules=(
         RowRule("ends_on >= starts_on", "ends_on", "that are before starts_on"),
         RowRule(
@@ -58,7 +58,7 @@ HISTORY = Table(
     may_be_empty=True,
     references=_KNOWN_PAIR,
     observed_on="period_starts_on",
-    oddities=(returns("the period counts as selling nothing"), negative_stock(), zero_prices("left out")),
+    treatments=(returns("the period counts as selling nothing"), negative_stock(), zero_prices("left out")),
 )
 TRAFFIC = Table(
     "traffic",

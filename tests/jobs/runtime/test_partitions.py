@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_info
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.bucket import Outcome
 from shelfwise_jobs.runtime.console import Console
-from shelfwise_jobs.runtime.contracts import working_table
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.request import make_request, start
+from shelfwise_jobs.runtime.tables.contracts import working_table
 from tests.jobs.toy import AS_OF, JOB
 
 SEEN = working_table("seen", {"k": "object", "text": "object", "number": "int64"})

@@ -10,9 +10,9 @@ import pytest
 from deltalake import write_deltalake
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.contracts import Column, Table
 from shelfwise_jobs.runtime.reading import read_table, storage
 from shelfwise_jobs.runtime.sources import Source
+from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 SALES = Table(
     "sales",

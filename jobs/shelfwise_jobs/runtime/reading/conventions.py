@@ -10,10 +10,10 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql.types import DoubleType, FloatType, StringType
 
-from shelfwise_jobs.runtime.contracts import Table
 from shelfwise_jobs.runtime.reading import dates, identifiers, numbers
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request
 from shelfwise_jobs.runtime.reading.plain import WHOLE
+from shelfwise_jobs.runtime.tables.contracts import Table
 
 MAJORITY = 10  # evidence this many times the contrary wins, and the few exceptions become bad values
 NUMERIC_KINDS = ("integer", "number", "money")

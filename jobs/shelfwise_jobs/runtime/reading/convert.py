@@ -4,11 +4,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from shelfwise_jobs.runtime.contracts import SQL_TYPES, Kind, Table
 from shelfwise_jobs.runtime.reading import dates, numbers
 from shelfwise_jobs.runtime.reading.conventions import DATE_KINDS, NUMERIC_KINDS, Conventions
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request
 from shelfwise_jobs.runtime.reading.plain import WHOLE
+from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Kind, Table
 
 RAW = "__raw"
 """Suffix of the column that keeps the text of each value that could not be parsed."""

@@ -2,7 +2,7 @@
 
 import re
 
-from shelfwise_jobs.runtime.contracts import Kind, Table
+from shelfwise_jobs.runtime.tables.contracts import Kind, Table
 
 WHOLE = "-?[0-9]{1,15}"
 _NUMBERS = (WHOLE, rf"{WHOLE}(?:\.[0-9]+)?")

@@ -17,10 +17,10 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StringType
 
-from shelfwise_jobs.runtime.contracts import Kind
 from shelfwise_jobs.runtime.reading import copies, headers
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
 from shelfwise_jobs.runtime.reading.storage import Location, engine_can_name, stamp
+from shelfwise_jobs.runtime.tables.contracts import Kind
 
 _NOT_DELTA = "DELTA_TABLE_NOT_FOUND|not a Delta table|no commit files|no files in log"
 

@@ -9,11 +9,11 @@ from datetime import date, datetime
 from itertools import islice
 from typing import Any
 
-from shelfwise_jobs.runtime.contracts import Kind
 from shelfwise_jobs.runtime.reading import copies, headers, identifiers
 from shelfwise_jobs.runtime.reading.dates import SERIAL_DAYS
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
 from shelfwise_jobs.runtime.reading.storage import Location
+from shelfwise_jobs.runtime.tables.contracts import Kind
 
 MAX_UNPACKED_BYTES = 2**30  # a full sheet of 1,048,576 rows and 20 columns stays below it
 EXACT_BELOW = 1e15  # spreadsheets keep 15 digits

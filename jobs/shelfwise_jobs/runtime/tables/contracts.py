@@ -66,13 +66,13 @@ class RowRule:
 
 
 @dataclass(frozen=True)
-class Oddity:
-    """Something that real data holds and that is no fault. Its rows are counted, reported and treated."""
+class Treatment:
+    """What is done with rows that are unusual but valid, such as returns. They are counted and noted."""
 
     column: str
     when: str  # a condition on the row, in SQL
     what: str  # completes "3 rows with ...", as in "negative stock"
-    treatment: str  # as in "counted as none"
+    how: str  # as in "counted as none"
     becomes: str | None = (
         None  # the value, in SQL, that the job sees; None where its model has a use for the row
     )
@@ -91,7 +91,7 @@ class Table:
     references: tuple[Reference, ...] = ()
     rules: tuple[RowRule, ...] = ()
     observed_on: str | None = None  # rows dated on or after the as-of date by this column are never read
-    oddities: tuple[Oddity, ...] = ()
+    treatments: tuple[Treatment, ...] = ()
 
     @property
     def names(self) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.contracts import Column, Table
+from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 FORMAT_VERSION = 1
 
