@@ -16,14 +16,14 @@ from shelfwise.errors import InputError
 from shelfwise_jobs import api
 from shelfwise_jobs.closed_loop import try_launch_prices
 from shelfwise_jobs.registry import JOBS, find_job
-from shelfwise_jobs.runtime.configuration import Layer, load_settings
+from shelfwise_jobs.runtime.config.loading import Layer, load_settings
+from shelfwise_jobs.runtime.config.settings import SMALL_DATA
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine import open_engine
 from shelfwise_jobs.runtime.job import Sample
 from shelfwise_jobs.runtime.pipeline import RunResult
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.results import decisions
-from shelfwise_jobs.runtime.settings import SMALL_DATA
 from shelfwise_jobs.runtime.threads import in_background
 
 _CONFIG = "config.yaml"

@@ -14,9 +14,9 @@ from shelfwise_jobs.approvals.approved import APPROVED_TABLE
 from shelfwise_jobs.approvals.log import REVIEWS
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.bucket import status_table
-from shelfwise_jobs.runtime.configuration import section_of
+from shelfwise_jobs.runtime.config.loading import section_of
+from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.job import BACKTEST
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.tables.system import LEDGER, QUARANTINE, VALIDATION, drift_table
 from shelfwise_jobs.runtime.workings import WORKINGS

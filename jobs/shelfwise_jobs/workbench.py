@@ -11,9 +11,9 @@ from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.bucket import Partition
-from shelfwise_jobs.runtime.configuration import load_settings, parse_value
+from shelfwise_jobs.runtime.config.loading import load_settings, parse_value
+from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.report import Block
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.stored_unit import StoredUnit
 
 Changes = Sequence[Mapping[str, Any]]  # each has the headline table's key, and the column decided

@@ -12,7 +12,7 @@ import shelfwise_jobs
 from shelfwise.errors import InputError, RuleBroken
 from shelfwise_jobs.approvals import Outdated, ReviewStore, log, reruns
 from shelfwise_jobs.cli.warehouse import export
-from shelfwise_jobs.runtime.settings import AutoApprove
+from shelfwise_jobs.runtime.config.settings import AutoApprove
 from tests.jobs.recommendations import AS_OF, publish, recommendations
 from tests.jobs.seasonal.test_job import PAIR, TABLES, TODAY
 from tests.jobs.toy import read

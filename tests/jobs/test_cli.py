@@ -12,7 +12,7 @@ import pytest
 
 from shelfwise_jobs.reference import pages
 from shelfwise_jobs.registry import JOBS, find_job
-from shelfwise_jobs.runtime.configuration import load_settings
+from shelfwise_jobs.runtime.config.loading import load_settings
 
 ROOT = Path(__file__).parents[2]
 

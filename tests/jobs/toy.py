@@ -11,6 +11,7 @@ from pyspark import cloudpickle
 from shelfwise.errors import Infeasible, TooLittleEvidence
 from shelfwise.parameters import Parameters
 from shelfwise_jobs.runtime.bucket import Outcome
+from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.job import Job, Sample, Stage
 from shelfwise_jobs.runtime.partitions import by_partition
@@ -18,7 +19,6 @@ from shelfwise_jobs.runtime.pipeline import execute
 from shelfwise_jobs.runtime.report import Figure, Report
 from shelfwise_jobs.runtime.request import make_request, start
 from shelfwise_jobs.runtime.results import open_table
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # executors cannot import the tests

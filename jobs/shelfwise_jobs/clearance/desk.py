@@ -8,8 +8,8 @@ from shelfwise_jobs.clearance.planning import KEYS, group_problem, plan_group, p
 from shelfwise_jobs.clearance.report import PICTURED, pictures
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.config.settings import Override
 from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
-from shelfwise_jobs.runtime.settings import Override
 
 _LOCKS_LAST = "A lock holds its article, and those priced with it, at that price for all remaining weeks."
 

@@ -28,7 +28,7 @@ Engine = Annotated[str | None, Option(metavar="auto|spark|embedded", help="By de
 
 
 def layers(files: list[Path] | None, assignments: list[str] | None) -> list[Path | Mapping[str, Any]]:
-    from shelfwise_jobs.runtime.configuration import assignment
+    from shelfwise_jobs.runtime.config.loading import assignment
 
     return [*(files or []), *map(assignment, assignments or [])]
 

@@ -1,7 +1,7 @@
 """The impact job's configuration."""
 
 from shelfwise.impact.analysis import AnalysisSettings
-from shelfwise_jobs.runtime.settings import Settings
+from shelfwise_jobs.runtime.config.settings import Settings
 
 
 class ImpactSettings(Settings):

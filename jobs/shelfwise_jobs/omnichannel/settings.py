@@ -10,7 +10,7 @@ from shelfwise.errors import InputError
 from shelfwise.omnichannel.demand.fit import DemandSettings
 from shelfwise.omnichannel.pricing.rules import ChannelRules
 from shelfwise.omnichannel.zones import ZoneSettings
-from shelfwise_jobs.runtime.configuration import suggestion
+from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
 

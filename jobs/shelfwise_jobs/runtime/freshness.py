@@ -8,7 +8,7 @@ from itertools import pairwise
 from pydantic import Field
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.settings import Settings
+from shelfwise_jobs.runtime.config.settings import Settings
 
 STALE_AFTER_DAYS = 7  # beyond the table's own step
 

@@ -9,13 +9,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.configuration import suggestion
+from shelfwise_jobs.runtime.config.loading import suggestion
+from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.frames import empty
 from shelfwise_jobs.runtime.freshness import date_notes
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.reading import Loaded, read_table
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.sources import Source
 from shelfwise_jobs.runtime.tables.contracts import Table
 from shelfwise_jobs.runtime.threads import side_by_side
 from shelfwise_jobs.runtime.validation import Verdict, validate

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 from pyspark.sql import DataFrame
 
+from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.desk import Desk
 from shelfwise_jobs.runtime.report import Figure, Report
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.trial import Trial
 

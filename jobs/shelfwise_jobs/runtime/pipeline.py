@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError, RuleBroken, ShelfwiseError
 from shelfwise_jobs.runtime.bucket import STATUSES, status_table
+from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.frames import conform, empty, to_engine
 from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
 from shelfwise_jobs.runtime.intake import Intake, check_names, read_inputs, take_in
@@ -23,7 +24,6 @@ from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.run_report import write_report
-from shelfwise_jobs.runtime.scope import Scope
 from shelfwise_jobs.runtime.tables.system import QUARANTINE, VALIDATION
 from shelfwise_jobs.runtime.validation import Verdict, validate
 from shelfwise_jobs.runtime.workings import WORKINGS

@@ -12,14 +12,14 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.configuration import Layer, load_settings, suggestion
+from shelfwise_jobs.runtime.config.loading import Layer, load_settings, suggestion
+from shelfwise_jobs.runtime.config.scope import Scope
+from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine import open_engine
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.scope import Scope
 from shelfwise_jobs.runtime.scratch import open_scratch
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.storage import is_remote, location
 from shelfwise_jobs.runtime.warehouse import Warehouse
 

@@ -7,11 +7,11 @@ from typing import Any, Generic, TypeVar
 
 from pyspark.sql import DataFrame, SparkSession
 
+from shelfwise_jobs.runtime.config.scope import Scope
+from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine import Engine
-from shelfwise_jobs.runtime.scope import Scope
 from shelfwise_jobs.runtime.scratch import Scratch
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.warehouse import Warehouse
 
 JobSettings = TypeVar("JobSettings", bound=Settings)

@@ -11,11 +11,11 @@ import pyarrow.dataset as ds
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.bucket import Partition, partition_seed
-from shelfwise_jobs.runtime.configuration import load_settings
+from shelfwise_jobs.runtime.config.loading import load_settings
+from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.delta_tables import matching
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.results import open_table, read_ledger
-from shelfwise_jobs.runtime.settings import Settings
 from shelfwise_jobs.runtime.workings import WORKINGS, part_of, unpack
 
 

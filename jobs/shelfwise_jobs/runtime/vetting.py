@@ -5,8 +5,8 @@ from typing import Any
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.config.settings import merge
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.settings import merge
 
 MOST_LADDER_PRICES = 1_000
 

@@ -18,10 +18,10 @@ import shelfwise_jobs
 from shelfwise.assortment.market import simulate_chain
 from shelfwise.omnichannel import simulate_market
 from shelfwise_jobs.registry import find_job
+from shelfwise_jobs.runtime.config.settings import EngineSettings
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine import open_engine
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.settings import EngineSettings
 
 RETAILERS = {
     "launch": lambda: find_job("launch").simulate(4, 0),

@@ -1,7 +1,7 @@
 import pytest
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.configuration import assignment, load_settings
+from shelfwise_jobs.runtime.config.loading import assignment, load_settings
 from tests.jobs.toy import JOB
 
 

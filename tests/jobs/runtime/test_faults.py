@@ -123,7 +123,7 @@ def wait(self, locked=Warehouse.locked, calls=[]):
 
 def runs():
     from shelfwise_jobs.runtime import engine as engines
-    from shelfwise_jobs.runtime.settings import EngineSettings
+    from shelfwise_jobs.runtime.config.settings import EngineSettings
     engines._usable_cores = lambda: 0  # no worker process, which would take seconds to start
     with engines.open_engine(EngineSettings(kind="embedded", cores=1)) as engine:
         for only in ({"shop": ["b"]}, None, None):

@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.reading import copies, delimited, read_table, workbook
-from shelfwise_jobs.runtime.sources import Source
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 SALES = Table(

@@ -10,8 +10,8 @@ import pytest
 from deltalake import write_deltalake
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.reading import read_table, storage
-from shelfwise_jobs.runtime.sources import Source
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 SALES = Table(

@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import DataType
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.sources import Source
+from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.tables.contracts import Table
 
 BLANKS = " \t\r\n\u00a0\u202f\u3000\u200b\ufeff"  # trimmed from both ends of every value

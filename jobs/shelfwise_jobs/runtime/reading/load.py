@@ -9,13 +9,13 @@ import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.reading import storage, typed
 from shelfwise_jobs.runtime.reading.conventions import settle
 from shelfwise_jobs.runtime.reading.convert import convert
 from shelfwise_jobs.runtime.reading.delimited import read_delimited
 from shelfwise_jobs.runtime.reading.extract import Extract, Request, first_line
 from shelfwise_jobs.runtime.reading.workbook import read_workbook
-from shelfwise_jobs.runtime.sources import Source
 from shelfwise_jobs.runtime.tables.contracts import Table
 
 

@@ -12,8 +12,8 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.config.settings import Settings, merge
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.settings import Settings, merge
 
 Layer = str | Path | Mapping[str, Any]
 

@@ -1,0 +1,1 @@
+"""Settings: their classes, loading them, input sources and the `--only` scope."""

@@ -1,0 +1,123 @@
+"""The configuration that every job shares."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, Field
+
+from shelfwise.parameters import Parameters
+from shelfwise_jobs.runtime.config.sources import Source
+
+Section = TypeVar("Section", bound=BaseModel)
+
+
+class EngineSettings(Parameters):
+    """Which engine runs the job, and how."""
+
+    kind: Literal["auto", "spark", "embedded"] = "auto"
+    """`auto` takes the session it finds, then local Spark, then the embedded engine."""
+    cores: int | None = Field(None, ge=1)
+    """Cores for a local engine. By default, all."""
+    memory: str = Field("4g", pattern=r"^\d+[mgMG]$")
+    """Heap for local Spark."""
+    tasks: int | None = Field(None, ge=1)
+    """Tasks that a partitioned stage is spread over. By default twice the cores, or 200 on a cluster."""
+    jars: str | None = None
+    """A folder that holds the Delta jars, for machines with no Maven access."""
+    mirror: str | None = None
+    """A Maven repository to download the Delta jars from."""
+    scratch: str | None = None
+    """A folder for intermediate results. By default a temporary one; on a cluster, in the warehouse."""
+    spark: dict[str, str | bool] = {}
+    """Further settings for local Spark."""
+
+
+# For small data a short-lived JVM does better without its optimising compiler, which costs more than it saves.
+SMALL_DATA = {
+    "spark.driver.extraJavaOptions": "-Duser.timezone=UTC -XX:+UseSerialGC -Xms1g -XX:TieredStopAtLevel=1 "
+    "-XX:ReservedCodeCacheSize=256m",
+    "spark.sql.shuffle.partitions": "2",
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.constraintPropagation.enabled": "false",
+}
+
+
+class ValidationSettings(Parameters):
+    """What happens to rows that break a table's contract."""
+
+    max_rejected: float = Field(0, ge=0)
+    """Bad rows of a table to quarantine and go on: a share if below 1, else a count. More stop the run."""
+
+
+class AutoApprove(Parameters):
+    """Approval of small changes in unattended runs. It is off until a limit is set, and every limit set must hold."""
+
+    max_change: float | None = Field(None, ge=0)
+    """Approve a unit by itself if none of its prices or quantities moves by more than this share of today's."""
+    max_stake: float | None = Field(None, ge=0)
+    """Approve a unit by itself if its expected gain or loss is at most this. With both limits, both must hold."""
+
+    @property
+    def enabled(self) -> bool:
+        return self.max_change is not None or self.max_stake is not None
+
+
+class GuardSettings(Parameters):
+    """Limits beyond which a run is taken to be wrong, and publishes nothing. Scenarios are not guarded."""
+
+    max_changed_share: float | None = Field(None, ge=0, le=1)
+    """The largest share of a run's decisions that may differ from today's."""
+    max_change: float | None = Field(None, ge=0)
+    """The largest change of any price, or of a store's total units, as a share of today's."""
+    max_input_drop: float | None = Field(0.5, ge=0, le=1)
+    """The largest share of its rows that a history table may have lost since the last run."""
+
+
+class Override(Parameters):
+    """Rules for some partitions. Where several overrides match, the later one wins."""
+
+    where: dict[str, str | list[str]] = Field(min_length=1)
+    """Partition columns, each with the value or values to match."""
+    rules: dict[str, Any]
+    """The rules that differ there."""
+
+    def matches(self, key: Mapping[str, object]) -> bool:
+        return all(
+            key.get(column) in ([values] if isinstance(values, str) else values)
+            for column, values in self.where.items()
+        )
+
+
+class Settings(Parameters):
+    """A job's configuration adds `model` and `rules` to this."""
+
+    seed: int = Field(0, ge=0)
+    """Every partition's random numbers derive from this and the partition's key."""
+    catalog: str | None = Field(None, pattern=r"^\w+(\.\w+)?$")
+    """A schema, as `catalog.schema`, to publish to in place of the warehouse folder."""
+    drift_tolerance: float = Field(0.25, gt=0)
+    """The share by which a partition's sales may miss its forecast, beyond chance, before it is flagged."""
+    engine: EngineSettings = EngineSettings()
+    inputs: dict[str, Source] = {}
+    validation: ValidationSettings = ValidationSettings()
+    guard: GuardSettings = GuardSettings()
+    auto_approve: AutoApprove = AutoApprove()
+    overrides: list[Override] = []
+
+    def overridden(self, rules: Section, key: Mapping[str, object]) -> Section:
+        """`rules` as they stand for the partition with this key."""
+        changes = [override.rules for override in self.overrides if override.matches(key)]
+        if not changes:
+            return rules
+        return type(rules).model_validate(merge(rules.model_dump(exclude_unset=True), *changes))
+
+
+def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested mappings laid over one another, the later winning."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        for name, value in layer.items():
+            below = merged.get(name)
+            both = isinstance(value, Mapping) and isinstance(below, Mapping)
+            merged[name] = merge(merged[name], value) if both else value
+    return merged
