@@ -10,14 +10,14 @@ from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.approvals.reruns import ReviewedWarehouse, after_run, is_reviewable
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
-from shelfwise_jobs.runtime.engine_files import write_text
+from shelfwise_jobs.runtime.engine.files import write_text
 from shelfwise_jobs.runtime.intake import read_inputs, take_in
 from shelfwise_jobs.runtime.monitor import Followed, follow_up
+from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.pipeline import RunResult, execute, score
 from shelfwise_jobs.runtime.report import Note, Report, Section, render
 from shelfwise_jobs.runtime.request import Config, Inputs, Only, make_request, start
 from shelfwise_jobs.runtime.run_report import quality_blocks
-from shelfwise_jobs.runtime.storage import location
 
 
 def run(

@@ -19,12 +19,12 @@ from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.config.loading import Layer, load_settings
 from shelfwise_jobs.runtime.config.settings import SMALL_DATA
 from shelfwise_jobs.runtime.console import Console
-from shelfwise_jobs.runtime.engine import open_engine
+from shelfwise_jobs.runtime.engine.sessions import open_engine
+from shelfwise_jobs.runtime.engine.threads import in_background
 from shelfwise_jobs.runtime.job import Sample
 from shelfwise_jobs.runtime.pipeline import RunResult
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.results import decisions
-from shelfwise_jobs.runtime.threads import in_background
 
 _CONFIG = "config.yaml"
 _EXPERIMENT = ("impact", None)

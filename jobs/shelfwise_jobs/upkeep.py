@@ -10,9 +10,9 @@ from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.config.scope import among
 from shelfwise_jobs.runtime.delta_tables import dates, open_delta
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.paths import folders, location, remove_file, table_path, warehouse_lock
 from shelfwise_jobs.runtime.publishing import FIT_STATUS
 from shelfwise_jobs.runtime.results import read_ledger
-from shelfwise_jobs.runtime.storage import folders, location, remove_file, table_path, warehouse_lock
 from shelfwise_jobs.runtime.tables.system import LEDGER
 from shelfwise_jobs.runtime.workings import WORKINGS
 

@@ -3,8 +3,8 @@ import os
 import pytest
 
 from shelfwise_jobs.runtime.config.settings import SMALL_DATA, EngineSettings
-from shelfwise_jobs.runtime.engine import open_engine
-from shelfwise_jobs.runtime.jars import SparkUnavailable
+from shelfwise_jobs.runtime.engine.jars import SparkUnavailable
+from shelfwise_jobs.runtime.engine.sessions import open_engine
 
 
 @pytest.fixture(scope="session", params=["embedded", "spark"])

@@ -17,7 +17,7 @@ from shelfwise_jobs import upkeep
 from shelfwise_jobs.approvals import ReviewStore
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.config.settings import EngineSettings
-from shelfwise_jobs.runtime.engine import open_engine
+from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.results import decisions, read_ledger
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION
 from shelfwise_jobs.workbench import Workbench

@@ -17,7 +17,7 @@ from shelfwise_jobs.approvals.board import OVERRIDDEN, STATES, Board
 from shelfwise_jobs.approvals.hashing import unit_ids
 from shelfwise_jobs.approvals.units import Places
 from shelfwise_jobs.runtime.delta_tables import commit, dates, open_delta
-from shelfwise_jobs.runtime.storage import table_path
+from shelfwise_jobs.runtime.paths import table_path
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 APPROVED_TABLE = Table(

@@ -14,7 +14,7 @@ from deltalake.exceptions import DeltaError
 
 from shelfwise_jobs.approvals.units import Places, Units
 from shelfwise_jobs.runtime.delta_tables import commit, on_date, open_delta
-from shelfwise_jobs.runtime.storage import table_path
+from shelfwise_jobs.runtime.paths import table_path
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, refuse_newer
 

@@ -8,7 +8,7 @@ from datetime import date
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 
 _VISIT = ["store_id", "date", "customer_id", "basket_id"]
 _CUSTOMER_WEEK = ["store_id", "week", "customer_id"]

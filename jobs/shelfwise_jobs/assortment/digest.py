@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.assortment.report import build
 from shelfwise_jobs.assortment.settings import AssortmentSettings
-from shelfwise_jobs.runtime.frames import head, totals
+from shelfwise_jobs.runtime.engine.frames import head, totals
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import Report
 from shelfwise_jobs.runtime.run import Run

@@ -4,7 +4,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.assortment.settings import AssortmentSettings
-from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.run import Run
 
 

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.assortment.choices import count_visits, net_lines, no_purchases, purchases
 from shelfwise_jobs.assortment.offers import OFFER, inferred_offers, recorded_offers
 from shelfwise_jobs.assortment.settings import AssortmentSettings
-from shelfwise_jobs.runtime.frames import exact_sum, totals
+from shelfwise_jobs.runtime.engine.frames import exact_sum, totals
 from shelfwise_jobs.runtime.run import Run
 
 _RANGE_WEEKS = 4  # a product offered in any of a store's last four weeks is in its range, stock-out or not

@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.clearance.rates import ARTICLE, week_of
 from shelfwise_jobs.clearance.settings import ClearanceSettings
-from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.trial import Observed
 from shelfwise_jobs.runtime.windows import (

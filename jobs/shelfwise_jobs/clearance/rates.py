@@ -6,7 +6,7 @@ Weights are whole numbers until the last division, so that sums do not depend on
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 
 ARTICLE = ["country", "article_id"]
 POSITION = [*ARTICLE, "store_id", "size"]

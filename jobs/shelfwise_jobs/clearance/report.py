@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.clearance.planning import KEYS
 from shelfwise_jobs.clearance.settings import ClearanceSettings
-from shelfwise_jobs.runtime.frames import head
+from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.price_report import pictured, price_headline
 from shelfwise_jobs.runtime.report import Block, Chart, Listing, Note, Report, Section, line_chart

@@ -36,7 +36,7 @@ def summarised(place: str | None, job: str, as_of: str) -> Iterator["Callable[[R
     """Keeps the summary file true: unfinished at first, then what the block reports or raises."""
 
     def write(outcome: str, exit_code: int | None, message: str = "", **facts: object) -> None:
-        from shelfwise_jobs.runtime.storage import location, write_text
+        from shelfwise_jobs.runtime.paths import location, write_text
 
         if place:
             summary = {"version": 1, "job": job, "as_of": as_of, "outcome": outcome, "exit_code": exit_code}

@@ -46,8 +46,8 @@ def report(
     """Print where each job's latest report is."""
     import webbrowser
 
+    from shelfwise_jobs.runtime.paths import is_remote, location
     from shelfwise_jobs.runtime.results import read_ledger
-    from shelfwise_jobs.runtime.storage import is_remote, location
 
     ledger = read_ledger(warehouse).dropna(subset="report")
     chosen = ledger["run_id"] == run_id if run_id else ledger["scenario"].fillna("") == (scenario or "")

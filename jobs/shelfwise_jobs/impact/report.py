@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.impact.settings import ImpactSettings
 from shelfwise_jobs.impact.tables import EFFECTS, OVERALL
-from shelfwise_jobs.runtime.frames import head
+from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import (
     Block,

@@ -4,7 +4,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.launch.settings import LaunchSettings
-from shelfwise_jobs.runtime.frames import totals
+from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.run import Run
 
 _OFFER = ["event_id", "style_id"]

@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.omnichannel.prepare import locate, zoning
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
-from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.trial import Observed
 from shelfwise_jobs.runtime.windows import (

@@ -12,7 +12,7 @@ from shelfwise.omnichannel.zones import ONLINE_ONLY, ZoneSettings, zone_postal_c
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.tables import POSTAL_ZONES, ZONES
 from shelfwise_jobs.runtime.bucket import Outcome, Partition
-from shelfwise_jobs.runtime.frames import empty, exact_sum
+from shelfwise_jobs.runtime.engine.frames import empty, exact_sum
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.run import Run
 

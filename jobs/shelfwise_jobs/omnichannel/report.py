@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.omnichannel.fitting import KEYS
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
-from shelfwise_jobs.runtime.frames import head
+from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.price_report import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.report import Block, Chart, Listing, Report, Section, bar_chart, scatter_chart

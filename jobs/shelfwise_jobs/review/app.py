@@ -14,8 +14,8 @@ from shelfwise_jobs.approvals import Outdated, ReviewStore
 from shelfwise_jobs.review.access import Access, guard
 from shelfwise_jobs.review.actions import actions
 from shelfwise_jobs.review.pages import pages
+from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.report import count
-from shelfwise_jobs.runtime.storage import location
 
 _KIT = {
     name: files("shelfwise_jobs.runtime.report") / name

@@ -15,9 +15,9 @@ from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.review.actions import records, store
 from shelfwise_jobs.review.forms import Address, Filters, Paging, parsed
 from shelfwise_jobs.runtime.export import write_file
+from shelfwise_jobs.runtime.paths import read_text
 from shelfwise_jobs.runtime.report.charts import COLOURS
 from shelfwise_jobs.runtime.report.formats import heading
-from shelfwise_jobs.runtime.storage import read_text
 
 pages = Blueprint("pages", __name__)
 _PAGE_SIZE = 50

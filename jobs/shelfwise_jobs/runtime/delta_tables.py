@@ -10,7 +10,7 @@ import pyarrow.dataset as ds
 from deltalake import DeltaTable
 from deltalake.exceptions import CommitFailedError
 
-from shelfwise_jobs.runtime.storage import is_remote, table_path
+from shelfwise_jobs.runtime.paths import is_remote, table_path
 
 _ATTEMPTS = 6
 

@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError, RuleBroken
-from shelfwise_jobs.runtime.frames import totals
+from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import LEDGER

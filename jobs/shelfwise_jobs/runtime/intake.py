@@ -11,13 +11,13 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.config.sources import Source
-from shelfwise_jobs.runtime.frames import empty
+from shelfwise_jobs.runtime.engine.frames import empty
+from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.freshness import date_notes
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.reading import Loaded, read_table
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
-from shelfwise_jobs.runtime.threads import side_by_side
 from shelfwise_jobs.runtime.validation import Verdict, validate
 
 Read = dict[str, Loaded | InputError | None]  # by table; None for an optional one that is absent

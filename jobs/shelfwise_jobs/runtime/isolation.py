@@ -20,9 +20,9 @@ from typing import IO, Any, TypeVar
 from pyspark import cloudpickle
 
 from shelfwise.errors import ShelfwiseError
+from shelfwise_jobs.runtime.engine.sessions import ONE_THREAD
 
 Result = TypeVar("Result")
-ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _SERVE = f"from {__name__} import serve; serve()"
 _READY = "ready"
 

@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.config.scope import among
-from shelfwise_jobs.runtime.frames import to_engine, totals
+from shelfwise_jobs.runtime.engine.frames import to_engine, totals
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, LEDGER, refuse_newer
 from shelfwise_jobs.runtime.warehouse import Warehouse

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.scope import Scope
-from shelfwise_jobs.runtime.frames import conform, exact_sum, head, totals
+from shelfwise_jobs.runtime.engine.frames import conform, exact_sum, head, totals
 from shelfwise_jobs.runtime.ledger import recorded
 from shelfwise_jobs.runtime.pipeline import admit
 from shelfwise_jobs.runtime.publishing import publish, stamped

@@ -12,7 +12,7 @@ from sklearn.utils import murmurhash3_32
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.bucket import BUCKET, TAG, Layout, Outcome, Partition, Worker, status_table
-from shelfwise_jobs.runtime.frames import totals
+from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.isolation import crew
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table

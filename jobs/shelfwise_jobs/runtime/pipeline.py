@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError, RuleBroken, ShelfwiseError
 from shelfwise_jobs.runtime.bucket import STATUSES, status_table
 from shelfwise_jobs.runtime.config.scope import Scope
-from shelfwise_jobs.runtime.frames import conform, empty, to_engine
+from shelfwise_jobs.runtime.engine.frames import conform, empty, to_engine
 from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
 from shelfwise_jobs.runtime.intake import Intake, check_names, read_inputs, take_in
 from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage

@@ -6,7 +6,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.frames import head, totals
+from shelfwise_jobs.runtime.engine.frames import head, totals
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import Block, Figure, Listing, Note, Picker, Section, count, money, percent
 

@@ -8,9 +8,9 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.scope import Scope
+from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.threads import side_by_side
 from shelfwise_jobs.runtime.warehouse import Warehouse
 
 FIT_STATUS = "fit_status"

@@ -16,11 +16,11 @@ from shelfwise_jobs.runtime.config.loading import Layer, load_settings, suggesti
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.console import Console
-from shelfwise_jobs.runtime.engine import open_engine
+from shelfwise_jobs.runtime.engine.scratch import open_scratch
+from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.paths import is_remote, location
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.scratch import open_scratch
-from shelfwise_jobs.runtime.storage import is_remote, location
 from shelfwise_jobs.runtime.warehouse import Warehouse
 
 Inputs = str | Path | Mapping[str, Any] | None

@@ -14,7 +14,7 @@ from shelfwise_jobs.runtime.delta_tables import dates as stored_dates
 from shelfwise_jobs.runtime.delta_tables import matching, open_delta
 from shelfwise_jobs.runtime.job import BACKTEST, Job
 from shelfwise_jobs.runtime.leftovers import interrupted, switch_of, without_leftovers
-from shelfwise_jobs.runtime.storage import location
+from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.tables.system import LEDGER, drift_table, refuse_newer
 from shelfwise_jobs.runtime.trial import OUTCOMES
 

@@ -10,8 +10,8 @@ from pyspark.sql import DataFrame, SparkSession
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.console import Console
-from shelfwise_jobs.runtime.engine import Engine
-from shelfwise_jobs.runtime.scratch import Scratch
+from shelfwise_jobs.runtime.engine.scratch import Scratch
+from shelfwise_jobs.runtime.engine.sessions import Engine
 from shelfwise_jobs.runtime.warehouse import Warehouse
 
 JobSettings = TypeVar("JobSettings", bound=Settings)

@@ -7,8 +7,8 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.engine_files import write_text
-from shelfwise_jobs.runtime.frames import head
+from shelfwise_jobs.runtime.engine.files import write_text
+from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames, Job
 from shelfwise_jobs.runtime.publishing import FIT_STATUS
 from shelfwise_jobs.runtime.report import Block, Figure, Listing, Note, Report, Section, count, render

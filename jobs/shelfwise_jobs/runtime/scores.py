@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.runtime.bucket import Outcome, Partition
-from shelfwise_jobs.runtime.frames import head
+from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import BACKTEST, Frames
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.run import Run

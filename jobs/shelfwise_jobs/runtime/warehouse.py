@@ -9,8 +9,8 @@ from pathlib import Path
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, DataFrameWriter
 
-from shelfwise_jobs.runtime.engine import Engine
-from shelfwise_jobs.runtime.storage import is_remote, table_path, warehouse_lock
+from shelfwise_jobs.runtime.engine.sessions import Engine
+from shelfwise_jobs.runtime.paths import is_remote, table_path, warehouse_lock
 
 _ABSENT = ("PATH_NOT_FOUND", "DELTA_MISSING_DELTA_TABLE", "DELTA_TABLE_NOT_FOUND", "No commit files found")
 _ATTEMPTS = 6

@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.trial import Observed
 from shelfwise_jobs.runtime.windows import as_outcomes, find_experiment, latest, same_price, share

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.frames import head
+from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.price_report import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.report import Block, Chart, Listing, Note, Report, Section, line_chart

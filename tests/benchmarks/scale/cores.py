@@ -20,7 +20,7 @@ from shelfwise.omnichannel import simulate_market
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.config.settings import EngineSettings
 from shelfwise_jobs.runtime.console import Console
-from shelfwise_jobs.runtime.engine import open_engine
+from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.run import Run
 
 RETAILERS = {

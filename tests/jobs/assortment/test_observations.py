@@ -8,7 +8,7 @@ from shelfwise.assortment.choice.market_share import with_outside_option
 from shelfwise_jobs.assortment.choices import count_visits, net_lines, no_purchases, purchases
 from shelfwise_jobs.assortment.offers import inferred_offers
 from shelfwise_jobs.assortment.tables import TRANSACTIONS
-from shelfwise_jobs.runtime.frames import to_engine
+from shelfwise_jobs.runtime.engine.frames import to_engine
 
 
 def test_till_lines_become_choices(spark):

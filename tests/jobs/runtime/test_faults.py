@@ -17,11 +17,11 @@ from shelfwise_jobs import cli
 from shelfwise_jobs.runtime import pipeline
 from shelfwise_jobs.runtime.bucket import Outcome
 from shelfwise_jobs.runtime.console import Console
+from shelfwise_jobs.runtime.engine.scratch import Scratch
 from shelfwise_jobs.runtime.partitions import by_partition
 from shelfwise_jobs.runtime.publishing import stored_models
 from shelfwise_jobs.runtime.request import make_request, start
 from shelfwise_jobs.runtime.results import decisions, read_ledger
-from shelfwise_jobs.runtime.scratch import Scratch
 from shelfwise_jobs.runtime.warehouse import Warehouse
 from tests.jobs.toy import AS_OF, JOB, MEANS, ODD, prices, read, run_toy, tables
 from tests.libs.clearance.planning.groups import random_group
@@ -122,7 +122,7 @@ def wait(self, locked=Warehouse.locked, calls=[]):
     return locked(self)
 
 def runs():
-    from shelfwise_jobs.runtime import engine as engines
+    from shelfwise_jobs.runtime.engine import sessions as engines
     from shelfwise_jobs.runtime.config.settings import EngineSettings
     engines._usable_cores = lambda: 0  # no worker process, which would take seconds to start
     with engines.open_engine(EngineSettings(kind="embedded", cores=1)) as engine:

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from shelfwise_jobs.runtime.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 
 
 def test_an_exact_sum_ignores_row_order_and_holds_a_weak_currencys_totals(spark):

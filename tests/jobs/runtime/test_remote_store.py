@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from shelfwise_jobs.runtime import engine_files, storage
+from shelfwise_jobs.runtime import paths
+from shelfwise_jobs.runtime.engine import files as engine_files
 from tests.jobs.toy import ODD, prices, run_toy, tables
 
 
@@ -28,7 +29,7 @@ def test_without_a_jvm_the_engine_empties_a_folder_that_python_cannot_reach(embe
         raise OSError("no credentials")
 
     embedded.range(9).write.parquet(str(tmp_path / "0"))
-    monkeypatch.setattr(storage, "is_remote", lambda place: True)
-    monkeypatch.setattr(storage, "remove_folder", refuse)
+    monkeypatch.setattr(paths, "is_remote", lambda place: True)
+    monkeypatch.setattr(paths, "remove_folder", refuse)
     engine_files.remove_folder(embedded, str(tmp_path))
     assert not list(tmp_path.glob("0/*.parquet"))

@@ -2,8 +2,8 @@ import threading
 
 import pytest
 
-from shelfwise_jobs.runtime.engine import Engine
-from shelfwise_jobs.runtime.threads import side_by_side
+from shelfwise_jobs.runtime.engine.sessions import Engine
+from shelfwise_jobs.runtime.engine.threads import side_by_side
 
 
 def test_calls_overlap_keep_their_order_and_all_end_before_an_error_is_raised(spark):

@@ -7,7 +7,7 @@ import pytest
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.checks import flag_rows, tally_rows
-from shelfwise_jobs.runtime.frames import to_engine
+from shelfwise_jobs.runtime.engine.frames import to_engine
 from tests.jobs.toy import ODD, SALES, prices, read, run_toy, tables
 
 BAD_LINES = [

@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from shelfwise_jobs.runtime.paths import absolute
 from shelfwise_jobs.runtime.reading import identifiers, plain
 from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
 from shelfwise_jobs.runtime.reading.storage import engine_can_name, reach
-from shelfwise_jobs.runtime.storage import absolute
 
 BATCH_ROWS = 65_536
 MAX_INLINE_BYTES = 256 * 2**20  # sent with the query when the scratch folder is of no use

@@ -9,7 +9,7 @@ from typing import TypeVar
 from pyspark import InheritableThread
 from pyspark.sql import SparkSession
 
-from shelfwise_jobs.runtime.engine import Engine
+from shelfwise_jobs.runtime.engine.sessions import Engine
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -15,9 +15,9 @@ from pyspark.sql.types import StructField, StructType
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.console import Console
-from shelfwise_jobs.runtime.engine import Engine
-from shelfwise_jobs.runtime.engine_files import remove_folder
-from shelfwise_jobs.runtime.storage import location
+from shelfwise_jobs.runtime.engine.files import remove_folder
+from shelfwise_jobs.runtime.engine.sessions import Engine
+from shelfwise_jobs.runtime.paths import location
 
 
 class Scratch:

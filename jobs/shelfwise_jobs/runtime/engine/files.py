@@ -5,13 +5,13 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from shelfwise_jobs.runtime import storage
-from shelfwise_jobs.runtime.engine import is_connect
+from shelfwise_jobs.runtime import paths
+from shelfwise_jobs.runtime.engine.sessions import is_connect
 
 
 def write_text(spark: SparkSession, place: str, text: str) -> None:
     if (found := _in_hadoop(spark, place)) is None:
-        return storage.write_text(place, text)
+        return paths.write_text(place, text)
     system, path = found
     with closing(system.create(path, True)) as stream:
         stream.write(text.encode())
@@ -23,16 +23,16 @@ def remove_folder(spark: SparkSession, place: str) -> None:
         system.delete(path, True)
         return
     try:
-        storage.remove_folder(place)
+        paths.remove_folder(place)
     except (OSError, ValueError):
-        if not storage.is_remote(place):
+        if not paths.is_remote(place):
             raise
         spark.range(0).write.mode("overwrite").parquet(place)  # Spark Connect cannot delete, but can empty
 
 
 def _in_hadoop(spark: Any, place: str) -> tuple[Any, Any] | None:
     """Spark's own file system and path for a remote place. A Spark Connect session has no JVM to ask."""
-    if not storage.is_remote(place) or is_connect(spark):
+    if not paths.is_remote(place) or is_connect(spark):
         return None
     path = spark._jvm.org.apache.hadoop.fs.Path(place)
     return path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf()), path

@@ -14,9 +14,9 @@ from pathlib import Path
 from pyspark.sql import SparkSession
 
 from shelfwise_jobs.runtime.config.settings import EngineSettings
-from shelfwise_jobs.runtime.isolation import ONE_THREAD
-from shelfwise_jobs.runtime.jars import SparkUnavailable, cache_folder, delta_jars
+from shelfwise_jobs.runtime.engine.jars import SparkUnavailable, cache_folder, delta_jars
 
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"  # what pyspark.sql.functions reads to pick its implementation
 _SESSION = {"spark.sql.session.timeZone": "UTC", "spark.sql.ansi.enabled": "true"}
 
