@@ -11,7 +11,7 @@ from shelfwise_jobs.approvals.reruns import ReviewedWarehouse, after_run, is_rev
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.files import write_text
-from shelfwise_jobs.runtime.intake import read_inputs, take_in
+from shelfwise_jobs.runtime.inputs.intake import read_inputs, take_in
 from shelfwise_jobs.runtime.monitor import Followed, follow_up
 from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.pipeline import RunResult, execute, score
@@ -114,7 +114,7 @@ def validate(
         intake = take_in(
             started, request.job, read_inputs(started, request.job, request.folder, request.given)
         )
-        checked = [verdict.results for verdict in intake.verdicts]
+        checked = [table.results for table in intake.tables]
         if report:
             blocks = [Note(text, "warning") for text in intake.complaints + started.notes]
             section = Section(
@@ -126,6 +126,6 @@ def validate(
                 render(f"{job.capitalize()} input", {}, Report([], [section])),
             )
         intake.stop_if_bad()
-        if request.job.vet:
-            request.job.vet(started)
+        if request.job.check_inputs:
+            request.job.check_inputs(started)
         return pd.concat(checked, ignore_index=True)

@@ -17,9 +17,9 @@ from shelfwise_jobs.cli import app
 from shelfwise_jobs.launch.tables import EVENTS, STOCK
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.config.sources import Source
-from shelfwise_jobs.runtime.freshness import DatedSettings, date_notes
-from shelfwise_jobs.runtime.reading import read_table
-from shelfwise_jobs.runtime.validation import validate
+from shelfwise_jobs.runtime.inputs.freshness import DatedSettings, date_notes
+from shelfwise_jobs.runtime.inputs.reading import read_table
+from shelfwise_jobs.runtime.inputs.validation import validate
 from tests.jobs.toy import read
 
 JOBS = ("assortment", "clearance", "launch", "omnichannel", "seasonal", "impact")

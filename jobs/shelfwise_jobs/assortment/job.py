@@ -1,7 +1,7 @@
 """The assortment job, as the list of its parts."""
 
 from shelfwise_jobs.assortment import allocating, desk, digest, fitting, outcomes, samples, tables
-from shelfwise_jobs.assortment.settings import AssortmentSettings, vet
+from shelfwise_jobs.assortment.settings import AssortmentSettings, check_inputs
 from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job, Stage
 from shelfwise_jobs.runtime.trial import Trial
@@ -11,7 +11,7 @@ _JOB = Job(
     summary="what each store carries, and how much",
     inputs=tables.INPUTS,
     settings=AssortmentSettings,
-    vet=vet,
+    check_inputs=check_inputs,
     fit=Stage(fitting.KEYS, tables.MODELS, fitting.fit),
     optimize=Stage(allocating.KEYS, (tables.DEMAND, tables.ALLOCATION), allocating.allocate),
     scope_by=allocating.KEYS,

@@ -6,9 +6,9 @@ from pyspark.sql import functions as F
 from shelfwise.assortment.choice.fit import ChoiceSettings
 from shelfwise.assortment.rules import AllocationRules
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.freshness import DatedSettings
+from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
+from shelfwise_jobs.runtime.inputs.rule_checks import require_costs, require_known
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.vetting import require_costs, require_known
 
 
 class ModelSettings(ChoiceSettings):
@@ -27,7 +27,7 @@ class AssortmentSettings(DatedSettings):
     rules: AllocationRules = AllocationRules()
 
 
-def vet(run: Run[AssortmentSettings]) -> None:
+def check_inputs(run: Run[AssortmentSettings]) -> None:
     """Refuse rules that the products table cannot bear out."""
     require_costs(run, "products")
     require_known(run, "never_carry", "products", "product_id")

@@ -1,7 +1,7 @@
 """The clearance job, as the list of its parts."""
 
 from shelfwise_jobs.clearance import desk, fitting, outcomes, planning, report, samples, tables
-from shelfwise_jobs.clearance.settings import ClearanceSettings, vet
+from shelfwise_jobs.clearance.settings import ClearanceSettings, check_inputs
 from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.trial import Trial
@@ -11,7 +11,7 @@ _JOB = Job(
     summary="weekly markdown plans",
     inputs=tables.INPUTS,
     settings=ClearanceSettings,
-    vet=vet,
+    check_inputs=check_inputs,
     fit=fitting.FIT,
     optimize=planning.OPTIMIZE,
     scope_by=planning.KEYS,

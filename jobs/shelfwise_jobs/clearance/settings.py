@@ -5,9 +5,9 @@ from pyspark.sql import functions as F
 from shelfwise.clearance.demand.settings import DemandSettings
 from shelfwise.clearance.planning.rules import MarkdownRules
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.freshness import DatedSettings
+from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
+from shelfwise_jobs.runtime.inputs.rule_checks import MOST_LADDER_PRICES, require_known
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.vetting import MOST_LADDER_PRICES, require_known
 
 
 class ClearanceSettings(DatedSettings):
@@ -15,7 +15,7 @@ class ClearanceSettings(DatedSettings):
     rules: MarkdownRules = MarkdownRules()
 
 
-def vet(run: Run[ClearanceSettings]) -> None:
+def check_inputs(run: Run[ClearanceSettings]) -> None:
     require_known(run, "locked_prices", "articles", "article_id")
     ladders = run["ladder"].groupBy("country", "product_group").agg(F.count_distinct("price").alias("prices"))
     for row in ladders.where(F.col("prices") > MOST_LADDER_PRICES).take(1):

@@ -1,6 +1,6 @@
 """The impact job, as the list of its parts."""
 
-from shelfwise_jobs.impact import measuring, report, samples, vetting
+from shelfwise_jobs.impact import input_checks, measuring, report, samples
 from shelfwise_jobs.impact.settings import ImpactSettings
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.trial import OUTCOMES
@@ -10,7 +10,7 @@ JOB = Job(
     summary="what the decisions earned in an experiment",
     inputs=(OUTCOMES,),
     settings=ImpactSettings,
-    vet=vetting.vet,
+    check_inputs=input_checks.check_inputs,
     fit=None,
     optimize=measuring.MEASURE,
     scope_by=measuring.KEYS,

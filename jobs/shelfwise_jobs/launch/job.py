@@ -1,7 +1,7 @@
 """The launch job, as the list of its parts."""
 
 from shelfwise_jobs.launch import desk, fitting, outcomes, pricing, report, samples, tables
-from shelfwise_jobs.launch.settings import LaunchSettings, vet
+from shelfwise_jobs.launch.settings import LaunchSettings, check_inputs
 from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.trial import Trial
@@ -11,7 +11,7 @@ _JOB = Job(
     summary="first prices for styles never sold before",
     inputs=tables.INPUTS,
     settings=LaunchSettings,
-    vet=vet,
+    check_inputs=check_inputs,
     fit=fitting.FIT,
     optimize=pricing.OPTIMIZE,
     scope_by=pricing.KEYS,

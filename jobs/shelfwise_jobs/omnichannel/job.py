@@ -1,7 +1,7 @@
 """The omnichannel job, as the list of its parts."""
 
 from shelfwise_jobs.omnichannel import desk, fitting, outcomes, pricing, report, samples, tables
-from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, vet
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_inputs
 from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.trial import Trial
@@ -11,7 +11,7 @@ _JOB = Job(
     summary="store and online prices, set together",
     inputs=tables.INPUTS,
     settings=OmnichannelSettings,
-    vet=vet,
+    check_inputs=check_inputs,
     fit=fitting.FIT,
     optimize=pricing.OPTIMIZE,
     scope_by=fitting.KEYS,

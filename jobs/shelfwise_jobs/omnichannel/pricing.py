@@ -14,7 +14,7 @@ from shelfwise.omnichannel.pricing.plan import price_product
 from shelfwise.omnichannel.pricing.rules import ChannelRules
 from shelfwise_jobs.omnichannel.fitting import KEYS, zoned_channels
 from shelfwise_jobs.omnichannel.prepare import history
-from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, require_named, vet_costs
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_costs, require_named
 from shelfwise_jobs.omnichannel.tables import PRICES, RULE_COSTS
 from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.job import Frames
@@ -25,7 +25,7 @@ from shelfwise_jobs.runtime.stages import held, partitioned_stage
 def _inputs(run: Run[OmnichannelSettings], models: Frames) -> Frames:
     past = run.once(history)
     if not run.scope:
-        vet_costs(run, "zone_id", require_named(run, past.weeks, "zone_id"))
+        check_costs(run, "zone_id", require_named(run, past.weeks, "zone_id"))
     return {
         "weeks": past.weeks,
         "holidays": past.holidays,

@@ -11,7 +11,7 @@ from shelfwise.omnichannel.demand.fit import DemandSettings
 from shelfwise.omnichannel.pricing.rules import ChannelRules
 from shelfwise.omnichannel.zones import ZoneSettings
 from shelfwise_jobs.runtime.config.loading import suggestion
-from shelfwise_jobs.runtime.freshness import DatedSettings
+from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
 
 _NAMING = {
@@ -26,7 +26,7 @@ class OmnichannelSettings(DatedSettings):
     rules: ChannelRules = ChannelRules()
 
 
-def vet(run: Run[OmnichannelSettings]) -> None:
+def check_inputs(run: Run[OmnichannelSettings]) -> None:
     channels = require_named(run, run["sales"], "channel")
     for name in channels - set(run.settings.rules.zoned_channels):
         if (
@@ -44,7 +44,7 @@ def vet(run: Run[OmnichannelSettings]) -> None:
                 f'sales: column "store_id" has "{row.store_id}", which is not in stores. Add it.'
             )
         _require_one_zoning(run, unplaced)
-    vet_costs(run, "channel", channels)
+    check_costs(run, "channel", channels)
 
 
 def _require_one_zoning(run: Run[OmnichannelSettings], unplaced: DataFrame) -> None:
@@ -64,7 +64,7 @@ def _require_one_zoning(run: Run[OmnichannelSettings], unplaced: DataFrame) -> N
         )
 
 
-def vet_costs(run: Run[OmnichannelSettings], column: str, known: set[str]) -> None:
+def check_costs(run: Run[OmnichannelSettings], column: str, known: set[str]) -> None:
     """A cost for a misspelt channel or zone would quietly give way to the product's general cost."""
     spellings = {name.strip().casefold(): name for name in known}
     unknown = sorted({row[0] for row in run["costs"].select(column).dropna().distinct().collect()} - known)

@@ -69,7 +69,9 @@ class Job:
     override_by: tuple[str, ...]  # the columns that an override can match on
     report: Callable[[Run[Any], Frames], Report]
     simulate: Callable[[int, int], Sample]  # of the scale and the seed
-    vet: Callable[[Run[Any]], None] | None = None  # raises InputError for what no contract can express
+    check_inputs: Callable[[Run[Any]], None] | None = (
+        None  # raises InputError for what no contract can express
+    )
     backtest: Callable[[Run[Any]], pd.DataFrame] | None = None  # rows of BACKTEST
     desk: Desk | None = None
     trial: Trial | None = None  # set by `on_trial`

@@ -16,7 +16,8 @@ from shelfwise_jobs.runtime.bucket import STATUSES, status_table
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.frames import conform, empty, to_engine
 from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
-from shelfwise_jobs.runtime.intake import Intake, check_names, read_inputs, take_in
+from shelfwise_jobs.runtime.inputs.intake import Intake, check_names, read_inputs, take_in
+from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
 from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage
 from shelfwise_jobs.runtime.ledger import recorded
 from shelfwise_jobs.runtime.publishing import FIT_STATUS, publish, stamped, stored_models
@@ -25,7 +26,6 @@ from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.run_report import write_report
 from shelfwise_jobs.runtime.tables.system import QUARANTINE, VALIDATION
-from shelfwise_jobs.runtime.validation import Verdict, validate
 from shelfwise_jobs.runtime.workings import WORKINGS
 
 _PROBLEMS_SHOWN = 5
@@ -59,10 +59,10 @@ def admit(run: Run[Any], request: Request) -> Intake:
         intake = take_in(run, request.job, read)
         intake.stop_if_bad()
         check_names(run, intake)
-        if request.job.vet:
-            request.job.vet(run)
+        if request.job.check_inputs:
+            request.job.check_inputs(run)
         remarks.append(
-            f"{sum(verdict.rows for verdict in intake.verdicts):,} rows in {len(intake.verdicts)} tables"
+            f"{sum(checked.rows for checked in intake.tables):,} rows in {len(intake.tables)} tables"
         )
     return intake
 
@@ -72,24 +72,24 @@ def execute(run: Run[Any], request: Request, stage: str) -> RunResult:
     job, warehouse = request.job, run.warehouse
     assert warehouse is not None
     intake = admit(run, request)
-    rows = {verdict.table.name: verdict.rows - verdict.bad_rows for verdict in intake.verdicts}
+    rows = {checked.table.name: checked.rows - checked.bad_rows for checked in intake.tables}
     guard_input(run, job, rows)
     models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
     with recorded(run, stage, intake.versions) as entry:
-        verdicts = list(intake.verdicts)
+        validated = list(intake.tables)
         counts: dict[str, dict[str, int]] = {}
         fitted: Frames = {}
         decided: Frames = {}
         if job.fit and stage != "optimize":
-            models = fitted = _compute(run, "fit", job.fit, {}, verdicts, counts)
+            models = fitted = _compute(run, "fit", job.fit, {}, validated, counts)
         if stage != "fit":
-            decided = _compute(run, "optimize", job.optimize, models, verdicts, counts)
+            decided = _compute(run, "optimize", job.optimize, models, validated, counts)
             guard_decisions(run, job, decided[job.headline.name])
         with run.console.stage("publish"), warehouse.locked():
             rerun = entry.has_company()
             if job.fit and fitted:
                 publish(run, warehouse, fitted, run.scope.on(job.fit.keys), rerun)
-            quality = _quality(run, verdicts)
+            quality = _quality(run, validated)
             if (workings := decided.pop(WORKINGS.name, None)) is not None and not warehouse.scenario:
                 # Tasks that share an input each keep it.
                 distinct = workings.groupBy("input", "part").agg(F.first("data").alias("data"))
@@ -134,7 +134,7 @@ def _compute(
     name: str,
     stage: Stage,
     before: Frames,
-    verdicts: list[Verdict],
+    validated: list[CheckedTable],
     counts: dict[str, dict[str, int]],
 ) -> Frames:
     """A stage's tables, checked against their contracts and in the order in which to commit them."""
@@ -157,16 +157,16 @@ def _compute(
         )
     with run.console.stage("check"):
         for table in tables:
-            verdicts.append(verdict := validate(frames[table.name], table, run.inputs))
-            if not verdict.passed:
-                faults = verdict.complaints(f"output {table.name}")
+            validated.append(checked := validate(frames[table.name], table, run.inputs))
+            if not checked.passed:
+                faults = checked.complaints(f"output {table.name}")
                 raise RuleBroken("\n".join([*faults, "Nothing was published. This is a fault in Shelfwise."]))
     return frames | {name: computed[name] for name in computed.keys() & {WORKINGS.name}}
 
 
-def _quality(run: Run[Any], verdicts: list[Verdict]) -> Frames:
-    results = pd.concat([verdict.results for verdict in verdicts], ignore_index=True)
-    rejected = [verdict.quarantined() for verdict in verdicts if verdict.bad_rows]
+def _quality(run: Run[Any], validated: list[CheckedTable]) -> Frames:
+    results = pd.concat([checked.results for checked in validated], ignore_index=True)
+    rejected = [checked.quarantined() for checked in validated if checked.bad_rows]
     return {
         VALIDATION.name: to_engine(run.spark, results, VALIDATION),
         QUARANTINE.name: reduce(lambda a, b: a.unionByName(b), rejected, empty(run.spark, QUARANTINE)),

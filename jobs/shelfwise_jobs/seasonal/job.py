@@ -4,14 +4,14 @@ from shelfwise_jobs.runtime.arms import on_trial
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.trial import Trial
 from shelfwise_jobs.seasonal import desk, fitting, outcomes, pricing, report, samples, tables
-from shelfwise_jobs.seasonal.settings import SeasonalSettings, vet
+from shelfwise_jobs.seasonal.settings import SeasonalSettings, check_inputs
 
 _JOB = Job(
     name="seasonal",
     summary="in-season prices that learn from sales",
     inputs=tables.INPUTS,
     settings=SeasonalSettings,
-    vet=vet,
+    check_inputs=check_inputs,
     fit=fitting.FIT,
     optimize=pricing.OPTIMIZE,
     scope_by=(*pricing.KEYS, "location_id"),

@@ -6,9 +6,9 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise.seasonal.learning.settings import LearningSettings
 from shelfwise.seasonal.pricing.rules import SeasonRules
-from shelfwise_jobs.runtime.freshness import DatedSettings
+from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
+from shelfwise_jobs.runtime.inputs.rule_checks import MOST_LADDER_PRICES, rule_values
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.vetting import MOST_LADDER_PRICES, rule_values
 
 
 class SeasonalSettings(DatedSettings):
@@ -16,7 +16,7 @@ class SeasonalSettings(DatedSettings):
     rules: SeasonRules = SeasonRules()
 
 
-def vet(run: Run[SeasonalSettings]) -> None:
+def check_inputs(run: Run[SeasonalSettings]) -> None:
     for name in ("ladder_shares", "ladder_prices"):
         if (steps_given := max(map(len, rule_values(run, name)), default=0)) > MOST_LADDER_PRICES:
             raise InputError(

@@ -9,7 +9,7 @@ import pytest
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.sources import Source
-from shelfwise_jobs.runtime.reading import copies, delimited, read_table, workbook
+from shelfwise_jobs.runtime.inputs.reading import copies, delimited, read_table, workbook
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 SALES = Table(

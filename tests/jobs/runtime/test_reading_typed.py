@@ -11,7 +11,7 @@ from deltalake import write_deltalake
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.sources import Source
-from shelfwise_jobs.runtime.reading import read_table, storage
+from shelfwise_jobs.runtime.inputs.reading import read_table, storage
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 SALES = Table(
@@ -175,5 +175,5 @@ def test_store_that_only_the_engine_reaches(read, tmp_path, monkeypatch, form):
         write_deltalake(tmp_path / "sales", pa.table(CLEAN))
         write_deltalake(tmp_path / "sales", pa.table(CLEAN), mode="overwrite")
     monkeypatch.setattr(storage, "reach", lambda uri: None)
-    monkeypatch.setattr("shelfwise_jobs.runtime.reading.copies.reach", lambda uri: None)
+    monkeypatch.setattr("shelfwise_jobs.runtime.inputs.reading.copies.reach", lambda uri: None)
     assert rows(read()) == ROWS

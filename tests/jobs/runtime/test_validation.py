@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.checks import flag_rows, tally_rows
 from shelfwise_jobs.runtime.engine.frames import to_engine
+from shelfwise_jobs.runtime.inputs.checks import flag_rows, tally_rows
 from tests.jobs.toy import ODD, SALES, prices, read, run_toy, tables
 
 BAD_LINES = [

@@ -10,12 +10,12 @@ from pyspark.sql import DataFrame, SparkSession
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.sources import Source
-from shelfwise_jobs.runtime.reading import storage, typed
-from shelfwise_jobs.runtime.reading.conventions import settle
-from shelfwise_jobs.runtime.reading.convert import convert
-from shelfwise_jobs.runtime.reading.delimited import read_delimited
-from shelfwise_jobs.runtime.reading.extract import Extract, Request, first_line
-from shelfwise_jobs.runtime.reading.workbook import read_workbook
+from shelfwise_jobs.runtime.inputs.reading import storage, typed
+from shelfwise_jobs.runtime.inputs.reading.conventions import settle
+from shelfwise_jobs.runtime.inputs.reading.convert import convert
+from shelfwise_jobs.runtime.inputs.reading.delimited import read_delimited
+from shelfwise_jobs.runtime.inputs.reading.extract import Extract, TableRequest, first_line
+from shelfwise_jobs.runtime.inputs.reading.workbook import read_workbook
 from shelfwise_jobs.runtime.tables.contracts import Table
 
 
@@ -46,8 +46,8 @@ def read_table(
     a folder that the engine can read, must last for as long as the frame is used.
     """
 
-    def request_for(label: str) -> Request:
-        return Request(spark, table, source, label, scratch)
+    def request_for(label: str) -> TableRequest:
+        return TableRequest(spark, table, source, label, scratch)
 
     if given is not None and not isinstance(given, str | os.PathLike):
         request = request_for(f"{table.name} (DataFrame)")
@@ -80,7 +80,7 @@ def read_table(
     )
 
 
-def _read_place(request: Request, place: storage.Location) -> tuple[Extract, str]:
+def _read_place(request: TableRequest, place: storage.Location) -> tuple[Extract, str]:
     name = place.name.lower()
     try:
         if not place.is_folder and not place.size:
@@ -98,7 +98,7 @@ def _read_place(request: Request, place: storage.Location) -> tuple[Extract, str
         ) from error
 
 
-def _finish(request: Request, extract: Extract, version: str) -> Loaded:
+def _finish(request: TableRequest, extract: Extract, version: str) -> Loaded:
     table = request.table.expand(extract.types)
     frame = convert(request, table, extract, settle(request, table, extract))
     return Loaded(frame, table, set(extract.types), request.label, version, extract.locate, request.notes)

@@ -11,7 +11,7 @@ from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.trial import ARMS
 
 
-def vet(run: Run[ImpactSettings]) -> None:
+def check_inputs(run: Run[ImpactSettings]) -> None:
     outcomes = labelled_outcomes(run)
     _require_periods(outcomes)
     if not outcomes.where(F.col("segment") == OVERALL).isEmpty():

@@ -9,17 +9,17 @@ from datetime import date, datetime
 from itertools import islice
 from typing import Any
 
-from shelfwise_jobs.runtime.reading import copies, headers, identifiers
-from shelfwise_jobs.runtime.reading.dates import SERIAL_DAYS
-from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
-from shelfwise_jobs.runtime.reading.storage import Location
+from shelfwise_jobs.runtime.inputs.reading import copies, headers, identifiers
+from shelfwise_jobs.runtime.inputs.reading.dates import SERIAL_DAYS
+from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest, first_line
+from shelfwise_jobs.runtime.inputs.reading.storage import Location
 from shelfwise_jobs.runtime.tables.contracts import Kind
 
 MAX_UNPACKED_BYTES = 2**30  # a full sheet of 1,048,576 rows and 20 columns stays below it
 EXACT_BELOW = 1e15  # spreadsheets keep 15 digits
 
 
-def read_workbook(request: Request, file: Location) -> Extract:
+def read_workbook(request: TableRequest, file: Location) -> Extract:
     import openpyxl  # slow to import, and most runs have no workbook
 
     try:
@@ -44,7 +44,7 @@ def read_workbook(request: Request, file: Location) -> Extract:
         ) from error
 
 
-def _choose_sheet(request: Request, book: Any) -> tuple[Any, int, list[str]]:
+def _choose_sheet(request: TableRequest, book: Any) -> tuple[Any, int, list[str]]:
     """The sheet that was asked for, is named after the table or alone has its columns; and its header."""
     asked = (request.source.sheet or request.table.name).strip().casefold()
     sheets = [sheet for sheet in book.worksheets if sheet.title.strip().casefold() == asked]
@@ -76,7 +76,7 @@ def _choose_sheet(request: Request, book: Any) -> tuple[Any, int, list[str]]:
 
 
 def _rows(
-    request: Request, sheet: Any, header_row: int, places: dict[str, int], epoch: datetime
+    request: TableRequest, sheet: Any, header_row: int, places: dict[str, int], epoch: datetime
 ) -> Iterator[list[str]]:
     contract = request.table.expand(places)
     columns = [(name, i, contract[name].kind) for name, i in places.items()]
@@ -87,7 +87,7 @@ def _rows(
             ]
 
 
-def _text(request: Request, column: str, kind: Kind, cell: Any, epoch: datetime) -> str:
+def _text(request: TableRequest, column: str, kind: Kind, cell: Any, epoch: datetime) -> str:
     """A cell as text that can be read in only one way."""
     value = cell.value
     if value is None or isinstance(value, str):

@@ -14,7 +14,7 @@ BLANKS = " \t\r\n\u00a0\u202f\u3000\u200b\ufeff"  # trimmed from both ends of ev
 
 
 @dataclass(frozen=True)
-class Request:
+class TableRequest:
     """One table to read. `notes` gathers what was detected or assumed on the way."""
 
     spark: SparkSession

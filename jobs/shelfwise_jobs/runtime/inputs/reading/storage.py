@@ -15,8 +15,8 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.inputs.reading.extract import first_line
 from shelfwise_jobs.runtime.paths import absolute, is_remote
-from shelfwise_jobs.runtime.reading.extract import first_line
 
 SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet")
 MAX_FETCHED_BYTES = 512 * 2**20  # of a file that only the engine can reach

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from shelfwise_jobs.runtime.reading import headers
-from shelfwise_jobs.runtime.reading.extract import BLANKS, Request
+from shelfwise_jobs.runtime.inputs.reading import headers
+from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, TableRequest
 
 SEPARATORS = ",;\t|"
 _FILLER = BLANKS + "\x1a"  # old exports end with Ctrl-Z
@@ -26,7 +26,7 @@ class Layout:
         return max(i + 1 for i, name in enumerate(self.header) if name.strip())
 
 
-def sniff(request: Request, head: str) -> Layout:
+def sniff(request: TableRequest, head: str) -> Layout:
     """The separator and line that together name the most columns of the contract."""
     if "\x00" in head:
         raise request.error(
@@ -54,7 +54,7 @@ def sniff(request: Request, head: str) -> Layout:
     return best[1]
 
 
-def records(request: Request, lines: Iterable[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
+def records(request: TableRequest, lines: Iterable[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """The line number and fields of each row that is not empty. A row that may have shifted is an error."""
     body = islice(lines, layout.header_ends, None)
     reader = csv.reader(body, delimiter=layout.separator, skipinitialspace=True, strict=True)

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from shelfwise_jobs.runtime.reading.extract import Request
+from shelfwise_jobs.runtime.inputs.reading.extract import TableRequest
 
 MAX_TITLE_ROWS = 50
 
@@ -20,13 +20,13 @@ def _key(header: str) -> str:
     return snake(header).replace("_", "") or header.strip()
 
 
-def likeness(request: Request, cells: Sequence[str]) -> int:
+def likeness(request: TableRequest, cells: Sequence[str]) -> int:
     """How many of the contract's columns a row names. The header is the first row that names the most."""
     wanted = {_key(request.source.columns.get(name, name)) for name in request.table.names}
     return len(wanted & {_key(cell) for cell in cells})
 
 
-def match(request: Request, headers: Sequence[str]) -> dict[str, int]:
+def match(request: TableRequest, headers: Sequence[str]) -> dict[str, int]:
     """The position of each contract column that the headers hold, `prefix*` columns included."""
     table, mapping = request.table, request.source.columns
     prefixes = tuple(name[:-1] for name in table.names if name.endswith("*"))
@@ -64,7 +64,7 @@ def match(request: Request, headers: Sequence[str]) -> dict[str, int]:
     return found
 
 
-def _only(request: Request, headers: Sequence[str], places: list[int]) -> int:
+def _only(request: TableRequest, headers: Sequence[str], places: list[int]) -> int:
     if len(places) > 1:
         twins = " and ".join(f'"{headers[i].strip()}" (column {i + 1})' for i in places)
         raise request.error(f"the header has duplicate names, {twins}. Remove or rename all but one.")
@@ -77,7 +77,7 @@ def _nearest(name: str, headers: list[str], cutoff: float) -> str | None:
     return keys[close[0]] if close else None
 
 
-def _missing(request: Request, name: str, headers: Sequence[str], unused: list[str]) -> str:
+def _missing(request: TableRequest, name: str, headers: Sequence[str], unused: list[str]) -> str:
     sought = request.source.columns.get(name, name)
     near = _nearest(sought, unused, 0.5)
     shown = ", ".join(header.strip()[:40] for header in headers[:30])

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from shelfwise_jobs.runtime.reading.extract import Request
+from shelfwise_jobs.runtime.inputs.reading.extract import TableRequest
 
 WESTERN = "cp1252"
 _MARKS = (
@@ -20,7 +20,7 @@ _GARBLED = re.compile(
 )
 
 
-def declared(request: Request, head: bytes) -> str | None:
+def declared(request: TableRequest, head: bytes) -> str | None:
     """The encoding that the file marks or the user set. None leaves UTF-8 or a Windows code page."""
     for mark, name in _MARKS:
         if head.startswith(mark):
@@ -41,7 +41,7 @@ def declared(request: Request, head: bytes) -> str | None:
     return None
 
 
-def check_western(request: Request, line: str, number: int) -> None:
+def check_western(request: TableRequest, line: str, number: int) -> None:
     """A file does not say which code page it has, so refuse text that makes no sense in the assumed one."""
     if odd := _GARBLED.search(line):
         around = line[max(odd.start() - 10, 0) : odd.end() + 10].strip()

@@ -13,12 +13,12 @@ from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.engine.frames import empty
 from shelfwise_jobs.runtime.engine.threads import side_by_side
-from shelfwise_jobs.runtime.freshness import date_notes
+from shelfwise_jobs.runtime.inputs.freshness import date_notes
+from shelfwise_jobs.runtime.inputs.reading import Loaded, read_table
+from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.reading import Loaded, read_table
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
-from shelfwise_jobs.runtime.validation import Verdict, validate
 
 Read = dict[str, Loaded | InputError | None]  # by table; None for an optional one that is absent
 
@@ -27,7 +27,7 @@ Read = dict[str, Loaded | InputError | None]  # by table; None for an optional o
 class Intake:
     """What came in. The good rows themselves go to the run."""
 
-    verdicts: list[Verdict] = field(default_factory=list)
+    tables: list[CheckedTable] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     complaints: list[str] = field(default_factory=list)
 
@@ -71,31 +71,31 @@ def take_in(run: Run[Any], job: Job, read: Read) -> Intake:
             run.inputs[table.name] = empty(run.spark, table)
             continue
         dated = table.observed_on is not None and run.as_of < date.max
-        verdict = validate(
+        checked = validate(
             loaded.frame, loaded.table, parents, run.settings.validation.max_rejected, run.keep
         )
-        intake.verdicts.append(verdict)
+        intake.tables.append(checked)
         intake.versions[table.name] = loaded.version
-        run.inputs[table.name], run.columns[table.name] = verdict.good(), set(loaded.present)
-        parents[table.name] = verdict.good() if verdict.passed else verdict.flagged
+        run.inputs[table.name], run.columns[table.name] = checked.good(), set(loaded.present)
+        parents[table.name] = checked.good() if checked.passed else checked.flagged
         for note in loaded.notes:
             run.note(note if note.startswith(loaded.label) else f"{loaded.label}: {note}")
         try:
-            for note in date_notes(loaded.label, verdict.days, run.as_of, run.settings):
+            for note in date_notes(loaded.label, checked.days, run.as_of, run.settings):
                 run.note(note)
         except InputError as error:
             intake.complaints.append(str(error))
-        for note in verdict.treated:
+        for note in checked.treated:
             run.note(f"{loaded.label}: {note}")
-        if not verdict.passed:
-            intake.complaints += verdict.complaints(loaded.label, loaded.locate)
-        elif verdict.rows == verdict.bad_rows and not (table.optional or table.may_be_empty):
+        if not checked.passed:
+            intake.complaints += checked.complaints(loaded.label, loaded.locate)
+        elif checked.rows == checked.bad_rows and not (table.optional or table.may_be_empty):
             when = f" dated before {run.as_of}. Check --as-of" if dated else ""
             intake.complaints.append(f"{loaded.label} has no usable rows{when}.")
             del parents[table.name]
-        elif verdict.bad_rows:
-            run.note(f"{loaded.label}: {verdict.bad_rows:,} of {verdict.rows:,} rows were quarantined.")
-    if not all(verdict.passed for verdict in intake.verdicts):
+        elif checked.bad_rows:
+            run.note(f"{loaded.label}: {checked.bad_rows:,} of {checked.rows:,} rows were quarantined.")
+    if not all(checked.passed for checked in intake.tables):
         verb = "raise" if run.settings.validation.max_rejected else "set"
         intake.complaints.append(f"Correct them, or {verb} validation.max_rejected to quarantine such rows.")
     return intake
@@ -108,10 +108,10 @@ def check_names(run: Run[Any], intake: Intake) -> None:
         wanted += [(c, (v,) if isinstance(v, str) else tuple(v), number) for c, v in override.where.items()]  # type: ignore[misc]
     for column, values, override_number in wanted:
         missing = set(values)
-        holders = [v for v in intake.verdicts if run.has(v.table.name, column)]
-        for verdict in sorted(holders, key=lambda verdict: verdict.rows):
+        holders = [v for v in intake.tables if run.has(v.table.name, column)]
+        for checked in sorted(holders, key=lambda checked: checked.rows):
             if missing:
-                found = verdict.good().where(F.col(column).isin(*missing)).select(column).distinct()
+                found = checked.good().where(F.col(column).isin(*missing)).select(column).distinct()
                 missing -= {row[0] for row in found.collect()}
         if missing and holders:
             absent = f'no input row has {column} "{min(missing)}"'

@@ -17,15 +17,15 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StringType
 
-from shelfwise_jobs.runtime.reading import copies, headers
-from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
-from shelfwise_jobs.runtime.reading.storage import Location, engine_can_name, stamp
+from shelfwise_jobs.runtime.inputs.reading import copies, headers
+from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest, first_line
+from shelfwise_jobs.runtime.inputs.reading.storage import Location, engine_can_name, stamp
 from shelfwise_jobs.runtime.tables.contracts import Kind
 
 _NOT_DELTA = "DELTA_TABLE_NOT_FOUND|not a Delta table|no commit files|no files in log"
 
 
-def read_frame(request: Request, frame: DataFrame) -> Extract:
+def read_frame(request: TableRequest, frame: DataFrame) -> Extract:
     fields = frame.schema.fields
     places = headers.match(request, [field.name for field in fields])
     # By position, as a retailer's names may hold dots or backticks, or differ only in case.
@@ -34,7 +34,7 @@ def read_frame(request: Request, frame: DataFrame) -> Extract:
     return _without_empty_rows(Extract(chosen, {name: fields[i].dataType for name, i in places.items()}))
 
 
-def read_pandas(request: Request, frame: pd.DataFrame) -> Extract:
+def read_pandas(request: TableRequest, frame: pd.DataFrame) -> Extract:
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(level=levels) if levels else frame
     places = headers.match(request, [str(name) for name in frame.columns])
@@ -43,7 +43,7 @@ def read_pandas(request: Request, frame: pd.DataFrame) -> Extract:
     return _copy(request, table.schema, (table.slice(start, copies.BATCH_ROWS) for start in starts))
 
 
-def read_catalog(request: Request, name: str) -> tuple[Extract, str]:
+def read_catalog(request: TableRequest, name: str) -> tuple[Extract, str]:
     try:
         extract = read_frame(request, request.spark.read.table(name))
     except PySparkException as error:
@@ -58,7 +58,7 @@ def read_catalog(request: Request, name: str) -> tuple[Extract, str]:
     return read_frame(replace(request, notes=[]), pinned), f"Delta version {version}"
 
 
-def read_stored(request: Request, place: Location) -> tuple[Extract, str]:
+def read_stored(request: TableRequest, place: Location) -> tuple[Extract, str]:
     """A Parquet file or folder, or a Delta folder; and its version."""
     try:
         if place.store is None:
@@ -74,7 +74,7 @@ def read_stored(request: Request, place: Location) -> tuple[Extract, str]:
         ) from error
 
 
-def _read_through_engine(request: Request, place: Location) -> Extract:
+def _read_through_engine(request: TableRequest, place: Location) -> Extract:
     if place.is_folder:
         try:
             return read_frame(request, request.spark.read.format("delta").load(place.uri))
@@ -91,7 +91,7 @@ def _delta_version(store: fs.FileSystem, folder: str) -> int | None:
     return max(commits, default=0) if log else None
 
 
-def _read_parquet(request: Request, place: Location, store: fs.FileSystem) -> tuple[Extract, str]:
+def _read_parquet(request: TableRequest, place: Location, store: fs.FileSystem) -> tuple[Extract, str]:
     form = ds.ParquetFileFormat(coerce_int96_timestamp_unit="us")
     files = ds.dataset(place.path, filesystem=store, format=form).files
     if not files:
@@ -145,7 +145,7 @@ def _from_pandas(values: pd.Series) -> pa.Array:
     return pa.array(texts, pa.string())
 
 
-def _copy(request: Request, schema: pa.Schema, batches: Iterable[pa.Table]) -> Extract:
+def _copy(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table]) -> Extract:
     contract = request.table.expand(schema.names)
 
     def portable(batch: pa.Table) -> pa.Table:

@@ -20,10 +20,10 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.reading import copies, encoding, headers, plain
-from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
-from shelfwise_jobs.runtime.reading.layout import SEPARATORS, Layout, records, sniff
-from shelfwise_jobs.runtime.reading.storage import Location, engine_can_name
+from shelfwise_jobs.runtime.inputs.reading import copies, encoding, headers, plain
+from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest, first_line
+from shelfwise_jobs.runtime.inputs.reading.layout import SEPARATORS, Layout, records, sniff
+from shelfwise_jobs.runtime.inputs.reading.storage import Location, engine_can_name
 
 HEAD_BYTES = 2**20
 LOCATE_ROWS = 2_000_000
@@ -35,7 +35,7 @@ class _Survey(NamedTuple):
     has_exponents: bool
 
 
-def read_delimited(request: Request, file: Location) -> Extract:
+def read_delimited(request: TableRequest, file: Location) -> Extract:
     try:
         head, whole = file.head(request.spark, HEAD_BYTES)
         declared = encoding.declared(request, head)
@@ -56,7 +56,7 @@ def read_delimited(request: Request, file: Location) -> Extract:
 
 
 def _read(
-    request: Request, file: Location, head: bytes, whole: bool, codec: str, assumed: bool = False
+    request: TableRequest, file: Location, head: bytes, whole: bool, codec: str, assumed: bool = False
 ) -> Extract:
     text = codecs.getincrementaldecoder(codec)().decode(head, final=whole).lstrip("\ufeff")
     text = text.replace("\r\n", "\n")
@@ -105,7 +105,7 @@ def _splittable(file: Location, layout: Layout) -> bool:
 
 
 def _by_engine(
-    request: Request, file: Location, layout: Layout, places: dict[str, int], head: str
+    request: TableRequest, file: Location, layout: Layout, places: dict[str, int], head: str
 ) -> Extract | None:
     """The file as the engine parses it, or None if some line is irregular."""
     try:
@@ -137,7 +137,7 @@ def _by_engine(
 
 
 def _survey_lines(
-    request: Request, file: Location, layout: Layout, patterns: dict[int, str]
+    request: TableRequest, file: Location, layout: Layout, patterns: dict[int, str]
 ) -> _Survey | None:
     """One pass over the lines. None unless each is a complete record.
 

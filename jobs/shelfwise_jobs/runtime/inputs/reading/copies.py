@@ -10,16 +10,16 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from shelfwise_jobs.runtime.inputs.reading import identifiers, plain
+from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest, first_line
+from shelfwise_jobs.runtime.inputs.reading.storage import engine_can_name, reach
 from shelfwise_jobs.runtime.paths import absolute
-from shelfwise_jobs.runtime.reading import identifiers, plain
-from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request, first_line
-from shelfwise_jobs.runtime.reading.storage import engine_can_name, reach
 
 BATCH_ROWS = 65_536
 MAX_INLINE_BYTES = 256 * 2**20  # sent with the query when the scratch folder is of no use
 
 
-def of_rows(request: Request, rows: Iterator[Sequence[str]], places: dict[str, int]) -> Extract:
+def of_rows(request: TableRequest, rows: Iterator[Sequence[str]], places: dict[str, int]) -> Extract:
     """Copy rows of text, a batch at a time."""
     schema = pa.schema([(name, pa.string()) for name in places])
     # Unused fields go at once, so that the width of a file does not decide the memory needed.
@@ -34,7 +34,7 @@ def of_rows(request: Request, rows: Iterator[Sequence[str]], places: dict[str, i
     return of_batches(request, schema, batches())
 
 
-def of_batches(request: Request, schema: pa.Schema, batches: Iterable[pa.Table]) -> Extract:
+def of_batches(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table]) -> Extract:
     """Copy batches whose columns have contract names. The first serves as the sample."""
     strings = [field.name for field in schema if field.type == pa.string()]
     contract = request.table.expand(schema.names)
@@ -59,7 +59,7 @@ def of_batches(request: Request, schema: pa.Schema, batches: Iterable[pa.Table])
     return Extract(frame, types, sample, complete, plain.patterns(contract, sample) if complete else {})
 
 
-def _store(request: Request, schema: pa.Schema, batches: Iterable[pa.Table]) -> DataFrame:
+def _store(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table]) -> DataFrame:
     folder, name = absolute(request.scratch), f"{request.table.name}-{uuid.uuid4().hex}.parquet"
     reached = reach(folder) if engine_can_name(f"{folder}/{name}") else None
     if reached is None:
@@ -79,7 +79,7 @@ def _store(request: Request, schema: pa.Schema, batches: Iterable[pa.Table]) -> 
     return request.spark.read.schema(known).parquet(f"{folder}/{name}")
 
 
-def _inline(request: Request, batches: Iterable[pa.Table]) -> DataFrame:
+def _inline(request: TableRequest, batches: Iterable[pa.Table]) -> DataFrame:
     held, size = [], 0
     for batch in batches:
         held.append(batch)

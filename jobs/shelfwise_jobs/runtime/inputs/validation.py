@@ -1,4 +1,4 @@
-"""Holding a table to its contract: the verdict, the good rows, the quarantined ones and the message."""
+"""Checking a table against its contract: the results, the good rows, the quarantined ones and the message."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,8 +8,16 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.checks import FAULTS, Check, Tally, fails, flag_repeats, flag_rows, tally_rows
-from shelfwise_jobs.runtime.expectations import judge
+from shelfwise_jobs.runtime.inputs.checks import (
+    FAULTS,
+    Check,
+    Tally,
+    fails,
+    flag_repeats,
+    flag_rows,
+    tally_rows,
+)
+from shelfwise_jobs.runtime.inputs.expectations import judge
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
 from shelfwise_jobs.runtime.tables.system import VALIDATION
 
@@ -18,7 +26,7 @@ _ANY = "with any fault"
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CheckedTable:
     """One table, checked."""
 
     table: Table
@@ -94,7 +102,7 @@ def validate(
     parents: Mapping[str, DataFrame],
     max_rejected: float = 0,
     keep: Callable[[DataFrame], DataFrame] = lambda frame: frame,
-) -> Verdict:
+) -> CheckedTable:
     """Check `frame`, whose references point into `parents`. `keep` stores it, flags and all, if a row is bad."""
     flagged, checks = flag_rows(frame, table, parents)
     tally = tally_rows(frame, flagged, table)
@@ -126,7 +134,7 @@ def validate(
     results += [(table.name, column, f"rows with {what}", rows, n, True, "{}") for column, what, n in found]
     treated = [f"{n:,} {'row' if n == 1 else 'rows'} with {what}." for _, what, n in found]
     report = pd.DataFrame(results, columns=VALIDATION.names)
-    return Verdict(table, flagged, checks, rows, bad[-1], report, treated, tally.days)
+    return CheckedTable(table, flagged, checks, rows, bad[-1], report, treated, tally.days)
 
 
 def _treated(table: Table, tally: Tally) -> list[tuple[str, str, int]]:

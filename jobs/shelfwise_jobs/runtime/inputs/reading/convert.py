@@ -4,10 +4,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from shelfwise_jobs.runtime.reading import dates, numbers
-from shelfwise_jobs.runtime.reading.conventions import DATE_KINDS, NUMERIC_KINDS, Conventions
-from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request
-from shelfwise_jobs.runtime.reading.plain import WHOLE
+from shelfwise_jobs.runtime.inputs.reading import dates, numbers
+from shelfwise_jobs.runtime.inputs.reading.conventions import DATE_KINDS, NUMERIC_KINDS, Conventions
+from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest
+from shelfwise_jobs.runtime.inputs.reading.plain import WHOLE
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Kind, Table
 
 RAW = "__raw"
@@ -19,7 +19,7 @@ _FLOATS = T.FloatType | T.DoubleType
 _MOMENTS = T.DateType | T.TimestampType | T.TimestampNTZType
 
 
-def convert(request: Request, table: Table, extract: Extract, conventions: Conventions) -> DataFrame:
+def convert(request: TableRequest, table: Table, extract: Extract, conventions: Conventions) -> DataFrame:
     """The contract's columns, then a `RAW` column for each that is not text.
 
     It works in steps, each a projection, so that no costly expression is written out twice.

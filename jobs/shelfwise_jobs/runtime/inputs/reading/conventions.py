@@ -10,9 +10,9 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql.types import DoubleType, FloatType, StringType
 
-from shelfwise_jobs.runtime.reading import dates, identifiers, numbers
-from shelfwise_jobs.runtime.reading.extract import BLANKS, Extract, Request
-from shelfwise_jobs.runtime.reading.plain import WHOLE
+from shelfwise_jobs.runtime.inputs.reading import dates, identifiers, numbers
+from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest
+from shelfwise_jobs.runtime.inputs.reading.plain import WHOLE
 from shelfwise_jobs.runtime.tables.contracts import Table
 
 MAJORITY = 10  # evidence this many times the contrary wins, and the few exceptions become bad values
@@ -38,7 +38,7 @@ class Conventions:
     orders: dict[str, str | None]
 
 
-def settle(request: Request, table: Table, extract: Extract) -> Conventions:
+def settle(request: TableRequest, table: Table, extract: Extract) -> Conventions:
     """Weigh the sample first, and ask the engine, in one pass, only what the sample leaves open."""
     source = request.source
     strings = [name for name, stored in extract.types.items() if isinstance(stored, StringType)]
@@ -114,7 +114,7 @@ def _mark_questions(name: str) -> dict[tuple[str, str], Column]:
     return questions
 
 
-def _choose_marks(request: Request, extract: Extract, marks: dict[str, _Marks]) -> dict[str, str]:
+def _choose_marks(request: TableRequest, extract: Extract, marks: dict[str, _Marks]) -> dict[str, str]:
     """A column's own evidence decides; failing that, the other columns' if they agree."""
     way_out = f'Set {request.setting("decimal")} to "." or ",".'
     chosen = {}
@@ -173,7 +173,9 @@ def _orders(days: set[str]) -> list[str]:
     return left
 
 
-def _choose_orders(request: Request, extract: Extract, days: dict[str, set[str]]) -> dict[str, str | None]:
+def _choose_orders(
+    request: TableRequest, extract: Extract, days: dict[str, set[str]]
+) -> dict[str, str | None]:
     possible = {name: _orders(seen) for name, seen in days.items() if seen}
     shown = {orders[0] for orders in possible.values() if len(orders) == 1}
     chosen: dict[str, str | None] = dict.fromkeys(days)

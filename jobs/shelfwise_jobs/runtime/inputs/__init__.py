@@ -1,0 +1,1 @@
+"""From a retailer's files to checked frames: reading, then validation."""
