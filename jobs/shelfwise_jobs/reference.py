@@ -13,13 +13,12 @@ from pydantic_core import to_jsonable_python
 from shelfwise_jobs.approvals.approved import APPROVED_TABLE
 from shelfwise_jobs.approvals.log import REVIEWS
 from shelfwise_jobs.registry import JOBS, find_job
-from shelfwise_jobs.runtime.bucket import status_table
 from shelfwise_jobs.runtime.config.loading import section_of
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.job import BACKTEST
+from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
-from shelfwise_jobs.runtime.tables.system import LEDGER, QUARANTINE, VALIDATION, drift_table
-from shelfwise_jobs.runtime.workings import WORKINGS
+from shelfwise_jobs.runtime.tables.system import LEDGER, QUARANTINE, VALIDATION, drift_table, status_table
 
 _GENERATED = "`make docs` writes this page from the code."
 
@@ -41,7 +40,7 @@ def _tables() -> Iterator[str]:
             yield from _table(table, "model")
     yield "\n## Every job"
     yield "\n`fit_status` is like `status`, for the fit stage. Both start with the columns that name a partition."
-    for table in (status_table([]), VALIDATION, QUARANTINE, BACKTEST, WORKINGS, drift_table([]), LEDGER):
+    for table in (status_table([]), VALIDATION, QUARANTINE, BACKTEST, SAVED_INPUTS, drift_table([]), LEDGER):
         yield from _table(table, "output")
     yield "\n## Reviews"
     for table in (REVIEWS, APPROVED_TABLE):

@@ -10,11 +10,10 @@ from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.config.scope import among
 from shelfwise_jobs.runtime.delta_tables import dates, open_delta
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.paths import folders, location, remove_file, table_path, warehouse_lock
-from shelfwise_jobs.runtime.publishing import FIT_STATUS
 from shelfwise_jobs.runtime.results import read_ledger
-from shelfwise_jobs.runtime.tables.system import LEDGER
-from shelfwise_jobs.runtime.workings import WORKINGS
+from shelfwise_jobs.runtime.tables.system import FIT_STATUS, LEDGER
 
 Tables = dict[str, DeltaTable]
 
@@ -61,7 +60,7 @@ def _expire(job: Job, tables: Tables, cutoff: date) -> Iterator[tuple[str, int]]
         old = {day for day in dates(tables[name]) if day < cutoff} - in_use.get(name, set())
         if old:
             tables[name].delete(among("as_of", map(str, old)))
-        if name == WORKINGS.name and job.headline.name in tables:
+        if name == SAVED_INPUTS.name and job.headline.name in tables:
             live = _run_ids(tables[job.headline.name])
             if superseded := _run_ids(tables[name]) - live:
                 tables[name].delete(among("run_id", superseded))

@@ -10,9 +10,9 @@ import pandas as pd
 from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
-from shelfwise_jobs.runtime.bucket import Partition
 from shelfwise_jobs.runtime.config.loading import load_settings, parse_value
 from shelfwise_jobs.runtime.config.settings import Settings
+from shelfwise_jobs.runtime.partitions.partition import Partition
 from shelfwise_jobs.runtime.report import Block
 from shelfwise_jobs.runtime.stored_unit import StoredUnit
 
@@ -66,12 +66,12 @@ class Workbench:
     ) -> Valued:
         """The best decisions with `changes` locked. Raises Infeasible if the rules then clash."""
         settings, headline = self._settings_with(rules), self._job.headline.name
-        outcome = self._desk.redo(settings, self._stored.partition(elsewhere), self._locks(changes))
-        lines = self._changed(outcome.tables[headline].assign(**self._key))
+        result = self._desk.redo(settings, self._stored.partition(elsewhere), self._locks(changes))
+        lines = self._changed(result.tables[headline].assign(**self._key))
         valued = self._valued(settings, self._stored.partition(elsewhere), lines)
-        redone = {name: rows for name, rows in outcome.tables.items() if name in self._desk.pictured}
+        redone = {name: rows for name, rows in result.tables.items() if name in self._desk.pictured}
         blocks = self._desk.pictures(self._stored.pictured | redone | {headline: valued.lines})
-        return Valued(valued.lines, valued.broken, blocks, outcome.reason)
+        return Valued(valued.lines, valued.broken, blocks, result.reason)
 
     def _valued(self, settings: Settings, partition: Partition, lines: pd.DataFrame) -> Valued:
         expected, broken = self._desk.value(settings, partition, lines)

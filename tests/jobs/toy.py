@@ -10,11 +10,11 @@ from pyspark import cloudpickle
 
 from shelfwise.errors import Infeasible, TooLittleEvidence
 from shelfwise.parameters import Parameters
-from shelfwise_jobs.runtime.bucket import Outcome
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.job import Job, Sample, Stage
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.partition import PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.pipeline import execute
 from shelfwise_jobs.runtime.report import Figure, Report
 from shelfwise_jobs.runtime.request import make_request, start
@@ -57,7 +57,7 @@ class ToySettings(Settings):
 
 
 def _fit(shop):
-    return Outcome({"means": pd.DataFrame({"mean": [shop["sales"]["price"].mean()]})})
+    return PartitionResult({"means": pd.DataFrame({"mean": [shop["sales"]["price"].mean()]})})
 
 
 def _price(settings, shop):
@@ -69,7 +69,7 @@ def _price(settings, shop):
     if trouble := troubles.get(shop["shops"]["mood"][0]):
         raise trouble
     price = shop["means"]["mean"] * settings.overridden(settings.rules, shop.key).factor
-    return Outcome(
+    return PartitionResult(
         {"prices": pd.DataFrame({"price": price, "luck": np.random.default_rng(shop.seed).random()})}
     )
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from shelfwise_jobs.approvals.hashing import unit_ids
 from shelfwise_jobs.approvals.log import ACTIONS, described
 from shelfwise_jobs.approvals.units import Mask, Places, Units, label
-from shelfwise_jobs.runtime.bucket import STATUSES
+from shelfwise_jobs.runtime.tables.system import STATUSES
 
 STATES = ("pending", "approved", "rejected", "overridden", "stale")
 PENDING, APPROVED, REJECTED, OVERRIDDEN, STALE = range(len(STATES))

@@ -15,10 +15,10 @@ from shelfwise_jobs.approvals.log import REVIEWS, Verdict
 from shelfwise_jobs.approvals.overrides import checked
 from shelfwise_jobs.approvals.store import ReviewStore
 from shelfwise_jobs.approvals.units import Places, label
-from shelfwise_jobs.runtime.bucket import STATUSES
 from shelfwise_jobs.runtime.config.settings import AutoApprove
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.system import STATUSES
 from shelfwise_jobs.runtime.warehouse import Warehouse
 
 AUTOMATIC = "auto-approve"

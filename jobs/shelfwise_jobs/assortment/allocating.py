@@ -15,12 +15,12 @@ from shelfwise_jobs.assortment.prepare import todays_ranges
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import STORE_TABLES, build_store
 from shelfwise_jobs.assortment.tables import ALLOCATION, DEMAND
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
+from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import working_table
-from shelfwise_jobs.runtime.workings import WORKINGS
 
 KEYS = ("store_id", "category")
 _STORE = ["store_id"]
@@ -50,7 +50,7 @@ def allocate(run: Run[AssortmentSettings], models: Frames) -> Frames:
     if run.has("assignment") and run.has("supply"):
         units, plans = _around_control(run, lines, inputs, supply, units, plans)
     planned = lines.join(plans.where("status = 'solved'"), _STORE, how="left_semi")
-    outputs = [ALLOCATION, DEMAND, CATEGORY_STATUS, WORKINGS]
+    outputs = [ALLOCATION, DEMAND, CATEGORY_STATUS, SAVED_INPUTS]
     work = partial(describe, run.settings)
     described = by_partition(
         run,
@@ -159,19 +159,19 @@ def _around_control(
     )
 
 
-def _plan(settings: AssortmentSettings, round_number: int, store: Partition) -> Outcome:
+def _plan(settings: AssortmentSettings, round_number: int, store: Partition) -> PartitionResult:
     allocation, bids = plan_store(
         build_store(settings, store).problem, store["terms"], round_number, store.seed
     )
     # No gap is reported: the bound ignores whole units and range rules, so a best plan would look poor.
-    return Outcome({"units": allocation.to_frame().query("units > 0"), "bids": bids})
+    return PartitionResult({"units": allocation.to_frame().query("units > 0"), "bids": bids})
 
 
-def _settle(round_number: int, batch: Partition) -> Outcome:
+def _settle(round_number: int, batch: Partition) -> PartitionResult:
     """No store gets a product whose rules clash, so those that must carry it end as infeasible."""
     bids, supply = batch["bids"], batch["supply"]
     with suppress(Infeasible):
-        return Outcome({"terms": settle_supply(bids, supply, round_number)})
+        return PartitionResult({"terms": settle_supply(bids, supply, round_number)})
     terms, clashes = [], []
     for _, own in bids.groupby("product_id"):
         try:
@@ -180,7 +180,9 @@ def _settle(round_number: int, batch: Partition) -> Outcome:
             clashes.append(str(clash))
             bidders = own[["store_id", "product_id"]].drop_duplicates()
             terms.append(bidders.assign(quota=0, held=0, price=0.0, moving=True))
-    return Outcome({"terms": pd.concat(terms)}, "infeasible" if clashes else "solved", " ".join(clashes))
+    return PartitionResult(
+        {"terms": pd.concat(terms)}, "infeasible" if clashes else "solved", " ".join(clashes)
+    )
 
 
 def _check_supply(allocation: DataFrame, supply: DataFrame) -> None:

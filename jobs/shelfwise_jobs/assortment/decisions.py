@@ -15,7 +15,7 @@ from shelfwise.assortment.rules import AllocationRules
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import Store, build_store
 from shelfwise_jobs.runtime.arms import CONTROL_REASON
-from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.tables.contracts import working_table
 
 CATEGORY_STATUS = working_table(
@@ -24,16 +24,16 @@ CATEGORY_STATUS = working_table(
 _STEADY = 0.05  # a smaller change in units is called "keep"
 
 
-def describe(settings: AssortmentSettings, partition: Partition) -> Outcome:
+def describe(settings: AssortmentSettings, partition: Partition) -> PartitionResult:
     store = build_store(settings, partition)
     problem = store.problem
     units = partition["units"].set_index("product_id")["units"].reindex(problem.product_ids, fill_value=0)
     lines = store.lines.assign(units=units.to_numpy(np.int64))
     rules = {category.category: category.rules for category in problem.categories}
-    insist(check_store(lines, rules, problem.budgets))
+    fail_if_broken(check_store(lines, rules, problem.budgets))
     lines = _valued(store, lines, partition.seed)
     if lines["control"].any():  # today's range answers to the budgets, but not to rules on the range
-        insist(check_store(lines, dict.fromkeys(rules, AllocationRules()), problem.budgets))
+        fail_if_broken(check_store(lines, dict.fromkeys(rules, AllocationRules()), problem.budgets))
     new = (
         (lines["basis"].fillna("none") == "none")
         & ~lines["category"].isin(store.held)
@@ -46,7 +46,7 @@ def describe(settings: AssortmentSettings, partition: Partition) -> Outcome:
     allocation = shown.join(pd.DataFrame(explained, shown.index, ["action", "reason"]))
     statuses = [(name, "held" if name in store.held else "solved", store.held.get(name)) for name in rules]
     categories = pd.DataFrame(statuses, columns=["category", "status", "reason"])
-    return Outcome({"allocation": allocation, "demand": lines, "categories": categories})
+    return PartitionResult({"allocation": allocation, "demand": lines, "categories": categories})
 
 
 def _valued(store: Store, lines: pd.DataFrame, seed: int) -> pd.DataFrame:

@@ -12,8 +12,8 @@ from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise_jobs.assortment.report import store_grid
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import build_store
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.desk import Desk, Valuation
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.report import Block
 
 _INTRODUCED = {"action": "introduce", "reason": "Introduced in review.", "recommended_units": 0}
@@ -58,7 +58,7 @@ def _value(settings: AssortmentSettings, partition: Partition, lines: pd.DataFra
     return valued, broken
 
 
-def _redo(settings: AssortmentSettings, partition: Partition, locks: pd.DataFrame) -> Outcome:
+def _redo(settings: AssortmentSettings, partition: Partition, locks: pd.DataFrame) -> PartitionResult:
     """A locked quantity is paid for first, and the product then stays in the range at no further cost."""
     store, locked = build_store(settings, partition), locks.set_index("product_id")["units"].to_dict()
     lines = store.lines.assign(units=store.lines["product_id"].map(locked))
@@ -69,7 +69,9 @@ def _redo(settings: AssortmentSettings, partition: Partition, locks: pd.DataFram
         quota=_room(partition).set_index("product_id")["units"].to_dict() | locked,
     )
     planned = pd.Series(allocate_store(problem, partition.seed).units)
-    return Outcome({"allocation": lines.assign(units=lines["units"].fillna(planned).astype(np.int64))})
+    return PartitionResult(
+        {"allocation": lines.assign(units=lines["units"].fillna(planned).astype(np.int64))}
+    )
 
 
 def _with_locks(category: CategoryProblem, locked: Mapping[str, int]) -> CategoryProblem:

@@ -14,11 +14,11 @@ from shelfwise.assortment.substitution import substitution
 from shelfwise_jobs.assortment.prepare import observations, todays_ranges
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.tables import MODELS
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.backtests import pooled_scores
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.scores import pooled_scores
 
 KEYS = ("category",)
 _SMALLEST_FLOW = 0.001  # of a product's shoppers
@@ -40,14 +40,14 @@ def backtest(run: Run[AssortmentSettings]) -> pd.DataFrame:
     return pooled_scores(run, "categories", KEYS, observations(run), partial(_score, run.settings))
 
 
-def _fit(settings: AssortmentSettings, category: Partition) -> Outcome:
+def _fit(settings: AssortmentSettings, category: Partition) -> PartitionResult:
     weeks = settings.overridden(settings.rules, category.key).season_weeks
     choices, share = with_outside_option(category["choices"], settings.model.market_share)
     model = fit_category(
         choices, category["offers"], category["products"], settings.model, category.seed, weeks
     )
     flows = _flows(model, category["products"]["product_id"], category["today"], weeks)
-    return Outcome(
+    return PartitionResult(
         model.tables() | {"fit_summary": model.fit_summary.assign(market_share=share), "substitution": flows}
     )
 

@@ -10,7 +10,7 @@ from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, Sto
 from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.demand import StoreDemand
 from shelfwise_jobs.assortment.settings import AssortmentSettings
-from shelfwise_jobs.runtime.bucket import Partition
+from shelfwise_jobs.runtime.partitions.partition import Partition
 
 STORE_TABLES = ("store_mixes", "store_products", "store_traffic")
 

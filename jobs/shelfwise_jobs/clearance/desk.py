@@ -7,9 +7,9 @@ from shelfwise.clearance.planning.plan import value_plan
 from shelfwise_jobs.clearance.planning import KEYS, group_problem, plan_group, plan_lines
 from shelfwise_jobs.clearance.report import PICTURED, pictures
 from shelfwise_jobs.clearance.settings import ClearanceSettings
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.config.settings import Override
 from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 
 _LOCKS_LAST = "A lock holds its article, and those priced with it, at that price for all remaining weeks."
 
@@ -24,13 +24,13 @@ def _value(settings: ClearanceSettings, group: Partition, lines: pd.DataFrame) -
     return plan_lines(plan, weeks).drop(columns="week_starts_on"), broken
 
 
-def _redo(settings: ClearanceSettings, group: Partition, locks: pd.DataFrame) -> Outcome:
+def _redo(settings: ClearanceSettings, group: Partition, locks: pd.DataFrame) -> PartitionResult:
     require_model(group)
     locked = locks.sort_values("week").groupby("article_id")["price"].first().to_dict()
     mine = Override(where=dict(group.key), rules={"locked_prices": locked})
-    outcome = plan_group(settings.model_copy(update={"overrides": [*settings.overrides, mine]}), group)
-    notes = (_LOCKS_LAST if locked else "", outcome.reason)
-    return Outcome(outcome.tables, reason=" ".join(filter(None, notes)))
+    result = plan_group(settings.model_copy(update={"overrides": [*settings.overrides, mine]}), group)
+    notes = (_LOCKS_LAST if locked else "", result.reason)
+    return PartitionResult(result.tables, reason=" ".join(filter(None, notes)))
 
 
 DESK = Desk(

@@ -11,11 +11,11 @@ from shelfwise.errors import ShelfwiseError
 from shelfwise_jobs.clearance.prepare import history, seasons_due
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.clearance.tables import MODELS
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.backtests import pooled_scores
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.scores import pooled_scores
 from shelfwise_jobs.runtime.stages import partitioned_stage
 from shelfwise_jobs.runtime.tables.contracts import working_table
 
@@ -38,8 +38,8 @@ def _inputs(run: Run[ClearanceSettings], _: Frames) -> Frames:
     return groups | shared | {"due": seasons_due(run)}
 
 
-def _fit_country(settings: ClearanceSettings, country: Partition) -> Outcome:
-    return Outcome(fit_country(country["weeks"], country["articles"], settings.model))
+def _fit_country(settings: ClearanceSettings, country: Partition) -> PartitionResult:
+    return PartitionResult(fit_country(country["weeks"], country["articles"], settings.model))
 
 
 def _country(group: Partition) -> dict[str, pd.DataFrame]:
@@ -48,11 +48,11 @@ def _country(group: Partition) -> dict[str, pd.DataFrame]:
     return {name: group[name] for name in COUNTRY_TABLES}
 
 
-def _fit(settings: ClearanceSettings, group: Partition) -> Outcome:
+def _fit(settings: ClearanceSettings, group: Partition) -> PartitionResult:
     due = group["due"][group["due"]["season"].isin(group["articles"]["season"])].sort_values("starts_on")
     season = next(iter(due["season"]), None)
     model = fit_group(group["weeks"], group["articles"], _country(group), settings.model, season)
-    return Outcome(model.tables(), reason=model.summary["warning"] or "")
+    return PartitionResult(model.tables(), reason=model.summary["warning"] or "")
 
 
 def _score(settings: ClearanceSettings, group: Partition) -> pd.DataFrame:

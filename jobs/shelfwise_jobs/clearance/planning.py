@@ -18,8 +18,8 @@ from shelfwise_jobs.clearance.rates import ARTICLE
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.clearance.tables import CATEGORIES, PRICES, WEEKS, WHAT_IF
 from shelfwise_jobs.clearance.today import require_sound_history, with_current_prices
-from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import held, partitioned_stage
 
@@ -67,7 +67,7 @@ def group_problem(group: Partition) -> tuple[pd.DataFrame, _Weeks, GroupDemand, 
     return articles, weeks, demand, _ladder(group)
 
 
-def plan_group(settings: ClearanceSettings, group: Partition) -> Outcome:
+def plan_group(settings: ClearanceSettings, group: Partition) -> PartitionResult:
     require_sound_history(group["articles"], group.as_of)
     if group["fit_summary"].empty:
         return _hold(
@@ -77,7 +77,7 @@ def plan_group(settings: ClearanceSettings, group: Partition) -> Outcome:
     rules, first = settings.overridden(settings.rules, group.key), int(weeks.numbers[0])
     plan = plan_markdowns(articles, demand, ladder, articles["salvage_price"][0], first, rules)
     plan = _with_progress(plan, group["weeks"])
-    insist(check_plan(articles, plan.lines, ladder, first, rules))
+    fail_if_broken(check_plan(articles, plan.lines, ladder, first, rules))
     what_if = pd.DataFrame(_what_if(plan, group["plans"], ladder, rules))
     tables = {
         "prices": plan_lines(plan, weeks),
@@ -86,7 +86,7 @@ def plan_group(settings: ClearanceSettings, group: Partition) -> Outcome:
         "what_if": what_if,
     }
     warnings = (_costly_rules(tables["prices"]), group["fit_summary"]["warning"][0])
-    return Outcome(tables, reason=" ".join(filter(None, warnings)), gap=max(plan.gap, 0))
+    return PartitionResult(tables, reason=" ".join(filter(None, warnings)), gap=max(plan.gap, 0))
 
 
 def _costly_rules(lines: pd.DataFrame) -> str | None:
@@ -142,7 +142,7 @@ def plan_lines(plan: MarkdownPlan, weeks: _Weeks) -> pd.DataFrame:
     )
 
 
-def _hold(articles: pd.DataFrame, weeks: _Weeks, reason: str) -> Outcome:
+def _hold(articles: pd.DataFrame, weeks: _Weeks, reason: str) -> PartitionResult:
     lines = articles.merge(pd.DataFrame({"week": weeks.numbers, "week_starts_on": weeks.starts}), how="cross")
     return held(PRICES, lines, reason)
 
@@ -170,5 +170,5 @@ def _what_if(
 
 
 OPTIMIZE = partitioned_stage(
-    "groups", KEYS, (WHAT_IF, WEEKS, CATEGORIES, PRICES), _inputs, plan_group, workings=True
+    "groups", KEYS, (WHAT_IF, WEEKS, CATEGORIES, PRICES), _inputs, plan_group, save_inputs=True
 )

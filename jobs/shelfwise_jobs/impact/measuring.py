@@ -6,8 +6,8 @@ from pyspark.sql import functions as F
 from shelfwise.impact.analysis import analyse
 from shelfwise_jobs.impact.settings import ImpactSettings
 from shelfwise_jobs.impact.tables import EFFECTS, OVERALL
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import partitioned_stage
 
@@ -24,9 +24,9 @@ def _inputs(run: Run[ImpactSettings], _: Frames) -> Frames:
     return {"outcomes": run.scope.apply(overall.unionByName(outcomes.where("segment IS NOT NULL")))}
 
 
-def _measure(settings: ImpactSettings, segment: Partition) -> Outcome:
+def _measure(settings: ImpactSettings, segment: Partition) -> PartitionResult:
     analysis = analyse(segment["outcomes"], settings.model)
-    return Outcome({"effects": analysis.effects}, reason=" ".join(analysis.warnings))
+    return PartitionResult({"effects": analysis.effects}, reason=" ".join(analysis.warnings))
 
 
 MEASURE = partitioned_stage("segments", KEYS, (EFFECTS,), _inputs, _measure)

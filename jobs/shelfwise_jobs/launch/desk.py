@@ -7,8 +7,8 @@ from shelfwise.launch.pricing.plan import price_group
 from shelfwise_jobs.launch.pricing import KEYS, group_problem
 from shelfwise_jobs.launch.report import pictures
 from shelfwise_jobs.launch.settings import LaunchSettings
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 
 
 def _value(settings: LaunchSettings, group: Partition, lines: pd.DataFrame) -> Valuation:
@@ -22,14 +22,14 @@ def _value(settings: LaunchSettings, group: Partition, lines: pd.DataFrame) -> V
     return chosen.assign(expected_units=units, expected_revenue=units * chosen["price"]), broken
 
 
-def _redo(settings: LaunchSettings, group: Partition, locks: pd.DataFrame) -> Outcome:
+def _redo(settings: LaunchSettings, group: Partition, locks: pd.DataFrame) -> PartitionResult:
     require_model(group)
     model, demand, rules = group_problem(settings, group)
     styles, locked = group["styles"], locks.set_index("style_id")["price"]
     styles = styles.assign(price=styles["style_id"].map(locked).fillna(styles["price"]))
     rules = rules.model_copy(update={"locked_styles": (*rules.locked_styles, *locks["style_id"])})
     plan = price_group(styles, demand, rules, model.seen(styles))
-    return Outcome({"prices": plan.lines, "curves": plan.curves})
+    return PartitionResult({"prices": plan.lines, "curves": plan.curves})
 
 
 DESK = Desk(

@@ -10,9 +10,9 @@ from shelfwise.launch.demand.history import History
 from shelfwise_jobs.launch.prepare import history
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.launch.tables import MODELS
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.partitions.backtests import pooled_scores
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.scores import pooled_scores
 from shelfwise_jobs.runtime.stages import partitioned_stage
 
 KEYS = ("department",)
@@ -26,9 +26,9 @@ def _history(department: Partition) -> History:
     return History(department["offers"], department["items"], department["hourly"])
 
 
-def _fit(settings: LaunchSettings, department: Partition) -> Outcome:
+def _fit(settings: LaunchSettings, department: Partition) -> PartitionResult:
     model = fit_department(_history(department), settings.model, department.seed)
-    return Outcome(model.tables(), reason=model.summary["warning"] or "")
+    return PartitionResult(model.tables(), reason=model.summary["warning"] or "")
 
 
 def _score(settings: LaunchSettings, department: Partition) -> pd.DataFrame:

@@ -10,8 +10,8 @@ from shelfwise.launch.pricing.rules import PriceRules
 from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers, unfinished_offers
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.launch.tables import CURVES, PRICES
-from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import held, partitioned_stage
 
@@ -35,7 +35,7 @@ def _inputs(run: Run[LaunchSettings], models: Frames) -> Frames:
     }
 
 
-def _price(settings: LaunchSettings, group: Partition) -> Outcome:
+def _price(settings: LaunchSettings, group: Partition) -> PartitionResult:
     styles = group["styles"]
     stock = (
         group["stock"].groupby("style_id")["units"].sum().reindex(styles["style_id"], fill_value=0).to_numpy()
@@ -44,14 +44,14 @@ def _price(settings: LaunchSettings, group: Partition) -> Outcome:
         return held(PRICES, styles.assign(current_price=styles["price"], stock=stock), group.why_no_model())
     model, demand, rules = group_problem(settings, group)
     plan = price_group(styles, demand, rules, model.seen(styles))
-    insist(check_prices(styles, plan.lines, rules))
+    fail_if_broken(check_prices(styles, plan.lines, rules))
     lines = plan.lines.assign(stock=stock)
     lines.loc[stock == 0, "reason"] = "Held: the style has no stock for this event."
     tables = {"prices": lines, "curves": plan.curves}
     if not model.summary["trusted"]:
         lines["reason"] = f"Held. {model.summary['warning']}"
-        return Outcome(tables, "held", model.summary["warning"])
-    return Outcome(tables, gap=plan.gap)
+        return PartitionResult(tables, "held", model.summary["warning"])
+    return PartitionResult(tables, gap=plan.gap)
 
 
 def group_problem(settings: LaunchSettings, group: Partition) -> tuple[LaunchModel, GroupDemand, PriceRules]:
@@ -69,4 +69,4 @@ def _department(group: Partition) -> tuple[LaunchModel, pd.DataFrame]:
     return model, model.features(group["coming"].rename(columns={new: old for old, new in _UNKEYED.items()}))
 
 
-OPTIMIZE = partitioned_stage("groups", KEYS, (CURVES, PRICES), _inputs, _price, workings=True)
+OPTIMIZE = partitioned_stage("groups", KEYS, (CURVES, PRICES), _inputs, _price, save_inputs=True)

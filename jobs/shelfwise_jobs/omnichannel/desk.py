@@ -11,8 +11,8 @@ from shelfwise_jobs.omnichannel.fitting import KEYS
 from shelfwise_jobs.omnichannel.pricing import product_problem
 from shelfwise_jobs.omnichannel.report import PICTURED, pictures
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 
 
 def _value(settings: OmnichannelSettings, product: Partition, lines: pd.DataFrame) -> Valuation:
@@ -43,7 +43,7 @@ def _unknown_margins(chosen: pd.DataFrame, rules: ChannelRules) -> list[BrokenRu
     ]
 
 
-def _redo(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame) -> Outcome:
+def _redo(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame) -> PartitionResult:
     """A lock is one more rule, so that the others still measure from today's prices."""
     require_model(product)
     cells, demand, rules = product_problem(settings, product)
@@ -60,7 +60,7 @@ def _redo(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame
     plan = price_product(
         cells, demand, rules.model_copy(update={"linear_rules": (*rules.linear_rules, *locked)})
     )
-    return Outcome({"prices": plan.lines, "rule_costs": plan.rule_costs})
+    return PartitionResult({"prices": plan.lines, "rule_costs": plan.rule_costs})
 
 
 DESK = Desk(

@@ -9,11 +9,11 @@ from shelfwise.omnichannel.demand.fit import fit_product
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.tables import MODELS, ZONES
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.job import Frames, Stage
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.backtests import pooled_scores
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.scores import pooled_scores
 
 KEYS = ("product_id",)
 
@@ -36,12 +36,12 @@ def _fit_all(run: Run[OmnichannelSettings], _: Frames) -> Frames:
     return models | {ZONES.name: run.once(history).zones}
 
 
-def _fit(settings: OmnichannelSettings, product: Partition) -> Outcome:
+def _fit(settings: OmnichannelSettings, product: Partition) -> PartitionResult:
     tables = fit_product(
         product["weeks"], product["holidays"], settings.model, zoned_channels(settings, product)
     ).tables()
     summary = tables["fit_summary"].assign(fitted_on=product.as_of)
-    return Outcome(tables | {"fit_summary": summary}, reason=summary["warning"].iloc[0] or "")
+    return PartitionResult(tables | {"fit_summary": summary}, reason=summary["warning"].iloc[0] or "")
 
 
 def _score(settings: OmnichannelSettings, product: Partition) -> pd.DataFrame:

@@ -11,9 +11,9 @@ from shelfwise.errors import ShelfwiseError
 from shelfwise.omnichannel.zones import ONLINE_ONLY, ZoneSettings, zone_postal_codes, zone_stores
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.tables import POSTAL_ZONES, ZONES
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.engine.frames import empty, exact_sum
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
 
 
@@ -57,11 +57,11 @@ def zoning(run: Run[OmnichannelSettings]) -> tuple[DataFrame, DataFrame]:
     return zoned[ZONES.name], zoned[POSTAL_ZONES.name]
 
 
-def _zone(settings: ZoneSettings, chain: Partition) -> Outcome:
+def _zone(settings: ZoneSettings, chain: Partition) -> PartitionResult:
     stores = zone_stores(chain["stores"], settings, chain["earlier"]).assign(
         own=chain["stores"]["zone_id"].notna().any()
     )
-    return Outcome(
+    return PartitionResult(
         {ZONES.name: stores, POSTAL_ZONES.name: zone_postal_codes(chain["codes"], stores, settings)}
     )
 

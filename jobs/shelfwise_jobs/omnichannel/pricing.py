@@ -16,8 +16,8 @@ from shelfwise_jobs.omnichannel.fitting import KEYS, zoned_channels
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_costs, require_named
 from shelfwise_jobs.omnichannel.tables import PRICES, RULE_COSTS
-from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import held, partitioned_stage
 
@@ -34,7 +34,7 @@ def _inputs(run: Run[OmnichannelSettings], models: Frames) -> Frames:
     }
 
 
-def _price(settings: OmnichannelSettings, product: Partition) -> Outcome:
+def _price(settings: OmnichannelSettings, product: Partition) -> PartitionResult:
     if product["fit_summary"].empty:
         panel = to_panel(product["weeks"], settings.model.history_weeks, zoned_channels(settings, product))
         if not (selling := still_selling(panel)).any():
@@ -44,14 +44,14 @@ def _price(settings: OmnichannelSettings, product: Partition) -> Outcome:
     for cell in cells[cells["unit_cost"].isna()].itertuples():
         return held(PRICES, cells, f"The costs table has no unit_cost for {cell.channel} in {cell.zone_id}.")
     plan = price_product(cells, demand, rules)
-    insist(check_prices(cells, plan.lines, rules))
+    fail_if_broken(check_prices(cells, plan.lines, rules))
     tables = {
         "prices": plan.lines.assign(unit_cost=cells["unit_cost"].to_numpy()),
         "rule_costs": plan.rule_costs,
     }
     if cells["hold"].notna().all():
-        return Outcome(tables, "held", cells["hold"].iloc[0])
-    return Outcome(tables, gap=plan.gap)
+        return PartitionResult(tables, "held", cells["hold"].iloc[0])
+    return PartitionResult(tables, gap=plan.gap)
 
 
 def product_problem(
@@ -84,4 +84,4 @@ def _unit_costs(cells: pd.DataFrame, costs: pd.DataFrame) -> FloatArray:
     )
 
 
-OPTIMIZE = partitioned_stage("products", KEYS, (RULE_COSTS, PRICES), _inputs, _price, workings=True)
+OPTIMIZE = partitioned_stage("products", KEYS, (RULE_COSTS, PRICES), _inputs, _price, save_inputs=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.report import Block
 
 Valuation = tuple[pd.DataFrame, list[BrokenRule]]
@@ -30,7 +30,7 @@ class Desk:
     pictured: tuple[str, ...]  # the tables that `pictures` takes
     pictures: Callable[[Mapping[str, pd.DataFrame]], list[Block]]
     value: Callable[[Any, Partition, pd.DataFrame], Valuation]
-    redo: Callable[[Any, Partition, pd.DataFrame], Outcome]
+    redo: Callable[[Any, Partition, pd.DataFrame], PartitionResult]
     shared_limits: tuple[str, ...] = ()  # the inputs that limit all the units together
     new_row: Mapping[str, Any] | None = None  # where a merchant may add a row, what `value` does not fill in
 

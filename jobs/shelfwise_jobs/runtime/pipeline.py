@@ -12,7 +12,6 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError, RuleBroken, ShelfwiseError
-from shelfwise_jobs.runtime.bucket import STATUSES, status_table
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.frames import conform, empty, to_engine
 from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
@@ -20,13 +19,13 @@ from shelfwise_jobs.runtime.inputs.intake import Intake, check_names, read_input
 from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
 from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage
 from shelfwise_jobs.runtime.ledger import recorded
-from shelfwise_jobs.runtime.publishing import FIT_STATUS, publish, stamped, stored_models
+from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
+from shelfwise_jobs.runtime.publishing import publish, stamped, stored_models
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.run_report import write_report
-from shelfwise_jobs.runtime.tables.system import QUARANTINE, VALIDATION
-from shelfwise_jobs.runtime.workings import WORKINGS
+from shelfwise_jobs.runtime.tables.system import FIT_STATUS, QUARANTINE, STATUSES, VALIDATION, status_table
 
 _PROBLEMS_SHOWN = 5
 
@@ -90,10 +89,10 @@ def execute(run: Run[Any], request: Request, stage: str) -> RunResult:
             if job.fit and fitted:
                 publish(run, warehouse, fitted, run.scope.on(job.fit.keys), rerun)
             quality = _quality(run, validated)
-            if (workings := decided.pop(WORKINGS.name, None)) is not None and not warehouse.scenario:
+            if (saved := decided.pop(SAVED_INPUTS.name, None)) is not None and not warehouse.scenario:
                 # Tasks that share an input each keep it.
-                distinct = workings.groupBy("input", "part").agg(F.first("data").alias("data"))
-                warehouse.append(job.name, WORKINGS.name, stamped(run, distinct))
+                distinct = saved.groupBy("input", "part").agg(F.first("data").alias("data"))
+                warehouse.append(job.name, SAVED_INPUTS.name, stamped(run, distinct))
             publish(run, warehouse, quality | decided, run.scope if decided else Scope(), rerun)
         with run.console.stage("report"):
             report, figures = write_report(run, job, models | decided | quality, counts)
@@ -161,7 +160,7 @@ def _compute(
             if not checked.passed:
                 faults = checked.complaints(f"output {table.name}")
                 raise RuleBroken("\n".join([*faults, "Nothing was published. This is a fault in Shelfwise."]))
-    return frames | {name: computed[name] for name in computed.keys() & {WORKINGS.name}}
+    return frames | {name: computed[name] for name in computed.keys() & {SAVED_INPUTS.name}}
 
 
 def _quality(run: Run[Any], validated: list[CheckedTable]) -> Frames:

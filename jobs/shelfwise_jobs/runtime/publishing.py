@@ -11,9 +11,8 @@ from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.system import FIT_STATUS
 from shelfwise_jobs.runtime.warehouse import Warehouse
-
-FIT_STATUS = "fit_status"
 
 
 def stamped(run: Run[Any], rows: DataFrame) -> DataFrame:

@@ -10,10 +10,9 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.runtime.engine.files import write_text
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames, Job
-from shelfwise_jobs.runtime.publishing import FIT_STATUS
 from shelfwise_jobs.runtime.report import Block, Figure, Listing, Note, Report, Section, count, render
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.system import QUARANTINE, VALIDATION
+from shelfwise_jobs.runtime.tables.system import FIT_STATUS, QUARANTINE, VALIDATION
 
 _ROWS = 1000
 

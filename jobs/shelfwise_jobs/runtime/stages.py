@@ -6,19 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.job import Frames, Stage
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
+from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
-from shelfwise_jobs.runtime.workings import WORKINGS
 
 
-def held(prices: Table, lines: pd.DataFrame, reason: str) -> Outcome:
+def held(prices: Table, lines: pd.DataFrame, reason: str) -> PartitionResult:
     """Today's prices stay, and nothing is expected of them. `lines` has the table's other columns."""
     unknown = {column.name: None for column in prices.columns if column.blanks and column.name not in lines}
     lines = lines.assign(price=lines["current_price"], reason=f"Held. {reason}", **unknown)
-    return Outcome({prices.name: lines}, "held", reason)
+    return PartitionResult({prices.name: lines}, "held", reason)
 
 
 def partitioned_stage(
@@ -26,14 +26,14 @@ def partitioned_stage(
     keys: tuple[str, ...],
     tables: tuple[Table, ...],
     inputs: Callable[[Run[Any], Frames], Frames],
-    work: Callable[[Any, Partition], Outcome],
-    workings: bool = False,
+    work: Callable[[Any, Partition], PartitionResult],
+    save_inputs: bool = False,
 ) -> Stage:
     """`inputs` takes the run and the stage before; `work` takes the settings and one partition.
 
-    `workings` keeps each partition's inputs, for the job's review desk.
+    `save_inputs` stores each partition's inputs, for what-ifs in the review app.
     """
-    outputs = (*tables, WORKINGS) if workings else tables
+    outputs = (*tables, SAVED_INPUTS) if save_inputs else tables
 
     def compute(run: Run[Any], before: Frames) -> Frames:
         return by_partition(run, label, keys, inputs(run, before), partial(work, run.settings), outputs)

@@ -10,13 +10,13 @@ import pandas as pd
 import pyarrow.dataset as ds
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.bucket import Partition, partition_seed
 from shelfwise_jobs.runtime.config.loading import load_settings
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.delta_tables import matching
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.partitions.partition import Partition, partition_seed
+from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS, part_of, unpack
 from shelfwise_jobs.runtime.results import open_table, read_ledger
-from shelfwise_jobs.runtime.workings import WORKINGS, part_of, unpack
 
 
 class StoredUnit:
@@ -61,7 +61,7 @@ class StoredUnit:
         """An input is stored under as much of the key as it has, so every part of the key is looked up."""
         items = list(self.key.items())
         subsets = (some for size in range(len(items) + 1) for some in combinations(items, size))
-        return self._workings(self._run_id, [part_of(dict(some)) for some in subsets])
+        return self._saved_inputs(self._run_id, [part_of(dict(some)) for some in subsets])
 
     def _shared(self, overrides: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
         """The shared limits as the date's latest run knew them, and `elsewhere`, the other units' claims."""
@@ -74,11 +74,11 @@ class StoredUnit:
         if overrides is not None:  # an override may yet be withdrawn, so the larger counts
             claims = pd.concat([claims, overrides[columns]]).groupby(row_key, as_index=False).max()
         others = (claims[list(self.key)] != list(self.key.values())).any(axis=1)
-        latest = self._inputs if last_run == self._run_id else self._workings(last_run, [part_of({})])
+        latest = self._inputs if last_run == self._run_id else self._saved_inputs(last_run, [part_of({})])
         return {name: latest[name] for name in self._desk.shared_limits} | {"elsewhere": claims[others]}
 
-    def _workings(self, run_id: str, parts: Iterable[str]) -> dict[str, pd.DataFrame]:
-        rows = self._read(WORKINGS.name, self._written_by(run_id) & matching({"part": ["", *parts]}))
+    def _saved_inputs(self, run_id: str, parts: Iterable[str]) -> dict[str, pd.DataFrame]:
+        rows = self._read(SAVED_INPUTS.name, self._written_by(run_id) & matching({"part": ["", *parts]}))
         if rows.empty:
             raise InputError(f"The workings of run {run_id} are no longer kept. Run the job again.")
         # The part with no name holds only the columns. It sorts first, and stands unless the input has rows.

@@ -4,8 +4,8 @@ import pandas as pd
 
 from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.plan import price_item
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.seasonal.pricing import KEYS, belief_of, locations_by_rules, price_locations
 from shelfwise_jobs.seasonal.report import PICTURED, pictures
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
@@ -37,7 +37,7 @@ def _value(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> 
     return pd.concat(valued).drop(columns="reason"), broken
 
 
-def _redo(settings: SeasonalSettings, item: Partition, locks: pd.DataFrame) -> Outcome:
+def _redo(settings: SeasonalSettings, item: Partition, locks: pd.DataFrame) -> PartitionResult:
     require_model(item)
     tables = dict(price_locations(settings, item).tables)
     locked = locks.set_index("location_id")["price"].to_dict()
@@ -46,7 +46,9 @@ def _redo(settings: SeasonalSettings, item: Partition, locks: pd.DataFrame) -> O
             locked = dict.fromkeys(items["location_id"][items["on_hand"] > 0], own[0]) | locked
     prices = tables["prices"]
     tables["prices"] = prices.assign(price=prices["location_id"].map(locked).fillna(prices["price"]))
-    return Outcome(tables, reason="The expected path is that of the unlocked prices." if locked else "")
+    return PartitionResult(
+        tables, reason="The expected path is that of the unlocked prices." if locked else ""
+    )
 
 
 DESK = Desk(

@@ -7,10 +7,10 @@ from pyspark.sql import functions as F
 
 from shelfwise.seasonal.learning.backtest import backtest_category
 from shelfwise.seasonal.learning.prior import fit_category
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.partitions.backtests import pooled_scores
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.scores import pooled_scores
 from shelfwise_jobs.runtime.stages import partitioned_stage
 from shelfwise_jobs.seasonal.prepare import SEASON, clean_items, complete_periods
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
@@ -29,12 +29,12 @@ def _inputs(run: Run[SeasonalSettings], _: Frames) -> Frames:
     return {"items": items, "history": complete_periods(run, ended), "traffic": run["traffic"]}
 
 
-def _fit(settings: SeasonalSettings, category: Partition) -> Outcome:
+def _fit(settings: SeasonalSettings, category: Partition) -> PartitionResult:
     prior = fit_category(
         category["items"], category["history"], category["traffic"], category.as_of, settings.model
     )
     tables = prior.tables()
-    return Outcome(tables, reason=tables["fit_summary"]["warning"].iloc[0] or "")
+    return PartitionResult(tables, reason=tables["fit_summary"]["warning"].iloc[0] or "")
 
 
 def _score(settings: SeasonalSettings, category: Partition) -> pd.DataFrame:

@@ -10,8 +10,8 @@ from shelfwise.seasonal.learning.posterior import ItemBelief, learn_item
 from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.plan import price_item
 from shelfwise.seasonal.pricing.rules import SeasonRules
-from shelfwise_jobs.runtime.bucket import Outcome, Partition, insist
 from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import held, partitioned_stage
 from shelfwise_jobs.seasonal.prepare import clean_items, complete_periods, own_traffic, standings
@@ -51,7 +51,7 @@ def locations_by_rules(settings: SeasonalSettings, item: Partition) -> list[tupl
     return [(rules, item["items"].iloc[own]) for rules, own in rows.items()]
 
 
-def price_locations(settings: SeasonalSettings, item: Partition) -> Outcome:
+def price_locations(settings: SeasonalSettings, item: Partition) -> PartitionResult:
     items = item["items"]
     if item["fit_summary"].empty:
         return held(PRICES, items, item.why_no_model())
@@ -62,7 +62,7 @@ def price_locations(settings: SeasonalSettings, item: Partition) -> Outcome:
     belief, lines, paths = belief_of(settings, item), [], []
     for rules, locations in locations_by_rules(settings, item):
         plan = price_item(locations, belief.outlook, rules)
-        insist(check_prices(locations, plan.lines, rules))
+        fail_if_broken(check_prices(locations, plan.lines, rules))
         lines.append(plan.lines)
         paths.append(plan.paths)
     now = belief.beliefs.drop_duplicates("location_id", keep="last")[
@@ -73,7 +73,9 @@ def price_locations(settings: SeasonalSettings, item: Partition) -> Outcome:
     path["period_starts_on"] = (
         np.datetime64(item.as_of) + path["period"].to_numpy() * settings.model.period_days
     )
-    return Outcome({"prices": prices, "paths": path, "beliefs": belief.beliefs})
+    return PartitionResult({"prices": prices, "paths": path, "beliefs": belief.beliefs})
 
 
-OPTIMIZE = partitioned_stage("items", KEYS, (BELIEFS, PATHS, PRICES), _inputs, price_locations, workings=True)
+OPTIMIZE = partitioned_stage(
+    "items", KEYS, (BELIEFS, PATHS, PRICES), _inputs, price_locations, save_inputs=True
+)

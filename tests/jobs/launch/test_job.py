@@ -6,7 +6,7 @@ import pytest
 import shelfwise_jobs
 from shelfwise.errors import InputError
 from shelfwise.launch.market import simulate_retailer
-from shelfwise_jobs.runtime.workings import unpack
+from shelfwise_jobs.runtime.partitions.saved_inputs import unpack
 from tests.jobs.agreement import assert_engines_agree, shuffled
 from tests.jobs.toy import read
 

@@ -15,10 +15,10 @@ from shelfwise.clearance.planning.rules import MarkdownRules
 from shelfwise.errors import InputError
 from shelfwise_jobs import cli
 from shelfwise_jobs.runtime import pipeline
-from shelfwise_jobs.runtime.bucket import Outcome
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.scratch import Scratch
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.partition import PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.publishing import stored_models
 from shelfwise_jobs.runtime.request import make_request, start
 from shelfwise_jobs.runtime.results import decisions, read_ledger
@@ -44,7 +44,7 @@ def test_a_native_crash_fails_its_partition_alone(spark):
             os.kill(os.getpid(), signal.SIGSEGV)
         if partition.key["shop"] == "2":
             os._exit(7)
-        return Outcome({"means": pd.DataFrame({"mean": [1.0]})})
+        return PartitionResult({"means": pd.DataFrame({"mean": [1.0]})})
 
     with start(make_request(JOB, None, None, AS_OF, {"engine": {"tasks": 1}}), spark, Console(True)) as run:
         shops = spark.range(4).selectExpr("cast(id AS string) AS shop")

@@ -8,9 +8,9 @@ from pyspark import TaskContext
 from threadpoolctl import threadpool_info
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.bucket import Outcome
 from shelfwise_jobs.runtime.console import Console
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.partition import PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.request import make_request, start
 from shelfwise_jobs.runtime.tables.contracts import working_table
 from tests.jobs.toy import AS_OF, JOB
@@ -32,7 +32,7 @@ def test_groups_spread_evenly_run_once_and_on_one_thread(run, tmp_path):
             calls.write(partition.key["k"] + "\n")
         task = TaskContext.get()
         threads = max(pool["num_threads"] for pool in threadpool_info())
-        return Outcome(
+        return PartitionResult(
             {"seen": pd.DataFrame({"text": [str(task and task.partitionId())], "number": threads})}
         )
 
@@ -57,7 +57,7 @@ def test_inputs_arrive_sorted_typed_and_matched_on_the_keys_that_they_have(run):
                 *(list(partition[t]["v"]) for t in "ab"),
             ]
         )
-        return Outcome({"seen": pd.DataFrame({"text": [text, None], "number": [2**40, None]})})
+        return PartitionResult({"seen": pd.DataFrame({"text": [text, None], "number": [2**40, None]})})
 
     own = {"k": ["x", "x", "y"], "j": ["1", "1", "2"], "n": [2, 1, 3]}
     own |= {
@@ -78,7 +78,7 @@ def test_inputs_arrive_sorted_typed_and_matched_on_the_keys_that_they_have(run):
 
 def test_a_result_of_the_wrong_shape_fails_its_own_partition(run):
     def work(partition):
-        return Outcome(
+        return PartitionResult(
             {"seen": pd.DataFrame({"text": ["t"], "number": 1.5 if partition.key["k"] == "1" else 1})}
         )
 
@@ -91,7 +91,7 @@ def test_a_result_of_the_wrong_shape_fails_its_own_partition(run):
 
 
 def test_a_partition_too_large_for_a_task_is_refused_by_name(run, monkeypatch):
-    monkeypatch.setattr("shelfwise_jobs.runtime.partitions.MAX_PARTITION_ROWS", 3)
+    monkeypatch.setattr("shelfwise_jobs.runtime.partitions.runner.MAX_PARTITION_ROWS", 3)
     groups = run.spark.range(5).selectExpr("IF(id < 4, 'big', 'small') AS k")
     with pytest.raises(InputError, match="big has 4 rows"):
-        by_partition(run, "groups", ["k"], {"groups": groups}, lambda partition: Outcome(), [])
+        by_partition(run, "groups", ["k"], {"groups": groups}, lambda partition: PartitionResult(), [])

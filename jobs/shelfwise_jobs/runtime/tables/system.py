@@ -1,11 +1,15 @@
 """The stored format: its version, and the tables that every job has."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 FORMAT_VERSION = 1
+Status = Literal["solved", "held", "infeasible", "failed"]
+STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
+FIT_STATUS = "fit_status"
 
 LEDGER = Table(
     "runs",
@@ -66,6 +70,26 @@ QUARANTINE = Table(
         ),
     ),
 )
+
+
+def status_table(keys: Sequence[str], name: str = "status") -> Table:
+    return Table(
+        name,
+        f"How each partition ended{' in fitting' if name != 'status' else ''}.",
+        (
+            *(Column(key, "text", "The partition.") for key in keys),
+            Column("status", "text", "Held means too little evidence to change anything.", one_of=STATUSES),
+            Column("reason", "text", "What is lacking, which rules clash, or what went wrong.", blanks=True),
+            Column(
+                "gap",
+                "number",
+                "The most by which the best decision can beat this one, as a share.",
+                blanks=True,
+            ),
+            Column("seconds", "number", "Time spent on it.", at_least=0),
+        ),
+        key=tuple(keys),
+    )
 
 
 def drift_table(keys: Sequence[str]) -> Table:

@@ -9,10 +9,10 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError, ShelfwiseError
-from shelfwise_jobs.runtime.bucket import Outcome, Partition
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import BACKTEST, Frames
-from shelfwise_jobs.runtime.partitions import by_partition
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Column
 
@@ -49,6 +49,6 @@ def pooled_scores(
     return scores
 
 
-def _numbered(score: Callable[[Partition], pd.DataFrame], partition: Partition) -> Outcome:
+def _numbered(score: Callable[[Partition], pd.DataFrame], partition: Partition) -> PartitionResult:
     scores = score(partition)
-    return Outcome({BACKTEST.name: scores.assign(row=range(len(scores)))})
+    return PartitionResult({BACKTEST.name: scores.assign(row=range(len(scores)))})

@@ -3,93 +3,31 @@
 A grouped UDF takes one table and returns one, so several tables travel stacked, each row tagged with its own.
 """
 
-import hashlib
-import json
 import os
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from shelfwise.errors import Infeasible, RuleBroken, ShelfwiseError, TooLittleEvidence
-from shelfwise_jobs.runtime.isolation import Crash, crew
-from shelfwise_jobs.runtime.tables.contracts import ARROW_TYPES, SQL_TYPES, Column, Table
-from shelfwise_jobs.runtime.workings import WORKINGS, pack, part_of
+from shelfwise.errors import Infeasible, ShelfwiseError, TooLittleEvidence
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, partition_seed
+from shelfwise_jobs.runtime.partitions.pool import Crash, crew
+from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS, pack, part_of
+from shelfwise_jobs.runtime.tables.contracts import ARROW_TYPES, SQL_TYPES
+from shelfwise_jobs.runtime.tables.system import Status
 
-BUCKET, TAG = "_bucket", "_table"
-Status = Literal["solved", "held", "infeasible", "failed"]
-STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
-Built = TypeVar("Built")
+TASK, TAG = "_task", "_table"
 _Ending = tuple[tuple[Status, str | None, float | None, float], list[pa.Table]]  # status row, results
 _ARROW = {SQL_TYPES[kind]: arrow for kind, arrow in ARROW_TYPES.items()}
-
-
-@dataclass(frozen=True)
-class Partition:
-    """One partition's inputs. `partition["sales"]` is sorted by its columns, whatever order it was stored in.
-
-    Dates arrive as datetime64 and empty text as None. Do not change the frames: partitions may share them.
-    """
-
-    key: dict[str, str]
-    seed: int
-    as_of: date
-    tables: Mapping[str, pd.DataFrame]
-    shared: dict[Any, Any] = field(default_factory=dict)  # lasts for the task
-
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        return self.tables[name]
-
-    def why_no_model(self) -> str:
-        """Why the fit stage left nothing for this partition, from the input `fit_status`."""
-        reasons = self["fit_status"]["reason"].dropna()
-        return str(reasons.iloc[0]) if len(reasons) else "No stored model covers it. Run the fit stage."
-
-    def cached(self, name: Hashable, build: Callable[[], Built]) -> Built:
-        """What several of a task's partitions need, such as a model, built once."""
-        if name not in self.shared:
-            self.shared[name] = build()
-        built: Built = self.shared[name]
-        return built
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One partition's results. The runner adds the key columns; a table that is left out gets no rows."""
-
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    status: Status = "solved"
-    reason: str = ""
-    gap: float | None = None
-
-
-def status_table(keys: Sequence[str], name: str = "status") -> Table:
-    return Table(
-        name,
-        f"How each partition ended{' in fitting' if name != 'status' else ''}.",
-        (
-            *(Column(key, "text", "The partition.") for key in keys),
-            Column("status", "text", "Held means too little evidence to change anything.", one_of=STATUSES),
-            Column("reason", "text", "What is lacking, which rules clash, or what went wrong.", blanks=True),
-            Column(
-                "gap",
-                "number",
-                "The most by which the best decision can beat this one, as a share.",
-                blanks=True,
-            ),
-            Column("seconds", "number", "Time spent on it.", at_least=0),
-        ),
-        key=tuple(keys),
-    )
 
 
 class Layout:
@@ -112,13 +50,13 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Worker:
-    """The UDF."""
+class TaskFunction:
+    """The UDF: takes one task's stacked inputs, and returns its stacked results."""
 
     keys: list[str]
     arriving: Layout
     leaving: Layout
-    work: Callable[[Partition], Outcome]
+    work: Callable[[Partition], PartitionResult]
     seed: int
     as_of: date
     ticks: str | None  # a file that grows by a byte a partition, where the driver shares the tasks' disk
@@ -147,13 +85,13 @@ class Worker:
         results.append(
             self._stack("status", pd.DataFrame(statuses, columns=list(self.leaving.types["status"])), {})
         )
-        if WORKINGS.name in self.leaving.types:
+        if SAVED_INPUTS.name in self.leaving.types:
             for name, groups in inputs.items():
                 parts = {
                     part_of(dict(zip(groups.keys, key, strict=True))): s for key, s in groups.spans.items()
                 }
-                packed = pd.DataFrame(pack(name, groups.frame, parts), columns=WORKINGS.names)
-                results.append(self._stack(WORKINGS.name, packed, {}))
+                packed = pd.DataFrame(pack(name, groups.frame, parts), columns=SAVED_INPUTS.names)
+                results.append(self._stack(SAVED_INPUTS.name, packed, {}))
         nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
         return pa.concat_tables(results).to_pandas(types_mapper=nullable.get)
 
@@ -164,20 +102,20 @@ class Worker:
                 key = dict(zip(self.keys, values, strict=True))
                 tables = {name: groups.rows(key) for name, groups in inputs.items()}
                 started = time.perf_counter()
-                outcome, stacked = self._attempt(
+                result, stacked = self._attempt(
                     Partition(key, partition_seed(self.seed, values), self.as_of, tables, shared)
                 )
                 seconds = time.perf_counter() - started
-                yield (outcome.status, outcome.reason or None, outcome.gap, seconds), stacked
+                yield (result.status, result.reason or None, result.gap, seconds), stacked
 
-    def _attempt(self, partition: Partition) -> tuple[Outcome, list[pa.Table]]:
+    def _attempt(self, partition: Partition) -> tuple[PartitionResult, list[pa.Table]]:
         try:
-            outcome = self.work(partition)
-            return outcome, [
-                self._stack(name, rows, partition.key) for name, rows in outcome.tables.items() if len(rows)
+            result = self.work(partition)
+            return result, [
+                self._stack(name, rows, partition.key) for name, rows in result.tables.items() if len(rows)
             ]
         except Exception as error:
-            return outcome_of(error), []
+            return _result_of(error), []
 
     def _unstack(self, rows: pd.DataFrame, name: str) -> pd.DataFrame:
         own = np.flatnonzero(rows[TAG].to_numpy() == list(self.arriving.types).index(name))
@@ -214,24 +152,18 @@ def _crashed(crash: Crash) -> _Ending:
     return ("failed", reason, None, 0.0), []
 
 
-def insist(broken: Sequence[object]) -> None:
-    """Fail the partition if its checker found broken rules."""
-    if broken:
-        raise RuleBroken("; ".join(map(str, broken[:3])))
-
-
-def outcome_of(error: Exception) -> Outcome:
+def _result_of(error: Exception) -> PartitionResult:
     """The status that an exception stands for."""
     if isinstance(error, TooLittleEvidence):
-        return Outcome(status="held", reason=str(error))
+        return PartitionResult(status="held", reason=str(error))
     if isinstance(error, Infeasible):
-        return Outcome(status="infeasible", reason=str(error))
+        return PartitionResult(status="infeasible", reason=str(error))
     if isinstance(error, ShelfwiseError):
-        return Outcome(status="failed", reason=str(error))
+        return PartitionResult(status="failed", reason=str(error))
     frames = traceback.extract_tb(error.__traceback__)
     place = next((frame for frame in reversed(frames) if f"{os.sep}shelfwise" in frame.filename), frames[-1])
     where = f"{os.path.basename(place.filename)}, line {place.lineno}"
-    return Outcome(status="failed", reason=f"{type(error).__name__}: {error} ({where})"[:1000])
+    return PartitionResult(status="failed", reason=f"{type(error).__name__}: {error} ({where})"[:1000])
 
 
 class _Groups:
@@ -255,7 +187,3 @@ class _Groups:
         rows = self.frame.iloc[self.spans.get(tuple(key[column] for column in self.keys), slice(0, 0))]
         rows.index = pd.RangeIndex(len(rows))
         return rows
-
-
-def partition_seed(seed: int, key: Sequence[str]) -> int:
-    return int.from_bytes(hashlib.sha256(json.dumps([seed, *key]).encode()).digest()[:4], "little") >> 1

@@ -11,14 +11,16 @@ from pyspark.sql import functions as F
 from sklearn.utils import murmurhash3_32
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.bucket import BUCKET, TAG, Layout, Outcome, Partition, Worker, status_table
 from shelfwise_jobs.runtime.engine.frames import totals
-from shelfwise_jobs.runtime.isolation import crew
+from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.partitions.pool import crew
+from shelfwise_jobs.runtime.partitions.udf import TAG, TASK, Layout, TaskFunction
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
+from shelfwise_jobs.runtime.tables.system import status_table
 
 MAX_PARTITION_ROWS = 25_000_000
-_BUCKET_ROWS = 1_000_000  # a task holds one bucket in memory
+_TASK_ROWS = 1_000_000  # a task holds all of its partitions in memory
 _WORKER_DIED = ("exited unexpectedly", "Connection reset", "Broken pipe")  # as Spark words it
 
 
@@ -27,7 +29,7 @@ def by_partition(
     label: str,
     keys: Sequence[str],
     inputs: Mapping[str, DataFrame],
-    work: Callable[[Partition], Outcome],
+    work: Callable[[Partition], PartitionResult],
     outputs: Sequence[Table],
 ) -> dict[str, DataFrame]:
     """Call `work` for each value of `keys` in the first input. Returns `outputs` by name, and `status`.
@@ -46,27 +48,27 @@ def by_partition(
             f"{' / '.join(largest[key] for key in keys)} has {largest['rows']:,} rows to hold in one task, and the "
             f"limit is {MAX_PARTITION_ROWS:,}. Shorten the history, or split it into smaller groups."
         )
-    count = max(
-        1, min(int(size["partitions"]), max(run.engine.tasks, math.ceil(size["rows"] / _BUCKET_ROWS)))
-    )
-    buckets = _deal(sizes, keys, count)
+    count = max(1, min(int(size["partitions"]), max(run.engine.tasks, math.ceil(size["rows"] / _TASK_ROWS))))
+    tasks = _deal(sizes, keys, count)
 
     arriving = Layout({name: dict(frame.dtypes) for name, frame in inputs.items()})
     leaving = Layout({t.name: {c.name: SQL_TYPES[c.kind] for c in t.columns} for t in tables})
     stacked = reduce(
         lambda a, b: a.unionByName(b),
-        (_stack(arriving, name, _address(frame, keys, buckets)) for name, frame in inputs.items()),
+        (_stack(arriving, name, _address(frame, keys, tasks)) for name, frame in inputs.items()),
     )
     # An explicit count, because adaptive execution would coalesce these small, CPU-heavy groups into one task.
-    grouped = stacked.repartition(count, BUCKET).groupBy(BUCKET)
+    grouped = stacked.repartition(count, TASK).groupBy(TASK)
 
     def attempt(processes: int) -> DataFrame:
         stage = run.scratch.path()
         ticks = stage + ".progress" if run.engine.local and os.path.isdir(run.scratch.folder) else None
-        worker = Worker(keys, arriving, leaving, work, run.settings.seed, run.as_of, ticks, stage, processes)
-        lazy = grouped.applyInPandas(lambda rows: worker(rows), leaving.ddl())
+        function = TaskFunction(
+            keys, arriving, leaving, work, run.settings.seed, run.as_of, ticks, stage, processes
+        )
+        lazy = grouped.applyInPandas(lambda rows: function(rows), leaving.ddl())
         try:
-            with run.console.progress(label, int(size["partitions"]), worker.finished):
+            with run.console.progress(label, int(size["partitions"]), function.finished):
                 return run.keep(lazy)
         except BaseException:
             crew(processes).abandon(stage)
@@ -101,16 +103,16 @@ def _sizes(keys: list[str], frames: list[DataFrame]) -> DataFrame:
 
 
 def _deal(sizes: DataFrame, keys: list[str], count: int) -> DataFrame:
-    """Deal partitions to buckets heaviest first, there and back, so that the loads even out."""
+    """Assign partitions to tasks, largest first and in snake order (0, 1, 2, 2, 1, 0, ...), to even the loads."""
     order = Window.partitionBy(F.col("rows") < 0).orderBy(F.desc("rows"), *keys)
     turn = (F.row_number().over(order) - 1) % (2 * count)
     seat = F.least(turn, 2 * count - 1 - turn).cast("int")
     labels = F.split(F.lit(",".join(map(str, _labels(count)))), ",")
-    return sizes.select(*keys, F.element_at(labels, seat + 1).cast("int").alias(BUCKET))
+    return sizes.select(*keys, F.element_at(labels, seat + 1).cast("int").alias(TASK))
 
 
 def _labels(count: int) -> list[int]:
-    """For each task a number that Spark's hash partitioning sends to it, so that no two buckets share one."""
+    """For each task a number that Spark's hash partitioning sends to it, so that no two tasks are merged."""
     labels: dict[int, int] = {}
     candidate = 0
     while len(labels) < count:
@@ -119,9 +121,9 @@ def _labels(count: int) -> list[int]:
     return [labels[task] for task in range(count)]
 
 
-def _address(frame: DataFrame, keys: list[str], buckets: DataFrame) -> DataFrame:
+def _address(frame: DataFrame, keys: list[str], tasks: DataFrame) -> DataFrame:
     shared = [key for key in keys if key in frame.columns]
-    wanted = buckets if shared == keys else buckets.select(*shared, BUCKET).distinct()
+    wanted = tasks if shared == keys else tasks.select(*shared, TASK).distinct()
     return frame.join(wanted, shared, how="inner") if shared else frame.crossJoin(wanted)
 
 
@@ -132,4 +134,4 @@ def _stack(layout: Layout, name: str, frame: DataFrame) -> DataFrame:
         return (F.col(f"`{sources[slot]}`") if slot in sources else F.lit(None).cast(kind)).alias(slot)
 
     tag = F.lit(list(layout.types).index(name)).alias(TAG)
-    return frame.select(BUCKET, tag, *(fill(slot, kind) for slot, kind in layout.slot_types.items()))
+    return frame.select(TASK, tag, *(fill(slot, kind) for slot, kind in layout.slot_types.items()))

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
-WORKINGS = Table(
+SAVED_INPUTS = Table(
     "workings",
     "What the optimiser was given, for what-ifs in the review app. Every run adds its own.",
     (

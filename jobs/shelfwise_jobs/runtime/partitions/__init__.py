@@ -1,0 +1,1 @@
+"""Running a function on each partition: the runner, its UDF and the worker processes."""
