@@ -18,8 +18,8 @@ from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.report import Figure, percent
 from shelfwise_jobs.runtime.request import Config
-from shelfwise_jobs.runtime.results import decisions
 from shelfwise_jobs.runtime.trial import OUTCOMES
+from shelfwise_jobs.runtime.warehouse.results import decisions
 
 _EVENTS = 30  # more would narrow the interval, and slow the demo
 _ONLY = {"department": "accessories"}

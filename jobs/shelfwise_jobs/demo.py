@@ -24,7 +24,7 @@ from shelfwise_jobs.runtime.engine.threads import in_background
 from shelfwise_jobs.runtime.job import Sample
 from shelfwise_jobs.runtime.pipeline import RunResult
 from shelfwise_jobs.runtime.report import Figure
-from shelfwise_jobs.runtime.results import decisions
+from shelfwise_jobs.runtime.warehouse.results import decisions
 
 _CONFIG = "config.yaml"
 _EXPERIMENT = ("impact", None)

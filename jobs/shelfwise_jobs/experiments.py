@@ -12,7 +12,7 @@ from shelfwise.impact.design import assign_arms, balance, detectable_effect
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.request import as_date, scenario_name
-from shelfwise_jobs.runtime.results import decisions
+from shelfwise_jobs.runtime.warehouse.results import decisions
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from shelfwise_jobs.runtime.results import open_table, read_ledger
+from shelfwise_jobs.runtime.warehouse.results import open_table, read_ledger
 
 
 def resident(process):

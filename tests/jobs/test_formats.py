@@ -13,13 +13,13 @@ import pytest
 
 import shelfwise_jobs
 from shelfwise.assortment.market import simulate_chain
-from shelfwise_jobs import upkeep
 from shelfwise_jobs.approvals import ReviewStore
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.config.settings import EngineSettings
 from shelfwise_jobs.runtime.engine.sessions import open_engine
-from shelfwise_jobs.runtime.results import decisions, read_ledger
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION
+from shelfwise_jobs.runtime.warehouse import upkeep
+from shelfwise_jobs.runtime.warehouse.results import decisions, read_ledger
 from shelfwise_jobs.workbench import Workbench
 from tests.jobs.test_experiments import PRICE_JOBS
 from tests.jobs.toy import read
@@ -52,7 +52,7 @@ def test_either_engine_extends_what_the_embedded_one_and_deltalake_wrote(engine,
     before = (
         read(warehouse, "prices", "omnichannel").set_index(["product_id", "zone_id", "channel"]).sort_index()
     )
-    list(upkeep.maintain(warehouse, None, 0))
+    list(upkeep.maintain(warehouse, None, 0, find_job))
     only = {"product_id": before.index[0][0]}
     result = shelfwise_jobs.run(
         "omnichannel",

@@ -18,8 +18,8 @@ from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.pipeline import execute
 from shelfwise_jobs.runtime.report import Figure, Report
 from shelfwise_jobs.runtime.request import make_request, start
-from shelfwise_jobs.runtime.results import open_table
 from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table
+from shelfwise_jobs.runtime.warehouse.results import open_table
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # executors cannot import the tests
 

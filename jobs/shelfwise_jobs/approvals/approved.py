@@ -16,9 +16,9 @@ from deltalake import write_deltalake
 from shelfwise_jobs.approvals.board import OVERRIDDEN, STATES, Board
 from shelfwise_jobs.approvals.hashing import unit_ids
 from shelfwise_jobs.approvals.units import Places
-from shelfwise_jobs.runtime.delta_tables import commit, dates, open_delta
 from shelfwise_jobs.runtime.paths import table_path
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
+from shelfwise_jobs.runtime.warehouse.delta_tables import commit, dates, open_delta
 
 APPROVED_TABLE = Table(
     "approved",

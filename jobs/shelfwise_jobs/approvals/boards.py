@@ -14,10 +14,10 @@ from shelfwise_jobs.approvals import log
 from shelfwise_jobs.approvals.board import Board
 from shelfwise_jobs.approvals.units import Units
 from shelfwise_jobs.registry import JOBS, find_job
-from shelfwise_jobs.runtime.delta_tables import dates, edition, matching, on_date, open_delta
 from shelfwise_jobs.runtime.request import as_date
-from shelfwise_jobs.runtime.results import published_runs, read_ledger
 from shelfwise_jobs.runtime.tables.system import LEDGER, status_table
+from shelfwise_jobs.runtime.warehouse.delta_tables import dates, edition, matching, on_date, open_delta
+from shelfwise_jobs.runtime.warehouse.results import published_runs, read_ledger
 
 Built = TypeVar("Built")
 _KEPT = 2 * len(JOBS) + 3  # the units and board of every job and of one more date, and the ledger

@@ -13,10 +13,10 @@ from deltalake import DeltaTable, write_deltalake
 from deltalake.exceptions import DeltaError
 
 from shelfwise_jobs.approvals.units import Places, Units
-from shelfwise_jobs.runtime.delta_tables import commit, on_date, open_delta
 from shelfwise_jobs.runtime.paths import table_path
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, refuse_newer
+from shelfwise_jobs.runtime.warehouse.delta_tables import commit, on_date, open_delta
 
 ACTIONS = ("approve", "reject", "override")
 _COMPACT_EVERY = 50  # commits, each of which leaves a small file

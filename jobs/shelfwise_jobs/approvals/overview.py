@@ -10,8 +10,8 @@ import pyarrow.dataset as ds
 
 from shelfwise_jobs.approvals.approved import shortfall
 from shelfwise_jobs.approvals.board import STATES, Board
-from shelfwise_jobs.runtime.delta_tables import dates, on_date, open_delta, sorted_by
 from shelfwise_jobs.runtime.tables.system import QUARANTINE, STATUSES, VALIDATION
+from shelfwise_jobs.runtime.warehouse.delta_tables import dates, on_date, open_delta, sorted_by
 
 _SHOWN = 20
 

@@ -19,7 +19,7 @@ from shelfwise_jobs.runtime.config.settings import AutoApprove
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import STATUSES
-from shelfwise_jobs.runtime.warehouse import Warehouse
+from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 
 AUTOMATIC = "auto-approve"
 

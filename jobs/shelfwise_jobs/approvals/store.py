@@ -24,8 +24,8 @@ from shelfwise_jobs.approvals.log import ACTIONS, Verdict
 from shelfwise_jobs.approvals.overrides import checked
 from shelfwise_jobs.approvals.overview import recent_runs, summary
 from shelfwise_jobs.approvals.units import Places, label
-from shelfwise_jobs.runtime.delta_tables import sorted_by
 from shelfwise_jobs.runtime.paths import location, warehouse_lock
+from shelfwise_jobs.runtime.warehouse.delta_tables import sorted_by
 from shelfwise_jobs.workbench import Changes
 
 Chosen = list[tuple[Board, Places]]

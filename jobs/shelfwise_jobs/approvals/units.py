@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.approvals.hashing import combine, encoded, hash_numbers, hash_texts, unit_ids
-from shelfwise_jobs.runtime.delta_tables import matching, on_date, sorted_by
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.warehouse.delta_tables import matching, on_date, sorted_by
 
 Places = NDArray[np.intp]
 Mask = NDArray[np.bool_]

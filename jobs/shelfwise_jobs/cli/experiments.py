@@ -29,7 +29,7 @@ def experiment(
     """Assign a job's clusters to treatment or control, and show what the experiment can detect."""
     import pyarrow as pa
 
-    from shelfwise_jobs.runtime.export import write_file
+    from shelfwise_jobs.runtime.warehouse.export import write_file
 
     design = shelfwise_jobs.experiment(
         job,

@@ -19,7 +19,7 @@ def runs(
     limit: Annotated[int, Option(min=1, help="How many of the latest to list.")] = 30,
 ) -> None:
     """List the runs in the ledger."""
-    from shelfwise_jobs.runtime.results import read_ledger
+    from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
     ledger = read_ledger(warehouse)
     ledger = (ledger[ledger["job"] == job] if job else ledger).tail(limit)
@@ -47,7 +47,7 @@ def report(
     import webbrowser
 
     from shelfwise_jobs.runtime.paths import is_remote, location
-    from shelfwise_jobs.runtime.results import read_ledger
+    from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
     ledger = read_ledger(warehouse).dropna(subset="report")
     chosen = ledger["run_id"] == run_id if run_id else ledger["scenario"].fillna("") == (scenario or "")
@@ -73,10 +73,10 @@ def export(
     ] = False,
 ) -> None:
     """Write one date's decisions to a file."""
-    from shelfwise_jobs.runtime.delta_tables import sorted_by
-    from shelfwise_jobs.runtime.export import write_file
     from shelfwise_jobs.runtime.request import as_date, scenario_name
-    from shelfwise_jobs.runtime.results import decisions
+    from shelfwise_jobs.runtime.warehouse.delta_tables import sorted_by
+    from shelfwise_jobs.runtime.warehouse.export import write_file
+    from shelfwise_jobs.runtime.warehouse.results import decisions
 
     headline = find_job(job).headline
     name, day = table or headline.name, as_date(as_of) if as_of else None
@@ -94,8 +94,8 @@ def _export_approved(
     job: str, warehouse: str, out: Path, as_of: date | None, only: Mapping[str, Sequence[str]]
 ) -> None:
     from shelfwise_jobs.approvals import ReviewStore
-    from shelfwise_jobs.runtime.export import write_file
-    from shelfwise_jobs.runtime.results import only_filter
+    from shelfwise_jobs.runtime.warehouse.export import write_file
+    from shelfwise_jobs.runtime.warehouse.results import only_filter
 
     store = ReviewStore(warehouse)
     rows, day = store.approved(job, as_of)
@@ -116,7 +116,7 @@ def maintain(
     ] = 168,
 ) -> None:
     """Drop old dates, merge small files and delete unused ones."""
-    from shelfwise_jobs import upkeep
+    from shelfwise_jobs.runtime.warehouse import upkeep
 
-    for line in upkeep.maintain(warehouse, keep_days, vacuum_hours):
+    for line in upkeep.maintain(warehouse, keep_days, vacuum_hours, find_job):
         print(line)

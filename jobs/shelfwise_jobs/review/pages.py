@@ -14,10 +14,10 @@ from shelfwise_jobs.approvals import STATES
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.review.actions import records, store
 from shelfwise_jobs.review.forms import Address, Filters, Paging, parsed
-from shelfwise_jobs.runtime.export import write_file
 from shelfwise_jobs.runtime.paths import read_text
 from shelfwise_jobs.runtime.report.charts import COLOURS
 from shelfwise_jobs.runtime.report.formats import heading
+from shelfwise_jobs.runtime.warehouse.export import write_file
 
 pages = Blueprint("pages", __name__)
 _PAGE_SIZE = 50

@@ -10,13 +10,13 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.frames import conform, exact_sum, head, totals
-from shelfwise_jobs.runtime.ledger import recorded
 from shelfwise_jobs.runtime.pipeline import admit
-from shelfwise_jobs.runtime.publishing import publish, stamped
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import drift_table
 from shelfwise_jobs.runtime.trial import OUTCOMES
+from shelfwise_jobs.runtime.warehouse.ledger import recorded
+from shelfwise_jobs.runtime.warehouse.publishing import publish, stamped
 
 _CHANCE = 3.0  # Poisson standard deviations
 _SHOWN = 100

@@ -21,7 +21,7 @@ from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.paths import is_remote, location
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.warehouse import Warehouse
+from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 
 Inputs = str | Path | Mapping[str, Any] | None
 Config = Layer | Sequence[Layer] | None

@@ -12,7 +12,7 @@ from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.scratch import Scratch
 from shelfwise_jobs.runtime.engine.sessions import Engine
-from shelfwise_jobs.runtime.warehouse import Warehouse
+from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 
 JobSettings = TypeVar("JobSettings", bound=Settings)
 Prepared = TypeVar("Prepared")

@@ -12,11 +12,11 @@ import pyarrow.dataset as ds
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.loading import load_settings
 from shelfwise_jobs.runtime.config.settings import Settings
-from shelfwise_jobs.runtime.delta_tables import matching
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.partitions.partition import Partition, partition_seed
 from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS, part_of, unpack
-from shelfwise_jobs.runtime.results import open_table, read_ledger
+from shelfwise_jobs.runtime.warehouse.delta_tables import matching
+from shelfwise_jobs.runtime.warehouse.results import open_table, read_ledger
 
 
 class StoredUnit:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from shelfwise_jobs.approvals import ReviewStore
 from shelfwise_jobs.registry import find_job
-from shelfwise_jobs.runtime.results import open_table
+from shelfwise_jobs.runtime.warehouse.results import open_table
 from tests.jobs.recommendations import publish, recommendations
 
 ROWS = 1_000_000

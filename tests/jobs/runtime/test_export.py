@@ -11,7 +11,7 @@ import pytest
 from openpyxl.utils.escape import unescape
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.export import EXCEL_ROWS, write_file
+from shelfwise_jobs.runtime.warehouse.export import EXCEL_ROWS, write_file
 
 SUFFIXES = [".csv", ".csv.gz", ".tsv", ".xlsx", ".parquet"]
 READERS = {".xlsx": pd.read_excel, ".parquet": pd.read_parquet, ".tsv": pd.read_table}

@@ -19,10 +19,10 @@ from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.scratch import Scratch
 from shelfwise_jobs.runtime.partitions.partition import PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
-from shelfwise_jobs.runtime.publishing import stored_models
 from shelfwise_jobs.runtime.request import make_request, start
-from shelfwise_jobs.runtime.results import decisions, read_ledger
-from shelfwise_jobs.runtime.warehouse import Warehouse
+from shelfwise_jobs.runtime.warehouse.publishing import stored_models
+from shelfwise_jobs.runtime.warehouse.results import decisions, read_ledger
+from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 from tests.jobs.toy import AS_OF, JOB, MEANS, ODD, prices, read, run_toy, tables
 from tests.libs.clearance.planning.groups import random_group
 
@@ -111,7 +111,7 @@ def test_a_full_disk_ends_plainly(embedded, tmp_path, monkeypatch, capsys, owner
 OTHER = """
 import sys
 from shelfwise_jobs import cli
-from shelfwise_jobs.runtime.warehouse import Warehouse
+from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 from tests.jobs.toy import run_toy
 
 def wait(self, locked=Warehouse.locked, calls=[]):

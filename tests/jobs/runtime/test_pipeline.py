@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from shelfwise.errors import InputError, RuleBroken, ShelfwiseError
-from shelfwise_jobs.runtime.results import read_ledger
-from shelfwise_jobs.runtime.warehouse import Warehouse
+from shelfwise_jobs.runtime.warehouse.results import read_ledger
+from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 from tests.jobs.toy import AS_OF, ODD, prices, read, run_toy, tables
 
 FIRST = {"007": 11.0, "b": 21.0, ODD: 31.0}

@@ -1,24 +1,25 @@
 """Retention and compaction of a warehouse, with no engine."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, timedelta
 from pathlib import Path
 
 from deltalake import DeltaTable
 
-from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.config.scope import among
-from shelfwise_jobs.runtime.delta_tables import dates, open_delta
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.paths import folders, location, remove_file, table_path, warehouse_lock
-from shelfwise_jobs.runtime.results import read_ledger
 from shelfwise_jobs.runtime.tables.system import FIT_STATUS, LEDGER
+from shelfwise_jobs.runtime.warehouse.delta_tables import dates, open_delta
+from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
 Tables = dict[str, DeltaTable]
 
 
-def maintain(warehouse: str | Path, keep_days: int | None, vacuum_hours: int) -> Iterator[str]:
+def maintain(
+    warehouse: str | Path, keep_days: int | None, vacuum_hours: int, find_job: Callable[[str], Job]
+) -> Iterator[str]:
     """Drop old dates, merge small files and delete unused ones. Yields a line for each table.
 
     The ledger, the reviews, and every model that a run could still use are kept whatever their age.

@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.delta_tables import dates as stored_dates
-from shelfwise_jobs.runtime.delta_tables import matching, open_delta
 from shelfwise_jobs.runtime.job import BACKTEST, Job
-from shelfwise_jobs.runtime.leftovers import interrupted, switch_of, without_leftovers
 from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.tables.system import LEDGER, drift_table, refuse_newer
 from shelfwise_jobs.runtime.trial import OUTCOMES
+from shelfwise_jobs.runtime.warehouse.delta_tables import dates as stored_dates
+from shelfwise_jobs.runtime.warehouse.delta_tables import matching, open_delta
+from shelfwise_jobs.runtime.warehouse.interrupted import interrupted, published_rows, switch_of
 
 
 def open_table(
@@ -69,9 +69,7 @@ def decisions(
     own = runs[(runs["job"] == job) & (runs["scenario"].fillna("") == (scenario or ""))]
     wanted, dates = ds.scalar(True), set[date]()
     if len(interrupted(own)) and (switch := switch_of(declared, table)):
-        wanted, dates = without_leftovers(
-            own, open_table(warehouse, job, switch, scenario), rows.schema.names
-        )
+        wanted, dates = published_rows(own, open_table(warehouse, job, switch, scenario), rows.schema.names)
     dates |= set(pc.unique(rows.to_table(columns=["as_of"], filter=wanted)["as_of"]).to_pylist())
     # A run that found nothing to decide leaves no rows, and must not let older decisions pass for its own.
     if table not in _on_their_own_dates(declared):

@@ -12,7 +12,7 @@ from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import FIT_STATUS
-from shelfwise_jobs.runtime.warehouse import Warehouse
+from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 
 
 def stamped(run: Run[Any], rows: DataFrame) -> DataFrame:

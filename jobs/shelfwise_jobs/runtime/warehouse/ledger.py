@@ -15,7 +15,7 @@ from shelfwise_jobs.runtime.config.scope import among
 from shelfwise_jobs.runtime.engine.frames import to_engine, totals
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, LEDGER, refuse_newer
-from shelfwise_jobs.runtime.warehouse import Warehouse
+from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 
 
 class Entry:

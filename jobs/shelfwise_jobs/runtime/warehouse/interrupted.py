@@ -6,9 +6,9 @@ from datetime import date
 import pandas as pd
 import pyarrow.dataset as ds
 
-from shelfwise_jobs.runtime.delta_tables import matching
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.tables.system import QUARANTINE, VALIDATION
+from shelfwise_jobs.runtime.warehouse.delta_tables import matching
 
 
 def switch_of(job: Job, table: str) -> str | None:
@@ -23,7 +23,7 @@ def interrupted(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[~runs["outcome"].isin(["done", "partial"])]
 
 
-def without_leftovers(
+def published_rows(
     runs: pd.DataFrame, switch: ds.Dataset | None, columns: list[str]
 ) -> tuple[ds.Expression, set[date]]:
     """A filter for a supporting table with these columns, and the dates that interrupted runs did publish.
