@@ -16,8 +16,8 @@ from shelfwise_jobs.runtime.monitor import Followed, follow_up
 from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.pipeline import RunResult, execute, score
 from shelfwise_jobs.runtime.report import Note, Report, Section, render
+from shelfwise_jobs.runtime.report.run_page import quality_blocks
 from shelfwise_jobs.runtime.request import Config, Inputs, Only, make_request, start
-from shelfwise_jobs.runtime.run_report import quality_blocks
 
 
 def run(

@@ -9,8 +9,8 @@ from shelfwise_jobs.clearance.planning import KEYS
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.price_report import pictured, price_headline
 from shelfwise_jobs.runtime.report import Block, Chart, Listing, Note, Report, Section, line_chart
+from shelfwise_jobs.runtime.report.prices import pictured, price_headline
 from shelfwise_jobs.runtime.run import Run
 
 PICTURED = ("prices", "categories", "weeks", "fitted")

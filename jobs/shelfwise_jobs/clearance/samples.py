@@ -4,8 +4,8 @@ from functools import partial
 
 from shelfwise.clearance.market import Market, simulate_market
 from shelfwise_jobs.runtime.job import Read, Sample
-from shelfwise_jobs.runtime.price_report import change
 from shelfwise_jobs.runtime.report import Figure
+from shelfwise_jobs.runtime.report.prices import change
 
 
 def simulate(scale: int, seed: int) -> Sample:

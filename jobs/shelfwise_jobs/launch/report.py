@@ -9,8 +9,8 @@ from shelfwise_jobs.launch.pricing import KEYS
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.price_report import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.report import Block, Chart, Listing, Report, Section, bar_chart, line_chart
+from shelfwise_jobs.runtime.report.prices import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.run import Run
 
 _LINE = [

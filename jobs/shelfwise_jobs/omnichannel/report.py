@@ -10,8 +10,8 @@ from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.price_report import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.report import Block, Chart, Listing, Report, Section, bar_chart, scatter_chart
+from shelfwise_jobs.runtime.report.prices import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.run import Run
 
 PICTURED = ("prices", "rule_costs", "elasticities")

@@ -20,9 +20,9 @@ from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
 from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage
 from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.report import Figure
+from shelfwise_jobs.runtime.report.run_page import write_report
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.run_report import write_report
 from shelfwise_jobs.runtime.tables.system import FIT_STATUS, QUARANTINE, STATUSES, VALIDATION, status_table
 from shelfwise_jobs.runtime.warehouse.ledger import recorded
 from shelfwise_jobs.runtime.warehouse.publishing import publish, stamped, stored_models

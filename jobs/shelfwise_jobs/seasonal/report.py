@@ -7,8 +7,8 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.price_report import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.report import Block, Chart, Listing, Note, Report, Section, line_chart
+from shelfwise_jobs.runtime.report.prices import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.seasonal.pricing import KEYS
 from shelfwise_jobs.seasonal.settings import SeasonalSettings

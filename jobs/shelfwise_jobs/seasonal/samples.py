@@ -6,8 +6,8 @@ import pandas as pd
 
 from shelfwise.seasonal.market import Market, simulate_market
 from shelfwise_jobs.runtime.job import Read, Sample
-from shelfwise_jobs.runtime.price_report import change
 from shelfwise_jobs.runtime.report import Figure
+from shelfwise_jobs.runtime.report.prices import change
 
 
 def simulate(scale: int, seed: int) -> Sample:
