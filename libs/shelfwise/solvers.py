@@ -8,7 +8,7 @@ from shelfwise.errors import Infeasible, ShelfwiseError
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverResult:
     """What a solver found. The variables' values are read from the model."""
 
     value: float
@@ -41,7 +41,7 @@ def integer_program(node_limit: int | None = None, branch_only: bool = False) ->
     return model
 
 
-def solve(model: pywraplp.Solver, clash: str, gap: float = 1e-6) -> Outcome:
+def solve(model: pywraplp.Solver, clash: str, gap: float = 1e-6) -> SolverResult:
     """Solve to a relative `gap`, or raise Infeasible with the message `clash`."""
     parameters = pywraplp.MPSolverParameters()
     if model.IsMip():
@@ -56,4 +56,4 @@ def solve(model: pywraplp.Solver, clash: str, gap: float = 1e-6) -> Outcome:
         )
     value = model.Objective().Value()
     bound = model.Objective().BestBound() if model.IsMip() else value
-    return Outcome(value, bound, status == model.OPTIMAL)
+    return SolverResult(value, bound, status == model.OPTIMAL)

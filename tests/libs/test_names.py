@@ -12,6 +12,7 @@ ALIASES = [
     ("clearance", "MarkdownRules", "Rules"),
     ("seasonal", "LearningSettings", "DemandSettings"),
     ("seasonal", "SeasonRules", "Rules"),
+    ("seasonal.paper", "Outcome", "Evaluation"),
     ("assortment", "AllocationRules", "Rules"),
     ("assortment", "ChoiceSettings", "DemandSettings"),
     ("assortment", "simulate_chain", "simulate_market"),
@@ -33,3 +34,8 @@ def test_a_released_name_is_an_alias(job, released, name):
     assert released in package.__all__
     assert getattr(package, released) is current
     assert getattr(import_module(current.__module__), released) is current
+
+
+def test_the_omnichannel_market_keeps_its_released_method():
+    market = import_module("shelfwise.omnichannel.market").Market
+    assert market.true_outcome is market.true_profit_and_units

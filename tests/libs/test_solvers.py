@@ -10,8 +10,8 @@ def test_solves_quietly_or_names_the_clash(build, best, capfd):
     units = model.Var(0, 10, model.IsMip(), "")
     model.Add(2 * units <= 5)
     model.Maximize(units)
-    outcome = solve(model, "")
-    assert (outcome.value, outcome.bound, outcome.optimal) == (best, best, True)
+    result = solve(model, "")
+    assert (result.value, result.bound, result.optimal) == (best, best, True)
     model.Add(units >= 3)
     with pytest.raises(Infeasible, match="too few"):
         solve(model, "too few")

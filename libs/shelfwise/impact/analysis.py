@@ -60,7 +60,8 @@ def analyse(outcomes: pd.DataFrame, settings: AnalysisSettings | None = None) ->
         both = both.dropna(subset="change")
         if unpaired := len(first) + len(second) - 2 * len(both):
             warnings.append(
-                f'{unpaired:,} units lack period "{start}" or "{end}", and are left out of {name}.'
+                f'{unpaired:,} experimental units lack period "{start}" or "{end}", '
+                f"and are left out of {name}."
             )
         try:
             rows += _compare(both, "change", methods, confidence)
@@ -87,19 +88,21 @@ def _periods(outcomes: pd.DataFrame) -> dict[str, pd.DataFrame]:
     periods = {str(name): rows.set_index("unit_id") for name, rows in outcomes.groupby(labels)}
     for name, rows in periods.items():
         if rows.index.has_duplicates:
-            unit = rows.index[rows.index.duplicated()][0]
-            raise InputError(f'Unit "{unit}" has several rows in period "{name}". Combine them into one.')
+            unit_id = rows.index[rows.index.duplicated()][0]
+            raise InputError(
+                f'unit_id "{unit_id}" has several rows in period "{name}". Combine them into one.'
+            )
     if "after" not in periods:
         raise TooLittleEvidence('There is no row of period "after". Add what happened in the experiment.')
     return periods
 
 
 def _compare(
-    units: pd.DataFrame, column: str, names: tuple[str, str], confidence: float
+    rows: pd.DataFrame, column: str, names: tuple[str, str], confidence: float
 ) -> list[dict[str, Any]]:
-    arms = split_arms(units, column)
+    arms = split_arms(rows, column)
     effects = (hodges_lehmann(*arms, confidence), welch(*arms, confidence))
-    level = float(units.loc[units["arm"] == "control", "value"].mean())
+    level = float(rows.loc[rows["arm"] == "control", "value"].mean())
     shared: dict[str, float] = {"confidence": confidence, "control_level": level}
     for name, arm in zip(ARMS, arms, strict=True):
         shared |= {f"{name}_units": len(arm.values), f"{name}_clusters": arm.cluster_count}

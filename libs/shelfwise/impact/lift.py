@@ -6,17 +6,17 @@ import pandas as pd
 from shelfwise.impact.samples import Effect
 
 
-def revenue_lift(units: pd.DataFrame, shift: Effect) -> Effect:
+def revenue_lift(outcomes: pd.DataFrame, shift: Effect) -> Effect:
     """The median unit's relative gain, at the shift and at its bounds.
 
-    `units` has arm, value (the share earned), available_revenue and perhaps ceiling. Each unit's share in
+    `outcomes` has arm, value (the share earned), available_revenue and perhaps ceiling. Each unit's share in
     the other arm is its own, moved by the shift and kept to what was possible. Units that would have
     earned nothing under control are left out.
     """
-    units = units[units["available_revenue"] > 0]
-    share = units["value"].to_numpy(float)
-    treated = (units["arm"] == "treatment").to_numpy()
-    ceiling = np.maximum(units.reindex(columns=["ceiling"])["ceiling"].astype(float).fillna(np.inf), share)
+    outcomes = outcomes[outcomes["available_revenue"] > 0]
+    share = outcomes["value"].to_numpy(float)
+    treated = (outcomes["arm"] == "treatment").to_numpy()
+    ceiling = np.maximum(outcomes.reindex(columns=["ceiling"])["ceiling"].astype(float).fillna(np.inf), share)
     control_ceiling = share[~treated].max(initial=1.0)  # above 1 only where stock was topped up
 
     def lift(delta: float) -> float:

@@ -18,7 +18,7 @@ def simulate_experiment(stores: int = 60, effect: float = 50.0, seed: int = 0) -
     names = np.array([f"store-{number:04d}" for number in range(stores)])
     arms = assign_arms(pd.DataFrame({"cluster_id": names, "stratum": "", "size": sizes}), seed=seed + 1)
     store = np.repeat(np.arange(stores), sizes)
-    units = pd.DataFrame(
+    rows = pd.DataFrame(
         {
             "unit_id": [f"{names[each]}/{number}" for number, each in enumerate(store)],
             "cluster_id": names[store],
@@ -31,6 +31,6 @@ def simulate_experiment(stores: int = 60, effect: float = 50.0, seed: int = 0) -
     periods = []
     for period, season in _SEASON.items():
         luck = 20 * random.standard_t(5, stores)[store] + random.normal(0, 40, len(store))
-        gain = effect * (units["arm"] == "treatment") * (period == "after")
-        periods.append(units.assign(period=period, value=(level + season + luck + gain).round(2)))
+        gain = effect * (rows["arm"] == "treatment") * (period == "after")
+        periods.append(rows.assign(period=period, value=(level + season + luck + gain).round(2)))
     return pd.concat(periods, ignore_index=True)

@@ -33,13 +33,13 @@ def _jackknife(arm: Arm) -> tuple[float, float]:
 
     The usual sandwich is too small where a large cluster pulls the mean towards itself.
     """
-    units, count = len(arm.values), arm.cluster_count
-    sizes = arm.totals(np.ones(units))
+    total, count = len(arm.values), arm.cluster_count
+    sizes = arm.totals(np.ones(total))
     centred = arm.values - arm.values[0]  # so that a constant arm has no variance, even after rounding
-    moves = arm.totals(centred - centred.mean()) / (units - sizes)
+    moves = arm.totals(centred - centred.mean()) / (total - sizes)
     # For independent units the moves' covariance is diag(own) - outer(shared, shared), up to a factor.
-    own = sizes / (units - sizes) ** 2
-    shared_squared = own * sizes / units
+    own = sizes / (total - sizes) ** 2
+    shared_squared = own * sizes / total
     trace = (own - shared_squared).sum()
     trace_of_square = (own**2 - 2 * own * shared_squared).sum() + shared_squared.sum() ** 2
     return float((count - 1) / count * moves @ moves), float(trace**2 / trace_of_square)

@@ -87,8 +87,8 @@ def _assignments(count: int, treated: int, clustered: bool) -> FloatArray | None
 def _moses_interval(pairs: Differences, confidence: float) -> tuple[float, float]:
     """For independent units the test's critical value is a rank among the differences."""
     counts = np.concatenate([pairs.treated_counts, pairs.control_counts]).astype(float)
-    units = counts.sum()
-    variance = pairs.count / 12 * (units + 1 - (counts**3 - counts).sum() / (units * (units - 1)))
+    total = counts.sum()
+    variance = pairs.count / 12 * (total + 1 - (counts**3 - counts).sum() / (total * (total - 1)))
     rank = ceil(pairs.count / 2 - 0.5 - stats.norm.ppf((1 + confidence) / 2) * np.sqrt(variance))
     if rank < 1:
         return -np.inf, np.inf

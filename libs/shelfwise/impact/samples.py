@@ -25,7 +25,7 @@ class Arm:
         """A unit with no cluster was assigned by itself."""
         measured = np.asarray(values, dtype=float)
         if not np.isfinite(measured).all():
-            raise InputError("Some values are empty or infinite. Correct them, or leave out those units.")
+            raise InputError("Some values are empty or infinite. Correct them, or leave out those rows.")
         order = np.argsort(measured, kind="stable")
         if cluster_ids is None:
             return cls(measured[order], np.arange(len(order)), len(order))
@@ -49,10 +49,10 @@ class Effect:
     p_value: float
 
 
-def split_arms(units: pd.DataFrame, column: str = "value") -> tuple[Arm, Arm]:
+def split_arms(table: pd.DataFrame, column: str = "value") -> tuple[Arm, Arm]:
     """Treatment and control, from `arm`, the column and, if there is one, `cluster_id`."""
     treatment, control = (
-        Arm.of(rows[column], rows.get("cluster_id")) for rows in (units[units["arm"] == arm] for arm in ARMS)
+        Arm.of(rows[column], rows.get("cluster_id")) for rows in (table[table["arm"] == arm] for arm in ARMS)
     )
     return treatment, control
 
@@ -61,6 +61,6 @@ def require_replicates(treatment: Arm, control: Arm) -> None:
     for name, arm in zip(ARMS, (treatment, control), strict=True):
         if arm.cluster_count < 2:
             raise TooLittleEvidence(
-                f"The {name} arm has {'only one' if arm.cluster_count else 'no'} independent unit or cluster, "
-                "and it takes two to tell an effect from noise. Add some, or merge segments."
+                f"The {name} arm has {'only one' if arm.cluster_count else 'no'} independent experimental unit "
+                "or cluster, and it takes two to tell an effect from noise. Add some, or merge segments."
             )

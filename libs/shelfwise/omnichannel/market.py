@@ -57,7 +57,7 @@ class Market:
     current_prices: dict[str, FloatArray]  # (zone, channel)
     costs: dict[str, FloatArray]  # (channel,)
 
-    def true_outcome(
+    def true_profit_and_units(
         self, prices: pd.DataFrame, store_zones: pd.DataFrame | None = None
     ) -> tuple[float, float]:
         """Expected profit and units of all products over eight weeks. A price that is not given stays as today's.
@@ -83,6 +83,8 @@ class Market:
                 profit += ((price - self.costs[product]) * sold).sum()
                 units += sold.sum()
         return float(profit), float(units)
+
+    true_outcome = true_profit_and_units  # a released name, which keeps working
 
 
 def _store_id(zone: str, store: int) -> str:

@@ -71,9 +71,9 @@ def test_a_display_above_demand_takes_budget_and_earns_only_the_demand():
 @pytest.mark.parametrize("demand", [0.7, 12, 90, 2500])
 def test_the_stochastic_model_is_a_newsvendor(demand):
     allocation = allocate_store(plain_store([demand], model="stochastic", leftover_cost=0.5))
-    (stocked,), outcomes = allocation.units, np.arange(4000)
+    (stocked,), counts = allocation.units, np.arange(4000)
     assert abs(stocked - poisson.ppf(10 / 12.5, demand)) <= (demand > 40)
-    sold = np.minimum(stocked, outcomes) @ poisson.pmf(outcomes, demand)
+    sold = np.minimum(stocked, counts) @ poisson.pmf(counts, demand)
     assert allocation.value == pytest.approx(10 * sold - 2.5 * (stocked - sold))
 
 

@@ -11,10 +11,12 @@ def test_scale_multiplies_rows_and_a_seed_repeats_them():
     assert (sales["store_id"].isna() != sales["postal_code"].isna()).all()
 
 
-def test_true_outcome_follows_the_zones_that_stores_were_put_in():
+def test_true_profit_and_units_follow_the_zones_that_stores_were_put_in():
     market = simulate_market(products=1)
     dear = pd.DataFrame({"product_id": ["P0001"], "zone_id": "Z01", "channel": "store", "price": 99.0})
     stores = market.tables["stores"]["store_id"]
     renamed = pd.DataFrame({"store_id": stores, "zone_id": stores.str[:3]})
-    assert market.true_outcome(dear)[1] < market.true_outcome(dear.iloc[:0])[1]
-    assert market.true_outcome(dear.assign(zone_id="S01"), renamed) == market.true_outcome(dear)
+    assert market.true_profit_and_units(dear)[1] < market.true_profit_and_units(dear.iloc[:0])[1]
+    assert market.true_profit_and_units(dear.assign(zone_id="S01"), renamed) == market.true_profit_and_units(
+        dear
+    )

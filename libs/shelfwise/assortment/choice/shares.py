@@ -78,10 +78,13 @@ def likeliest_shares(picks: Picks, counts: FloatArray, start: FloatArray, floor:
         target, _ = nnls(root.T, wanted, maxiter=50 * len(shares))
         at_target, before = predict(target), loss
         for step in 0.5 ** np.arange(12):
-            trial, at_trial = (1 - step) * shares + step * target, (1 - step) * predicted + step * at_target
-            trial_loss = visits * trial.sum() - seen @ np.log(at_trial)
-            if trial_loss < loss:
-                shares, predicted, loss = trial, at_trial, trial_loss
+            candidate, at_candidate = (
+                (1 - step) * shares + step * target,
+                (1 - step) * predicted + step * at_target,
+            )
+            candidate_loss = visits * candidate.sum() - seen @ np.log(at_candidate)
+            if candidate_loss < loss:
+                shares, predicted, loss = candidate, at_candidate, candidate_loss
                 break
         if (step == 1 and before - loss < CLOSE_ENOUGH + 1e-4 * visits) or before == loss:
             break

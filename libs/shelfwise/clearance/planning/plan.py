@@ -131,8 +131,8 @@ def _clash(problem: Problem, curves: SalesCurves, max_cells: int, certain: bool)
         names.append("prices that cannot move (locked_prices, or the foot of the ladder)")
     if not problem.may_change.all():
         names.append("no_change_weeks")
-    verdict = "No plan keeps" if certain else "The search found no plan that keeps"
+    finding = "No plan keeps" if certain else "The search found no plan that keeps"
     return Infeasible(
-        f"{verdict} {' and '.join(names) or 'min_first_markdown'} with ladder prices that stay in order "
+        f"{finding} {' and '.join(names) or 'min_first_markdown'} with ladder prices that stay in order "
         "and never rise. Relax one of these rules, or add lower prices to the ladder."
     )

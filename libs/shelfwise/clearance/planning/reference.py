@@ -10,7 +10,7 @@ from shelfwise.arrays import FloatArray
 from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.planning.problem import Problem, state_problem
 from shelfwise.clearance.planning.rules import Rules
-from shelfwise.solvers import Outcome, integer_program, solve
+from shelfwise.solvers import SolverResult, integer_program, solve
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,12 @@ class ReferencePlan:
     """The programme's prices. Its value and bound are those of the linearised demand, not of `play`."""
 
     prices: FloatArray  # (article, week)
-    outcome: Outcome
+    result: SolverResult
+
+    @property
+    def outcome(self) -> SolverResult:
+        """An alias of `result`."""
+        return self.result
 
 
 def reference_plan(
@@ -82,9 +87,9 @@ def reference_plan(
     model.Maximize(model.Sum((sales * problem.prices).ravel()) + salvage_price * left)
     if seconds is not None:
         model.SetTimeLimit(int(1000 * seconds))
-    outcome = solve(model, "No plan keeps every rule under the linearised demand.", gap)
+    result = solve(model, "No plan keeps every rule under the linearised demand.", gap)
     steps = np.array([[sum(round(x.solution_value()) for x in week[1:-1]) for week in row] for row in lower])
-    return ReferencePlan(problem.prices[steps[problem.cluster]], outcome)
+    return ReferencePlan(problem.prices[steps[problem.cluster]], result)
 
 
 def _linear_sales(problem: Problem) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -174,12 +174,12 @@ class Search:
     ) -> tuple[float, FloatArray, list[tuple[float, Candidate]]]:
         """Lower a branch's bound by cutting planes on the multipliers, damped toward the best so far."""
         plans = {id(plan): plan for plan in self.pool.values() if plan.within(branch)}
-        trial, lowest, damped = centre, np.inf, True
+        multipliers, lowest, damped = centre, np.inf, True
         mix: list[tuple[float, Candidate]] = []
         while True:
-            value, plan = self._price(branch, trial)
+            value, plan = self._price(branch, multipliers)
             if value < lowest:
-                lowest, centre = value, trial
+                lowest, centre = value, multipliers
             bound = min(bound, value)
             if plan is None or bound <= self.enough:
                 return bound, centre, []
@@ -195,7 +195,7 @@ class Search:
             centre = np.pad(centre, (0, len(duals) - len(centre)))
             damped = fresh
             reach = np.clip(duals, 0, 3 * centre + np.where(np.arange(len(duals)), 0.003, 0.2) * self.scale)
-            trial = (centre + reach) / 2 if damped else duals
+            multipliers = (centre + reach) / 2 if damped else duals
 
     def _repair(self, branch: Branch, multipliers: FloatArray, plan: Candidate | None) -> None:
         """Seek a feasible plan: merge thin or surplus categories, and charge more for leftovers."""

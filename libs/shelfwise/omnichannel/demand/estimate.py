@@ -215,10 +215,10 @@ def estimate(design: Design) -> Estimate:
         longest = min(1, 2 / max(np.abs(step).max(), np.abs(zone_step).max(), 1e-9))
         improvement = 0.0
         for length in longest * 0.5 ** np.arange(12):
-            trial = shared + length * step, zone + length * zone_step
-            forecast = predict(*trial)[0]
-            if (after := objective(forecast, *trial)) >= before:
-                (shared, zone), expected, improvement = trial, forecast, after - before
+            candidate = shared + length * step, zone + length * zone_step
+            forecast = predict(*candidate)[0]
+            if (after := objective(forecast, *candidate)) >= before:
+                (shared, zone), expected, improvement = candidate, forecast, after - before
                 break
         if iteration > TUNING_ITERATIONS and improvement < 0.01:
             break

@@ -91,7 +91,7 @@ def pack(sack: Knapsack, duals: FloatArray, floor: float, gap: float, node_limit
 
 @cache
 def _factors(limits: int) -> FloatArray:
-    """(trial, limit) multiples of the duals. A partial plan that has strayed is bounded best by other duals."""
+    """(variant, limit) multiples of the duals. A partial plan that has strayed is bounded best by other duals."""
     if limits <= 2:
         return np.array(list(product(FACTORS, repeat=limits)))
     return np.vstack([np.ones(limits), *(1 + (factor - 1) * np.eye(limits) for factor in FACTORS[1:])])
@@ -110,8 +110,11 @@ def _sweep(sack: Knapsack, useful: BoolArray, duals: FloatArray, target: float, 
     least = np.nanmin(steps, axis=1)
     spread = ((np.nanmax(steps, axis=1) - least) @ duals) / useful.sum(axis=1)
     order = np.lexsort((-spread, useful.sum(axis=1) > 1))
-    trials = (_factors(len(duals)) * duals).T
-    to_come = _after((allowed[..., None] - sack.usage @ trials).max(axis=1)[order]) + sack.limits @ trials
+    scaled_duals = (_factors(len(duals)) * duals).T
+    to_come = (
+        _after((allowed[..., None] - sack.usage @ scaled_duals).max(axis=1)[order])
+        + sack.limits @ scaled_duals
+    )
     room = sack.limits - _after(least[order])
     profit, used = np.zeros(1), np.zeros((1, len(duals)))
     trail, dropped = [], target
@@ -119,7 +122,7 @@ def _sweep(sack: Knapsack, useful: BoolArray, duals: FloatArray, target: float, 
         options = useful[zone].nonzero()[0]
         profit = (profit[:, None] + sack.profit[zone, options]).ravel()
         used = (used[:, None] + sack.usage[zone, options]).reshape(len(profit), -1)
-        hope = profit + (to_come[stage][:, None] - trials.T @ used.T).min(axis=0)
+        hope = profit + (to_come[stage][:, None] - scaled_duals.T @ used.T).min(axis=0)
         keep = ((hope > target) & (used <= room[stage]).all(axis=1)).nonzero()[0]
         if not len(keep):
             return Packing(None, -np.inf, dropped)
@@ -157,10 +160,10 @@ def _branch(sack: Knapsack, useful: BoolArray, gap: float, node_limit: int) -> P
         model.Add(model.Sum(usage[cell] * taken for cell, taken in take.items()) <= 0)
     model.Maximize(model.Sum(scale * sack.profit[cell] * taken for cell, taken in take.items()))
     try:
-        outcome = solve(model, "No picks fit.", gap)
+        result = solve(model, "No picks fit.", gap)
     except Infeasible:
         return Packing(None, -np.inf, -np.inf)
     except ShelfwiseError:  # out of nodes, so the earlier picks and bound stand
         return Packing(None, -np.inf, np.inf)
     picks = np.array([option for (_, option), taken in take.items() if taken.solution_value() > 0.5])
-    return Packing(picks, outcome.value / scale, outcome.bound / scale)
+    return Packing(picks, result.value / scale, result.bound / scale)

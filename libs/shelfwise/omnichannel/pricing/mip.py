@@ -58,7 +58,7 @@ def solve_mip(problem: Problem, start: FloatArray | None = None) -> Solution | N
                     for weights, row in on_units:
                         row.SetCoefficient(part, weights[c] * market * pull)
     try:
-        outcome = solve(model, "No prices obey the rules.", problem.gap)
+        result = solve(model, "No prices obey the rules.", problem.gap)
     except ShelfwiseError as error:
         if start is not None:
             return Solution(start, product.profit(start), _ceiling(problem))
@@ -71,7 +71,7 @@ def solve_mip(problem: Problem, start: FloatArray | None = None) -> Solution | N
     if start is not None and product.profit(start) >= product.profit(prices):
         prices = start
     profit = product.profit(prices)
-    return Solution(prices, profit, max(profit, outcome.bound))
+    return Solution(prices, profit, max(profit, result.bound))
 
 
 def _ceiling(problem: Problem) -> float:

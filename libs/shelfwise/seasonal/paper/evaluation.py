@@ -14,7 +14,7 @@ BELIEF_BINS = 200
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Evaluation:
     """Expectations over a season."""
 
     revenue: float  # with salvage
@@ -23,7 +23,7 @@ class Outcome:
     exact: bool  # False if the tree grew so large that near beliefs were merged
 
 
-def evaluate(policy: Policy, truth: float) -> Outcome:
+def evaluate(policy: Policy, truth: float) -> Evaluation:
     """Follow `policy` through a season in which the unknown parameter is `truth`."""
     season = policy.season
     stock, last = np.array([policy.stock]), np.array([len(season.prices) - 1])
@@ -60,4 +60,8 @@ def evaluate(policy: Policy, truth: float) -> Outcome:
             total = np.bincount(group, chance)
             parameter = np.bincount(group, chance * parameter) / total
             stock, last, chance = stock[first], last[first], np.asarray(total, dtype=float)
-    return Outcome(revenue + season.salvage * (policy.stock - float(units.sum())), prices, units, exact)
+    return Evaluation(revenue + season.salvage * (policy.stock - float(units.sum())), prices, units, exact)
+
+
+# A released name, which keeps working.
+Outcome = Evaluation

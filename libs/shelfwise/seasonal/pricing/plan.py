@@ -102,9 +102,9 @@ def _meet_target(
         return found, f" The sell-through target of {target:.0%} is out of reach: the nearest is {nearest}."
     for _ in range(BISECTIONS):
         middle = (low * high) ** 0.5
-        trial = plan(middle)
-        if sell_through(trial) >= goal:
-            found, high = trial, middle
+        candidate = plan(middle)
+        if sell_through(candidate) >= goal:
+            found, high = candidate, middle
         else:
             low = middle
     return found, f" Planned to meet the sell-through target of {target:.0%}."
