@@ -23,7 +23,7 @@ def test_retention_keeps_the_model_in_use_and_runs_go_on_afterwards(embedded, tm
     for shop in ("007", "b", toy.ODD):
         latest = run_toy(embedded, tmp_path, stage="optimize", only={"shop": shop})
     before = prices(tmp_path)
-    assert list(upkeep.maintain(tmp_path, keep_days=7, vacuum_hours=0, find_job))
+    assert list(upkeep.maintain(tmp_path, keep_days=7, vacuum_hours=0, find_job=find_job))
     assert set(read(tmp_path, "prices")["as_of"]) == {toy.AS_OF} and prices(tmp_path) == before
     assert set(read(tmp_path, "means")["as_of"]) == {date(2026, 2, 9)} and len(read_ledger(tmp_path)) == 5
     assert decisions(tmp_path, toy.JOB, "means")[1] == date(2026, 2, 9)
@@ -39,7 +39,7 @@ def test_a_run_dated_in_the_future_does_not_age_the_decisions_in_force(tmp_path)
     days = [date(2025, 1, 6), date(2025, 3, 3), date(2205, 3, 10)]
     for day in days:
         publish(tmp_path, recommendations(), f"run-{day}", day)
-    list(upkeep.maintain(tmp_path, keep_days=30, vacuum_hours=0, find_job))
+    list(upkeep.maintain(tmp_path, keep_days=30, vacuum_hours=0, find_job=find_job))
     assert set(read(tmp_path, "prices", "seasonal")["as_of"]) == set(days[1:])
 
 
@@ -49,7 +49,10 @@ def test_a_newer_format_is_refused_and_left_alone(embedded, tmp_path):
     column = ledger.schema.get_field_index("format_version")
     write_deltalake(tmp_path / "runs", ledger.set_column(column, "format_version", [[2]]), mode="append")
     files = sorted(tmp_path.rglob("*"))
-    for attempt in (lambda: run_toy(embedded, tmp_path), lambda: list(upkeep.maintain(tmp_path, 0, 0, find_job))):
+    for attempt in (
+        lambda: run_toy(embedded, tmp_path),
+        lambda: list(upkeep.maintain(tmp_path, 0, 0, find_job)),
+    ):
         with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
             attempt()
     assert sorted(tmp_path.rglob("*")) == files

@@ -6,9 +6,9 @@ import json
 import pandas as pd
 from deltalake import DeltaTable, write_deltalake
 
+from shelfwise_jobs.approvals import ReviewStore
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.warehouse import upkeep
-from shelfwise_jobs.approvals import ReviewStore
 from tests.jobs.review.test_access import csrf, visitor
 
 
@@ -17,7 +17,7 @@ def test_reviews_go_on_after_maintenance(warehouse):
         rows = DeltaTable(path := warehouse / "launch" / name).to_pyarrow_dataset().to_table()
         write_deltalake(path, rows[:1], mode="overwrite")
         write_deltalake(path, rows[1:], mode="append")
-    list(upkeep.maintain(warehouse, keep_days=None, vacuum_hours=0, find_job))
+    list(upkeep.maintain(warehouse, keep_days=None, vacuum_hours=0, find_job=find_job))
 
     client, row = visitor(warehouse), ReviewStore(warehouse).worklist()["rows"][0]
     item = row | {"key": json.dumps(row["key"])}
