@@ -1,5 +1,6 @@
 """Running jobs from Python."""
 
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
@@ -11,13 +12,14 @@ from shelfwise_jobs.approvals.reruns import ReviewedWarehouse, after_run, is_rev
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.files import write_text
+from shelfwise_jobs.runtime.experiments.design import Design, design_experiment
+from shelfwise_jobs.runtime.experiments.outcomes import Followed, follow_up
 from shelfwise_jobs.runtime.inputs.intake import read_inputs, take_in
-from shelfwise_jobs.runtime.monitor import Followed, follow_up
 from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.pipeline import RunResult, execute, score
 from shelfwise_jobs.runtime.report import Note, Report, Section, render
 from shelfwise_jobs.runtime.report.run_page import quality_blocks
-from shelfwise_jobs.runtime.request import Config, Inputs, Only, make_request, start
+from shelfwise_jobs.runtime.request import Config, Inputs, Only, as_date, make_request, scenario_name, start
 
 
 def run(
@@ -77,6 +79,23 @@ def backtest(
     request = make_request(find_job(job), input, warehouse, as_of, config, only, engine=engine)
     with start(request, spark, Console(quiet)) as started:
         return score(started, request)
+
+
+def experiment(
+    job: str,
+    *,
+    warehouse: str | Path,
+    as_of: date | str | None = None,
+    scenario: str | None = None,
+    strata: Sequence[str] | None = None,
+    treated_share: float = 0.5,
+    seed: int = 0,
+) -> Design:
+    """Assign the clusters of one date's decisions (by default the latest) to treatment or control, at random."""
+    day = as_date(as_of) if as_of else None
+    return design_experiment(
+        find_job(job), warehouse, day, scenario_name(scenario), strata, treated_share, seed
+    )
 
 
 def outcomes(

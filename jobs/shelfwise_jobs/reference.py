@@ -15,10 +15,16 @@ from shelfwise_jobs.approvals.log import REVIEWS
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.config.loading import section_of
 from shelfwise_jobs.runtime.config.settings import Settings
-from shelfwise_jobs.runtime.job import BACKTEST
 from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
-from shelfwise_jobs.runtime.tables.system import LEDGER, QUARANTINE, VALIDATION, drift_table, status_table
+from shelfwise_jobs.runtime.tables.system import (
+    BACKTEST,
+    LEDGER,
+    QUARANTINE,
+    VALIDATION,
+    drift_table,
+    status_table,
+)
 
 _GENERATED = "`make docs` writes this page from the code."
 

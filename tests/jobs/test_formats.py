@@ -86,10 +86,10 @@ def test_either_engine_extends_what_the_embedded_one_and_deltalake_wrote(engine,
 
 
 if __name__ == "__main__":
-    chain, trial = simulate_chain(categories=1, products=5, stores=3), find_job("impact").simulate(1, 0)
+    chain, experiment = simulate_chain(categories=1, products=5, stores=3), find_job("impact").simulate(1, 0)
     samples = PRICE_JOBS | {
         "assortment": (chain.tables, chain.as_of, None),
-        "impact": (trial.tables, trial.as_of, None),
+        "impact": (experiment.tables, experiment.as_of, None),
     }
     with tempfile.TemporaryDirectory() as folder, open_engine(EngineSettings(kind="embedded")) as running:
         for name, (tables, as_of, only) in samples.items():

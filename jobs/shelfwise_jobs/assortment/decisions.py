@@ -14,7 +14,7 @@ from shelfwise.assortment.demand import StoreDemand
 from shelfwise.assortment.rules import AllocationRules
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import Store, build_store
-from shelfwise_jobs.runtime.arms import CONTROL_REASON
+from shelfwise_jobs.runtime.experiments.arms import CONTROL_REASON
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.tables.contracts import working_table
 

@@ -2,9 +2,9 @@
 
 from shelfwise_jobs.assortment import allocating, desk, digest, fitting, outcomes, samples, tables
 from shelfwise_jobs.assortment.settings import AssortmentSettings, check_inputs
-from shelfwise_jobs.runtime.arms import on_trial
+from shelfwise_jobs.runtime.experiments.arms import with_experiment
+from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.job import Job, Stage
-from shelfwise_jobs.runtime.trial import Trial
 
 _JOB = Job(
     name="assortment",
@@ -22,4 +22,4 @@ _JOB = Job(
     backtest=fitting.backtest,
     examples={"complete-journey": samples.complete_journey},
 )
-JOB = on_trial(_JOB, Trial(("store_id",), (), "revenue", outcomes.observe))
+JOB = with_experiment(_JOB, ExperimentSpec(("store_id",), (), "revenue", outcomes.observe))

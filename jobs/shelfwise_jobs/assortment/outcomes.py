@@ -5,9 +5,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.runtime.engine.frames import exact_sum
-from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.trial import Observed
-from shelfwise_jobs.runtime.windows import (
+from shelfwise_jobs.runtime.experiments.periods import (
     as_outcomes,
     dates_covered,
     equal_windows,
@@ -16,6 +14,8 @@ from shelfwise_jobs.runtime.windows import (
     since_decided,
     within_window,
 )
+from shelfwise_jobs.runtime.experiments.spec import Observed
+from shelfwise_jobs.runtime.run import Run
 
 _RANGE = ["store_id", "category"]
 _LINE = ["store_id", "product_id"]

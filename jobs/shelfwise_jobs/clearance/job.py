@@ -2,9 +2,9 @@
 
 from shelfwise_jobs.clearance import desk, fitting, outcomes, planning, report, samples, tables
 from shelfwise_jobs.clearance.settings import ClearanceSettings, check_inputs
-from shelfwise_jobs.runtime.arms import on_trial
+from shelfwise_jobs.runtime.experiments.arms import with_experiment
+from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.trial import Trial
 
 _JOB = Job(
     name="clearance",
@@ -21,6 +21,7 @@ _JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-JOB = on_trial(
-    _JOB, Trial(fitting.KEYS, ("country",), "income", outcomes.observe, ("categories", "weeks", "stock"))
+JOB = with_experiment(
+    _JOB,
+    ExperimentSpec(fitting.KEYS, ("country",), "income", outcomes.observe, ("categories", "weeks", "stock")),
 )

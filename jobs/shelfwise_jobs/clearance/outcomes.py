@@ -6,9 +6,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.clearance.rates import ARTICLE, week_of
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.engine.frames import exact_sum
-from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.trial import Observed
-from shelfwise_jobs.runtime.windows import (
+from shelfwise_jobs.runtime.experiments.periods import (
     PERIODS,
     Experiment,
     as_outcomes,
@@ -19,6 +17,8 @@ from shelfwise_jobs.runtime.windows import (
     share,
     within_window,
 )
+from shelfwise_jobs.runtime.experiments.spec import Observed
+from shelfwise_jobs.runtime.run import Run
 
 _GROUP = ["country", "product_group"]
 _PLAN = [*_GROUP, "season"]

@@ -22,7 +22,7 @@ Config = Annotated[
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting, over the files.")]
 Only = Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Only this part. May be repeated.")]
 Scenario = Annotated[
-    str | None, Option(metavar="NAME", help="A trial, kept apart from the published tables.")
+    str | None, Option(metavar="NAME", help="A run whose results are kept apart from the published tables.")
 ]
 Engine = Annotated[str | None, Option(metavar="auto|spark|embedded", help="By default, auto.")]
 

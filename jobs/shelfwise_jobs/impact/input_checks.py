@@ -8,7 +8,7 @@ from shelfwise_jobs.impact.measuring import labelled_outcomes
 from shelfwise_jobs.impact.settings import ImpactSettings
 from shelfwise_jobs.impact.tables import OVERALL
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.trial import ARMS
+from shelfwise_jobs.runtime.tables.system import ARMS
 
 
 def check_inputs(run: Run[ImpactSettings]) -> None:

@@ -3,7 +3,7 @@
 from shelfwise_jobs.impact import input_checks, measuring, report, samples
 from shelfwise_jobs.impact.settings import ImpactSettings
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.trial import OUTCOMES
+from shelfwise_jobs.runtime.tables.system import OUTCOMES
 
 JOB = Job(
     name="impact",

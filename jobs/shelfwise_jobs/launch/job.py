@@ -2,9 +2,9 @@
 
 from shelfwise_jobs.launch import desk, fitting, outcomes, pricing, report, samples, tables
 from shelfwise_jobs.launch.settings import LaunchSettings, check_inputs
-from shelfwise_jobs.runtime.arms import on_trial
+from shelfwise_jobs.runtime.experiments.arms import with_experiment
+from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.trial import Trial
 
 _JOB = Job(
     name="launch",
@@ -21,4 +21,4 @@ _JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-JOB = on_trial(_JOB, Trial(pricing.KEYS, ("department",), "revenue", outcomes.observe))
+JOB = with_experiment(_JOB, ExperimentSpec(pricing.KEYS, ("department",), "revenue", outcomes.observe))

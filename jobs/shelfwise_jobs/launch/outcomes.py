@@ -4,9 +4,9 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.launch.settings import LaunchSettings
+from shelfwise_jobs.runtime.experiments.periods import as_outcomes, latest, same_price, share
+from shelfwise_jobs.runtime.experiments.spec import Observed
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.trial import Observed
-from shelfwise_jobs.runtime.windows import as_outcomes, latest, same_price, share
 
 _OFFER = ["event_id", "style_id"]
 _GROUP = ["department", "event_id", "subclass"]

@@ -6,9 +6,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.omnichannel.prepare import locate, zoning
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.runtime.engine.frames import exact_sum
-from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.trial import Observed
-from shelfwise_jobs.runtime.windows import (
+from shelfwise_jobs.runtime.experiments.periods import (
     as_outcomes,
     dates_covered,
     equal_windows,
@@ -17,6 +15,8 @@ from shelfwise_jobs.runtime.windows import (
     since_decided,
     within_window,
 )
+from shelfwise_jobs.runtime.experiments.spec import Observed
+from shelfwise_jobs.runtime.run import Run
 
 _CELL = ["product_id", "zone_id", "channel"]
 

@@ -10,24 +10,13 @@ from pyspark.sql import DataFrame
 
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.desk import Desk
+from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.report import Figure, Report
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.contracts import Column, Table
-from shelfwise_jobs.runtime.trial import Trial
+from shelfwise_jobs.runtime.tables.contracts import Table
 
 Frames = dict[str, DataFrame]
 Read = Callable[[str], pd.DataFrame]  # a published table, by name
-
-BACKTEST = Table(
-    "backtest",
-    "Accuracy on held-out time, beside simple baselines.",
-    (
-        Column("segment", "text", "What was scored."),
-        Column("method", "text", "The model or baseline."),
-        Column("metric", "text", "The measure."),
-        Column("value", "number", "Its value.", blanks=True),
-    ),
-)
 
 
 @dataclass(frozen=True)
@@ -74,7 +63,7 @@ class Job:
     )
     backtest: Callable[[Run[Any]], pd.DataFrame] | None = None  # rows of BACKTEST
     desk: Desk | None = None
-    trial: Trial | None = None  # set by `on_trial`
+    experiment: ExperimentSpec | None = None  # set by `with_experiment`
     examples: Mapping[str, Callable[[], Sample]] = field(default_factory=dict)
 
     @property

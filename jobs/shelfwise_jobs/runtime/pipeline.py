@@ -15,15 +15,22 @@ from shelfwise.errors import InputError, RuleBroken, ShelfwiseError
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.frames import conform, empty, to_engine
 from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
-from shelfwise_jobs.runtime.inputs.intake import Intake, check_names, read_inputs, take_in
+from shelfwise_jobs.runtime.inputs.intake import admit
 from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
-from shelfwise_jobs.runtime.job import BACKTEST, Frames, Job, Stage
+from shelfwise_jobs.runtime.job import Frames, Job, Stage
 from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.report.run_page import write_report
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.system import FIT_STATUS, QUARANTINE, STATUSES, VALIDATION, status_table
+from shelfwise_jobs.runtime.tables.system import (
+    BACKTEST,
+    FIT_STATUS,
+    QUARANTINE,
+    STATUSES,
+    VALIDATION,
+    status_table,
+)
 from shelfwise_jobs.runtime.warehouse.ledger import recorded
 from shelfwise_jobs.runtime.warehouse.publishing import publish, stamped, stored_models
 
@@ -48,22 +55,6 @@ class RunResult:
     def exit_code(self) -> int:
         """0, or 3 if some partitions failed or were infeasible."""
         return 3 if any({"failed", "infeasible"} & set(counts) for counts in self.partitions.values()) else 0
-
-
-def admit(run: Run[Any], request: Request) -> Intake:
-    """Read and validate the inputs. Bad ones raise InputError, before anything is written."""
-    with run.console.stage("read"):
-        read = read_inputs(run, request.job, request.folder, request.given)
-    with run.console.stage("validate") as remarks:
-        intake = take_in(run, request.job, read)
-        intake.stop_if_bad()
-        check_names(run, intake)
-        if request.job.check_inputs:
-            request.job.check_inputs(run)
-        remarks.append(
-            f"{sum(checked.rows for checked in intake.tables):,} rows in {len(intake.tables)} tables"
-        )
-    return intake
 
 
 def execute(run: Run[Any], request: Request, stage: str) -> RunResult:

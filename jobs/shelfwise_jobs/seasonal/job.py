@@ -1,8 +1,8 @@
 """The seasonal job, as the list of its parts."""
 
-from shelfwise_jobs.runtime.arms import on_trial
+from shelfwise_jobs.runtime.experiments.arms import with_experiment
+from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.trial import Trial
 from shelfwise_jobs.seasonal import desk, fitting, outcomes, pricing, report, samples, tables
 from shelfwise_jobs.seasonal.settings import SeasonalSettings, check_inputs
 
@@ -21,4 +21,6 @@ _JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-JOB = on_trial(_JOB, Trial(("item_id",), (), "income", outcomes.observe, ("paths", "sell_out_probability")))
+JOB = with_experiment(
+    _JOB, ExperimentSpec(("item_id",), (), "income", outcomes.observe, ("paths", "sell_out_probability"))
+)

@@ -4,9 +4,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.engine.frames import exact_sum
+from shelfwise_jobs.runtime.experiments.periods import as_outcomes, find_experiment, latest, same_price, share
+from shelfwise_jobs.runtime.experiments.spec import Observed
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.trial import Observed
-from shelfwise_jobs.runtime.windows import as_outcomes, find_experiment, latest, same_price, share
 from shelfwise_jobs.seasonal.prepare import PAIR
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 

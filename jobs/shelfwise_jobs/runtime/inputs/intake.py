@@ -17,6 +17,7 @@ from shelfwise_jobs.runtime.inputs.freshness import date_notes
 from shelfwise_jobs.runtime.inputs.reading import Loaded, read_table
 from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
 
@@ -34,6 +35,22 @@ class Intake:
     def stop_if_bad(self) -> None:
         if self.complaints:
             raise InputError("\n".join(self.complaints))
+
+
+def admit(run: Run[Any], request: Request) -> Intake:
+    """Read and validate the inputs. Bad ones raise InputError, before anything is written."""
+    with run.console.stage("read"):
+        read = read_inputs(run, request.job, request.folder, request.given)
+    with run.console.stage("validate") as remarks:
+        intake = take_in(run, request.job, read)
+        intake.stop_if_bad()
+        check_names(run, intake)
+        if request.job.check_inputs:
+            request.job.check_inputs(run)
+        remarks.append(
+            f"{sum(checked.rows for checked in intake.tables):,} rows in {len(intake.tables)} tables"
+        )
+    return intake
 
 
 def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str, Any]) -> Read:

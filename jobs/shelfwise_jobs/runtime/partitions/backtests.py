@@ -10,11 +10,12 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.runtime.engine.frames import head
-from shelfwise_jobs.runtime.job import BACKTEST, Frames
+from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Column
+from shelfwise_jobs.runtime.tables.system import BACKTEST
 
 _EXTRA = (
     Column("weight", "number", "Of this partition in the pool."),

@@ -72,6 +72,48 @@ QUARANTINE = Table(
 )
 
 
+BACKTEST = Table(
+    "backtest",
+    "Accuracy on held-out time, beside simple baselines.",
+    (
+        Column("segment", "text", "What was scored."),
+        Column("method", "text", "The model or baseline."),
+        Column("metric", "text", "The measure."),
+        Column("value", "number", "Its value.", blanks=True),
+    ),
+)
+
+
+ARMS = ("treatment", "control")
+
+OUTCOMES = Table(
+    "outcomes",
+    "What each unit of an experiment achieved.",
+    (
+        Column("unit_id", "text", "A style, a store, a product: whatever was measured."),
+        Column("arm", "text", "Its arm.", one_of=ARMS),
+        Column("value", "number", "The measurement."),
+        Column(
+            "period",
+            "text",
+            "By default, after. With `before` come differences in differences, and with `earlier` their placebo.",
+            optional=True,
+            one_of=("earlier", "before", "after"),
+        ),
+        Column("segment", "text", "A part to analyse by itself too.", optional=True),
+        Column("cluster_id", "text", "Units that were assigned together.", optional=True),
+        Column("metric", "text", "What `value` is, if the table holds several measures.", optional=True),
+        Column(
+            "available_revenue",
+            "money",
+            "Where `value` is a share of this, a revenue lift is estimated.",
+            optional=True,
+        ),
+        Column("ceiling", "number", "The most that such a share could be under treatment.", optional=True),
+    ),
+)
+
+
 def status_table(keys: Sequence[str], name: str = "status") -> Table:
     return Table(
         name,

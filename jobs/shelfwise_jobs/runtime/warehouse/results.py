@@ -10,10 +10,9 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.job import BACKTEST, Job
+from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.paths import location
-from shelfwise_jobs.runtime.tables.system import LEDGER, drift_table, refuse_newer
-from shelfwise_jobs.runtime.trial import OUTCOMES
+from shelfwise_jobs.runtime.tables.system import BACKTEST, LEDGER, OUTCOMES, drift_table, refuse_newer
 from shelfwise_jobs.runtime.warehouse.delta_tables import dates as stored_dates
 from shelfwise_jobs.runtime.warehouse.delta_tables import matching, open_delta
 from shelfwise_jobs.runtime.warehouse.interrupted import interrupted, published_rows, switch_of

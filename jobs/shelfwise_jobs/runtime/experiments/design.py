@@ -1,4 +1,4 @@
-"""Designing an experiment on a job's published, or trial, decisions."""
+"""Designing an experiment on a job's decisions, published or in a scenario."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,9 +9,8 @@ import pandas as pd
 
 from shelfwise.errors import InputError
 from shelfwise.impact.design import assign_arms, balance, detectable_effect
-from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.config.loading import suggestion
-from shelfwise_jobs.runtime.request import as_date, scenario_name
+from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.warehouse.results import decisions
 
 
@@ -24,36 +23,32 @@ class Design:
     expected_effect: float  # what the job expects to add to it
 
 
-def experiment(
-    job: str,
-    *,
+def design_experiment(
+    job: Job,
     warehouse: str | Path,
-    as_of: date | str | None = None,
-    scenario: str | None = None,
-    strata: Sequence[str] | None = None,
-    treated_share: float = 0.5,
-    seed: int = 0,
+    as_of: date | None,
+    scenario: str | None,
+    strata: Sequence[str] | None,
+    treated_share: float,
+    seed: int,
 ) -> Design:
-    """Assign the clusters of one date's decisions (by default the latest) to treatment or control, at random."""
-    found = find_job(job)
-    if (trial := found.trial) is None:
-        raise InputError(f"The {job} job makes no decisions to experiment on.")
-    day = as_date(as_of) if as_of else None
-    scanner, _ = decisions(warehouse, found, found.headline.name, day, scenario_name(scenario))
+    if (spec := job.experiment) is None:
+        raise InputError(f"The {job.name} job makes no decisions to experiment on.")
+    scanner, _ = decisions(warehouse, job, job.headline.name, as_of, scenario)
     rows = scanner.to_table().to_pandas()
-    strata, cluster = list(trial.strata if strata is None else strata), list(trial.cluster)
+    strata, cluster = list(spec.strata if strata is None else strata), list(spec.cluster)
     if unknown := set(strata) - set(rows):
         column = min(unknown)
         raise InputError(f'--strata: the decisions have no column "{column}". {suggestion(column, rows)}')
-    value = f"current_{trial.measure}"
+    value = f"current_{spec.measure}"
     # What has no model is held in either arm, so it would only dilute the comparison.
-    units = rows.dropna(subset=value).sort_values(list(found.headline.key), ignore_index=True)
-    if units.empty:
-        raise InputError(f"Every {job} decision of that date is held, so there is nothing to try.")
-    units = units.assign(
-        cluster_id=_joined(units, cluster), stratum=_joined(units, strata), value=units[value]
+    lines = rows.dropna(subset=value).sort_values(list(job.headline.key), ignore_index=True)
+    if lines.empty:
+        raise InputError(f"Every {job.name} decision of that date is held, so there is nothing to try.")
+    lines = lines.assign(
+        cluster_id=_joined(lines, cluster), stratum=_joined(lines, strata), value=lines[value]
     )
-    clusters = units.groupby("cluster_id", as_index=False).agg(
+    clusters = lines.groupby("cluster_id", as_index=False).agg(
         size=("value", "sum"),
         stratum=("stratum", "min"),
         kinds=("stratum", "nunique"),
@@ -64,13 +59,13 @@ def experiment(
             f"--strata: {split.iloc[0]} lies in several strata, but is assigned whole. Choose coarser ones."
         )
     clusters["arm"] = assign_arms(clusters[["cluster_id", "stratum", "size"]], treated_share, seed).to_numpy()
-    units["arm"] = units["cluster_id"].map(clusters.set_index("cluster_id")["arm"])
+    lines["arm"] = lines["cluster_id"].map(clusters.set_index("cluster_id")["arm"])
     return Design(
         clusters[[*cluster, "arm"]],
-        balance(units, [name for name in rows if name.startswith("current_")]),
-        trial.measure,
-        detectable_effect(units[["cluster_id", "arm", "value"]]),
-        units[f"expected_{trial.measure}"].sum() / units["value"].sum() - 1,
+        balance(lines, [name for name in rows if name.startswith("current_")]),
+        spec.measure,
+        detectable_effect(lines[["cluster_id", "arm", "value"]]),
+        lines[f"expected_{spec.measure}"].sum() / lines["value"].sum() - 1,
     )
 
 

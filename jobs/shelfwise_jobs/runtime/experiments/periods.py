@@ -9,7 +9,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.trial import OUTCOMES
+from shelfwise_jobs.runtime.tables.system import OUTCOMES
 
 PERIODS = ("after", "before", "earlier")
 

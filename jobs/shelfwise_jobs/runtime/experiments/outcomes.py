@@ -10,11 +10,10 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.frames import conform, exact_sum, head, totals
-from shelfwise_jobs.runtime.pipeline import admit
+from shelfwise_jobs.runtime.inputs.intake import admit
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.system import drift_table
-from shelfwise_jobs.runtime.trial import OUTCOMES
+from shelfwise_jobs.runtime.tables.system import OUTCOMES, drift_table
 from shelfwise_jobs.runtime.warehouse.ledger import recorded
 from shelfwise_jobs.runtime.warehouse.publishing import publish, stamped
 
@@ -37,7 +36,7 @@ def follow_up(run: Run[Any], request: Request) -> Followed:
     """Publish `outcomes` and `drift` for the decisions made before the run's date."""
     job, warehouse = request.job, run.warehouse
     assert warehouse is not None
-    if job.trial is None:
+    if job.experiment is None:
         raise InputError(f"The {job.name} job makes no decisions to follow up.")
     published = warehouse.read(job.name, job.headline.name)
     if published is None or (decisions := published.where(F.col("as_of") < run.as_of)).isEmpty():
@@ -47,7 +46,7 @@ def follow_up(run: Run[Any], request: Request) -> Followed:
     intake = admit(run, request)
     with recorded(run, "outcomes", intake.versions) as entry:
         with run.console.stage("observe"):
-            observed = job.trial.observe(run, decisions)
+            observed = job.experiment.observe(run, decisions)
             given = observed.outcomes.columns
             columns = [F.col(name) if name in given else F.lit(None).alias(name) for name in OUTCOMES.names]
             outcomes = run.keep(conform(observed.outcomes.select(*columns), OUTCOMES))

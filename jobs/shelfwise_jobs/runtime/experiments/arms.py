@@ -6,10 +6,11 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.job import Frames, Job
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
-from shelfwise_jobs.runtime.trial import ARMS, Trial
+from shelfwise_jobs.runtime.tables.system import ARMS
 
 CONTROL_REASON = "Control arm of an experiment: today's decision stays."
 _ARM = Column("arm", "text", "In an experiment.", blanks=True, one_of=ARMS)
@@ -17,16 +18,16 @@ _CLUSTER = Column("cluster_id", "text", "In an experiment, what was assigned as 
 _RECOMMENDED = Column("recommended_price", "money", "Differs from `price` only in a control arm.", above=0)
 
 
-def on_trial(job: Job, trial: Trial) -> Job:
+def with_experiment(job: Job, spec: ExperimentSpec) -> Job:
     """The job with its `assignment` input. One that decides something other than a price keeps today's itself."""
     assignment = Table(
         "assignment",
         "An experiment's arms, as `shelfwise experiment` writes them. Whatever has no row is decided as usual.",
         (
-            *(Column(name, "text", "The cluster.") for name in trial.cluster),
+            *(Column(name, "text", "The cluster.") for name in spec.cluster),
             replace(_ARM, doc="Its arm.", blanks=False),
         ),
-        key=trial.cluster,
+        key=spec.cluster,
         optional=True,
     )
     stage, prices = job.optimize, "price" in job.headline.names
@@ -35,22 +36,22 @@ def on_trial(job: Job, trial: Trial) -> Job:
 
     def compute(run: Run[Any], models: Frames) -> Frames:
         frames = stage.compute(run, models)
-        decisions = _with_arms(run, trial, frames[headline.name])
+        decisions = _with_arms(run, spec, frames[headline.name])
         control = run["assignment"].where("arm = 'control'")
-        for name in frames.keys() & trial.of_recommendation:
-            frames[name] = frames[name].join(control, list(trial.cluster), how="left_anti")
-        return frames | {headline.name: _keep_todays_prices(decisions, trial) if prices else decisions}
+        for name in frames.keys() & spec.of_recommendation:
+            frames[name] = frames[name].join(control, list(spec.cluster), how="left_anti")
+        return frames | {headline.name: _keep_todays_prices(decisions, spec) if prices else decisions}
 
     optimize = replace(stage, tables=(*stage.tables[:-1], headline), compute=compute)
-    return replace(job, inputs=(*job.inputs, assignment), optimize=optimize, trial=trial)
+    return replace(job, inputs=(*job.inputs, assignment), optimize=optimize, experiment=spec)
 
 
-def _with_arms(run: Run[Any], trial: Trial, decisions: DataFrame) -> DataFrame:
+def _with_arms(run: Run[Any], spec: ExperimentSpec, decisions: DataFrame) -> DataFrame:
     if not run.has("assignment"):
         return decisions.withColumns(dict.fromkeys(["arm", "cluster_id"], F.lit(None).cast("string")))
-    arms = run["assignment"].withColumn("cluster_id", F.concat_ws(" / ", *trial.cluster))
-    decisions = decisions.join(arms, list(trial.cluster), how="left")
-    clusters = decisions.select(*trial.cluster, "arm").distinct()
+    arms = run["assignment"].withColumn("cluster_id", F.concat_ws(" / ", *spec.cluster))
+    decisions = decisions.join(arms, list(spec.cluster), how="left")
+    clusters = decisions.select(*spec.cluster, "arm").distinct()
     counts = {row[0]: row[1] for row in clusters.groupBy("arm").count().collect()}
     treated, control, others = (counts.get(arm, 0) for arm in (*ARMS, None))
     run.note(
@@ -59,8 +60,8 @@ def _with_arms(run: Run[Any], trial: Trial, decisions: DataFrame) -> DataFrame:
     return decisions
 
 
-def _keep_todays_prices(decisions: DataFrame, trial: Trial) -> DataFrame:
-    todays = {name: F.lit(None) for name in trial.of_recommendation if name in decisions.columns}
+def _keep_todays_prices(decisions: DataFrame, spec: ExperimentSpec) -> DataFrame:
+    todays = {name: F.lit(None) for name in spec.of_recommendation if name in decisions.columns}
     todays |= {"price": F.col("current_price"), "reason": F.lit(CONTROL_REASON)}
     todays["expected_revenue"] = F.col("current_price") * F.col("current_units")
     for name in decisions.columns:
