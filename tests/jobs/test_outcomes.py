@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import shelfwise_jobs
-from shelfwise_jobs.closed_loop import try_launch_prices
+from shelfwise_jobs.demo.launch_experiment import try_launch_prices
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.pipeline import admit

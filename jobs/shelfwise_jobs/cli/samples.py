@@ -34,7 +34,7 @@ def example(
     config: o.Config = None,
 ) -> None:
     """Run and backtest a job on public data."""
-    from shelfwise_jobs.demo import find_example
+    from shelfwise_jobs.demo.showing import find_example
 
     _show([find_example(name)], folder, engine, config, backtest=True)
 
@@ -46,7 +46,7 @@ def simulate(
     seed: Annotated[int, Option(min=0, help="Another seed is another retailer.")] = 0,
 ) -> None:
     """Write a simulated retailer's input tables, and print the command that runs them."""
-    from shelfwise_jobs.demo import save_sample
+    from shelfwise_jobs.demo.showing import save_sample
 
     if out.is_file():
         raise InputError(f"--out {out} is a file. Give a folder.")
@@ -60,7 +60,7 @@ def _show(
     config: list[Path] | None,
     backtest: bool,
 ) -> None:
-    from shelfwise_jobs.demo import show
+    from shelfwise_jobs.demo.showing import show
 
     code = 0
     for showing in show(

@@ -1,4 +1,4 @@
-"""Runs on data that Shelfwise brings itself: simulated retailers and public examples."""
+"""Saving samples as files, and running the jobs on them."""
 
 import shlex
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ import yaml
 
 from shelfwise.errors import InputError
 from shelfwise_jobs import api
-from shelfwise_jobs.closed_loop import try_launch_prices
+from shelfwise_jobs.demo.launch_experiment import run_launch_experiment
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.config.loading import Layer, load_settings
 from shelfwise_jobs.runtime.config.settings import SMALL_DATA
@@ -80,14 +80,16 @@ def show(
         console.say(f"Engine: {running.name} ({running.why})")
         config = [{"engine": {"tasks": running.cores}}, *config]  # a task costs more than these partitions do
         engine = {"engine": load_settings(jobs[0], config).engine.model_dump(exclude_unset=True)}
-        trial = partial(try_launch_prices, folder / "experiment", running.spark, Console(True), config=engine)
+        launch_experiment = partial(
+            run_launch_experiment, folder / "experiment", running.spark, Console(True), config=engine
+        )
         experiment = None
         for number, (job, given) in enumerate(samples):
             console.say(f"\n{job}: {find_job(job).summary}", "bold")
             # The experiment is three more runs. They fill the cores that planning leaves idle, once the first
             # job has loaded what all of them need.
             if experiment is None and _EXPERIMENT in samples and (number or (job, given) == _EXPERIMENT):
-                experiment = in_background(running.spark, trial)
+                experiment = in_background(running.spark, launch_experiment)
             if experiment and (job, given) == _EXPERIMENT:
                 sample = _await_experiment(experiment, console)
             else:
@@ -107,7 +109,7 @@ def show(
 
 
 def _await_experiment(experiment: Future[Sample], console: Console) -> Sample:
-    with console.stage("trial") as remarks:
+    with console.stage("trade") as remarks:
         remarks.append("launch prices were recommended, assigned to arms, traded and observed")
         return experiment.result()
 

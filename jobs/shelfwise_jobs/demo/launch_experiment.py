@@ -26,7 +26,7 @@ _ONLY = {"department": "accessories"}
 _METRICS = ("revenue_share", "sell_through")
 
 
-def try_launch_prices(
+def run_launch_experiment(
     warehouse: Path, spark: SparkSession, console: Console, seed: int = 0, config: Config = None
 ) -> Sample:
     """The impact job's input, from an experiment whose true effect is known."""
