@@ -8,8 +8,8 @@ import pandas as pd
 from pyspark.sql import SparkSession
 
 from shelfwise.errors import InputError, ShelfwiseError
-from shelfwise_jobs.approvals.reruns import ReviewedWarehouse, after_run, is_reviewable
 from shelfwise_jobs.registry import find_job
+from shelfwise_jobs.review.approvals.reruns import ReviewedWarehouse, after_run, is_reviewable
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.files import write_text
 from shelfwise_jobs.runtime.experiments.design import Design, design_experiment

@@ -10,9 +10,9 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from shelfwise_jobs.approvals.approved import APPROVED_TABLE
-from shelfwise_jobs.approvals.log import REVIEWS
 from shelfwise_jobs.registry import JOBS, find_job
+from shelfwise_jobs.review.approvals.approved import APPROVED_TABLE
+from shelfwise_jobs.review.approvals.log import REVIEWS
 from shelfwise_jobs.runtime.config.loading import section_of
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS

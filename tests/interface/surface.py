@@ -18,8 +18,8 @@ from pydantic import BaseModel
 
 from shelfwise_jobs import cli, reference
 from shelfwise_jobs.registry import JOBS
-from shelfwise_jobs.review.access import Access
-from shelfwise_jobs.review.app import create_app
+from shelfwise_jobs.review.web.access import Access
+from shelfwise_jobs.review.web.app import create_app
 
 _PACKAGES = ["shelfwise_jobs", "shelfwise.seasonal.paper", *(f"shelfwise.{job}" for job in JOBS)]
 _WHOLE_MODULES = ["shelfwise.errors", "shelfwise.seasonal.reservation"]

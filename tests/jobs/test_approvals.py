@@ -10,8 +10,8 @@ from deltalake import DeltaTable
 
 import shelfwise_jobs
 from shelfwise.errors import InputError, RuleBroken
-from shelfwise_jobs.approvals import Outdated, ReviewStore, log, reruns
 from shelfwise_jobs.cli.warehouse import export
+from shelfwise_jobs.review.approvals import Outdated, ReviewStore, log, reruns
 from shelfwise_jobs.runtime.config.settings import AutoApprove
 from tests.jobs.recommendations import AS_OF, publish, recommendations
 from tests.jobs.seasonal.test_job import PAIR, TABLES, TODAY
@@ -123,7 +123,7 @@ def test_reviewers_at_once_lose_nothing(tmp_path):
     publish(tmp_path, recommendations(18))
     store = ReviewStore(tmp_path)
     script = (
-        "import sys; from shelfwise_jobs.approvals import ReviewStore; store = ReviewStore(sys.argv[1])\n"
+        "import sys; from shelfwise_jobs.review.approvals import ReviewStore; store = ReviewStore(sys.argv[1])\n"
         "rows = store.worklist()['rows'][:6]; print(flush=True)\n"
         "for row in rows: store.decide([row], 'approve', 'planner')"
     )

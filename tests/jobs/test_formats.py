@@ -13,14 +13,14 @@ import pytest
 
 import shelfwise_jobs
 from shelfwise.assortment.market import simulate_chain
-from shelfwise_jobs.approvals import ReviewStore
 from shelfwise_jobs.registry import JOBS, find_job
+from shelfwise_jobs.review.approvals import ReviewStore
+from shelfwise_jobs.review.what_if.valuation import Workbench
 from shelfwise_jobs.runtime.config.settings import EngineSettings
 from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION
 from shelfwise_jobs.runtime.warehouse import upkeep
 from shelfwise_jobs.runtime.warehouse.results import decisions, read_ledger
-from shelfwise_jobs.workbench import Workbench
 from tests.jobs.test_experiments import PRICE_JOBS
 from tests.jobs.toy import read
 

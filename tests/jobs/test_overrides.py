@@ -4,7 +4,7 @@ import pytest
 
 import shelfwise_jobs
 from shelfwise.errors import InputError, RuleBroken
-from shelfwise_jobs.approvals import ReviewStore
+from shelfwise_jobs.review.approvals import ReviewStore
 from tests.jobs.assortment.test_job import CHAIN, FIRST
 from tests.jobs.omnichannel.test_job import MARKET
 from tests.jobs.seasonal.test_job import LIVE, TABLES, TODAY

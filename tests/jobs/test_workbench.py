@@ -4,7 +4,7 @@ import pytest
 import shelfwise_jobs
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
-from shelfwise_jobs.workbench import Workbench
+from shelfwise_jobs.review.what_if.valuation import Workbench
 from tests.jobs.assortment.test_job import CHAIN
 from tests.jobs.test_experiments import PRICE_JOBS
 from tests.jobs.toy import read

@@ -25,8 +25,8 @@ def review(
     ] = None,
 ) -> None:
     """Serve the web app in which merchants question, approve and export recommendations."""
-    from shelfwise_jobs.review.access import Access
-    from shelfwise_jobs.review.app import create_app, listen
+    from shelfwise_jobs.review.web.access import Access
+    from shelfwise_jobs.review.web.app import create_app, listen
 
     access = Access(host, token, identity_header, tuple(trusted_proxy or ()), tuple(allowed_host or ()))
     server = listen(create_app(warehouse, access), host, port)

@@ -93,7 +93,7 @@ def export(
 def _export_approved(
     job: str, warehouse: str, out: Path, as_of: date | None, only: Mapping[str, Sequence[str]]
 ) -> None:
-    from shelfwise_jobs.approvals import ReviewStore
+    from shelfwise_jobs.review.approvals import ReviewStore
     from shelfwise_jobs.runtime.warehouse.export import write_file
     from shelfwise_jobs.runtime.warehouse.results import only_filter
 

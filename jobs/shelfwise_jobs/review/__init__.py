@@ -1,1 +1,1 @@
-"""The web app in which merchants question, approve and export recommendations."""
+"""Merchants' review of recommendations: the web app, approvals and what-ifs. None of it starts an engine."""

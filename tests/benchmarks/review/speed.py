@@ -7,8 +7,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from shelfwise_jobs.approvals import ReviewStore
 from shelfwise_jobs.registry import find_job
+from shelfwise_jobs.review.approvals import ReviewStore
 from shelfwise_jobs.runtime.warehouse.results import open_table
 from tests.jobs.recommendations import publish, recommendations
 

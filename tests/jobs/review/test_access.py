@@ -6,9 +6,9 @@ import re
 import pytest
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.approvals import ReviewStore
-from shelfwise_jobs.review.access import Access
-from shelfwise_jobs.review.app import create_app
+from shelfwise_jobs.review.approvals import ReviewStore
+from shelfwise_jobs.review.web.access import Access
+from shelfwise_jobs.review.web.app import create_app
 
 TOKEN = "a token for these tests"
 PROXY = {"identity_header": "X-User", "trusted_proxies": ("127.0.0.2",)}

@@ -11,9 +11,9 @@ from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.ui import WebDriverWait
 from werkzeug.serving import make_server
 
-from shelfwise_jobs.approvals import ReviewStore
-from shelfwise_jobs.review.access import Access
-from shelfwise_jobs.review.app import create_app
+from shelfwise_jobs.review.approvals import ReviewStore
+from shelfwise_jobs.review.web.access import Access
+from shelfwise_jobs.review.web.app import create_app
 
 
 @pytest.fixture(scope="module")

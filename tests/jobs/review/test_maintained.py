@@ -6,8 +6,8 @@ import json
 import pandas as pd
 from deltalake import DeltaTable, write_deltalake
 
-from shelfwise_jobs.approvals import ReviewStore
 from shelfwise_jobs.registry import find_job
+from shelfwise_jobs.review.approvals import ReviewStore
 from shelfwise_jobs.runtime.warehouse import upkeep
 from tests.jobs.review.test_access import csrf, visitor
 

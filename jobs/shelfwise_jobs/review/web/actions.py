@@ -7,11 +7,11 @@ import pandas as pd
 from flask import Blueprint, current_app, flash, g, request
 
 from shelfwise.errors import Infeasible, TooLittleEvidence
-from shelfwise_jobs.approvals import Outdated, ReviewStore, Unit
-from shelfwise_jobs.review.forms import Item, Question, SweepingVerdict, Verdict, parsed
+from shelfwise_jobs.review.approvals import Outdated, ReviewStore, Unit
+from shelfwise_jobs.review.web.forms import Item, Question, SweepingVerdict, Verdict, parsed
+from shelfwise_jobs.review.what_if.valuation import Valued, Workbench
 from shelfwise_jobs.runtime.report.formats import heading
 from shelfwise_jobs.runtime.report.payload import encode
-from shelfwise_jobs.workbench import Valued, Workbench
 
 actions = Blueprint("actions", __name__, url_prefix="/api")
 _DONE = {"approve": "Approved", "reject": "Rejected", "override": "Overrode"}

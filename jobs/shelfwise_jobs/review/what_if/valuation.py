@@ -10,11 +10,11 @@ import pandas as pd
 from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
+from shelfwise_jobs.review.what_if.saved import StoredUnit
 from shelfwise_jobs.runtime.config.loading import load_settings, parse_value
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.partitions.partition import Partition
 from shelfwise_jobs.runtime.report import Block
-from shelfwise_jobs.runtime.stored_unit import StoredUnit
 
 Changes = Sequence[Mapping[str, Any]]  # each has the headline table's key, and the column decided
 

@@ -12,7 +12,7 @@ from deltalake import DeltaTable
 from numpy.typing import NDArray
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.approvals.hashing import combine, encoded, hash_numbers, hash_texts, unit_ids
+from shelfwise_jobs.review.approvals.hashing import combine, encoded, hash_numbers, hash_texts, unit_ids
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.warehouse.delta_tables import matching, on_date, sorted_by
 

@@ -10,10 +10,10 @@ from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 
 from shelfwise.errors import InputError, ShelfwiseError
-from shelfwise_jobs.approvals import Outdated, ReviewStore
-from shelfwise_jobs.review.access import Access, guard
-from shelfwise_jobs.review.actions import actions
-from shelfwise_jobs.review.pages import pages
+from shelfwise_jobs.review.approvals import Outdated, ReviewStore
+from shelfwise_jobs.review.web.access import Access, guard
+from shelfwise_jobs.review.web.actions import actions
+from shelfwise_jobs.review.web.pages import pages
 from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.report import count
 

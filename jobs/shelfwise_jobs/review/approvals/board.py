@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shelfwise_jobs.approvals.hashing import unit_ids
-from shelfwise_jobs.approvals.log import ACTIONS, described
-from shelfwise_jobs.approvals.units import Mask, Places, Units, label
+from shelfwise_jobs.review.approvals.hashing import unit_ids
+from shelfwise_jobs.review.approvals.log import ACTIONS, described
+from shelfwise_jobs.review.approvals.units import Mask, Places, Units, label
 from shelfwise_jobs.runtime.tables.system import STATUSES
 
 STATES = ("pending", "approved", "rejected", "overridden", "stale")

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 from deltalake import write_deltalake
 
-from shelfwise_jobs.approvals.board import OVERRIDDEN, STATES, Board
-from shelfwise_jobs.approvals.hashing import unit_ids
-from shelfwise_jobs.approvals.units import Places
+from shelfwise_jobs.review.approvals.board import OVERRIDDEN, STATES, Board
+from shelfwise_jobs.review.approvals.hashing import unit_ids
+from shelfwise_jobs.review.approvals.units import Places
 from shelfwise_jobs.runtime.paths import table_path
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.warehouse.delta_tables import commit, dates, open_delta

@@ -9,12 +9,12 @@ import numpy as np
 from pyspark.sql import DataFrame
 
 from shelfwise.errors import InputError, ShelfwiseError
-from shelfwise_jobs.approvals.approved import settle, withdraw
-from shelfwise_jobs.approvals.board import STALE, Board
-from shelfwise_jobs.approvals.log import REVIEWS, Verdict
-from shelfwise_jobs.approvals.overrides import checked
-from shelfwise_jobs.approvals.store import ReviewStore
-from shelfwise_jobs.approvals.units import Places, label
+from shelfwise_jobs.review.approvals.approved import settle, withdraw
+from shelfwise_jobs.review.approvals.board import STALE, Board
+from shelfwise_jobs.review.approvals.log import REVIEWS, Verdict
+from shelfwise_jobs.review.approvals.overrides import checked
+from shelfwise_jobs.review.approvals.store import ReviewStore
+from shelfwise_jobs.review.approvals.units import Places, label
 from shelfwise_jobs.runtime.config.settings import AutoApprove
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run

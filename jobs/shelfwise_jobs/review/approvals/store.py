@@ -16,17 +16,17 @@ import pandas as pd
 import pyarrow as pa
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.approvals import log
-from shelfwise_jobs.approvals.approved import approved_rows, settle, withdraw
-from shelfwise_jobs.approvals.board import OVERRIDDEN, PENDING, STALE, STATES, Board
-from shelfwise_jobs.approvals.boards import Boards
-from shelfwise_jobs.approvals.log import ACTIONS, Verdict
-from shelfwise_jobs.approvals.overrides import checked
-from shelfwise_jobs.approvals.overview import recent_runs, summary
-from shelfwise_jobs.approvals.units import Places, label
+from shelfwise_jobs.review.approvals import log
+from shelfwise_jobs.review.approvals.approved import approved_rows, settle, withdraw
+from shelfwise_jobs.review.approvals.board import OVERRIDDEN, PENDING, STALE, STATES, Board
+from shelfwise_jobs.review.approvals.boards import Boards
+from shelfwise_jobs.review.approvals.log import ACTIONS, Verdict
+from shelfwise_jobs.review.approvals.overrides import checked
+from shelfwise_jobs.review.approvals.overview import recent_runs, summary
+from shelfwise_jobs.review.approvals.units import Places, label
+from shelfwise_jobs.review.what_if.valuation import Changes
 from shelfwise_jobs.runtime.paths import location, warehouse_lock
 from shelfwise_jobs.runtime.warehouse.delta_tables import sorted_by
-from shelfwise_jobs.workbench import Changes
 
 Chosen = list[tuple[Board, Places]]
 Day = date | str | None

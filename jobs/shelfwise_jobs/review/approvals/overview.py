@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
-from shelfwise_jobs.approvals.approved import shortfall
-from shelfwise_jobs.approvals.board import STATES, Board
+from shelfwise_jobs.review.approvals.approved import shortfall
+from shelfwise_jobs.review.approvals.board import STATES, Board
 from shelfwise_jobs.runtime.tables.system import QUARANTINE, STATUSES, VALIDATION
 from shelfwise_jobs.runtime.warehouse.delta_tables import dates, on_date, open_delta, sorted_by
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from shelfwise.errors import RuleBroken
-from shelfwise_jobs.approvals.approved import stored_lines
-from shelfwise_jobs.approvals.board import Board
-from shelfwise_jobs.approvals.log import Verdict
-from shelfwise_jobs.workbench import Changes, Workbench
+from shelfwise_jobs.review.approvals.approved import stored_lines
+from shelfwise_jobs.review.approvals.board import Board
+from shelfwise_jobs.review.approvals.log import Verdict
+from shelfwise_jobs.review.what_if.valuation import Changes, Workbench
 
 
 def checked(root: str, board: Board, place: int, changes: Changes, verdict: Verdict) -> Verdict:

@@ -10,10 +10,10 @@ import pandas as pd
 from deltalake import DeltaTable
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.approvals import log
-from shelfwise_jobs.approvals.board import Board
-from shelfwise_jobs.approvals.units import Units
 from shelfwise_jobs.registry import JOBS, find_job
+from shelfwise_jobs.review.approvals import log
+from shelfwise_jobs.review.approvals.board import Board
+from shelfwise_jobs.review.approvals.units import Units
 from shelfwise_jobs.runtime.request import as_date
 from shelfwise_jobs.runtime.tables.system import LEDGER, status_table
 from shelfwise_jobs.runtime.warehouse.delta_tables import dates, edition, matching, on_date, open_delta

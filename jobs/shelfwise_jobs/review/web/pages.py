@@ -10,10 +10,10 @@ from urllib.parse import urlencode
 
 from flask import Blueprint, Response, abort, current_app, render_template, request, send_file
 
-from shelfwise_jobs.approvals import STATES
 from shelfwise_jobs.registry import JOBS, find_job
-from shelfwise_jobs.review.actions import records, store
-from shelfwise_jobs.review.forms import Address, Filters, Paging, parsed
+from shelfwise_jobs.review.approvals import STATES
+from shelfwise_jobs.review.web.actions import records, store
+from shelfwise_jobs.review.web.forms import Address, Filters, Paging, parsed
 from shelfwise_jobs.runtime.paths import read_text
 from shelfwise_jobs.runtime.report.charts import COLOURS
 from shelfwise_jobs.runtime.report.formats import heading

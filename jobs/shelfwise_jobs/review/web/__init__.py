@@ -1,0 +1,1 @@
+"""The web app in which merchants question, approve and export recommendations."""

@@ -1,0 +1,1 @@
+"""A saved partition, valued or optimised again with other decisions or rules."""
