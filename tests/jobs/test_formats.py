@@ -15,7 +15,7 @@ import shelfwise_jobs
 from shelfwise.assortment.market import simulate_chain
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.review.approvals import ReviewStore
-from shelfwise_jobs.review.what_if.valuation import Workbench
+from shelfwise_jobs.review.what_if.valuation import WhatIf
 from shelfwise_jobs.runtime.config.settings import EngineSettings
 from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION
@@ -38,13 +38,13 @@ def test_stored_decisions_models_and_reviews_open(warehouse, name):
     job = find_job(name)
     rows = decisions(warehouse, job, job.headline.name)[0].to_table().to_pandas()
     assert len(rows) and set(job.headline.names) <= set(rows)
-    if job.desk:
+    if job.review:
         for table in job.fit.tables:
             assert set(table.names) <= set(read(warehouse, table.name, name))
-        store, money = ReviewStore(warehouse), f"expected_{job.desk.measure}"
+        store, money = ReviewStore(warehouse), f"expected_{job.review.measure}"
         [approved] = store.worklist(job=name, state="approved")["rows"]
-        bench = Workbench(warehouse, name, store.unit(name, approved["as_of"], approved["key"]).lines)
-        assert np.allclose(bench.revalue([]).lines[money], bench.lines[money], atol=0.01)
+        what_if = WhatIf(warehouse, name, store.unit(name, approved["as_of"], approved["key"]).lines)
+        assert np.allclose(what_if.revalue([]).lines[money], what_if.lines[money], atol=0.01)
 
 
 def test_either_engine_extends_what_the_embedded_one_and_deltalake_wrote(engine, warehouse):
@@ -94,7 +94,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, open_engine(EngineSettings(kind="embedded")) as running:
         for name, (tables, as_of, only) in samples.items():
             shelfwise_jobs.run(name, tables, warehouse=folder, as_of=as_of, only=only, spark=running.spark)
-            if find_job(name).desk:
+            if find_job(name).review:
                 store = ReviewStore(folder)
                 store.decide(store.worklist(job=name)["rows"][:1], "approve", "test")
         shutil.rmtree(Path(folder, "reports"))

@@ -1,6 +1,6 @@
 """The assortment job, as the list of its parts."""
 
-from shelfwise_jobs.assortment import allocating, desk, digest, fitting, outcomes, samples, tables
+from shelfwise_jobs.assortment import allocating, digest, fitting, outcomes, samples, tables, what_if
 from shelfwise_jobs.assortment.settings import AssortmentSettings, check_inputs
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
@@ -17,7 +17,7 @@ _JOB = Job(
     scope_by=allocating.KEYS,
     override_by=allocating.KEYS,
     report=digest.report,
-    desk=desk.DESK,
+    review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
     examples={"complete-journey": samples.complete_journey},

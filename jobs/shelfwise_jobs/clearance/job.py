@@ -1,6 +1,6 @@
 """The clearance job, as the list of its parts."""
 
-from shelfwise_jobs.clearance import desk, fitting, outcomes, planning, report, samples, tables
+from shelfwise_jobs.clearance import fitting, outcomes, planning, report, samples, tables, what_if
 from shelfwise_jobs.clearance.settings import ClearanceSettings, check_inputs
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
@@ -17,7 +17,7 @@ _JOB = Job(
     scope_by=planning.KEYS,
     override_by=planning.KEYS,
     report=report.report,
-    desk=desk.DESK,
+    review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )

@@ -1,6 +1,6 @@
 """The omnichannel job, as the list of its parts."""
 
-from shelfwise_jobs.omnichannel import desk, fitting, outcomes, pricing, report, samples, tables
+from shelfwise_jobs.omnichannel import fitting, outcomes, pricing, report, samples, tables, what_if
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_inputs
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
@@ -17,7 +17,7 @@ _JOB = Job(
     scope_by=fitting.KEYS,
     override_by=fitting.KEYS,
     report=report.report,
-    desk=desk.DESK,
+    review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )

@@ -41,9 +41,9 @@ def guard_input(run: Run[Any], job: Job, rows: Mapping[str, int]) -> None:
 def guard_decisions(run: Run[Any], job: Job, decisions: DataFrame) -> None:
     limits = run.settings.guard
     unlimited = limits.max_changed_share is None and limits.max_change is None
-    if job.desk is None or unlimited or (run.warehouse and run.warehouse.scenario):
+    if job.review is None or unlimited or (run.warehouse and run.warehouse.scenario):
         return
-    name, keys = job.desk.decision, job.headline.key
+    name, keys = job.review.decision, job.headline.key
     decisions = run.scope.apply(decisions).withColumns({"new": F.col(name), "old": F.col(f"current_{name}")})
     counts = totals(decisions, all=F.count("*"), changed=F.count(F.when(F.col("new") != F.col("old"), 1)))
     if limits.max_changed_share is not None and counts["changed"] > limits.max_changed_share * counts["all"]:
@@ -54,7 +54,7 @@ def guard_decisions(run: Run[Any], job: Job, decisions: DataFrame) -> None:
     if limits.max_change is None:
         return
     if name != "price":  # any range drops and adds products, so it is the store's total that counts
-        keys = job.desk.unit
+        keys = job.review.keys
         decisions = decisions.groupBy(*keys).agg(F.sum("new").alias("new"), F.sum("old").alias("old"))
     beyond = F.abs(F.col("new") - F.col("old")) > (limits.max_change + 1e-9) * F.col("old")
     for row in decisions.where(beyond).orderBy(*keys).take(1):

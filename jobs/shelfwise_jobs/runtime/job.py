@@ -9,9 +9,9 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from shelfwise_jobs.runtime.config.settings import Settings
-from shelfwise_jobs.runtime.desk import Desk
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.report import Figure, Report
+from shelfwise_jobs.runtime.review_spec import ReviewSpec
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
 
@@ -62,7 +62,7 @@ class Job:
         None  # raises InputError for what no contract can express
     )
     backtest: Callable[[Run[Any]], pd.DataFrame] | None = None  # rows of BACKTEST
-    desk: Desk | None = None
+    review: ReviewSpec | None = None
     experiment: ExperimentSpec | None = None  # set by `with_experiment`
     examples: Mapping[str, Callable[[], Sample]] = field(default_factory=dict)
 

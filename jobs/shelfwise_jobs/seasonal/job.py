@@ -3,7 +3,7 @@
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.seasonal import desk, fitting, outcomes, pricing, report, samples, tables
+from shelfwise_jobs.seasonal import fitting, outcomes, pricing, report, samples, tables, what_if
 from shelfwise_jobs.seasonal.settings import SeasonalSettings, check_inputs
 
 _JOB = Job(
@@ -17,7 +17,7 @@ _JOB = Job(
     scope_by=(*pricing.KEYS, "location_id"),
     override_by=(*pricing.KEYS, "location_id"),
     report=report.report,
-    desk=desk.DESK,
+    review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )

@@ -41,7 +41,7 @@ def approved_rows(board: Board, places: Places | None = None) -> pa.Table:
     rows = units.rows(places[board.states[places] != OVERRIDDEN])
     if lines := board.overriding(places):
         revalued = _typed(lines, rows.drop_columns("unit_id").schema)
-        ids = pa.array(unit_ids(revalued, units.desk.unit))
+        ids = pa.array(unit_ids(revalued, units.spec.keys))
         rows = pa.concat_tables([rows, revalued.append_column("unit_id", ids)])
     owners = units.places(rows["unit_id"].to_numpy())
     reviews = board.latest(owners, "reviewer", "note", "reviewed_at")

@@ -42,7 +42,7 @@ class Board:
         self.states[unchecked] = STALE
 
         self.status = np.zeros(len(units), np.int8)  # the worst of a unit's partitions, in STATUSES
-        places = units.places(unit_ids(troubles, units.desk.unit))
+        places = units.places(unit_ids(troubles, units.spec.keys))
         severity = pc.index_in(troubles["status"], pa.array(STATUSES)).to_numpy().astype(np.int8)
         np.maximum.at(self.status, places[places >= 0], severity[places >= 0])
 

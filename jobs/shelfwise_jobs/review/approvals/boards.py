@@ -45,7 +45,7 @@ class Boards:
     def every(self, job: str | None = None, as_of: date | str | None = None) -> list[Board]:
         """The boards of one job or of all, where there is one."""
         ran = set(self.ledger()["job"])
-        names = [job] if job else [name for name in JOBS if name in ran and find_job(name).desk]
+        names = [job] if job else [name for name in JOBS if name in ran and find_job(name).review]
         return [board for name in names if (board := self._find(name, as_of))]
 
     def one(self, job: str, as_of: date | str | None = None) -> Board:
@@ -55,7 +55,7 @@ class Boards:
 
     def _find(self, name: str, as_of: date | str | None) -> Board | None:
         job = find_job(name)
-        if job.desk is None:
+        if job.review is None:
             raise InputError(f"The {name} job makes no decisions to review.")
         with self._lock:
             runs, headline = self.runs(name), open_delta(self.root, name, job.headline.name)

@@ -42,7 +42,7 @@ def summary(root: str, board: Board, runs: pd.DataFrame) -> dict[str, Any]:
         "summary": units.job.summary,
         "as_of": units.as_of.isoformat(),
         "run_id": run.get("run_id"),
-        "measure": units.desk.measure,
+        "measure": units.spec.measure,
         "gain": float(units.stake.sum()),
         "units": len(units),
         "lines": int(units.lines.sum()),

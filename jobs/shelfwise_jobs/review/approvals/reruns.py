@@ -48,9 +48,9 @@ def is_reviewable(request: Request) -> bool:
     if request.settings.auto_approve.enabled:
         if request.settings.catalog:
             raise InputError("Reviews need a warehouse folder. Leave out either `catalog` or `auto_approve`.")
-        if not request.job.desk:
+        if not request.job.review:
             raise InputError(f"The {request.job.name} job makes no decisions. Leave out `auto_approve`.")
-    return bool(request.job.desk) and not request.scenario and not request.settings.catalog
+    return bool(request.job.review) and not request.scenario and not request.settings.catalog
 
 
 def after_run(run: Run[Any]) -> None:

@@ -49,7 +49,7 @@ class Unit:
     overrides: list[dict[str, Any]]  # the changes in force
     history: list[dict[str, Any]]  # newest first: action, reviewer, automatic, note, run_id, at, changes
     row: dict[str, Any]  # as in the worklist
-    elsewhere: pd.DataFrame | None  # the other units' overridden rows, for `Workbench.revalue`
+    elsewhere: pd.DataFrame | None  # the other units' overridden rows, for `WhatIf.revalue`
 
 
 class ReviewStore:

@@ -25,19 +25,19 @@ class Units:
     """A snapshot. Its arrays have one entry a unit, in the order of `ids`; a place is a position in them."""
 
     def __init__(self, job: Job, as_of: date, table: DeltaTable) -> None:
-        assert job.desk is not None
-        desk = job.desk
-        self.job, self.desk, self.as_of, self._table = job, desk, as_of, table
-        names = list(dict.fromkeys([*desk.unit, *job.headline.key]))
-        figures = [desk.decision, f"current_{desk.decision}"]
-        figures += [f"expected_{desk.measure}", f"current_{desk.measure}"]
+        assert job.review is not None
+        spec = job.review
+        self.job, self.spec, self.as_of, self._table = job, spec, as_of, table
+        names = list(dict.fromkeys([*spec.keys, *job.headline.key]))
+        figures = [spec.decision, f"current_{spec.decision}"]
+        figures += [f"expected_{spec.measure}", f"current_{spec.measure}"]
         rows = on_date(table, as_of, [*names, *figures, "run_id"])
         decided, current, expected, today = (rows[name].cast(pa.float64()).to_numpy() for name in figures)
         self._texts = {name: encoded(rows[name]) for name in names}
         runs = encoded(rows["run_id"])
         del rows
         hashes = {name: hash_texts(column) for name, column in self._texts.items()}
-        ids = combine(hashes[name] for name in desk.unit).view(np.int64)
+        ids = combine(hashes[name] for name in spec.keys).view(np.int64)
         self._owner, self.ids = pd.factorize(ids)  # the place of each line's unit
         self._index = pd.Index(self.ids)
         count = len(self.ids)
@@ -80,14 +80,14 @@ class Units:
 
     def find(self, keys: list[Mapping[str, Any]]) -> Places:
         """The places of units by their keys, or -1."""
-        unit = self.desk.unit
+        unit = self.spec.keys
         if not all(isinstance(key, Mapping) and set(key) == set(unit) for key in keys):
             raise InputError(f"A {self.job.name} recommendation is named by {', '.join(unit)}.")
         return self.places(unit_ids(pa.table({c: [str(key[c]) for key in keys] for c in unit}), unit))
 
     def keys(self, places: Places) -> list[dict[str, str]]:
         lines = self._line[places]
-        columns = {name: self._texts[name].take(lines).dictionary_decode() for name in self.desk.unit}
+        columns = {name: self._texts[name].take(lines).dictionary_decode() for name in self.spec.keys}
         keys: list[dict[str, str]] = pa.table(columns).to_pylist()
         return keys
 
@@ -97,7 +97,7 @@ class Units:
 
     def grounds(self, places: Places) -> NDArray[np.object_]:
         """The run that an override of each must be checked against. Any run can use up a shared limit."""
-        return self.run_ids[-1:].repeat(len(places)) if self.desk.shared_limits else self.runs(places)
+        return self.run_ids[-1:].repeat(len(places)) if self.spec.shared_limits else self.runs(places)
 
     def fingerprint(self, place: int) -> str:
         return f"{int(self.fingerprints[place]) % 2**64:016x}"
@@ -118,9 +118,9 @@ class Units:
     def rows(self, places: Places) -> pa.Table:
         """These units' published rows, with `unit_id`."""
         lines = self._line[places]
-        values = {name: self._texts[name].take(lines).dictionary_decode().unique() for name in self.desk.unit}
+        values = {name: self._texts[name].take(lines).dictionary_decode().unique() for name in self.spec.keys}
         rows = on_date(self._table, self.as_of, where=matching(values))
-        ids = unit_ids(rows, self.desk.unit)
+        ids = unit_ids(rows, self.spec.keys)
         rows, wanted = rows.append_column("unit_id", pa.array(ids)), np.isin(ids, self.ids[places])
         return rows if wanted.all() else rows.filter(wanted)
 

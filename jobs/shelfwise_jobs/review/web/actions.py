@@ -9,7 +9,7 @@ from flask import Blueprint, current_app, flash, g, request
 from shelfwise.errors import Infeasible, TooLittleEvidence
 from shelfwise_jobs.review.approvals import Outdated, ReviewStore, Unit
 from shelfwise_jobs.review.web.forms import Item, Question, SweepingVerdict, Verdict, parsed
-from shelfwise_jobs.review.what_if.valuation import Valued, Workbench
+from shelfwise_jobs.review.what_if.valuation import Valued, WhatIf
 from shelfwise_jobs.runtime.report.formats import heading
 from shelfwise_jobs.runtime.report.payload import encode
 
@@ -27,22 +27,22 @@ def records(lines: pd.DataFrame) -> list[dict[str, Any]]:
 
 @actions.post("/explain")
 def explain() -> dict[str, Any]:
-    _, bench = _opened(parsed(Question, request.json).item)
+    _, what_if = _opened(parsed(Question, request.json).item)
     rules = [
         rule | {"heading": heading(rule["name"]), "value": json.dumps(rule["value"], ensure_ascii=False)}
-        for rule in bench.rules()
+        for rule in what_if.rules()
     ]
-    return {"pictures": [encode(block) for block in bench.pictures()], "rules": rules}
+    return {"pictures": [encode(block) for block in what_if.pictures()], "rules": rules}
 
 
 @actions.post("/what-if")
-def what_if() -> dict[str, Any]:
+def try_changes() -> dict[str, Any]:
     asked = parsed(Question, request.json)
-    unit, bench = _opened(asked.item)
-    answer: dict[str, Any] = {"yours": _valued(bench.revalue(asked.changes, asked.rules, unit.elsewhere))}
+    unit, what_if = _opened(asked.item)
+    answer: dict[str, Any] = {"yours": _valued(what_if.revalue(asked.changes, asked.rules, unit.elsewhere))}
     if asked.optimise:
         try:
-            answer["best"] = _valued(bench.reoptimise(asked.changes, asked.rules, unit.elsewhere))
+            answer["best"] = _valued(what_if.reoptimise(asked.changes, asked.rules, unit.elsewhere))
         except (Infeasible, TooLittleEvidence) as reason:
             answer["refusal"] = str(reason)
     return answer
@@ -69,11 +69,11 @@ def _announced(action: str, counts: dict[str, int]) -> dict[str, int]:
     return counts
 
 
-def _opened(item: Item) -> tuple[Unit, Workbench]:
+def _opened(item: Item) -> tuple[Unit, WhatIf]:
     unit = store().unit(item.job, item.as_of, item.key)
     if unit.fingerprint != item.fingerprint:
         raise Outdated("A later run has changed this recommendation. Reload the page to see it.")
-    return unit, Workbench(current_app.config["WAREHOUSE"], item.job, unit.lines)
+    return unit, WhatIf(current_app.config["WAREHOUSE"], item.job, unit.lines)
 
 
 def _valued(valued: Valued) -> dict[str, Any]:

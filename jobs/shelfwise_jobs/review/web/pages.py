@@ -45,7 +45,7 @@ def worklist() -> str:
         last=last,
         turn=lambda page: "?" + urlencode(given | {"page": page}),
         item=_item,
-        jobs=[name for name in JOBS if find_job(name).desk],
+        jobs=[name for name in JOBS if find_job(name).review],
         states=STATES,
     )
 
@@ -55,15 +55,15 @@ def unit() -> str:
     address = parsed(Address, request.args.to_dict())
     found = store().unit(address.job, address.as_of, address.key)
     job = find_job(address.job)
-    assert job.desk  # or the store would have refused
+    assert job.review  # or the store would have refused
     keys = list(job.headline.key)
-    shown = [column for column in keys if column not in job.desk.unit] or keys
+    shown = [column for column in keys if column not in job.review.keys] or keys
     data = {
         "item": _item(found.row),
         "keys": keys,
         "shown": [{"name": column, "heading": heading(column)} for column in shown],
-        "decision": job.desk.decision,
-        "measure": job.desk.measure,
+        "decision": job.review.decision,
+        "measure": job.review.measure,
         "lines": records(found.lines),
         "overrides": found.overrides,
         "colours": COLOURS,

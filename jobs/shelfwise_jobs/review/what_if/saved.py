@@ -19,13 +19,13 @@ from shelfwise_jobs.runtime.warehouse.delta_tables import matching
 from shelfwise_jobs.runtime.warehouse.results import open_table, read_ledger
 
 
-class StoredUnit:
+class SavedRecommendation:
     """`lines` are the unit's rows of the headline table. If several runs wrote them, the latest speaks for all."""
 
     def __init__(self, warehouse: str | Path, job: Job, lines: pd.DataFrame) -> None:
-        assert job.desk is not None
-        self._warehouse, self._job, self._desk, self._lines = warehouse, job, job.desk, lines
-        self.key = {column: str(lines[column].iloc[0]) for column in job.desk.unit}
+        assert job.review is not None
+        self._warehouse, self._job, self._spec, self._lines = warehouse, job, job.review, lines
+        self.key = {column: str(lines[column].iloc[0]) for column in job.review.keys}
         self._run_id, self._as_of = lines["run_id"].max(), pd.Timestamp(lines["as_of"].iloc[0]).date()
 
     @cached_property
@@ -35,7 +35,7 @@ class StoredUnit:
 
     def partition(self, overrides: pd.DataFrame | None) -> Partition:
         """What the job's desk works on. `overrides` are the other units', which may share its limits."""
-        shared = self._shared(overrides) if self._desk.shared_limits else {}
+        shared = self._shared(overrides) if self._spec.shared_limits else {}
         seed = partition_seed(self.settings.seed, list(self.key.values()))
         return Partition(self.key, seed, self._as_of, self._inputs | shared)
 
@@ -49,7 +49,7 @@ class StoredUnit:
         ]
         for contracts, written in sources:
             for table in contracts:
-                if table.name in self._desk.pictured and table.name not in tables:
+                if table.name in self._spec.pictured and table.name not in tables:
                     own = matching({name: [value] for name, value in self.key.items() if name in table.names})
                     rows = self._read(table.name, written & own)
                     latest = rows[rows["as_of"] == rows["as_of"].max()] if len(rows) else rows
@@ -66,7 +66,7 @@ class StoredUnit:
     def _shared(self, overrides: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
         """The shared limits as the date's latest run knew them, and `elsewhere`, the other units' claims."""
         row_key = list(self._job.headline.key)
-        columns = [*row_key, self._desk.decision]
+        columns = [*row_key, self._spec.decision]
         published = self._read(
             self._job.headline.name, ds.field("as_of") == self._as_of, [*columns, "run_id"]
         )
@@ -75,7 +75,7 @@ class StoredUnit:
             claims = pd.concat([claims, overrides[columns]]).groupby(row_key, as_index=False).max()
         others = (claims[list(self.key)] != list(self.key.values())).any(axis=1)
         latest = self._inputs if last_run == self._run_id else self._saved_inputs(last_run, [part_of({})])
-        return {name: latest[name] for name in self._desk.shared_limits} | {"elsewhere": claims[others]}
+        return {name: latest[name] for name in self._spec.shared_limits} | {"elsewhere": claims[others]}
 
     def _saved_inputs(self, run_id: str, parts: Iterable[str]) -> dict[str, pd.DataFrame]:
         rows = self._read(SAVED_INPUTS.name, self._written_by(run_id) & matching({"part": ["", *parts]}))

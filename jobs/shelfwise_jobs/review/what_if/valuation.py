@@ -10,7 +10,7 @@ import pandas as pd
 from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
-from shelfwise_jobs.review.what_if.saved import StoredUnit
+from shelfwise_jobs.review.what_if.saved import SavedRecommendation
 from shelfwise_jobs.runtime.config.loading import load_settings, parse_value
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.partitions.partition import Partition
@@ -29,20 +29,20 @@ class Valued:
     message: str = ""
 
 
-class Workbench:
+class WhatIf:
     """`lines` are one unit's rows of the job's headline table."""
 
     def __init__(self, warehouse: str | Path, job: str, lines: pd.DataFrame) -> None:
         self._job = find_job(job)
-        if self._job.desk is None or lines.empty:
+        if self._job.review is None or lines.empty:
             raise InputError(f"There are no {job} decisions here to review.")
-        self._desk, self._row_key = self._job.desk, list(self._job.headline.key)
+        self._spec, self._row_key = self._job.review, list(self._job.headline.key)
         self.lines = lines.sort_values(self._row_key, ignore_index=True)
-        self._stored = StoredUnit(warehouse, self._job, self.lines)
+        self._stored = SavedRecommendation(warehouse, self._job, self.lines)
         self._key = self._stored.key
 
     def pictures(self) -> list[Block]:
-        return self._desk.pictures(self._stored.pictured)
+        return self._spec.pictures(self._stored.pictured)
 
     def rules(self) -> list[dict[str, Any]]:
         """The rules as they stood for this unit."""
@@ -66,17 +66,17 @@ class Workbench:
     ) -> Valued:
         """The best decisions with `changes` locked. Raises Infeasible if the rules then clash."""
         settings, headline = self._settings_with(rules), self._job.headline.name
-        result = self._desk.redo(settings, self._stored.partition(elsewhere), self._locks(changes))
+        result = self._spec.reoptimise(settings, self._stored.partition(elsewhere), self._locks(changes))
         lines = self._changed(result.tables[headline].assign(**self._key))
         valued = self._valued(settings, self._stored.partition(elsewhere), lines)
-        redone = {name: rows for name, rows in result.tables.items() if name in self._desk.pictured}
-        blocks = self._desk.pictures(self._stored.pictured | redone | {headline: valued.lines})
+        redone = {name: rows for name, rows in result.tables.items() if name in self._spec.pictured}
+        blocks = self._spec.pictures(self._stored.pictured | redone | {headline: valued.lines})
         return Valued(valued.lines, valued.broken, blocks, result.reason)
 
     def _valued(self, settings: Settings, partition: Partition, lines: pd.DataFrame) -> Valued:
-        expected, broken = self._desk.value(settings, partition, lines)
+        expected, broken = self._spec.revalue(settings, partition, lines)
         expected = expected.assign(**self._key).set_index(self._row_key)
-        keys, decision = lines.set_index(self._row_key).index, self._desk.decision
+        keys, decision = lines.set_index(self._row_key).index, self._spec.decision
         if unchecked := [key for key in keys if key not in expected.index]:
             raise InputError(
                 f"The latest run did not cover {' / '.join(map(str, unchecked[0]))}, so it cannot be checked. "
@@ -96,7 +96,7 @@ class Workbench:
 
     def _locks(self, changes: Changes) -> pd.DataFrame:
         """The changes as rows of the headline table's key and decision. Raises InputError for a bad one."""
-        decision = self._desk.decision
+        decision = self._spec.decision
         known = {tuple(map(str, key)): tuple(key) for key in self.lines[self._row_key].to_numpy(object)}
         digits, least, form = (2, 0.01, "above zero, to the cent") if decision == "price" else (0, 0, "whole")
         wanted = {}
@@ -104,7 +104,7 @@ class Workbench:
             named = {**self._key, **change}
             key = tuple(str(named.get(column)) for column in self._row_key)
             foreign = any(str(named[column]) != value for column, value in self._key.items())
-            if foreign or (key not in known and self._desk.new_row is None):
+            if foreign or (key not in known and self._spec.new_row is None):
                 raise InputError(f"{' / '.join(key)} is not among these decisions.")
             value = float(pd.to_numeric(pd.Series([change.get(decision)]), errors="coerce").iloc[0])
             if not (least <= value < 1e12 and abs(round(value, digits) - value) < 1e-9):
@@ -118,13 +118,13 @@ class Workbench:
 
     def _changed(self, changes: pd.DataFrame) -> pd.DataFrame:
         """A change may add a row, as when a store is to carry a product that the plan left out."""
-        lines, decision = self.lines, self._desk.decision
+        lines, decision = self.lines, self._spec.decision
         rows, changes = lines.set_index(self._row_key), changes.set_index(self._row_key)
         added = changes[~changes.index.isin(rows.index) & (changes[decision] > 0)]
         if len(added):
             today = {name: 0 for name in rows if name.startswith("current_")}
             stamps = {name: lines[name].iloc[0] for name in ("run_id", "as_of", "arm", "cluster_id")}
-            filled = {**today, **(self._desk.new_row or {}), **stamps}
+            filled = {**today, **(self._spec.new_row or {}), **stamps}
             rows = pd.concat([rows, added[[decision]].assign(**filled)])
         values = changes[decision].reindex(rows.index).fillna(rows[decision]).astype(lines[decision].dtype)
         return rows.assign(**{decision: values}).reset_index()[lines.columns]

@@ -11,11 +11,11 @@ from shelfwise_jobs.omnichannel.fitting import KEYS
 from shelfwise_jobs.omnichannel.pricing import product_problem
 from shelfwise_jobs.omnichannel.report import PICTURED, pictures
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
-from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation, require_model
 
 
-def _value(settings: OmnichannelSettings, product: Partition, lines: pd.DataFrame) -> Valuation:
+def _revalue(settings: OmnichannelSettings, product: Partition, lines: pd.DataFrame) -> Valuation:
     require_model(product)
     cells, demand, rules = product_problem(settings, product)
     chosen = cells.merge(lines[["zone_id", "channel", "price"]], on=["zone_id", "channel"])
@@ -43,7 +43,7 @@ def _unknown_margins(chosen: pd.DataFrame, rules: ChannelRules) -> list[BrokenRu
     ]
 
 
-def _redo(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame) -> PartitionResult:
+def _reoptimise(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame) -> PartitionResult:
     """A lock is one more rule, so that the others still measure from today's prices."""
     require_model(product)
     cells, demand, rules = product_problem(settings, product)
@@ -63,12 +63,12 @@ def _redo(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame
     return PartitionResult({"prices": plan.lines, "rule_costs": plan.rule_costs})
 
 
-DESK = Desk(
-    unit=KEYS,
+REVIEW = ReviewSpec(
+    keys=KEYS,
     decision="price",
     measure="profit",
     pictured=(*PICTURED, "zones"),
     pictures=pictures,
-    value=_value,
-    redo=_redo,
+    revalue=_revalue,
+    reoptimise=_reoptimise,
 )

@@ -8,13 +8,13 @@ from shelfwise_jobs.clearance.planning import KEYS, group_problem, plan_group, p
 from shelfwise_jobs.clearance.report import PICTURED, pictures
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.config.settings import Override
-from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation, require_model
 
 _LOCKS_LAST = "A lock holds its article, and those priced with it, at that price for all remaining weeks."
 
 
-def _value(settings: ClearanceSettings, group: Partition, lines: pd.DataFrame) -> Valuation:
+def _revalue(settings: ClearanceSettings, group: Partition, lines: pd.DataFrame) -> Valuation:
     require_model(group)
     articles, weeks, demand, ladder = group_problem(group)
     first = int(weeks.numbers[0])
@@ -24,7 +24,7 @@ def _value(settings: ClearanceSettings, group: Partition, lines: pd.DataFrame) -
     return plan_lines(plan, weeks).drop(columns="week_starts_on"), broken
 
 
-def _redo(settings: ClearanceSettings, group: Partition, locks: pd.DataFrame) -> PartitionResult:
+def _reoptimise(settings: ClearanceSettings, group: Partition, locks: pd.DataFrame) -> PartitionResult:
     require_model(group)
     locked = locks.sort_values("week").groupby("article_id")["price"].first().to_dict()
     mine = Override(where=dict(group.key), rules={"locked_prices": locked})
@@ -33,12 +33,12 @@ def _redo(settings: ClearanceSettings, group: Partition, locks: pd.DataFrame) ->
     return PartitionResult(result.tables, reason=" ".join(filter(None, notes)))
 
 
-DESK = Desk(
-    unit=KEYS,
+REVIEW = ReviewSpec(
+    keys=KEYS,
     decision="price",
     measure="income",
     pictured=PICTURED,
     pictures=pictures,
-    value=_value,
-    redo=_redo,
+    revalue=_revalue,
+    reoptimise=_reoptimise,
 )

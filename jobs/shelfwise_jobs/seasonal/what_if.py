@@ -4,14 +4,14 @@ import pandas as pd
 
 from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.plan import price_item
-from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation, require_model
 from shelfwise_jobs.seasonal.pricing import KEYS, belief_of, locations_by_rules, price_locations
 from shelfwise_jobs.seasonal.report import PICTURED, pictures
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 
 
-def _value(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> Valuation:
+def _revalue(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> Valuation:
     """Another price than the policy's is charged for a period. After that the policy takes over, though it may
     then change prices at most every other period, so the value errs low."""
     require_model(item)
@@ -37,7 +37,7 @@ def _value(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> 
     return pd.concat(valued).drop(columns="reason"), broken
 
 
-def _redo(settings: SeasonalSettings, item: Partition, locks: pd.DataFrame) -> PartitionResult:
+def _reoptimise(settings: SeasonalSettings, item: Partition, locks: pd.DataFrame) -> PartitionResult:
     require_model(item)
     tables = dict(price_locations(settings, item).tables)
     locked = locks.set_index("location_id")["price"].to_dict()
@@ -51,12 +51,12 @@ def _redo(settings: SeasonalSettings, item: Partition, locks: pd.DataFrame) -> P
     )
 
 
-DESK = Desk(
-    unit=KEYS,
+REVIEW = ReviewSpec(
+    keys=KEYS,
     decision="price",
     measure="income",
     pictured=PICTURED,
     pictures=pictures,
-    value=_value,
-    redo=_redo,
+    revalue=_revalue,
+    reoptimise=_reoptimise,
 )

@@ -7,11 +7,11 @@ from shelfwise.launch.pricing.plan import price_group
 from shelfwise_jobs.launch.pricing import KEYS, group_problem
 from shelfwise_jobs.launch.report import pictures
 from shelfwise_jobs.launch.settings import LaunchSettings
-from shelfwise_jobs.runtime.desk import Desk, Valuation, require_model
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation, require_model
 
 
-def _value(settings: LaunchSettings, group: Partition, lines: pd.DataFrame) -> Valuation:
+def _revalue(settings: LaunchSettings, group: Partition, lines: pd.DataFrame) -> Valuation:
     styles = group["styles"]
     chosen = styles[["style_id"]].merge(lines[["style_id", "price"]], on="style_id")
     broken = check_prices(styles, chosen, settings.overridden(settings.rules, group.key))
@@ -22,7 +22,7 @@ def _value(settings: LaunchSettings, group: Partition, lines: pd.DataFrame) -> V
     return chosen.assign(expected_units=units, expected_revenue=units * chosen["price"]), broken
 
 
-def _redo(settings: LaunchSettings, group: Partition, locks: pd.DataFrame) -> PartitionResult:
+def _reoptimise(settings: LaunchSettings, group: Partition, locks: pd.DataFrame) -> PartitionResult:
     require_model(group)
     model, demand, rules = group_problem(settings, group)
     styles, locked = group["styles"], locks.set_index("style_id")["price"]
@@ -32,12 +32,12 @@ def _redo(settings: LaunchSettings, group: Partition, locks: pd.DataFrame) -> Pa
     return PartitionResult({"prices": plan.lines, "curves": plan.curves})
 
 
-DESK = Desk(
-    unit=KEYS,
+REVIEW = ReviewSpec(
+    keys=KEYS,
     decision="price",
     measure="revenue",
     pictured=("prices", "curves"),
     pictures=pictures,
-    value=_value,
-    redo=_redo,
+    revalue=_revalue,
+    reoptimise=_reoptimise,
 )

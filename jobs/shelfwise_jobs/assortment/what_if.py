@@ -12,9 +12,9 @@ from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise_jobs.assortment.report import store_grid
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import build_store
-from shelfwise_jobs.runtime.desk import Desk, Valuation
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.report import Block
+from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation
 
 _INTRODUCED = {"action": "introduce", "reason": "Introduced in review.", "recommended_units": 0}
 
@@ -43,7 +43,7 @@ def _actions(lines: pd.DataFrame) -> pd.Series:
     return lines["action"].where(as_published, actions)
 
 
-def _value(settings: AssortmentSettings, partition: Partition, lines: pd.DataFrame) -> Valuation:
+def _revalue(settings: AssortmentSettings, partition: Partition, lines: pd.DataFrame) -> Valuation:
     store, lines = build_store(settings, partition), lines.set_index("product_id")
     units = lines["units"].reindex(store.problem.product_ids, fill_value=0).to_numpy(np.int64)
     chosen, plan = store.lines.assign(units=units), value_units(store.problem, units)
@@ -58,7 +58,7 @@ def _value(settings: AssortmentSettings, partition: Partition, lines: pd.DataFra
     return valued, broken
 
 
-def _redo(settings: AssortmentSettings, partition: Partition, locks: pd.DataFrame) -> PartitionResult:
+def _reoptimise(settings: AssortmentSettings, partition: Partition, locks: pd.DataFrame) -> PartitionResult:
     """A locked quantity is paid for first, and the product then stays in the range at no further cost."""
     store, locked = build_store(settings, partition), locks.set_index("product_id")["units"].to_dict()
     lines = store.lines.assign(units=store.lines["product_id"].map(locked))
@@ -100,14 +100,14 @@ def _pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
     return [store_grid(tables["allocation"])]
 
 
-DESK = Desk(
-    unit=("store_id",),
+REVIEW = ReviewSpec(
+    keys=("store_id",),
     decision="units",
     measure="revenue",
     pictured=("allocation",),
     pictures=_pictures,
-    value=_value,
-    redo=_redo,
+    revalue=_revalue,
+    reoptimise=_reoptimise,
     shared_limits=("supply",),
     new_row=_INTRODUCED,
 )
