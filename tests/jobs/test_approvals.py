@@ -67,7 +67,7 @@ def test_the_latest_verdict_stands_and_all_are_kept(store):
     store.decide(rows(store, "item-4"), "reject", "planner", "too deep")
     assert states(store) == {"item-5": "approved", "item-4": "rejected", "item-3": "approved"}
     assert approved(store)["item_id"].tolist() == ["item-3"] * 2 + ["item-5"] * 2
-    unit = store.unit("seasonal", AS_OF, {"category": "Coats", "item_id": "item-4"})
+    unit = store.recommendation("seasonal", AS_OF, {"category": "Coats", "item_id": "item-4"})
     assert [review["reviewer"] for review in unit.history] == ["planner", "buyer"] and len(unit.lines) == 2
     with pytest.raises(Exception, match=r"(?i)append.only"):
         DeltaTable(f"{store.root}/reviews").delete()
@@ -145,7 +145,7 @@ def test_reviewers_at_once_lose_nothing(tmp_path):
         (lambda s: s.decide_matching({"serch": "x"}, "approve", "buyer"), "no filter"),
         (lambda s: s.worklist(page=0), "start at 1"),
         (lambda s: s.worklist("impact"), "no decisions"),
-        (lambda s: s.unit("seasonal", AS_OF, {"item_id": "item-1"}), "category, item_id"),
+        (lambda s: s.recommendation("seasonal", AS_OF, {"item_id": "item-1"}), "category, item_id"),
         (lambda s: ReviewStore(f"{s.root}/nowhere"), "catalog"),
     ],
 )
@@ -158,7 +158,7 @@ def test_automatic_approval_keeps_to_its_limits(store):
     failed = {"category": ["Coats"], "item_id": "item-1", "status": "failed"}
     publish(store.root, pd.DataFrame(failed).assign(reason="No stock.", gap=0.0, seconds=0.0), table="status")
     store.decide(rows(store, "item-2"), "reject", "planner")
-    board = store.boards.one("seasonal")
+    board = store.snapshots.one("seasonal")
 
     def items(run_id="run-1", **limits):
         places = reruns.within_limits(board, AutoApprove(**limits), run_id)
@@ -185,7 +185,11 @@ def test_reviews_through_reruns_to_export(engine, tmp_path):
     run()
     store = ReviewStore(tmp_path)
     first, second = rows(store, changed_only=True)[:2]
-    line = store.unit("seasonal", first["as_of"], first["key"]).lines.query("price < current_price").iloc[0]
+    line = (
+        store.recommendation("seasonal", first["as_of"], first["key"])
+        .lines.query("price < current_price")
+        .iloc[0]
+    )
     change = {name: line[name] for name in PAIR}
     with pytest.raises(RuleBroken, match="breaks the rules"):
         store.decide([first], "override", "buyer", changes=[change | {"price": 9 * line["list_price"]}])

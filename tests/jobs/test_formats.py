@@ -43,7 +43,9 @@ def test_stored_decisions_models_and_reviews_open(warehouse, name):
             assert set(table.names) <= set(read(warehouse, table.name, name))
         store, money = ReviewStore(warehouse), f"expected_{job.review.measure}"
         [approved] = store.worklist(job=name, state="approved")["rows"]
-        what_if = WhatIf(warehouse, name, store.unit(name, approved["as_of"], approved["key"]).lines)
+        what_if = WhatIf(
+            warehouse, name, store.recommendation(name, approved["as_of"], approved["key"]).lines
+        )
         assert np.allclose(what_if.revalue([]).lines[money], what_if.lines[money], atol=0.01)
 
 

@@ -81,7 +81,7 @@ def merchant(chromium, warehouse):
 def first_lines(warehouse):
     store = ReviewStore(warehouse)
     row = store.worklist()["rows"][0]
-    return store.unit(row["job"], row["as_of"], row["key"]).lines.reset_index(drop=True)
+    return store.recommendation(row["job"], row["as_of"], row["key"]).lines.reset_index(drop=True)
 
 
 def test_a_what_if_is_adopted_as_an_override_and_exported(merchant, warehouse, tmp_path):

@@ -42,5 +42,5 @@ def combine(columns: Iterable[Hashes]) -> Hashes:
     return mixed
 
 
-def unit_ids(rows: pa.Table, unit: Iterable[str]) -> NDArray[np.int64]:
-    return combine(hash_texts(encoded(rows[name])) for name in unit).view(np.int64)
+def recommendation_ids(rows: pa.Table, keys: Iterable[str]) -> NDArray[np.int64]:
+    return combine(hash_texts(encoded(rows[name])) for name in keys).view(np.int64)

@@ -12,7 +12,7 @@ import pyarrow.dataset as ds
 from deltalake import DeltaTable, write_deltalake
 from deltalake.exceptions import DeltaError
 
-from shelfwise_jobs.review.approvals.units import Places, Units
+from shelfwise_jobs.review.approvals.recommendations import Places, Recommendations
 from shelfwise_jobs.runtime.paths import table_path
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, refuse_newer
@@ -23,7 +23,7 @@ _COMPACT_EVERY = 50  # commits, each of which leaves a small file
 
 REVIEWS = Table(
     "reviews",
-    "At `<warehouse>/reviews`, append-only: one row a verdict on a unit. A unit's latest row stands.",
+    "At `<warehouse>/reviews`, append-only: one row a verdict on a recommendation. A recommendation's latest row stands.",
     (
         Column("job", "text", "The job."),
         Column("as_of", "date", "The date decided for."),
@@ -36,7 +36,9 @@ REVIEWS = Table(
         Column("automatic", "boolean", "An automatic approval, or an override checked again after a rerun."),
         Column("note", "text", "The reviewer's."),
         Column("changes", "text", "An override's values, as JSON.", blanks=True),
-        Column("lines", "text", "The unit's rows with the override, revalued, as JSON.", blanks=True),
+        Column(
+            "lines", "text", "The recommendation's rows with the override, revalued, as JSON.", blanks=True
+        ),
         Column("reviewed_at", "timestamp", "In UTC."),
         Column("sequence", "integer", "Orders reviews, whatever the clocks say."),
         Column("format_version", "integer", "The version of the stored format."),
@@ -55,15 +57,17 @@ class Verdict:
     lines: str | None = None
 
 
-def entries(units: Units, places: Places, verdict: Verdict) -> pa.Table:
-    """One verdict on several units, as rows that `append` will number."""
+def entries(recommendations: Recommendations, places: Places, verdict: Verdict) -> pa.Table:
+    """One verdict on several recommendations, as rows that `append` will number."""
     own = {
-        "unit": [json.dumps(key, ensure_ascii=False) for key in units.keys(places)],
-        "unit_id": units.ids[places],
-        "fingerprint": units.fingerprints[places],
-        "run_id": units.grounds(places) if verdict.action == "override" else units.runs(places),
+        "unit": [json.dumps(key, ensure_ascii=False) for key in recommendations.keys(places)],
+        "unit_id": recommendations.ids[places],
+        "fingerprint": recommendations.fingerprints[places],
+        "run_id": recommendations.checked_against(places)
+        if verdict.action == "override"
+        else recommendations.runs(places),
     }
-    shared = vars(verdict) | {"job": units.job.name, "as_of": units.as_of, "sequence": 0}
+    shared = vars(verdict) | {"job": recommendations.job.name, "as_of": recommendations.as_of, "sequence": 0}
     shared |= {"reviewed_at": datetime.now(UTC), "format_version": FORMAT_VERSION}
     schema = REVIEWS.arrow_schema()
     columns = [
@@ -104,7 +108,7 @@ def read(root: str, table: DeltaTable | None, job: str, as_of: date) -> pa.Table
 
 
 def described(review: dict[str, Any]) -> dict[str, Any]:
-    """A row, for a unit's history."""
+    """A row, for a recommendation's history."""
     return {name: review[name] for name in ("action", "reviewer", "automatic", "note", "run_id")} | {
         "at": review["reviewed_at"].isoformat(timespec="seconds"),
         "changes": json.loads(review["changes"] or "[]"),

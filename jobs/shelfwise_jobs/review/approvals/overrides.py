@@ -8,23 +8,23 @@ import numpy as np
 
 from shelfwise.errors import RuleBroken
 from shelfwise_jobs.review.approvals.approved import stored_lines
-from shelfwise_jobs.review.approvals.board import Board
 from shelfwise_jobs.review.approvals.log import Verdict
+from shelfwise_jobs.review.approvals.snapshot import Snapshot
 from shelfwise_jobs.review.what_if.valuation import Changes, WhatIf
 
 
-def checked(root: str, board: Board, place: int, changes: Changes, verdict: Verdict) -> Verdict:
+def checked(root: str, snapshot: Snapshot, place: int, changes: Changes, verdict: Verdict) -> Verdict:
     """The verdict with the override and its revalued rows. Raises RuleBroken."""
-    units = board.units
-    what_if = WhatIf(root, units.job.name, units.frame(place))
-    valued = what_if.revalue(changes, elsewhere=board.elsewhere(place))
+    recommendations = snapshot.recommendations
+    what_if = WhatIf(root, recommendations.job.name, recommendations.frame(place))
+    valued = what_if.revalue(changes, elsewhere=snapshot.elsewhere(place))
     if valued.broken:
         raise RuleBroken(f"The override breaks the rules: {'; '.join(map(str, valued.broken))}")
-    key, decision = list(units.job.headline.key), units.spec.decision
+    key, decision = list(recommendations.job.headline.key), recommendations.spec.decision
     recommended = valued.lines[key].merge(what_if.lines, on=key, how="left")[decision].to_numpy()
     moved = valued.lines[decision].to_numpy() != recommended
     reasons = valued.lines["reason"].mask(moved, "Overridden in review.")
-    lines = stored_lines(valued.lines.assign(reason=reasons), units.schema)
+    lines = stored_lines(valued.lines.assign(reason=reasons), recommendations.schema)
     return replace(verdict, changes=_json([dict(change) for change in changes]), lines=_json(lines))
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from shelfwise_jobs.review.approvals.approved import shortfall
-from shelfwise_jobs.review.approvals.board import STATES, Board
+from shelfwise_jobs.review.approvals.snapshot import STATES, Snapshot
 from shelfwise_jobs.runtime.tables.system import QUARANTINE, STATUSES, VALIDATION
 from shelfwise_jobs.runtime.warehouse.delta_tables import dates, on_date, open_delta, sorted_by
 
@@ -31,35 +31,37 @@ def recent_runs(ledger: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def summary(root: str, board: Board, runs: pd.DataFrame) -> dict[str, Any]:
+def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]:
     """`runs` are the job's published runs, oldest first."""
-    units = board.units
-    last = runs[runs["as_of"] == units.as_of].tail(1).to_dict("records")
+    recommendations = snapshot.recommendations
+    last = runs[runs["as_of"] == recommendations.as_of].tail(1).to_dict("records")
     run = last[0] if last else {}
     notes = json.loads(run.get("notes") or "[]")
     return {
-        "job": units.job.name,
-        "summary": units.job.summary,
-        "as_of": units.as_of.isoformat(),
+        "job": recommendations.job.name,
+        "summary": recommendations.job.summary,
+        "as_of": recommendations.as_of.isoformat(),
         "run_id": run.get("run_id"),
-        "measure": units.spec.measure,
-        "gain": float(units.stake.sum()),
-        "units": len(units),
-        "lines": int(units.lines.sum()),
-        "changes": int(units.changes.sum()),
-        "states": dict(zip(STATES, np.bincount(board.states, minlength=len(STATES)).tolist(), strict=True)),
-        **_partitions(board),
-        "quality": _quality(root, board) | {"notes": notes},
-        "drift": _drift(root, board),
+        "measure": recommendations.spec.measure,
+        "gain": float(recommendations.stake.sum()),
+        "recommendations": len(recommendations),
+        "lines": int(recommendations.lines.sum()),
+        "changes": int(recommendations.changes.sum()),
+        "states": dict(
+            zip(STATES, np.bincount(snapshot.states, minlength=len(STATES)).tolist(), strict=True)
+        ),
+        **_partitions(snapshot),
+        "quality": _quality(root, snapshot) | {"notes": notes},
+        "drift": _drift(root, snapshot),
         "report": run.get("report"),
-        "approved_missing": shortfall(root, board),
+        "approved_missing": shortfall(root, snapshot),
     }
 
 
-def _partitions(board: Board) -> dict[str, Any]:
-    keys, counts, problems = board.units.job.optimize.keys, {}, []
+def _partitions(snapshot: Snapshot) -> dict[str, Any]:
+    keys, counts, problems = snapshot.recommendations.job.optimize.keys, {}, []
     for status in reversed(STATUSES[1:]):
-        rows = board.troubles.filter(pc.field("status") == status)
+        rows = snapshot.unsolved.filter(pc.field("status") == status)
         counts[status] = len(rows)
         problems += sorted_by(rows, keys).slice(0, _SHOWN).to_pylist()
     return {
@@ -71,8 +73,8 @@ def _partitions(board: Board) -> dict[str, Any]:
     }
 
 
-def _quality(root: str, board: Board) -> dict[str, Any]:
-    job, as_of = board.units.job.name, board.units.as_of
+def _quality(root: str, snapshot: Snapshot) -> dict[str, Any]:
+    job, as_of = snapshot.recommendations.job.name, snapshot.recommendations.as_of
     checks, quarantined = [], 0
     if (table := open_delta(root, job, VALIDATION.name)) is not None:
         checks = on_date(table, as_of, ["table_name", "column_name", "fault", "rows", "bad_rows"]).to_pylist()
@@ -87,8 +89,8 @@ def _quality(root: str, board: Board) -> dict[str, Any]:
     }
 
 
-def _drift(root: str, board: Board) -> dict[str, Any] | None:
-    job = board.units.job
+def _drift(root: str, snapshot: Snapshot) -> dict[str, Any] | None:
+    job = snapshot.recommendations.job
     table = open_delta(root, job.name, "drift")
     if table is None or not (days := dates(table)):
         return None

@@ -10,11 +10,11 @@ from pyspark.sql import DataFrame
 
 from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.review.approvals.approved import settle, withdraw
-from shelfwise_jobs.review.approvals.board import STALE, Board
 from shelfwise_jobs.review.approvals.log import REVIEWS, Verdict
 from shelfwise_jobs.review.approvals.overrides import checked
+from shelfwise_jobs.review.approvals.recommendations import Places, label
+from shelfwise_jobs.review.approvals.snapshot import STALE, Snapshot
 from shelfwise_jobs.review.approvals.store import ReviewStore
-from shelfwise_jobs.review.approvals.units import Places, label
 from shelfwise_jobs.runtime.config.settings import AutoApprove
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
@@ -39,8 +39,8 @@ class ReviewedWarehouse(Warehouse):
         try:
             return super().replace(job, table, rows, where)
         finally:
-            for board in store.boards.every(job, self.as_of):
-                settle(self.root, board)
+            for snapshot in store.snapshots.every(job, self.as_of):
+                settle(self.root, snapshot)
 
 
 def is_reviewable(request: Request) -> bool:
@@ -60,44 +60,48 @@ def after_run(run: Run[Any]) -> None:
         return
     store = ReviewStore(run.warehouse.root)
     with store.locked():
-        for board in store.boards.every(run.job, run.as_of):
-            board = _check_overrides(run, store, board)
+        for snapshot in store.snapshots.every(run.job, run.as_of):
+            snapshot = _check_overrides(run, store, snapshot)
             if limits.enabled:
                 verdict = Verdict("approve", AUTOMATIC, "Within the configured limits.", automatic=True)
-                count = store.record([(board, within_limits(board, limits, run.run_id))], verdict)
-                run.note(f"{count:,} of {len(board.units):,} recommendations were approved automatically.")
-                board = store.boards.one(run.job, run.as_of)
-            if stale := int((board.states == STALE).sum()):
+                count = store.record([(snapshot, within_limits(snapshot, limits, run.run_id))], verdict)
+                run.note(
+                    f"{count:,} of {len(snapshot.recommendations):,} recommendations were approved automatically."
+                )
+                snapshot = store.snapshots.one(run.job, run.as_of)
+            if stale := int((snapshot.states == STALE).sum()):
                 run.note(f"{stale:,} reviews are stale. Those recommendations need a new verdict.")
 
 
-def within_limits(board: Board, limits: AutoApprove, run_id: str) -> Places:
-    """This run's units that no person has ruled on, and that are sound and small enough to need none."""
-    units = board.units
-    fit = ~board.live & ~board.ruled_on & ~units.unvalued
-    fit &= board.status <= STATUSES.index("held")
+def within_limits(snapshot: Snapshot, limits: AutoApprove, run_id: str) -> Places:
+    """This run's recommendations that no person has ruled on, and that are sound and small enough to need none."""
+    recommendations = snapshot.recommendations
+    fit = ~snapshot.live & ~snapshot.ruled_on & ~recommendations.unvalued
+    fit &= snapshot.status <= STATUSES.index("held")
     if limits.max_change is not None:
-        fit &= units.largest_change <= limits.max_change + 1e-9
+        fit &= recommendations.largest_change <= limits.max_change + 1e-9
     if limits.max_stake is not None:
-        fit &= np.abs(units.stake) <= limits.max_stake
+        fit &= np.abs(recommendations.stake) <= limits.max_stake
     places = np.flatnonzero(fit)
-    return np.asarray(places[units.runs(places) == run_id])
+    return np.asarray(places[recommendations.runs(places) == run_id])
 
 
-def _check_overrides(run: Run[Any], store: ReviewStore, board: Board) -> Board:
-    """Restore, in the order they were made, the overrides of unchanged units that still obey the rules."""
-    for unit_id in board.units.ids[board.unchecked]:
-        places = board.units.places(np.array([unit_id]))
-        old = board.latest(places, "reviewer", "note", "changes").to_pylist()[0]
+def _check_overrides(run: Run[Any], store: ReviewStore, snapshot: Snapshot) -> Snapshot:
+    """Restore, in the order they were made, the overrides of unchanged recommendations that still obey the rules."""
+    for recommendation_id in snapshot.recommendations.ids[snapshot.unchecked]:
+        places = snapshot.recommendations.places(np.array([recommendation_id]))
+        old = snapshot.latest(places, "reviewer", "note", "changes").to_pylist()[0]
         verdict = Verdict("override", old["reviewer"], old["note"], automatic=True)
         try:
-            verdict = checked(store.root, board, int(places[0]), json.loads(old["changes"]), verdict)
+            verdict = checked(store.root, snapshot, int(places[0]), json.loads(old["changes"]), verdict)
         except ShelfwiseError as error:
-            run.note(f"The override of {label(board.units.keys(places)[0])} is now stale. {error}")
+            run.note(
+                f"The override of {label(snapshot.recommendations.keys(places)[0])} is now stale. {error}"
+            )
             continue
-        store.record([(board, places)], verdict)
-        board = store.boards.one(run.job, run.as_of)
-    return board
+        store.record([(snapshot, places)], verdict)
+        snapshot = store.snapshots.one(run.job, run.as_of)
+    return snapshot
 
 
 def _has_reviews(warehouse: Warehouse) -> bool:

@@ -18,17 +18,17 @@ import pyarrow as pa
 from shelfwise.errors import InputError
 from shelfwise_jobs.review.approvals import log
 from shelfwise_jobs.review.approvals.approved import approved_rows, settle, withdraw
-from shelfwise_jobs.review.approvals.board import OVERRIDDEN, PENDING, STALE, STATES, Board
-from shelfwise_jobs.review.approvals.boards import Boards
+from shelfwise_jobs.review.approvals.cache import SnapshotCache
 from shelfwise_jobs.review.approvals.log import ACTIONS, Verdict
 from shelfwise_jobs.review.approvals.overrides import checked
 from shelfwise_jobs.review.approvals.overview import recent_runs, summary
-from shelfwise_jobs.review.approvals.units import Places, label
+from shelfwise_jobs.review.approvals.recommendations import Places, label
+from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, PENDING, STALE, STATES, Snapshot
 from shelfwise_jobs.review.what_if.valuation import Changes
 from shelfwise_jobs.runtime.paths import location, warehouse_lock
 from shelfwise_jobs.runtime.warehouse.delta_tables import sorted_by
 
-Chosen = list[tuple[Board, Places]]
+Chosen = list[tuple[Snapshot, Places]]
 Day = date | str | None
 _FILTERS = ("job", "state", "search", "changed_only", "as_of")
 _ITEM = ("job", "as_of", "key", "fingerprint")
@@ -40,7 +40,7 @@ class Outdated(InputError):
 
 
 @dataclass(frozen=True)
-class Unit:
+class Recommendation:
     """Decisions that hold only together."""
 
     lines: pd.DataFrame  # as published, without overrides
@@ -49,7 +49,7 @@ class Unit:
     overrides: list[dict[str, Any]]  # the changes in force
     history: list[dict[str, Any]]  # newest first: action, reviewer, automatic, note, run_id, at, changes
     row: dict[str, Any]  # as in the worklist
-    elsewhere: pd.DataFrame | None  # the other units' overridden rows, for `WhatIf.revalue`
+    elsewhere: pd.DataFrame | None  # the other recommendations' overridden rows, for `WhatIf.revalue`
 
 
 class ReviewStore:
@@ -57,14 +57,17 @@ class ReviewStore:
 
     def __init__(self, warehouse: str | Path) -> None:
         self.root = location(warehouse)
-        self.boards = Boards(self.root)
-        self.boards.ledger()
+        self.snapshots = SnapshotCache(self.root)
+        self.snapshots.ledger()
         self._writing = RLock()
 
     def overview(self) -> dict[str, Any]:
         """`jobs`, each as of its latest date, and the recent `runs`."""
-        jobs = [summary(self.root, b, self.boards.runs(b.units.job.name)) for b in self.boards.every()]
-        return {"jobs": jobs, "runs": recent_runs(self.boards.ledger())}
+        jobs = [
+            summary(self.root, b, self.snapshots.runs(b.recommendations.job.name))
+            for b in self.snapshots.every()
+        ]
+        return {"jobs": jobs, "runs": recent_runs(self.snapshots.ledger())}
 
     def worklist(
         self,
@@ -76,26 +79,28 @@ class ReviewStore:
         page: int = 1,
         size: int = 50,
     ) -> dict[str, Any]:
-        """A page of units, by absolute stake. `total`, `stake` (net) and `fingerprint` are of all the pages."""
+        """A page of recommendations, by absolute stake. `total`, `stake` (net) and `fingerprint` are of all the pages."""
         if page < 1 or not 1 <= size <= _LARGEST_PAGE:
             raise InputError(f"Pages start at 1, and hold from 1 to {_LARGEST_PAGE:,} rows.")
         chosen = self._select(job, state, search, changed_only, as_of)
         return {
             "total": sum(len(places) for _, places in chosen),
-            "stake": float(sum(board.units.stake[places].sum() for board, places in chosen)),
+            "stake": float(sum(snapshot.recommendations.stake[places].sum() for snapshot, places in chosen)),
             "fingerprint": _fingerprint(chosen),
             "rows": _ranked(chosen, (page - 1) * size, page * size),
         }
 
-    def unit(self, job: str, as_of: Day, key: Mapping[str, str]) -> Unit:
-        board = self.boards.one(job, as_of)
-        places = board.units.find([key])
+    def recommendation(self, job: str, as_of: Day, key: Mapping[str, str]) -> Recommendation:
+        snapshot = self.snapshots.one(job, as_of)
+        places = snapshot.recommendations.find([key])
         if (place := int(places[0])) < 0:
-            raise InputError(f"{job} has no recommendation for {label(key)} as of {board.units.as_of}.")
-        row, history = board.listed(places)[0], board.history(place)
-        overrides = history[0]["changes"] if board.states[place] == OVERRIDDEN else []
-        lines, elsewhere = board.units.frame(place), board.elsewhere(place)
-        return Unit(lines, row["fingerprint"], row["state"], overrides, history, row, elsewhere)
+            raise InputError(
+                f"{job} has no recommendation for {label(key)} as of {snapshot.recommendations.as_of}."
+            )
+        row, history = snapshot.listed(places)[0], snapshot.history(place)
+        overrides = history[0]["changes"] if snapshot.states[place] == OVERRIDDEN else []
+        lines, elsewhere = snapshot.recommendations.frame(place), snapshot.elsewhere(place)
+        return Recommendation(lines, row["fingerprint"], row["state"], overrides, history, row, elsewhere)
 
     def decide(
         self,
@@ -121,8 +126,8 @@ class ReviewStore:
         with self.locked():
             chosen = self._as_seen(items)
             if changes:
-                [(board, places)] = chosen
-                verdict = checked(self.root, board, int(places[0]), changes, verdict)
+                [(snapshot, places)] = chosen
+                verdict = checked(self.root, snapshot, int(places[0]), changes, verdict)
             return {"decided": self.record(chosen, verdict)}
 
     def decide_matching(
@@ -155,9 +160,9 @@ class ReviewStore:
 
     def approved(self, job: str, as_of: Day = None) -> tuple[pa.Table, date]:
         """The approved rows, from the reviews and the current decisions, and their date."""
-        board = self.boards.one(job, as_of)
-        rows = approved_rows(board).drop_columns("unit_id")
-        return sorted_by(rows, board.units.job.headline.key), board.units.as_of
+        snapshot = self.snapshots.one(job, as_of)
+        rows = approved_rows(snapshot).drop_columns("unit_id")
+        return sorted_by(rows, snapshot.recommendations.job.headline.key), snapshot.recommendations.as_of
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -167,15 +172,19 @@ class ReviewStore:
 
     def record(self, chosen: Chosen, verdict: Verdict) -> int:
         """Commit a verdict and bring the approved tables into line. The caller holds the lock."""
-        if not (chosen := [(board, places) for board, places in chosen if len(places)]):
+        if not (chosen := [(snapshot, places) for snapshot, places in chosen if len(places)]):
             return 0
-        for board, places in chosen:
-            if lapsing := board.units.ids[places[board.live[places]]].tolist():
-                withdraw(self.root, board.units.job.name, board.units.as_of, lapsing)
-        log.append(self.root, pa.concat_tables(log.entries(b.units, at, verdict) for b, at in chosen))
+        for snapshot, places in chosen:
+            if lapsing := snapshot.recommendations.ids[places[snapshot.live[places]]].tolist():
+                withdraw(
+                    self.root, snapshot.recommendations.job.name, snapshot.recommendations.as_of, lapsing
+                )
+        log.append(
+            self.root, pa.concat_tables(log.entries(b.recommendations, at, verdict) for b, at in chosen)
+        )
         for before, places in chosen:
-            after = self.boards.one(before.units.job.name, before.units.as_of)
-            settle(self.root, after, places if after.units is before.units else None)
+            after = self.snapshots.one(before.recommendations.job.name, before.recommendations.as_of)
+            settle(self.root, after, places if after.recommendations is before.recommendations else None)
         return sum(len(places) for _, places in chosen)
 
     def _select(
@@ -188,7 +197,7 @@ class ReviewStore:
     ) -> Chosen:
         if state and state not in STATES:
             raise InputError(f'There is no state "{state}". Choose from: {", ".join(STATES)}.')
-        return [(b, b.select(state, search or "", changed_only)) for b in self.boards.every(job, as_of)]
+        return [(b, b.select(state, search or "", changed_only)) for b in self.snapshots.every(job, as_of)]
 
     def _as_seen(self, items: Sequence[Mapping[str, Any]]) -> Chosen:
         groups = defaultdict(list)
@@ -196,16 +205,16 @@ class ReviewStore:
             groups[str(item["job"]), str(item["as_of"])].append(item)
         chosen = []
         for (job, as_of), group in groups.items():
-            board = self.boards.one(job, as_of)
-            places = board.units.find([item["key"] for item in group])
-            reviews = board.latest(places, "sequence", "reviewer").to_pylist()
+            snapshot = self.snapshots.one(job, as_of)
+            places = snapshot.recommendations.find([item["key"] for item in group])
+            reviews = snapshot.latest(places, "sequence", "reviewer").to_pylist()
             for item, place, review in zip(group, places.tolist(), reviews, strict=True):
                 name, last = f"{job} recommendation for {label(item['key'])}", review["sequence"] or 0
-                if place < 0 or board.units.fingerprint(place) != item["fingerprint"]:
+                if place < 0 or snapshot.recommendations.fingerprint(place) != item["fingerprint"]:
                     raise _outdated(f"The {name} has changed")
                 if item.get("last_review") not in (None, last):
                     raise _outdated(f"{review['reviewer']} has given a verdict on the {name}")
-            chosen.append((board, np.unique(places)))
+            chosen.append((snapshot, np.unique(places)))
         return chosen
 
 
@@ -224,18 +233,21 @@ def _verdict(action: str, reviewer: str, note: str) -> Verdict:
 
 
 def _ranked(chosen: Chosen, start: int, stop: int) -> list[dict[str, Any]]:
-    """The worklist's rows from `start` to `stop`. Each board's places are ranked, so only its first can show."""
+    """The worklist's rows from `start` to `stop`. Each snapshot's places are ranked, so only its first can show."""
     if not chosen:
         return []
-    stakes = np.concatenate([board.units.stake[places[:stop]] for board, places in chosen])
+    stakes = np.concatenate([snapshot.recommendations.stake[places[:stop]] for snapshot, places in chosen])
     leaders = [places[:stop] for _, places in chosen]
     shown = np.argsort(-np.abs(stakes), kind="stable")[start:stop]
     owners = np.repeat(np.arange(len(chosen)), [len(top) for top in leaders])[shown]
     places = np.concatenate(leaders)[shown]
-    listed = [iter(board.listed(places[owners == number])) for number, (board, _) in enumerate(chosen)]
+    listed = [iter(snapshot.listed(places[owners == number])) for number, (snapshot, _) in enumerate(chosen)]
     return [next(listed[owner]) for owner in owners]
 
 
 def _fingerprint(chosen: Chosen) -> str:
-    sums = [(str(b.units.as_of), int(b.units.fingerprints[places].sum())) for b, places in chosen]
+    sums = [
+        (str(b.recommendations.as_of), int(b.recommendations.fingerprints[places].sum()))
+        for b, places in chosen
+    ]
     return hashlib.sha256(json.dumps(sums).encode()).hexdigest()[:16]

@@ -7,8 +7,8 @@ import pandas as pd
 from flask import Blueprint, current_app, flash, g, request
 
 from shelfwise.errors import Infeasible, TooLittleEvidence
-from shelfwise_jobs.review.approvals import Outdated, ReviewStore, Unit
-from shelfwise_jobs.review.web.forms import Item, Question, SweepingVerdict, Verdict, parsed
+from shelfwise_jobs.review.approvals import Outdated, Recommendation, ReviewStore
+from shelfwise_jobs.review.web.forms import BulkVerdictForm, Item, Question, VerdictForm, parsed
 from shelfwise_jobs.review.what_if.valuation import Valued, WhatIf
 from shelfwise_jobs.runtime.report.formats import heading
 from shelfwise_jobs.runtime.report.payload import encode
@@ -38,11 +38,13 @@ def explain() -> dict[str, Any]:
 @actions.post("/what-if")
 def try_changes() -> dict[str, Any]:
     asked = parsed(Question, request.json)
-    unit, what_if = _opened(asked.item)
-    answer: dict[str, Any] = {"yours": _valued(what_if.revalue(asked.changes, asked.rules, unit.elsewhere))}
+    recommendation, what_if = _opened(asked.item)
+    answer: dict[str, Any] = {
+        "yours": _valued(what_if.revalue(asked.changes, asked.rules, recommendation.elsewhere))
+    }
     if asked.optimise:
         try:
-            answer["best"] = _valued(what_if.reoptimise(asked.changes, asked.rules, unit.elsewhere))
+            answer["best"] = _valued(what_if.reoptimise(asked.changes, asked.rules, recommendation.elsewhere))
         except (Infeasible, TooLittleEvidence) as reason:
             answer["refusal"] = str(reason)
     return answer
@@ -50,7 +52,7 @@ def try_changes() -> dict[str, Any]:
 
 @actions.post("/decide")
 def decide() -> dict[str, int]:
-    verdict = parsed(Verdict, request.json)
+    verdict = parsed(VerdictForm, request.json)
     items = [item.model_dump() for item in verdict.items]
     counts = store().decide(items, verdict.action, g.reviewer, verdict.note, verdict.changes)
     return _announced(verdict.action, counts)
@@ -58,22 +60,22 @@ def decide() -> dict[str, int]:
 
 @actions.post("/decide-matching")
 def decide_matching() -> dict[str, int]:
-    verdict = parsed(SweepingVerdict, request.json)
+    verdict = parsed(BulkVerdictForm, request.json)
     return _announced(verdict.action, store().decide_matching(reviewer=g.reviewer, **verdict.model_dump()))
 
 
 def _announced(action: str, counts: dict[str, int]) -> dict[str, int]:
-    units, skipped = counts["decided"], counts.get("skipped")
+    decided, skipped = counts["decided"], counts.get("skipped")
     left = f" Left {skipped:,} already reviewed." if skipped else ""
-    flash(f"{_DONE[action]} {units:,} recommendation{'' if units == 1 else 's'}.{left}")
+    flash(f"{_DONE[action]} {decided:,} recommendation{'' if decided == 1 else 's'}.{left}")
     return counts
 
 
-def _opened(item: Item) -> tuple[Unit, WhatIf]:
-    unit = store().unit(item.job, item.as_of, item.key)
-    if unit.fingerprint != item.fingerprint:
+def _opened(item: Item) -> tuple[Recommendation, WhatIf]:
+    recommendation = store().recommendation(item.job, item.as_of, item.key)
+    if recommendation.fingerprint != item.fingerprint:
         raise Outdated("A later run has changed this recommendation. Reload the page to see it.")
-    return unit, WhatIf(current_app.config["WAREHOUSE"], item.job, unit.lines)
+    return recommendation, WhatIf(current_app.config["WAREHOUSE"], item.job, recommendation.lines)
 
 
 def _valued(valued: Valued) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class Address(BaseModel):
 
 
 class Item(Address):
-    """A unit, as it stood when the reviewer saw it."""
+    """A recommendation, as it stood when the reviewer saw it."""
 
     fingerprint: str
     last_review: int | None = None
@@ -42,14 +42,14 @@ class Question(BaseModel):
     optimise: bool = False
 
 
-class Verdict(BaseModel):
+class VerdictForm(BaseModel):
     action: Literal["approve", "reject", "override"]
     items: list[Item] = Field(min_length=1)
     note: str = Field("", max_length=2000)
     changes: Changes | None = None
 
 
-class SweepingVerdict(BaseModel):
+class BulkVerdictForm(BaseModel):
     filters: Filters
     fingerprint: str  # of the whole list, as the reviewer saw it
     action: Literal["approve", "reject"]

@@ -50,10 +50,10 @@ def worklist() -> str:
     )
 
 
-@pages.get("/unit")
-def unit() -> str:
+@pages.get("/unit")  # the released address
+def recommendation() -> str:
     address = parsed(Address, request.args.to_dict())
-    found = store().unit(address.job, address.as_of, address.key)
+    found = store().recommendation(address.job, address.as_of, address.key)
     job = find_job(address.job)
     assert job.review  # or the store would have refused
     keys = list(job.headline.key)
@@ -69,7 +69,7 @@ def unit() -> str:
         "colours": COLOURS,
     }
     return render_template(
-        "unit.html",
+        "recommendation.html",
         data=data,
         label=found.row["label"],
         status=found.row["status"],
@@ -93,7 +93,7 @@ def approved(job: str, form: str) -> Response:
 @pages.get("/reports/<run_id>")
 def report(run_id: str) -> Response:
     root = current_app.config["WAREHOUSE"]
-    path = store().boards.ledger().set_index("run_id")["report"].get(run_id)
+    path = store().snapshots.ledger().set_index("run_id")["report"].get(run_id)
     if not path:
         abort(404, "This run has no report.")
     try:

@@ -1,4 +1,4 @@
-"""One published unit as its run left it: the settings, the optimiser's inputs, and the tables to picture."""
+"""One published recommendation as its run left it: the settings, the optimiser's inputs, and the tables to picture."""
 
 import json
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ from shelfwise_jobs.runtime.warehouse.results import open_table, read_ledger
 
 
 class SavedRecommendation:
-    """`lines` are the unit's rows of the headline table. If several runs wrote them, the latest speaks for all."""
+    """`lines` are the recommendation's rows of the headline table. If several runs wrote them, the latest speaks for all."""
 
     def __init__(self, warehouse: str | Path, job: Job, lines: pd.DataFrame) -> None:
         assert job.review is not None
@@ -34,14 +34,14 @@ class SavedRecommendation:
         return load_settings(self._job, [json.loads(runs["configuration"][self._run_id])])
 
     def partition(self, overrides: pd.DataFrame | None) -> Partition:
-        """What the job's desk works on. `overrides` are the other units', which may share its limits."""
+        """What the job's what-if code works on. `overrides` are the other recommendations', which may share its limits."""
         shared = self._shared(overrides) if self._spec.shared_limits else {}
         seed = partition_seed(self.settings.seed, list(self.key.values()))
         return Partition(self.key, seed, self._as_of, self._inputs | shared)
 
     @cached_property
     def pictured(self) -> dict[str, pd.DataFrame]:
-        """The desk's `pictured` tables: decisions of the unit's own run, and the latest model before it."""
+        """The review spec's `pictured` tables: decisions of the recommendation's own run, and the latest model before it."""
         job, tables = self._job, {self._job.headline.name: self._lines}
         sources = [
             (job.optimize.tables, self._written_by(self._run_id)),
@@ -64,7 +64,7 @@ class SavedRecommendation:
         return self._saved_inputs(self._run_id, [part_of(dict(some)) for some in subsets])
 
     def _shared(self, overrides: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
-        """The shared limits as the date's latest run knew them, and `elsewhere`, the other units' claims."""
+        """The shared limits as the date's latest run knew them, and `elsewhere`, the other recommendations' claims."""
         row_key = list(self._job.headline.key)
         columns = [*row_key, self._spec.decision]
         published = self._read(

@@ -1,4 +1,4 @@
-"""What-ifs on one published unit: the job's own code on its stored inputs and model, with no engine."""
+"""What-ifs on one published recommendation: the job's own code on its stored inputs and model, with no engine."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ Changes = Sequence[Mapping[str, Any]]  # each has the headline table's key, and 
 
 @dataclass(frozen=True)
 class Valued:
-    """All of a unit's rows, with other decisions and what to expect of them."""
+    """All of a recommendation's rows, with other decisions and what to expect of them."""
 
     lines: pd.DataFrame
     broken: list[BrokenRule]
@@ -30,7 +30,7 @@ class Valued:
 
 
 class WhatIf:
-    """`lines` are one unit's rows of the job's headline table."""
+    """`lines` are one recommendation's rows of the job's headline table."""
 
     def __init__(self, warehouse: str | Path, job: str, lines: pd.DataFrame) -> None:
         self._job = find_job(job)
@@ -45,7 +45,7 @@ class WhatIf:
         return self._spec.pictures(self._stored.pictured)
 
     def rules(self) -> list[dict[str, Any]]:
-        """The rules as they stood for this unit."""
+        """The rules as they stood for this recommendation."""
         settings: Any = self._stored.settings  # a decision job's have `rules`
         rules = settings.overridden(settings.rules, self._key)
         fields = type(rules).model_fields
@@ -57,7 +57,7 @@ class WhatIf:
     def revalue(
         self, changes: Changes, rules: Mapping[str, Any] | None = None, elsewhere: pd.DataFrame | None = None
     ) -> Valued:
-        """The recommendation with `changes`. `elsewhere` is other units' overrides, which may share its limits."""
+        """The recommendation with `changes`. `elsewhere` is other recommendations' overrides, which may share its limits."""
         lines = self._changed(self._locks(changes))
         return self._valued(self._settings_with(rules), self._stored.partition(elsewhere), lines)
 

@@ -1,35 +1,35 @@
-// A unit's lines: today's, recommended, yours and re-optimised side by side, a page at a time.
+// A recommendation's lines: today's, recommended, yours and re-optimised side by side, a page at a time.
 class Lines {
   static PAGE = 12;
 
-  constructor(unit, edited) {
-    Object.assign(this, { unit, edited, page: 0, best: null, yours: null });
-    this.recommended = this.index(unit.lines);
+  constructor(recommendation, edited) {
+    Object.assign(this, { recommendation, edited, page: 0, best: null, yours: null });
+    this.recommended = this.index(recommendation.lines);
     this.rows = new Map(this.recommended);
     this.locks = new Map(); // a line's id to the merchant's value
-    for (const line of unit.overrides) {
+    for (const line of recommendation.overrides) {
       if (!this.rows.has(this.id(line))) this.rows.set(this.id(line), line);
-      this.locks.set(this.id(line), line[unit.decision]);
+      this.locks.set(this.id(line), line[recommendation.decision]);
     }
     byId("find").addEventListener("input", () => this.show(0));
     byId("previous").addEventListener("click", () => this.show(this.page - 1));
     byId("next").addEventListener("click", () => this.show(this.page + 1));
     // Lines often move together: an online price in every zone, a price category in every article.
     onPress("fill", () => {
-      if (!byId("common").value) throw new Error(`Type the ${unit.decision} to set these lines to.`);
+      if (!byId("common").value) throw new Error(`Type the ${recommendation.decision} to set these lines to.`);
       for (const [id] of this.matching) this.locks.set(id, byId("common").valueAsNumber);
       this.edited();
       this.show();
     });
   }
 
-  id = (line) => JSON.stringify(this.unit.keys.map((key) => line[key]));
+  id = (line) => JSON.stringify(this.recommendation.keys.map((key) => line[key]));
   index = (lines) => new Map(lines.map((line) => [this.id(line), line]));
-  advised = (id) => this.recommended.get(id)?.[this.unit.decision] ?? 0;
+  advised = (id) => this.recommended.get(id)?.[this.recommendation.decision] ?? 0;
   differing = (values) => new Map([...values].filter(([id, value]) => value !== this.advised(id)));
 
   changes(values = this.locks) {
-    const { keys, decision } = this.unit;
+    const { keys, decision } = this.recommendation;
     return [...values].map(([id, value]) => {
       const key = JSON.parse(id);
       if (!Number.isFinite(value)) throw new Error(`Your ${decision} for ${key.join(" / ")} must be a number.`);
@@ -44,12 +44,12 @@ class Lines {
   }
 
   bestValues() {
-    return new Map([...this.rows.keys()].map((id) => [id, this.best.get(id)?.[this.unit.decision] ?? 0]));
+    return new Map([...this.rows.keys()].map((id) => [id, this.best.get(id)?.[this.recommendation.decision] ?? 0]));
   }
 
   row(id, line) {
     const { element, number } = Shelfwise;
-    const { decision, measure, shown } = this.unit;
+    const { decision, measure, shown } = this.recommendation;
     const decimals = decision === "price" ? 2 : 0;
     const cell = (value, places, style = "") => element("td", { class: style }, value == null ? "–" : number(value, places));
     const name = shown.map((column) => line[column.name]).join(" / ");
@@ -94,7 +94,7 @@ class Lines {
 
   show(wanted = this.page) {
     const { element, number } = Shelfwise;
-    const { shown, measure, decision } = this.unit;
+    const { shown, measure, decision } = this.recommendation;
     const words = byId("find").value.toLowerCase().split(/\s+/);
     const text = (line) => [...shown.map((column) => line[column.name]), line.reason].join(" ").toLowerCase();
     const matching = [...this.rows].filter(([, line]) => words.every((word) => text(line).includes(word)));

@@ -1,10 +1,10 @@
 // One recommendation: its what-ifs and its review.
 {
   const { element, number, draw } = Shelfwise;
-  const unit = JSON.parse(byId("unit").textContent);
-  const { item, measure } = unit;
-  Shelfwise.colours = unit.colours;
-  const lines = new Lines(unit, forget);
+  const recommendation = JSON.parse(byId("recommendation").textContent);
+  const { item, measure } = recommendation;
+  Shelfwise.colours = recommendation.colours;
+  const lines = new Lines(recommendation, forget);
   const rules = {}; // those that the merchant has changed
   let edits = 0;
 
@@ -14,7 +14,7 @@
   }
 
   function summarise() {
-    const [today, advised] = [total(unit.lines, "current"), total(unit.lines)];
+    const [today, advised] = [total(recommendation.lines, "current"), total(recommendation.lines)];
     const against = (value, base, name) => {
       if (value === null || base === null) return "No forecast to compare";
       if (Math.abs(value - base) < 0.5) return `The same as ${name}`;
@@ -43,7 +43,7 @@
     lines.yours = lines.best = null;
     document.querySelectorAll(".tried").forEach((cell) => cell.remove());
     byId("verdict").replaceChildren();
-    byId("trial").replaceChildren();
+    byId("reoptimised").replaceChildren();
     summarise();
   }
 
@@ -66,7 +66,7 @@
     if (best?.broken.length) say(["The re-optimised values break these rules:", ...best.broken].join("\n"), "error");
     if (best?.blocks.length) {
       const host = element("div", { class: "blocks" });
-      byId("trial").append(element("h2", {}, "If re-optimised"), host);
+      byId("reoptimised").append(element("h2", {}, "If re-optimised"), host);
       draw(host, best.blocks);
     }
     lines.show();
@@ -117,7 +117,7 @@
     .then((answer) => {
       document.querySelector(".rules").append(...answer.rules.map(ruleField));
       draw(byId("pictures"), answer.pictures);
-      if (unit.overrides.length && !edits) attempt(() => whatIf(false));
+      if (recommendation.overrides.length && !edits) attempt(() => whatIf(false));
     })
     .catch((error) => draw(byId("pictures"), [{ kind: "note", level: "warning", text: error.message }]));
 }

@@ -1,4 +1,4 @@
-"""One date's recommendations of a job, summed into the units that are reviewed as a whole."""
+"""One date's recommendations of a job, summed into the recommendations that are reviewed as a whole."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -12,7 +12,13 @@ from deltalake import DeltaTable
 from numpy.typing import NDArray
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.review.approvals.hashing import combine, encoded, hash_numbers, hash_texts, unit_ids
+from shelfwise_jobs.review.approvals.hashing import (
+    combine,
+    encoded,
+    hash_numbers,
+    hash_texts,
+    recommendation_ids,
+)
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.warehouse.delta_tables import matching, on_date, sorted_by
 
@@ -21,8 +27,8 @@ Mask = NDArray[np.bool_]
 _SAME = 1e-9
 
 
-class Units:
-    """A snapshot. Its arrays have one entry a unit, in the order of `ids`; a place is a position in them."""
+class Recommendations:
+    """A snapshot. Its arrays have one entry a recommendation, in the order of `ids`; a place is a position in them."""
 
     def __init__(self, job: Job, as_of: date, table: DeltaTable) -> None:
         assert job.review is not None
@@ -38,7 +44,7 @@ class Units:
         del rows
         hashes = {name: hash_texts(column) for name, column in self._texts.items()}
         ids = combine(hashes[name] for name in spec.keys).view(np.int64)
-        self._owner, self.ids = pd.factorize(ids)  # the place of each line's unit
+        self._owner, self.ids = pd.factorize(ids)  # the place of each line's recommendation
         self._index = pd.Index(self.ids)
         count = len(self.ids)
 
@@ -63,7 +69,7 @@ class Units:
         self.run_ids = np.array(sorted(runs.dictionary.to_pylist()), dtype=object)
         recency = np.searchsorted(self.run_ids, runs.dictionary.to_numpy(zero_copy_only=False))
         self._run = fold(np.maximum, recency[runs.indices.to_numpy()])
-        self._line = fold(np.maximum, np.arange(len(ids)))  # one line of each unit
+        self._line = fold(np.maximum, np.arange(len(ids)))  # one line of each recommendation
         by_id = np.argsort(self.ids)
         self.ranking = by_id[np.argsort(-np.abs(self.stake[by_id]), kind="stable")]  # largest stake first
 
@@ -79,11 +85,13 @@ class Units:
         return np.asarray(self._index.get_indexer(pd.Index(ids)), dtype=np.intp)
 
     def find(self, keys: list[Mapping[str, Any]]) -> Places:
-        """The places of units by their keys, or -1."""
-        unit = self.spec.keys
-        if not all(isinstance(key, Mapping) and set(key) == set(unit) for key in keys):
-            raise InputError(f"A {self.job.name} recommendation is named by {', '.join(unit)}.")
-        return self.places(unit_ids(pa.table({c: [str(key[c]) for key in keys] for c in unit}), unit))
+        """The places of recommendations by their keys, or -1."""
+        names = self.spec.keys
+        if not all(isinstance(key, Mapping) and set(key) == set(names) for key in keys):
+            raise InputError(f"A {self.job.name} recommendation is named by {', '.join(names)}.")
+        return self.places(
+            recommendation_ids(pa.table({c: [str(key[c]) for key in keys] for c in names}), names)
+        )
 
     def keys(self, places: Places) -> list[dict[str, str]]:
         lines = self._line[places]
@@ -95,7 +103,7 @@ class Units:
         """The latest run to have written to each."""
         return np.asarray(self.run_ids[self._run[places]])
 
-    def grounds(self, places: Places) -> NDArray[np.object_]:
+    def checked_against(self, places: Places) -> NDArray[np.object_]:
         """The run that an override of each must be checked against. Any run can use up a shared limit."""
         return self.run_ids[-1:].repeat(len(places)) if self.spec.shared_limits else self.runs(places)
 
@@ -103,7 +111,7 @@ class Units:
         return f"{int(self.fingerprints[place]) % 2**64:016x}"
 
     def matching(self, search: str) -> Mask:
-        """The units that have every word of the search in one of their identifiers."""
+        """The recommendations that have every word of the search in one of their identifiers."""
         found = np.ones(len(self), bool)
         for word in set(search.split()) - {"/"}:
             has_word = np.zeros(len(self), bool)
@@ -116,11 +124,11 @@ class Units:
         return found
 
     def rows(self, places: Places) -> pa.Table:
-        """These units' published rows, with `unit_id`."""
+        """These recommendations' published rows, with `unit_id`."""
         lines = self._line[places]
         values = {name: self._texts[name].take(lines).dictionary_decode().unique() for name in self.spec.keys}
         rows = on_date(self._table, self.as_of, where=matching(values))
-        ids = unit_ids(rows, self.spec.keys)
+        ids = recommendation_ids(rows, self.spec.keys)
         rows, wanted = rows.append_column("unit_id", pa.array(ids)), np.isin(ids, self.ids[places])
         return rows if wanted.all() else rows.filter(wanted)
 

@@ -1,4 +1,4 @@
-"""A warehouse's boards, each built again only when a table under it has a new Delta version."""
+"""A warehouse's snapshots, each built again only when a table under it has a new Delta version."""
 
 from collections import OrderedDict
 from collections.abc import Callable
@@ -12,18 +12,20 @@ from deltalake import DeltaTable
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.review.approvals import log
-from shelfwise_jobs.review.approvals.board import Board
-from shelfwise_jobs.review.approvals.units import Units
+from shelfwise_jobs.review.approvals.recommendations import Recommendations
+from shelfwise_jobs.review.approvals.snapshot import Snapshot
 from shelfwise_jobs.runtime.request import as_date
 from shelfwise_jobs.runtime.tables.system import LEDGER, status_table
 from shelfwise_jobs.runtime.warehouse.delta_tables import dates, edition, matching, on_date, open_delta
 from shelfwise_jobs.runtime.warehouse.results import published_runs, read_ledger
 
 Built = TypeVar("Built")
-_KEPT = 2 * len(JOBS) + 3  # the units and board of every job and of one more date, and the ledger
+_KEPT = (
+    2 * len(JOBS) + 3
+)  # the recommendations and snapshot of every job and of one more date, and the ledger
 
 
-class Boards:
+class SnapshotCache:
     def __init__(self, root: str) -> None:
         self.root = root
         self._lock = RLock()
@@ -42,18 +44,18 @@ class Boards:
         runs = published_runs(self.ledger())
         return runs[(runs["job"] == job) & runs["scenario"].isna()]
 
-    def every(self, job: str | None = None, as_of: date | str | None = None) -> list[Board]:
-        """The boards of one job or of all, where there is one."""
+    def every(self, job: str | None = None, as_of: date | str | None = None) -> list[Snapshot]:
+        """The snapshots of one job or of all, where there is one."""
         ran = set(self.ledger()["job"])
         names = [job] if job else [name for name in JOBS if name in ran and find_job(name).review]
-        return [board for name in names if (board := self._find(name, as_of))]
+        return [snapshot for name in names if (snapshot := self._find(name, as_of))]
 
-    def one(self, job: str, as_of: date | str | None = None) -> Board:
-        if (board := self._find(job, as_of)) is None:
+    def one(self, job: str, as_of: date | str | None = None) -> Snapshot:
+        if (snapshot := self._find(job, as_of)) is None:
             raise InputError(f"{self.root} has no {job} decisions as of {as_of or 'any date'}.")
-        return board
+        return snapshot
 
-    def _find(self, name: str, as_of: date | str | None) -> Board | None:
+    def _find(self, name: str, as_of: date | str | None) -> Snapshot | None:
         job = find_job(name)
         if job.review is None:
             raise InputError(f"The {name} job makes no decisions to review.")
@@ -64,23 +66,35 @@ class Boards:
             day = as_date(as_of) if as_of else max(days, default=None)
             if headline is None or day is None or day not in days:
                 return None
-            units = self._cached((name, day), edition(headline), lambda: Units(job, day, headline))
+            recommendations = self._cached(
+                (name, day), edition(headline), lambda: Recommendations(job, day, headline)
+            )
             reviews = open_delta(self.root, None, log.REVIEWS.name)
             status = open_delta(self.root, name, "status")
             editions = (edition(headline), edition(reviews), edition(status), len(runs))
             return self._cached(
-                (name, day, Board), editions, lambda: self._board(units, reviews, status, runs)
+                (name, day, Snapshot),
+                editions,
+                lambda: self._snapshot(recommendations, reviews, status, runs),
             )
 
-    def _board(
-        self, units: Units, reviews: DeltaTable | None, status: DeltaTable | None, runs: pd.DataFrame
-    ) -> Board:
-        troubles = status_table(units.job.optimize.keys).arrow_schema().empty_table()
+    def _snapshot(
+        self,
+        recommendations: Recommendations,
+        reviews: DeltaTable | None,
+        status: DeltaTable | None,
+        runs: pd.DataFrame,
+    ) -> Snapshot:
+        unsolved = status_table(recommendations.job.optimize.keys).arrow_schema().empty_table()
         # A run that was killed before its switch leaves status rows that belong to no decision.
-        if status is not None and (switched := [*units.run_ids, *runs["run_id"]]):
+        if status is not None and (switched := [*recommendations.run_ids, *runs["run_id"]]):
             where = ~matching({"status": ["solved"]}) & matching({"run_id": switched})
-            troubles = on_date(status, units.as_of, troubles.column_names, where)
-        return Board(units, log.read(self.root, reviews, units.job.name, units.as_of), troubles)
+            unsolved = on_date(status, recommendations.as_of, unsolved.column_names, where)
+        return Snapshot(
+            recommendations,
+            log.read(self.root, reviews, recommendations.job.name, recommendations.as_of),
+            unsolved,
+        )
 
     def _cached(self, name: object, version: object, build: Callable[[], Built]) -> Built:
         with self._lock:
