@@ -158,11 +158,11 @@ def test_automatic_approval_keeps_to_its_limits(store):
     failed = {"category": ["Coats"], "item_id": "item-1", "status": "failed"}
     publish(store.root, pd.DataFrame(failed).assign(reason="No stock.", gap=0.0, seconds=0.0), table="status")
     store.decide(rows(store, "item-2"), "reject", "planner")
-    board = store.snapshots.one("seasonal")
+    snapshot = store.snapshots.one("seasonal")
 
     def items(run_id="run-1", **limits):
-        places = reruns.within_limits(board, AutoApprove(**limits), run_id)
-        return sorted(key["item_id"][-1] for key in board.units.keys(places))
+        places = reruns.within_limits(snapshot, AutoApprove(**limits), run_id)
+        return sorted(key["item_id"][-1] for key in snapshot.units.keys(places))
 
     assert items(max_change=0.04) == ["0", "3", "4"]
     assert items(max_change=0.04, max_stake=60) == ["0", "3"]

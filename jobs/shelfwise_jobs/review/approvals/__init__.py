@@ -3,4 +3,4 @@
 from shelfwise_jobs.review.approvals.snapshot import STATES
 from shelfwise_jobs.review.approvals.store import Outdated, Recommendation, ReviewStore
 
-__all__ = ["STATES", "Outdated", "ReviewStore", "Unit"]
+__all__ = ["STATES", "Outdated", "Recommendation", "ReviewStore"]

@@ -23,7 +23,7 @@ _COMPACT_EVERY = 50  # commits, each of which leaves a small file
 
 REVIEWS = Table(
     "reviews",
-    "At `<warehouse>/reviews`, append-only: one row a verdict on a recommendation. A recommendation's latest row stands.",
+    "At `<warehouse>/reviews`, append-only: one row for each verdict. A recommendation's latest row stands.",
     (
         Column("job", "text", "The job."),
         Column("as_of", "date", "The date decided for."),

@@ -79,7 +79,7 @@ class ReviewStore:
         page: int = 1,
         size: int = 50,
     ) -> dict[str, Any]:
-        """A page of recommendations, by absolute stake. `total`, `stake` (net) and `fingerprint` are of all the pages."""
+        """A page of recommendations, largest stake first. `total`, `stake` and `fingerprint` cover all pages."""
         if page < 1 or not 1 <= size <= _LARGEST_PAGE:
             raise InputError(f"Pages start at 1, and hold from 1 to {_LARGEST_PAGE:,} rows.")
         chosen = self._select(job, state, search, changed_only, as_of)

@@ -20,7 +20,7 @@ from shelfwise_jobs.runtime.warehouse.results import open_table, read_ledger
 
 
 class SavedRecommendation:
-    """`lines` are the recommendation's rows of the headline table. If several runs wrote them, the latest speaks for all."""
+    """`lines` are its rows of the headline table. If several runs wrote them, the latest run's inputs are used."""
 
     def __init__(self, warehouse: str | Path, job: Job, lines: pd.DataFrame) -> None:
         assert job.review is not None
@@ -34,14 +34,14 @@ class SavedRecommendation:
         return load_settings(self._job, [json.loads(runs["configuration"][self._run_id])])
 
     def partition(self, overrides: pd.DataFrame | None) -> Partition:
-        """What the job's what-if code works on. `overrides` are the other recommendations', which may share its limits."""
+        """The saved inputs. `overrides` are the overridden rows of other recommendations, which use shared limits."""
         shared = self._shared(overrides) if self._spec.shared_limits else {}
         seed = partition_seed(self.settings.seed, list(self.key.values()))
         return Partition(self.key, seed, self._as_of, self._inputs | shared)
 
     @cached_property
     def pictured(self) -> dict[str, pd.DataFrame]:
-        """The review spec's `pictured` tables: decisions of the recommendation's own run, and the latest model before it."""
+        """The tables to chart: the decisions of the recommendation's own run, and the latest model before it."""
         job, tables = self._job, {self._job.headline.name: self._lines}
         sources = [
             (job.optimize.tables, self._written_by(self._run_id)),

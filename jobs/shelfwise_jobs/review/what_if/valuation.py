@@ -57,7 +57,7 @@ class WhatIf:
     def revalue(
         self, changes: Changes, rules: Mapping[str, Any] | None = None, elsewhere: pd.DataFrame | None = None
     ) -> Valued:
-        """The recommendation with `changes`. `elsewhere` is other recommendations' overrides, which may share its limits."""
+        """Forecast the recommendation with `changes`. `elsewhere` holds the overrides that use its shared limits."""
         lines = self._changed(self._locks(changes))
         return self._valued(self._settings_with(rules), self._stored.partition(elsewhere), lines)
 

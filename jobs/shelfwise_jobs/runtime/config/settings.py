@@ -53,9 +53,9 @@ class AutoApprove(Parameters):
     """Approval of small changes in unattended runs. It is off until a limit is set, and every limit set must hold."""
 
     max_change: float | None = Field(None, ge=0)
-    """Approve a recommendation by itself if none of its prices or quantities moves by more than this share of today's."""
+    """Approve a recommendation if none of its prices or quantities moves by more than this share of today's."""
     max_stake: float | None = Field(None, ge=0)
-    """Approve a recommendation by itself if its expected gain or loss is at most this. With both limits, both must hold."""
+    """Approve a recommendation if its expected gain or loss is at most this. With both limits, both must hold."""
 
     @property
     def enabled(self) -> bool:
