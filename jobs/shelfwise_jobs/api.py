@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 from pyspark.sql import SparkSession
 
-from shelfwise.errors import InputError, ShelfwiseError
+from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
-from shelfwise_jobs.review.approvals.reruns import ReviewedWarehouse, after_run, is_reviewable
+from shelfwise_jobs.review.approvals.reruns import RunReviews, is_reviewable
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.files import write_text
 from shelfwise_jobs.runtime.experiments.design import Design, design_experiment
@@ -45,22 +45,9 @@ def run(
     stages = ("all", "fit", "optimize") if request.job.fit else ("all", "optimize")
     if stage not in (None, *stages):
         raise InputError(f'The {job} job has no stage "{stage}". Choose from: {", ".join(stages)}.')
-    reviewable = is_reviewable(request) and stage != "fit"
+    reviews = RunReviews() if is_reviewable(request) and stage != "fit" else None
     with start(request, spark, Console(quiet)) as started:
-        if reviewable and request.warehouse:
-            started.warehouse = ReviewedWarehouse(
-                started.engine, request.warehouse, headline=request.job.headline.name, as_of=request.as_of
-            )
-        result = execute(started, request, stage or "all")
-        if reviewable:
-            try:
-                after_run(started)
-            except Exception as error:
-                raise ShelfwiseError(
-                    f"The decisions were published, but their reviews were not brought up to date ({error}). "
-                    "Run the job again."
-                ) from error
-        return result
+        return execute(started, request, stage or "all", reviews)
 
 
 def backtest(

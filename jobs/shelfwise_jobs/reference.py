@@ -15,12 +15,12 @@ from shelfwise_jobs.review.approvals.approved import APPROVED_TABLE
 from shelfwise_jobs.review.approvals.log import REVIEWS
 from shelfwise_jobs.runtime.config.loading import section_of
 from shelfwise_jobs.runtime.config.settings import Settings
-from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.tables.system import (
     BACKTEST,
     LEDGER,
     QUARANTINE,
+    SAVED_INPUTS,
     VALIDATION,
     drift_table,
     status_table,

@@ -18,9 +18,9 @@ from shelfwise_jobs.assortment.tables import ALLOCATION, DEMAND
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
-from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import working_table
+from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
 KEYS = ("store_id", "category")
 _STORE = ["store_id"]

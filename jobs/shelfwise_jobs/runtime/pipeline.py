@@ -1,40 +1,34 @@
 """A run from end to end: read, validate, fit, optimise, check, publish, report."""
 
 import json
-from collections import Counter
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass
 from datetime import date
-from functools import reduce
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
-from pyspark.sql import functions as F
 
-from shelfwise.errors import InputError, RuleBroken, ShelfwiseError
+from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.scope import Scope
-from shelfwise_jobs.runtime.engine.frames import conform, empty, to_engine
+from shelfwise_jobs.runtime.engine.frames import to_engine
+from shelfwise_jobs.runtime.experiments.arms import apply_arms
 from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
 from shelfwise_jobs.runtime.inputs.intake import admit
-from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
-from shelfwise_jobs.runtime.job import Frames, Job, Stage
-from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
+from shelfwise_jobs.runtime.inputs.quality import quality_tables
+from shelfwise_jobs.runtime.job import Frames, Job
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.report.run_page import write_report
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.stage_runner import StageRunner
 from shelfwise_jobs.runtime.tables.system import (
     BACKTEST,
     FIT_STATUS,
-    QUARANTINE,
-    STATUSES,
-    VALIDATION,
-    status_table,
+    SAVED_INPUTS,
 )
 from shelfwise_jobs.runtime.warehouse.ledger import recorded
-from shelfwise_jobs.runtime.warehouse.publishing import publish, stamped, stored_models
-
-_PROBLEMS_SHOWN = 5
+from shelfwise_jobs.runtime.warehouse.publishing import publish, save_inputs, stored_models
 
 
 @dataclass(frozen=True)
@@ -57,48 +51,71 @@ class RunResult:
         return 3 if any({"failed", "infeasible"} & set(counts) for counts in self.partitions.values()) else 0
 
 
-def execute(run: Run[Any], request: Request, stage: str) -> RunResult:
-    """`stage` is "all", "fit" or "optimize"."""
+class Reviews(Protocol):
+    """What a run does to merchants' reviews. The runtime cannot import them, so its caller passes them in."""
+
+    def approvals_withdrawn(self, run: Run[Any]) -> AbstractContextManager[object]:
+        """Empties the date's approved rows while the decisions switch, then restores those that still hold."""
+
+    def update(self, run: Run[Any]) -> None:
+        """Checks overrides against the new decisions, and approves automatically where that is configured."""
+
+
+def execute(run: Run[Any], request: Request, stage: str, reviews: Reviews | None = None) -> RunResult:
+    """`stage` is "all", "fit" or "optimize". `reviews` is None where the decisions cannot be reviewed."""
     job, warehouse = request.job, run.warehouse
     assert warehouse is not None
     intake = admit(run, request)
     rows = {checked.table.name: checked.rows - checked.bad_rows for checked in intake.tables}
     guard_input(run, job, rows)
     models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
+
     with recorded(run, stage, intake.versions) as entry:
-        validated = list(intake.tables)
-        counts: dict[str, dict[str, int]] = {}
+        stages = StageRunner(run, list(intake.tables))
         fitted: Frames = {}
         decided: Frames = {}
-        if job.fit and stage != "optimize":
-            models = fitted = _compute(run, "fit", job.fit, {}, validated, counts)
+        if (fit := job.fit) and stage != "optimize":
+            models = fitted = stages.compute("fit", fit, lambda: fit.compute(run, {}))
         if stage != "fit":
-            decided = _compute(run, "optimize", job.optimize, models, validated, counts)
+            decided = stages.compute(
+                "optimize", job.optimize, lambda: apply_arms(run, job, job.optimize.compute(run, models))
+            )
             guard_decisions(run, job, decided[job.headline.name])
+
         with run.console.stage("publish"), warehouse.locked():
-            rerun = entry.has_company()
-            if job.fit and fitted:
-                publish(run, warehouse, fitted, run.scope.on(job.fit.keys), rerun)
-            quality = _quality(run, validated)
-            if (saved := decided.pop(SAVED_INPUTS.name, None)) is not None and not warehouse.scenario:
-                # Tasks that share an input each keep it.
-                distinct = saved.groupBy("input", "part").agg(F.first("data").alias("data"))
-                warehouse.append(job.name, SAVED_INPUTS.name, stamped(run, distinct))
-            publish(run, warehouse, quality | decided, run.scope if decided else Scope(), rerun)
+            rerun = entry.is_rerun()
+            if fit and fitted:
+                publish(run, warehouse, fitted, run.scope.on(fit.keys), rerun)
+            if (saved := decided.pop(SAVED_INPUTS.name, None)) is not None:
+                save_inputs(run, warehouse, saved)
+            quality = quality_tables(run, stages.checked)
+            switch = reviews.approvals_withdrawn(run) if reviews else nullcontext()
+            publish(run, warehouse, quality | decided, run.scope if decided else Scope(), rerun, switch)
+
         with run.console.stage("report"):
-            report, figures = write_report(run, job, models | decided | quality, counts)
+            report, figures = write_report(run, job, models | decided | quality, stages.counts)
         table = warehouse.address(job.name, job.headline.name if decided else FIT_STATUS)
         page = report and f"{warehouse.root}/{report}"
         result = RunResult(
-            job.name, run.run_id, run.as_of, counts, figures, run.notes, run.console.timings, table, page
+            job.name,
+            run.run_id,
+            run.as_of,
+            stages.counts,
+            figures,
+            run.notes,
+            run.console.timings,
+            table,
+            page,
         )
         entry.close(
             "partial" if result.exit_code else "done",
             input_rows=json.dumps(rows),
-            partitions=json.dumps(counts),
+            partitions=json.dumps(stages.counts),
             figures=json.dumps([asdict(figure) for figure in figures]),
             report=report,
         )
+    if reviews:
+        reviews.update(run)
     return result
 
 
@@ -117,47 +134,3 @@ def score(run: Run[Any], request: Request) -> pd.DataFrame:
             )
             entry.close("done")
     return scores
-
-
-def _compute(
-    run: Run[Any],
-    name: str,
-    stage: Stage,
-    before: Frames,
-    validated: list[CheckedTable],
-    counts: dict[str, dict[str, int]],
-) -> Frames:
-    """A stage's tables, checked against their contracts and in the order in which to commit them."""
-    with run.console.stage(name) as remarks:
-        computed = stage.compute(run, before)
-        status = status_table(stage.keys, FIT_STATUS if name == "fit" else "status")
-        computed[status.name] = computed.pop("status")
-        tables = [*stage.tables, status] if name == "fit" else [status, *stage.tables]
-        frames = {table.name: conform(computed[table.name], table) for table in tables}
-        found = Counter({row[0]: row[1] for row in frames[status.name].groupBy("status").count().collect()})
-        counts[name] = {state: found[state] for state in STATUSES if found[state]}
-        remarks += [f"{count:,} {state}" for state, count in counts[name].items()] or ["nothing to do"]
-    if found["failed"] or found["infeasible"]:
-        bad = frames[status.name].where("status IN ('failed', 'infeasible')").orderBy(*stage.keys)
-        for row in bad.limit(_PROBLEMS_SHOWN).collect():
-            run.note(f"{', '.join(row[key] for key in stage.keys)}: {row['status']}. {row['reason']}")
-    if found["failed"] and found["failed"] == found.total():
-        raise ShelfwiseError(
-            f"Every partition failed in the {name} stage, so nothing was published. {run.notes[-1]}"
-        )
-    with run.console.stage("check"):
-        for table in tables:
-            validated.append(checked := validate(frames[table.name], table, run.inputs))
-            if not checked.passed:
-                faults = checked.complaints(f"output {table.name}")
-                raise RuleBroken("\n".join([*faults, "Nothing was published. This is a fault in Shelfwise."]))
-    return frames | {name: computed[name] for name in computed.keys() & {SAVED_INPUTS.name}}
-
-
-def _quality(run: Run[Any], validated: list[CheckedTable]) -> Frames:
-    results = pd.concat([checked.results for checked in validated], ignore_index=True)
-    rejected = [checked.quarantined() for checked in validated if checked.bad_rows]
-    return {
-        VALIDATION.name: to_engine(run.spark, results, VALIDATION),
-        QUARANTINE.name: reduce(lambda a, b: a.unionByName(b), rejected, empty(run.spark, QUARANTINE)),
-    }

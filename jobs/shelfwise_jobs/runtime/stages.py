@@ -9,9 +9,9 @@ import pandas as pd
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
-from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
+from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
 
 def held(prices: Table, lines: pd.DataFrame, reason: str) -> PartitionResult:

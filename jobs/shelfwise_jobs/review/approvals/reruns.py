@@ -1,12 +1,11 @@
 """What a run does to reviews: it outdates approvals, has overrides checked again, and may approve within limits."""
 
 import json
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from pyspark.sql import DataFrame
 
 from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.review.approvals.approved import settle, withdraw
@@ -24,23 +23,31 @@ from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 AUTOMATIC = "auto-approve"
 
 
-@dataclass(frozen=True)
-class ReviewedWarehouse(Warehouse):
-    """Empties the date's approved rows for the moment in which its decisions are switched."""
+class RunReviews:
+    """The pipeline's `Reviews`, for a warehouse folder."""
 
-    headline: str = ""
-    as_of: date = date.min
-
-    def replace(self, job: str | None, table: str, rows: DataFrame, where: str) -> None:
-        if job is None or table != self.headline or not _has_reviews(self):
-            return super().replace(job, table, rows, where)
-        store = ReviewStore(self.root)
-        withdraw(self.root, job, self.as_of)
+    @contextmanager
+    def approvals_withdrawn(self, run: Run[Any]) -> Iterator[None]:
+        assert run.warehouse is not None
+        if not _has_reviews(run.warehouse):
+            yield
+            return
+        store = ReviewStore(run.warehouse.root)
+        withdraw(store.root, run.job, run.as_of)
         try:
-            return super().replace(job, table, rows, where)
+            yield
         finally:
-            for snapshot in store.snapshots.every(job, self.as_of):
-                settle(self.root, snapshot)
+            for snapshot in store.snapshots.every(run.job, run.as_of):
+                settle(store.root, snapshot)
+
+    def update(self, run: Run[Any]) -> None:
+        try:
+            _update(run)
+        except Exception as error:
+            raise ShelfwiseError(
+                f"The decisions were published, but their reviews were not brought up to date ({error}). "
+                "Run the job again."
+            ) from error
 
 
 def is_reviewable(request: Request) -> bool:
@@ -53,7 +60,7 @@ def is_reviewable(request: Request) -> bool:
     return bool(request.job.review) and not request.scenario and not request.settings.catalog
 
 
-def after_run(run: Run[Any]) -> None:
+def _update(run: Run[Any]) -> None:
     assert run.warehouse is not None
     limits = run.settings.auto_approve
     if not limits.enabled and not _has_reviews(run.warehouse):

@@ -14,7 +14,8 @@ from shelfwise_jobs.runtime.config.loading import load_settings
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.partitions.partition import Partition, partition_seed
-from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS, part_of, unpack
+from shelfwise_jobs.runtime.partitions.saved_inputs import part_of, unpack
+from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 from shelfwise_jobs.runtime.warehouse.delta_tables import matching
 from shelfwise_jobs.runtime.warehouse.results import open_table, read_ledger
 

@@ -1,4 +1,4 @@
-"""Lets a decision job take an `assignment`: its control arm keeps today's decision, and records the other."""
+"""The two arms of an experiment. The control arm keeps today's decisions, and records what was recommended."""
 
 from dataclasses import replace
 from typing import Any
@@ -19,7 +19,7 @@ _RECOMMENDED = Column("recommended_price", "money", "Differs from `price` only i
 
 
 def with_experiment(job: Job, spec: ExperimentSpec) -> Job:
-    """The job with its `assignment` input. One that decides something other than a price keeps today's itself."""
+    """The job with an `assignment` input, and with the columns that `apply_arms` adds to its headline table."""
     assignment = Table(
         "assignment",
         "An experiment's arms, as `shelfwise experiment` writes them. Whatever has no row is decided as usual.",
@@ -34,16 +34,26 @@ def with_experiment(job: Job, spec: ExperimentSpec) -> Job:
     added = (_ARM, _CLUSTER, _RECOMMENDED) if prices else (_ARM, _CLUSTER)
     headline = replace(job.headline, columns=job.headline.columns + added)
 
-    def compute(run: Run[Any], models: Frames) -> Frames:
-        frames = stage.compute(run, models)
-        decisions = _with_arms(run, spec, frames[headline.name])
-        control = run["assignment"].where("arm = 'control'")
-        for name in frames.keys() & spec.of_recommendation:
-            frames[name] = frames[name].join(control, list(spec.cluster), how="left_anti")
-        return frames | {headline.name: _keep_todays_prices(decisions, spec) if prices else decisions}
-
-    optimize = replace(stage, tables=(*stage.tables[:-1], headline), compute=compute)
+    optimize = replace(stage, tables=(*stage.tables[:-1], headline))
     return replace(job, inputs=(*job.inputs, assignment), optimize=optimize, experiment=spec)
+
+
+def apply_arms(run: Run[Any], job: Job, frames: Frames) -> Frames:
+    """The optimise stage's tables, with each decision's arm, and with today's prices in the control arm.
+
+    A job that decides quantities holds its control arm itself, because the arms share the supply.
+    """
+    if (spec := job.experiment) is None:
+        return frames
+    decisions = _with_arms(run, spec, frames[job.headline.name])
+    if "price" in job.headline.names:
+        decisions = _keep_todays_prices(decisions, spec)
+    control = run["assignment"].where("arm = 'control'")
+    treated = {
+        name: frames[name].join(control, list(spec.cluster), how="left_anti")
+        for name in frames.keys() & spec.treated_only
+    }
+    return frames | treated | {job.headline.name: decisions}
 
 
 def _with_arms(run: Run[Any], spec: ExperimentSpec, decisions: DataFrame) -> DataFrame:
@@ -61,7 +71,7 @@ def _with_arms(run: Run[Any], spec: ExperimentSpec, decisions: DataFrame) -> Dat
 
 
 def _keep_todays_prices(decisions: DataFrame, spec: ExperimentSpec) -> DataFrame:
-    todays = {name: F.lit(None) for name in spec.of_recommendation if name in decisions.columns}
+    todays = {name: F.lit(None) for name in spec.treated_only if name in decisions.columns}
     todays |= {"price": F.col("current_price"), "reason": F.lit(CONTROL_REASON)}
     todays["expected_revenue"] = F.col("current_price") * F.col("current_units")
     for name in decisions.columns:

@@ -34,4 +34,4 @@ class ExperimentSpec:
     strata: tuple[str, ...]  # those within which arms are drawn by default
     measure: str  # the headline table has `current_` and `expected_` columns of it
     observe: Callable[[Run[Any], DataFrame], Observed]
-    of_recommendation: tuple[str, ...] = ()  # tables and headline columns that say nothing of a control arm
+    treated_only: tuple[str, ...] = ()  # tables and headline columns left empty for the control arm

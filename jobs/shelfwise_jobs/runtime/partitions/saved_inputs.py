@@ -1,6 +1,7 @@
 """A partition's inputs, kept so that the review app can work it again with no engine.
 
-Each is an Arrow table, so numbers and text only, stored under the part of the partition's key that it has.
+Each input is stored as an Arrow table, never a pickle. It is filed under those of the partition's key columns
+that it has, so an input that many partitions share is stored once.
 """
 
 import base64
@@ -10,17 +11,6 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 import pyarrow as pa
 
-from shelfwise_jobs.runtime.tables.contracts import Column, Table
-
-SAVED_INPUTS = Table(
-    "workings",
-    "What the optimiser was given, for what-ifs in the review app. Every run adds its own.",
-    (
-        Column("input", "text", "The input's name."),
-        Column("part", "text", "The partition's key, as JSON; empty for the input's columns alone."),
-        Column("data", "text", "The rows: an Arrow stream, in base 64."),
-    ),
-)
 _COMPRESSED = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
 
 
@@ -29,7 +19,7 @@ def part_of(key: Mapping[str, str]) -> str:
 
 
 def pack(name: str, frame: pd.DataFrame, parts: Mapping[str, slice]) -> Iterator[tuple[str, str, str]]:
-    """Rows of WORKINGS for the slices of one input."""
+    """Rows of SAVED_INPUTS for the slices of one input."""
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
     for part, span in {"": slice(0, 0), **parts}.items():
         sink = pa.BufferOutputStream()

@@ -21,9 +21,9 @@ from threadpoolctl import threadpool_limits
 from shelfwise.errors import Infeasible, ShelfwiseError, TooLittleEvidence
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, partition_seed
 from shelfwise_jobs.runtime.partitions.pool import Crash, crew
-from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS, pack, part_of
+from shelfwise_jobs.runtime.partitions.saved_inputs import pack, part_of
 from shelfwise_jobs.runtime.tables.contracts import ARROW_TYPES, SQL_TYPES
-from shelfwise_jobs.runtime.tables.system import Status
+from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS, Status
 
 TASK, TAG = "_task", "_table"
 _Ending = tuple[tuple[Status, str | None, float | None, float], list[pa.Table]]  # status row, results

@@ -114,6 +114,17 @@ OUTCOMES = Table(
 )
 
 
+SAVED_INPUTS = Table(
+    "workings",
+    "What the optimiser was given, for what-ifs in the review app. Every run adds its own.",
+    (
+        Column("input", "text", "The input's name."),
+        Column("part", "text", "The partition's key, as JSON; empty for the input's columns alone."),
+        Column("data", "text", "The rows: an Arrow stream, in base 64."),
+    ),
+)
+
+
 def status_table(keys: Sequence[str], name: str = "status") -> Table:
     return Table(
         name,

@@ -49,7 +49,7 @@ class Entry:
                 )
             self._warehouse.append(None, LEDGER.name, self._frame())
 
-    def has_company(self) -> bool:
+    def is_rerun(self) -> bool:
         """Whether another run may have left rows under this job and date."""
         ledger = self._warehouse.read(None, LEDGER.name)
         assert ledger is not None

@@ -1,6 +1,7 @@
 """Committing a run's tables so that a reader sees the old decisions or the new, and loading stored models."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -11,7 +12,7 @@ from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.system import FIT_STATUS
+from shelfwise_jobs.runtime.tables.system import FIT_STATUS, SAVED_INPUTS
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 
 
@@ -20,12 +21,18 @@ def stamped(run: Run[Any], rows: DataFrame) -> DataFrame:
 
 
 def publish(
-    run: Run[Any], warehouse: Warehouse, tables: Mapping[str, DataFrame], scope: Scope, rerun: bool
+    run: Run[Any],
+    warehouse: Warehouse,
+    tables: Mapping[str, DataFrame],
+    scope: Scope,
+    rerun: bool,
+    switch: AbstractContextManager[object] | None = None,
 ) -> None:
     """Replace this date and scope in each table. The last table is the headline, and its commit the switch.
 
     Delta commits one table at a time. So the other tables first gain the new rows beside the old, and lose
     the old only after the switch: at every moment, the headline's `run_id` finds its own rows in them.
+    The headline is committed inside the context `switch`.
     """
     *supporting, headline = tables
 
@@ -39,9 +46,18 @@ def publish(
         warehouse.append(run.job, name, stamped(run, scope.apply(tables[name])))
 
     side_by_side(run.engine, append, supporting)
-    replace(headline)
+    with switch or nullcontext():
+        replace(headline)
     if rerun:
         side_by_side(run.engine, replace, supporting)
+
+
+def save_inputs(run: Run[Any], warehouse: Warehouse, saved: DataFrame) -> None:
+    """Keep the partitions' inputs for what-ifs. A scenario cannot be reviewed, so it keeps none."""
+    if not warehouse.scenario:
+        # An input that several tasks share arrives once from each of them.
+        distinct = saved.groupBy("input", "part").agg(F.first("data").alias("data"))
+        warehouse.append(run.job, SAVED_INPUTS.name, stamped(run, distinct))
 
 
 def stored_models(run: Run[Any], warehouse: Warehouse, fit: Stage) -> Frames:

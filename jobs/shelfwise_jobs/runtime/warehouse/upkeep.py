@@ -8,9 +8,8 @@ from deltalake import DeltaTable
 
 from shelfwise_jobs.runtime.config.scope import among
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.partitions.saved_inputs import SAVED_INPUTS
 from shelfwise_jobs.runtime.paths import folders, location, remove_file, table_path, warehouse_lock
-from shelfwise_jobs.runtime.tables.system import FIT_STATUS, LEDGER
+from shelfwise_jobs.runtime.tables.system import FIT_STATUS, LEDGER, SAVED_INPUTS
 from shelfwise_jobs.runtime.warehouse.delta_tables import dates, open_delta
 from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
