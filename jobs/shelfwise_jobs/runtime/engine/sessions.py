@@ -56,7 +56,7 @@ def open_engine(settings: EngineSettings, spark: SparkSession | None = None) -> 
             if spark is None:
                 spark = stack.enter_context(_embedded(cores))
         connect = is_connect(spark)
-        stack.enter_context(_environment({_CONNECT_MODE: "1" if connect else None}))
+        stack.enter_context(environment({_CONNECT_MODE: "1" if connect else None}))
         stack.enter_context(_configured(spark, _SESSION))
         if _setting(spark, "shelfwise.embedded"):
             name = "embedded"
@@ -101,7 +101,7 @@ def _java() -> str:
 def _local_spark(settings: EngineSettings, cores: int) -> Iterator[SparkSession]:
     jars = delta_jars(_java(), settings.jars, settings.mirror, fail_if_broken=settings.kind == "spark")
     variables = {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1", _CONNECT_MODE: None}
-    with tempfile.TemporaryDirectory(prefix="shelfwise-spark-") as folder, _environment(variables):
+    with tempfile.TemporaryDirectory(prefix="shelfwise-spark-") as folder, environment(variables):
         options = {
             "spark.master": f"local[{cores}]",
             "spark.app.name": "shelfwise",
@@ -166,7 +166,7 @@ def _embedded(cores: int) -> Iterator[SparkSession]:
         "no_grpc_proxy": "127.0.0.1",
         _CONNECT_MODE: "1",
     }
-    with _environment(variables):
+    with environment(variables):
         from pysail.spark import SparkConnectServer
         from pyspark.sql.connect.session import SparkSession as ConnectSession
 
@@ -206,7 +206,7 @@ def _configured(spark: SparkSession, options: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _environment(variables: Mapping[str, str | None]) -> Iterator[None]:
+def environment(variables: Mapping[str, str | None]) -> Iterator[None]:
     def apply(values: Mapping[str, str | None]) -> None:
         for name, value in values.items():
             if value is None:

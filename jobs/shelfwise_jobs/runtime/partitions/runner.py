@@ -13,7 +13,7 @@ from sklearn.utils import murmurhash3_32
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
-from shelfwise_jobs.runtime.partitions.pool import crew
+from shelfwise_jobs.runtime.partitions.pool import pool
 from shelfwise_jobs.runtime.partitions.udf import TAG, TASK, Layout, TaskFunction
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
@@ -71,7 +71,7 @@ def by_partition(
             with run.console.progress(label, int(size["partitions"]), function.finished):
                 return run.keep(lazy)
         except BaseException:
-            crew(processes).abandon(stage)
+            pool(processes).abandon(stage)
             raise
 
     # The embedded engine calls UDFs in the driver's own process; Spark's workers can die and be replaced.

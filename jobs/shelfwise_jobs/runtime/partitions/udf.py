@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from shelfwise.errors import Infeasible, ShelfwiseError, TooLittleEvidence
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, partition_seed
-from shelfwise_jobs.runtime.partitions.pool import Crash, crew
+from shelfwise_jobs.runtime.partitions.pool import Crash, pool
 from shelfwise_jobs.runtime.partitions.saved_inputs import pack, part_of
 from shelfwise_jobs.runtime.tables.contracts import ARROW_TYPES, SQL_TYPES
 from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS, Status
@@ -73,7 +73,7 @@ class TaskFunction:
         partitions = list(next(iter(inputs.values())).spans)
         task = partial(self._work_from, inputs)
         endings = (
-            crew(self.processes).results(self.stage, task, len(partitions)) if self.processes else task(0)
+            pool(self.processes).results(self.stage, task, len(partitions)) if self.processes else task(0)
         )
         for values, ending in zip(partitions, endings, strict=True):
             status, stacked = _crashed(ending) if isinstance(ending, Crash) else ending
