@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import pdtr, pdtrc
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.sales import capped_sales
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,7 @@ class GroupDemand:
 
     def sold(self, demand: FloatArray) -> FloatArray:
         """(article,) expected units sold once this much demand (article,) has come, in all."""
-        mean = demand[self.article] * self.weights
-        each = mean * pdtr(self.on_hand - 1, mean) + self.on_hand * pdtrc(self.on_hand, mean)
+        each = capped_sales(demand[self.article] * self.weights, self.on_hand)
         return np.bincount(self.article, each * self.copies, len(demand)).astype(float)
 
     def play(self, prices: FloatArray) -> FloatArray:

@@ -10,9 +10,9 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy.special import pdtr, pdtrc
 
 from shelfwise.arrays import FloatArray
+from shelfwise.sales import capped_sales
 
 AS_OF = date(2025, 6, 2)
 PAST_EVENTS, COMING_EVENTS, BRANDS = 90, 6, 30
@@ -54,9 +54,7 @@ class TrueDemand:
     def sales_table(self, ladders: FloatArray, sums: FloatArray) -> FloatArray:
         prices = np.nan_to_num(ladders, nan=1.0)[:, :, None]
         wanted = _demand(self.styles, prices, sums / len(ladders))[..., None] * self.shares[:, None, None]
-        stock = self.stock[:, None, None]
-        sold = wanted * pdtr(np.maximum(stock - 1, 0), wanted) + stock * pdtrc(stock, wanted)
-        return (sold * (stock > 0)).sum(axis=-1)
+        return capped_sales(wanted, self.stock[:, None, None]).sum(axis=-1)
 
     def sales(self, prices: FloatArray) -> FloatArray:
         return self.sales_table(prices[:, None], np.array([prices.sum()]))[:, 0, 0]

@@ -37,7 +37,10 @@ def _cap_rows(demand: FloatArray, shares: FloatArray, stock: FloatArray, poisson
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def style_sales(demand: float, shares: FloatArray, stock: FloatArray, style: int, poisson: bool) -> float:
-    """Expected sales of one style, over its sizes."""
+    """Expected sales of one style, summed over its sizes.
+
+    The compiled tree walks cannot call SciPy, so this sums the Poisson terms in place of `capped_sales`.
+    """
     if math.isnan(demand):
         return demand
     sold = 0.0

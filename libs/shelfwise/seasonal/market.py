@@ -13,7 +13,7 @@ from scipy import special
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.errors import InputError
-from shelfwise.seasonal.learning.counts import expected_sales
+from shelfwise.sales import capped_sales
 
 FamilyName = Literal["weibull", "two_segments"]
 WEEKS = 14
@@ -80,7 +80,7 @@ class Market:
         now = (self.as_of - pd.Timestamp(SEASONS[-1])).days // 7
         mean = np.maximum(self.truth.mean(prices / regular, rows)[:, now:], 1e-12)
         total = mean.cumsum(axis=1)
-        sold = expected_sales(total, DISPERSION * (mean**2).cumsum(axis=1) / total**2, stock)
+        sold = capped_sales(total, stock, shape=total**2 / (DISPERSION * (mean**2).cumsum(axis=1)))
         revenue = (prices[:, now:] * np.diff(sold, axis=1, prepend=0)).sum()
         return float(revenue + (salvage * (stock - sold[:, -1:])).sum())
 

@@ -3,11 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import nbinom
 
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.launch.demand.backtest import backtest_department, split_in_time
-from shelfwise.launch.demand.counts import capped_mean
 from shelfwise.launch.demand.curves import merge_curves
 from shelfwise.launch.demand.evidence import gather
 from shelfwise.launch.demand.features import FEATURES
@@ -51,12 +49,6 @@ def test_simulated_sales_agree_with_true_expected_sales(retailer, history):
         retailer.expected_sales(history.offers).sum(), rel=0.02
     )
     assert (history.items["sold"] <= history.items["stock"]).all()
-
-
-def test_capped_mean_matches_a_direct_sum():
-    units, stock = np.arange(2000), np.array([0.0, 1, 4, 60])
-    direct = nbinom.pmf(units, 2.5, 2.5 / 9.5) @ np.minimum(units[:, None], stock)
-    assert capped_mean(np.full(4, 7.0), 2.5, stock) == pytest.approx(direct)
 
 
 def test_merging_recovers_two_shapes_even_for_a_thin_curve():

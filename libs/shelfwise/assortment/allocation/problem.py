@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammainc
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.assortment.demand import StoreDemand
 from shelfwise.assortment.rules import Rules
 from shelfwise.errors import InputError
+from shelfwise.sales import capped_sales
 
 
 @dataclass(frozen=True)
@@ -80,9 +80,7 @@ class CategoryProblem:
         """Expected units sold, E min(q, d)."""
         if self.rules.model == "expected":
             return np.minimum(units, demand)
-        stocked = np.maximum(units, 1)
-        sold = demand * (1 - gammainc(stocked, demand)) + stocked * gammainc(stocked + 1, demand)
-        return np.where(units > 0, sold, 0.0)
+        return capped_sales(demand, units)
 
     def value(self, units: IntArray, sales: FloatArray) -> FloatArray:
         """Each product's part of the objective: its earnings less the cost of its leftovers."""

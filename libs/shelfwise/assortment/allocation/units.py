@@ -17,6 +17,7 @@ EXACT_POISSON_BELOW = 40.0  # above it the search approximates; reported figures
 
 @njit(cache=True, nogil=True)
 def _poisson_sales(units: int, demand: float) -> float:
+    """A fast stand-in for `capped_sales` in the compiled search, which cannot call SciPy."""
     if units <= 0 or demand <= 0:
         return 0.0
     if demand < EXACT_POISSON_BELOW:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize_scalar
-from scipy.special import betainc, gammaln
+from scipy.special import gammaln
 
 from shelfwise.arrays import FloatArray, IntArray
 
@@ -93,10 +93,3 @@ def fit_counts(
     return CountFit(
         coefficients, covariance, shape, Prior(prior.mean, variance, prior.family), bool(reach < 1e-3)
     )
-
-
-def capped_mean(mean: FloatArray, shape: float, stock: FloatArray) -> FloatArray:
-    """E[min(demand, stock)] for gamma-Poisson demand."""
-    odds, held = mean / (mean + shape), np.maximum(stock, 1e-9)
-    sold = mean * (1 - betainc(held, shape + 1, odds)) + held * betainc(held + 1, shape, odds)
-    return np.where(stock > 0, sold, 0.0)

@@ -5,7 +5,6 @@ import numpy as np
 from shelfwise.accuracy import wmape
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.launch.demand.bagging import Tuning, bag, tune
-from shelfwise.launch.demand.counts import capped_mean
 from shelfwise.launch.demand.evidence import Evidence, gather, require_enough
 from shelfwise.launch.demand.features import at_prices, column
 from shelfwise.launch.demand.history import History
@@ -13,6 +12,7 @@ from shelfwise.launch.demand.model import LaunchModel
 from shelfwise.launch.demand.response import ResponseFit, fit_response
 from shelfwise.launch.demand.settings import DemandSettings
 from shelfwise.launch.forest import expected_sales
+from shelfwise.sales import capped_sales
 
 __all__ = ["DemandSettings", "History", "LaunchModel", "fit_department"]
 
@@ -74,7 +74,7 @@ def fit_department(history: History, settings: DemandSettings, seed: int = 0) ->
     evidence = gather(history, settings)
     features, stock, folds = evidence.features, evidence.stock, evidence.folds(seed)
     response = fit_response(evidence, folds)
-    by_size = capped_mean(response.held_out[:, None] * stock.shares, response.model.shape, stock.units)
+    by_size = capped_sales(response.held_out[:, None] * stock.shares, stock.units, response.model.shape)
     forecast = by_size.sum(axis=1)
 
     bagged, min_leaf, complexity = None, 0, 0.0

@@ -13,11 +13,11 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from shelfwise.arrays import FloatArray
-from shelfwise.launch.demand.counts import capped_mean
 from shelfwise.launch.demand.features import column
 from shelfwise.launch.demand.history import labels
 from shelfwise.launch.demand.sizes import SizedStock
 from shelfwise.launch.forest import Forest
+from shelfwise.sales import capped_sales
 
 CATEGORIES = ("subclass", "class", "brand", "brand_tier", "color", "event_type")
 LOGGED = ("msrp", "competing_styles", "concurrent_events", "event_hours", "size_popularity", "stock")
@@ -101,7 +101,7 @@ class SmoothDemand:
         return base * np.exp(-self.sensitivity * dearness(prices / self.msrp)) * relative**-self.comparison
 
     def sales_of(self, demand: FloatArray) -> FloatArray:
-        return capped_mean(demand[..., None] * self.stock.shares, self.shape, self.stock.units).sum(axis=-1)
+        return capped_sales(demand[..., None] * self.stock.shares, self.stock.units, self.shape).sum(axis=-1)
 
     def sales(self, prices: FloatArray) -> FloatArray:
         return self.sales_of(self.demand(prices, prices / prices.mean()))

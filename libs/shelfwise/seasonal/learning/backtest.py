@@ -9,7 +9,8 @@ import pandas as pd
 from shelfwise.accuracy import bias, rmse, score_table, wmape
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
-from shelfwise.seasonal.learning.counts import at_least, expected_sales
+from shelfwise.sales import capped_sales
+from shelfwise.seasonal.learning.counts import at_least
 from shelfwise.seasonal.learning.grid import posteriors
 from shelfwise.seasonal.learning.model import CategoryPrior
 from shelfwise.seasonal.learning.periods import KEYS, Traffic, day, days
@@ -38,7 +39,7 @@ def _score(
     low, high = 1 - at_least(np.array([[units], [units + 1]]), means, dispersion) @ mass
     high = 1.0 if units >= stock else high
     inside = np.clip((min(high, 0.95) - max(low, 0.05)) / max(high - low, 1e-300), 0, 1)
-    sales = means if np.isnan(stock) else expected_sales(means, dispersion, np.array(stock))
+    sales = means if np.isnan(stock) else capped_sales(means, np.array(stock), 1 / dispersion)
     return float(sales @ mass), float(inside)
 
 

@@ -17,13 +17,6 @@ def at_least(units: FloatArray, mean: FloatArray, dispersion: FloatArray | float
     )
 
 
-def expected_sales(mean: FloatArray, dispersion: FloatArray | float, stock: FloatArray) -> FloatArray:
-    """The mean of the lesser of demand and stock."""
-    # Weighting a negative binomial by its count gives another, shifted by one.
-    weighted = at_least(stock - 1, mean * (1 + dispersion), dispersion / (1 + dispersion))
-    return mean * (1 - weighted) + stock * at_least(stock, mean, dispersion)
-
-
 def _log_chance(units: FloatArray, log_mean: FloatArray, dispersion: float) -> FloatArray:
     size = 1 / dispersion
     constant = special.gammaln(units + size) - special.gammaln(size) - special.gammaln(units + 1)

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from shelfwise.seasonal.learning.counts import expected_sales
 from shelfwise.seasonal.learning.model import CategoryPrior
 from shelfwise.seasonal.learning.posterior import learn_item
 
@@ -91,10 +90,3 @@ def test_outlook_follows_traffic_over_holes_and_a_partial_last_period():
     assert len(outlook.weights) <= 32
     assert (np.diff(outlook.means.sum(axis=(1, 2))) >= 0).all()
     assert learn([], weeks=10).outlook("a", PRICES).means.shape[1:] == (0, 3)
-
-
-@pytest.mark.parametrize("stock", [0, 1, 2, 9])
-def test_expected_sales(stock):
-    demand = np.arange(400)
-    direct = stats.nbinom.pmf(demand, 4, 4 / 10) @ np.minimum(demand, stock)
-    assert expected_sales(np.array(6.0), 0.25, np.array(float(stock))) == pytest.approx(direct)
