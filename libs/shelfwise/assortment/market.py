@@ -181,10 +181,31 @@ def simulate_market(
     weeks: int = 26,
     weekly_visits: float = 125,
 ) -> Market:
-    """A chain of `scale` times `stores` stores, with `products` in each category.
+    """Simulate a chain of stores whose shoppers differ in taste.
 
-    A visit that buys in no category buys a gift card, so that the till records it. Gift cards are not in
-    `tastes`; they are a category of one product, which every store carries.
+    A visit that buys in no category buys a gift card, so that the till records it. Gift cards are a category
+    of one product that every store carries, and are not in the market's `tastes`.
+
+    Args:
+        scale: Multiplies the number of stores.
+        seed: Fixes every random draw.
+        categories: The number of categories, not counting gift cards.
+        products: The number of products in each category.
+        stores: The number of stores at a scale of 1.
+        weeks: The length of the history.
+        weekly_visits: The average store's visits in a week.
+
+    Returns:
+        A `Market` with the date `as_of`, the `store_ids`, the method `true_units` and these `tables`.
+            transactions: customer_id, store_id, product_id, date, units, basket_id.
+            products: product_id, category, price, unit_cost, brand, department.
+            availability: store_id, product_id, week_starts_on.
+            supply: product_id, units.
+            budgets: store_id, budget.
+
+    >>> market = simulate_market(seed=0, categories=2, stores=3)
+    >>> market.store_ids, list(market.tastes)
+    (['S001', 'S002', 'S003'], ['Handbags', 'Knitwear'])
     """
     rng = np.random.default_rng(seed)
     store_ids = _labels("S", max(round(stores * scale), 1), 3)

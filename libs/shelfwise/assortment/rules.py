@@ -8,7 +8,11 @@ from shelfwise.parameters import Parameters
 
 
 class Rules(Parameters):
-    """What to maximise, and what a store's range in a category must look like."""
+    """What to maximise, and the limits on one store's range in one category.
+
+    Each field is described below. An unknown field, a bad value or fields that contradict each other raise
+    pydantic's ValidationError.
+    """
 
     objective: Literal["revenue", "margin"] = "revenue"
     """What a unit sold earns: its price, or its price less its unit cost."""

@@ -189,7 +189,28 @@ class Market:
 
 
 def simulate_market(scale: int = 1, seed: int = 0) -> Market:
-    """About 200,000 daily rows for each unit of `scale`, which multiplies groups and stores."""
+    """Simulate a fashion retailer in two countries, with one past season and a clearance two weeks old.
+
+    Args:
+        scale: Multiplies the number of product groups times stores. There are about 200,000 daily rows at 1.
+        seed: Fixes every random draw.
+
+    Returns:
+        A `Market` with the date `as_of`, the method `true_revenue` and these `tables`.
+            articles: country, article_id, product_group, season, regular_price, purchase_units,
+                introduced_on.
+            daily: country, store_id, article_id, size, date, units, on_hand, price.
+            calendar: country, season, starts_on, ends_on, salvage_price.
+            ladder: country, price.
+            key_sizes: product_group, size.
+
+    Raises:
+        InputError: The scale is below 1.
+
+    >>> market = simulate_market(seed=0)
+    >>> str(market.as_of), len(market.tables["articles"])
+    ('2026-01-19', 216)
+    """
     if scale < 1:
         raise InputError(f"The scale is {scale}. Give a whole number of at least 1.")
     wider = max(factor for factor in range(1, isqrt(scale) + 1) if scale % factor == 0)

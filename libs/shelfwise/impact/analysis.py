@@ -26,7 +26,10 @@ METHODS = (
 
 
 class AnalysisSettings(Parameters):
-    """How an experiment is analysed."""
+    """How `analyse` treats an experiment.
+
+    Each field is described below. An unknown field or a bad value raises pydantic's ValidationError.
+    """
 
     confidence: float = Field(0.95, ge=0.5, le=0.999)
     """How often an interval should cover the true effect."""
@@ -34,16 +37,58 @@ class AnalysisSettings(Parameters):
 
 @dataclass(frozen=True)
 class Analysis:
-    """`effects` has a row for each method: its `Effect` (empty for no bound), counts and the control's mean."""
+    """The estimated effect of a treatment on one metric, as `analyse` returns it.
+
+    Attributes:
+        effects: One row for each method, with these columns.
+            method: hodges_lehmann and welch always; revenue_lift given available_revenue; did_mann_whitney
+                and difference_in_differences given the period "before"; placebo_mann_whitney and
+                placebo_welch given the periods "earlier" and "before".
+            estimate, low, high: Treatment minus control, and its confidence interval. A limit that the data
+                cannot set is NaN.
+            p_value: Two-sided, against no effect.
+            relative_effect: The estimate divided by the size of control_level. The estimate of revenue_lift
+                is already relative, and is repeated.
+            confidence, control_level: The interval's level, and the control arm's mean value.
+            treatment_units, control_units: The number of experimental units in each arm.
+            treatment_clusters, control_clusters: The number of clusters in each arm.
+        warnings: Sentences that say which rows or estimates were left out, and why.
+    """
 
     effects: pd.DataFrame
     warnings: tuple[str, ...]
 
 
 def analyse(outcomes: pd.DataFrame, settings: AnalysisSettings | None = None) -> Analysis:
-    """`outcomes` has unit_id, arm and value, and may have period, cluster_id, available_revenue and ceiling.
+    """Estimate the effect of a treatment on one metric, by every method that the columns allow.
 
-    Differences in differences (clearance paper, equation 28) compare each unit's change between periods.
+    The differences in differences (clearance paper, equation 28) compare the two arms' changes between
+    periods, measured for each experimental unit.
+
+    Args:
+        outcomes: One row for each experimental unit and period, with unit_id, arm ("treatment" or "control")
+            and value. These columns are optional.
+            period: "after" (the default), "before" or "earlier".
+            cluster_id: The group that was assigned to an arm as a whole.
+            available_revenue: What the stock could have earned. The value is then the share earned.
+            ceiling: The highest share that could have been earned under treatment.
+        settings: The confidence level. The default is 95%.
+
+    Returns:
+        An `Analysis`, whose `effects` has a row for each method.
+
+    Raises:
+        InputError: A unit_id or cluster_id is in both arms, a unit_id has several rows in one period, or a
+            value that is compared is infinite or, in the period "after", missing.
+        TooLittleEvidence: No row has the period "after", or an arm has fewer than two clusters.
+
+    >>> import pandas as pd
+    >>> outcomes = pd.DataFrame({"unit_id": range(8), "arm": ["treatment"] * 4 + ["control"] * 4})
+    >>> outcomes["value"] = [14, 15, 16, 17, 10, 11, 12, 13]
+    >>> analyse(outcomes).effects[["method", "estimate", "p_value"]].round(3)
+               method  estimate  p_value
+    0  hodges_lehmann       4.0    0.029
+    1           welch       4.0    0.005
     """
     confidence = (settings or AnalysisSettings()).confidence
     periods = _periods(outcomes)

@@ -14,10 +14,29 @@ _DUST = 1e-9
 
 
 def assign_arms(clusters: pd.DataFrame, treated_share: float = 0.5, seed: int = 0) -> pd.Series:
-    """The arm of each row of `clusters` (cluster_id, stratum, size), on its index.
+    """Assign each cluster at random to the treatment arm or the control arm.
 
-    Every cluster is treated with chance `treated_share`, and each stratum, like the whole, gets that share
-    to within one cluster. Neighbours in size compete for a place (pivotal sampling), so at one half they pair.
+    Every cluster is treated with probability `treated_share`. Each stratum, and the experiment as a whole,
+    gets that share to within one cluster. Clusters of similar size are drawn against each other (pivotal
+    sampling), so at a share of one half they form matched pairs.
+
+    Args:
+        clusters: One row for each cluster, with cluster_id, stratum and size.
+        treated_share: The share of clusters to treat, strictly between 0 and 1.
+        seed: Fixes the draw, which does not depend on the order of the rows.
+
+    Returns:
+        A series named "arm" of "treatment" and "control", with the index of `clusters`.
+
+    Raises:
+        InputError: The share is out of range or could leave an arm empty, or a cluster_id is missing or
+            repeated.
+
+    >>> import pandas as pd
+    >>> stores = pd.DataFrame({"cluster_id": list("ABCD"), "stratum": "north", "size": [90, 80, 20, 10]})
+    >>> arms = assign_arms(stores, seed=0)
+    >>> sorted(arms[:2]), sorted(arms[2:])  # the large stores are a pair, and so are the small ones
+    (['control', 'treatment'], ['control', 'treatment'])
     """
     _check(clusters, treated_share)
     random = np.random.default_rng(seed)
@@ -35,10 +54,22 @@ def assign_arms(clusters: pd.DataFrame, treated_share: float = 0.5, seed: int = 
 
 
 def balance(units: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
-    """Each covariate's medians by `arm`, with Mood's and the Kolmogorov-Smirnov test (launch paper, 4.2.1).
+    """Test whether the two arms were alike before the experiment (launch paper, section 4.2.1).
 
-    With `cluster_id` the tests compare clusters' medians, as it was clusters that were drawn.
-    Empty values are left out; a covariate that one arm lacks gets no p-values.
+    Args:
+        units: One row for each experimental unit, with arm, the covariates and optionally cluster_id. With
+            cluster_id the tests compare the clusters' medians, because clusters were what was assigned.
+        covariates: The names of the numeric columns to compare. Missing and infinite values are left out.
+
+    Returns:
+        One row for each covariate, with covariate, treatment_median, control_median, mood_p (Mood's median
+        test) and ks_p (the Kolmogorov-Smirnov test). The p-values are NaN if an arm has no values.
+
+    >>> import pandas as pd
+    >>> styles = pd.DataFrame({"arm": ["treatment", "control"] * 3, "price": [10, 11, 20, 19, 30, 32]})
+    >>> balance(styles, ["price"]).round(2)
+      covariate  treatment_median  control_median  mood_p  ks_p
+    0     price              20.0            19.0     1.0   1.0
     """
     rows = []
     for covariate in covariates:
@@ -52,9 +83,25 @@ def balance(units: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
 
 
 def detectable_effect(units: pd.DataFrame, confidence: float = 0.95, power: float = 0.8) -> float:
-    """The smallest change in the mean, as a share of it, that Welch's test finds with this power.
+    """Compute the smallest change in the mean that Welch's test would detect, as a share of the mean.
 
-    `units` has cluster_id, arm and value. It is infinite if an arm has under two clusters or the mean is 0.
+    Args:
+        units: One row for each experimental unit, with arm, value (the metric before the experiment) and
+            optionally cluster_id. Rows with no value are left out.
+        confidence: The confidence level of the two-sided test.
+        power: The probability with which the test should detect the change.
+
+    Returns:
+        The minimum detectable effect, where 0.05 is 5% of the mean. It is infinite if an arm has fewer than
+        two clusters or the mean is zero.
+
+    Raises:
+        InputError: `confidence` or `power` is not strictly between 0 and 1, or a value is infinite.
+
+    >>> import pandas as pd
+    >>> stores = pd.DataFrame({"arm": ["treatment", "control"] * 20, "value": range(80, 120)})
+    >>> round(detectable_effect(stores), 2)
+    0.11
     """
     if not (0 < confidence < 1 and 0 < power < 1):
         raise InputError(f"Confidence ({confidence}) and power ({power}) must lie between 0 and 1.")

@@ -220,10 +220,27 @@ def _sales(rng: np.random.Generator, events: pd.DataFrame, items: pd.DataFrame, 
 def simulate_market(
     scale: int = 1, seed: int = 0, *, hidden: float = 0.3, insight: float = 0.05, coming: int = COMING_EVENTS
 ) -> Market:
-    """A year of events and some `coming` ones, in each of three departments for each unit of `scale`.
+    """Simulate a flash-sale retailer with a year of past events and some coming ones.
 
-    `hidden` is the standard deviation of the log appeal that no column explains, and `insight` the elasticity
-    of a style's price to that appeal, which confounds the price response.
+    Args:
+        scale: The retailer has three times this many departments.
+        seed: Fixes every random draw.
+        hidden: The standard deviation of the part of a style's log appeal that no column explains.
+        insight: The elasticity of a style's price to that hidden appeal. It confounds the price response.
+        coming: The number of coming events in each department.
+
+    Returns:
+        A `Market` with the date `as_of`, the true demand (`expected_sales`, `group_demand`) and these
+        `tables`.
+            events: event_id, starts_at, ends_at, event_type.
+            styles: style_id, department, subclass, msrp, class, brand, brand_tier, color, product_type.
+            offers: event_id, style_id, price, competitor_price, unit_cost.
+            stock: event_id, style_id, size, units.
+            sales: event_id, style_id, size, sold_at, units.
+
+    >>> market = simulate_market(seed=0)
+    >>> list(market.tables), len(market.tables["events"])
+    (['events', 'styles', 'offers', 'stock', 'sales'], 288)
     """
     parts = []
     for number in range(len(DEPARTMENTS) * scale):

@@ -149,9 +149,27 @@ def simulate_market(
     weeks: int = 104,
     by_zone: bool = False,
 ) -> Market:
-    """A retailer with `scale` times `products` products, `zones` clusters of stores, and an online-only zone.
+    """Simulate a retailer with clusters of stores, a web shop and one online-only zone.
 
-    Sales are keyed by store_id and postal_code, or by zone_id if `by_zone`. A week without sales has no row.
+    Args:
+        scale: Multiplies the number of products.
+        seed: Fixes every random draw.
+        products: The number of products at a scale of 1.
+        zones: The number of clusters of stores.
+        weeks: The length of the history.
+        by_zone: Whether sales are keyed by zone_id, in place of store_id and postal_code.
+
+    Returns:
+        A `Market` with the date `as_of`, the method `true_profit_and_units` and these `tables`.
+            sales: product_id, channel, date, the keys above, units, price, promo_feature, competitor_price. A
+                week without sales has no row.
+            costs: product_id, channel, unit_cost.
+            stores: store_id, latitude, longitude. It is absent if `by_zone`.
+            postal_codes: postal_code, latitude, longitude. It is absent if `by_zone`.
+
+    >>> market = simulate_market(seed=0, products=1, zones=2)
+    >>> market.zones, list(market.tables)
+    (('Z01', 'Z02', 'online-only'), ['sales', 'costs', 'stores', 'postal_codes'])
     """
     rng = np.random.default_rng(seed)
     names = (*(f"Z{zone + 1:02d}" for zone in range(zones)), ONLINE_ONLY)

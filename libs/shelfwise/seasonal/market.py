@@ -103,9 +103,28 @@ def _trade(truth: TrueDemand, stock: FloatArray, rng: np.random.Generator) -> tu
 def simulate_market(
     scale: int = 1, seed: int = 0, family: FamilyName = "weibull", weeks_gone: int = 4
 ) -> Market:
-    """200 * scale item-locations, `weeks_gone` weeks into a season of 14, and two ended seasons of the same size.
+    """Simulate a retailer part of the way through a season of 14 weeks, with two ended seasons behind it.
 
-    `family="two_segments"` draws reservation prices from two lognormal groups, which no Weibull fits.
+    Args:
+        scale: Each season has 200 times this many item-locations.
+        seed: Fixes every random draw.
+        family: The distribution of reservation prices. "two_segments" mixes two lognormal groups of shoppers,
+            which no Weibull distribution fits.
+        weeks_gone: The weeks of the current season that have passed, from 0 to 13.
+
+    Returns:
+        A `Market` with the date `as_of`, the true demand (`truth`, `true_revenue`) and these `tables`.
+            items: item_id, location_id, category, starts_on, ends_on, list_price, on_hand, salvage_value,
+                min_price.
+            history: item_id, location_id, period_starts_on, price, units, on_hand.
+            traffic: location_id, period_starts_on, visits.
+
+    Raises:
+        InputError: `scale` or `weeks_gone` is out of range.
+
+    >>> market = simulate_market(seed=0)
+    >>> str(market.as_of.date()), len(market.tables["items"])
+    ('2025-09-29', 600)
     """
     if scale < 1 or not 0 <= weeks_gone < WEEKS:
         raise InputError(f"The scale must be at least 1, and weeks_gone from 0 to {WEEKS - 1}.")

@@ -163,7 +163,37 @@ def settle_supply(bids: pd.DataFrame, supply: pd.DataFrame, round_number: int) -
 def allocate_chain(
     problems: Sequence[StoreProblem], supply: pd.DataFrame | None = None, seed: int = 0
 ) -> ChainAllocation:
-    """Run the rounds in memory."""
+    """Choose every store's range and whole units, sharing a limited supply among the stores.
+
+    This runs the rounds that the module describes, in memory.
+
+    Args:
+        problems: One `StoreProblem` for each store.
+        supply: product_id and units, for the whole chain. A product that is absent is unlimited, and so is
+            every product by default.
+        seed: Fixes the search's random moves.
+
+    Returns:
+        A `ChainAllocation`, whose `stores` are in the order of `problems`. Its `to_frame` gives store_id,
+        product_id, units, expected_demand, expected_sales and expected_revenue.
+
+    Raises:
+        InputError: `supply` repeats a product, or has units that are negative or not finite.
+        Infeasible: No allocation was found that obeys the rules within the supply.
+
+    >>> import numpy as np, pandas as pd
+    >>> from shelfwise.assortment import CategoryProblem, DemandSettings, Rules, StoreProblem, fit_category
+    >>> week = pd.DataFrame({"product_id": ["A", "B", None], "visits": [30, 10, 60], "units": [30, 10, 0]})
+    >>> choices = pd.concat(week.assign(store_id="S1", week=w, customer_id=None) for w in range(-8, 0))
+    >>> model = fit_category(choices, choices.dropna(subset="product_id"), week[:2], DemandSettings(model="logit"), 0)
+    >>> demand = model.store_demand("S1", ["A", "B"], season_weeks=1)
+    >>> price, cost, carried = np.array([20.0, 15.0]), np.array([10.0, 10.0]), np.array([True, True])
+    >>> bags = CategoryProblem("Bags", demand, ["A", "B"], price, cost, [None, None], carried, Rules())
+    >>> twins = [StoreProblem("S1", [bags]), StoreProblem("S2", [bags])]
+    >>> plan = allocate_chain(twins, supply=pd.DataFrame({"product_id": ["A", "B"], "units": [40, 6]}))
+    >>> plan.to_frame().groupby("product_id")["units"].sum().to_dict()
+    {'A': 40, 'B': 6}
+    """
     if supply is None:
         supply = pd.DataFrame(columns=["product_id", "units"])
     terms, no_terms = opening_terms([problem.store_id for problem in problems], supply), _empty(TERMS)

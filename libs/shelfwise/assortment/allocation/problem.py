@@ -15,7 +15,16 @@ from shelfwise.sales import capped_sales
 
 @dataclass(frozen=True)
 class Budget:
-    """A cap on units times unit cost: for the store, a category, a brand, or a brand in a category."""
+    """A cap on a store's spending, which is units times unit cost.
+
+    Attributes:
+        amount: The most that may be spent.
+        category: The category that it covers, or None for all.
+        brand: The brand that it covers, or None for all.
+
+    Raises:
+        InputError: The amount is negative or NaN.
+    """
 
     amount: float
     category: str | None = None
@@ -33,15 +42,30 @@ class Budget:
 
 @dataclass(frozen=True)
 class CategoryProblem:
-    """One category in one store. Arrays are (product,), in the order of `demand`."""
+    """One category in one store. Arrays are (product,), in the order of `demand`.
+
+    Attributes:
+        category: The category's name.
+        demand: The season's demand for any range, from `CategoryModel.store_demand`.
+        product_ids: The products that the store could carry.
+        price: What each product sells for.
+        unit_cost: What each product costs, or NaN where that is unknown.
+        brand: Each product's brand, or None.
+        carried: Whether each product is in today's range.
+        rules: The objective, and the limits on the range.
+
+    Raises:
+        InputError: The arrays differ in length, a price, cost or demand is negative or not finite, or the
+            margin objective lacks a unit cost.
+    """
 
     category: str
     demand: StoreDemand
     product_ids: Sequence[str]
     price: FloatArray
-    unit_cost: FloatArray  # NaN where unknown
+    unit_cost: FloatArray
     brand: Sequence[str | None]
-    carried: BoolArray  # today's range
+    carried: BoolArray
     rules: Rules
 
     def __post_init__(self) -> None:
@@ -89,13 +113,26 @@ class CategoryProblem:
 
 @dataclass(frozen=True)
 class StoreProblem:
-    """A store's categories and the budgets that tie them. A product belongs to one category."""
+    """One store's categories and the budgets that they share.
+
+    Attributes:
+        store_id: The store's name.
+        categories: A `CategoryProblem` for each category. A product belongs to only one.
+        budgets: The caps on spending.
+        quota: The most units that the store may take, by product. A product that is absent is unlimited.
+        supply_price: A charge for each unit taken, by product. It steers the search away from scarce
+            products, and is not part of the allocation's value.
+
+    Raises:
+        InputError: There is no product, a product is repeated, or a quota or supply price is negative or not
+            finite.
+    """
 
     store_id: str
     categories: Sequence[CategoryProblem]
     budgets: Sequence[Budget] = ()
-    quota: Mapping[str, int] = field(default_factory=dict)  # most units, by product; absent is unlimited
-    supply_price: Mapping[str, float] = field(default_factory=dict)  # steers only: not part of the value
+    quota: Mapping[str, int] = field(default_factory=dict)
+    supply_price: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         products = self.product_ids

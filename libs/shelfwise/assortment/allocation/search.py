@@ -19,7 +19,32 @@ SMALL_STORE = 40  # products that are polished all together
 
 
 def allocate_store(problem: StoreProblem, seed: int = 0) -> StoreAllocation:
-    """The best allocation found within the store's rules. Raises Infeasible if no allocation obeys them."""
+    """Choose one store's range and whole units, within its rules, budgets and quotas.
+
+    The search is a heuristic. The result's `bound` is valid, but often loose.
+
+    Args:
+        problem: The store's categories and budgets.
+        seed: Fixes the search's random moves.
+
+    Returns:
+        A `StoreAllocation` with `units` (product,) and the objective's `value`. Its `to_frame` gives
+        store_id, product_id, units, expected_demand, expected_sales and expected_revenue.
+
+    Raises:
+        Infeasible: No allocation obeys the rules. The message names those that clash.
+
+    >>> import numpy as np, pandas as pd
+    >>> from shelfwise.assortment import Budget, CategoryProblem, DemandSettings, Rules, StoreProblem, fit_category
+    >>> week = pd.DataFrame({"product_id": ["A", "B", None], "visits": [30, 10, 60], "units": [30, 10, 0]})
+    >>> choices = pd.concat(week.assign(store_id="S1", week=w, customer_id=None) for w in range(-8, 0))
+    >>> model = fit_category(choices, choices.dropna(subset="product_id"), week[:2], DemandSettings(model="logit"), 0)
+    >>> demand = model.store_demand("S1", ["A", "B"], season_weeks=1)
+    >>> price, cost, carried = np.array([20.0, 15.0]), np.array([10.0, 10.0]), np.array([True, True])
+    >>> bags = CategoryProblem("Bags", demand, ["A", "B"], price, cost, [None, None], carried, Rules())
+    >>> allocate_store(StoreProblem("S1", [bags], [Budget(250)])).units.tolist()
+    [25, 0]
+    """
     return search(problem, lay_out(problem), seed)
 
 

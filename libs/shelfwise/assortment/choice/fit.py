@@ -32,14 +32,40 @@ def fit_category(
     seed: int,
     season_weeks: int = 13,
 ) -> CategoryModel:
-    """Learn what each store would sell of any range. Week -1 is the seven days before the season.
+    """Learn what each store would sell of any range in one category.
 
-    - `choices`: store_id, week, customer_id (None if anonymous), product_id (None for no purchase),
-      visits (the number of such choices), units (taken in them).
-    - `offers`: store_id, week, product_id. Every product bought is among them.
-    - `products`: product_id, like_product_id (may be None), including products with no history.
+    Weeks count back from the coming season, so week -1 is the seven days before it.
 
-    `season_weeks` is the horizon of the growth factor.
+    Args:
+        choices: store_id, week, customer_id (None if anonymous), product_id (None for a visit that bought
+            nothing), visits (the number of such choices) and units (bought in them).
+        offers: store_id, week and product_id of everything on offer, which includes every product bought.
+        products: product_id and optionally like_product_id, for all products. One with no history borrows the
+            demand of its like_product_id.
+        settings: The kind of choice model, and the evidence that it needs.
+        seed: Fixes the cross-validation folds and the search for preference lists.
+        season_weeks: The length of the season for which growth is forecast.
+
+    Returns:
+        A `CategoryModel`, which lists the columns of its frames. Its `store_demand` gives the demand for a
+        `CategoryProblem`.
+
+    Raises:
+        InputError: Visits or units are negative, visits are missing, or a product was bought where it was not
+            on offer.
+        TooLittleEvidence: There are fewer than `settings.min_purchases` purchases or four store-weeks, or
+            every visit bought something.
+        ShelfwiseError: A solver failed.
+
+    >>> import numpy as np, pandas as pd
+    >>> from shelfwise.assortment import DemandSettings
+    >>> week = pd.DataFrame({"product_id": ["A", "B", None], "visits": [30, 10, 60], "units": [30, 10, 0]})
+    >>> choices = pd.concat(week.assign(store_id="S1", week=w, customer_id=None) for w in range(-8, 0))
+    >>> offers = choices[["store_id", "week", "product_id"]].dropna()
+    >>> model = fit_category(choices, offers, week[:2], DemandSettings(model="logit"), seed=0)
+    >>> demand = model.store_demand("S1", ["A", "B"], season_weeks=1)
+    >>> demand.units(np.array([True, False])).round().tolist()  # some of B's shoppers switch to A
+    [33.0, 0.0]
     """
     _require_evidence(choices, settings)
     seen = observe(choices, offers)

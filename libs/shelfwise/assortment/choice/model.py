@@ -15,25 +15,23 @@ from shelfwise.errors import TooLittleEvidence
 
 @dataclass(frozen=True)
 class CategoryModel:
-    """Demand for any range in any store of one category.
+    """One category's demand for any range in any store, as `fit_category` returns it.
 
-    Tables of the chain:
+    The first three frames describe the chain. The last three are by store, and may hold any subset of the
+    stores. `store_demand` reads only `preference_lists` and the frames by store.
 
-    - `preference_lists`: list_id (int), position (int, from 1), product_id, share (of the chain's visits).
-      The empty list is one row with position 0 and no product_id.
-    - `product_weights`: product_id, attraction, units_per_choice, basis ("history", "like" or "none"),
-      like_product_id (the product borrowed from, else None).
-    - `fit_summary`, one row: model ("lists", "logit" or "blend"), loss (text); lists, rounds, segments,
-      tastes, logit_tastes, stores, products (int); converged (bool); logit_share, theta, penalty, strength,
-      logit_strength, held_out_logit, held_out_lists (NaN if not fitted), held_out_chosen, visits, purchases.
-
-    Tables by store, which may hold any subset of the stores:
-
-    - `store_mixes`: store_id, list_id (int), share. A store's shares and its logit_share sum to one.
-    - `store_products`: store_id, product_id, attraction, units_per_choice.
-    - `store_traffic`: store_id, weekly_shoppers, growth, logit_share.
-
-    `store_demand` reads only `preference_lists` and the tables by store.
+    Attributes:
+        preference_lists: list_id (int), position (int, from 1), product_id, share (of the chain's visits).
+            The empty list is one row with position 0 and no product_id.
+        product_weights: product_id, attraction, units_per_choice, basis ("history", "like" or "none"),
+            like_product_id (the product whose demand is borrowed, or None).
+        fit_summary: One row. The text columns are model ("lists", "logit" or "blend") and loss. The integers
+            are lists, rounds, segments, tastes, logit_tastes, stores and products. converged is a boolean.
+            The rest are logit_share, theta, penalty, strength, logit_strength, held_out_logit, held_out_lists
+            (NaN if no lists were fitted), held_out_chosen, visits and purchases.
+        store_mixes: store_id, list_id (int), share. A store's shares and its logit_share sum to one.
+        store_products: store_id, product_id, attraction, units_per_choice.
+        store_traffic: store_id, weekly_shoppers, growth, logit_share.
     """
 
     preference_lists: pd.DataFrame

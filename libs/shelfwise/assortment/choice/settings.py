@@ -8,7 +8,10 @@ from shelfwise.parameters import Parameters
 
 
 class DemandSettings(Parameters):
-    """How shoppers' choices are modelled."""
+    """How `fit_category` models shoppers' choices.
+
+    Each field is described below. An unknown field or a bad value raises pydantic's ValidationError.
+    """
 
     model: Literal["blend", "lists", "logit"] = "blend"
     """`blend` lets held-out data weigh preference lists against the logit, category by category."""

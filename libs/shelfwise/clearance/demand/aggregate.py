@@ -75,11 +75,32 @@ def _weeks(daily: pd.DataFrame) -> pd.DataFrame:
 
 
 def aggregate(tables: Mapping[str, pd.DataFrame], as_of: date) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`weeks` and `positions` from the job's input tables, using only days before `as_of`.
+    """Turn daily rows by store and size into the weekly history and the stock that the model reads.
 
-    weeks: country, product_group, article_id, season, week (1 is the clearance's first), starts_on, days, units,
-        price (weighted by stock), stock (opening), positions, exposure (equation 32, with weekday factors only)
-    positions: country, article_id, weight, on_hand (above zero), copies
+    Args:
+        tables: The clearance job's input tables, by name.
+            daily: country, store_id, article_id, size, date, units, on_hand (opening), price.
+            articles: country, article_id, product_group, season.
+            calendar: country, season, and the clearance's starts_on and ends_on.
+            key_sizes: Optional. product_group, size.
+            stock: Optional. country, store_id, article_id, size, on_hand. Without it, the stock is each
+                size's last opening stock minus that day's sales.
+        as_of: Only days before this date are read.
+
+    Returns:
+        The frames `weeks` and `positions`. A position is one size of an article in one store.
+            weeks: One row for each article and week, with country, product_group, article_id, season, week (1
+                is the clearance's first), starts_on, days, units, price (weighted by stock), stock (opening),
+                positions (their number) and exposure (days on display as in equation 32, with weekday factors
+                only).
+            positions: The positions with stock, with country, article_id, weight (the position's share of the
+                article's demand), on_hand and copies (how many positions have this weight and stock).
+
+    >>> from shelfwise.clearance import simulate_market
+    >>> market = simulate_market(seed=0)
+    >>> weeks, positions = aggregate(market.tables, market.as_of)
+    >>> weeks.groupby("season")["week"].max().to_dict()
+    {'2025-summer': 8, '2025-winter': 2}
     """
     daily = tables["daily"][tables["daily"]["date"] < pd.Timestamp(as_of)].astype(
         dict.fromkeys(POSITION, object)

@@ -25,7 +25,32 @@ GROUP_SPREAD = 0.4  # the least by which the elasticities of a country's groups 
 def fit_country(
     weeks: pd.DataFrame, articles: pd.DataFrame, settings: DemandSettings
 ) -> dict[str, pd.DataFrame]:
-    """The frames of COUNTRY_TABLES, from all of one country's groups (columns as for `fit_group`)."""
+    """Estimate what one country's product groups share: weekly seasonality and the elasticities to pool.
+
+    Args:
+        weeks: The rows of all the country's groups from `aggregate`, with product_group, article_id, season,
+            week, starts_on, days, units, price, stock, positions and exposure.
+        articles: The country's articles, with article_id, season, regular_price, purchase_units and
+            introduced_on.
+        settings: The prior elasticity and the stock of a full display.
+
+    Returns:
+        Two frames by name, to pass to `fit_group`.
+            seasonality: calendar_week (counted from 1970), factor, and full_price_units (the sales behind the
+                factor, which is not used where they are zero).
+            group_elasticities: source_group, elasticity and elasticity_error, from each group's own sales
+                under a vague prior.
+
+    >>> from shelfwise.clearance import DemandSettings, aggregate, simulate_market
+    >>> market = simulate_market(seed=0)
+    >>> weeks = aggregate(market.tables, market.as_of)[0].query("country == 'BE'")
+    >>> country = fit_country(weeks, market.tables["articles"].query("country == 'BE'"), DemandSettings())
+    >>> country["group_elasticities"][["source_group", "elasticity"]].round(1)
+      source_group  elasticity
+    0     knitwear        -2.3
+    1       shirts        -1.9
+    2     trousers        -2.6
+    """
     seasonality, rows = fit_seasonality(weeks, articles), []
     for group, own in weeks.groupby("product_group"):
         belief = dynamic.first_belief(Belief(settings.prior_elasticity, VAGUE))

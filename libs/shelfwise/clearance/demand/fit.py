@@ -79,11 +79,36 @@ def fit_group(
     season: str | None = None,
     fitted: bool = True,
 ) -> ClearanceModel:
-    """The model of one group, or TooLittleEvidence if its prices must hold.
+    """Fit the demand model of one product group in one country.
 
-    weeks: product_group, article_id, season, week, starts_on, days, units, price, stock, positions, exposure
-    articles: article_id, season, regular_price, purchase_units, introduced_on
-    country: from `fit_country`. `season` names the one to be priced; `fitted=False` skips the week-ahead refits.
+    Args:
+        weeks: The group's rows from `aggregate`, with product_group, article_id, season, week, starts_on,
+            days, units, price, stock, positions and exposure.
+        articles: The country's articles, with article_id, season, regular_price, purchase_units and
+            introduced_on.
+        country: The result of `fit_country`.
+        settings: The estimator and its prior.
+        season: The season to be priced. By default it is the one still selling whose clearance starts nearest
+            to the end of the data.
+        fitted: Whether to refit before each recent week, to fill the model's `fitted` frame with week-ahead
+            forecasts (article_id, week, units, forecast). False is faster.
+
+    Returns:
+        A `ClearanceModel`. Its `demand` gives the input of `plan_markdowns`, `summary` holds the elasticity
+        and any warning, and `tables` gives it as frames.
+
+    Raises:
+        TooLittleEvidence: The group sold fewer than ten units on display, or its sales did not rise when
+            prices fell. Its prices should then stay.
+
+    >>> from shelfwise.clearance import DemandSettings, aggregate, fit_country, simulate_market
+    >>> market, settings = simulate_market(seed=0), DemandSettings()
+    >>> weeks = aggregate(market.tables, market.as_of)[0].query("country == 'BE'")
+    >>> articles = market.tables["articles"].query("country == 'BE'")
+    >>> country = fit_country(weeks, articles, settings)
+    >>> model = fit_group(weeks.query("product_group == 'shirts'"), articles, country, settings, fitted=False)
+    >>> model.summary["seasons"], round(model.summary["elasticity"], 1)
+    (2, -2.0)
     """
     seasonality = country["seasonality"]
     panels = season_panels(weeks, articles, seasonality, settings.full_display)

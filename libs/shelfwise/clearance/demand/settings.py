@@ -8,7 +8,10 @@ from shelfwise.parameters import Parameters
 
 
 class DemandSettings(Parameters):
-    """How a group's demand is estimated."""
+    """How `fit_country` and `fit_group` estimate clearance demand.
+
+    Each field is described below. An unknown field or a bad value raises pydantic's ValidationError.
+    """
 
     estimator: Literal["dynamic", "paper"] = "dynamic"
     """`dynamic` follows each article's drifting level in unit counts; `paper` is the two-stage regression."""

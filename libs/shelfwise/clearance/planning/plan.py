@@ -39,11 +39,48 @@ def plan_markdowns(
     passes: int = 600,
     max_cells: int = MAX_CELLS,
 ) -> MarkdownPlan:
-    """The plan that earns most within the rules, or Infeasible naming those that clash.
+    """Find the weekly prices that earn one product group the most, salvage included, within the rules.
 
-    `articles` has article_id, regular_price and current_price, in `demand`'s order. `first_week` is the
-    number of the first week planned. The search stops at a proven relative `gap`, or after `passes` runs
-    of the chain programme. The opening figures and those so far only feed `MarkdownPlan.weeks`.
+    Args:
+        articles: One row for each article, in the order of `demand`, with article_id, regular_price and
+            current_price.
+        demand: The forecast for the remaining weeks, from `ClearanceModel.demand`.
+        ladder: The prices that an article may be marked down to.
+        salvage_price: What a unit left at the end earns.
+        first_week: The number of the first week planned, where 1 is the clearance's first.
+        rules: The limits on the plan.
+        opening_stock, opening_value: The units in stock when the clearance began, and their value at regular
+            prices. The defaults are today's stock plus `units_so_far`, and the value of today's stock.
+        units_so_far, income_so_far: The clearance's sales before `first_week`. Like the opening figures, they
+            affect only the plan's `weeks` frame.
+        gap: The search stops once it has proven that no plan earns this share more.
+        passes: The search also stops after about this many runs of its dynamic programme.
+        max_cells: The most clusters times price paths to hold in memory. A larger problem is searched on
+            subsets of the prices and weeks, and gets a looser bound.
+
+    Returns:
+        A `MarkdownPlan` with `prices` (article, week), `revenue`, `bound` and `gap`. Its `lines` has
+        article_id, week, regular_price, current_price, price, stock, expected_units, expected_revenue,
+        current_units, current_revenue and reason. Its `categories` and `weeks` summarise those.
+
+    Raises:
+        InputError: The articles do not match the demand, there is no week to plan, the ladder is empty, or a
+            price is not above zero.
+        Infeasible: No plan was found that obeys the rules. The message names those that clash.
+        ShelfwiseError: No plan kept the stock rules when it was valued exactly.
+
+    >>> from shelfwise import clearance
+    >>> market, settings = clearance.simulate_market(seed=0), clearance.DemandSettings()
+    >>> weeks, positions = (t.query("country == 'BE'") for t in clearance.aggregate(market.tables, market.as_of))
+    >>> articles = market.tables["articles"].query("country == 'BE' and product_group == 'shirts'")
+    >>> weeks = weeks.query("product_group == 'shirts'")
+    >>> country = clearance.fit_country(weeks, articles, settings)
+    >>> model = clearance.fit_group(weeks, articles, country, settings, fitted=False)
+    >>> selling = articles.query("season == '2025-winter'").assign(current_price=15.99)
+    >>> demand = model.demand(selling, weeks, positions, first_week=3, starts_on=market.as_of, days=[7] * 3)
+    >>> plan = plan_markdowns(selling, demand, [5.99, 9.99, 15.99], 2.0, 3, clearance.Rules())
+    >>> plan.prices[0].tolist(), plan.revenue >= plan.current_revenue
+    ([15.99, 15.99, 9.99], True)
     """
     problem = state_problem(articles, demand, ladder, salvage_price, first_week, rules)
     curves, bound = SalesCurves(demand), None
@@ -86,7 +123,38 @@ def value_plan(
     units_so_far: float = 0.0,
     income_so_far: float = 0.0,
 ) -> MarkdownPlan:
-    """Value any prices (article, week), within the rules or not. The bound and gap are NaN."""
+    """Forecast what given prices would sell and earn, whether or not they obey the rules.
+
+    Args:
+        articles: One row for each article, in the order of `demand`, with article_id, regular_price and
+            current_price.
+        demand: The forecast for the remaining weeks, from `ClearanceModel.demand`.
+        prices: (article, week) the prices to value, such as a manager's plan.
+        salvage_price: What a unit left at the end earns.
+        first_week: The number of the first week in `prices`, where 1 is the clearance's first.
+        opening_stock, opening_value, units_so_far, income_so_far: As for `plan_markdowns`.
+
+    Returns:
+        A `MarkdownPlan` with the same frames as that of `plan_markdowns`. Its `bound` and `gap` are NaN.
+
+    Raises:
+        InputError: The articles or prices do not match the demand, there is no week to value, or a price is
+            not above zero.
+
+    >>> import numpy as np
+    >>> from shelfwise import clearance
+    >>> market, settings = clearance.simulate_market(seed=0), clearance.DemandSettings()
+    >>> weeks, positions = (t.query("country == 'BE'") for t in clearance.aggregate(market.tables, market.as_of))
+    >>> articles = market.tables["articles"].query("country == 'BE' and product_group == 'shirts'")
+    >>> weeks = weeks.query("product_group == 'shirts'")
+    >>> country = clearance.fit_country(weeks, articles, settings)
+    >>> model = clearance.fit_group(weeks, articles, country, settings, fitted=False)
+    >>> selling = articles.query("season == '2025-winter'").assign(current_price=15.99)
+    >>> demand = model.demand(selling, weeks, positions, first_week=3, starts_on=market.as_of, days=[7] * 3)
+    >>> plan = value_plan(selling, demand, np.full((len(selling), 3), 9.99), salvage_price=2.0, first_week=3)
+    >>> plan.weeks["week"].tolist(), plan.leftover_units < plan.current_leftover_units
+    ([3, 4, 5], True)
+    """
     check_group(articles, demand, first_week)
     prices = np.array(prices, float)
     if prices.shape != demand.base.shape or not (np.isfinite(prices) & (prices > 0)).all():

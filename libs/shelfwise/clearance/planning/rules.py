@@ -6,7 +6,12 @@ from shelfwise.parameters import Parameters
 
 
 class Rules(Parameters):
-    """Beside these, prices always come from the ladder, keep their order, never rise and stay merged."""
+    """The limits within which `plan_markdowns` plans one product group.
+
+    Whatever the fields say, prices come from the ladder, keep their order and never rise, and articles that
+    share a price keep sharing one. Each field is described below. An unknown field or a bad value raises
+    pydantic's ValidationError.
+    """
 
     max_price_points: int = Field(6, ge=1)
     """The most prices that a group may show in a week."""

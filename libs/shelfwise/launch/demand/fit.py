@@ -68,7 +68,35 @@ def _range_seen(name: str, values: FloatArray) -> dict[str, float]:
 
 
 def fit_department(history: History, settings: DemandSettings, seed: int = 0) -> LaunchModel:
-    """Raises TooLittleEvidence when history is thin. `cv_error` is the WMAPE of held-out events' sales."""
+    """Fit one department's demand model to its past events.
+
+    Args:
+        history: The department's past offers and sales. `History` lists the columns.
+        settings: Which model to fit, and how much evidence a price change needs.
+        seed: Fixes the cross-validation folds and the bootstrap samples.
+
+    Returns:
+        A `LaunchModel`. Its `group_demand` and `seen` give the inputs of `price_group`, and `tables` gives it
+        as frames. In its `summary`, cv_error is the WMAPE of held-out events' sales, and warning says why
+        prices must stay if the price response is not trusted.
+
+    Raises:
+        TooLittleEvidence: There are fewer than `settings.min_styles` offers or six events, or nothing sold.
+
+    >>> import numpy as np, pandas as pd
+    >>> from shelfwise.launch import DemandSettings, History
+    >>> style = np.arange(240)
+    >>> offers = pd.DataFrame({"event_id": style // 10, "style_id": style, "price": 40.0 + style * 7 % 23})
+    >>> starts = pd.Timestamp("2025-01-01") + pd.to_timedelta(offers["event_id"], unit="D")
+    >>> offers = offers.assign(starts_at=starts, ends_at=starts + pd.Timedelta(days=1))
+    >>> offers = offers.assign(subclass="dresses", msrp=100.0)
+    >>> sold = round(60 * (offers["price"] / 50) ** -2)  # an elasticity of 2
+    >>> items = offers[["event_id", "style_id"]].assign(size="M", stock=500, sold=sold, sold_out_hour=np.nan)
+    >>> hourly = items.groupby("event_id", as_index=False).agg(units=("sold", "sum")).assign(hour=0)
+    >>> model = fit_department(History(offers, items, hourly), DemandSettings(model="semiparametric"))
+    >>> model.summary["events"], round(model.summary["elasticity"])
+    (24, 2)
+    """
     history = history.usable()
     require_enough(history, settings)
     evidence = gather(history, settings)

@@ -12,13 +12,15 @@ KEYS = ["event_id", "style_id"]
 
 @dataclass(frozen=True)
 class History:
-    """What was offered and what sold.
+    """One department's finished events: what was offered and what sold.
 
-    offers: event_id, style_id, starts_at, ends_at, event_type, subclass, class, brand, brand_tier, color,
-        product_type, msrp, price. The optional text columns may be None.
-    items: event_id, style_id, size, stock, sold (never above stock), sold_out_hour (hours from the event's
-        start; NaN unless it sold out).
-    hourly: event_id, hour (from 0), units, of the items that did not sell out.
+    Attributes:
+        offers: One row for each event and style, with event_id, style_id, starts_at, ends_at, subclass, msrp
+            and price. The text columns event_type, class, brand, brand_tier, color and product_type are
+            optional, and may hold None.
+        items: One row for each event, style and size, with event_id, style_id, size, stock, sold (never above
+            stock) and sold_out_hour (hours from the event's start, or NaN if it did not sell out).
+        hourly: The sales of the items that did not sell out, with event_id, hour (counted from 0) and units.
     """
 
     offers: pd.DataFrame

@@ -8,7 +8,10 @@ from shelfwise.parameters import Parameters
 
 
 class DemandSettings(Parameters):
-    """How demand for new styles is learned from past events."""
+    """How `fit_department` learns the demand for new styles from past events.
+
+    Each field is described below. An unknown field or a bad value raises pydantic's ValidationError.
+    """
 
     model: Literal["auto", "semiparametric", "bagged_trees"] = "auto"
     """The model that chooses prices. `auto` takes bagged trees only where they clearly predict the effect

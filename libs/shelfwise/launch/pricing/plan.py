@@ -18,12 +18,16 @@ _DIRECT_CURVE_POINTS = 100  # each costs a forecast of the whole group
 
 @dataclass(frozen=True)
 class GroupPrices:
-    """The recommendation for a group. Expectations in the frames are those of `demand.sales`.
+    """The recommended prices of one event and subclass, as `price_group` returns them.
 
-    `lines`, in the order of the styles: style_id, current_price, price, expected_units, expected_revenue,
-    current_units, current_revenue (with the whole group at today's prices) and reason.
-    `curves`: style_id, price, expected_units and expected_revenue at each of a style's rungs, with the other
-    styles at their recommended prices.
+    The expected figures in both frames come from `demand.sales`.
+
+    Attributes:
+        lines: One row for each style, in the order given, with style_id, current_price, price,
+            expected_units, expected_revenue, current_units, current_revenue and reason. The current figures
+            are those with the whole group at today's prices.
+        curves: One row for each allowed price of each style, with style_id, price, expected_units and
+            expected_revenue. The other styles are at their recommended prices.
     """
 
     lines: pd.DataFrame
@@ -43,11 +47,38 @@ def price_group(
     rules: Rules,
     seen: tuple[FloatArray, FloatArray] | None = None,
 ) -> GroupPrices:
-    """Price competing styles together, exactly.
+    """Choose the prices of competing styles together, to maximise their total revenue or margin.
 
-    `styles`, in the order that `demand` knows them: style_id, msrp, price (the current one), and
-    competitor_price and unit_cost (NaN where absent). A changed price stays within `seen`, which is
-    (low, high), each (style,). Today's prices stay unless `demand.sales` confirms that the group gains.
+    The search is exact. Today's prices stay unless `demand.sales` confirms that the group gains.
+
+    Args:
+        styles: One row for each style of one event and subclass, in the order that `demand` knows them, with
+            style_id, msrp and price (the current one). competitor_price and unit_cost are optional, and NaN
+            where unknown.
+        demand: The group's sales forecast, from `LaunchModel.group_demand`.
+        rules: The objective, and the limits on each change.
+        seen: The lowest and the highest price that each style may move to, each (style,), from
+            `LaunchModel.seen`. By default only the rules limit a price.
+
+    Returns:
+        A `GroupPrices`. Its `lines` has style_id, current_price, price, expected_units, expected_revenue,
+        current_units, current_revenue and reason. It also holds each style's `curves`, and the `gain`.
+
+    Raises:
+        InputError: There is no style, a style is repeated, a price is not above zero, the margin objective
+            lacks a unit_cost, or the rules allow too many prices to search.
+        ShelfwiseError: The forecast is negative, missing or of the wrong shape.
+
+    >>> from shelfwise.launch import Rules, simulate_market
+    >>> market = simulate_market(seed=0)
+    >>> offers = market.tables["offers"].merge(market.tables["styles"])
+    >>> styles = offers.query("event_id == 'apparel-090' and subclass == 'dresses'")
+    >>> plan = price_group(styles, market.group_demand(styles), Rules())  # on the true demand
+    >>> plan.lines[["current_price", "price"]].head(3)
+       current_price  price
+    0           44.9   49.9
+    1           74.9   74.9
+    2           79.9   84.9
     """
     if styles.empty or styles["style_id"].duplicated().any():
         raise InputError("A group needs at least one style, and each style once. Check the event's offers.")

@@ -9,7 +9,11 @@ from shelfwise.parameters import Parameters
 
 
 class Rules(Parameters):
-    """Limits on a change of price. Keeping the current price is always allowed. Amounts are in your currency."""
+    """The limits within which `price_group` may change a price.
+
+    Keeping the current price is always allowed. Amounts are in the retailer's currency. Each field is
+    described below. An unknown field or a bad value raises pydantic's ValidationError.
+    """
 
     objective: Literal["revenue", "margin"] = "revenue"
     """What to maximise. Margin needs a unit_cost for every style."""

@@ -86,10 +86,32 @@ def fit_product(
     settings: DemandSettings,
     zoned_channels: Collection[str] = ZONED,
 ) -> ProductModel:
-    """Fit equations 4.2, 8.2 and 8.3 to one product.
+    """Fit one product's demand in all its zones and channels (equations 4.2, 8.2 and 8.3).
 
-    `weeks` has zone_id, channel, week (-1 is the latest), units, price, and any promo_* and competitor_*.
-    `holidays` has week and holiday. `zoned_channels` is as in the rules.
+    Args:
+        weeks: One row for each zone, channel and week, with zone_id, channel, week (-1 is the latest), units
+            and price. Any columns named promo_* and competitor_* are promotions and competitors' prices.
+        holidays: week and holiday (its name). It may be empty.
+        settings: The form of the attraction function, and how much evidence a price change needs.
+        zoned_channels: The channels that have a price for each zone, as in `Rules`.
+
+    Returns:
+        A `ProductModel`. Its `outlook` gives the inputs of `price_product`, and `tables` gives it as frames.
+        Its `elasticities` has zone_id, channel, driver, kind (own, cross or competitor), elasticity and
+        standard_error.
+
+    Raises:
+        InputError: A zone, channel and week has several rows.
+        TooLittleEvidence: The product sold fewer than 30 units, or in fewer than `settings.min_weeks` weeks.
+
+    >>> import pandas as pd
+    >>> from shelfwise.omnichannel import DemandSettings, simulate_market
+    >>> market = simulate_market(seed=0, products=1, zones=2, by_zone=True)
+    >>> sales = market.tables["sales"]
+    >>> weeks = sales.assign(week=(sales["date"] - pd.Timestamp(market.as_of)).dt.days // 7)
+    >>> model = fit_product(weeks, pd.DataFrame(columns=["week", "holiday"]), DemandSettings())
+    >>> model.elasticities.query("kind == 'own'").groupby("channel")["elasticity"].mean().round(1).to_dict()
+    {'online': -2.5, 'store': -1.6}
     """
     panel = to_panel(weeks, settings.history_weeks, zoned_channels)
     selling = int(panel.units.any((0, 1)).sum())

@@ -7,7 +7,10 @@ from shelfwise.parameters import Parameters
 
 
 class DemandSettings(Parameters):
-    """How demand is estimated."""
+    """How `fit_product` estimates demand.
+
+    Each field is described below. An unknown field or a bad value raises pydantic's ValidationError.
+    """
 
     form: Form = "logit"
     """How a channel's attraction falls with its price: logit, power or linear."""

@@ -54,13 +54,48 @@ def price_product(
     node_limit: int = 5000,
     cost_rules: bool = True,
 ) -> ProductPrices:
-    """The most profitable prices that obey the rules, over all the weeks of `demand`.
+    """Find one product's most profitable prices within the rules, over all the weeks of `demand`.
 
-    `cells` has one row for each offered zone and channel: zone_id, channel, current_price, lowest_seen,
-    highest_seen, competitor_price (NaN if none), unit_cost, hold (None, or why this price must stay).
-    If it has latest_price and that is not the current one, the reason warns of it.
-    A hold in one zone of a channel with one price for all zones holds the whole channel.
-    Raises Infeasible, naming the rules that clash.
+    Args:
+        cells: One row for each zone and channel that offers the product. `ProductModel.outlook` gives every
+            column but unit_cost.
+            zone_id, channel, current_price, unit_cost: The cell, and its price and cost today.
+            lowest_seen, highest_seen: The range of past prices, which limits a new one.
+            competitor_price: NaN if there is none.
+            hold: None, or the reason why this price must stay. In a channel with one price for all zones, a
+                hold in one zone holds them all.
+            latest_price: Optional. If it is over 1% from current_price, the line's reason says so.
+        demand: The forecast, from `ProductModel.outlook`.
+        rules: The limits on prices and volumes.
+        method: "auto" uses the decomposition unless its tables would be too large. "mip" always uses the
+            mixed-integer programme.
+        gap: The search stops once it has proven that no prices earn this share more.
+        node_limit: The most branch-and-bound nodes for each mixed-integer programme.
+        cost_rules: Whether to solve again without each rule, to fill `rule_costs`.
+
+    Returns:
+        A `ProductPrices` with the `profit`, its `bound` and two frames.
+            lines: zone_id, channel, current_price, price, expected_units, expected_revenue, expected_profit,
+                current_units, current_profit, reason.
+            rule_costs: rule, profit_given_up.
+
+    Raises:
+        InputError: The cells do not match the demand, or a price, cost or demand figure is not valid.
+        Infeasible: No prices obey the rules. The message names those that clash.
+        ShelfwiseError: The search reached its work limit before it found any allowed prices.
+
+    >>> import pandas as pd
+    >>> from shelfwise.omnichannel import DemandSettings, Rules, fit_product, simulate_market
+    >>> market = simulate_market(seed=0, products=1, zones=2, by_zone=True)
+    >>> sales, holidays = market.tables["sales"], pd.DataFrame(columns=["week", "holiday"])
+    >>> weeks = sales.assign(week=(sales["date"] - pd.Timestamp(market.as_of)).dt.days // 7)
+    >>> model = fit_product(weeks, holidays, DemandSettings())
+    >>> cells, demand = model.outlook(weeks, holidays, weeks_since_fit=0, horizon=8)
+    >>> plan = price_product(cells.merge(market.tables["costs"], on="channel"), demand, Rules())
+    >>> plan.lines[["zone_id", "channel", "current_price", "price"]].head(2)
+      zone_id channel  current_price  price
+    0     Z01  online          23.99  21.99
+    1     Z01   store          22.99  23.99
     """
     product = read_product(cells, demand, rules)
     problem = Problem(

@@ -83,7 +83,11 @@ class LinearRule(Limits):
 
 
 class Rules(Parameters):
-    """What one product's prices must obey."""
+    """The limits within which `price_product` sets one product's prices.
+
+    Each field is described below, and a nested rule may be given as a dict. An unknown field or a bad value
+    raises pydantic's ValidationError.
+    """
 
     horizon_weeks: int = Field(8, ge=1, le=52)
     """Weeks for which the prices will stand."""

@@ -161,7 +161,35 @@ def learn_item(
     traffic: pd.DataFrame | None,
     as_of: date,
 ) -> ItemBelief:
-    """The posterior of one item, from its rows of `items` and `history` (as for `fit_category`) in all locations."""
+    """Update the category's prior with one item's sales in all its locations.
+
+    Args:
+        prior: The result of `fit_category`.
+        items: The item's rows, one for each location, with item_id, location_id, starts_on, ends_on
+            (inclusive), list_price and on_hand.
+        history: Its sales, with item_id, location_id, period_starts_on, price, units and on_hand (opening).
+            Rows of other items are ignored.
+        traffic: Visits to each location, with location_id, period_starts_on and visits. It may be empty or
+            None.
+        as_of: Only periods that are complete by this date are used.
+
+    Returns:
+        An `ItemBelief`, whose `outlook` is the input of `price_item`. Its `beliefs` has location_id,
+        period_starts_on, price, units, forecast, belief, belief_low and belief_high.
+
+    Raises:
+        InputError: `items` does not hold exactly one item or repeats a location, or `history` has two rows
+            for one location and period.
+
+    >>> from shelfwise.seasonal import DemandSettings, fit_category, simulate_market
+    >>> market = simulate_market(seed=0)
+    >>> items, history, traffic = (market.tables[name] for name in ("items", "history", "traffic"))
+    >>> prior = fit_category(items.query("category == 'coats'"), history, traffic, market.as_of, DemandSettings())
+    >>> belief = learn_item(prior, items.query("item_id == 'I0000080'"), history, traffic, market.as_of)
+    >>> weeks = belief.beliefs.query("location_id == 'L1'")
+    >>> (weeks["belief_high"] / weeks["belief_low"]).round().tolist()  # sales narrow the interval
+    [15.0, 4.0, 3.0, 3.0, 3.0]
+    """
     if len(set(items["item_id"])) != 1:
         raise InputError("learn_item takes the rows of exactly one item. Group items by item_id first.")
     if not items["location_id"].is_monotonic_increasing:

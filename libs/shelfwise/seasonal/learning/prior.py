@@ -159,11 +159,34 @@ def fit_category(
     as_of: date,
     settings: DemandSettings,
 ) -> CategoryPrior:
-    """Learn from the items whose season ended before `as_of`; raise TooLittleEvidence rather than guess.
+    """Learn the prior for a category's items from the seasons that have ended.
 
-    items: item_id, location_id, starts_on, ends_on (inclusive), list_price, on_hand.
-    history: item_id, location_id, period_starts_on, price, units, on_hand (opening).
-    traffic: location_id, period_starts_on, visits. It may be empty.
+    Args:
+        items: One row for each item and location, with item_id, location_id, starts_on, ends_on (inclusive),
+            list_price and on_hand.
+        history: One row for each item, location and period, with item_id, location_id, period_starts_on,
+            price, units and on_hand (opening).
+        traffic: Visits to each location, with location_id, period_starts_on and visits. It may be empty or
+            None.
+        as_of: Only items whose season ended before this date are used.
+        settings: The length of a period, and the prior to use where past seasons are not enough.
+
+    Returns:
+        A `CategoryPrior`, to pass to `learn_item`. Its `source` says what was estimated and what was
+        configured, and `tables` gives it as frames.
+
+    Raises:
+        InputError: An item appears twice in one location, or has two rows for one location and period.
+        TooLittleEvidence: No prior is configured, and either fewer than five items sold or past prices do not
+            show the effect of price.
+
+    >>> from shelfwise.seasonal import DemandSettings, simulate_market
+    >>> market = simulate_market(seed=0)
+    >>> coats = market.tables["items"].query("category == 'coats'")
+    >>> history, traffic = market.tables["history"], market.tables["traffic"]
+    >>> prior = fit_category(coats, history, traffic, market.as_of, DemandSettings())
+    >>> prior.source, prior.past_items
+    ('past seasons', 40)
     """
     items = items[days(items["ends_on"]) < day(as_of)].sort_values(KEYS)
     sales = Sales.of(items, history, as_of, settings.period_days)

@@ -19,7 +19,10 @@ class ConfiguredPrior(Parameters):
 
 
 class DemandSettings(Parameters):
-    """How a category's prior is learnt."""
+    """How `fit_category` learns a category's prior.
+
+    Each field is described below. An unknown field or a bad value raises pydantic's ValidationError.
+    """
 
     period_days: int = Field(default=7, ge=1, le=92)
     """The days in a period: one row of history, and one price."""

@@ -15,16 +15,38 @@ BELIEF_BINS = 200
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Expectations over a season."""
+    """What a policy is expected to earn and sell over a season, as `evaluate` returns it.
 
-    revenue: float  # with salvage
-    prices: FloatArray  # (period,) given that stock remains; NaN if it never does
+    Attributes:
+        revenue: The expected revenue, salvage included.
+        prices: (period,) the expected price given that stock remains, or NaN if it never does.
+        units: (period,) the expected sales.
+        exact: False if the tree of sales grew so large that similar beliefs were merged.
+    """
+
+    revenue: float
+    prices: FloatArray  # (period,)
     units: FloatArray  # (period,)
-    exact: bool  # False if the tree grew so large that near beliefs were merged
+    exact: bool
 
 
 def evaluate(policy: Policy, truth: float) -> Evaluation:
-    """Follow `policy` through a season in which the unknown parameter is `truth`."""
+    """Compute what a policy earns under the true demand, by summing over every sequence of sales.
+
+    Args:
+        policy: The result of `no_learning`, `learning` or `expected_value`.
+        truth: The true value of the reservation-price family's unknown parameter.
+
+    Returns:
+        An `Evaluation` with the expected revenue, and each period's expected price and sales.
+
+    >>> import numpy as np
+    >>> from shelfwise.seasonal.paper import Season, no_learning
+    >>> from shelfwise.seasonal.reservation import Exponential
+    >>> season = Season(Exponential(), traffic=[30] * 3, prices=np.array([50.0, 75.0, 100.0]))
+    >>> [round(evaluate(no_learning(season, 10, guess), truth=0.04).revenue) for guess in (0.04, 0.01)]
+    [483, 165]
+    """
     season = policy.season
     stock, last = np.array([policy.stock]), np.array([len(season.prices) - 1])
     parameter, chance = np.array([float(policy.prior.parameter)]), np.ones(1)

@@ -23,7 +23,16 @@ Worth = Callable[
 
 @dataclass(frozen=True)
 class Policy:
-    """A price for every state that can follow from an opening stock and belief."""
+    """A price for every state that can follow from an opening stock and belief. Pass it to `evaluate`.
+
+    Attributes:
+        season: The season that is priced.
+        stock: The opening stock.
+        prior: The opening belief.
+        learns: Whether sales update the belief.
+        worth: A function of the period, the stock (state,) and the believed parameter (state,). It returns
+            the expected revenue to the season's end, (state, price), of charging each price now.
+    """
 
     season: Season
     stock: int
@@ -40,7 +49,27 @@ class Policy:
 
 
 def no_learning(season: Season, stock: int, parameter: float) -> Policy:
-    """The basic programme (NO DL), which takes `parameter` for the truth all season."""
+    """Solve the basic dynamic programme (NO DL), which treats one value of the parameter as true all season.
+
+    Args:
+        season: The traffic, the allowed prices and the reservation-price family.
+        stock: The opening stock, a whole number of at least one.
+        parameter: The assumed value of the family's unknown parameter. The true value gives the paper's
+            policy of perfect information.
+
+    Returns:
+        A `Policy` that ignores what sales say about demand.
+
+    Raises:
+        InputError: The stock is not valid, or the programme would take over a minute or two.
+
+    >>> import numpy as np
+    >>> from shelfwise.seasonal.paper import Season, evaluate
+    >>> from shelfwise.seasonal.reservation import Exponential
+    >>> season = Season(Exponential(), traffic=[30] * 3, prices=np.array([50.0, 75.0, 100.0]))
+    >>> evaluate(no_learning(season, stock=10, parameter=0.02), truth=0.02).prices.round().tolist()
+    [100.0, 100.0, 97.0]
+    """
     tables = _programme(season, stock, np.array([parameter]), shape=None)
     return Policy(
         season, stock, Belief(parameter, 1.0), False, lambda period, left, _: tables[period][left, 0]
@@ -48,7 +77,28 @@ def no_learning(season: Season, stock: int, parameter: float) -> Policy:
 
 
 def learning(season: Season, stock: int, prior: Belief, points: int = GRID_POINTS) -> Policy:
-    """The programme with demand learning (DL), which foresees how each outcome will move the belief."""
+    """Solve the dynamic programme with demand learning (DL), which foresees how sales will change the belief.
+
+    Args:
+        season: The traffic, the allowed prices and the reservation-price family.
+        stock: The opening stock, a whole number of at least one.
+        prior: The opening belief.
+        points: The size of the grid for the unknown parameter.
+
+    Returns:
+        A `Policy` that updates its belief after each period.
+
+    Raises:
+        InputError: The stock is not valid, or the programme would take over a minute or two.
+
+    >>> import numpy as np
+    >>> from shelfwise.seasonal.paper import Belief, Season, evaluate
+    >>> from shelfwise.seasonal.reservation import Exponential
+    >>> season = Season(Exponential(), traffic=[30] * 3, prices=np.array([50.0, 75.0, 100.0]))
+    >>> policy = learning(season, stock=10, prior=Belief(parameter=0.01, uncertainty=1.0))
+    >>> evaluate(policy, truth=0.04).prices.round().tolist()  # demand is weaker than believed
+    [100.0, 78.0, 51.0]
+    """
     grid = _grid(season, stock, prior, points)
     tables = _programme(season, stock, grid, 1 / prior.uncertainty)
 
@@ -61,9 +111,30 @@ def learning(season: Season, stock: int, prior: Belief, points: int = GRID_POINT
 
 
 def expected_value(season: Season, stock: int, prior: Belief, points: int = GRID_POINTS) -> Policy:
-    """The heuristic (DL-HEUR): each period, the first price of the best plan if demand were just its mean.
+    """Build the heuristic policy (DL-HEUR), which learns from sales but plans as if demand equalled its mean.
 
-    A recursion over fractional stock replaces the paper's line search, so ladders and never-rising prices work too.
+    Each period it charges the first price of the best such plan. A recursion over fractional stock replaces
+    the paper's line search, so ladders and never-rising prices work too.
+
+    Args:
+        season: The traffic, the allowed prices and the reservation-price family.
+        stock: The opening stock, a whole number of at least one.
+        prior: The opening belief.
+        points: The size of the grid for the unknown parameter.
+
+    Returns:
+        A `Policy` that updates its belief after each period.
+
+    Raises:
+        InputError: The stock is not valid.
+
+    >>> import numpy as np
+    >>> from shelfwise.seasonal.paper import Belief, Season, evaluate
+    >>> from shelfwise.seasonal.reservation import Exponential
+    >>> season = Season(Exponential(), traffic=[30] * 3, prices=np.array([50.0, 75.0, 100.0]))
+    >>> policy = expected_value(season, stock=10, prior=Belief(parameter=0.01, uncertainty=1.0))
+    >>> round(evaluate(policy, truth=0.04).revenue)
+    400
     """
     grid = _grid(season, stock, prior, points)
     columns = np.arange(len(season.prices))

@@ -13,8 +13,16 @@ from shelfwise.seasonal.paper.season import Season
 
 @dataclass(frozen=True)
 class Recommendation:
+    """The price for one item's coming period, as `learning_price` returns it.
+
+    Attributes:
+        price: The price to charge.
+        expected_revenue: The policy's own estimate for the rest of the season, salvage included.
+        belief: The belief after the history.
+    """
+
     price: float
-    expected_revenue: float  # over the rest of the season, with salvage, as the policy sees it
+    expected_revenue: float
     belief: Belief
 
 
@@ -25,15 +33,29 @@ def learning_price(
     history: Sequence[tuple[float, int]] = (),
     heuristic: bool = False,
 ) -> Recommendation:
-    """The price for the period after `history`, which holds the (price, units sold) of each period so far.
+    """Choose the next period's price by the paper's learning policy, given the sales so far.
 
-    As in the paper, stock is never replenished, so no period of the history can have sold out.
+    Args:
+        season: The whole season, past periods included.
+        prior: The belief at the season's start.
+        on_hand: The stock now, a whole number of at least one.
+        history: The (price, units sold) of each period so far. As in the paper, stock is never replenished,
+            so none of these periods can have sold out.
+        heuristic: Whether to use `expected_value`, which is faster, in place of `learning`.
 
+    Returns:
+        A `Recommendation` with the price, the expected revenue and the updated belief.
+
+    Raises:
+        InputError: The season is over, the history or the stock is not valid, or the programme is too large.
+        Infeasible: Prices may not rise, and every allowed price is above the last one charged.
+
+    >>> import numpy as np
+    >>> from shelfwise.seasonal.paper import Belief, Season
     >>> from shelfwise.seasonal.reservation import WeibullLocation
     >>> season = Season(WeibullLocation(2, 0.007), traffic=[500] * 4, prices=np.arange(150.0, 300, 5))
-    >>> advice = learning_price(season, Belief(0, 0.5), on_hand=45, history=[(275, 5)])
-    >>> advice.price < 275
-    True
+    >>> learning_price(season, Belief(0, 0.5), on_hand=45, history=[(275, 5)]).price
+    240.0
     """
     now, belief = len(history), prior
     if now >= season.periods:

@@ -12,13 +12,26 @@ from shelfwise.seasonal.reservation import Family, Numbers
 
 @dataclass(frozen=True)
 class Season:
-    """One item's selling season. Periods count from zero."""
+    """One item's selling season. Periods count from zero.
+
+    Attributes:
+        family: The distribution of reservation prices, from `shelfwise.seasonal.reservation`.
+        traffic: (period,) the expected visits (A_t).
+        prices: (price,) an ascending array of allowed prices, either a ladder or `continuous_prices`.
+        drift: (period,) the scale of reservation prices (R_t), or None if it does not change.
+        salvage: What a unit left at the end earns.
+        never_rising: Whether a cut is final.
+
+    Raises:
+        InputError: The traffic, prices or drift are empty or not all finite and above zero, the prices do not
+            ascend, the drift does not have one value a period, or the salvage is negative or not finite.
+    """
 
     family: Family
-    traffic: Sequence[float]  # (period,) expected visits, A_t
-    prices: FloatArray  # (price,) ascending: a ladder, or `continuous_prices`
-    drift: Sequence[float] | None = None  # (period,) the scale of reservation prices, R_t; None is no drift
-    salvage: float = 0.0  # a unit left at the end
+    traffic: Sequence[float]
+    prices: FloatArray
+    drift: Sequence[float] | None = None
+    salvage: float = 0.0
     never_rising: bool = False
 
     def __post_init__(self) -> None:
@@ -52,7 +65,21 @@ class Season:
 
 
 def continuous_prices(low: float, high: float, tolerance: float = 0.01) -> FloatArray:
-    """Any price from `low` to `high`, as the points of a line search that are within `tolerance` of each other."""
+    """Build a geometric grid of prices that is fine enough to stand in for a continuous range.
+
+    Args:
+        low, high: The lowest and the highest price.
+        tolerance: The largest step between neighbouring prices, as a share of the lower one.
+
+    Returns:
+        An ascending array from `low` to `high`, for `Season.prices`.
+
+    Raises:
+        InputError: It is not true that 0 < low < high and tolerance > 0, or `high` is infinite.
+
+    >>> continuous_prices(100, 200, tolerance=0.2).round().tolist()
+    [100.0, 119.0, 141.0, 168.0, 200.0]
+    """
     if not (0 < low < high < np.inf and tolerance > 0):
         raise InputError(
             f"continuous_prices: got {low}, {high}, {tolerance}. Give 0 < low < high and tolerance > 0."

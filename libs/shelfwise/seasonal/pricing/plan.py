@@ -179,11 +179,38 @@ def _figures(decision: _Decision) -> tuple[float, ...]:
 
 
 def price_item(items: pd.DataFrame, outlooks: Outlooks, rules: Rules) -> ItemPlan:
-    """Price one item in all its locations, or raise Infeasible.
+    """Choose the coming period's price for one item in each of its locations.
 
-    items: location_id, list_price, on_hand, salvage_value, min_price (NaN if absent), current_price, changes
-        (made so far), periods_since_change (1 if the price changed a period ago), sold (units so far).
-    outlooks(location_id, prices): demand at those ascending prices over the location's remaining periods.
+    Args:
+        items: One row for each location, with location_id, list_price, on_hand, salvage_value, min_price (NaN
+            if there is none), current_price, changes (the number made so far), periods_since_change (1 if the
+            price changed a period ago) and sold (units so far).
+        outlooks: A function of a location_id and ascending prices that returns the demand at those prices
+            over the location's remaining periods. Pass `ItemBelief.outlook`.
+        rules: The ladder, the bounds and the limits on changes.
+
+    Returns:
+        An `ItemPlan` with two frames.
+            lines: location_id, current_price, price, expected_units, expected_revenue, expected_income,
+                current_units, current_income, sell_out_probability, reason.
+            paths: location_id, period, expected_price, expected_units, expected_stock.
+
+    Raises:
+        InputError: A column is missing, a number is not finite, a price is not above zero, or the outlook is
+            malformed or lacks a location.
+        Infeasible: The rules leave no price. The message names those that clash.
+
+    >>> from shelfwise.seasonal import DemandSettings, Rules, fit_category, learn_item, simulate_market
+    >>> market = simulate_market(seed=0)
+    >>> items, history, traffic = (market.tables[name] for name in ("items", "history", "traffic"))
+    >>> prior = fit_category(items.query("category == 'coats'"), history, traffic, market.as_of, DemandSettings())
+    >>> coat = items.query("item_id == 'I0000080'")
+    >>> belief = learn_item(prior, coat, history, traffic, market.as_of)
+    >>> today = coat.assign(current_price=coat["list_price"], changes=0, periods_since_change=4, sold=0)
+    >>> overstocked = today.head(1).assign(on_hand=1000)
+    >>> price_item(overstocked, belief.outlook, Rules(ladder_shares=(1, 0.7))).lines[["current_price", "price"]]
+       current_price  price
+    0          130.0   91.0
     """
     locations = read_locations(items)
     groups = [locations] if rules.one_price else [[location] for location in locations]

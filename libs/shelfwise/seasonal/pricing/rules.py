@@ -16,10 +16,14 @@ DEFAULT_STEP = 0.05
 
 
 class Rules(Parameters):
-    """What a price may do during the season.
+    """The limits within which `price_item` may change a price during the season.
 
-    Today's price may stay although it is off the ladder. One outside the bounds returns to them as soon as
-    the rules on changes allow, except that a price which may not rise stays below the floor, uncut.
+    Today's price may stay even if it is not on the ladder. A price outside the bounds moves back inside them
+    as soon as the limits on changes allow. The exception is a price below the floor under `never_rising`,
+    which stays where it is.
+
+    Each field is described below. An unknown field, a bad value or fields that contradict each other raise
+    pydantic's ValidationError.
     """
 
     lowest_share: Share = 0.3
