@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test quick lint bench docs
 
 demo: $(VENV)/.run  ## Simulate a retailer and run every job. ENGINE=embedded needs no Java.
 	@$(BIN)/shelfwise demo $(if $(ENGINE),--engine $(ENGINE))
 
 test: lint  ## Lint, then every test.
 	$(BIN)/pytest $(ARGS)
+
+quick: $(VENV)/.dev  ## The tests that need neither Spark nor a browser, on all cores.
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not spark and not browser" $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -26,7 +26,7 @@ _WHOLE_MODULES = ["shelfwise.errors", "shelfwise.seasonal.reservation"]
 # What the files in deploy/ import. Users have copies of those files.
 _DEPLOYED = {
     "shelfwise_jobs.cli": ["app", "main"],
-    "shelfwise_jobs.demo.showing": ["save_sample"],
+    "shelfwise_jobs.demo": ["save_sample"],
     "shelfwise_jobs.registry": ["JOBS", "find_job"],
     "shelfwise_jobs.runtime.engine": ["open_engine"],
     "shelfwise_jobs.runtime.jars": ["delta_jars"],

@@ -7,7 +7,7 @@ from shelfwise_jobs.runtime.engine.jars import SparkUnavailable
 from shelfwise_jobs.runtime.engine.sessions import open_engine
 
 
-@pytest.fixture(scope="session", params=["embedded", "spark"])
+@pytest.fixture(scope="session", params=["embedded", pytest.param("spark", marks=pytest.mark.spark)])
 def engine(request):
     """One session of each engine, shared by all tests. In CI a missing engine is a failure."""
     try:

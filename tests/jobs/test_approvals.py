@@ -162,7 +162,7 @@ def test_automatic_approval_keeps_to_its_limits(store):
 
     def items(run_id="run-1", **limits):
         places = reruns.within_limits(snapshot, AutoApprove(**limits), run_id)
-        return sorted(key["item_id"][-1] for key in snapshot.units.keys(places))
+        return sorted(key["item_id"][-1] for key in snapshot.recommendations.keys(places))
 
     assert items(max_change=0.04) == ["0", "3", "4"]
     assert items(max_change=0.04, max_stake=60) == ["0", "3"]

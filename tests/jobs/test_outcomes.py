@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import shelfwise_jobs
-from shelfwise_jobs.demo.launch_experiment import try_launch_prices
+from shelfwise_jobs.demo.launch_experiment import run_launch_experiment
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.pipeline import admit
@@ -228,7 +228,7 @@ def test_omnichannel_sums_channels_and_leaves_out_a_period_without_data(embedded
 
 
 def test_the_demo_measures_an_effect_whose_interval_covers_the_truth(embedded, tmp_path):
-    sample = try_launch_prices(tmp_path / "experiment", embedded, Console(quiet=True))
+    sample = run_launch_experiment(tmp_path / "experiment", embedded, Console(quiet=True))
     shelfwise_jobs.run("impact", sample.tables, warehouse=tmp_path, as_of=sample.as_of, spark=embedded)
     effects = read(tmp_path, "effects", "impact")
     shift = effects.set_index(["metric", "segment", "method"]).loc["revenue_share", "all", "hodges_lehmann"]

@@ -16,14 +16,13 @@ from tests.jobs.recommendations import publish, recommendations
 from tests.jobs.toy import prices, read, run_toy
 
 
-def test_retention_keeps_the_model_in_use_and_runs_go_on_afterwards(embedded, tmp_path, monkeypatch):
-    monkeypatch.setattr(upkeep, "find_job", lambda name: toy.JOB)
+def test_retention_keeps_the_model_in_use_and_runs_go_on_afterwards(embedded, tmp_path):
     oldest = run_toy(embedded, tmp_path, as_of=date(2026, 2, 2))
     run_toy(embedded, tmp_path, as_of=date(2026, 2, 9))
     for shop in ("007", "b", toy.ODD):
         latest = run_toy(embedded, tmp_path, stage="optimize", only={"shop": shop})
     before = prices(tmp_path)
-    assert list(upkeep.maintain(tmp_path, keep_days=7, vacuum_hours=0, find_job=find_job))
+    assert list(upkeep.maintain(tmp_path, keep_days=7, vacuum_hours=0, find_job=lambda _: toy.JOB))
     assert set(read(tmp_path, "prices")["as_of"]) == {toy.AS_OF} and prices(tmp_path) == before
     assert set(read(tmp_path, "means")["as_of"]) == {date(2026, 2, 9)} and len(read_ledger(tmp_path)) == 5
     assert decisions(tmp_path, toy.JOB, "means")[1] == date(2026, 2, 9)

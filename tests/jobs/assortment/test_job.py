@@ -34,7 +34,7 @@ def assert_within_limits(allocation, tables):
         ] + 1e-6
 
 
-def test_a_chain_is_planned_within_every_rule(engine, tmp_path):
+def test_a_chain_is_planned_within_every_rule(engine, tmp_path, request):
     must, never = CHAIN.tastes[FIRST].product_ids[:2]
     rules = {"max_range": 4, "min_display": 3, "must_carry": [must], "never_carry": [never]}
     config = {
@@ -50,7 +50,7 @@ def test_a_chain_is_planned_within_every_rule(engine, tmp_path):
     assert (carried["product_id"] == must).sum() == 4 and never not in set(carried["product_id"])
     shares = read(tmp_path, "substitution", "assortment").groupby("product_id")["share"].sum()
     assert np.allclose(shares, 1, atol=0.01)
-    assert_engines_agree("assortment", allocation, ["store_id", "product_id"])
+    assert_engines_agree(request, allocation, ["store_id", "product_id"])
 
 
 def test_stored_models_replan_one_part_within_what_the_rest_has_left(embedded, tmp_path):

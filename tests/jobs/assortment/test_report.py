@@ -69,6 +69,7 @@ def test_an_empty_plan_renders(plan):
     assert "No demand moves" in render("Assortment", {}, report)
 
 
+@pytest.mark.browser
 def test_the_grid_filters_and_drills_down(plan, tmp_path):
     with opened(render("Assortment", {}, build(**plan)), tmp_path) as page:
         assert page.texts(".matrix th") == ["Store", BRAND, "(none)", "007", "7"]

@@ -28,7 +28,7 @@ def plan(spark, warehouse, tables=TABLES, as_of=MARKET.as_of, **options):
     return result, prices[prices["as_of"] == as_of].sort_values(["article_id", "week"])
 
 
-def test_a_country_is_planned_within_the_rules_and_truly_earns_more(engine, tmp_path):
+def test_a_country_is_planned_within_the_rules_and_truly_earns_more(engine, tmp_path, request):
     result, prices = plan(
         engine.spark, tmp_path, shuffled(TABLES, engine), config={"rules": {"max_price_points": 3}}
     )
@@ -38,7 +38,7 @@ def test_a_country_is_planned_within_the_rules_and_truly_earns_more(engine, tmp_
     assert set(prices["price"]) <= set(TABLES["ladder"]["price"]) | set(prices["current_price"])
     assert MARKET.true_revenue(prices) > MARKET.true_revenue(prices.iloc[:0])
     assert read(tmp_path, "status", "clearance")["gap"].max() <= 0.001
-    assert_engines_agree("clearance", prices, ["country", "article_id", "week"])
+    assert_engines_agree(request, prices, ["country", "article_id", "week"])
 
 
 @pytest.mark.parametrize("without", [None, "key_sizes"])

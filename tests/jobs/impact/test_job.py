@@ -21,7 +21,7 @@ def measure(spark, warehouse, outcomes):
     )
 
 
-def test_a_known_effect_is_recovered_and_the_placebo_finds_none(engine, tmp_path):
+def test_a_known_effect_is_recovered_and_the_placebo_finds_none(engine, tmp_path, request):
     result = measure(engine.spark, tmp_path, shuffled(SAMPLE.tables, engine)["outcomes"])
     assert result.exit_code == 0 and "The placebo finds no drift" in Path(result.report).read_text()
     effects = read(tmp_path, "effects", "impact")
@@ -38,7 +38,7 @@ def test_a_known_effect_is_recovered_and_the_placebo_finds_none(engine, tmp_path
         f"{overall.at['difference_in_differences', 'estimate']:+.2f}"
         in SAMPLE.judge(lambda _: effects)[0].note
     )
-    assert_engines_agree("impact", effects, ["metric", "segment", "method"])
+    assert_engines_agree(request, effects, ["metric", "segment", "method"])
 
 
 def test_three_columns_are_enough_and_a_thin_segment_is_held(embedded, tmp_path):
@@ -60,7 +60,7 @@ def test_a_tiny_experiment_claims_nothing(embedded, tmp_path, rows, shown):
     ("outcomes", "message"),
     [
         (OUTCOMES.query("arm == 'control'"), "treatment arm is empty"),
-        (pd.concat([OUTCOMES, FIRST.assign(arm=OTHER_ARM)]), "unit .* both arms"),
+        (pd.concat([OUTCOMES, FIRST.assign(arm=OTHER_ARM)]), "subject .* both arms"),
         (pd.concat([OUTCOMES, FIRST.assign(arm=OTHER_ARM, unit_id="new")]), "cluster .* both arms"),
         (pd.concat([OUTCOMES, FIRST]), 'several rows for period "earlier"'),
         (pd.concat([OUTCOMES.iloc[1:], FIRST.assign(segment="new")]), "changes its segment"),

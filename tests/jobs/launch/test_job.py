@@ -29,7 +29,7 @@ def added(**rows):
     }
 
 
-def test_coming_events_are_priced_within_the_rules_and_truly_earn_more(engine, tmp_path):
+def test_coming_events_are_priced_within_the_rules_and_truly_earn_more(engine, tmp_path, request):
     result, prices = price(engine.spark, tmp_path, shuffled(TABLES, engine))
     assert result.exit_code == 0 and Path(result.report).exists()
     raised = prices.query("price != current_price").merge(TABLES["styles"][["style_id", "msrp"]])
@@ -40,7 +40,7 @@ def test_coming_events_are_priced_within_the_rules_and_truly_earn_more(engine, t
     ).all()
     today = prices.assign(price=prices["current_price"])
     assert RETAILER.expected_sales(prices) @ prices["price"] > RETAILER.expected_sales(today) @ today["price"]
-    assert_engines_agree("launch", prices, ["event_id", "style_id"])
+    assert_engines_agree(request, prices, ["event_id", "style_id"])
 
 
 def test_a_stored_model_prices_one_event_as_the_whole_run_did(embedded, tmp_path):

@@ -23,7 +23,7 @@ def price(spark, warehouse, tables=TABLES, as_of=MARKET.as_of, **options):
     return result, prices[prices["as_of"] == as_of].sort_values(CELL, ignore_index=True)
 
 
-def test_channels_are_priced_together_within_the_rules_and_truly_earn_more(engine, tmp_path):
+def test_channels_are_priced_together_within_the_rules_and_truly_earn_more(engine, tmp_path, request):
     result, prices = price(engine.spark, tmp_path, shuffled(TABLES, engine))
     assert result.exit_code == 0 and Path(result.report).exists()
     assert prices["zone_id"].nunique() == 7 and set(prices.query("zone_id == 'online-only'")["channel"]) == {
@@ -37,7 +37,7 @@ def test_channels_are_priced_together_within_the_rules_and_truly_earn_more(engin
         MARKET.true_outcome(prices, read(tmp_path, "zones", "omnichannel"))[0]
         > MARKET.true_outcome(prices.iloc[:0])[0]
     )
-    assert_engines_agree("omnichannel", prices, CELL)
+    assert_engines_agree(request, prices, CELL)
 
 
 def test_online_is_repriced_alone_from_the_stored_model_and_a_new_store_moves_no_zone(embedded, tmp_path):

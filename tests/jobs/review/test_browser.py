@@ -15,6 +15,8 @@ from shelfwise_jobs.review.approvals import ReviewStore
 from shelfwise_jobs.review.web.access import Access
 from shelfwise_jobs.review.web.app import create_app
 
+pytestmark = pytest.mark.browser
+
 
 @pytest.fixture(scope="module")
 def chromium():

@@ -56,7 +56,7 @@ FORMS = {
     "utf16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf16 unmarked": CLEAN.encode("utf-16-be"),
     "cp1252": CLEAN.encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "cr": CLEAN.replace("\n", "\r"),
     "sep line": "sep=^\r\n" + CLEAN.replace(",", "^").replace("\n", "\r\n"),
     "trailing": CLEAN.replace("\n", ",\n"),
@@ -132,7 +132,7 @@ def test_spellings_parse_or_are_kept_raw(read, kind, settings, spellings):
     [
         ("", "empty"),
         ("\n\n", "empty"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged"),
         (b"PK\x03\x04\x00\x00\x00\x01", "not a text file"),
         (CLEAN.replace("units", "unit"), r'"units" is missing.*Did you mean "unit".*inputs\.sales\.columns'),
         ("store_id,day,units,price,Price\n", "duplicate"),
@@ -194,7 +194,10 @@ def test_large_regular_file_is_left_to_the_engine(read, large, tmp_path, name):
     ids = ['"x,""y"""', '12" pan', "NA", "null", "#1", '"c:\\"', "1234567890123456789", '""']
     text = "\ufeff" + HEADER + FILLER + ",,,\n\n" + "".join(f"{i},2026-01-02,1,2.5\n" for i in ids)
     content = text.replace("\n", "\r\n").encode()
-    found = {row[0] for row in rows(read(gzip.compress(content) if name.endswith("gz") else content, name))}
+    found = {
+        row[0]
+        for row in rows(read(gzip.compress(content, mtime=0) if name.endswith("gz") else content, name))
+    }
     assert found == {'x,"y"', '12" pan', "NA", "null", "#1", "c:\\", "1234567890123456789", None}
     assert not (tmp_path / "scratch").exists()
 

@@ -106,6 +106,7 @@ def test_plotly_is_inlined_once_and_only_for_charts():
     assert "default-src 'none'" in page_of()
 
 
+@pytest.mark.browser
 def test_weeks_get_whole_ticks_and_the_toolbar_keeps_off_a_long_legend(tmp_path):
     rows = pd.DataFrame([(week, f"was {n}.99", n) for week in (1, 2, 3) for n in range(40)])
     chart = Chart(
@@ -120,6 +121,7 @@ def test_weeks_get_whole_ticks_and_the_toolbar_keeps_off_a_long_legend(tmp_path)
         assert legend["width"] > 1000 and legend["right"] <= toolbar["left"]
 
 
+@pytest.mark.browser
 def test_in_a_browser(tmp_path):
     labels = pd.DataFrame({"brand": ["007", "7", MARKUP], "units": [1, 2, 3], "sold": [2, 2, 4]})
     numbers = pd.DataFrame({"item_id": [f"p{i}" for i in range(50)], "price": np.arange(50) * 100.0})

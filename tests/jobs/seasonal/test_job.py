@@ -23,7 +23,7 @@ def price(spark, warehouse, tables=TABLES, **options):
     return result, read(warehouse, "prices", "seasonal").sort_values(PAIR, ignore_index=True)
 
 
-def test_items_in_season_are_priced_within_the_rules(engine, tmp_path):
+def test_items_in_season_are_priced_within_the_rules(engine, tmp_path, request):
     result, prices = price(engine.spark, tmp_path, shuffled(TABLES, engine))
     assert result.exit_code == 0 and Path(result.report).exists() and len(prices) == len(LIVE)
     assert prices["price"].between(0.3 * prices["list_price"] - 1e-9, prices["current_price"]).all()
@@ -33,7 +33,7 @@ def test_items_in_season_are_priced_within_the_rules(engine, tmp_path):
     assert MARKET.true_revenue(paths) > MARKET.true_revenue(
         paths.drop(columns="price").merge(prices[PAIR].assign(price=prices["current_price"]))
     )
-    assert_engines_agree("seasonal", prices, PAIR)
+    assert_engines_agree(request, prices, PAIR)
 
 
 def test_a_rerun_of_one_location_counts_no_sale_twice_and_keeps_the_others_evidence(embedded, tmp_path):
