@@ -194,7 +194,7 @@ def _check_supply(allocation: DataFrame, supply: DataFrame) -> None:
 
 
 def _status(lines: DataFrame, plans: DataFrame, described: Frames) -> DataFrame:
-    """A row for each category of each store. What befalls a store befalls all of its categories."""
+    """A row for each category of each store. If a store fails, so do all of its categories."""
     endings = (
         plans.union(described["status"]).where("status <> 'solved'").select("store_id", "status", "reason")
     )

@@ -39,7 +39,7 @@ def net_lines(transactions: DataFrame, products: DataFrame, as_of: date) -> Data
 
 
 def purchases(lines: DataFrame) -> DataFrame:
-    """Choices of products. A later return is no choice, but thins all of the product's units alike."""
+    """Purchases by customer and week. Later returns scale down all of a product's units by one factor."""
     bought = F.when(F.col("units") > 1e-6, F.col("units"))
     kept = lines.groupBy("product_id").agg(
         F.greatest(exact_sum("units") / exact_sum(bought), F.lit(0.0)).alias("kept")

@@ -1,4 +1,4 @@
-"""Cutting a plan of any size down to what its report shows."""
+"""Selecting the largest stores, brands and changes of a plan, so that its report has a bounded size."""
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F

@@ -22,14 +22,14 @@ from shelfwise_jobs.runtime.run import Run
 
 _GROUP = ["country", "product_group"]
 _PLAN = [*_GROUP, "season"]
-_UNIT = [*_PLAN, "store_id"]
+_SUBJECT = [*_PLAN, "store_id"]
 
 
 def observe(run: Run[ClearanceSettings], decisions: DataFrame) -> Observed:
     experiment = find_experiment(run, decisions, *_GROUP)
     windows = run.keep(_windows(run, experiment))
     days = _days(run).join(windows, _PLAN, how="inner").where(within_window())
-    stores = _realised(days).join(_adherence(days, experiment.decisions), _UNIT, how="left")
+    stores = _realised(days).join(_adherence(days, experiment.decisions), _SUBJECT, how="left")
     stores = stores.withColumns(
         {"unit_id": F.concat_ws("/", *_GROUP, "store_id"), "segment": F.col("country")}
     )
@@ -91,7 +91,7 @@ def _windows(run: Run[ClearanceSettings], experiment: Experiment) -> DataFrame:
 def _realised(days: DataFrame) -> DataFrame:
     """Y of equation 25, and the fraction sold. Leftovers fetch their salvage once the clearance is over."""
     that_week = F.max("charged").over(Window.partitionBy(*ARTICLE, "week"))
-    labels = [*_UNIT, "arm", "cluster_id", "period"]
+    labels = [*_SUBJECT, "arm", "cluster_id", "period"]
     positions = (
         days.withColumn("paid", F.coalesce("charged", that_week, "regular_price"))
         .groupBy(*labels, "article_id", "size", "regular_price", "salvage_price", "complete")
@@ -123,7 +123,7 @@ def _adherence(days: DataFrame, decisions: DataFrame) -> DataFrame:
         days.where("charged IS NOT NULL AND (on_hand > 0 OR units > 0)")
         .join(advice, [*ARTICLE, "week"], how="inner")
         .where("date >= as_of AND (replaced_on IS NULL OR date < replaced_on)")
-        .groupBy(*_UNIT)
+        .groupBy(*_SUBJECT)
         .agg(F.avg(same_price("charged", "recommended_price").cast("int")).alias("adherence"))
     )
 

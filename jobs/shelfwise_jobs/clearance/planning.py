@@ -90,7 +90,7 @@ def plan_group(settings: ClearanceSettings, group: Partition) -> PartitionResult
 
 
 def _costly_rules(lines: pd.DataFrame) -> str | None:
-    """One low lock drags every cheaper cluster down with it, which a country's total can hide."""
+    """Warn if the rules make the plan earn less than today's prices, as a low locked price can."""
     planned, held = lines[["expected_income", "current_income"]].sum()
     if held <= 0 or planned >= (1 - NOTABLE_LOSS) * held:
         return None

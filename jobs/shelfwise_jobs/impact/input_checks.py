@@ -16,7 +16,7 @@ def check_inputs(run: Run[ImpactSettings]) -> None:
     _require_periods(outcomes)
     if not outcomes.where(F.col("segment") == OVERALL).isEmpty():
         raise InputError(f'outcomes has a segment named "{OVERALL}", which stands for the whole. Rename it.')
-    for name, column in (("unit", "unit_id"), ("cluster", "cluster_id")):
+    for name, column in (("subject", "unit_id"), ("cluster", "cluster_id")):
         arms = outcomes.dropna(subset=column).select(column, "arm").distinct()
         if found := _repeated(arms, column):
             raise InputError(
@@ -25,13 +25,13 @@ def check_inputs(run: Run[ImpactSettings]) -> None:
             )
     if found := _repeated(outcomes, "unit_id", "period", "metric"):
         raise InputError(
-            f'outcomes: unit "{found[0]}" has several rows for period "{found[1]}" and metric "{found[2]}". '
+            f'outcomes: subject "{found[0]}" has several rows for period "{found[1]}" and metric "{found[2]}". '
             "Combine them into one, or tell them apart by period or metric."
         )
     for column in ("cluster_id", "segment"):
         if found := _repeated(outcomes.select("unit_id", "metric", column).distinct(), "unit_id", "metric"):
             raise InputError(
-                f'outcomes: unit "{found[0]}" changes its {column} between periods. Give it one throughout.'
+                f'outcomes: subject "{found[0]}" changes its {column} between periods. Give it one throughout.'
             )
 
 
@@ -40,7 +40,7 @@ def _require_periods(outcomes: DataFrame) -> None:
     for arm in ARMS:
         if arm not in {found for found, _ in present}:
             raise InputError(
-                f"outcomes: the {arm} arm is empty, so there is nothing to compare. Add its units."
+                f"outcomes: the {arm} arm is empty, so there is nothing to compare. Add its subjects."
             )
     periods = {period for _, period in present}
     needed = {"after", *periods, *(["before"] if "earlier" in periods else [])}

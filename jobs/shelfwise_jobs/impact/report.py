@@ -25,7 +25,7 @@ from shelfwise_jobs.runtime.run import Run
 # Fixed in advance, so that the headline is never the most flattering of several estimates.
 _PREFERRED = {
     "difference_in_differences": "Difference in differences",
-    "revenue_lift": "Revenue lift of the median unit",
+    "revenue_lift": "Revenue lift of the median subject",
     "hodges_lehmann": "Hodges-Lehmann shift",
 }
 _SEGMENTS = 30
@@ -65,7 +65,7 @@ def _significant(row: Any) -> bool:
 def _figure(label: str, row: Any) -> Figure:
     amount = f"{row.estimate:+,.2f}" if abs(row.estimate) >= 1 else f"{row.estimate:+.3g}"
     value = amount if pd.isna(row.relative_effect) else percent(row.relative_effect, signed=True)
-    detail = "" if row.method == "revenue_lift" else f" of {amount} a unit"
+    detail = "" if row.method == "revenue_lift" else f" of {amount} a subject"
     doubt = "" if _significant(row) else " It could be chance."
     return Figure(label, value, f"{_PREFERRED[row.method]}{detail}, {interval(row)}.{doubt}")
 

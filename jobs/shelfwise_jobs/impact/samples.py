@@ -21,7 +21,7 @@ def _judge(read: Read) -> list[Figure]:
     overall = effects[(effects["segment"] == OVERALL) & (effects["method"] == "difference_in_differences")]
     return [
         Figure(
-            "True effect on a unit's revenue",
+            "True effect on a subject's revenue",
             f"{TRUE_EFFECT:+.2f}",
             f"measured {row.estimate:+.2f}, {interval(row)}",
         )

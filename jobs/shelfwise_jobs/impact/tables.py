@@ -29,9 +29,9 @@ EFFECTS = Table(
             at_most=1,
         ),
         Column("metric", "text", "`value` if the outcomes name none."),
-        Column("treatment_units", "integer", "Units compared.", at_least=0),
-        Column("control_units", "integer", "Units compared.", at_least=0),
-        Column("treatment_clusters", "integer", "A unit with no cluster counts as one.", at_least=0),
+        Column("treatment_units", "integer", "Subjects compared.", at_least=0),
+        Column("control_units", "integer", "Subjects compared.", at_least=0),
+        Column("treatment_clusters", "integer", "A subject with no cluster counts as one.", at_least=0),
         Column("control_clusters", "integer", "Likewise.", at_least=0),
         Column("control_level", "number", "The control's mean in the last period compared."),
         Column(

@@ -48,7 +48,7 @@ def check_inputs(run: Run[OmnichannelSettings]) -> None:
 
 
 def _require_one_zoning(run: Run[OmnichannelSettings], unplaced: DataFrame) -> None:
-    """Lines in clustered zones would never meet those in the retailer's, so the channels would be priced apart."""
+    """Refuse a mix of the retailer's zones and clustered ones: no zone would hold both channels."""
     sales = run["sales"]
     by_code = sales.where(F.isnull("zone_id")).join(run["postal_codes"], "postal_code", how="left_semi")
     if (

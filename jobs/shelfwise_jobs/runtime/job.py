@@ -23,9 +23,11 @@ Read = Callable[[str], pd.DataFrame]  # a published table, by name
 class Stage:
     """Fitting or optimising.
 
-    `compute` takes the run and the tables of the stage before, and returns a frame for each of `tables` and
-    the partition runner's `status`. A table without one of the job's `scope_by` columns is replaced
-    whole on that column, so it must be computed whole. The last of the decision tables is the headline one.
+    `compute` takes the run and the previous stage's tables. It returns a frame for each of `tables`, and the
+    partition runner's `status`. The optimise stage's last table is the job's headline table.
+
+    `--only` cannot narrow a table that lacks the column it names. Such a table is replaced whole, so `compute`
+    must return all of its rows.
     """
 
     keys: tuple[str, ...]

@@ -12,8 +12,10 @@ from shelfwise_jobs.seasonal.settings import SeasonalSettings
 
 
 def _revalue(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> Valuation:
-    """Another price than the policy's is charged for a period. After that the policy takes over, though it may
-    then change prices at most every other period, so the value errs low."""
+    """Value the merchant's price for one period, followed by the job's own policy.
+
+    That policy is limited to a change every other period, so the value is slightly too low.
+    """
     require_model(item)
     belief, chosen = belief_of(settings, item), lines.set_index("location_id")["price"]
     valued, broken = [], []

@@ -1,7 +1,8 @@
 """The table `<job>/approved`.
 
-Rows leave it before whatever outdates them is committed, and enter it after. So a crash can leave it short of
-an approval, which a count reveals, but never holding one that has lapsed.
+Rows are deleted before the verdict or run that outdates them is committed, and added after the verdict that
+approves them is. So a crash can leave approved rows missing, which `shortfall` detects, but never leaves a row whose
+approval has lapsed.
 """
 
 from datetime import date
@@ -90,7 +91,7 @@ def shortfall(root: str, snapshot: Snapshot) -> int:
 
 
 def settle(root: str, snapshot: Snapshot, decided: Places | None = None) -> None:
-    """Make the date's rows true: by adding the recommendations just decided if only they are missing, else afresh."""
+    """Bring the date's rows up to date. If only those of `decided` are missing, append them; else rewrite all."""
     recommendations, missing = snapshot.recommendations, shortfall(root, snapshot)
     if not missing:
         return

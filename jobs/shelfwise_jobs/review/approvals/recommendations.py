@@ -1,4 +1,4 @@
-"""One date's recommendations of a job, summed into the recommendations that are reviewed as a whole."""
+"""One date's decisions of a job, grouped into the recommendations that merchants review."""
 
 from collections.abc import Mapping
 from datetime import date

@@ -1,4 +1,4 @@
-"""Where each recommendation stands: its latest review, set against what is recommended now."""
+"""The review state of one job's recommendations on one date: each latest verdict, and whether it still holds."""
 
 import json
 from typing import Any

@@ -81,7 +81,7 @@ class SavedRecommendation:
     def _saved_inputs(self, run_id: str, parts: Iterable[str]) -> dict[str, pd.DataFrame]:
         rows = self._read(SAVED_INPUTS.name, self._written_by(run_id) & matching({"part": ["", *parts]}))
         if rows.empty:
-            raise InputError(f"The workings of run {run_id} are no longer kept. Run the job again.")
+            raise InputError(f"The saved inputs of run {run_id} are no longer kept. Run the job again.")
         # The part with no name holds only the columns. It sorts first, and stands unless the input has rows.
         return {row.input: unpack(row.data) for row in rows.sort_values("part").itertuples()}
 

@@ -65,7 +65,7 @@ def follow_up(run: Run[Any], request: Request) -> Followed:
 
 
 def _drift(forecasts: DataFrame, keys: tuple[str, ...], tolerance: float) -> DataFrame:
-    """A miss is drift if it is too large both to shrug off and to be chance."""
+    """A miss is drift if it exceeds both the tolerance and three Poisson standard deviations."""
     sums = (
         forecasts.where("forecast IS NOT NULL")
         .groupBy(*keys)

@@ -31,7 +31,7 @@ def latest(decisions: DataFrame, *keys: str) -> DataFrame:
 
 
 def find_experiment(run: Run[Any], decisions: DataFrame, *cluster: str) -> Experiment:
-    """Runs belong together until a cluster changes arm, or a run decides the same clusters with no arms."""
+    """The latest experiment. One ends when a cluster changes arm, or a run decides its clusters with no arms."""
     armed = decisions.where(F.isnotnull("arm"))
     arms = (
         decisions.join(armed.select(*cluster).distinct(), list(cluster), how="left_semi")
@@ -117,7 +117,7 @@ def share(part: Column | str, whole: Column | str) -> Column:
     return part / F.when(whole > 0, whole)
 
 
-def as_outcomes(units: DataFrame, metrics: Sequence[str]) -> DataFrame:
+def as_outcomes(subjects: DataFrame, metrics: Sequence[str]) -> DataFrame:
     """Rows of OUTCOMES from a frame with a column for each metric. An empty value gives no row."""
     values = F.array(
         *(
@@ -125,5 +125,5 @@ def as_outcomes(units: DataFrame, metrics: Sequence[str]) -> DataFrame:
             for name in metrics
         )
     )
-    rows = units.withColumn("measured", F.explode(values)).select("*", "measured.metric", "measured.value")
+    rows = subjects.withColumn("measured", F.explode(values)).select("*", "measured.metric", "measured.value")
     return rows.where(F.isnotnull("value")).select(*(name for name in OUTCOMES.names if name in rows.columns))

@@ -28,7 +28,7 @@ class Check:
 
     columns: tuple[str, ...]
     fault: str  # completes "has 3 values ..."
-    broken: Column | None  # None for the key, which no row can tell by itself
+    broken: Column | None  # None for the key check, which compares rows with each other
 
 
 def flag_rows(
@@ -90,8 +90,9 @@ def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
 def _repeats(frame: DataFrame, table: Table, identity: Sequence[str]) -> DataFrame:
     """One row, with the `count` of rows that are the same as an earlier one in these columns.
 
-    Grouping by a hash moves eight bytes a row, and a collision of keys only costs a closer look. Where the
-    key holds a date, 32 days share a hash and have a bit each, so far fewer rows move.
+    Rows are grouped by a 64-bit hash, which is cheaper to shuffle than the key. A hash collision can only
+    overcount, and the exact check that follows corrects it. Where the key holds a date, each run of 32 days is one
+    group with a bit for each day, which shuffles far fewer rows.
     """
     if table.observed_on in table.key and table[table.observed_on].kind == "date":
         day = F.datediff(table.observed_on, F.lit(date(1970, 1, 1)))

@@ -28,8 +28,8 @@ def date_notes(label: str, days: Collection[date], as_of: date, settings: Settin
     step = math.gcd(*((later - day).days for day, later in pairwise(sorted(days)))) or 1
     notes = []
     if missing := (last - first).days // step + 1 - len(days):
-        unit = "days" if step == 1 else f"periods of {step} days"
-        notes.append(f"{label}: no rows for {missing:,} of the {unit} from {first} to {last}.")
+        spans = "days" if step == 1 else f"periods of {step} days"
+        notes.append(f"{label}: no rows for {missing:,} of the {spans} from {first} to {last}.")
     if as_of == date.max:  # validating with no as-of date
         return notes
     age = (as_of - last).days

@@ -54,7 +54,7 @@ def admit(run: Run[Any], request: Request) -> Intake:
 
 
 def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str, Any]) -> Read:
-    """Parse each table into a typed copy, so that every stage sees the same rows, whatever befalls the source."""
+    """Parse each table into a typed copy, so that every stage sees the same rows, even if the source changes."""
     names = [table.name for table in job.inputs]
     for name in given.keys() - names:
         raise InputError(f'The {job.name} job has no input table "{name}". {suggestion(name, names)}')

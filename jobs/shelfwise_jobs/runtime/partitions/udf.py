@@ -1,4 +1,4 @@
-"""Inside the UDF: one task's share of the partitions, worked one by one.
+"""Inside the UDF: calling the job's function on each of one task's partitions.
 
 A grouped UDF takes one table and returns one, so several tables travel stacked, each row tagged with its own.
 """

@@ -88,7 +88,7 @@ ARMS = ("treatment", "control")
 
 OUTCOMES = Table(
     "outcomes",
-    "What each unit of an experiment achieved.",
+    "What each subject of an experiment achieved.",
     (
         Column("unit_id", "text", "A style, a store, a product: whatever was measured."),
         Column("arm", "text", "Its arm.", one_of=ARMS),
@@ -101,7 +101,7 @@ OUTCOMES = Table(
             one_of=("earlier", "before", "after"),
         ),
         Column("segment", "text", "A part to analyse by itself too.", optional=True),
-        Column("cluster_id", "text", "Units that were assigned together.", optional=True),
+        Column("cluster_id", "text", "Subjects that were assigned together.", optional=True),
         Column("metric", "text", "What `value` is, if the table holds several measures.", optional=True),
         Column(
             "available_revenue",

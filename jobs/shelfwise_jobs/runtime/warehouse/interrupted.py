@@ -1,4 +1,4 @@
-"""Telling the rows behind the published decisions from those that an interrupted run left beside them."""
+"""Filtering out the rows that an interrupted run left in the supporting tables."""
 
 import json
 from datetime import date
@@ -12,7 +12,7 @@ from shelfwise_jobs.runtime.warehouse.delta_tables import matching
 
 
 def switch_of(job: Job, table: str) -> str | None:
-    """The table whose commit publishes this one's rows, unless its own does."""
+    """The table whose commit makes this table's rows count. None for a table that counts by its own commit."""
     if job.fit and table in [model.name for model in job.fit.tables]:
         return "fit_status"
     supporting = ["status", *(other.name for other in (VALIDATION, QUARANTINE, *job.optimize.tables[:-1]))]
@@ -28,8 +28,8 @@ def published_rows(
 ) -> tuple[ds.Expression, set[date]]:
     """A filter for a supporting table with these columns, and the dates that interrupted runs did publish.
 
-    A run that stopped before its switch left rows that never counted. One that stopped after it did not
-    get to remove the rows that it replaced.
+    `switch` is the table that `switch_of` names. A run that stopped before committing it has left new rows that
+    were never published. A run that stopped after committing it has not removed the old rows that it replaced.
     """
 
     def publishers(as_of: date, scope: str) -> set[str]:

@@ -41,9 +41,10 @@ def maintain(
 
 
 def _first_day_kept(decided: set[date], keep_days: int | None) -> date:
-    """Days count back from the decisions in force and not from today, so an idle job loses nothing.
+    """`keep_days` before the latest decisions that are not in the future.
 
-    Nor does a plan for a later season, or a mistyped year, make those decisions look old.
+    Counting from today would empty the tables of a job that has not run lately. Counting from a future date, such
+    as a mistyped year, would drop the decisions in force.
     """
     if keep_days is None or not decided:
         return date.min
