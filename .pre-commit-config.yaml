@@ -1,0 +1,26 @@
+# The hooks run the pinned tools in .venv, which `make lint` installs, so they agree with CI.
+repos:
+  - repo: local
+    hooks:
+      - id: ruff-check
+        name: ruff check
+        entry: .venv/bin/ruff check --fix --force-exclude
+        language: system
+        types_or: [python, jupyter]
+      - id: ruff-format
+        name: ruff format
+        entry: .venv/bin/ruff format --force-exclude
+        language: system
+        types_or: [python, jupyter]
+      - id: mypy
+        name: mypy
+        entry: .venv/bin/mypy
+        language: system
+        files: ^(libs|jobs)/.*\.py$
+        pass_filenames: false
+      - id: import-contracts
+        name: import contracts
+        entry: .venv/bin/lint-imports
+        language: system
+        files: ^(libs|jobs)/.*\.py$
+        pass_filenames: false
