@@ -35,6 +35,9 @@ def rmse(actual: ArrayLike, forecast: ArrayLike) -> float:
 
 
 def score_table(scores: Iterable[Score]) -> pd.DataFrame:
-    """What every backtest returns. The weight is for averaging a value over partitions."""
+    """Build the frame that every backtest returns: segment, method, metric, value and weight.
+
+    The weight is used to average a value over partitions.
+    """
     table = pd.DataFrame(list(scores), columns=["segment", "method", "metric", "value", "weight"])
     return table.astype({"value": float, "weight": float})

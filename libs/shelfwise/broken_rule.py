@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class BrokenRule:
-    """A business rule that a decision breaks: the rule's short name, and where and by how much."""
+    """A business rule that a decision breaks. `rule` is its short name, and `detail` says where and by how much."""
 
     rule: str
     detail: str

@@ -1,4 +1,4 @@
-"""The ways in which Shelfwise declines to give an answer."""
+"""The exceptions that Shelfwise raises when it cannot give an answer."""
 
 
 class ShelfwiseError(Exception):
@@ -10,7 +10,7 @@ class InputError(ShelfwiseError):
 
 
 class TooLittleEvidence(ShelfwiseError):
-    """The data cannot support a decision, so today's stays. The message says what is lacking."""
+    """The data cannot support a decision, so the current prices or range stay. The message says what is lacking."""
 
 
 class Infeasible(ShelfwiseError):

@@ -14,7 +14,7 @@ from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError
 
 LARGEST_PRICE = 1e12  # cents are exact in a float well beyond this
-HAIR = 1e-6  # of a cent, so that a limit such as 30% of 100.00 is not rounded past 30.00
+HAIR = 1e-6  # a tolerance in cents, so that a limit such as 30% of 100.00 is not rounded past 30.00
 
 
 def _in_whole_cents(amount: float) -> float:
@@ -36,17 +36,17 @@ def to_cents(prices: ArrayLike) -> IntArray:
 
 
 def from_cents(cents: ArrayLike) -> FloatArray:
-    """The floats that the prices would be if read from text."""
+    """Convert cents to prices, giving the same floats as parsing the prices from text would."""
     return np.asarray(cents, dtype=np.float64) / 100
 
 
 def cents_up(limit: FloatArray | float) -> FloatArray:
-    """The fewest whole cents that respect a lower limit, given in cents. NaN, for no limit, stays NaN."""
+    """Round a lower limit in cents up to whole cents. NaN means no limit, and stays NaN."""
     return np.ceil(np.subtract(limit, HAIR))
 
 
 def cents_down(limit: FloatArray | float) -> FloatArray:
-    """The most whole cents that respect an upper limit, likewise."""
+    """Round an upper limit in cents down to whole cents. NaN means no limit, and stays NaN."""
     return np.floor(np.add(limit, HAIR))
 
 

@@ -1,4 +1,4 @@
-"""Quiet, one-thread access to OR-Tools. Limits count work, not seconds, so results are repeatable."""
+"""Access to OR-Tools on one thread and with no log. Limits count work, not seconds, so results are repeatable."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ def linear_program() -> pywraplp.Solver:
 
 
 def integer_program(node_limit: int | None = None, branch_only: bool = False) -> pywraplp.Solver:
-    """An empty MIP on SCIP, which gives up proving after `node_limit` branch-and-bound nodes.
+    """Create an empty MIP on SCIP, which stops after `node_limit` branch-and-bound nodes.
 
     `branch_only` skips presolve and cuts, which cost more than they save where the relaxation is tight.
     """

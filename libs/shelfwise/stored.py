@@ -9,7 +9,7 @@ Layout = dict[str, dict[str, type]]  # table, column, type
 
 
 def laid_out(frames: Mapping[str, pd.DataFrame], layout: Layout) -> dict[str, pd.DataFrame]:
-    """The frames with just the layout's columns, in its order."""
+    """Return the frames with only the layout's columns, in the layout's order."""
     return {name: frames[name][list(columns)].reset_index(drop=True) for name, columns in layout.items()}
 
 

@@ -13,7 +13,7 @@ AS_OF = date(2025, 3, 3)
 SEASON_WEEKS = 13
 SEGMENTS = 4
 NESTING = 0.35  # 1 would be a plain logit; lower makes products of one style closer substitutes
-EXTRA_UNITS = 0.2  # a purchase
+EXTRA_UNITS = 0.2  # the mean number of units in a purchase beyond the first
 CATEGORIES = ["Handbags", "Knitwear", "Footwear", "Denim", "Jackets", "Shirts", "Dresses", "Scarves"]
 BRANDS = ["Alder", "Birch", "Cedar", "Larch", "Maple", "Rowan"]
 
@@ -38,7 +38,7 @@ class Tastes:
 
 @dataclass(frozen=True)
 class Market:
-    """The assortment job's input tables, and the truth behind them."""
+    """The assortment job's input tables, and the true demand that generated them."""
 
     tables: dict[str, pd.DataFrame]
     as_of: date
@@ -78,7 +78,10 @@ def _catalogue(category: str, code: int, size: int, rng: np.random.Generator) ->
 
 
 def _ranges(stores: int, weeks: int, products: int, rng: np.random.Generator) -> BoolArray:
-    """(store, week, product): part of the catalogue, partly changed each quarter, with some stock-outs."""
+    """Draw what is on offer, (store, week, product).
+
+    Each store carries part of the catalogue, changes some of it each quarter, and has some stock-outs.
+    """
     priority = rng.random((stores, products))
     offered = np.empty((stores, weeks, products), dtype=bool)
     for week in range(weeks):

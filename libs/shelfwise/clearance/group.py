@@ -1,4 +1,4 @@
-"""One product group's demand over the remaining weeks of its clearance: where forecast and plan meet."""
+"""One product group's demand over the remaining weeks of its clearance, as the model gives it to the planner."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,7 +30,7 @@ class GroupDemand:
     ageing: float  # log kappa, at most zero
     last_log_rate: FloatArray  # (article,)
     last_price: FloatArray  # (article,) as charged
-    price_age: IntArray  # (article,) weeks for which that markdown has stood; ageing spares the regular price
+    price_age: IntArray  # (article,) weeks for which that markdown has stood; a regular price does not age
     article: IntArray  # (position,) a position is a size in a store, or several that are alike
     weights: FloatArray  # (position,) alpha: its share of the article's demand
     on_hand: IntArray  # (position,) above zero
@@ -42,7 +42,7 @@ class GroupDemand:
         return np.bincount(self.article, self.on_hand * self.copies, len(self.regular_price)).astype(float)
 
     def sold(self, demand: FloatArray) -> FloatArray:
-        """(article,) expected units sold once this much demand (article,) has come, in all."""
+        """Return the expected units sold (article,) once the cumulative mean demand has reached `demand` (article,)."""
         each = capped_sales(demand[self.article] * self.weights, self.on_hand)
         return np.bincount(self.article, each * self.copies, len(demand)).astype(float)
 

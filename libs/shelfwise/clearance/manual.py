@@ -5,8 +5,10 @@ import numpy as np
 from shelfwise.arrays import FloatArray
 
 FIRST_CUTS = (0.2, 0.5)
-FIRST_RISKS = (3, 12)  # time to sell at the regular price over the clearance's length, for each of those cuts
-RISKS = (1.25, 2.5)  # time to sell over time left, beyond which a category drops one step, and two
+# For each of those cuts, the time to sell out at the regular price divided by the clearance's length.
+FIRST_RISKS = (3, 12)
+# A category drops one ladder step, or two, when its time to sell out divided by the time left exceeds these.
+RISKS = (1.25, 2.5)
 
 
 def manual_prices(
@@ -17,9 +19,10 @@ def manual_prices(
     weeks_left: int,
     first: bool,
 ) -> FloatArray:
-    """(article,) one group's next prices on the ascending ladder, from today's and the recent rate of sale.
+    """Choose one group's next prices (article,) on the ascending ladder, from its stock and recent rate of sale.
 
-    Articles at one price move together, and a category that catches up with a cheaper one merges with it.
+    Articles at one price move together, and a category that reaches the price of a cheaper one merges with
+    it.
     """
     today, category = np.unique(price, return_inverse=True)
     risk = np.bincount(category, stock) / np.maximum(np.bincount(category, weekly_sales), 1e-9) / weeks_left

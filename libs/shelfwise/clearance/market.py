@@ -27,7 +27,7 @@ REPETITIONS = 20
 
 @dataclass(frozen=True)
 class Season:
-    """One country's season as far as it has been played."""
+    """One country's season, as far as it has been simulated."""
 
     country: str
     name: str
@@ -73,7 +73,7 @@ class Season:
 def draw_seasons(
     rng: np.random.Generator, country: str, groups: int, articles: int = 18, stores: int = 4, length: int = 8
 ) -> list[Season]:
-    """A country's past season, played to its end, and its current one, played to the eve of the clearance."""
+    """Simulate a country's past season to its end, and its current one up to the start of the clearance."""
     tastes = rng.lognormal(rng.normal(0, 0.12), 0.15, groups)
     weeks = np.arange(1 - REGULAR_WEEKS, length + 1)
     seasons = []
@@ -160,7 +160,7 @@ def market_tables(seasons: list[Season]) -> dict[str, pd.DataFrame]:
 
 @dataclass(frozen=True)
 class Market:
-    """The clearance job's input tables, and the seasons under way behind them."""
+    """The clearance job's input tables, and the true state of the seasons under way."""
 
     tables: Mapping[str, pd.DataFrame]
     as_of: date

@@ -1,4 +1,4 @@
-"""Whole simulated clearances, replanned every week from what the tills have shown so far."""
+"""Whole simulated clearances, planned again every week from the sales recorded so far."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -68,7 +68,7 @@ class Replanner:
         return prices
 
     def categories(self, season: Season) -> pd.DataFrame:
-        """week, group, price, units and forecast for each price category of the season that it has played."""
+        """Compare sales with forecasts in the weeks planned so far, as week, group, price, units and forecast."""
         frames = [
             pd.DataFrame(
                 {

@@ -1,7 +1,8 @@
-"""The true demand of the simulated market, which is deliberately not the fitted model.
+"""The true demand of the simulated market, which deliberately differs from the fitted model.
 
-Shoppers buy below their reservation price, so the elasticity falls as the cut deepens. A fresh cut draws a
-short-lived crowd, fashions wander, and a store that runs out of the key size mostly hides the article.
+Shoppers buy below their reservation price, so the elasticity falls as the cut deepens. A new cut brings a
+short-lived rise in demand, each article's popularity follows a random walk, and a store that runs out of the
+key size usually takes the article off display.
 """
 
 from dataclasses import dataclass
@@ -17,8 +18,8 @@ KEY_SIZE = 1
 REGULAR_PRICES = np.array([19.99, 25.99, 29.99, 39.99, 49.99])
 WEEKDAYS = np.array([0.75, 0.75, 0.85, 0.95, 1.2, 1.6, 0.9])  # from Monday, when every week starts
 REGULAR_WEEKS = 8
-SHOWN_WITHOUT_KEY_SIZE = 0.4  # the chance, each day
-BUZZ_KEPT = 0.5  # from one week to the next
+SHOWN_WITHOUT_KEY_SIZE = 0.4  # the daily probability that an article without its key size is on display
+BUZZ_KEPT = 0.5  # the share of a cut's extra demand that lasts into the next week
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,10 @@ class Shoppers:
     def draw(
         cls, rng: np.random.Generator, tastes: FloatArray, articles: int, stores: int, traffic: FloatArray
     ) -> Self:
-        """`articles` for each group's price sensitivity in `tastes` (group,), under this traffic (week,)."""
+        """Draw a season with `articles` in each group.
+
+        `tastes` (group,) are the groups' price sensitivities, and `traffic` (week,) scales the demand.
+        """
         group = np.repeat(np.arange(len(tastes)), articles)
         count, weeks = len(group), np.arange(len(traffic)) + 1 - REGULAR_WEEKS
         tier = np.arange(count) % articles % len(REGULAR_PRICES)
@@ -111,5 +115,5 @@ class Shoppers:
 
 
 def rail_appeal(units: IntArray | FloatArray) -> FloatArray:
-    """A thin rail catches fewer eyes."""
+    """Return the factor, from 0.5 to 1, by which demand falls when a store has few units of an article on display."""
     return 1 - 0.5 * np.exp(-units / 5)

@@ -1,4 +1,4 @@
-"""Every estimate of one metric's effect in one segment."""
+"""Estimate a treatment's effect on one metric in one segment, by every method."""
 
 from dataclasses import asdict, dataclass, fields
 from typing import Any
@@ -121,7 +121,7 @@ def analyse(outcomes: pd.DataFrame, settings: AnalysisSettings | None = None) ->
 
 
 def _periods(outcomes: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Each period's rows, by unit."""
+    """Check the outcomes, and split them into a frame for each period, indexed by unit_id."""
     for column in outcomes.columns.intersection(["unit_id", "cluster_id"]):
         treated, control = (outcomes.loc[outcomes["arm"] == arm, column].dropna() for arm in ARMS)
         if len(shared := treated[treated.isin(control)]):
@@ -145,6 +145,7 @@ def _periods(outcomes: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def _compare(
     rows: pd.DataFrame, column: str, names: tuple[str, str], confidence: float
 ) -> list[dict[str, Any]]:
+    """Compare the arms on `column` by ranks and by means, giving two rows of `Analysis.effects`."""
     arms = split_arms(rows, column)
     effects = (hodges_lehmann(*arms, confidence), welch(*arms, confidence))
     level = float(rows.loc[rows["arm"] == "control", "value"].mean())

@@ -130,7 +130,11 @@ def _check(clusters: pd.DataFrame, treated_share: float) -> None:
 
 
 def _settle(rows: list[int], chances: list[float], random: np.random.Generator) -> list[int]:
-    """Trades chance between neighbours, fairly, until all are at 0 or 1 but one at most, which is returned."""
+    """Run pivotal sampling over `rows` in order, updating their probabilities of treatment in `chances`.
+
+    Each step moves probability between two neighbours at random, keeping both expectations, until one of the
+    two is at 0 or 1. At most one row is left undecided, and it is returned.
+    """
     waiting: list[int] = []
     for row in rows:
         waiting.append(row)

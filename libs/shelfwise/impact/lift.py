@@ -1,4 +1,4 @@
-"""From a shift in the share of available revenue earned to a lift in revenue (launch paper, 4.2.3)."""
+"""Convert a shift in the share of available revenue earned to a lift in revenue (launch paper, 4.2.3)."""
 
 import numpy as np
 import pandas as pd
@@ -7,11 +7,11 @@ from shelfwise.impact.samples import Effect
 
 
 def revenue_lift(outcomes: pd.DataFrame, shift: Effect) -> Effect:
-    """The median unit's relative gain, at the shift and at its bounds.
+    """Compute the median relative gain of the experimental units, at the estimated shift and at its limits.
 
-    `outcomes` has arm, value (the share earned), available_revenue and perhaps ceiling. Each unit's share in
-    the other arm is its own, moved by the shift and kept to what was possible. Units that would have
-    earned nothing under control are left out.
+    `outcomes` has arm, value (the share earned), available_revenue and optionally ceiling. The share that an
+    experimental unit would have earned in the other arm is taken to be its observed share moved by the shift,
+    clipped to the range that was possible. Those that would have earned nothing under control are left out.
     """
     outcomes = outcomes[outcomes["available_revenue"] > 0]
     share = outcomes["value"].to_numpy(float)

@@ -9,9 +9,10 @@ _SEASON = {"earlier": 0.0, "before": -40.0, "after": 90.0}
 
 
 def simulate_experiment(stores: int = 60, effect: float = 50.0, seed: int = 0) -> pd.DataFrame:
-    """Outcomes of products in stores of unequal size. Treatment adds `effect` to a revenue of about 1,000.
+    """Simulate the outcomes of products in stores of unequal size.
 
-    A store's products share its level and its heavy-tailed luck in each period, so they are not independent.
+    Treatment adds `effect` to a revenue of about 1,000. A store's products share its level and a heavy-tailed
+    shock in each period, so they are not independent.
     """
     random = np.random.default_rng(seed)
     sizes = np.ceil(random.lognormal(2.5, 0.7, stores)).astype(int)

@@ -7,7 +7,10 @@ from shelfwise.impact.samples import Arm, Effect, require_replicates
 
 
 def welch(treatment: Arm, control: Arm, confidence: float = 0.95) -> Effect:
-    """The difference of means over units. With no clusters, or equal ones, this is Welch's own test."""
+    """Estimate the difference of the arms' means over experimental units.
+
+    With no clusters, or clusters of equal size, this is the ordinary Welch test.
+    """
     error, freedom = standard_error(treatment, control)
     estimate = float(treatment.values.mean() - control.values.mean())
     if error == 0:  # nothing varies, so there is no scale to judge a difference by
@@ -19,7 +22,7 @@ def welch(treatment: Arm, control: Arm, confidence: float = 0.95) -> Effect:
 
 
 def standard_error(treatment: Arm, control: Arm) -> tuple[float, float]:
-    """Of the difference of means, with Satterthwaite's degrees of freedom."""
+    """Return the standard error of the difference of means, and Satterthwaite's degrees of freedom."""
     require_replicates(treatment, control)
     variances, freedoms = np.array([_jackknife(treatment), _jackknife(control)]).T
     total = variances.sum()
@@ -29,15 +32,16 @@ def standard_error(treatment: Arm, control: Arm) -> tuple[float, float]:
 
 
 def _jackknife(arm: Arm) -> tuple[float, float]:
-    """The mean's variance from leaving out each cluster, and that variance's degrees of freedom.
+    """Return the leave-one-cluster-out variance of the arm's mean, and that variance's degrees of freedom.
 
-    The usual sandwich is too small where a large cluster pulls the mean towards itself.
+    The usual sandwich estimator is too small where a large cluster pulls the mean towards itself.
     """
     total, count = len(arm.values), arm.cluster_count
     sizes = arm.totals(np.ones(total))
     centred = arm.values - arm.values[0]  # so that a constant arm has no variance, even after rounding
     moves = arm.totals(centred - centred.mean()) / (total - sizes)
-    # For independent units the moves' covariance is diag(own) - outer(shared, shared), up to a factor.
+    # If the experimental units are independent, the covariance of `moves` is proportional to diag(own) -
+    # outer(shared, shared).
     own = sizes / (total - sizes) ** 2
     shared_squared = own * sizes / total
     trace = (own - shared_squared).sum()

@@ -6,7 +6,10 @@ from shelfwise.arrays import FloatArray, IntArray
 
 
 class Differences:
-    """Every treated value less every control value. Equal values are held once, with their count."""
+    """The differences of every treated value minus every control value, without listing them all.
+
+    Equal values are stored once, with their count.
+    """
 
     def __init__(self, treated: FloatArray, control: FloatArray) -> None:
         self.treated, self.treated_counts = np.unique(treated, return_counts=True)
@@ -21,7 +24,10 @@ class Differences:
         return float(self.at_ranks(np.array([(self.count + 1) // 2, self.count // 2 + 1])).mean())
 
     def at_ranks(self, ranks: IntArray) -> FloatArray:
-        """The differences at these neighbouring ranks, from 1. Bisects until few pairs are left to list."""
+        """Return the differences at these adjacent ranks, counted from 1.
+
+        It bisects on the value until few enough pairs remain to list and sort.
+        """
         low, high = self.least - self.resolution, self.most + self.resolution
         starts = np.zeros(len(self.treated), dtype=np.int64)
         stops = np.full(len(self.treated), len(self.control))
@@ -46,6 +52,7 @@ class Differences:
         return listed[order[np.searchsorted(reached, ranks - self.treated_counts @ self._from[stops])]]
 
     def nearest(self, shift: float) -> float:
+        """Return the difference that is closest to `shift`."""
         edges = np.searchsorted(self.control, self.treated - shift)
         around = (self.treated - self.control.take([edges - 1, edges], mode="clip")).ravel()
         return float(around[np.abs(around - shift).argmin()])

@@ -1,4 +1,7 @@
-"""Wilcoxon's rank sum test and the Hodges-Lehmann shift (launch paper, 4.2.1), for units or whole clusters."""
+"""Wilcoxon's rank sum test and the Hodges-Lehmann shift (launch paper, 4.2.1).
+
+Either single experimental units or whole clusters may have been assigned to the arms.
+"""
 
 from functools import lru_cache
 from itertools import combinations
@@ -16,7 +19,10 @@ _MANY_CLUSTERS = 1000  # beyond which the rank sum is taken to be normal
 
 
 def hodges_lehmann(treatment: Arm, control: Arm, confidence: float = 0.95) -> Effect:
-    """The median of all differences (HL delta), the shifts that the test accepts, and its p-value for none."""
+    """Estimate the shift as the median of all treated-minus-control differences (the paper's HL delta).
+
+    The interval holds the shifts that the rank sum test does not reject. The p-value is for a shift of zero.
+    """
     test = _RankSum(treatment, control)
     pairs = Differences(treatment.values, control.values)
     estimate = pairs.median()
@@ -65,13 +71,17 @@ class _RankSum:
 
 
 def _balance_of(values: FloatArray, others: FloatArray) -> FloatArray:
-    """Half of how many more of the sorted `others` lie below each value than above it."""
+    """For each value, count the sorted `others` below it minus those above it, and halve that (a centred rank)."""
     return (np.searchsorted(others, values) + np.searchsorted(others, values, "right") - len(others)) / 2
 
 
 @lru_cache(maxsize=2)
 def _assignments(count: int, treated: int, clustered: bool) -> FloatArray | None:
-    """(assignment, cluster) flags of treatment, the actual one first: all, a fixed sample, or none needed."""
+    """List the assignments for the permutation test as (assignment, cluster) flags, with the actual one first.
+
+    These are all possible assignments if there are few, and otherwise a fixed random sample. The result is
+    None where the normal approximation is used instead.
+    """
     if count > _MANY_CLUSTERS:
         return None
     if comb(count, treated) <= _DRAWS:
@@ -85,7 +95,7 @@ def _assignments(count: int, treated: int, clustered: bool) -> FloatArray | None
 
 
 def _moses_interval(pairs: Differences, confidence: float) -> tuple[float, float]:
-    """For independent units the test's critical value is a rank among the differences."""
+    """Compute the interval for independent experimental units, whose ends are order statistics of the differences."""
     counts = np.concatenate([pairs.treated_counts, pairs.control_counts]).astype(float)
     total = counts.sum()
     variance = pairs.count / 12 * (total + 1 - (counts**3 - counts).sum() / (total * (total - 1)))
@@ -97,7 +107,11 @@ def _moses_interval(pairs: Differences, confidence: float) -> tuple[float, float
 
 
 def _last_accepted(test: _RankSum, pairs: Differences, estimate: float, side: int, level: float) -> float:
-    """The interval's end below (-1) or above (1) the estimate. The p-value steps only at a difference."""
+    """Find the interval's lower (`side` -1) or upper (`side` 1) end by bisection.
+
+    The p-value changes only where the shift equals one of the differences, so the end is moved to the
+    nearest.
+    """
     level += 1e-12  # a p-value that equals the level rejects, however either was rounded
     accepted, rejected = estimate, (pairs.least if side < 0 else pairs.most) + side * pairs.resolution
     if test.p_value(rejected) > level:

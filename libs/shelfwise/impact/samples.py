@@ -1,4 +1,4 @@
-"""One arm's measurements, and what a comparison of two arms yields."""
+"""The measurements of one arm, and the result of comparing two arms."""
 
 from dataclasses import dataclass
 
@@ -14,15 +14,21 @@ ARMS = ("treatment", "control")
 
 @dataclass(frozen=True)
 class Arm:
-    """Values in rising order, each with its cluster's number from 0. Build it with `Arm.of`."""
+    """One arm's values in ascending order, each with its cluster's number, counted from 0.
 
-    values: FloatArray  # (unit,)
-    clusters: IntArray  # (unit,)
+    Build it with `Arm.of`.
+    """
+
+    values: FloatArray  # (experimental unit,)
+    clusters: IntArray  # (experimental unit,)
     cluster_count: int
 
     @classmethod
     def of(cls, values: ArrayLike, cluster_ids: ArrayLike | None = None) -> "Arm":
-        """A unit with no cluster was assigned by itself."""
+        """Sort the values and number their clusters.
+
+        An experimental unit with no cluster is a cluster of its own.
+        """
         measured = np.asarray(values, dtype=float)
         if not np.isfinite(measured).all():
             raise InputError("Some values are empty or infinite. Correct them, or leave out those rows.")
@@ -35,13 +41,16 @@ class Arm:
         return cls(measured[order], clusters.astype(np.int64), len(named) + len(alone))
 
     def totals(self, amounts: FloatArray) -> FloatArray:
-        """(cluster,) sums of (unit,) amounts."""
+        """Sum an amount for each experimental unit by cluster, giving (cluster,)."""
         return np.asarray(np.bincount(self.clusters, amounts, self.cluster_count), dtype=float)
 
 
 @dataclass(frozen=True)
 class Effect:
-    """Treatment less control, with a two-sided p-value. A bound that the data cannot set is infinite."""
+    """Treatment minus control, with its interval and a two-sided p-value.
+
+    An end of the interval that the data cannot set is infinite.
+    """
 
     estimate: float
     low: float
@@ -50,7 +59,7 @@ class Effect:
 
 
 def split_arms(table: pd.DataFrame, column: str = "value") -> tuple[Arm, Arm]:
-    """Treatment and control, from `arm`, the column and, if there is one, `cluster_id`."""
+    """Split `column` into the treatment and control arms, using `arm` and, if it is present, `cluster_id`."""
     treatment, control = (
         Arm.of(rows[column], rows.get("cluster_id")) for rows in (table[table["arm"] == arm] for arm in ARMS)
     )

@@ -46,7 +46,7 @@ class Forest:
 
     @classmethod
     def from_trees(cls, trees: Iterable[Any]) -> Self:
-        """From fitted DecisionTreeRegressors that each saw every column, such as a forest's `estimators_`."""
+        """Build a forest from fitted DecisionTreeRegressors that each saw every column, such as `estimators_`."""
         parts = [
             (
                 np.where(tree.children_left < 0, LEAF, tree.feature),
@@ -62,7 +62,7 @@ class Forest:
 
     @classmethod
     def from_boosting(cls, model: Any) -> Self:
-        """From a fitted HistGradientBoostingRegressor with Poisson or gamma loss and numeric features."""
+        """Convert a fitted HistGradientBoostingRegressor with Poisson or gamma loss and numeric features."""
         if model.loss not in ("poisson", "gamma") or model.is_categorical_ is not None:
             raise InputError("Boosted trees need a Poisson or gamma loss and no categorical features.")
         parts = []
@@ -83,7 +83,7 @@ class Forest:
 
     @classmethod
     def _join(cls, trees: list[Any], boosted: bool) -> Self:
-        """From each tree's six arrays, in which nodes are numbered from that tree's root."""
+        """Concatenate the trees' six node arrays, renumbering nodes that are counted from their own tree's root."""
         sizes = np.array([len(tree[0]) for tree in trees], dtype=np.int64)
         roots = np.cumsum(sizes) - sizes
         feature, threshold, left, right, missing_left, value = map(np.concatenate, zip(*trees, strict=True))
@@ -94,7 +94,7 @@ class Forest:
         return cls(roots, feature, threshold, left, right, missing_left.astype(bool), value, boosted)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a node: `threshold` and `value` are floats, and every other column is an integer."""
+        """Return one row for each node. `threshold` and `value` are floats, and the other columns are integers."""
         node = np.arange(len(self.feature))
         derived = {"tree": np.searchsorted(self.roots, node, side="right") - 1, "node": node}
         columns = {name: derived[name] if name in derived else getattr(self, name) for name in _COLUMNS}
@@ -126,7 +126,7 @@ class Forest:
         return self.roots, self.feature, self.threshold, self.left, self.right, self.missing_left, self.value
 
     def as_compared(self, features: FloatArray) -> FloatArray:
-        """(row, feature) as scikit-learn compares them: in single precision, unless boosted."""
+        """Round the features (row, feature) as scikit-learn does: to single precision, unless boosted."""
         if features.ndim != 2 or features.shape[1] <= self.feature.max():
             raise InputError("The trees were fitted on more features than were given. Fit the model again.")
         return np.array(features if self.boosted else features.astype(np.float32), np.float64, order="C")
@@ -137,7 +137,7 @@ class Forest:
         return np.exp(leaves.sum(axis=0, keepdims=True)) if self.boosted else leaves
 
     def predict(self, features: FloatArray) -> FloatArray:
-        """(row,) demand, whatever the stock."""
+        """Return the mean demand before any stock cap, (row,)."""
         return self.predict_each(features).mean(axis=0)
 
 
@@ -153,7 +153,7 @@ class ForestDemand:
     poisson: bool = True
 
     def features_at(self, prices: FloatArray) -> FloatArray:
-        """(style, feature) when the group is at the prices (style,)."""
+        """Return the features (style, feature) when the group is at `prices` (style,)."""
         features = np.array(self.features, dtype=np.float64)
         features[:, PRICE] = prices
         features[:, DISCOUNT] = 1 - prices / self.msrp
@@ -161,12 +161,12 @@ class ForestDemand:
         return features
 
     def sales(self, prices: FloatArray) -> FloatArray:
-        """(style,) at the prices (style,)."""
+        """Return the expected sales (style,) at `prices` (style,)."""
         demand = self.forest.predict_each(self.features_at(prices))
         return expected_sales(demand, self.shares, self.stock, self.poisson).mean(axis=0)
 
     def sales_table(self, ladders: FloatArray, sums: FloatArray) -> FloatArray:
-        """(style, rung, sum), zero at the NaN that pad `ladders` (style, rung). `sums` ascends."""
+        """Return the expected sales (style, rung, sum), which are zero where NaN pads `ladders`. `sums` ascends."""
         ladders, msrp, shares, stock = (
             np.array(array, dtype=np.float64, order="C")
             for array in (ladders, self.msrp, self.shares, self.stock)

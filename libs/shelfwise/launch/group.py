@@ -9,12 +9,17 @@ class GroupDemand(Protocol):
     """Expected units sold, within each size's stock. Styles affect one another only through their mean price."""
 
     def sales_table(self, ladders: FloatArray, sums: FloatArray) -> FloatArray:
-        """(style, rung, sum), when a style is at a rung and all the group's prices add up to a sum.
+        """Return each style's sales (style, rung, sum) at each rung of its ladder and each sum of the group's prices.
 
-        `ladders` is (style, rung), padded with NaN, for which any value will do. `sums` ascends.
+        `ladders` is (style, rung), padded with NaN. The result may hold any value at the padding. `sums`
+        ascends.
         """
         ...
 
     def sales(self, prices: FloatArray) -> FloatArray:
-        """(style,) at the prices (style,), as published: not flattered by the optimiser having chosen them."""
+        """Return the sales (style,) to publish for `prices` (style,).
+
+        Unlike `sales_table`, this forecast should not be biased upwards by the optimiser's choice of those
+        prices.
+        """
         ...

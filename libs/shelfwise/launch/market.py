@@ -1,8 +1,9 @@
-"""A simulated flash-sale retailer whose true demand is known, to judge prices by.
+"""A simulated flash-sale retailer whose true demand is known, for judging prices.
 
-A shopper buys when the price is below a log-logistic share of MSRP, and less readily when the style is dear
-beside its neighbours. Part of each style's appeal, its size mix and each event's traffic appear in no table.
-Prices are cost-plus with noise; like stock, they lean towards appeal, the hidden part included.
+A shopper buys if the price is below a share of MSRP that is log-logistic across shoppers, and is less likely
+to buy a style that costs more than its neighbours. Part of each style's appeal, its size mix and each event's
+traffic appear in no table. Prices are cost-plus with noise. Both prices and stock are higher for styles with
+more appeal, including the hidden part.
 """
 
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ KEYS = ["event_id", "style_id"]
 
 
 def _demand(styles: pd.DataFrame, prices: FloatArray, mean_price: FloatArray) -> FloatArray:
-    """Units wanted over all sizes. The first axis of `prices` is the style."""
+    """Return the mean demand over all sizes. The first axis of `prices` is the style."""
     audience, willing, steepness, comparison = (
         styles[name].to_numpy().reshape(-1, *[1] * (prices.ndim - 1))
         for name in ("audience", "willing_to_pay", "steepness", "comparison")
@@ -62,7 +63,7 @@ class TrueDemand:
 
 @dataclass(frozen=True)
 class Market:
-    """The launch job's input tables, and the truth behind them."""
+    """The launch job's input tables, and the true demand that generated them."""
 
     tables: dict[str, pd.DataFrame]
     as_of: date
@@ -90,7 +91,10 @@ class Market:
         return units
 
     def trade(self, prices: pd.DataFrame, seed: int = 0) -> tuple[dict[str, pd.DataFrame], date]:
-        """The tables, and the date, once the coming events have run at `prices` (style_id, price) for all styles."""
+        """Run the coming events at `prices` (style_id and price, for all their styles).
+
+        Returns the updated tables, and the day after the last event ends.
+        """
         rng, events, offers = np.random.default_rng(seed), self.tables["events"], self.tables["offers"]
         charged = prices.set_index("style_id")["price"].sort_index()
         styles = self.true_styles.set_index("style_id").loc[charged.index].assign(price=charged)
@@ -149,7 +153,8 @@ def _styles(
     appeal = fame + rng.normal(0, 0.2, len(COLORS))[color] + rng.normal(0, 0.25, len(names))[subclass]
     appeal += 0.25 * (branded & (fame > 0)) - 0.2 * np.log(np.bincount(page)[page] / 8)
     stock_clue = 0.5 * unseen + rng.normal(0, 0.6, count)
-    # The most that anyone could infer of the hidden appeal from cost and stock, by Bayes' rule.
+    # The posterior variance and mean of the hidden appeal given cost and stock, which is all that any model
+    # could infer about it.
     doubt = hidden**2 / (1 + hidden**2 * ((insight / 0.12) ** 2 + (0.5 / 0.6) ** 2))
     guess = doubt * (insight * cost_clue / 0.12**2 + 0.5 * stock_clue / 0.6**2)
     return pd.DataFrame(
@@ -196,7 +201,10 @@ def _items(rng: np.random.Generator, styles: pd.DataFrame, curve: dict[str, floa
 
 
 def _sales(rng: np.random.Generator, events: pd.DataFrame, items: pd.DataFrame, until: date) -> pd.DataFrame:
-    """Shoppers rush in at the opening and follow the site's daily rhythm; the first to come get the stock."""
+    """Simulate the order lines of the events that end before `until`.
+
+    Arrivals peak at the opening and follow the site's daily cycle. Stock goes to the shoppers who come first.
+    """
     item = np.repeat(items.index.to_numpy(), items["demand"])
     event = pd.Index(events["event_id"]).get_indexer(pd.Index(items["event_id"]))[item]
     hours = np.full(len(item), np.nan)

@@ -13,10 +13,11 @@ _TAIL = 7.0  # standard deviations, beyond which a Poisson tail moves sales by l
 def expected_sales(
     demand: FloatArray, shares: FloatArray, stock: FloatArray, poisson: bool = True
 ) -> FloatArray:
-    """(..., style) sales from mean `demand` (..., style) and `shares` and `stock` (style, size), padded with 0.
+    """Convert each style's mean `demand` (..., style) to sales, capping each size at its stock.
 
-    A size sells min(demand * share, stock), as in the paper's figure 7. With `poisson` it sells the mean of
-    that minimum over Poisson demand, which is less, and most so where stock is small.
+    `shares` and `stock` are (style, size), padded with 0. A size sells min(demand * share, stock), as in the
+    paper's figure 7. With `poisson` it sells the mean of that minimum over Poisson demand, which is lower,
+    especially where stock is small.
     """
     demand = np.asarray(demand, dtype=np.float64)
     if demand.size == 0:
@@ -50,7 +51,8 @@ def style_sales(demand: float, shares: FloatArray, stock: FloatArray, style: int
         if not poisson or mean == 0 or not mean - spread < units < mean + spread + _TAIL:
             sold += min(mean, units)
             continue
-        # Stock less what is expected to be left. A large mean starts above 0, whose chance would underflow.
+        # Sales are the stock minus the expected leftovers. For a large mean the sum starts above a count of
+        # zero, whose probability would underflow.
         count = 0.0 if mean < 100 else np.floor(mean - spread)
         chance = math.exp(-mean if count == 0 else count * math.log(mean) - mean - math.lgamma(count + 1))
         left = 0.0

@@ -11,7 +11,7 @@ from shelfwise.launch.size_cap import style_sales
 PRICE, DISCOUNT, RELATIVE_PRICE = 0, 1, 2
 LEAF = -1
 _ROWS_AT_ONCE = 512
-_STYLES_AT_ONCE = 64  # go down one tree in turn, while it is in the processor's cache
+_STYLES_AT_ONCE = 64  # this many styles go through one tree in turn, while it is in the processor's cache
 
 # roots, feature, threshold, left, right, missing_left, value: see Forest.
 Nodes = tuple[IntArray, IntArray, FloatArray, IntArray, IntArray, BoolArray, FloatArray]
@@ -22,7 +22,8 @@ def walk_rows(nodes: Nodes, features: FloatArray) -> FloatArray:
     """(tree, row) the value of the leaf that each row of `features` reaches."""
     roots, feature, threshold, left, right, missing_left, value = nodes
     leaves = np.empty((len(roots), len(features)))
-    # Rows take a step each in turn, so that the processor overlaps them. Unsigned indices need no sign test.
+    # The rows advance one level at a time, so that the processor can overlap their work. Unsigned indices
+    # spare Numba's test for a negative index.
     rows, places = np.empty(_ROWS_AT_ONCE, np.uint64), np.empty(_ROWS_AT_ONCE, np.uint64)
     for block in range(0, len(features), _ROWS_AT_ONCE):
         for tree in range(len(roots)):
@@ -58,9 +59,11 @@ def walk_sums(
     """Fill `table` (style, rung, sum), which starts at zero, with expected sales.
 
     `features` is (style, rung, feature). `mean_prices` (sum,) ascends, and so do `ladders`, with NaN last.
-    A style goes down each tree once, with a range of rungs and an interval of relative prices that splits cut in
-    two. At a leaf, that interval is an interval of sums for each rung. The leaf marks its two ends, and one
-    running total then adds up all the trees.
+
+    Each style goes down each tree once, carrying a range of rungs and an interval of relative prices. A split
+    on price or discount divides the range, and a split on relative price divides the interval. At a leaf, the
+    interval corresponds to a run of sums for each rung. The leaf's value is added at the start of that run
+    and subtracted after its end, so one cumulative sum at the end adds up all the trees.
     """
     roots, feature, threshold, left, right, missing_left, value = nodes
     styles, rungs, sums = table.shape
@@ -154,7 +157,10 @@ def _compared(x: float, boosted: bool) -> float:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _first_at_or_below(limit: float, price: float, mean_prices: FloatArray, boosted: bool) -> int:
-    """The first sum with a relative price at or below the limit. The last sum has one, and the first has not."""
+    """Find the first sum at which the relative price is at or below `limit`.
+
+    The caller ensures that this holds at the last sum, and does not hold at the first.
+    """
     above, below = 0, len(mean_prices) - 1
     # Sums are mostly evenly spaced, so interpolation lands next to the answer. Bisection is the fallback.
     share = (price / limit - mean_prices[above]) / (mean_prices[below] - mean_prices[above])

@@ -1,4 +1,4 @@
-"""One product's demand in every zone and channel over the horizon: where forecast and prices meet."""
+"""One product's demand in every zone and channel over the horizon, as the model gives it to the optimiser."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,7 +1,8 @@
 """A simulated retailer with stores and a web shop, whose true demand is known.
 
-It is not the fitted model. Each zone mixes bargain hunters with loyal customers, the channels are closer substitutes
-for each other than for not buying (a nested logit), price enters by its square root, and demand drifts.
+Its demand differs from the fitted model. Each zone mixes bargain hunters with loyal customers, the channels
+are closer substitutes for each other than for not buying (a nested logit), price enters by its square root,
+and demand drifts.
 """
 
 from dataclasses import dataclass
@@ -48,7 +49,7 @@ class TrueDemand:
 
 @dataclass(frozen=True)
 class Market:
-    """The omnichannel job's input tables, and the truth behind them."""
+    """The omnichannel job's input tables, and the true demand that generated them."""
 
     tables: dict[str, pd.DataFrame]
     as_of: date
@@ -109,7 +110,10 @@ def _price_history(
 
 
 def _geography(rng: np.random.Generator, zones: tuple[str, ...]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Stores and postal codes in clusters far apart. Of the two codes with no store, one is remote, one unlisted."""
+    """Place stores and postal codes in clusters that are far apart.
+
+    Two postal codes have no store nearby: one is remote, and the other is missing from the table.
+    """
     across = int(np.ceil(np.sqrt(1.5 * len(zones))))
     row, column = np.divmod(np.arange(len(zones)), across)
     centres = np.stack([33 + 12 * row / max(row.max(), 1), -118 + 40 * column / max(across - 1, 1)], axis=1)

@@ -16,12 +16,12 @@ from shelfwise.parameters import Parameters
 ONLINE_ONLY = "online-only"
 EARTH_KM = 6371.0
 _MOST_ZONES = 50
-_NEARLY = 0.05  # of silhouette
+_NEARLY = 0.05  # a silhouette score within this of the best counts as nearly as good
 _STORES_A_ZONE = (3, 60)  # the range within which the number of zones is chosen
 
 
 class ZoneSettings(Parameters):
-    """For a retailer with no zones of its own."""
+    """How price zones are formed for a retailer that has none of its own."""
 
     count: int | None = Field(None, ge=1)
     """The number of zones. By default, that which separates the stores best, up to 50."""
@@ -32,10 +32,11 @@ class ZoneSettings(Parameters):
 def zone_stores(
     stores: pd.DataFrame, settings: ZoneSettings, earlier: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """`stores` (store_id, latitude, longitude, and perhaps zone_id), each with a zone.
+    """Return `stores` (store_id, latitude, longitude and optionally zone_id) with a zone for each.
 
-    The retailer's own zones stand. So do `earlier` ones (store_id, zone_id), unless another count is asked for:
-    clustering afresh would move stores between price zones whenever one opens. The rest join their nearest.
+    The retailer's own zones are kept. So are the `earlier` ones (store_id, zone_id) unless another count is
+    asked for, because clustering again would move stores between zones whenever one opens. Any other store
+    joins the zone of its nearest store. If no store has a zone, they are clustered.
     """
     stores = stores.sort_values("store_id", ignore_index=True)
     points = _points(stores)
@@ -75,7 +76,8 @@ def _cluster(points: FloatArray, count: int | None) -> IntArray:
     counts = [min(count, sites)] if count else list(range(fewest, most + 1)) or [sites]
     options = [KMeans(k, n_init=5, random_state=0).fit_predict(points) for k in counts]
     if len(options) > 1:
-        # One distant region makes a coarse split look best, so take the finest that is nearly as clean.
+        # One distant region makes a coarse split score best, so the finest split that scores nearly as well
+        # is chosen.
         scores = np.array(
             [silhouette_score(points, labels, sample_size=3000, random_state=0) for labels in options]
         )

@@ -1,7 +1,7 @@
 """A simulated retailer of seasonal goods, whose true demand is known.
 
-It holds much that the fitted model lacks: each item has its own shape and drift, some locations are richer than
-others, noise is lognormal, and merchants mark down in answer to slow sales.
+It has several features that the fitted model lacks: each item has its own shape and drift, some locations are
+richer than others, noise is lognormal, and merchants mark down in response to slow sales.
 """
 
 from dataclasses import dataclass, replace
@@ -50,7 +50,7 @@ def draw_demand(mean: FloatArray, rng: np.random.Generator) -> IntArray:
 
 @dataclass(frozen=True)
 class Market:
-    """The seasonal job's input tables, and the truth behind them."""
+    """The seasonal job's input tables, and the true demand that generated them."""
 
     tables: dict[str, pd.DataFrame]  # items, history, traffic
     as_of: pd.Timestamp
@@ -86,7 +86,10 @@ class Market:
 
 
 def _trade(truth: TrueDemand, stock: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, ...]:
-    """Price share, units and opening stock (row, week) under a merchant who cuts when sales lag behind time."""
+    """Simulate a merchant who cuts prices when sales fall behind schedule.
+
+    Returns the price as a share of list, the units sold and the opening stock, each (row, week).
+    """
     shares, units, opening = (np.zeros((len(stock), WEEKS)) for _ in range(3))
     share, left = np.ones(len(stock)), stock.copy()
     for week in range(WEEKS):
@@ -168,7 +171,7 @@ def simulate_market(
         "price": np.round(shares[row, week] * regular[row], 2), "units": units[row, week].astype(np.int64),
         "on_hand": opening[row, week].astype(np.int64),
     }  # fmt: skip
-    # Coming weeks get a forecast of visits, not the outcome.
+    # Coming weeks get a forecast of visits, without the noise of the actual visits.
     visits[-1, :, weeks_gone:] = np.round(4000 * size[:, None] * rush[weeks_gone:])
     year, place, week = np.indices(visits.shape).reshape(3, -1)
     traffic = {"location_id": places[place], "period_starts_on": dates[year, week], "visits": visits.ravel()}

@@ -1,4 +1,4 @@
-"""What is believed of one item's demand in one location: where learning and pricing meet."""
+"""The posterior for one item's demand in one location, as the learning step gives it to the pricing step."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from shelfwise.arrays import FloatArray
 
 @dataclass(frozen=True)
 class Outlook:
-    """Demand over the remaining periods, under each of some states of the world, one of which is true.
+    """Demand over the remaining periods in each of several possible states, with the probability of each state.
 
     Given the state, periods are independent and negative binomial, with variance mean + dispersion * mean^2.
     """

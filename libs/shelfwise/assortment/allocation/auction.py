@@ -14,7 +14,10 @@ EXACT_WORK = 50_000  # stores times supply squared, up to which the best split i
 
 @dataclass(frozen=True)
 class Bid:
-    """A store's value of ascending quantities. The first is its display; between two, value is linear."""
+    """What ascending quantities of one product are worth to a store.
+
+    The first quantity is its minimum display. The value is interpolated linearly between quantities.
+    """
 
     units: list[int]
     values: list[float]
@@ -30,12 +33,13 @@ class Bid:
 
 
 def share_supply(bids: list[Bid], reserved: list[int], supply: int) -> list[int]:
-    """Quotas, each at least what is reserved, that maximise the bids' value and add up to the supply."""
+    """Divide the supply into quotas that maximise the bids' total value, each at least what is `reserved`."""
     quotas = _exact(bids, reserved, supply) if len(bids) * supply**2 <= EXACT_WORK else list(reserved)
     left = supply - sum(quotas)
     queue = [(*_next_lot(bid, quotas[s], left), s) for s, bid in enumerate(bids)]
     heapq.heapify(queue)
-    # Lots of no value are handed out too: a quota only permits, and the store's plan may yet change.
+    # Units that add no value are handed out too, because a quota is only an upper limit and the store's plan
+    # may still change.
     while queue and left:
         _, lot, s = heapq.heappop(queue)
         if not lot:
@@ -51,14 +55,17 @@ def share_supply(bids: list[Bid], reserved: list[int], supply: int) -> list[int]
 
 
 def clearing_price(bids: list[Bid], quotas: list[int]) -> float:
-    """The value a unit of the best lot that went unserved."""
+    """Return the highest value per unit that any store bid for units beyond its quota."""
     return max(
         0.0, *(-_next_lot(bid, quota, bid.units[-1])[0] for bid, quota in zip(bids, quotas, strict=True))
     )
 
 
 def _next_lot(bid: Bid, quota: int, left: int) -> tuple[float, int]:
-    """The further units with the highest value a unit: that value, negated for the heap, and their number."""
+    """Find the extra quantity with the highest value per unit.
+
+    Return that value, negated for the heap, and the quantity.
+    """
     best, base = (np.inf, 0), bid.value(quota)
     for units, value in zip(bid.units, bid.values, strict=True):
         if units > quota + left:
@@ -69,7 +76,7 @@ def _next_lot(bid: Bid, quota: int, left: int) -> tuple[float, int]:
 
 
 def _exact(bids: list[Bid], reserved: list[int], supply: int) -> list[int]:
-    """A knapsack by dynamic programming, for when a single display is a large part of the supply."""
+    """Find the best quotas by dynamic programming. Greedy choice is poor when one display is much of the supply."""
     spare = supply - sum(reserved)
     before = np.arange(spare + 1)[:, None] - np.arange(spare + 1)  # (units so far, units to this store)
     best, choices = np.zeros(spare + 1), []
@@ -87,7 +94,10 @@ def _exact(bids: list[Bid], reserved: list[int], supply: int) -> list[int]:
 
 
 def choose_plans(plans: pd.DataFrame, supply: dict[str, int]) -> pd.DataFrame | None:
-    """The rows of the one plan a store that together earn most within supply, or None if none is found."""
+    """Choose one plan for each store, to earn the most within the supply.
+
+    Return their rows, or None if none is found.
+    """
     model = integer_program(node_limit=500, branch_only=True)
     one_plan = {store: model.Constraint(1, 1) for store in sorted(set(plans["store_id"]))}
     within = {product: model.Constraint(0, supply[product]) for product in sorted(set(plans["product_id"]))}

@@ -1,4 +1,4 @@
-"""What other quantities of each product in limited supply would be worth to a store, at its shadow prices."""
+"""Estimates of what other quantities of each product would be worth to a store, at its budgets' shadow prices."""
 
 import numpy as np
 from numba import njit
@@ -9,15 +9,17 @@ from shelfwise.assortment.allocation.shelf import UNLIMITED, Shelf
 from shelfwise.assortment.allocation.units import best_units, worth
 
 POINTS = 10
-STIFFNESS = 0.3  # share of a unit's reward that is discounted after moving by a product's whole demand
+# The share of a unit's reward that is discounted once the quantity has moved by the product's whole demand.
+STIFFNESS = 0.3
 MOVABLE = 0.2  # share of a budget that a store might shift between products in one round
 
 
 @njit(cache=True, nogil=True)
 def value_curves(shelf: Shelf) -> tuple[IntArray, FloatArray]:
-    """Ascending quantities and what each adds over having none, both (product, point).
+    """Return ascending quantities and what each adds over having none, both (product, point).
 
-    That is the product's own worth, less its budget, the sales it displaces and its place in a full range.
+    That is the product's own value minus three costs: the budget that it uses, the sales that it takes from
+    other products and, if the range is full, the product that it keeps out.
     """
     units = np.zeros((len(shelf.items), POINTS), np.int64)
     values = np.zeros((len(shelf.items), POINTS))
@@ -57,17 +59,18 @@ def value_curves(shelf: Shelf) -> tuple[IntArray, FloatArray]:
 
 
 def reluctance_to_move(shelf: Shelf, units: IntArray, values: FloatArray) -> FloatArray:
-    """A proximal discount on `value_curves`, (product, point), that grows with distance from this pass.
+    """Return a proximal penalty on `value_curves`, (product, point), that grows with distance from the current plan.
 
-    Each curve assumes that nothing else changes, yet all products are shared out at once. Undiscounted,
-    a few stores would win everything, and far more than they can pay for.
+    Each curve assumes that no other quantity changes, but all products are shared out at once. Without the
+    penalty a few stores would win everything, and far more than their budgets allow.
     """
     items = shelf.items
     held = items["units"][:, None]
     wanted = units[np.arange(len(items)), values.argmax(axis=1)] * (values.max(axis=1) > 0)
     outlay = np.maximum(wanted - items["units"], 0) * items["cost"]
     asked = np.bincount(items["budgets"].ravel(), outlay.repeat(4), len(shelf.amounts))
-    # A spent budget is largely in the curves already, by its shadow price; an idle one looks free.
+    # The curves already charge for a fully spent budget through its shadow price. A budget with slack has no
+    # shadow price, so bids against it get a larger penalty.
     idle = np.append(0, 0.2 + 0.8 * shelf.slack[1:] / shelf.amounts[1:])
     overbid = (idle * asked / (shelf.slack + MOVABLE * shelf.amounts))[items["budgets"]].max(axis=1)[:, None]
     rises, falls = np.maximum(units - held, 0), np.maximum(held - units, 0)

@@ -56,17 +56,21 @@ TERMS = KEYS | {"quota": "int64", "held": "int64", "price": "float64", "moving":
 BIDS = KEYS | {"units": "int64", "value": "float64"}
 BIDS |= dict.fromkeys(["held", "required", "needed", "plan", "plan_size"], "int64")
 
-SMALL = 16  # with so few products, each one's value depends too much on the others to be bid for alone
-REPLANNED = 24  # products, up to which bids from planning again beat those from shadow prices
-# All products change hands at once, so stores that took supply as free would swing between too much and
-# too little. Early rounds charge for it; the closing ones do not, so that none is left unused.
+# A store with at most this many products bids whole plans, because each product's value depends too much on
+# the others.
+SMALL = 16
+# Up to this many products, bids found by planning again are better than those from shadow prices.
+REPLANNED = 24
+# All products are reallocated at once, so stores that treated supply as free would oscillate between too much
+# and too little. Early rounds therefore charge for it. The closing rounds do not, so that none is left
+# unused.
 CHARGED_ROUNDS = (2, 3)
 CHARGED_SHARE = 0.7  # of the clearing price, so that a store's marginal units stay worth taking
 
 
 @dataclass(frozen=True)
 class ChainAllocation:
-    """Every store's allocation, in the order of the problems."""
+    """Every store's allocation in the order of the problems, and the number of rounds that were run."""
 
     stores: list[StoreAllocation]
     rounds: int
@@ -76,6 +80,7 @@ class ChainAllocation:
         return sum(store.value for store in self.stores)
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the rows of `StoreAllocation.to_frame` for all the stores."""
         return pd.concat([store.to_frame() for store in self.stores], ignore_index=True)
 
 
@@ -105,14 +110,15 @@ def plan_store(
         start = np.concatenate([category.carried for category in problem.categories]) * items["display"]
         start[limited] = terms["held"].to_numpy()[rows[limited]]
         if round_number < ROUNDS:
-            # Claims count from the second round, so later a product held without a quota has been refused.
+            # What a store needs for min_range is reserved from the second round on. After that, a product
+            # that it held but has no quota for was refused.
             _overdraw(problem, shelf, own_cap, (start > 0) & (round_number > 2), random)
     allocation = search(problem, shelf, seed, start)
     limited = limited[(own_cap >= items["display"])[limited]]
     if round_number == ROUNDS or not limited.size:
         return allocation, _empty(BIDS)
 
-    # Of the ranges that obey the rules, depend on the one that asks least of the supply.
+    # Among the ranges that obey the rules, report as needed the one that relies least on limited products.
     needed = smallest_range(problem, shelf, (rows >= 0) * np.where(items["offered"], 1.0, len(items)))
     if len(items) <= REPLANNED:
         units, values = replanned_curves(shelf, limited, own_cap)
@@ -233,10 +239,12 @@ def _settle_product(product: str, rows: pd.DataFrame, supply: int, round_number:
             f"Product {product}: must_carry at min_display needs {required.sum()} units in "
             f"{np.count_nonzero(required)} stores, but its supply is {supply}. Add supply or relax a rule."
         )
-    # The last round only hands on what is unused, so that no store ends with less than it has planned for.
+    # Before the last round, what each store holds is reserved and only unused units move, so that no store
+    # ends with less than it has planned for.
     claims = [needed] * (round_number > 1) + [held] * (round_number == ROUNDS - 1)
     reserved = required.copy()
-    # Where claims clash, the order turns about, so that the store that won has to look for another range.
+    # The order of priority reverses each round. Where claims conflict, the store that won last time then has
+    # to look for another range.
     turn = -1 if round_number % 2 else 1
     for claim in claims:
         for s in np.flatnonzero(claim > reserved)[::turn]:
@@ -246,7 +254,8 @@ def _settle_product(product: str, rows: pd.DataFrame, supply: int, round_number:
     holding = rows["held"].to_numpy()
     sizes = np.diff(firsts, append=len(rows))
     at_held = np.add.reduceat(np.where(units == holding, values, 0), firsts)
-    # A store chose what it holds, so that is worth something to it even where the estimate says not.
+    # A store chose the quantity that it holds, so that quantity gets a positive value even if its bid is
+    # negative.
     premium = np.maximum(-at_held, 0) + 1e-5
     values = values + premium.repeat(sizes) * np.minimum(units, holding) / np.maximum(holding, 1)
     bids = [Bid(units[a:b].tolist(), values[a:b].tolist()) for a, b in pairwise([*firsts, len(rows)])]
@@ -266,14 +275,17 @@ def _settle_product(product: str, rows: pd.DataFrame, supply: int, round_number:
 def _overdraw(
     problem: StoreProblem, shelf: Shelf, own_cap: IntArray, refused: BoolArray, random: np.random.Generator
 ) -> None:
-    """If the quotas leave no legal range, exceed as few as possible; the next round reserves those if it can."""
+    """Raise as few quotas as possible, if they leave no range that obeys the rules.
+
+    The next round reserves those units for the store if the supply allows.
+    """
     items = shelf.items
     try:
         smallest_range(problem, shelf)
     except Infeasible:
         quota = items["cap"].copy()
         items["cap"] = own_cap
-        # Chance keeps stores from all turning to the same product.
+        # Random weights keep the stores from all choosing the same product.
         reluctance = random.uniform(1, 2, len(items)) + refused
         needed = smallest_range(problem, shelf, (quota < items["display"]) * reluctance)
         items["cap"] = np.maximum(quota, needed * items["display"])

@@ -1,4 +1,4 @@
-"""The smallest range that obeys every rule, or the rules that leave none."""
+"""Find the smallest range that obeys every rule, or name the rules that make that impossible."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from shelfwise.solvers import integer_program, solve
 
 
 def smallest_range(problem: StoreProblem, shelf: Shelf, reluctance: FloatArray | None = None) -> BoolArray:
-    """Must-carry products, made up to `min_range` with the least `reluctance` (product,), by default cost."""
+    """Flag the must-carry products, and enough others to reach `min_range`.
+
+    The others are those with the lowest `reluctance` (product,), which is their cost by default.
+    """
     items = shelf.items
     reluctance = items["cost"] if reluctance is None else reluctance
     allowed = items["cap"] >= items["display"]
@@ -60,7 +63,10 @@ def _overspent(shelf: Shelf, offered: BoolArray) -> np.ndarray:
 
 
 def _range_within_budgets(shelf: Shelf, reluctance: FloatArray, clash: str) -> BoolArray:
-    """Brand budgets can rule out the cheapest products, and then only a MIP can say that no range fits."""
+    """Find a range within the budgets by a MIP, or raise Infeasible.
+
+    Brand budgets can rule out the cheapest products, so the greedy choice may fail although some range fits.
+    """
     model = integer_program()
     budgets = [model.Constraint(0, amount) for amount in shelf.amounts]
     sizes = [model.Constraint(int(c["fewest"]), int(c["most"])) for c in shelf.categories]

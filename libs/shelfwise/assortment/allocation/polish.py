@@ -1,4 +1,8 @@
-"""Local search within the budgets themselves, for what shadow prices miss: units and displays come whole."""
+"""Local search under the actual budgets.
+
+Shadow prices treat quantities as divisible, so they miss gains that come from whole units and minimum
+displays.
+"""
 
 import numpy as np
 from numba import njit
@@ -63,9 +67,9 @@ def _disturb(shelf: Shelf, j: int) -> None:
 
 @njit(cache=True, nogil=True)
 def polish(shelf: Shelf, block: IntArray, moves: int, seed: int) -> float:
-    """Try random moves on a feasible shelf, repairing the budgets after each. Returns the block's worth.
+    """Make random moves from a feasible allocation, repairing the budgets after each, and return the block's value.
 
-    Slightly worse moves are taken early on, to get out of local optima; the best shelf seen is kept.
+    Slightly worse moves are accepted early on, to escape local optima. The best allocation seen is kept.
     """
     np.random.seed(seed)
     items = shelf.items

@@ -1,4 +1,4 @@
-"""One store's allocation problem across its categories, and its answer."""
+"""One store's allocation problem across its categories, and its solution."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -168,7 +168,10 @@ class StoreAllocation:
         return min(1.0, max(0.0, self.bound - self.value) / max(abs(self.bound), 1e-9))
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each product, carried or not."""
+        """Return one row for each product, carried or not.
+
+        The columns are store_id, product_id, units, expected_demand, expected_sales and expected_revenue.
+        """
         columns = ("units", "expected_demand", "expected_sales", "expected_revenue")
         keys = {"store_id": self.store_id, "product_id": self.product_ids}
         return pd.DataFrame(keys | {name: getattr(self, name) for name in columns})

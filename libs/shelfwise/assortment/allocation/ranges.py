@@ -1,4 +1,7 @@
-"""Local search over offer sets. With each unit charged for its budgets, every category stands alone."""
+"""Local search over offer sets.
+
+Each unit is charged the shadow prices of its budgets, which lets every category be optimised separately.
+"""
 
 from typing import Any
 
@@ -9,7 +12,7 @@ from shelfwise.arrays import FloatArray
 from shelfwise.assortment.allocation.shelf import Shelf
 from shelfwise.assortment.allocation.units import best_units, forecast, stock, worth
 
-SWAP_CANDIDATES = 3  # on each side
+SWAP_CANDIDATES = 3  # how many products to try adding, and how many to try dropping
 
 
 @njit(cache=True, nogil=True)
@@ -31,9 +34,9 @@ def _category_surplus(shelf: Shelf, c: int) -> float:
 
 @njit(cache=True, nogil=True)
 def prospects(shelf: Shelf, c: int) -> tuple[FloatArray, FloatArray]:
-    """Each product's demand if carried, and about what carrying it takes from the rest of the range.
+    """Return each product's demand if it is carried, and an estimate of what it then costs the rest of the range.
 
-    Both are (product of the category,). One walk along the lists serves every add and every drop.
+    Both are (product of the category,). One pass over the preference lists covers every addition and removal.
     """
     category, ranked, starts = shelf.categories[c], shelf.ranked, shelf.list_starts
     items = shelf.items[category.start : category.end]
@@ -103,7 +106,8 @@ def _improve_range(shelf: Shelf, c: int, sweeps: int) -> None:
         drops = [start + j for j in order if items[start + j].offered and not items[start + j].must]
         adds = [start + j for j in order[::-1] if not items[start + j].offered]
         adds = [j for j in adds if items[j].cap >= items[j].display]
-        # The estimates only choose which moves to value exactly; near misses get their chance too.
+        # The estimates only select the moves to value exactly. The best few are tried even if their estimate
+        # shows no gain.
         for rank, j in enumerate(drops):
             if merit[j - start] < 0 or rank < SWAP_CANDIDATES:
                 best = _try_move(shelf, c, -1, j, best)

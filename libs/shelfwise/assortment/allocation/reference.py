@@ -1,6 +1,6 @@
-"""The whole chain as one exact MIP, the yardstick for the search on small cases.
+"""The whole chain as one exact MIP, which is the reference for the search on small cases.
 
-Demand is not linear in the range, so every legal range of every store and category gets a binary.
+Demand is not linear in the range, so every legal range of every store and category gets a binary variable.
 """
 
 import itertools

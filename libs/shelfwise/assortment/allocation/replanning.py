@@ -1,7 +1,7 @@
 """The bids of a store with few products, found by planning it again under other quotas.
 
-Shadow prices assume many small alternatives for the money and the places in a range. With few products there
-are not, and estimates from them can be far out.
+Shadow prices are accurate when there are many small alternative uses for the budget and for the places in a
+range. A store with few products has few alternatives, so estimates from shadow prices can be far out.
 """
 
 import numpy as np
@@ -15,12 +15,13 @@ from shelfwise.assortment.allocation.units import trim, worth
 
 PLANS = 120
 PLAN_MOVES, POINT_MOVES = 50, 15
-RELUCTANCE = 1 / 3  # of that which estimated curves need
-CROWDING = 0.25  # share of the budgets' shadow price that freed money may fail to earn
+RELUCTANCE = 1 / 3  # the share of `reluctance_to_move` that is applied to replanned curves
+# The share of the budgets' shadow price that money freed from one product may fail to earn elsewhere.
+CROWDING = 0.25
 
 
 def replanned_curves(shelf: Shelf, limited: IntArray, own_cap: IntArray) -> tuple[IntArray, FloatArray]:
-    """`value_curves`, discounted for moving, with each `limited` product's values from whole plans."""
+    """Return `value_curves` minus penalties for moving, with each `limited` product valued by replanning."""
     items = shelf.items
     held, cap = items["units"].copy(), items["cap"].copy()
     units, values = value_curves(shelf)
@@ -31,7 +32,7 @@ def replanned_curves(shelf: Shelf, limited: IntArray, own_cap: IntArray) -> tupl
         worths = np.array([by_quota[quota] for quota in quotas])
         items["supply_price"][j], items["cap"][j] = price, cap[j]
         if (legal := worths[np.isfinite(worths)]).size:
-            # A quota only permits, so a larger one is never worth less.
+            # A quota is only an upper limit, so a larger one is never worth less.
             gains = np.maximum.accumulate(np.maximum(worths - legal[0], 0))
             values[j] = gains[1:] - price * units[j]
     restock(shelf, np.arange(len(items)), held)
@@ -57,9 +58,10 @@ def _worth_with(shelf: Shelf, held: IntArray, j: int, quota: int) -> float:
 
 
 def _crowding(shelf: Shelf, limited: IntArray, units: IntArray) -> FloatArray:
-    """A discount, (product, point), for giving up units whose money would go to other scarce products.
+    """Return a penalty, (product, point), on giving up units whose budget would be spent on other scarce products.
 
-    Those may be lost in the same round. A store could otherwise lose them all, each being easy to replace.
+    The store may lose those other products in the same round. Without the penalty each would look easy to
+    replace with the others, and the store could lose them all.
     """
     items = shelf.items
     held, outlay = items["units"][:, None], items["units"] * items["cost"]

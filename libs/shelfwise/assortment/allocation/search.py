@@ -49,10 +49,10 @@ def allocate_store(problem: StoreProblem, seed: int = 0) -> StoreAllocation:
 
 
 def allocate_range(problem: StoreProblem, offered: BoolArray | None = None, seed: int = 0) -> StoreAllocation:
-    """The best quantities for a given range (product,), by default today's, as a yardstick.
+    """Find the best quantities for the range `offered` (product,), by default today's, as a baseline.
 
-    Budgets, quotas and displays hold; rules on the range do not. Products are left out only if they
-    have no supply, or if the budgets cannot pay for the whole range's displays.
+    Budgets, quotas and minimum displays apply, but the rules on the range do not. Products are left out only
+    if they have no supply, or if the budgets cannot pay for the whole range's displays.
     """
     if offered is None:
         offered = np.concatenate([category.carried for category in problem.categories])
@@ -70,7 +70,10 @@ def allocate_range(problem: StoreProblem, offered: BoolArray | None = None, seed
 
 
 def search(problem: StoreProblem, shelf: Shelf, seed: int, start: IntArray | None = None) -> StoreAllocation:
-    """Leave the best allocation found on the shelf. If `start` (product,) is feasible, it is no worse."""
+    """Search for the best allocation, return it and leave `shelf` in that state.
+
+    If `start` (product,) is feasible, the result is at least as good.
+    """
     items, everything = shelf.items, np.arange(len(shelf.items))
     smallest = smallest_range(problem, shelf) * items["display"]
     today = np.concatenate([category.carried for category in problem.categories]) * items["display"]
@@ -109,9 +112,10 @@ def legal_units(shelf: Shelf, units: IntArray) -> IntArray:
 
 
 def _price_budgets(shelf: Shelf) -> tuple[FloatArray, list[IntArray]]:
-    """Shadow prices (budget,) at which spending about meets each budget, and the last few allocations.
+    """Find shadow prices (budget,) at which spending roughly meets each budget. Also return the last few allocations.
 
-    Spending jumps with price, so each price follows only the sign of its overspend, in shrinking steps.
+    Spending is a step function of the prices, so each price moves by the sign of its overspend alone, in
+    steps that shrink when the sign changes.
     """
     items = shelf.items
     paid = items["cost"] > 0
@@ -146,7 +150,11 @@ def _blocks(shelf: Shelf, random: np.random.Generator) -> list[IntArray]:
 
 
 def _bound(shelf: Shelf, prices: FloatArray) -> float:
-    """A Lagrangian bound: nothing is left over, and each kind of shopper meets the range that earns most."""
+    """Compute a Lagrangian upper bound.
+
+    It assumes that no unit is left over, and that each kind of shopper is offered the range that earns most
+    from them.
+    """
     items = shelf.items
     net = np.maximum(items["reward"] - prices[items["budgets"]].sum(axis=1) * items["cost"], 0)
     earns = net * items["per_choice"] * (items["cap"] >= items["display"])

@@ -18,7 +18,7 @@ ITEM = np.dtype(
         ("leftover", "f8"),  # cost of an unsold unit
         ("cost", "f8"),
         ("supply_price", "f8"),
-        ("loyalty", "f8"),  # too small to matter except in a tie, which it gives to today's range
+        ("loyalty", "f8"),  # a tiny bonus that breaks ties in favour of today's range
         ("attraction", "f8"),
         ("per_choice", "f8"),
         ("display", "i8"),
@@ -41,7 +41,10 @@ CATEGORY = np.dtype(
 
 
 class Shelf(NamedTuple):
-    """Products are numbered across the store, category by category."""
+    """One store's problem and search state as arrays.
+
+    Products are numbered across the store, category by category.
+    """
 
     items: Records  # (product,) of ITEM
     categories: Records  # (category,) of CATEGORY
@@ -53,7 +56,7 @@ class Shelf(NamedTuple):
 
 
 def tightest_budgets(problem: StoreProblem) -> list[Budget]:
-    """The budgets in the shelf's order, one for each scope, after one that stands for none."""
+    """List the tightest budget of each scope in the shelf's order, after an unlimited one that means "no budget"."""
     loosest_first = sorted(problem.budgets, key=lambda b: (-b.amount, b.name))
     return [Budget(np.inf), *{(b.category, b.brand): b for b in loosest_first if b.amount < np.inf}.values()]
 

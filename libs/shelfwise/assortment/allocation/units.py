@@ -100,7 +100,7 @@ def _room(item: Any, slack: Any) -> float:
 
 @njit(cache=True, nogil=True)
 def _merit(item: Any, fewer: int, more: int) -> float:
-    """What the units between two quantities earn for the budget that they take."""
+    """Return what the units between two quantities earn, relative to the budget that they use."""
     gain = worth(item, more, item.demand) - worth(item, fewer, item.demand)
     # Equally good products share a shortage in proportion to their demand.
     evenness = 1 - 1e-6 * min(2.0, more / (item.demand + 1e-9))
@@ -109,7 +109,7 @@ def _merit(item: Any, fewer: int, more: int) -> float:
 
 @njit(cache=True, nogil=True)
 def _stride(item: Any) -> int:
-    """Units of nearly equal merit, which can move together."""
+    """Return how many units to add or remove in one step. Units this close together have nearly equal merit."""
     return max(1, int(math.sqrt(item.demand) / 4 if item.stochastic else item.demand / 10))
 
 
@@ -120,7 +120,7 @@ def _one_fewer(item: Any) -> int:
 
 @njit(cache=True, nogil=True)
 def trim(shelf: Shelf, block: IntArray, locked: int) -> bool:
-    """Give up the least deserving units, and products, until the budgets hold. Says whether they do."""
+    """Remove the units, and then the products, of lowest merit until the budgets hold. Return whether they do."""
     items, categories, slack = shelf.items, shelf.categories, shelf.slack
     queue = [(0.0, 0)][:0]
     for j in block:
@@ -147,7 +147,7 @@ def trim(shelf: Shelf, block: IntArray, locked: int) -> bool:
 
 @njit(cache=True, nogil=True)
 def fill(shelf: Shelf, block: IntArray, locked: int) -> float:
-    """Spend what is left on the most deserving units of the range. Returns the block's worth."""
+    """Spend the remaining budget on the units of highest merit in the range. Return the block's value."""
     items, categories, slack = shelf.items, shelf.categories, shelf.slack
     queue = [(0.0, 0)][:0]
     for j in block:

@@ -45,7 +45,7 @@ def backtest_category(
     scored = (future.by_store(future.offered.astype(float)) > 0) & (past.by_store(past.visits) > 0)[:, None]
     carried = past.by_store(past.offered.astype(float)) > 0
     hidden = scored & carried & (np.random.default_rng(seed).random(scored.shape) < HIDDEN_SHARE)
-    # A product erased from every store would be new to the chain, which is another question.
+    # Never hide a product from every store, since that would test forecasts for new products instead.
     hidden &= (carried & ~hidden).any(axis=0)
 
     rows = []
@@ -84,7 +84,7 @@ def _earlier(table: pd.DataFrame, seen: Observations, erased: BoolArray, holdout
 
 
 def _by_model(model: CategoryModel, future: Observations) -> FloatArray:
-    """Units, (store, product), for the visits and ranges that came."""
+    """Forecast the units (store, product) for the held-out weeks' actual visits and ranges."""
     units = np.zeros((len(future.store_ids), len(future.product_ids)))
     for traffic in model.store_traffic.itertuples():
         one_visit = 1 / (traffic.weekly_shoppers * traffic.growth)
@@ -96,7 +96,10 @@ def _by_model(model: CategoryModel, future: Observations) -> FloatArray:
 
 
 def _by_last_shares(past: Observations, future: Observations, erased: BoolArray, weeks: int) -> FloatArray:
-    """Each pair's units a visit while on offer last period; the chain's where it was not on offer."""
+    """Forecast each store and product by its units per visit while it was on offer in the last period.
+
+    Where the store did not offer it, the chain's rate is used, scaled to the store's level.
+    """
     recent = past.subset(past.week > past.week.max() - weeks)
     units = recent.by_store(recent.units) * ~erased
     exposure = recent.by_store(recent.visits[:, None] * recent.offered) * ~erased

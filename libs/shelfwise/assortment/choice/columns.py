@@ -17,19 +17,24 @@ from shelfwise.assortment.choice.shares import Shares, closest_shares, likeliest
 Loss = Literal["likelihood", "l1"]
 Pricing = Literal["search", "mip"]
 
-FLOOR = 0.01  # of the logit's probability, so that no choice is impossible while lists are few
+# This share of the logit's probability is added, so that no choice is impossible while lists are few.
+FLOOR = 0.01
 MAX_ROUNDS = 200
 SEED_LISTS = 80  # for a segment
 SEARCHES = 12  # for a segment in a round
 MOMENTUM = 0.7
 PATIENCE = 3  # rounds
-EXACT_PRODUCTS, EXACT_SETS = 6, 40  # up to here a MIP confirms that local search has missed nothing
+# Up to this size, a MIP confirms that local search has missed no improving list.
+EXACT_PRODUCTS, EXACT_SETS = 6, 40
 L1_ENTRIES = 10_000  # the LP has a variable for each set and option, so it takes the busiest sets
 
 
 @dataclass(frozen=True)
 class ListFit:
-    """The paper's lambda. The empty list and every list of one product come first, if only at zero."""
+    """A distribution over preference lists for each store (the paper's lambda).
+
+    The empty list and every list of one product come first, even if their share is zero.
+    """
 
     rankings: list[Ranking]
     mixes: FloatArray  # (store, list)
@@ -57,7 +62,7 @@ class _SegmentLists:
         self.shares = np.roll(counts.sum(axis=0) + 1e-9, 1) / (counts.sum() + 1e-9)
 
     def seed(self, rng: np.random.Generator) -> None:
-        """Add lists drawn from the segment's logit, so that the first fit already knows substitution."""
+        """Add lists drawn from the segment's logit, so that the first fit already includes substitution."""
         products = len(self.attraction)
         utility = np.log(self.attraction) + rng.gumbel(size=(SEED_LISTS, products))
         depths = rng.integers(2, MAX_DEPTH + 1, SEED_LISTS)
@@ -68,7 +73,10 @@ class _SegmentLists:
         self.rankings, self.shares = self.rankings + fresh, np.append(self.shares, np.zeros(len(fresh)))
 
     def refit(self, loss: Loss, busiest: np.ndarray) -> tuple[Shares, FloatArray]:
-        """Solve the master problem and drop idle lists. Also gives each set's chance of no purchase."""
+        """Solve the master problem and drop unused lists.
+
+        Also return each offer set's probability of no purchase.
+        """
         picks = pick(pad(self.rankings), self.offered)
         if loss == "l1":
             best = closest_shares(picks[busiest], self.counts[busiest])
@@ -91,7 +99,8 @@ class _SegmentLists:
 
         fresh: list[Ranking] = []
         if pricing == "search":
-            # Searches start from the lists with most shoppers, at random, and at last from every product.
+            # Searches start from the current lists, in a random order that favours those with many shoppers,
+            # and then from each single product.
             order = np.argsort(-np.sqrt(self.shares[1:]) * rng.random(len(self.shares) - 1), kind="stable")
             starts = [self.rankings[k + 1] for k in order] + self.singles
             for first in range(0, len(starts), SEARCHES):
@@ -113,9 +122,10 @@ def grow_lists(
     loss: Loss = "likelihood",
     pricing: Pricing = "search",
 ) -> Iterator[ListFit]:
-    """Ever closer fits, until no list helps. With MIP pricing they start from independent demand.
+    """Yield a closer fit after each round of column generation, until no list improves it.
 
-    Each segment keeps its purchases. Between rounds, the visits that bought nothing are shared out anew.
+    With MIP pricing the first fit is independent demand. Each segment keeps the purchases assigned to it,
+    while the visits that bought nothing are divided among the segments again between rounds.
     """
     offered, group = seen.offer_sets
     parts, by_cell = [], []
@@ -139,7 +149,8 @@ def grow_lists(
         leavers = weights[seen.store] * leaves
         total = sum(best.loss for best in solved)
         if loss == "likelihood":
-            # The segments' own terms for no purchase give way to the one that was observed: their sum.
+            # Only the total of no-purchase visits is observed, so the segments' separate terms for them are
+            # replaced by one term for their sum.
             total += sum(part.counts[:, -1] @ np.log(each) for part, each in zip(parts, leaving, strict=True))
             total -= left @ np.log(leavers.sum(axis=1)) + (bought * np.log(weights)).sum()
         yield _merge(parts, weights, total, rounds)
@@ -147,7 +158,8 @@ def grow_lists(
         grew = [part.extend(priced, best, pricing, rng) for part, best in zip(parts, solved, strict=True)]
         if not any(grew):
             return
-        # Weights and lists settle slowly by turns, so the next round starts further along their way.
+        # Alternating between weights and lists converges slowly, so the weights are extrapolated along their
+        # last change.
         ahead = weights * (weights / previous) ** MOMENTUM
         previous, leavers = weights, ahead[seen.store] * leaves
         leavers *= (left / leavers.sum(axis=1))[:, None]

@@ -21,7 +21,8 @@ from shelfwise.errors import TooLittleEvidence
 
 __all__ = ["ChoiceSettings", "DemandSettings", "fit_category"]
 
-PRODUCT_PRIOR, STORE_PRIOR = 5.0, 30.0  # choices at the wider average, when estimating units a choice
+# The weights, in choices, that shrink units per choice towards the category's and the product's average.
+PRODUCT_PRIOR, STORE_PRIOR = 5.0, 30.0
 
 
 def fit_category(
@@ -182,7 +183,8 @@ def _traffic(seen: Observations, shoppers: Shoppers, season_weeks: int) -> tuple
     leaving = mix_probabilities(picks, shoppers.mixes, seen.store, seen.counts.shape[1])[:, -1]
     by_logit = logit_probabilities(shoppers.attraction[seen.store], seen.offered)[:, -1]
     buying = 1 - leaving - shoppers.logit_shares[seen.store] * by_logit
-    # Sales are divided by the pull of that week's range, so that a wider range does not pass for growth.
+    # Sales are divided by the probability of a purchase from that week's range, so that a wider range is not
+    # mistaken for growth.
     week = seen.week - seen.week.min()
     sales = np.zeros((len(seen.store_ids), week.max() + 1))
     bought = seen.counts[:, :-1].sum(axis=1)

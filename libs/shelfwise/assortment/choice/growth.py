@@ -1,18 +1,18 @@
-"""The paper's growth factor alpha_s: the coming season's weekly sales against the history's average."""
+"""The paper's growth factor alpha_s, which is the coming season's weekly sales divided by the history's average."""
 
 import numpy as np
 
 from shelfwise.arrays import FloatArray
 
 YEAR = 52
-DAMPING = 0.9  # of a trend, each week
+DAMPING = 0.9  # the share of a trend that carries into the next week
 MIN_WEEKS = 6
 MIN_OVERLAP = 4  # weeks seen in both years
 LIMIT = np.log(3)
 
 
 def _forecast_weights(weeks: int, season_weeks: int) -> FloatArray:
-    """Weights on past weeks whose sum with sales is the season's weekly forecast under a damped trend."""
+    """Return the weights on past weeks' sales that give the season's weekly forecast under a damped trend."""
     age = np.arange(-weeks + 1.0, 1)
     recency = 0.5 ** (-age / 13)
     design = np.column_stack([np.ones(weeks), age])
@@ -43,16 +43,18 @@ def _log_growth(sales: FloatArray, season_weeks: int, least_dispersion: float = 
 
 
 def growth_factors(sales: FloatArray, season_weeks: int) -> FloatArray:
-    """Growth, (store,), from sales (store, week), oldest first and NaN before a store opened.
+    """Estimate each store's growth, (store,), from sales (store, week), oldest first and NaN before a store opened.
 
-    With over a year, it is last year's season times recent year-on-year growth; with less, a damped trend.
-    Stores are shrunk towards the chain, and the chain towards no growth, each by its noise.
+    With over a year of history, growth is last year's season times recent year-on-year growth. With less, it
+    is a damped trend. Stores are shrunk towards the chain, and the chain towards no growth, each according to
+    its sampling variance.
     """
-    # Only stores open throughout speak for the chain, or openings would pass for growth.
+    # The chain's growth uses only stores that were open throughout, so that new stores are not mistaken for
+    # growth.
     chain, doubt = _log_growth(sales[~np.isnan(sales).any(axis=1)].sum(axis=0), season_weeks)
     chain *= chain**2 / (chain**2 + doubt)
     series = [row[~np.isnan(row)] for row in sales]
-    # A store that looks steadier than the rest is more likely lucky than steady.
+    # An unusually low dispersion in one store is probably chance, so the median over stores is a floor.
     dispersions = [_dispersion(row) for row in series if len(row) >= MIN_WEEKS and row.any()]
     usual = float(np.median(dispersions)) if dispersions else 0.0
     own, noise = np.array([_log_growth(row, season_weeks, usual) for row in series]).T

@@ -1,4 +1,7 @@
-"""What shoppers who follow preference lists choose: the paper's matrix A, held as each list's pick."""
+"""The choices of shoppers who follow preference lists.
+
+The paper's matrix A is stored as the option that each list picks from each offer set.
+"""
 
 from collections.abc import Sequence
 

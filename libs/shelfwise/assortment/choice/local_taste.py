@@ -1,4 +1,4 @@
-"""How each store departs from the chain, learnt from its own sales and from stores that sell alike."""
+"""How each store's demand differs from the chain's, learnt from its own sales and from stores with similar sales."""
 
 import numpy as np
 
@@ -9,14 +9,15 @@ from shelfwise.assortment.choice.observations import Observations
 
 FACTOR_STEPS = 30
 OWN_STEPS = 8
-LOADING_PRECISION = 10.0  # a product's part in a taste is about 0.3 in logs until sales say otherwise
+# The prior precision of a product's loading on a factor: a standard deviation of about 0.3.
+LOADING_PRECISION = 10.0
 
 
 def shared_tastes(bought: FloatArray, expected: FloatArray, tastes: int) -> FloatArray:
-    """Multipliers of expected purchases, (store, product), including products that a store never carried.
+    """Estimate multipliers of expected purchases, (store, product), even for products that a store never carried.
 
-    Log multipliers are a level for the store plus `tastes` factors, fitted by EM as in probabilistic
-    principal components, with Poisson noise and a remainder that belongs to the pair alone.
+    The log multipliers are a level for the store plus `tastes` latent factors. They are fitted by EM as in
+    probabilistic principal components, with Poisson noise and a residual for each store and product.
     """
     stores, products = bought.shape
     level = ((bought.sum(axis=1) + 5) / (expected.sum(axis=1) + 5))[:, None]
@@ -29,7 +30,8 @@ def shared_tastes(bought: FloatArray, expected: FloatArray, tastes: int) -> Floa
     logs, remainder = np.zeros(bought.shape), 0.05
     for _ in range(FACTOR_STEPS):
         mean = expected * np.exp(logs)
-        # Poisson noise is linearised at the pair's own best guess, which keeps outliers in bounds.
+        # The Poisson likelihood is linearised at each pair's posterior mean, which limits the influence of
+        # outliers.
         own = (bought + 1 / remainder) / (mean + 1 / remainder)
         working = logs + np.log(own) + (bought - mean * own) / (mean * own + 1e-9)
         weights = mean * own / (1 + remainder * mean * own)
@@ -52,7 +54,8 @@ def shared_tastes(bought: FloatArray, expected: FloatArray, tastes: int) -> Floa
 def tilt_mixes(mixes: FloatArray, lists: IntArray, multipliers: FloatArray) -> FloatArray:
     """Mixes (store, list) with each list scaled by the store's taste for its favourite product."""
     tilted = mixes * multipliers[:, lists[:, 0]]
-    # The first list is the empty one. It gives up what the others gain, as far as it can.
+    # The first list is the empty one. It loses the share that the others gain, but keeps at least a tenth of
+    # its own.
     tilted[:, 0] = np.maximum(1 - tilted[:, 1:].sum(axis=1), 0.1 * mixes[:, 0])
     return tilted / tilted.sum(axis=1, keepdims=True)
 

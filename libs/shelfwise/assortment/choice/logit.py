@@ -1,4 +1,4 @@
-"""The multinomial logit: the rival of the preference lists, and their safety net."""
+"""The multinomial logit, which is both an alternative to the preference lists and blended with them."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,10 @@ from shelfwise.assortment.choice.observations import log_likelihood
 
 @dataclass(frozen=True)
 class Logit:
-    """Utilities are a constant for each product plus coefficients times covariates; leaving is worth 0."""
+    """A fitted logit.
+
+    A product's utility is its constant plus coefficients times covariates, and no purchase has 0.
+    """
 
     constants: FloatArray  # (product,)
     coefficients: FloatArray  # (covariate,)
@@ -45,7 +48,7 @@ def fit_logit(
     products = offered.shape[1]
     features = np.zeros((*offered.shape, 0)) if covariates is None else covariates
     visits, bought = counts.sum(axis=1), counts[:, :-1].sum(axis=0)
-    # Each parameter is searched in units of its rough standard error.
+    # Each parameter is scaled by its approximate standard error, to condition the search.
     spread = features.std(axis=(0, 1)) * np.sqrt(visits.sum()) if features.size else np.empty(0)
     scale = np.concatenate([np.sqrt(bought + 1), np.maximum(spread, 1e-9)])
 

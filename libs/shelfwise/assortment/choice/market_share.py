@@ -1,19 +1,21 @@
-"""Standing in for the shoppers who bought nothing, where till data does not show them."""
+"""Imputing the visits that bought nothing, where the till data does not show them."""
 
 import numpy as np
 import pandas as pd
 
 ASSUMED_SHARE = 0.5
-FEWEST_LEAVERS = 0.05  # of visits; below this the data is one category's till roll, not a store's
+# If a smaller share of visits bought nothing, the data is taken to cover only this category.
+FEWEST_LEAVERS = 0.05
 
 
 def with_outside_option(
     choices: pd.DataFrame, market_share: float | None
 ) -> tuple[pd.DataFrame, float | None]:
-    """`choices` as `fit_category` takes them, and the market share that made their no-purchase rows, if any.
+    """Impute no-purchase rows from a market share, if one is given or the data has too few such rows.
 
-    A store's market follows the chain's weekly pattern and its own straight-line trend. Were it to follow
-    the store's weekly sales, every range would seem to sell the same.
+    Returns `choices` as `fit_category` takes them, and the share that was used, or None. A store's market
+    size follows the chain's weekly pattern and the store's own linear trend. If it followed the store's
+    weekly sales, every range would appear to sell the same share.
     """
     bought = choices[choices["product_id"].notna()]
     leavers = choices["visits"].sum() - bought["visits"].sum()

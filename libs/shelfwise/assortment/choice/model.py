@@ -46,11 +46,11 @@ class CategoryModel:
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
-        """The model that `tables` came from. Nothing is computed until it is needed, and then only once."""
+        """Rebuild the model from the result of `tables`. Derived arrays are computed on first use and cached."""
         return cls(**{field.name: tables.get(field.name, pd.DataFrame()) for field in fields(cls)})
 
     def with_stores(self, tables: Mapping[str, pd.DataFrame]) -> Self:
-        """The model with other tables by store, sharing the work already done on the lists."""
+        """Return the model with the given tables replaced, reusing the cached lists if they are unchanged."""
         model = self.from_tables({**self.tables(), **tables})
         if "preference_lists" not in tables:
             vars(model)["_lists"] = self._lists
@@ -73,7 +73,10 @@ class CategoryModel:
         return [table.groupby("store_id").indices for table in tables]
 
     def store_demand(self, store_id: str, product_ids: Sequence[str], season_weeks: float) -> StoreDemand:
-        """One store's demand over a season, for products in the given order. Unknown products get none."""
+        """Return one store's demand over `season_weeks`, for `product_ids` in the order given.
+
+        A product that the model does not know has no demand. A store with no visits raises TooLittleEvidence.
+        """
         in_traffic, in_mixes, in_products = (rows.get(store_id, np.arange(0)) for rows in self._store_rows)
         if not len(in_traffic):
             raise TooLittleEvidence(f"Store {store_id} has no visits in this category's history.")

@@ -1,4 +1,4 @@
-"""Products new to the chain, which borrow the shoppers of a product like them."""
+"""Products that are new to the chain, whose demand is borrowed from a similar product."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from shelfwise.assortment.choice.lists import Ranking
 
 @dataclass(frozen=True)
 class Shoppers:
-    """Who shops in each store. The shares of lists and of the logit sum to one."""
+    """Each store's mix of preference lists and logit shoppers. A store's shares sum to one."""
 
     rankings: list[Ranking]
     mixes: FloatArray  # (store, list)
@@ -47,7 +47,8 @@ def add_new_products(shoppers: Shoppers, likes: list[int], carried: FloatArray) 
     for index, like in enumerate(likes):
         families[like].append(known + index)
 
-    # A logit would give twins twice the demand, so its buyers of a like-product follow a list instead.
+    # In a logit, two identical products would have about twice the demand of one. The logit's buyers of a
+    # like-product are therefore moved to a preference list.
     models = list(families)
     weights = shoppers.attraction * carried
     weights[:, models] = shoppers.attraction[:, models]
@@ -59,7 +60,8 @@ def add_new_products(shoppers: Shoppers, likes: list[int], carried: FloatArray) 
     rankings = shoppers.rankings + [(model,) for model in models]
     for ranking, mix in zip(rankings, np.hstack([shoppers.mixes, moved]).T, strict=True):
         groups = [families.get(product, [product]) for product in ranking]
-        # Each member of a family leads it over an equal stretch of the list's shoppers.
+        # A family is a like-product and its new products. Each member comes first for an equal share of the
+        # list's shoppers.
         cuts = np.unique([0.0, 1.0, *(turn / len(group) for group in groups for turn in range(len(group)))])
         for middle, width in zip((cuts[:-1] + cuts[1:]) / 2, np.diff(cuts), strict=True):
             copy = tuple(int(p) for group in groups for p in np.roll(group, int(middle * len(group))))

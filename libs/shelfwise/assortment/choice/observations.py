@@ -19,7 +19,10 @@ def sum_by(groups: IntArray, values: FloatArray, size: int) -> FloatArray:
 
 @dataclass(frozen=True)
 class Observations:
-    """The paper's (j, M) pairs. Wherever an axis is `option`, buying nothing comes after the products."""
+    """The choices and offer sets, which are the paper's (j, M) pairs.
+
+    An axis called `option` holds the products and then buying nothing.
+    """
 
     store_ids: pd.Index
     product_ids: pd.Index  # those that were ever on offer
@@ -109,7 +112,7 @@ def observe(choices: pd.DataFrame, offers: pd.DataFrame) -> Observations:
             f"{row['week']}, where it was not on offer. Add it to the offers."
         )
     customer, _ = pd.factorize(choices["customer_id"], sort=True)
-    # One order of addition, so that rounding cannot depend on the order of the rows.
+    # Rows are added in a fixed order, so that rounding does not depend on the order of the input.
     order = np.lexsort((amounts[:, 1], amounts[:, 0], product, cell, customer))
     counts, units = np.zeros(offered.shape), np.zeros(offered.shape)
     np.add.at(counts, (cell[order], product[order]), amounts[order, 0])

@@ -1,4 +1,4 @@
-"""Kendall-tau personalisation: which lists the known customers of each store lean towards."""
+"""Kendall-tau personalisation, which weights the lists by how well they agree with each known customer's purchases."""
 
 import numpy as np
 from numba import njit
@@ -8,7 +8,7 @@ from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.assortment.choice.observations import Observations
 from shelfwise.assortment.demand import NO_PURCHASE
 
-PRIOR_PURCHASES = 3.0  # that each list is given in each store, at the chain's rate
+PRIOR_PURCHASES = 3.0  # pseudo-purchases added for each list in each store, at the chain's rate
 BATCH = 5_000  # customers weighed at once
 
 
@@ -81,11 +81,11 @@ def personal_shares(distances: FloatArray, shares: FloatArray, theta: float) -> 
 def customer_leanings(
     seen: Observations, lists: IntArray, mixes: FloatArray, expected: FloatArray, thetas: list[float]
 ) -> FloatArray:
-    """How many times its share in `mixes` a store's customers give each list, (theta, store, list).
+    """Return the factor by which a store's known customers scale each list's share in `mixes`, (theta, store, list).
 
-    Customers count in a store by their purchases there. The sum is compared with what shoppers making
-    the `expected` (store, product) purchases would have given: otherwise a list would look unpopular
-    wherever its products were not carried.
+    Customers are weighted in a store by their purchases there. Their total for a list is divided by the total
+    from shoppers who make the `expected` (store, product) purchases. Without that, a list would look
+    unpopular wherever its products were not carried.
     """
     stores, products = expected.shape
     leanings = np.ones((len(thetas), stores, len(lists)))

@@ -43,9 +43,10 @@ def _move_gains(
 
 
 def improve_list(start: Ranking, offered: BoolArray, rewards: FloatArray) -> Ranking:
-    """Local search by insertion, promotion and removal, for rewards (set, option).
+    """Improve a list's total of `rewards` (set, option) by inserting, promoting and removing products.
 
-    The head of the list stays, so that searches from different heads bring back different lists.
+    The first product is fixed, so that searches that start from different first products return different
+    lists.
     """
     head, tail = start[0], list(start[1:])
     sets = np.flatnonzero(~offered[:, head])

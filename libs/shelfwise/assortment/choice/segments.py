@@ -1,7 +1,8 @@
-"""Taste segments: customers who buy alike, found by a latent-class logit with a mix for each store.
+"""Taste segments, which are groups of customers who buy alike, found by a latent-class logit.
 
-Ranges differ between stores, and so do shoppers. Pooled choices would pass the second difference off as
-substitution, so preference lists are fitted within segments, which are alike wherever they shop.
+Stores differ in both their ranges and their shoppers. A model fitted to pooled choices would mistake
+differences between shoppers for substitution. Preference lists are therefore fitted within segments, which
+behave the same in every store, and each store has its own mix of segments.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ PRODUCT_PRIOR = 0.1  # purchases at the product's average rate
 
 @dataclass(frozen=True)
 class Segments:
-    """Who shops where, and what they like."""
+    """Each store's mix of segments, each segment's logit, and each customer's membership."""
 
     weights: FloatArray  # (store, segment) shares of visits
     attraction: FloatArray  # (segment, product)
@@ -37,7 +38,7 @@ class Segments:
         return np.column_stack([reach @ self.attraction * seen.offered, reach.sum(axis=1)])
 
     def share_out(self, seen: Observations, segment: int) -> FloatArray:
-        """The choices, (cell, option), that fall to one segment."""
+        """Return the expected choices (cell, option) that were made by one segment."""
         customer, cell, product = seen.purchases.T
         reach = self.weights[seen.store] / (1 + seen.offered @ self.attraction.T)
         weights = np.column_stack([self.attraction, np.ones(len(self.attraction))])
@@ -56,7 +57,7 @@ def store_weights(bought: FloatArray, if_all: FloatArray, weights: FloatArray) -
 
 
 def split_segments(seen: Observations, coarse: Segments, rng: np.random.Generator) -> Segments:
-    """Twice as many segments: each is split at random, and EM pulls the halves apart."""
+    """Double the number of segments, by splitting each one at random and refitting by EM."""
     customer, cell, product = seen.purchases.T
     customers, offered = len(coarse.members), seen.offered.astype(float)
     took = sparse.csr_array((seen.purchase_counts, (customer, product)), (customers, offered.shape[1]))
@@ -70,14 +71,16 @@ def split_segments(seen: Observations, coarse: Segments, rng: np.random.Generato
     for _ in range(STEPS):
         pull = offered @ attraction.T + 1e-12
         reach = weights[seen.store] / (1 + pull)
-        # The store tells a customer's segment once, however often they buy; every purchase tells it anew.
+        # The store counts once as evidence of a customer's segment, however often they buy there. Every
+        # product bought counts separately.
         evidence = shopped @ np.log(reach * pull) / purchases + took @ np.log(attraction.T)
         members = softmax(evidence - shopped @ np.log(pull), axis=1)
         surprise = anonymous / (reach @ attraction)
         by_product = (took.T @ members).T + attraction * (reach.T @ surprise)
         by_cell = shopped.T @ members + reach * (surprise @ attraction.T)
 
-        # Who bought nothing is not known, so a segment's share of the chain's visits is that of purchases.
+        # The segment of a visit that bought nothing is unknown, so a segment's share of the chain's visits is
+        # taken to equal its share of purchases.
         sizes = (by_cell.sum(axis=0) + 1) / (by_cell.sum() + len(attraction))
         if_all = seen.by_store(seen.visits[:, None] * pull / (1 + pull))
         weights = store_weights(seen.by_store(by_cell), if_all, sizes)

@@ -1,4 +1,4 @@
-"""What a user can say about the choice model."""
+"""The settings of the choice model."""
 
 from typing import Literal
 

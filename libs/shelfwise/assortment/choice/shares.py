@@ -18,7 +18,7 @@ CLOSE_ENOUGH = 0.05  # of log-likelihood
 
 @dataclass(frozen=True)
 class Shares:
-    """A further list improves the fit if the `rewards` that it collects exceed `hurdle`."""
+    """A solution of the master problem. A new list improves the fit if its total of `rewards` exceeds `hurdle`."""
 
     shares: FloatArray  # (list,)
     loss: float
@@ -47,10 +47,11 @@ def _curvature(picks: Picks, weights: FloatArray) -> FloatArray:
 
 
 def likeliest_shares(picks: Picks, counts: FloatArray, start: FloatArray, floor: FloatArray) -> Shares:
-    """Maximum likelihood by Newton steps, each a non-negative least squares that sets idle lists to zero.
+    """Find the maximum likelihood shares by Newton steps.
 
-    `floor` (set, option) is added to every probability. Charging each share the number of visits takes
-    the place of the constraint that shares sum to one.
+    Each step is a non-negative least squares problem, which sets unused lists to zero. `floor` (set, option)
+    is added to every probability. The constraint that shares sum to one is replaced by a Lagrangian term,
+    whose multiplier is the number of visits.
     """
     visits, options = counts.sum() + 1e-9, counts.shape[1]
     made, leaves = np.flatnonzero(counts), picks == options - 1
@@ -69,7 +70,8 @@ def likeliest_shares(picks: Picks, counts: FloatArray, start: FloatArray, floor:
     for _ in range(NEWTON_STEPS):
         slope = list_rewards(picks, spread(seen / predicted)) - visits
         weights = spread(seen / predicted**2)
-        # Many lists leave empty-handed together, so that part is a dense product.
+        # Many lists buy nothing from the same offer set, so that part of the Hessian is a dense matrix
+        # product.
         leaving = leaves * np.sqrt(weights[:, -1:])
         curvature = _curvature(picks, weights) + leaving.T @ leaving
         curvature[np.diag_indices(len(shares))] += 1e-7 * curvature.diagonal() + 1e-6 * visits

@@ -1,4 +1,4 @@
-"""Cross-validation: held-out store-weeks choose the sparsity, the personalisation and the blend."""
+"""Cross-validation on held-out store-weeks, to choose the sparsity, the personalisation and the blend."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,10 +16,10 @@ from shelfwise.assortment.choice.segments import Segments, split_segments
 from shelfwise.assortment.choice.settings import DemandSettings
 
 FOLDS = 4
-ENOUGH_HELD_OUT = 20_000  # purchases, after which further folds add only time
+ENOUGH_HELD_OUT = 20_000  # no more folds are used once this many purchases are held out
 # Each grid starts with its simplest model.
 PENALTIES = [float(2.0**power) for power in range(10, -3, -1)]
-NOISE = 2.0  # in the held-out log-likelihood of a fold
+NOISE = 2.0  # a smaller difference in one fold's held-out log-likelihood counts as noise
 MAX_SEGMENTS = 8
 THETAS = [0.0, 1.0, 3.0]
 TASTES = [0, 2, 5]
@@ -49,7 +49,7 @@ class StoreLists:
 
     def personalised(self, thetas: list[float]) -> FloatArray:
         """Mixes after Kendall-tau personalisation, (theta, store, list)."""
-        # A trace of every list, so that a store can call on one that the chain does without.
+        # Every list gets a tiny share, so that a store can use one whose share in the chain is zero.
         mixes = self.fit.mixes + 1e-4 * (1 - self.fit.mixes[:, :1]) / len(self.lists) + 1e-12
         mixes /= mixes.sum(axis=1, keepdims=True)
         leaning = mixes * customer_leanings(self.seen, self.lists, mixes, self.expected(mixes), thetas)
@@ -74,7 +74,7 @@ def tilted_attraction(seen: Observations, logit: Logit, tastes: int) -> FloatArr
 
 @dataclass(frozen=True)
 class Tuning:
-    """What held-out data chose, and its log-likelihoods for each held-out choice."""
+    """The settings that cross-validation chose, and the mean log-likelihood of a held-out choice under each model."""
 
     segments: int
     penalty: float
@@ -110,7 +110,7 @@ class _Fold:
 
 
 def _folds(seen: Observations, rng: np.random.Generator) -> list[_Fold]:
-    # Dealing out the cells store by store gives each fold some weeks of every store.
+    # Cells are assigned to folds within each store, so that each fold has some weeks of every store.
     part = np.empty(len(seen.store), dtype=np.int64)
     part[np.lexsort((rng.random(len(part)), seen.store))] = np.arange(len(part)) % FOLDS
     needed = int(np.ceil(FOLDS * ENOUGH_HELD_OUT / seen.counts[:, :-1].sum()))
@@ -171,7 +171,8 @@ def _tune_penalty(
                 break
         chosen.append([sparsest(path, penalty, settings.max_lists)[0] for penalty in PENALTIES])
         totals += [scores[fit.rounds] for fit in chosen[-1]]
-    # Held-out weeks have familiar ranges and hardly test substitution, so a near tie goes to the richer fit.
+    # Held-out weeks have ranges like those in training, so they hardly test substitution. In a near tie, the
+    # fit with more lists is therefore chosen.
     best = np.flatnonzero(totals >= totals.max() - NOISE * len(folds))[-1]
     return PENALTIES[best], [fits[best] for fits in chosen]
 
@@ -199,7 +200,8 @@ def tune(seen: Observations, settings: DemandSettings, rng: np.random.Generator)
         return logit_only
 
     shares = [FLOOR] if settings.model == "lists" else LOGIT_SHARES
-    # Lists are judged where they carry at least half the weight, so that the logit cannot hide their faults.
+    # Lists are scored in blends where they have over half the weight, so that the logit cannot hide their
+    # errors.
     leading = [share for share in shares if share < 0.5][::2]
     segments = _tune_segments(folds, rng)
     penalty, fits = _tune_penalty(folds, segments, settings, leading, rng)

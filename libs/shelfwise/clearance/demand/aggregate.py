@@ -12,7 +12,10 @@ PSEUDO_UNITS = 0.5  # so that a size or store that has sold nothing yet keeps so
 
 
 def _weights(daily: pd.DataFrame) -> pd.DataFrame:
-    """Each position's alpha: the article's size share times the group's store share in that season."""
+    """Compute each position's share of demand (alpha): the article's size share times the group's store share.
+
+    Store shares are those of the article's season.
+    """
     held = (
         daily.assign(regular=daily["units"].where(daily["week"] < 1, 0))
         .groupby([*POSITION, "product_group", "season"], as_index=False)[["regular", "units"]]
@@ -34,14 +37,14 @@ def _weights(daily: pd.DataFrame) -> pd.DataFrame:
 
 
 def _weekday_factors(daily: pd.DataFrame) -> pd.DataFrame:
-    """The second factor of equation 29. A country that has sold nothing has even days."""
+    """Compute the weekday factor of equation 29. It is 1 on every day for a country that has sold nothing."""
     totals = daily.groupby(["country", "weekday", "date"])["units"].sum()
     means = totals.groupby(["country", "weekday"]).mean().clip(lower=0)
     return (7 * means / means.groupby("country").transform("sum")).fillna(1.0).rename("factor").reset_index()
 
 
 def _on_display(daily: pd.DataFrame, key_sizes: pd.DataFrame | None) -> pd.Series:
-    """The complement of equation 30."""
+    """Flag the daily rows in which the size was on display, which is the complement of equation 30."""
     empty = daily["on_hand"] <= 0
     sold = daily["units"] > 0
     if key_sizes is None:

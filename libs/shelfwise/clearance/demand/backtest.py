@@ -31,10 +31,11 @@ def _last_week(panel: Panel) -> pd.DataFrame:
 def held_out(
     weeks: pd.DataFrame, articles: pd.DataFrame, country: Mapping[str, pd.DataFrame], settings: DemandSettings
 ) -> pd.DataFrame:
-    """season, article_id, week, price, units and a column of week-ahead forecasts for each method.
+    """Forecast each held-out week from the weeks before it, by every method.
 
-    Every method is told the week's prices and days on display. The other groups' elasticities and the week
-    factors from the clearance's start on are withheld, because they were estimated with the held-out weeks.
+    The columns are season, article_id, week, price, units and one for each method. Every method is given the
+    week's prices and days on display. The other groups' elasticities, and the week factors from the
+    clearance's start on, are withheld because they were estimated with the held-out weeks.
     """
     every = season_panels(weeks, articles, country["seasonality"], settings.full_display)
     prior = pooled_belief({"group_elasticities": country["group_elasticities"].iloc[:0]}, "", settings)
@@ -60,10 +61,11 @@ def held_out(
 def backtest_group(
     weeks: pd.DataFrame, articles: pd.DataFrame, country: Mapping[str, pd.DataFrame], settings: DemandSettings
 ) -> pd.DataFrame:
-    """segment, method, metric, value, weight (units sold), or TooLittleEvidence if no week can be held out.
+    """Score the week-ahead forecasts, or raise TooLittleEvidence if no week can be held out.
 
-    Segments are `price_category` (the articles at one price in one week) and `article`. Methods are `dynamic`,
-    `paper` and `last_week`. Metrics are `wmape` and `bias`.
+    The columns are segment, method, metric, value and weight (units sold). The segments are `price_category`
+    (the articles at one price in one week) and `article`. The methods are `dynamic`, `paper` and `last_week`,
+    and the metrics are `wmape` and `bias`.
     """
     methods = ["dynamic", "paper", "last_week"]
     by_article = held_out(weeks, articles, country, settings).round({"price": 2})

@@ -1,4 +1,4 @@
-"""What a country's groups share: the weekly seasonality, and the elasticity that thin groups pool toward."""
+"""What a country's groups share: the weekly seasonality, and the elasticity that small groups are shrunk towards."""
 
 from collections.abc import Mapping
 
@@ -19,7 +19,7 @@ COUNTRY_TABLES: Layout = {
 """Both have rows if `weeks` has. `group_elasticities` is each group's evidence alone, under a vague prior."""
 
 VAGUE = 10.0
-GROUP_SPREAD = 0.4  # the least by which the elasticities of a country's groups are taken to differ
+GROUP_SPREAD = 0.4  # the smallest standard deviation assumed between the elasticities of a country's groups
 
 
 def fit_country(
@@ -63,9 +63,13 @@ def fit_country(
 
 
 def pooled_belief(country: Mapping[str, pd.DataFrame], group: str, settings: DemandSettings) -> Belief:
-    """What the configured prior and the other groups say of this one, whose own sales must count only once."""
+    """Combine the configured prior with the other groups' estimates into a prior for this group's elasticity.
+
+    The group's own estimate is left out, so that its sales are not counted twice.
+    """
     table = country["group_elasticities"].sort_values("source_group")
-    wrong = table["elasticity"] - 2 * table["elasticity_error"] > FLATTEST  # a fault in the data, not a taste
+    # A clearly wrong sign points to faulty data.
+    wrong = table["elasticity"] - 2 * table["elasticity_error"] > FLATTEST
     others = table[(table["source_group"] != group) & ~wrong]
     estimates, errors = others["elasticity"].to_numpy(float), others["elasticity_error"].to_numpy(float)
     spread = min(GROUP_SPREAD, settings.prior_elasticity_error / np.sqrt(2))

@@ -1,12 +1,13 @@
-"""The default estimator: Poisson counts around a level that drifts, article by article.
+"""The default estimator: Poisson counts around a level that drifts separately for each article.
 
     log rate = equation 1 without its lagged term + the clearance's own lift + ageing of the price + saturation
-               + the group's passing shock + the article's level, drift, noise and own price response
+               + the group's transient shock + the article's level, drift, noise and own price response
 
-Persistence lies in the drift, so a cut has one elasticity, not two. The likelihood conditions on all that the
-retailer saw before choosing a price, which is what keeps deep cuts on slow sellers from biasing it. Purchase
-quantity sets the level expected of an article, rather than competing with it. The posterior is approximated by a
-normal distribution, through iterated generalised least squares.
+The drift carries the persistence that the paper models with a lag, so a cut has the same elasticity in its
+first week as later. The likelihood conditions on everything that the retailer saw before choosing a price, so
+deep cuts on slow sellers do not bias the elasticity. Purchase quantity sets the prior mean of an article's
+level, so the two are not collinear. The posterior is approximated by a normal distribution, found by iterated
+generalised least squares.
 """
 
 from dataclasses import dataclass, replace
@@ -35,15 +36,16 @@ PRIORS = {
 LIMITS = {"ageing": (-np.inf, 0.0), "broken": (0.0, 1.0), "bend": (-np.inf, 0.0)}
 MEAN, ERROR, CHANGE = np.array(list(PRIORS.values())).T
 LEVEL_SPREAD, RESPONSE_SPREAD, SHOCK_SPREAD = 0.7, 0.25, 0.12
-SHOCK_KEPT = 0.5  # from week to week
-DRIFTS, NOISES = (0.03, 0.07, 0.14, 0.28), (0.04, 0.1, 0.2, 0.4)  # the data choose among these
+SHOCK_KEPT = 0.5  # the autocorrelation of the group's shock from week to week
+# The pair with the highest marginal likelihood is used.
+DRIFTS, NOISES = (0.03, 0.07, 0.14, 0.28), (0.04, 0.1, 0.2, 0.4)
 STEADY = 5  # how many of PRIORS, from the first, are `_steady_terms`
 ROUNDS = 7
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """Belief about the terms of PRIORS, and the size of drift, noise and the differences between articles."""
+    """A normal posterior for the terms of PRIORS, with the standard deviations of drift, noise and article levels."""
 
     mean: FloatArray
     covariance: FloatArray
@@ -55,7 +57,10 @@ class Posterior:
         return replace(self, covariance=self.covariance + np.diag(CHANGE**2))
 
     def response(self) -> Response:
-        """The likeliest terms within LIMITS: when one is held at its limit, those entangled with it move too."""
+        """Return the posterior mode within LIMITS.
+
+        When a term is held at a limit, those correlated with it move too.
+        """
         low, high = np.array([LIMITS.get(name, (-np.inf, np.inf)) for name in PRIORS]).T
         whiten = np.linalg.inv(np.linalg.cholesky(self.covariance))
         best = lsq_linear(whiten, whiten @ self.mean, (low, high), method="bvls").x
@@ -76,7 +81,7 @@ class _Solution:
 
 
 def first_belief(elasticity: Belief) -> Posterior:
-    """The belief before any season: PRIORS, with this for the elasticity."""
+    """Return the prior for the first season, which is PRIORS with the given elasticity."""
     return Posterior(np.r_[MEAN[:-1], elasticity.mean], np.diag(np.r_[ERROR[:-1], elasticity.error] ** 2))
 
 
@@ -85,7 +90,7 @@ def _fading(kept: float, weeks: IntArray, others: IntArray) -> FloatArray:
 
 
 def _steady_terms(panel: Panel, weeks: IntArray) -> list[FloatArray]:
-    """The first regressors, which no decision moves. The crowd of the opening week halves every week."""
+    """Return the regressors that do not depend on prices. The opening week's extra demand halves every week."""
     opening = (weeks >= 1) * 0.5 ** np.maximum(weeks - 1, 0)
     return list(
         np.broadcast_arrays(1.0, panel.purchase[:, None], panel.age(weeks), 1.0 * (weeks >= 1), opening)
@@ -99,9 +104,10 @@ def _walked(panel: Panel, weeks: IntArray) -> FloatArray:
 
 
 def _kernel(panel: Panel, weeks: IntArray, discount: FloatArray, spread: float, drift: float) -> FloatArray:
-    """(article, week, panel week) covariance of an article's own lasting deviations."""
+    """Return the covariance (article, week, panel week) of an article's persistent deviations from its group."""
     own_response = RESPONSE_SPREAD**2 * discount[:, :, None] * panel.discount[:, None, :]
-    # A random walk: a drift that reverted would expect slow sellers to recover, and credit their cuts too little.
+    # The drift is a random walk. A mean-reverting drift would expect slow sellers to recover by themselves,
+    # and so underestimate the effect of their cuts.
     walked = np.minimum(_walked(panel, weeks)[:, :, None], _walked(panel, panel.weeks)[:, None, :])
     return spread**2 + drift**2 * walked + own_response
 
@@ -109,7 +115,7 @@ def _kernel(panel: Panel, weeks: IntArray, discount: FloatArray, spread: float, 
 def _solve(
     panel: Panel, prior: Posterior, working: FloatArray, variance: FloatArray, drift: float, noise: float
 ) -> _Solution:
-    """The linear model for log rates `working` that are observed with this variance."""
+    """Solve the linear mixed model for the working log rates, which are observed with the given `variance`."""
     count, terms = len(panel.weeks), len(PRIORS)
     regressors = [
         *_steady_terms(panel, panel.weeks),
@@ -139,7 +145,10 @@ def _solve(
 
 
 def _fit(panel: Panel, prior: Posterior, choose: bool) -> tuple[_Solution, float, float]:
-    """The solution, with the drift and noise: the prior's, unless the data are to `choose` them."""
+    """Iterate `_solve` to fit the Poisson model, and return the solution with its drift and noise.
+
+    With `choose`, those two maximise the marginal likelihood. Otherwise they are the prior's.
+    """
     exposure = np.where(panel.seen, panel.exposure, 1)
     log_rate, doubt = np.log((panel.units + 0.5) / exposure), np.zeros(exposure.shape)
     drift, noise = prior.drift, prior.noise
@@ -157,7 +166,10 @@ def _fit(panel: Panel, prior: Posterior, choose: bool) -> tuple[_Solution, float
 
 
 def _level_spread(panel: Panel) -> float:
-    """How far articles' log rates stray from what their purchase quantities suggest, steadied for small groups."""
+    """Estimate the standard deviation of articles' log rates around what their purchase quantities predict.
+
+    It is shrunk towards LEVEL_SPREAD, which matters for small groups.
+    """
     seen = panel.seen.any(axis=1)
     level = np.log((panel.units.sum(axis=1)[seen] + 0.5) / panel.exposure.sum(axis=1)[seen])
     design = np.column_stack([np.ones(len(level)), panel.purchase[seen]])
@@ -166,7 +178,7 @@ def _level_spread(panel: Panel) -> float:
 
 
 def learn(prior: Posterior, panel: Panel) -> Posterior:
-    """The belief after seeing one more season, or as much of it as there is."""
+    """Update the posterior with one more season, which may be incomplete."""
     if not panel.seen.any():
         return prior
     prior = replace(prior, spread=_level_spread(panel))
@@ -187,7 +199,8 @@ def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
         terms["spread"],
     )
     steady = np.stack(_steady_terms(panel, weeks), axis=-1)
-    # An article's own price response is known only as far as its present markdown has shown it.
+    # An article's own price response has been observed only at its present markdown, so it is evaluated
+    # there.
     discount = np.repeat(panel.latest(panel.discount)[:, None], len(weeks), axis=1)
     doubt = prior.spread**2 + prior.drift**2 * _walked(panel, weeks) + (RESPONSE_SPREAD * discount) ** 2
     base = steady @ prior.mean[:STEADY]

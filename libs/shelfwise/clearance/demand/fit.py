@@ -22,7 +22,7 @@ Learner = Callable[[Panel], Response]
 
 
 def learner(estimator: str, past: Sequence[Panel], prior: Belief) -> Learner:
-    """The group's response as a function of the current season so far, with the other seasons learnt once."""
+    """Fit the past seasons once, and return a function that estimates the response from the current season so far."""
     if estimator == "paper":
         return lambda current: two_stage.estimate(past, current, prior)
     belief = dynamic.first_belief(prior)
@@ -32,7 +32,10 @@ def learner(estimator: str, past: Sequence[Panel], prior: Belief) -> Learner:
 
 
 def week_ahead(estimator: str, learn: Learner, panel: Panel, weeks: Iterable[int]) -> pd.DataFrame:
-    """article_id, week, units, forecast: each week from a fit to those before, given its prices and display."""
+    """Forecast each of `weeks` from a fit to the weeks before it, given its actual prices and display.
+
+    The columns are article_id, week, units and forecast.
+    """
     frames = []
     for week in weeks:
         known, column = panel.before(week), int(np.searchsorted(panel.weeks, week))

@@ -1,4 +1,4 @@
-"""A group's fitted model: stored as tables, and asked for the demand of the remaining weeks."""
+"""A group's fitted model, which is stored as tables and forecasts the demand of the remaining weeks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -41,9 +41,10 @@ LATER_CUTS = -0.05  # how much deeper each later week reaches
 def _straightened(
     response: Response, discount: FloatArray, stock: FloatArray, weeks: int
 ) -> tuple[FloatArray, FloatArray]:
-    """The bent price response as an offset (article, week) and one elasticity (week,), as `GroupDemand` needs.
+    """Approximate the curved price response by a straight line in log price, as `GroupDemand` needs.
 
-    The line is exact at each article's present markdown, and has the mean slope from there to the likely cuts.
+    Returns an offset (article, week) and one elasticity (week,). The line is exact at each article's present
+    markdown. Its slope is the stock-weighted mean slope from there to the likely next cuts.
     """
     anchor = np.where(discount < np.log(FULL_PRICE), discount, SHALLOWEST)[:, None]
     reach = NEXT_CUT + LATER_CUTS * np.arange(weeks)
@@ -53,12 +54,13 @@ def _straightened(
 
 
 def _shown(panel: Panel, in_stock: FloatArray) -> FloatArray:
-    """(article,) how much of the stock is on display, as far as the last week tells.
+    """Estimate the share of each article's stock that is on display, (article,), from the last week.
 
-    Rates are per day on display, while `GroupDemand` sells from every position that has stock.
+    The model's rates are per day on display, while `GroupDemand` sells from every position that has stock.
+    This share converts one to the other.
     """
     displayed = panel.latest(panel.displayed)
-    if len(panel.weeks) > 1:  # from the middle of that week to its end
+    if len(panel.weeks) > 1:  # extend the decline from the middle of that week to its end
         displayed = displayed * np.sqrt(np.clip(displayed / np.maximum(panel.displayed[:, -2], 1e-9), 0.5, 1))
     return np.where(displayed > 0, np.minimum(1, displayed / np.maximum(in_stock, 1e-9)), 1)
 

@@ -1,4 +1,4 @@
-"""What either estimator learns about a group, and what it then expects of the articles."""
+"""The price response that either estimator fits for a group, and its forecast for the articles."""
 
 from dataclasses import dataclass
 
@@ -6,18 +6,21 @@ import numpy as np
 
 from shelfwise.arrays import FloatArray
 
-FLATTEST = -0.05  # an elasticity above this is never planned on
-TYPICAL_DISCOUNT = float(np.log(0.6))  # where the elasticity is quoted
+FLATTEST = -0.05  # plans never use an elasticity above this
+TYPICAL_DISCOUNT = float(np.log(0.6))  # the log price ratio at which the elasticity is quoted
 
 
 def bend(discount: FloatArray) -> FloatArray:
-    """The regressor that lets deep cuts do less: zero at the regular price, and level at the typical discount."""
+    """Compute the quadratic regressor that gives deep cuts diminishing returns.
+
+    It is zero at the regular price, and its slope is zero at the typical discount.
+    """
     return discount * (discount - 2 * TYPICAL_DISCOUNT)
 
 
 @dataclass(frozen=True)
 class Belief:
-    """A normal belief about the lasting elasticity."""
+    """A normal distribution for the lasting (long-run) elasticity."""
 
     mean: float
     error: float
@@ -28,11 +31,11 @@ class Response:
     """How a group's log rate of sale moves with its price, its stock and the age of its markdown."""
 
     terms: dict[str, float]  # always: elasticity (one-week), bend, lag, ageing (log kappa), broken, smearing
-    error: float  # of the lasting elasticity
+    error: float  # the standard error of the lasting elasticity
 
     @property
     def lasting(self) -> float:
-        """The effect of a cut that stays, once the lagged term has passed it on in full."""
+        """The long-run elasticity of a cut that stays, including what the lagged term carries into later weeks."""
         return self.terms["elasticity"] / (1 - self.terms["lag"])
 
     def price_effect(self, discount: FloatArray) -> FloatArray:
@@ -53,7 +56,7 @@ class Outlook:
     def first_rate(
         self, response: Response, discount: FloatArray, depth: FloatArray, age: FloatArray
     ) -> FloatArray:
-        """(article,) equation 7 for the first of those weeks."""
+        """Return the rate of sale (article,) in the first of the coming weeks, by equation 7."""
         terms = response.terms
         log_rate = self.base[:, 0] + terms["lag"] * self.last_log_rate + response.price_effect(discount)
         return terms["smearing"] * np.exp(log_rate + terms["broken"] * depth + terms["ageing"] * age)

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from shelfwise.arrays import FloatArray, IntArray
 
 FULL_PRICE = 0.98  # of the regular price
-SPREAD = 0.2  # how much weeks are expected to differ, in logarithms
-ARTICLE_NOISE = 0.3  # how much one article's week strays for reasons of its own
+SPREAD = 0.2  # the prior standard deviation of the log week factors
+ARTICLE_NOISE = 0.3  # the standard deviation of one article's own weekly noise
 
 
 def calendar_week(starts_on: ArrayLike) -> IntArray:
@@ -17,10 +17,11 @@ def calendar_week(starts_on: ArrayLike) -> IntArray:
 
 
 def fit_seasonality(weeks: pd.DataFrame, articles: pd.DataFrame) -> pd.DataFrame:
-    """calendar_week, factor and full_price_units (0 where the week has no evidence, and its factor is unused).
+    """Estimate the factor of each calendar week, as calendar_week, factor and full_price_units.
 
-    Each article is compared with itself, so that a growing range is not taken for a busy week. A steady trend
-    cannot be told from articles ageing, and is left to the ageing term.
+    Where full_price_units is 0, the week has no evidence and its factor is not used. Each article has its own
+    level, so that a growing range is not mistaken for a busy week. A steady trend cannot be told apart from
+    articles ageing, so it is left to the ageing term.
     """
     regular = weeks["article_id"].map(articles.set_index("article_id")["regular_price"])
     every = np.unique(calendar_week(weeks["starts_on"]))

@@ -1,4 +1,4 @@
-"""What a user can say about clearance demand."""
+"""The settings of the clearance demand model."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""Undoing the logarithm: Duan's factor (equation 8) with the correction of appendix D."""
+"""Retransformation from logarithms: Duan's smearing factor (equation 8), with the correction of appendix D."""
 
 import numpy as np
 
@@ -9,10 +9,11 @@ GRID = 200
 
 
 def smearing(errors: FloatArray, depth: FloatArray, discount: FloatArray) -> FloatArray:
-    """log H as a constant and slopes on `depth` and `discount`, all inputs being (observation,).
+    """Return the log smearing factor (log H) as a constant and slopes on `depth` and `discount`.
 
-    The slopes are zero unless White's test finds heteroscedasticity. Then equation 48 is evaluated at the
-    observations and projected on the two regressors, which keeps the forecast log-linear for the optimiser.
+    All inputs are (observation,). The slopes are zero unless White's test finds heteroscedasticity. If it
+    does, equation 48 is evaluated at the observations and projected on the two regressors, which keeps the
+    forecast log-linear for the optimiser.
     """
     plain = np.array([np.log(np.exp(errors).mean()) if len(errors) else 0.0, 0.0, 0.0])
     if len(errors) < FEWEST_FOR_TEST:

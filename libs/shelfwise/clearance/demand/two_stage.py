@@ -10,7 +10,8 @@ from shelfwise.clearance.demand.panel import Panel
 from shelfwise.clearance.demand.response import FLATTEST, Belief, Outlook, Response
 from shelfwise.clearance.demand.smearing import smearing
 
-HALF_UNIT = 0.5  # added to each week's sales: zero has no logarithm, and dropping such weeks would flatter
+# Added to each week's sales, because zero has no logarithm and dropping such weeks would bias rates upwards.
+HALF_UNIT = 0.5
 LONGEST_LAG = 0.9
 BROKEN = Belief(0.2, 0.25)
 KAPPA, KAPPA_PAIRS = 0.95, 3  # assumed until there are this many pairs of weeks at one price
@@ -37,7 +38,10 @@ def _mean(values: FloatArray, counted: BoolArray) -> FloatArray:
 
 
 def _levels(panel: Panel, terms: dict[str, float]) -> tuple[FloatArray, BoolArray]:
-    """(article,) beta_0r + beta_1 log C, and whether the regular season shows it; if not, C alone predicts it."""
+    """Return each article's level (beta_0r + beta_1 log C), and whether it was seen in the regular season.
+
+    The level of an article that was not seen is predicted from its purchase quantity C alone.
+    """
     log_rate, lagged, paired = _log_rates(panel)
     regular = panel.seen & (panel.weeks < 1)
     paired = paired & regular
@@ -86,13 +90,16 @@ def _residuals(panels: Sequence[Panel]) -> _Residuals:
 def _second_stage(
     residuals: _Residuals, week: int, prior: Belief
 ) -> tuple[FloatArray, float, FloatArray] | None:
-    """Equation 4 for one week, pooled toward the prior: (beta_4, beta_5), beta_5's error, and the smearing."""
+    """Fit equation 4 for one week, shrunk towards the prior, or return None if the week has no rows.
+
+    Returns (beta_4, beta_5), the standard error of beta_5, and the smearing terms.
+    """
     rows = residuals.week == week
     if not rows.any():
         return None
     design, phi = residuals.regressors[rows], residuals.phi[rows]
     misfit = phi - design @ np.linalg.lstsq(design, phi)[0]
-    variance = (misfit @ misfit + 0.5) / len(phi)  # as if two more rows had erred by a half
+    variance = (misfit @ misfit + 0.5) / len(phi)  # adds two pseudo-residuals of 0.5
     precision = np.diag([BROKEN.error**-2, prior.error**-2])
     covariance = np.linalg.inv(design.T @ design / variance + precision)
     slopes = covariance @ (design.T @ phi / variance + precision @ [BROKEN.mean, prior.mean])
@@ -108,7 +115,10 @@ def smooth(week: int, last: FloatArray, current: FloatArray | None, past: FloatA
 
 
 def price_ageing(panels: Sequence[Panel]) -> float:
-    """kappa of equation 47, on rates rather than sales, from weeks at one price with an unbroken assortment."""
+    """Estimate kappa of equation 47, from pairs of weeks at one price with an unbroken assortment.
+
+    It compares rates of sale rather than sales.
+    """
     gaps, ratios = [], []
     for panel in panels:
         ample = panel.seen & (panel.depth == 0)
@@ -135,7 +145,8 @@ def estimate(past: Sequence[Panel], current: Panel, prior: Belief) -> Response:
         old, new = _second_stage(before, week, prior), _second_stage(now, week - 1, prior)
         slopes = smooth(week, slopes, new[0] if new else None, old[0] if old else None)
         _, error, smear = new or old or (slopes, error, smear)
-    # A flat or wrong-signed week is noise more often than not; the caller tests the seasons as a whole.
+    # One week's flat or positive elasticity is usually noise, so the prior replaces it. The caller tests the
+    # sign over whole seasons.
     elasticity = slopes[1] + smear[2]
     usable = elasticity < FLATTEST
     terms |= {
@@ -150,10 +161,11 @@ def estimate(past: Sequence[Panel], current: Panel, prior: Belief) -> Response:
 
 
 def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
-    """The terms of equation 7 that no decision moves, for the coming `weeks`."""
+    """Compute the terms of equation 7 that do not depend on the plan, for the coming `weeks`."""
     terms = response.terms
     level, known = _levels(panel, terms)
-    # An article with no regular season shows its level only net of its markdown.
+    # For an article with no regular season, estimate the level from its clearance weeks by removing the
+    # effect of its markdown.
     rest = _log_rates(panel)[0] * (1 - terms["lag"]) - response.price_effect(panel.discount)
     rest -= (
         terms["age"] * panel.age(panel.weeks)
@@ -162,7 +174,7 @@ def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
     )
     level = np.where(known | ~panel.seen.any(axis=1), level, _mean(rest, panel.seen))
     base = level[:, None] + terms["age"] * panel.age(weeks)
-    # Without last week's rate, start from where the article would have settled at its present price.
+    # If last week's rate is unknown, start from the article's steady-state rate at its present price.
     last = (base[:, 0] + terms["elasticity"] * panel.latest(panel.discount)) / (1 - terms["lag"])
     if len(panel.weeks) and panel.weeks[-1] >= weeks[0] - 1:
         last = np.where(panel.seen[:, -1], _log_rates(panel)[0][:, -1], last)

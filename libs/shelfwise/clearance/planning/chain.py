@@ -1,7 +1,8 @@
-"""The dynamic programme that gives each cluster a path, with order kept and merged neighbours merged.
+"""The dynamic programme that gives each cluster a price path, keeping clusters in order and merged once merged.
 
-`values` (cluster, path) is each path's worth. `links` (cluster - 1, stage + 1) is the reward when two
-neighbours stay apart for exactly so many stages. Minus infinity forbids a choice in either.
+`values` (cluster, path) is what each path earns. `links` (cluster - 1, stage + 1) is the reward when two
+neighbouring clusters have different prices for exactly that many stages. Minus infinity forbids a choice in
+either.
 """
 
 from dataclasses import dataclass
@@ -18,10 +19,11 @@ Paths = NDArray[np.int32]
 
 @dataclass(frozen=True)
 class Reach:
-    """The part of the lattice still in play, as sorted path numbers."""
+    """The paths of the lattice that have not been pruned, as sorted path numbers."""
 
     own: list[Paths]  # for each cluster, the paths it may take
-    between: list[Paths]  # for each pair of neighbours, their paths and those the running maxima cross
+    # For each pair of neighbours, their paths and the paths that `_sweep` passes through between them.
+    between: list[Paths]
 
 
 def whole_reach(revenue: FloatArray) -> Reach:
@@ -34,7 +36,7 @@ def whole_reach(revenue: FloatArray) -> Reach:
 def best_chain(
     lattice: Lattice, reach: Reach, values: list[FloatArray], links: FloatArray
 ) -> tuple[float, IntArray]:
-    """The best total and its paths (cluster,). `values` lists each cluster's for its paths in reach."""
+    """Return the best total and each cluster's path in it. `values` covers only each cluster's paths in `reach`."""
     totals = _forward(lattice, reach, values, links)
     chosen = np.zeros(len(values), np.int64)
     total = float(totals[-1].max(initial=-np.inf))
@@ -46,7 +48,7 @@ def best_chain(
 
 
 def prune(lattice: Lattice, reach: Reach, values: list[FloatArray], links: FloatArray, floor: float) -> Reach:
-    """The part of the reach that chains worth more than `floor` pass through."""
+    """Keep the part of `reach` that is used by some choice of paths worth more than `floor`."""
     totals = _forward(lattice, reach, values, links)
     own, between, onward = [reach.own[-1][totals[-1] > floor]], [], values[-1]
     for pair in reversed(range(len(links))):
@@ -83,7 +85,7 @@ def _sweep(
     cheap: Paths,
     seen: FloatArray,
 ) -> FloatArray:
-    """For each cheap path, the best total among the dear ones that may precede it."""
+    """For each path of the cheaper cluster, find the best total among the dearer cluster's compatible paths."""
     stages, paths = raised.shape
     running = np.full(paths + 1, -np.inf)  # the index -1 lands on the spare last entry
     for i in range(len(dear)):
@@ -92,7 +94,8 @@ def _sweep(
     for i in range(len(cheap)):
         best[i] = running[cheap[i]] + links[0]
     for stage in range(stages):
-        # Afterwards: the best path that is no cheaper up to this stage, and the same from then on.
+        # After this stage, `running` holds for each path the best total among paths that are no cheaper up to
+        # this stage and the same from then on.
         link, up, over = links[stage + 1], raised[stage], above[stage]
         for cell in cells:
             running[cell] = max(running[cell], running[up[cell]])
@@ -116,7 +119,11 @@ def _sweep_back(
     seen: FloatArray,
     floor: float,
 ) -> tuple[FloatArray, NDArray[np.bool_]]:
-    """`_sweep` in reverse: the best rest of the chain after each path, and the cells on good chains."""
+    """Run `_sweep` in reverse.
+
+    Returns the best value of the later clusters after each path, and flags the cells that lie on a chain
+    worth more than `floor`.
+    """
     stages, paths = raised.shape
     rest, crossed = np.full(paths + 1, -np.inf), np.zeros(paths, np.bool_)
     for stage in range(stages - 1, -1, -1):
@@ -135,7 +142,7 @@ def _sweep_back(
 
 @njit(cache=True, nogil=True)
 def _trace(steps: NDArray[np.int16], dear: Paths, totals: FloatArray, links: FloatArray, below: int) -> int:
-    """The best dear path that may precede the path `below`."""
+    """Find the dearer cluster's best path that is compatible with the cheaper cluster's path `below`."""
     stages = steps.shape[1]
     chosen, best, ceiling = 0, -np.inf, -np.inf
     for link in links:

@@ -1,4 +1,4 @@
-"""For lattices too large to hold: a smaller one to search, and a bound that covers the whole."""
+"""For a lattice too large to hold in memory: smaller lattices to search, and a bound on the full one."""
 
 import numpy as np
 
@@ -7,15 +7,16 @@ from shelfwise.clearance.planning.lattice import count_paths
 from shelfwise.clearance.planning.problem import Problem
 from shelfwise.clearance.planning.valuation import SalesCurves
 
-GOLDEN_RATIO = 0.6180339887  # less one; its multiples fall most evenly between whole numbers
+GOLDEN_RATIO = 0.6180339887  # minus one; the fractional parts of its multiples are spread most evenly
 
 
 def narrow(
     problem: Problem, max_paths: int, incumbent: IntArray | None, turn: int
 ) -> tuple[IntArray, BoolArray]:
-    """The prices to offer and the weeks (week,) in which they may move, within `max_paths` paths.
+    """Choose a subset of the prices, and the weeks (week,) in which they may change, with at most `max_paths` paths.
 
-    The incumbent (cluster, week) stays possible. Turns alternate between more prices and more weeks.
+    The best plan so far, `incumbent` (cluster, week), remains possible. Successive turns alternate between
+    favouring more prices and more weeks.
     """
     random, total = np.random.default_rng(turn), len(problem.prices)
     changes = np.arange(len(problem.may_change)) == 0
@@ -42,20 +43,21 @@ def narrow(
 
 
 def _evenly(items: IntArray) -> list[int]:
-    """The items in an order whose every beginning covers their range evenly."""
+    """Order the items so that the first few, however many are taken, cover their range evenly."""
     return list(items[np.argsort((np.arange(len(items)) * GOLDEN_RATIO) % 1)].tolist())
 
 
 def revenue_bound(problem: Problem, curves: SalesCurves) -> float:
-    """No plan earns more than this: each cluster on its own, with optimistic sales."""
+    """Bound the revenue of any plan, by planning each cluster alone with optimistic sales."""
     return sum(_cluster_bound(problem, curves, cluster) for cluster in range(len(problem.allowed)))
 
 
 def _cluster_bound(problem: Problem, curves: SalesCurves, cluster: int, bands: int = 200) -> float:
-    """A programme over boxes of paths that share a price and a band of units sold.
+    """Bound one cluster's revenue by a dynamic programme over boxes of paths.
 
-    A box keeps, for each article, the highest rate and the range of demand of its paths, and their best
-    income net of units sold at the present price, which changes only when the price is cut.
+    A box holds the paths that share the present price and a band of units sold. For each article it keeps the
+    range of their rates of sale and of their cumulative demand. It also keeps their highest `banked`, which
+    is income minus the present price times units sold, and so changes only when the price is cut.
     """
     demand, members = problem.demand, np.flatnonzero(problem.cluster == cluster)
     prices, stock = problem.prices, demand.stock[members]
@@ -76,7 +78,8 @@ def _cluster_bound(problem: Problem, curves: SalesCurves, cluster: int, bands: i
         pull = demand.base[members, week] + demand.elasticity[week] * np.log(prices[to, None] / regular)
         stands = ((to == step[box]) | (week == 0))[:, None] & (prices[to, None] < regular)
         ages = (stands * (week > 0), stands * (week + np.maximum(demand.price_age[members], 1)))
-        # The fastest rate has the youngest price and the fullest shelf, and the slowest the reverse.
+        # The upper bound on the rate assumes the most recent price change and the most stock. The lower bound
+        # assumes the opposite.
         fast, slow = (
             pull
             + demand.ageing * age

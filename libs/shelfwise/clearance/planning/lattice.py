@@ -1,4 +1,4 @@
-"""Every never-rising price path, and which paths are next to which."""
+"""All the price paths that never rise, with tables that give each path's neighbours."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,11 +11,16 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Lattice:
-    """Paths in dictionary order. A stage is a run of weeks at one price; a higher step is a lower price."""
+    """The paths in lexicographic order.
+
+    A stage is a run of weeks at one price. A step is an index into the prices, and a higher step is a lower
+    price. `raised` and `above` hold path numbers, or -1 where there is no such path.
+    """
 
     steps: NDArray[np.int16]  # (path, stage)
-    raised: NDArray[np.int32]  # (stage, path) a step dearer in that stage, earlier ones to suit; or -1
-    above: NDArray[np.int32]  # (stage, path) a step dearer in every stage up to that one; or -1
+    # (stage, path) the path that is one step dearer in that stage, with earlier stages raised as needed.
+    raised: NDArray[np.int32]
+    above: NDArray[np.int32]  # (stage, path) the path that is one step dearer in every stage up to that one
 
 
 def count_paths(prices: int, stages: int) -> int:
@@ -27,7 +32,7 @@ def count_paths(prices: int, stages: int) -> int:
 def build_lattice(prices: int, stages: int) -> Lattice:
     """The lattice of paths over so many prices and stages."""
     steps = np.array(list(combinations_with_replacement(range(prices), stages)), np.int16)
-    # A path's position is the last one less a sum of terms, one for each stage.
+    # A path's number is the last path's number minus a sum of terms, one for each stage.
     later = np.array(
         [[count_paths(prices - 1 - k, stages - s) for k in range(prices)] for s in range(stages)]
     )

@@ -1,4 +1,4 @@
-"""The rules that tie distant clusters together, as inequalities that can be priced."""
+"""The rules that involve more than neighbouring clusters, as inequalities for Lagrangian relaxation."""
 
 from dataclasses import dataclass
 
@@ -35,7 +35,10 @@ def leftover_limit(problem: Problem, values: PathValues) -> Limit:
 
 
 def price_point_limit(problem: Problem, values: PathValues) -> Limit:
-    """Equation 18. Categories only merge, so it binds in the first week in which prices may move."""
+    """State the cap on price points (equation 18).
+
+    Categories only merge, so it is enough to apply it in the first week in which prices may change.
+    """
     links = _no_links(values)
     if problem.may_change.any():
         links[:, values.stage[problem.may_change.argmax()] + 1 :] = -1
@@ -43,7 +46,10 @@ def price_point_limit(problem: Problem, values: PathValues) -> Limit:
 
 
 def stock_limit(problem: Problem, values: PathValues, week: int, first: int, last: int) -> Limit:
-    """Equation 19 for a run of clusters: it holds the minimum, or shares a price with a neighbour."""
+    """State the minimum stock (equation 19) for the clusters `first` to `last` in one week.
+
+    Together they must hold the minimum, unless they share a price with a neighbouring cluster.
+    """
     links, minimum, run = _no_links(values), problem.min_stock[week], range(first, last + 1)
     for pair in (first - 1, last):
         if 0 <= pair < len(links):

@@ -84,7 +84,8 @@ def plan_markdowns(
     """
     problem = state_problem(articles, demand, ladder, salvage_price, first_week, rules)
     curves, bound = SalesCurves(demand), None
-    # Tabulated sales differ slightly from `play`; a plan on a rule's very edge is redone with a margin.
+    # Tabulated sales differ slightly from `play`, so a plan that only just meets a stock rule may break it
+    # when valued exactly. It is then planned again with a safety margin.
     for margin in (0, 2e-4, 2e-3, 2e-2):
         stricter = replace(
             problem,
@@ -183,7 +184,10 @@ def _optimise(
 
 
 def _clash(problem: Problem, curves: SalesCurves, max_cells: int, certain: bool) -> Infeasible:
-    """Drop each rule in turn, for good if there is still no plan. Those that remain clash."""
+    """Find the rules that clash, and return the error that names them.
+
+    Each rule is dropped in turn, and stays dropped if there is still no plan. The rules that remain clash.
+    """
     without = {
         "min_stock_per_price": lambda p: replace(p, min_stock=0 * p.min_stock),
         "max_price_points": lambda p: replace(p, max_price_points=len(p.allowed)),

@@ -15,7 +15,10 @@ DECIMALS = 4  # prices that agree to this many places are one price
 
 @dataclass(frozen=True)
 class Problem:
-    """A cluster is the articles that share a price today. Clusters and prices both run dearest first."""
+    """One group's planning problem. A cluster is the articles that share a price today.
+
+    Clusters and prices are both ordered from the highest price down.
+    """
 
     demand: GroupDemand
     salvage_price: float

@@ -1,4 +1,4 @@
-"""The paper's mixed-integer programme (equations 9 to 20, 45 and 46), kept as the yardstick for speed."""
+"""The paper's mixed-integer programme (equations 9 to 20, 45 and 46), kept as the benchmark's reference for speed."""
 
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -93,9 +93,9 @@ def reference_plan(
 
 
 def _linear_sales(problem: Problem) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """(cluster, week, price) E of equation 45, and the constant and slope of equation 46.
+    """Return E of equation 45, and the constant and slope of equation 46, each (cluster, week, price).
 
-    As in appendix C, a week's sales are those from today's stock, discounted as time passes.
+    As in appendix C, a week's sales are computed from today's stock, and discounted as time passes.
     """
     demand = problem.demand
     depth = np.clip(demand.stock / demand.threshold, 1e-6, 1)

@@ -12,7 +12,10 @@ from shelfwise.clearance.group import GroupDemand
 
 @dataclass(frozen=True)
 class MarkdownPlan:
-    """Weekly prices for one product group, beside holding today's prices to the end."""
+    """Weekly prices for one product group, as `plan_markdowns` and `value_plan` return them.
+
+    The figures named `current_` are those of holding today's prices to the end.
+    """
 
     articles: pd.DataFrame
     demand: GroupDemand
@@ -71,18 +74,22 @@ class MarkdownPlan:
 
     @property
     def current_revenue(self) -> float:
-        """The same if today's prices are held."""
+        """The expected income from now on, with salvage, if today's prices are held."""
         return float((self._held * self.current_units).sum()) + self.current_salvage_income
 
     @property
     def gap(self) -> float:
-        """The share of the bound that the plan may be missing."""
+        """The most by which the plan may fall short of the best one, as a share of the bound."""
         return (self.bound - self.revenue) / max(abs(self.bound), 1e-9)
 
     @cached_property
     def lines(self) -> pd.DataFrame:
-        """article_id, week, regular_price, current_price, price, stock (opening), expected_units,
-        expected_revenue, current_units, current_revenue (both if today's price were held), reason."""
+        """One row for each article and week.
+
+        The columns are article_id, week, regular_price, current_price, price, stock (opening),
+        expected_units, expected_revenue, current_units, current_revenue and reason. The current figures
+        assume that today's price is held.
+        """
         count, weeks = self.prices.shape
         regular = self.articles["regular_price"].to_numpy(float).repeat(weeks)
         before = np.column_stack([self._held[:, 0], self.prices[:, :-1]])
@@ -105,8 +112,11 @@ class MarkdownPlan:
 
     @cached_property
     def categories(self) -> pd.DataFrame:
-        """One row a store sign: week, price, lowest_regular_price, highest_regular_price, articles,
-        stock, expected_units, expected_revenue."""
+        """One row for each week and price, as a sign in the store would show it.
+
+        The columns are week, price, lowest_regular_price, highest_regular_price, articles, stock,
+        expected_units and expected_revenue.
+        """
         return self.lines.groupby(["week", "price"], as_index=False).agg(
             lowest_regular_price=("regular_price", "min"),
             highest_regular_price=("regular_price", "max"),

@@ -16,7 +16,7 @@ class Rules(Parameters):
     max_price_points: int = Field(6, ge=1)
     """The most prices that a group may show in a week."""
     min_stock_per_price: float = Field(0, ge=0)
-    """The fewest units behind each price at the start of a week, unless it is the group's only price."""
+    """The fewest units in stock at each price at the start of a week, unless it is the group's only price."""
     min_stock_waived_weeks: int = Field(2, ge=0)
     """The number of final weeks in which the minimum stock does not apply."""
     min_first_markdown: float = Field(0.2, ge=0, lt=1)

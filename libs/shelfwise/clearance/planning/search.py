@@ -1,4 +1,7 @@
-"""Branch and bound over the chain programme, with Lagrange multipliers on the rules it cannot see."""
+"""Branch and bound around the dynamic programme of `chain.py`.
+
+That programme cannot enforce the rules of `limits.py`, so they enter its objective with Lagrange multipliers.
+"""
 
 import heapq
 from dataclasses import dataclass, replace
@@ -18,15 +21,15 @@ from shelfwise.clearance.planning.problem import Problem
 from shelfwise.clearance.planning.valuation import PathValues
 from shelfwise.solvers import linear_program
 
-LEFTOVERS, PRICE_POINTS = 0, 1  # their places among the limits
-STEEPEST = 100.0  # the largest multiplier, in units of the group's revenue
+LEFTOVERS, PRICE_POINTS = 0, 1  # their indices in `Search.limits`
+STEEPEST = 100.0  # the largest multiplier, as a multiple of the group's revenue
 ROUNDING = 1e-9
-LIGHTEST_PASS = 0.2  # the work counted for a pass, however much is pruned
+LIGHTEST_PASS = 0.2  # the least work counted for a pass, however much has been pruned
 
 
 @dataclass(frozen=True)
 class Branch:
-    """A part of the search."""
+    """A node of the search tree, with the restrictions that define it."""
 
     links: BoolArray  # (cluster - 1, stage + 1) for how many stages neighbours may stay apart
     reach: Reach
@@ -35,7 +38,7 @@ class Branch:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A plan that keeps order and merges, and may break the other rules."""
+    """A plan that keeps clusters in order and merged once merged, but may break the other rules."""
 
     paths: IntArray  # (cluster,)
     steps: IntArray  # (cluster, stage)
@@ -65,7 +68,7 @@ class Search:
 
     @property
     def enough(self) -> float:
-        """A branch whose bound is no higher needs no more work."""
+        """The pruning threshold: a branch whose bound is no higher than this is closed."""
         return self.best.revenue + self.gap * abs(self.best.revenue) if self.best else self.floor
 
     def run(self) -> float:
@@ -96,7 +99,10 @@ class Search:
         return bound if bound > self.floor else -np.inf
 
     def _relax(self, branch: Branch, multipliers: FloatArray) -> tuple[list[FloatArray], FloatArray, float]:
-        """The chain programme's values and links with the limits priced in, and the constant left over."""
+        """Add the limits, times their multipliers, to the programme's values and links.
+
+        Also return the constant term.
+        """
         own, constant = branch.reach.own, 0.0
         worth = [row.take(paths) for row, paths in zip(self.values.revenue, own, strict=True)]
         links = np.where(branch.links, 0, -np.inf)
@@ -141,7 +147,11 @@ class Search:
         return bool(new)
 
     def _blend(self, plans: list[Candidate]) -> tuple[float, FloatArray, list[tuple[float, Candidate]]]:
-        """The best mixture of plans that keeps the limits on average. Its duals are the next multipliers."""
+        """Solve the master LP, which finds the best mixture of `plans` that meets the limits on average.
+
+        Returns its value, its dual values (the next multipliers), and each plan in the mixture with its
+        share.
+        """
         for plan in plans:
             plan.slacks.extend(x.slack(plan.paths, plan.apart) for x in self.limits[len(plan.slacks) :])
         slacks = np.array([plan.slacks for plan in plans]).T.round(9)
@@ -172,7 +182,11 @@ class Search:
     def _tighten(
         self, branch: Branch, bound: float, centre: FloatArray
     ) -> tuple[float, FloatArray, list[tuple[float, Candidate]]]:
-        """Lower a branch's bound by cutting planes on the multipliers, damped toward the best so far."""
+        """Lower a branch's bound by a cutting-plane method on the multipliers.
+
+        Each step is damped towards the best multipliers so far. Returns the bound, those multipliers and the
+        mixture.
+        """
         plans = {id(plan): plan for plan in self.pool.values() if plan.within(branch)}
         multipliers, lowest, damped = centre, np.inf, True
         mix: list[tuple[float, Candidate]] = []
@@ -188,7 +202,8 @@ class Search:
             reached, duals, mix = self._blend(list(plans.values()))
             while self._learn([plan for _, plan in mix]):
                 reached, duals, mix = self._blend(list(plans.values()))
-            # Once the mixture beats the incumbent no multipliers can close the branch: stop early.
+            # Once the mixture is worth more than the incumbent, no multipliers can close the branch, so the
+            # loop stops early.
             room = 0.5 * (bound - self.enough) if self.best else 1e-3 * self.scale
             if bound - reached <= room or self.passes <= 0 or not (fresh or damped):
                 return bound, centre, mix
@@ -198,7 +213,11 @@ class Search:
             multipliers = (centre + reach) / 2 if damped else duals
 
     def _repair(self, branch: Branch, multipliers: FloatArray, plan: Candidate | None) -> None:
-        """Seek a feasible plan: merge thin or surplus categories, and charge more for leftovers."""
+        """Look for a feasible plan near this one.
+
+        Each attempt merges categories that lack stock or exceed the cap on price points, and raises the
+        multiplier on leftovers if there are too many.
+        """
         links, multipliers = branch.links.copy(), multipliers.copy()
         stage = self.values.stage
         for _ in range(12):
@@ -219,7 +238,7 @@ class Search:
             _, plan = self._price(replace(branch, links=links), multipliers)
 
     def _divide(self, branch: Branch, mix: list[tuple[float, Candidate]]) -> list[Branch]:
-        """Split where the mixture is most undecided: on a merge if possible, else on a price."""
+        """Branch where the mixture's plans disagree most: on the time of a merge, or else on a price."""
         shares = np.array([share for share, _ in mix])
         stages = np.arange(branch.links.shape[1])
         merged = np.tensordot(shares, np.array([plan.apart[:, None] <= stages for _, plan in mix]), 1)
@@ -238,7 +257,7 @@ class Search:
             cuts = [
                 (int(cluster), int(stage), int(np.clip(mean[cluster, stage], seen.min(), seen.max() - 1)))
             ]
-        else:  # one plan that just misses a limit: fence it in, a price at a time
+        else:  # a single plan just misses a limit, so isolate it by branching on one price at a time
             cuts = [(c, s, int(k) - d) for (c, s), k in np.ndenumerate(steps[0]) for d in (0, 1)]
         made = {split[:3] for split in branch.splits}
         for cut in cuts:

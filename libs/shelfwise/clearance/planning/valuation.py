@@ -34,7 +34,7 @@ class SalesCurves:
 
 @dataclass(frozen=True)
 class PathValues:
-    """What each cluster earns and keeps on each path."""
+    """Each cluster's revenue and remaining stock on each path."""
 
     lattice: Lattice
     stage: IntArray  # (week,)
@@ -69,7 +69,10 @@ def value_paths(problem: Problem, curves: SalesCurves, offered: IntArray, change
 def _run_down(
     demand: GroupDemand, curves: SalesCurves, members: IntArray, prices: FloatArray, steps: NDArray[np.int16]
 ) -> FloatArray:
-    """(week + 1, path) the members' stock along sorted paths (week, path). Each prefix is played once."""
+    """Compute the members' total stock (week + 1, path) along the sorted paths `steps` (week, path).
+
+    Paths that begin with the same prices share the work for those weeks.
+    """
     weeks, paths = steps.shape
     left = np.full((weeks + 1, paths), demand.stock[members].sum())
     fresh, prefix = np.arange(paths) == 0, np.zeros(paths, np.intp)

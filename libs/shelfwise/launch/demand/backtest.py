@@ -23,7 +23,11 @@ HELD_OUT = 0.25
 
 
 def split_in_time(history: History) -> tuple[History, History]:
-    """The events that had ended when the latest quarter began, and that quarter."""
+    """Split the history into training and test events.
+
+    The test events are the latest quarter by start time. The training events had ended before any of them
+    began.
+    """
     events = history.offers.drop_duplicates("event_id")
     cut = events["starts_at"].quantile(1 - HELD_OUT, interpolation="higher")
     earlier, later = events["ends_at"] <= cut, events["starts_at"] >= cut
@@ -65,9 +69,11 @@ def _forecasts(train: Evidence, test: Evidence, settings: DemandSettings, seed: 
 
 
 def _pretended_sell_outs(later: History, seed: int) -> pd.DataFrame:
-    """item, hour, sold (by the hour's end): each hour in which an item that did not sell out made a sale.
+    """Make test cases for the lost-sales estimators from the items that did not sell out.
 
-    History has hours by event, so an event's sales are dealt out at random among those items.
+    Each row (item, hour, sold) is an hour in which the item made a sale, with its sales up to that hour's
+    end, as if it had sold out then. History records hours by event and not by item, so an event's sale hours
+    are assigned to its items at random.
     """
     rng = np.random.default_rng(seed)
     lasted = later.items[later.items["sold_out_hour"].isna() & (later.items["sold"] > 0)]
@@ -82,7 +88,7 @@ def _pretended_sell_outs(later: History, seed: int) -> pd.DataFrame:
 
 
 def _lost_sales(train: Evidence, test: Evidence, later: History, seed: int) -> Iterator[Score]:
-    """Appendix B. `test` must hold the shrunken estimator's exposures."""
+    """Score the lost-sales estimators as in appendix B. `test` must hold the shrunken estimator's exposures."""
     cases = _pretended_sell_outs(later, seed)
     item, sold = cases["item"].to_numpy(), cases["sold"].to_numpy(float)
     rows = offer_rows(later.offers, later.items)
@@ -118,7 +124,11 @@ def _lost_sales(train: Evidence, test: Evidence, later: History, seed: int) -> I
 
 
 def backtest_department(history: History, settings: DemandSettings, seed: int = 0) -> pd.DataFrame:
-    """segment (forecast, importance or lost_sales), method, metric, value, and weight (the cases scored)."""
+    """Score the models on the latest quarter of events.
+
+    The columns are segment (forecast, importance or lost_sales), method, metric, value and weight (the number
+    of cases scored).
+    """
     history = history.usable()
     require_enough(history, settings)
     earlier, later = split_in_time(history)

@@ -8,7 +8,8 @@ from sklearn.tree import DecisionTreeRegressor
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.launch.forest import Forest
 
-CANDIDATES = ((5, 1e-3), (10, 1e-4), (25, 1e-4))  # smallest leaf, and the least gain in R² that earns a split
+# Each is the smallest leaf, and the smallest gain in R² for which a node is split.
+CANDIDATES = ((5, 1e-3), (10, 1e-4), (25, 1e-4))
 TUNING_TREES = 8
 
 
@@ -42,7 +43,8 @@ def tune(features: FloatArray, demand: FloatArray, folds: IntArray, trees: int, 
             held = folds == fold
             forests.append(bag(features[~held], demand[~held], *candidate, TUNING_TREES, seed))
             each = forests[-1].predict_each(features[held])
-            # A small bag is noisier than the final one by a known amount, which would favour large leaves.
+            # A small ensemble has more variance than the final one, which would favour large leaves. The
+            # excess is known, so it is subtracted.
             excess = each.var(axis=0, ddof=1) * (1 / TUNING_TREES - 1 / trees)
             error += ((each.mean(axis=0) - demand[held]) ** 2 - excess).sum()
         scored.append((error, Tuning(*candidate, forests)))

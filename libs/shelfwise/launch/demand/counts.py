@@ -16,7 +16,11 @@ from shelfwise.arrays import FloatArray, IntArray
 
 @dataclass(frozen=True)
 class Prior:
-    """Normal priors, (coefficient,). Those that share a `family` of 0 or more learn their variance together."""
+    """Independent normal priors on the coefficients. Arrays are (coefficient,).
+
+    Coefficients with the same `family` share a variance that is estimated. A negative family keeps its
+    variance.
+    """
 
     mean: FloatArray
     variance: FloatArray
@@ -27,13 +31,13 @@ class Prior:
 class CountFit:
     coefficients: FloatArray
     covariance: FloatArray
-    shape: float  # of the gamma: rates vary around their mean by 1 / sqrt(shape)
+    shape: float  # of the gamma; the rates' coefficient of variation is 1 / sqrt(shape)
     prior: Prior
     converged: bool
 
 
 def log_likelihood(units: FloatArray, mean: FloatArray, shape: float) -> FloatArray:
-    """Of each row, without the terms that depend on the units alone."""
+    """Return each row's log likelihood, without the terms that depend only on the units."""
     spread = gammaln(units + shape) - gammaln(shape) - shape * np.log1p(mean / shape)
     return spread + units * np.log(mean / (mean + shape))
 
@@ -49,7 +53,7 @@ def best_shape(units: FloatArray, mean: FloatArray) -> float:
 
 
 def slopes(units: FloatArray, mean: FloatArray, shape: float) -> tuple[FloatArray, FloatArray]:
-    """The likelihood's gradient and (negated) curvature in each row's log mean."""
+    """Return the log likelihood's first derivative and negated second derivative in each row's log mean."""
     damping = shape / (shape + mean)
     return (units - mean) * damping, mean * damping * (shape + units) / (shape + mean)
 
@@ -61,9 +65,9 @@ def fit_counts(
     prior: Prior,
     start: CountFit | None = None,
 ) -> CountFit:
-    """The posterior mode, by Newton steps. Column 0 is the intercept and `offset` holds the log exposure.
+    """Find the posterior mode by Newton's method. Column 0 is the intercept, and `offset` is the log exposure.
 
-    The shape and the families' variances are learned in the first steps, unless `start` gives them.
+    The shape and the families' variances are estimated during the first steps, unless `start` gives them.
     """
     if start is None:
         coefficients, shape, learning = prior.mean.copy(), 2.0, 12
@@ -87,7 +91,8 @@ def fit_counts(
             for family in np.unique(prior.family[prior.family >= 0]):
                 own = prior.family == family
                 determined = (1 - np.diag(covariance)[own] / variance[own]).sum()
-                # MacKay's update, with one imagined level so that a small family does not collapse.
+                # MacKay's update, with one pseudo-level added so that a small family's variance does not
+                # collapse to zero.
                 spread = (coefficients[own] ** 2).sum() + 0.1 * prior.variance[own][0]
                 variance[own] = spread / (determined + 1)
     return CountFit(

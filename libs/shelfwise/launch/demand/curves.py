@@ -10,7 +10,7 @@ from shelfwise.arrays import FloatArray
 from shelfwise.launch.demand.history import History, hours
 
 MOST_CURVES = 4  # for one event length, as in appendix B
-UNITS_TO_CLUSTER = 50  # a thinner curve would be split off for its noise
+UNITS_TO_CLUSTER = 50  # a curve with fewer units would get its own cluster by noise alone
 TIMING = ["length", "start_hour", "weekday"]
 
 
@@ -25,7 +25,10 @@ def event_timing(offers: pd.DataFrame) -> pd.DataFrame:
 
 
 def _cumulative(units: FloatArray) -> FloatArray:
-    """(..., hour + 1) shares. One unit is spread evenly, so that no hour is impossible."""
+    """Turn hourly units into cumulative shares, (..., hour + 1).
+
+    One extra unit is spread evenly over the hours, so that no hour has a share of zero.
+    """
     total = np.cumsum(units + 1 / units.shape[-1], axis=-1)
     return np.concatenate([np.zeros_like(total[..., :1]), total / total[..., -1:]], axis=-1)
 
@@ -35,7 +38,7 @@ def merge_curves(units: FloatArray) -> FloatArray:
     solid = units.sum(axis=1) >= UNITS_TO_CLUSTER
     cluster = np.zeros(len(units), dtype=int)
     if solid.sum() > 1:
-        # Square roots even out Poisson noise.
+        # The square root stabilises the variance of Poisson counts.
         shapes = np.sqrt(units / np.maximum(units.sum(axis=1, keepdims=True), 1e-9))
         found = fcluster(linkage(shapes[solid], "ward"), MOST_CURVES, "maxclust") - 1
         centres = np.array([shapes[solid][found == number].mean(axis=0) for number in np.unique(found)])
@@ -47,14 +50,14 @@ def merge_curves(units: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class DemandCurves:
-    """Cumulative shares by timing, with the units behind each before merging."""
+    """The cumulative demand curve of each event timing, and the units sold at that timing before curves were merged."""
 
     timings: FloatArray  # (curve, 3)
     shares: list[FloatArray]
     units: FloatArray  # (curve,)
 
     def curve(self, length: int, start_hour: int, weekday: int) -> FloatArray:
-        """(length + 1,) from the nearest timing that sold enough, stretched to this length."""
+        """Return the curve (length + 1,) of the nearest timing that sold enough, stretched to this length."""
         if not self.shares:
             return np.linspace(0, 1, length + 1)
         apart = np.abs(self.timings - [length, start_hour, weekday]) @ [1, 1, 0.01]

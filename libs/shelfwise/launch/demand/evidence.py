@@ -26,8 +26,8 @@ class Evidence:
     features: FloatArray  # (offer, FEATURES)
     sold: FloatArray
     demand: FloatArray  # u: sales plus lost sales, in the stocked sizes
-    units: FloatArray  # what the likelihood counts,
-    exposure: FloatArray  # and the share of demand that it came from
+    units: FloatArray  # the counts that the likelihood is fitted to
+    exposure: FloatArray  # the share of the offer's demand that those counts cover
     stock: SizedStock
     curves: DemandCurves
     size_curves: pd.DataFrame
@@ -52,7 +52,11 @@ def require_enough(history: History, settings: DemandSettings) -> None:
 
 
 def gather(history: History, settings: DemandSettings, earlier: Evidence | None = None) -> Evidence:
-    """From a usable history. With `earlier`, its curves and track record are applied and none are learned."""
+    """Build the training arrays from the result of `History.usable`.
+
+    If `earlier` is given, its demand curves, size curves and track record are applied in place of new ones,
+    as a test set needs.
+    """
     offers, items = history.offers, history.items
     row = offer_rows(offers, items)
     item_sold, item_stock = items["sold"].to_numpy(float), items["stock"].to_numpy(float)

@@ -1,4 +1,4 @@
-"""The paper's features (figure 5, appendix A), each from events that had ended when the offer's began."""
+"""The paper's features (figure 5, appendix A). An offer's features use only events that ended before it began."""
 
 import numpy as np
 import pandas as pd
@@ -17,16 +17,17 @@ OFFER_FEATURES = (
 FEATURES = (*OFFER_FEATURES, "size_popularity", "stock")
 PRICE_FEATURES = 3
 TOTALS = ["offers", "sold", "stock", "revenue", "msrp"]
-IMAGINED_OFFERS = 5  # average ones, added to every record so that a new brand or colour starts as average
+# This many average offers are added to every record, so that a new brand or colour starts as average.
+IMAGINED_OFFERS = 5
 
 
 def column(features: FloatArray, name: str) -> FloatArray:
-    """(offer,) one of FEATURES."""
+    """Return the feature called `name`, (offer,)."""
     return features[:, FEATURES.index(name)]
 
 
 def at_prices(features: FloatArray, prices: FloatArray) -> FloatArray:
-    """The features had each style alone been at another price, with its group's mean price unchanged."""
+    """Return the features with each style moved to another price, holding its group's mean price fixed."""
     moved = features.copy()
     moved[:, PRICE], moved[:, DISCOUNT] = prices, 1 - prices / column(features, "msrp")
     moved[:, RELATIVE_PRICE] *= prices / features[:, PRICE]
@@ -43,7 +44,10 @@ def _keys(offers: pd.DataFrame) -> dict[str, np.ndarray]:
 
 
 def track_record(offers: pd.DataFrame, sold: FloatArray, stock: FloatArray) -> pd.DataFrame:
-    """key, known_from (hours since 1970) and the running TOTALS of each brand, colour and so on."""
+    """Accumulate the TOTALS of each brand, colour and other category over time.
+
+    The columns are key, known_from (hours since 1970) and the running totals from that time on.
+    """
     keys = list(_keys(offers).values())
     amounts = np.column_stack(
         [np.ones(len(sold)), sold, stock, sold * offers["price"], offers["msrp"]]
@@ -55,6 +59,7 @@ def track_record(offers: pd.DataFrame, sold: FloatArray, stock: FloatArray) -> p
 
 
 def _known_before(offers: pd.DataFrame, record: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Look up each offer's running TOTALS as of its start, in a frame for each kind of key."""
     keys = _keys(offers)
     asked = pd.DataFrame(
         {
@@ -75,13 +80,13 @@ def _known_before(offers: pd.DataFrame, record: pd.DataFrame) -> dict[str, pd.Da
 
 
 def _index(own: pd.DataFrame, peers: pd.DataFrame, amount: str, per: str = "offers") -> pd.Series:
-    """`amount` per `per` beside the peers', drawn towards 1 while the record is short."""
+    """Divide the ratio `amount` / `per` by the peers' ratio, and shrink the result towards 1 if offers are few."""
     ratio = (own[amount] / own[per] / (peers[amount] / peers[per])).fillna(1)
     return (ratio * own["offers"] + IMAGINED_OFFERS) / (own["offers"] + IMAGINED_OFFERS)
 
 
 def offer_features(offers: pd.DataFrame, record: pd.DataFrame) -> FloatArray:
-    """(offer, OFFER_FEATURES)."""
+    """Compute the OFFER_FEATURES of each offer, (offer, feature), using a `track_record`."""
     offers = offers.reset_index(drop=True)
     past = _known_before(offers, record)
     price, msrp, brand = offers["price"].astype(float), offers["msrp"].astype(float), labels(offers, "brand")

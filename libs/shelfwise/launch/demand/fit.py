@@ -1,4 +1,4 @@
-"""Fit one department: estimate lost sales, fit the models, choose between them and say how far to trust it."""
+"""Fit one department: estimate lost sales, fit the models, choose one, and judge its price response."""
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from shelfwise.sales import capped_sales
 
 __all__ = ["DemandSettings", "History", "LaunchModel", "fit_department"]
 
-REACH = 1.1  # how far beyond the prices seen a recommendation may go
-WIDEST_ERROR = 0.5  # of the elasticity; beyond it the prior speaks as much as the data
+REACH = 1.1  # the factor by which a new price may lie beyond the range of past prices
+# The largest trusted standard error of the elasticity; beyond it, the prior weighs as much as the data.
+WIDEST_ERROR = 0.5
 
 
 def _held_out_trees(tuning: Tuning, features: FloatArray, folds: IntArray) -> FloatArray:
@@ -29,9 +30,10 @@ def _held_out_trees(tuning: Tuning, features: FloatArray, folds: IntArray) -> Fl
 
 
 def _trees_respond_better(evidence: Evidence, response: ResponseFit, tuning: Tuning, folds: IntArray) -> bool:
-    """Whether, by two standard errors, trees better predict what departing from the usual price did to demand.
+    """Test whether the trees predict the effect of price better than the smooth model, by two standard errors.
 
-    Decisions rest on that effect, which is a small part of a forecast's error, so it is scored by itself.
+    The effect is the change in log demand between the usual price and the price charged. Decisions depend on
+    it, but it is a small part of the total forecast error, so it is scored by itself.
     """
     charged, usual = (
         np.log1p(_held_out_trees(tuning, features, folds).mean(axis=0))
@@ -46,6 +48,7 @@ def _trees_respond_better(evidence: Evidence, response: ResponseFit, tuning: Tun
 
 
 def _distrust(response: ResponseFit, settings: DemandSettings) -> str | None:
+    """Return the reason why the price response cannot be trusted, or None if it can."""
     remedy = "Current prices stay. Vary some first prices at random, then fit again."
     if response.price_variation < settings.min_price_variation:
         return (

@@ -13,9 +13,9 @@ REPEATS = 3
 def conditional_importance(
     forest: Forest, features: FloatArray, demand: FloatArray, seed: int
 ) -> dict[str, float]:
-    """The percentage by which squared error grows when a feature is shuffled among offers alike in the others.
+    """Measure the percentage rise in squared error when each feature is shuffled among similar offers.
 
-    Offers are alike when they share a leaf of a small tree that predicts the feature from the others.
+    Offers are similar if they share a leaf of a small tree that predicts the feature from the other features.
     """
     rng = np.random.default_rng(seed)
     error = max(float(np.mean((forest.predict(features) - demand) ** 2)), 1e-12)

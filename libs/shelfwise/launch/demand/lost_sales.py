@@ -11,12 +11,12 @@ EARLIEST_HOUR = 0.1  # a sell-out stamped at the very opening still took some ti
 
 
 def ratio_demand(sold: FloatArray, arrived: FloatArray) -> FloatArray:
-    """The paper's estimate: sales over the share of demand that had arrived at the sell-out."""
+    """Estimate demand as the paper does: sales divided by the share of demand that had arrived at the sell-out."""
     return sold / arrived
 
 
 def rate_prior(sold: FloatArray, exposure: FloatArray, peers: pd.Series) -> tuple[FloatArray, float]:
-    """The gamma distribution of demand among each style's peers: its mean (style,) and its shape."""
+    """Fit a gamma prior for demand within each group of `peers`, and return its mean (style,) and its shape."""
     group, names = pd.factorize(peers, sort=True)
     members = sparse.csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
     design = sparse.csr_array(sparse.hstack([np.ones((len(group), 1)), members]))
@@ -27,5 +27,5 @@ def rate_prior(sold: FloatArray, exposure: FloatArray, peers: pd.Series) -> tupl
 
 
 def shrunken_rate(sold: FloatArray, exposure: FloatArray, mean: FloatArray, shape: float) -> FloatArray:
-    """A style's expected demand over a whole event, given what it sold to the share `exposure` of it."""
+    """Return a style's posterior mean demand over a whole event, given its sales and the share of demand they cover."""
     return (shape + sold) / (shape / mean + exposure)

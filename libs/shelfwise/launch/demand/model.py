@@ -1,4 +1,4 @@
-"""A department's fitted model: stored as tables, and asked for the demand of coming styles."""
+"""A department's fitted model, which is stored as tables and forecasts the demand for coming styles."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -40,7 +40,11 @@ TABLES: Layout = {
 
 @dataclass(frozen=True)
 class SecondOpinion:
-    """A `GroupDemand` in which one model chooses prices and another values them, blind to the first one's noise."""
+    """A `GroupDemand` that chooses prices with one model and values them with another.
+
+    The second model does not share the first one's errors, so the optimiser cannot inflate the value with
+    them.
+    """
 
     chooser: GroupDemand
     valuer: GroupDemand
@@ -93,9 +97,10 @@ class LaunchModel:
         )
 
     def features(self, offers: pd.DataFrame) -> pd.DataFrame:
-        """event_id, style_id and FEATURE_COLUMNS for the department's offers (as History.offers).
+        """Compute the features of the department's offers, which have the columns of `History.offers`.
 
-        Give every event that has not ended: one under way is not priced, but counts among `concurrent_events`.
+        The result has event_id, style_id and FEATURE_COLUMNS. Include every event that has not ended: one
+        that is under way is not priced, but counts among the `concurrent_events`.
         """
         values = np.empty((0, len(FEATURE_COLUMNS)))
         if len(offers):
@@ -103,9 +108,10 @@ class LaunchModel:
         return offers[KEYS].reset_index(drop=True).join(pd.DataFrame(values, columns=FEATURE_COLUMNS))
 
     def group_demand(self, styles: pd.DataFrame, features: pd.DataFrame, stock: pd.DataFrame) -> GroupDemand:
-        """For one event and subclass, in the order of `styles` (style_id, price, subclass, product_type).
+        """Build the sales forecast that `price_group` takes, for one event and subclass.
 
-        `features` has that event's rows of `self.features`, and `stock` its style_id, size and units.
+        `styles` has style_id, price, subclass and product_type, and sets the order. `features` holds that
+        event's rows of `self.features`. `stock` has style_id, size and units.
         """
         ids = pd.Index(styles["style_id"])
         values = features.set_index("style_id").loc[ids, FEATURE_COLUMNS].to_numpy(float)
@@ -123,9 +129,10 @@ class LaunchModel:
         return SecondOpinion(ForestDemand(self.bagged, full, smooth.msrp, sized.shares, sized.units), smooth)
 
     def seen(self, styles: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
-        """The lowest and highest price (style,) for which history is evidence, from the columns price and msrp.
+        """Return the lowest and highest price that history supports for each style, each (style,).
 
-        Both are the current price if the response is not trusted, or if that price is itself outside the range.
+        `styles` has price and msrp. Both limits are the current price if the price response is not trusted,
+        or if the current price is itself outside the range.
         """
         price, msrp, summary = styles["price"].to_numpy(float), styles["msrp"].to_numpy(float), self.summary
         low = np.maximum(summary["lowest_price"], summary["lowest_share_of_msrp"] * msrp)

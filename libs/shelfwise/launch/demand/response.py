@@ -26,7 +26,7 @@ class ResponseFit:
     model: Semiparametric
     held_out: FloatArray  # demand, forecast without the offer's event
     held_out_usual: FloatArray  # the same, at `usual_price`
-    usual_price: FloatArray  # what the offer's other features predict
+    usual_price: FloatArray  # the price that the offer's other features predict
     price_variation: float  # standard deviation of log price around the usual
     elasticity: float  # when a whole group's prices move together, at the median discount
     elasticity_error: float
@@ -66,9 +66,10 @@ def _design(evidence: Evidence) -> tuple[sparse.csr_array, pd.DataFrame, Prior]:
 def _boost(
     evidence: Evidence, folds: IntArray, scores: FloatArray, shape: float
 ) -> tuple[Forest, FloatArray, int]:
-    """Newton boosting from each fold's log means (fold, offer), for as long as held-out events fit better.
+    """Fit Newton-boosted trees on top of each fold's log means, `scores` (fold, offer), with early stopping.
 
-    Returns the folds' average as one forest, each offer's out-of-fold addition, and the number of rounds.
+    Returns the average of the folds' models as one forest, each offer's out-of-fold addition to its log mean,
+    and the number of rounds.
     """
     blind = evidence.features.astype(np.float32)
     blind[:, :PRICE_FEATURES] = 0
@@ -96,13 +97,16 @@ def _boost(
 def _usual_price(
     design: sparse.csr_array, priced: BoolArray, features: FloatArray
 ) -> tuple[FloatArray, float]:
-    """Price as the terms without price predict it, and the spread that they leave."""
+    """Regress log(price / MSRP) on the terms that do not involve price.
+
+    Returns the predicted prices, and a robust standard deviation of the residuals.
+    """
     others = design[:, np.flatnonzero(~priced)]
     share = np.log(1 - column(features, "discount"))
     gram = (others.T @ others).toarray()
     inverse = np.linalg.inv(gram + 1e-3 * np.eye(len(gram)))
     left = share - others @ (inverse @ (others.T @ share))
-    # By the median, so that a few mistyped prices do not pass for variation.
+    # The median absolute residual is used, so that a few mistyped prices do not count as price variation.
     spread = (
         1.4826 * np.median(np.abs(left)) * np.sqrt(len(left) / max(len(left) - (inverse * gram).sum(), 1))
     )
@@ -112,13 +116,20 @@ def _usual_price(
 def _standard_error(
     design: sparse.csr_array, fit: CountFit, along: FloatArray, gradient: FloatArray, event: IntArray
 ) -> float:
-    """Of a combination of coefficients: the posterior's or the one clustered by event, whichever is larger."""
+    """Return the standard error of the linear combination `along` of the coefficients.
+
+    It is the larger of the posterior standard deviation and the standard error clustered by event.
+    """
     pull = np.bincount(event, gradient * (design @ (fit.covariance @ along)))
     return float(np.sqrt(max(along @ fit.covariance @ along, pull @ pull)))
 
 
 def fit_response(evidence: Evidence, folds: IntArray) -> ResponseFit:
-    """Cross-fitted: the final price coefficients see only boosted trees that never saw the offer's event."""
+    """Fit the semi-parametric model by cross-fitting.
+
+    When the final price coefficients are fitted, each offer's boosted term comes from trees that were trained
+    without its event. The trees therefore cannot absorb the effect of its price.
+    """
     design, terms, prior = _design(evidence)
     units, offset, features = evidence.units, np.log(evidence.exposure), evidence.features
     first = fit_counts(design, units, offset, prior)

@@ -33,18 +33,24 @@ def category_labels(offers: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def logged(features: FloatArray) -> FloatArray:
-    """(offer, LOGGED)."""
+    """Return the logarithms of the LOGGED features, (offer, feature)."""
     return np.log(np.maximum(np.column_stack([column(features, name) for name in LOGGED]), 0.01))
 
 
 def dearness(share_of_msrp: FloatArray) -> FloatArray:
-    """Price over MSRP, less a half. Logarithmic above MSRP, so that a mistyped MSRP has little pull."""
+    """Compute the price regressor, which is price / MSRP minus 0.5.
+
+    Above the MSRP it grows only logarithmically, so that a mistyped MSRP has little influence on the fit.
+    """
     return np.minimum(share_of_msrp, 1) + np.log(np.maximum(share_of_msrp, 1)) - 0.5
 
 
 @dataclass(frozen=True)
 class Semiparametric:
-    """`effects` has the columns term, level and value; a level not listed has no effect."""
+    """The fitted model.
+
+    `effects` has the columns term, level and value, and a level that is not listed has no effect.
+    """
 
     effects: pd.DataFrame
     boosting: Forest
@@ -61,7 +67,8 @@ class Semiparametric:
             for term, level in category_labels(offers).items()
         )
         own = labels(offers, "subclass").map(self._values("sensitivity")).fillna(0).to_numpy(float)
-        # A subclass that seems to ignore price would rise to its cap on noise, so it takes the department's.
+        # A subclass whose estimated sensitivity is not positive uses the department's. Otherwise noise alone
+        # would send its prices to their upper limits.
         sensitivity = np.where(
             linear["sensitivity"] + own > 0, linear["sensitivity"] + own, linear["sensitivity"]
         )
@@ -84,7 +91,7 @@ class Semiparametric:
 
 @dataclass(frozen=True)
 class SmoothDemand:
-    """A `GroupDemand`. Sales average over the doubt about each style's appeal, as well as over Poisson noise."""
+    """A `GroupDemand` whose sales average over both the uncertainty in each style's appeal and Poisson noise."""
 
     base: FloatArray  # (style,)
     sensitivity: FloatArray  # (style,)
@@ -96,7 +103,7 @@ class SmoothDemand:
     margin: float = 0.0  # extra elasticity above the current price
 
     def demand(self, prices: FloatArray, relative: FloatArray) -> FloatArray:
-        """Whatever the stock. The last axis is the style."""
+        """Return the mean demand before any stock cap. The last axis of the arrays is the style."""
         base = self.base * np.maximum(prices / self.current, 1) ** -self.margin
         return base * np.exp(-self.sensitivity * dearness(prices / self.msrp)) * relative**-self.comparison
 
@@ -107,7 +114,8 @@ class SmoothDemand:
         return self.sales_of(self.demand(prices, prices / prices.mean()))
 
     def sales_table(self, ladders: FloatArray, sums: FloatArray) -> FloatArray:
-        # Sales are so smooth in the sum that a spline through a few sums gives the rest to many digits.
+        # Sales vary smoothly with the sum of prices, so a spline through a few sums gives the rest to many
+        # digits.
         knots = sums if len(sums) <= KNOTS else np.geomspace(sums[0], sums[-1], KNOTS)
         prices = np.where(np.isnan(ladders), self.msrp[:, None], ladders).T
         table = self.sales_of(self.demand(prices, prices * len(ladders) / knots[:, None, None])).T

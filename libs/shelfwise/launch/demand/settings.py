@@ -1,4 +1,4 @@
-"""What a user can say about launch demand."""
+"""The settings of the launch demand model."""
 
 from typing import Literal
 

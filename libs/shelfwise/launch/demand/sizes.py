@@ -11,7 +11,7 @@ from shelfwise.launch.demand.history import labels
 
 
 def product_types(styles: pd.DataFrame) -> np.ndarray:
-    """The subclass stands in where no product type is given."""
+    """Return each style's product type, or its subclass if it has none."""
     given = labels(styles, "product_type")
     return given.where(given != "", labels(styles, "subclass")).to_numpy()
 
@@ -19,9 +19,11 @@ def product_types(styles: pd.DataFrame) -> np.ndarray:
 def fit_size_curves(
     offers: pd.DataFrame, items: pd.DataFrame, row: IntArray, arrived: FloatArray
 ) -> pd.DataFrame:
-    """product_type, size, share. `row` is each item's offer, and `arrived` the share of demand it was there for.
+    """Estimate each size's share of its product type's demand, as product_type, size and share.
 
-    Style and size effects are fitted in turn, so a size is not marked down for being absent or selling out.
+    `row` is each item's offer, and `arrived` is the share of demand that came while the item was in stock.
+    Style effects and size effects are fitted alternately, so a size's share is not underestimated because it
+    was absent or sold out.
     """
     sizes = pd.MultiIndex.from_arrays([product_types(offers)[row], labels(items, "size")])
     size, found = sizes.factorize(sort=True)
@@ -46,7 +48,11 @@ class SizedStock:
     def of(
         cls, curves: pd.DataFrame, styles: pd.DataFrame, row: IntArray, size: pd.Series, units: FloatArray
     ) -> Self:
-        """From items with stock. A new size counts as the style's average one; if all are new, stock is the guide."""
+        """Lay out the items that have stock by style and size, where `row` is each item's position in `styles`.
+
+        A size that the curves lack gets the mean share of the style's other sizes. If they lack all of a
+        style's sizes, the shares follow its stock.
+        """
         known = dict(
             zip(zip(curves["product_type"], curves["size"], strict=True), curves["share"], strict=True)
         )

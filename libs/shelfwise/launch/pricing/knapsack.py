@@ -1,7 +1,7 @@
-"""One price sum's problem: a rung for each style, with offsets that add up to exactly a target.
+"""The problem for one sum of prices: choose a rung for each style so that the offsets add up to a target.
 
-These are the paper's (LP_k) and (IP_k). `offsets` (style, rung) are grid steps above a style's lowest price.
-`values` (style, rung) are what the rungs earn, and are -inf on padding.
+These are the paper's (LP_k) and (IP_k). `offsets` (style, rung) count grid steps above a style's lowest
+price. `values` (style, rung) are what the rungs earn, and are -inf on padding.
 """
 
 import numpy as np
@@ -11,7 +11,11 @@ from shelfwise.arrays import FloatArray, IntArray
 
 
 def shadow_price(values: FloatArray, offsets: IntArray, target: int) -> float:
-    """The LP's dual value: the slope at which a greedy climb of the styles' convex hulls meets the target."""
+    """Return the LP's dual value for the constraint on the sum.
+
+    The LP is solved greedily, by taking the edges of the styles' upper convex hulls from the steepest down.
+    The dual value is the slope of the edge that reaches the target.
+    """
     slopes, widths = _hull_edges(values, offsets)
     if not len(slopes):
         return 0.0
@@ -44,9 +48,10 @@ def _hull_edges(values: FloatArray, offsets: IntArray) -> tuple[FloatArray, IntA
 def best_totals(
     sales: FloatArray, earns: FloatArray, charges: FloatArray, start: int, stop: int
 ) -> FloatArray:
-    """For the sums start to stop of `sales` (style, rung, sum), the total if each style takes its best rung.
+    """For each sum from `start` to `stop`, add up the value of every style's best rung.
 
-    A rung is worth its sales times `earns`, less `charges`, both (style, rung). Padding is charged inf.
+    A rung's value is `sales` (style, rung, sum) times `earns`, minus `charges`. Those two are (style, rung),
+    and padding is charged inf.
     """
     totals, best = np.empty(stop - start), np.empty(stop - start)
     for k in range(len(totals)):
@@ -66,10 +71,11 @@ def best_totals(
 
 
 def cheapest_rungs(losses: FloatArray, offsets: IntArray, target: int, budget: float) -> IntArray | None:
-    """(style,) the rungs that meet the target at the least total loss, or None if that exceeds `budget`.
+    """Find the rungs (style,) that meet the target with the least total loss, or None if that exceeds `budget`.
 
-    Each style's best rung has a loss of 0. A small budget leaves most styles no other, so they drop out.
-    The rest are split in halves that meet in the middle, so memory is linear in the number of sums.
+    Each style's best rung has a loss of 0. With a small budget most styles can afford no other rung, so they
+    are fixed at once. The rest are solved by divide and conquer, with a dynamic programme for each half, so
+    memory is linear in the number of sums.
     """
     usable = losses <= budget
     rungs = usable.argmax(axis=1)

@@ -1,4 +1,4 @@
-"""The prices that each style may take (the paper's section 4.1), and the rule that ends its ladder."""
+"""The prices that each style may take (the paper's section 4.1), and the rules that limit them."""
 
 import math
 from dataclasses import dataclass
@@ -30,8 +30,8 @@ class Ladders:
     cents: IntArray  # (style, rung)
     allowed: BoolArray  # (style, rung) false on padding
     today: IntArray  # (style,) the rung of the current price
-    ceilings: list[str]  # what forbids a higher price
-    floors: list[str]  # what forbids a lower one
+    ceilings: list[str]  # the rule that forbids a higher price
+    floors: list[str]  # the rule that forbids a lower price
     holds: list[str]  # why the style may not move at all, or ""
 
     @property
@@ -107,7 +107,10 @@ def _hold(locked: bool, price: float, msrp: float) -> str:
 def _ceilings(
     current: IntArray, msrp: FloatArray, rival: FloatArray, high: FloatArray, rules: Rules
 ) -> tuple[FloatArray, list[str]]:
-    """The most cents that each style may rise to, and the rule that says so. NaN is no limit."""
+    """Return each style's highest allowed price in cents, and the rule that sets it.
+
+    An input of NaN is no limit.
+    """
     rise = np.maximum(to_cents(rules.max_increase), current * rules.max_increase_share)
     small_rise = np.where(current < to_cents(rules.low_price), to_cents(rules.low_price_max_increase), np.nan)
     discounted = np.rint(msrp * 100) * (1 - rules.min_discount)
@@ -125,7 +128,7 @@ def _ceilings(
 def _floors(
     current: IntArray, cost: FloatArray, low: FloatArray, rules: Rules
 ) -> tuple[FloatArray, list[str]]:
-    """The fewest cents that each style may fall to, and the rule that says so."""
+    """Return each style's lowest allowed price in cents, and the rule that sets it."""
     limits = {
         "the largest decrease allowed": np.maximum(current * (1 - rules.max_decrease_share), 1),
         "the unit cost": cost * 100,

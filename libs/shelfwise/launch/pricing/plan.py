@@ -1,4 +1,4 @@
-"""First prices for all the styles of one event and subclass, each with its expectation and its reason."""
+"""First prices for all the styles of one event and subclass, each with its expected sales and its reason."""
 
 from dataclasses import dataclass
 
@@ -32,7 +32,7 @@ class GroupPrices:
 
     lines: pd.DataFrame
     curves: pd.DataFrame
-    value: float  # the search's optimum, on the forecasts of `sales_table`: not a figure to promise
+    value: float  # the optimum under `sales_table`; it is biased upwards, so publish `gain` instead
     bound: float  # no prices on the ladders earn more on those forecasts
     gain: float  # revenue or margin over today's prices, by `demand.sales`
 
@@ -153,9 +153,10 @@ def _curve_units(
     prices: FloatArray,
     units: FloatArray,
 ) -> FloatArray:
-    """(style, rung) sales when one style alone leaves the recommended `rungs`, where it sells `units`.
+    """Forecast each style's sales (style, rung) at every rung, with the other styles at the recommended `rungs`.
 
-    A large group takes the curves' shape from `sales_table`, scaled to pass through the published units.
+    `units` are the sales at the recommended rungs. A large group takes the shape of its curves from
+    `sales_table`, scaled to pass through those units.
     """
     index, options = np.arange(len(rungs)), ladders.prices
     curves = np.zeros(options.shape)

@@ -1,7 +1,7 @@
-"""The paper's LP Bound Algorithm (its algorithm 1) on OR-Tools: the yardstick for `search.py`.
+"""The paper's LP Bound Algorithm (its algorithm 1) on OR-Tools, as a reference for `search.py`.
 
 Theorem 1's lower bound needs every sum to be reachable by moving one style, which irregular ladders do not
-promise. So the search stops on upper bounds alone, and passes over sums that prove infeasible.
+guarantee. So the search stops on upper bounds alone, and skips sums that prove infeasible.
 """
 
 from contextlib import suppress
@@ -33,10 +33,10 @@ def possible_sums(ladders: FloatArray) -> FloatArray:
 
 
 def lp_bound_algorithm(ladders: FloatArray, sums: FloatArray, values: FloatArray) -> ReferencePrices:
-    """The best of `ladders` (style, rung; NaN pads), where a rung earns `values` (style, rung, sum)."""
+    """Find the best prices on `ladders` (style, rung; NaN pads), where a rung earns `values` (style, rung, sum)."""
     style, rung = np.nonzero(~np.isnan(ladders))
     lowest = to_cents(np.nanmin(ladders, axis=1))
-    # Small whole coefficients keep the solvers' tolerances from blurring neighbouring sums.
+    # With small integer coefficients, the solvers' tolerances cannot confuse neighbouring sums.
     weights, targets = to_cents(ladders[style, rung]) - lowest[style], to_cents(sums) - lowest.sum()
     grid = max(1, int(np.gcd.reduce(np.concatenate([weights, targets]))))
     weights, targets = weights // grid, targets // grid

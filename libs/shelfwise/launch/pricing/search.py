@@ -14,7 +14,7 @@ from shelfwise.launch.pricing.ladder import Ladders
 CHUNK_CELLS = 2**24  # forecasts held at once: 128 MB
 MAX_CELLS = 2 * 10**10
 MAX_SUMS = 10**7
-_NEIGHBOURS = 128  # sums on each side whose bounds one LP's dual value also tightens
+_NEIGHBOURS = 128  # each LP's dual value also tightens the bounds of this many sums on either side
 _TIE = 1e-9  # share of the group's value below which a gain is no reason to move
 
 
@@ -25,9 +25,9 @@ class Optimum:
     rungs: IntArray  # (style,)
     value: float
     bound: float  # no prices on the ladders earn more
-    sums: int  # that the ladders can reach
-    last_sums: IntArray  # (sum,) in cents: the last chunk, which is all of them for most groups
-    last_table: FloatArray  # (style, rung, sum) sales at those
+    sums: int  # how many sums of prices the ladders can reach
+    last_sums: IntArray  # (sum,) the last chunk of sums, in cents; most groups have only one chunk
+    last_table: FloatArray  # (style, rung, sum) sales at those sums
 
 
 def best_rungs(
@@ -38,7 +38,8 @@ def best_rungs(
     targets = _reachable(search.offsets)
     size = max(1, chunk_cells // ladders.cents.size)
     if len(targets) > size:
-        # A thin sample of all the sums finds prices good enough to prune most chunks at a glance.
+        # Searching a sparse sample of the sums first finds prices good enough to prune most chunks by their
+        # first bounds.
         search.visit(targets[:: max(8, -(-len(targets) // size))])
     for start in range(0, len(targets), size):
         search.visit(targets[start : start + size])
@@ -106,7 +107,8 @@ class _Search:
             if k in slopes:
                 bounds[k] = self._solve(values, int(targets[k]), slopes[k], bounds[k])
                 continue
-            # Any dual value bounds any sum. This one gives sum k its LP bound, and its neighbours nearly theirs.
+            # Any dual value gives a valid bound for any sum. This one gives sum k its LP bound, and gives
+            # nearby sums bounds that are close to their own LP bounds.
             slope = slopes[k] = shadow_price(values, self.offsets, int(targets[k]))
             start, stop = max(0, k - _NEIGHBOURS), min(len(targets), k + _NEIGHBOURS + 1)
             totals = best_totals(sales, self.earns, self.reluctance + slope * self.offsets, start, stop)
@@ -114,7 +116,7 @@ class _Search:
         self.pruned = max(self.pruned, float(bounds[k]))
 
     def _start_from_today(self, sales: FloatArray) -> None:
-        """Today's prices are the ones to beat, and each rung away from them costs a trifle, to break ties."""
+        """Make today's prices the incumbent, and set a tiny penalty on each rung away from them, to break ties."""
         today = self.ladders.today
         earned = self._values(sales)[np.arange(len(today)), today]
         trifle = _TIE * max(float(np.abs(earned).mean()), 1.0)
@@ -126,10 +128,10 @@ class _Search:
         return np.where(self.ladders.allowed, sales, 0.0) * self.earns - self.reluctance
 
     def _solve(self, values: FloatArray, target: int, slope: float, bound: float) -> float:
-        """Look for prices just under one sum's LP bound, and return its new bound.
+        """Look for prices whose value is just under one sum's LP bound, and return the sum's new bound.
 
-        Prices earn the LP bound less their rungs' reduced costs. Each visit allows a larger total of those, so
-        a sum is searched in depth only while it remains the most promising.
+        The value of any prices is the LP bound minus the reduced costs of their rungs. Each visit allows a
+        larger total reduced cost, so a sum is searched in depth only while its bound remains the highest.
         """
         reduced = values - slope * self.offsets
         peaks = reduced.max(axis=1, keepdims=True)

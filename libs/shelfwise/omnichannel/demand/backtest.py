@@ -1,4 +1,4 @@
-"""Eight-week forecasts at the prices then charged (equation 8.4), beside two simple ones."""
+"""Accuracy on the last eight weeks at the prices then charged (equation 8.4), compared with two simple forecasts."""
 
 from collections.abc import Collection
 
@@ -39,7 +39,11 @@ def backtest_product(
     settings: DemandSettings,
     zoned_channels: Collection[str] = ZONED,
 ) -> pd.DataFrame:
-    """segment (the channel), method (attraction, log_log, naive), metric (wmape, bias), value and weight (units)."""
+    """Fit without the last eight weeks, and score the forecasts for them.
+
+    The columns are segment (the channel), method (attraction, log_log or naive), metric (wmape or bias),
+    value and weight (units sold).
+    """
     try:
         moved = holidays.assign(week=holidays["week"] + HELD_OUT) if len(holidays) else holidays
         model = fit_product(weeks.assign(week=weeks["week"] + HELD_OUT), moved, settings, zoned_channels)

@@ -1,11 +1,12 @@
-"""The attraction model of all a product's zones at once, by penalised quasi-likelihood.
+"""Fitting the attraction model to all of a product's zones at once, by penalised quasi-likelihood.
 
-Equation 4.2 is rewritten so that what sales reveal well is apart from what they barely reveal:
+Equation 4.2 is reparametrised to separate the level of sales, which the data identifies well, from the market
+size, which it barely identifies:
 
     units = exp(level + calendar + shock) * r / (1 - share + share * sum over channels of mix * r)
 
-`r` is a channel's attraction relative to that at its mean price, `mix` the channels' shares of exp(level), and
-`share` the part of the market that buys. Market size is then the sum of exp(level) divided by `share`.
+`r` is a channel's attraction relative to that at its mean price, `mix` is the channels' shares of exp(level),
+and `share` is the part of the market that buys. Market size is then the sum of exp(level) divided by `share`.
 """
 
 from dataclasses import dataclass
@@ -19,17 +20,20 @@ from shelfwise.omnichannel.attraction import Form
 
 ALL_SLOPES, SHARE, TREND = -3, -2, -1  # the last three of a zone's parameters
 MAX_ITERATIONS = 60
-TUNING_ITERATIONS = 7  # variances are re-estimated this often, then fixed so that the objective stands still
+# Variances are re-estimated up to this iteration, and then fixed so that the objective stops changing.
+TUNING_ITERATIONS = 7
 SLOPE_SD, SHARE_MEAN, SHARE_SD = 5.0, -0.5, 1.0  # the slope's prior is centred on no response
 LEAST_ATTRACTION = 0.02  # keeps the linear form's logarithm finite
 
 
 @dataclass(frozen=True)
 class Design:
-    """Product parameters are slopes (channel), the share's log-odds, then the pull and the size terms.
+    """The data and priors of one product's fit.
 
-    A zone's are levels (channel), then departures: of log slope (channel), of all its log slopes together, of the
-    share's log-odds, and of trend.
+    The product's parameters are, in order: a price slope for each channel, the log-odds of the buying share,
+    the coefficients of `pull`, and those of `size`. A zone's parameters are a level for each channel, and
+    then its deviations from the product: in each channel's log slope, in all log slopes together, in the
+    share's log-odds, and in trend.
     """
 
     form: Form
@@ -117,14 +121,14 @@ def _dispersion(design: Design, expected: FloatArray, previous: FloatArray, fitt
 
 
 def _shock_precision(between: FloatArray, memory: float, weeks: int) -> FloatArray:
-    """Of shocks that are autoregressive in time and have covariance `between` across channels."""
+    """Return the precision matrix of shocks that are AR(1) in time and have covariance `between` across channels."""
     in_time = (1 + memory**2) * np.eye(weeks) - memory * (np.eye(weeks, k=1) + np.eye(weeks, k=-1))
     in_time[0, 0] = in_time[-1, -1] = 1
     return np.kron(np.linalg.inv(between), in_time / (1 - memory**2))
 
 
 def _shock_moments(shocks: FloatArray, covariance: FloatArray) -> tuple[FloatArray, float]:
-    """The EM update of the shocks' covariance across channels, and of their memory."""
+    """Return the EM update of the shocks' covariance across channels, and of their autocorrelation."""
     channels, weeks = shocks.shape
     second = (covariance + np.outer(shocks, shocks)).reshape(channels, weeks, channels, weeks)
     between = np.einsum("atbt->ab", second) / weeks + 1e-5 * np.eye(channels)
@@ -174,9 +178,10 @@ def _signed_step(hessian: FloatArray, gradient: FloatArray, at: FloatArray, sign
 
 
 def estimate(design: Design) -> Estimate:
-    """Fisher scoring, with empirical Bayes for how far zones differ and for the shocks that they share.
+    """Fit by Fisher scoring, with empirical Bayes for the variance between zones and for the shocks that they share.
 
-    Without those shocks, one national price seen in forty zones would count as forty experiments.
+    Without those weekly shocks, one national price seen in forty zones would count as forty independent
+    observations.
     """
     zones, channels, weeks = design.units.shape
     count = channels + 1 + len(design.term_sd)
@@ -227,7 +232,8 @@ def estimate(design: Design) -> Estimate:
             known = 1 - np.einsum("zkk->zk", inverse) / zone_sd**2
             fitted = known.sum() + len(shared) - (covariance * precision).sum()
             dispersion = _dispersion(design, expected, dispersion, fitted)
-            # MacKay's update, with two imaginary zones of the usual spread so that a few cannot collapse it.
+            # MacKay's update. Two pseudo-zones with the usual spread keep it from collapsing to zero when
+            # zones are few.
             learnt = np.sqrt(((zone**2).sum(0) + 2 * usual_sd**2) / (known.sum(0) + 2))
             zone_sd = np.where(tuned, np.minimum(learnt, 0.7), zone_sd)
             moments = _shock_moments(shared[count:].reshape(channels, weeks), covariance[count:, count:])

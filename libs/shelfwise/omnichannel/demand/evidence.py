@@ -1,4 +1,4 @@
-"""How sure a fit is of the response to price, and the prices that must hold for lack of evidence."""
+"""The uncertainty in a fit's price response, and the prices that must stay for lack of evidence."""
 
 import numpy as np
 from scipy.special import expit
@@ -8,13 +8,16 @@ from shelfwise.omnichannel.demand.estimate import ALL_SLOPES, Design, Estimate, 
 from shelfwise.omnichannel.demand.panel import Panel, mean_where
 from shelfwise.omnichannel.demand.terms import Term
 
-LEAST_VARIATION = 0.005  # of a price about its mean; less is rounding
+LEAST_VARIATION = 0.005  # a price that varies by less than this share of its mean varies only by rounding
 
 
 def elasticities_with_errors(
     panel: Panel, fit: Estimate, terms: list[Term]
 ) -> tuple[list[str], FloatArray, FloatArray]:
-    """Drivers, and the (zone, channel, driver) elasticities at mean prices with errors by the delta method."""
+    """Return the drivers' names, the elasticities at mean prices, and their standard errors by the delta method.
+
+    A driver is a channel's price or a competitor's price. Both arrays are (zone, channel, driver).
+    """
     channels, count = len(panel.channels), len(fit.product)
     rivals = [name for name in panel.drivers if name.startswith("competitor_")]
     places = [
@@ -42,7 +45,7 @@ def elasticities_with_errors(
 
 
 def error_inflation(panel: Panel, fit: Estimate) -> float:
-    """How much standard errors grow because a zone's errors run on from week to week, as its prices do."""
+    """Return the factor that corrects standard errors for autocorrelation in a zone's residuals and prices."""
     linear, square = fit.dispersion[..., None]
     deviation = np.sqrt(fit.expected * (linear + square * fit.expected))
     errors = panel.on_sale * (panel.units - fit.expected) / deviation
@@ -53,13 +56,17 @@ def error_inflation(panel: Panel, fit: Estimate) -> float:
 def reasons_to_hold(
     panel: Panel, design: Design, fit: Estimate, own: FloatArray, error: FloatArray, least: float
 ) -> np.ndarray:
-    """(zone, channel) None, or why the price must stay. `own` and `error` are of the own-price elasticity."""
+    """Return the reason why each price must stay, or None, (zone, channel).
+
+    `own` and `error` are the own-price elasticity and its standard error. `least` is `min_evidence`.
+    """
     holds = np.full(own.shape, None, dtype=object)
     varied = np.sqrt(mean_where(design.price**2, panel.on_sale)) > LEAST_VARIATION
     evidence = -own / np.maximum(error, 1e-9)
     channels, inflation = len(panel.channels), error_inflation(panel, fit)
     for at, channel in enumerate(panel.channels):
-        # The slope and the buying share trade off, so the test is of their product: the typical elasticity.
+        # The slope and the buying share are poorly identified apart, so the test is on the typical
+        # elasticity, which combines them.
         sold = panel.units[:, at].sum() / panel.units.sum()
         share, pair = expit(fit.product[channels]), np.ix_([at, channels], [at, channels])
         gradient = np.array([1 - sold * share, -fit.product[at] * sold * share * (1 - share)])
@@ -74,7 +81,7 @@ def reasons_to_hold(
                 f"The data shows no clear price response in the {channel} channel: "
                 f"elasticity {typical:.2f}, with a standard error of {doubt:.2f}."
             )
-        elif panel.zoned[at]:  # one quiet zone must not freeze a price that all zones share
+        elif panel.zoned[at]:  # weak evidence in one zone must not hold a price that all zones share
             holds[evidence[:, at] < least / 3, at] = (
                 "The data shows no clear price response in this zone's stores."
             )
@@ -82,7 +89,7 @@ def reasons_to_hold(
 
 
 def slope_errors(fit: Estimate, channels: int) -> FloatArray:
-    """(zone, channel) standard errors of the zones' slopes, before their multiple."""
+    """Return the standard errors of the zones' slopes, (zone, channel), before scaling by each zone's multiple."""
     gradient, each = np.zeros((channels, fit.covariance.shape[1])), np.arange(channels)
     gradient[each, each] = 1
     gradient[each, len(fit.product) + channels + each] = gradient[:, ALL_SLOPES] = fit.product[:channels]

@@ -71,12 +71,12 @@ def _design(
 
 
 def _persistence(panel: Panel, expected: FloatArray, ahead: int = 8) -> float:
-    """The part of a cell's recent error that has lasted through the following weeks."""
+    """Estimate the share of a cell's recent forecast error that persists over the next `ahead` weeks."""
     recent = recent_errors(panel, expected)[..., :-ahead]
     actual, forecast = (np.cumsum(values, -1) for values in tempered(panel.units, expected))
     actual, forecast = (values[..., ahead:] - values[..., :-ahead] for values in (actual, forecast))
     lasted = (recent * (actual - forecast)).sum() / max((recent**2 * forecast).sum(), 1e-9)
-    # Errors in the sample sum to zero, which hides some of their persistence.
+    # In-sample errors sum to zero, which biases their persistence down, so a constant is added.
     return float(np.clip(lasted + 0.25, 0, 1))
 
 

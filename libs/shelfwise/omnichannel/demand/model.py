@@ -1,4 +1,4 @@
-"""A product's fitted model: stored as tables, and asked for the demand of coming weeks."""
+"""A product's fitted model, which is stored as tables and forecasts the demand of coming weeks."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -37,7 +37,8 @@ TABLES: Layout = {
 
 MARKET = "(market)"  # in place of a channel, for the effects on market size
 HALF_LIFE = 6.0  # weeks, of the recent errors that correct a forecast
-CUSHION = 20.0  # units added to both sides of that correction, as a few prove little
+# Units added to both actual and expected sales in that correction, to shrink it where sales are few.
+CUSHION = 20.0
 BUSY_WEEK = 10.0  # units, beyond which a week says little more about the level of demand
 NEW_CELL = "It began selling here after the model was fitted, so no price response is known."
 
@@ -130,7 +131,7 @@ class ProductModel:
         return demand.market_size[:, None] * pull / (1 + pull.sum(1, keepdims=True))
 
     def correction(self, panel: Panel, holidays: pd.DataFrame, shift: int = 0) -> FloatArray:
-        """(zone, channel) factor by which the forecast follows recent errors, as far as such errors have lasted."""
+        """Return the factor (zone, channel) that corrects the forecast for the persistent part of its recent errors."""
         errors = recent_errors(panel, self.explain(panel, holidays, shift))
         return np.exp(float(self.summary["persistence"]) * errors[..., -1])
 
@@ -142,10 +143,15 @@ class ProductModel:
         horizon: int,
         zoned_channels: Collection[str] = ZONED,
     ) -> tuple[pd.DataFrame, ProductDemand]:
-        """The cells that still sell, and demand in weeks 0 to horizon - 1, with no promotion and rivals as last seen.
+        """Return the cells that still sell and their demand in weeks 0 to `horizon` - 1, for `price_product`.
 
-        `weeks` and `holidays` count from today. The cells have zone_id, channel, current_price, lowest_seen,
-        highest_seen, competitor_price (or NaN), latest_price and hold (None, or why no price response is known).
+        The forecast assumes no promotion, and competitors' latest prices. `weeks`, `holidays` and
+        `zoned_channels` are as for `fit_product`, with weeks counted from today, which is `weeks_since_fit`
+        after the fit.
+
+        A cell is a zone and channel. The cells have zone_id, channel, current_price, lowest_seen,
+        highest_seen, competitor_price (or NaN), latest_price and hold (None, or why no price response is
+        known). TooLittleEvidence is raised if the product has stopped selling everywhere.
         """
         panel = to_panel(weeks, int(self.summary["history_weeks"]), zoned_channels)
         offered = still_selling(panel)
@@ -168,7 +174,10 @@ class ProductModel:
 
 
 def recent_errors(panel: Panel, expected: FloatArray) -> FloatArray:
-    """(zone, channel, week) logarithm of actual over expected sales up to each week, the latest counting most."""
+    """Return the log ratio of actual to expected sales up to each week, (zone, channel, week).
+
+    Earlier weeks are discounted exponentially.
+    """
     age = panel.weeks[None] - panel.weeks[:, None]
     memory = np.where(age >= 0, 0.5 ** (np.abs(age) / HALF_LIFE), 0)
     actual, forecast = tempered(panel.units, expected)
@@ -176,13 +185,13 @@ def recent_errors(panel: Panel, expected: FloatArray) -> FloatArray:
 
 
 def tempered(actual: FloatArray, expected: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Both, scaled down in busy weeks so that one promotion does not outweigh many ordinary weeks."""
+    """Scale down actual and expected sales in busy weeks, so that no promotion outweighs many ordinary weeks."""
     weight = 1 / (1 + np.maximum(actual, expected) / BUSY_WEEK)
     return weight * actual, weight * expected
 
 
 def _rescaled(demand: ProductDemand, prices: FloatArray, factor: FloatArray) -> ProductDemand:
-    """The same buying share, with each cell's units at `prices` multiplied by `factor`."""
+    """Multiply each cell's units at `prices` by `factor`, keeping the share of the market that buys."""
     units = demand.units(prices) + 1e-12
     overall = (units * factor).sum(1, keepdims=True) / units.sum(1, keepdims=True)
     tilt, demand = factor / overall, replace(demand, market_size=demand.market_size * overall)

@@ -11,13 +11,14 @@ from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError, TooLittleEvidence
 
 ZONED = ("store",)  # the channels with a price for each zone, unless the rules name others
-IMPLAUSIBLE = 7.0  # a run of weeks without sales whose chance is below exp(-7) was not a lack of demand
-LUMPINESS = 0.3  # the overdispersion assumed in that chance; generous, so that real zeros are kept
+# If a run of weeks without sales has a probability below exp(-7), the product is taken to have been off sale.
+IMPLAUSIBLE = 7.0
+LUMPINESS = 0.3  # the overdispersion assumed for that probability; it is high, so that true zeros are kept
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Zones and channels are in sorted order."""
+    """One product's weekly sales and prices. Zones and channels are in sorted order."""
 
     zones: tuple[str, ...]
     channels: tuple[str, ...]
@@ -52,7 +53,10 @@ def mean_where(values: FloatArray, among: BoolArray) -> FloatArray:
 
 
 def across_zones(values: FloatArray) -> FloatArray:
-    """(channel, week) lower median of the zones that have a value, so always a value that some zone had."""
+    """Return the lower median over the zones that have a value, (channel, week).
+
+    It is always some zone's own value.
+    """
     middle = np.maximum((~np.isnan(values)).sum(0) - 1, 0) // 2
     return np.take_along_axis(np.sort(values, axis=0), middle[None], axis=0)[0]
 
@@ -69,7 +73,11 @@ def _on_sale(recorded: BoolArray, units: FloatArray) -> BoolArray:
 
 
 def to_panel(weeks: pd.DataFrame, history_weeks: int, zoned_channels: Collection[str] = ZONED) -> Panel:
-    """From zone_id, channel, week, units, price, promo_* and competitor_*, one row for each of the first three."""
+    """Build the panel from the last `history_weeks` of `weeks`.
+
+    It has one row for each zone_id, channel and week, with units, price, and any promo_* and competitor_*
+    columns.
+    """
     weeks = weeks[weeks["week"].between(-history_weeks, -1) & (weeks["price"] > 0) & (weeks["units"] >= 0)]
     if not (weeks["units"] > 0).any():
         raise TooLittleEvidence(f"Nothing was sold in the last {history_weeks} weeks.")

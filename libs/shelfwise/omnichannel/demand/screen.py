@@ -1,4 +1,7 @@
-"""Section 8.1: whether one channel's price moves another's sales, judged without assuming that it does."""
+"""The screen of section 8.1, which tests whether one channel's price affects another's sales.
+
+It does not use the attraction model, which assumes such an effect.
+"""
 
 import numpy as np
 

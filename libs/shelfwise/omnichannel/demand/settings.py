@@ -1,4 +1,4 @@
-"""What a user can say about omnichannel demand."""
+"""The settings of the omnichannel demand model."""
 
 from pydantic import Field
 

@@ -12,7 +12,7 @@ Term = tuple[str, str, float]  # name, channel and scale
 
 
 def calendar_terms(weeks: IntArray, holidays: pd.DataFrame, shift: int = 0) -> dict[str, FloatArray]:
-    """(week,) trend, seasons and holidays, in the time of a model fitted `shift` weeks ago."""
+    """Return the trend, season and holiday regressors, each (week,), for a model that was fitted `shift` weeks ago."""
     years = (weeks + shift) / YEAR
     terms = {"trend": np.minimum(years, 0.25)}  # a trend is not followed far beyond the data
     for cycle in range(1, HARMONICS + 1):
@@ -26,7 +26,7 @@ def calendar_terms(weeks: IntArray, holidays: pd.DataFrame, shift: int = 0) -> d
 
 
 def driver_scale(name: str, panel: Panel) -> float:
-    """A promotion's largest value, or a competitor's mean price: what its values are measured against."""
+    """Return the scale of a driver's values, which is a promotion's largest value or a competitor's mean price."""
     values = panel.drivers[name][panel.on_sale]
     values = values[~np.isnan(values)]
     if not values.any():

@@ -1,4 +1,4 @@
-"""Where each zone and channel stands now: whether it still sells, at what price, and what it has tried."""
+"""The present state of each zone and channel: whether it still sells, its price, and its range of past prices."""
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,16 @@ CLEAN_CHANGES, AGREEING_ZONES = 2, 3  # fewer could be chance
 
 
 def regular_price(prices: FloatArray, promoted: BoolArray, agreed: BoolArray | None = None) -> float:
-    """The latest ticket price among weekly averages, oldest first. All arrays are (week,).
+    """Find the latest ticket price among weekly average prices, oldest first. All arrays are (week,).
 
-    A ticket price is in whole cents. It also has the last digit of an earlier one, or is `agreed` by most zones,
-    or follows a history in which no change of price has left an average.
-    Where no recent week has one, as in a zone whose stores differ, the recent median stands in.
+    A week in which the price changed has an average that was never on a ticket. An average counts as a ticket
+    price if it is in whole cents and one of these holds:
+
+    - Its last digit is that of an earlier price.
+    - Most zones have the same price (`agreed`).
+    - The price has changed several times before, and no change left such an average.
+
+    If no recent week qualifies, as in a zone whose stores differ, the recent median is used.
     """
     regular = _regular_weeks(promoted)
     prices, agreed = prices[regular], (np.zeros_like(regular) if agreed is None else agreed)[regular]
@@ -31,18 +36,27 @@ def regular_price(prices: FloatArray, promoted: BoolArray, agreed: BoolArray | N
 
 
 def _regular_weeks(promoted: BoolArray) -> BoolArray:
-    """Those without a promotion, unless one has run for so long that its price is the regular one."""
+    """Flag the weeks without a promotion.
+
+    If a promotion has run so long that its price is the regular one, every week is flagged.
+    """
     return ~promoted | promoted[-2 * QUARTER :].all()
 
 
 def _changes_cleanly(cents: FloatArray) -> bool:
-    """Whether the price has changed several times, and never by way of a one-week last digit."""
+    """Test whether the price has changed several times, with no last digit that appears in only one week.
+
+    Such a digit would suggest a week that averages two prices.
+    """
     weeks_by_digit = np.unique(cents % 10, return_counts=True)[1]
     return bool(np.count_nonzero(np.diff(cents)) >= CLEAN_CHANGES and (weeks_by_digit > 1).all())
 
 
 def _agreed(panel: Panel) -> BoolArray:
-    """(zone, channel, week): the price is that of most zones, whose averages would have differed."""
+    """Flag the prices that most zones share, (zone, channel, week).
+
+    These are ticket prices, since averages of two prices would differ between zones.
+    """
     charged = np.where(panel.recorded, panel.price, np.nan)
     usual = np.abs(panel.price - across_zones(charged)) < 1e-5
     zones = (usual & panel.recorded).sum(0)
@@ -50,15 +64,19 @@ def _agreed(panel: Panel) -> BoolArray:
 
 
 def still_selling(panel: Panel) -> BoolArray:
-    """(zone, channel): sold lately, or so slowly that a lull of up to half a year means nothing."""
+    """Flag the cells (zone, channel) that still sell.
+
+    They sold recently, or they sold within half a year and so slowly that the gap since is plausible.
+    """
     sold = panel.units > 0
     return sold[..., -RECENT_WEEKS:].any(-1) | (panel.on_sale[..., -1] & sold[..., -2 * QUARTER :].any(-1))
 
 
 def current_cells(panel: Panel, offered: BoolArray) -> pd.DataFrame:
-    """zone_id, channel, current_price, lowest_seen, highest_seen, competitor_price and latest_price.
+    """Describe each offered zone and channel as it is today.
 
-    The competitor's price is the lowest, as last seen. The latest is the mean of the last regular week.
+    The columns are zone_id, channel, current_price, lowest_seen, highest_seen, competitor_price (the lowest
+    of the competitors' latest prices) and latest_price (the mean price in the last week without a promotion).
     """
     promoted, rival = np.zeros_like(panel.recorded), np.full(offered.shape, np.nan)
     for name, values in panel.drivers.items():

@@ -1,4 +1,4 @@
-"""The prices open to each decision: the rules that concern one price at a time (5.4, 5.8, 5.9)."""
+"""The ladder of each price, from the rules that concern one price at a time (5.4, 5.8, 5.9)."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -60,7 +60,7 @@ def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) 
         if thinned:
             steps = _thin(steps, int(endings.searchsorted(usual)), rules.max_ladder)
         new = endings[steps].tolist()
-        # Where zones differ today, some price must be open that raises none of them.
+        # If the zones' prices differ today, the ladder must include a price that raises none of them.
         old = [usual] if new and new[0] <= min(now) else [usual, min(now)]
         ladder = sorted({*new, *(price for price in old if least <= price <= most)})
         return Choice(zones, c, from_cents(ladder), thinned)
@@ -73,7 +73,10 @@ def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) 
 
 
 def _limits(product: Product, rules: Rules, without: Collection[str]) -> tuple[FloatArray, FloatArray]:
-    """(zone, channel) least and most cents. These bind today's price too."""
+    """Return the lowest and highest allowed price in cents, each (zone, channel).
+
+    They apply to today's price too.
+    """
     floor, ceiling = np.zeros_like(product.today), np.full_like(product.today, np.inf)
     if rules.min_margin is not None and "min_margin" not in without:
         floor = product.cost / (1 - rules.min_margin)
@@ -87,7 +90,10 @@ def _limits(product: Product, rules: Rules, without: Collection[str]) -> tuple[F
 
 
 def _thin(steps: IntArray, today: int, size: int) -> IntArray:
-    """Keep the ends, the steps around today's, and every 2^k-th, so that ladders still share prices to match."""
+    """Shorten a ladder to its ends, the steps nearest today's price and every 2^k-th step.
+
+    Strides that are powers of two leave different ladders with prices in common, which price matching needs.
+    """
     stride = 2 ** int(np.ceil(np.log2(len(steps) / size)))
     keep = steps % stride == 0
     keep[[0, -1]] = True

@@ -1,4 +1,4 @@
-"""The best store price for a given online price (Theorem 1), and the part of a ladder that it leaves."""
+"""The best store price for a given online price (Theorem 1), which is used to shorten the stores' ladders."""
 
 from dataclasses import replace
 

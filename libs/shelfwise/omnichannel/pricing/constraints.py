@@ -28,7 +28,7 @@ class Constraint:
         return self.limit + ROUNDING * (1 + abs(self.limit))
 
     def holds(self, prices: FloatArray, units: FloatArray) -> bool:
-        """Whether the prices, which sell these units, obey."""
+        """Test whether these prices, and the units that they sell, meet the constraint."""
         return bool(np.vdot(self.on_price, prices) + np.vdot(self.on_units, units) <= self.allowance)
 
 
@@ -62,7 +62,7 @@ def list_constraints(product: Product, rules: Rules) -> list[Constraint]:
 
 
 def matching(product: Product) -> list[Constraint]:
-    """Every two channels of a zone have the same price."""
+    """Return the constraints that give every two channels of a zone the same price."""
     pairs = combinations(product.demand.channels, 2)
     gaps = [ChannelGap(channel=one, other=other, at_least=0, at_most=0) for one, other in pairs]
     return [constraint for gap in gaps for constraint in _gap("match_prices", gap, product)]

@@ -1,6 +1,8 @@
-"""Section 7.1: fix the prices that all zones share, and the zones become a knapsack.
+"""The decomposition of section 7.1.
 
-The duals of any one knapsack's LP bound all the knapsacks, so few LPs and fewer knapsacks are solved.
+Once the prices that all zones share are fixed, choosing the zones' own prices is a multiple-choice knapsack.
+The dual values of any one knapsack's LP give a bound on every knapsack, so few LPs and fewer knapsacks are
+solved.
 """
 
 import itertools
@@ -28,7 +30,7 @@ def table_size(problem: Problem) -> int:
 
 
 def decompose(problem: Problem, start: FloatArray | None = None) -> Solution | None:
-    """The best prices, or None if there are none. `start` is allowed prices (zone, channel) to beat."""
+    """Find the best prices, or None if none obey the rules. `start` (zone, channel) is a feasible incumbent."""
     product = problem.product
     shared, local = _candidates(narrow_to_peaks(problem))
     profit, usage, limits, on_units = _tables(problem, shared, local)
@@ -73,9 +75,9 @@ def _zones(on_price: FloatArray, on_units: FloatArray) -> list[int]:
 
 
 def _candidates(problem: Problem) -> tuple[FloatArray, FloatArray]:
-    """Shared prices (k, zone, channel) and each zone's own (zone, option, channel), padded with NaN.
+    """List the combinations of shared prices (k, zone, channel) and of each zone's own (zone, option, channel).
 
-    Each is zero in the other's channels, so their sum is a full set of prices.
+    The second is padded with NaN. Each is zero in the other's channels, so their sum is a full set of prices.
     """
     product = problem.product
     zones, channels = product.today.shape

@@ -12,7 +12,7 @@ from shelfwise.solvers import integer_program, linear_program, solve
 
 DEAREST = 1e3  # the cap on a multiplier, where profits and usages are scaled to about 1
 LP_ROUNDS = 200
-WIDTHS = (48, 1000, 8000)  # partial plans kept at each zone, on successive tries
+WIDTHS = (48, 1000, 8000)  # the beam widths (partial plans kept at each zone) of successive attempts
 FACTORS = (1.0, 0.5, 0.9, 1.1, 2.0)
 
 
@@ -36,7 +36,10 @@ class Packing:
 
 
 def multipliers(sack: Knapsack, floor: float) -> FloatArray:
-    """(limit,) the LP's dual values, by column generation; or the first that bound the profit by `floor`."""
+    """Find the LP's dual values, (limit,), by column generation.
+
+    It stops early at the first values which prove that the profit cannot exceed `floor`.
+    """
     duals = np.zeros(len(sack.limits))
     if not len(duals):
         return duals
@@ -69,7 +72,10 @@ def multipliers(sack: Knapsack, floor: float) -> FloatArray:
 
 
 def pack(sack: Knapsack, duals: FloatArray, floor: float, gap: float, node_limit: int) -> Packing:
-    """Beat `floor` if possible: by ever wider dynamic programs, then as a MIP if they leave more than `gap`."""
+    """Find the best picks that earn more than `floor`, if there are any.
+
+    Dynamic programmes of increasing beam width run first. A MIP follows if they leave a gap above `gap`.
+    """
     best = Packing(None, floor, np.inf)
     for width in (*WIDTHS, None):
         target = best.profit + gap * abs(best.profit)
@@ -91,7 +97,11 @@ def pack(sack: Knapsack, duals: FloatArray, floor: float, gap: float, node_limit
 
 @cache
 def _factors(limits: int) -> FloatArray:
-    """(variant, limit) multiples of the duals. A partial plan that has strayed is bounded best by other duals."""
+    """Return multiples of the dual values, (variant, limit), for bounding partial plans.
+
+    A partial plan that has used more or less of a limit than the LP does gets a tighter bound from other
+    values.
+    """
     if limits <= 2:
         return np.array(list(product(FACTORS, repeat=limits)))
     return np.vstack([np.ones(limits), *(1 + (factor - 1) * np.eye(limits) for factor in FACTORS[1:])])
@@ -141,7 +151,11 @@ def _sweep(sack: Knapsack, useful: BoolArray, duals: FloatArray, target: float, 
 
 
 def _undominated(profit: FloatArray, used: FloatArray, on_units: BoolArray) -> IntArray:
-    """Among plans with the same price sums, those that earn more than all that use less of the units limit."""
+    """Select the partial plans that are not dominated.
+
+    A plan is dominated if another has the same sums of prices, uses no more of the limit on units, and earns
+    as much.
+    """
     sums = used[:, ~on_units].round(12)
     order = np.lexsort((-profit, used[:, on_units].sum(axis=1), *sums.T))
     group = np.concatenate([[0], (sums[order[1:]] != sums[order[:-1]]).any(axis=1).cumsum()])

@@ -75,7 +75,7 @@ def solve_mip(problem: Problem, start: FloatArray | None = None) -> Solution | N
 
 
 def _ceiling(problem: Problem) -> float:
-    """A bound that needs no solver: the whole market buys at the widest margin."""
+    """Return an upper bound that needs no solver, by assuming that the whole market buys at the highest margin."""
     widest = max(
         choice.ladder[-1] - problem.product.cost[choice.zones, choice.channel].min()
         for choice in problem.choices

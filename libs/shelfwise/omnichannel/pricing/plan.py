@@ -40,7 +40,7 @@ class ProductPrices:
 
     @property
     def gap(self) -> float:
-        """The share of the bound that may have been missed."""
+        """The most by which the profit may fall short of the best, as a share of the bound."""
         return (self.bound - self.profit) / (max(abs(self.bound), abs(self.profit)) or 1.0)
 
 
@@ -175,8 +175,12 @@ def _without(problem: Problem, rules: Rules, names: Collection[str]) -> Problem:
 
 
 def _clash(problem: Problem, rules: Rules, method: Method) -> str:
-    """Drop each rule in turn for good if the rest still clash: all that remain are needed for the clash."""
-    problem = replace(problem, gap=0.2)  # any allowed prices settle the question
+    """Find the rules that clash, and return the message that names them.
+
+    Each rule is dropped in turn, and stays dropped if the rest are still infeasible. Every rule that remains
+    is needed for the clash.
+    """
+    problem = replace(problem, gap=0.2)  # only feasibility matters here, so a loose gap will do
     names, dropped = _names(problem, rules), list[str]()
     for name in names:
         if _solve(_without(problem, rules, [*dropped, name]), method) is None:

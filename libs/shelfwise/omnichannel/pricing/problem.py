@@ -1,4 +1,4 @@
-"""What both exact methods take and return."""
+"""The input and the result of the two exact methods, the decomposition and the MIP."""
 
 from dataclasses import dataclass
 

@@ -33,7 +33,7 @@ class Product:
         return float(((prices - self.cost) * self.demand.units(prices)).sum())
 
     def within(self, scope: Scope) -> BoolArray:
-        """The offered cells that a rule means."""
+        """Flag the offered cells (zone, channel) that are in a rule's scope."""
         zones = [not scope.zones or zone in scope.zones for zone in self.demand.zones]
         channels = [not scope.channels or channel in scope.channels for channel in self.demand.channels]
         return np.outer(zones, channels) & self.demand.offered

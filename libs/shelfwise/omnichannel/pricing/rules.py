@@ -9,12 +9,12 @@ from shelfwise.parameters import Parameters
 
 
 class Scope(Parameters):
-    """Some of a product's prices. Channels and zones that the product lacks are passed over."""
+    """The channels and zones that a rule applies to. Those that a product lacks are ignored."""
 
     channels: tuple[str, ...] = ()
-    """The channels meant; all of them if empty."""
+    """The channels that the rule applies to; all of them if empty."""
     zones: tuple[str, ...] = ()
-    """The zones meant; all of them if empty."""
+    """The zones that the rule applies to; all of them if empty."""
 
 
 class VolumeGoal(Scope):
@@ -51,7 +51,8 @@ class ChannelGap(Limits):
     other: str
     """The channel that it is compared with."""
     ratio: float = Field(1.0, gt=0)
-    """0.8 with at_least 0 allows up to 20% off; 2 with at_most 0 keeps a double pack no dearer a unit."""
+    """The multiple of the other price. With at_least 0, a ratio of 0.8 allows up to 20% off. With at_most 0,
+    a ratio of 2 keeps a double pack from costing more than two singles."""
 
     @model_validator(mode="after")
     def _two_channels(self) -> Self:
@@ -98,7 +99,7 @@ class Rules(Parameters):
     min_volume: float | None = Field(1.0, ge=0)
     """Least total units, as a multiple of those expected at today's prices; null for no floor."""
     max_mean_price: float | None = Field(1.0, gt=0)
-    """Most that the mean over channels of each channel's mean price may be, as a multiple of today's."""
+    """A cap on the mean price, as a multiple of today's. Prices are averaged by channel, then over channels."""
     volume_goals: tuple[VolumeGoal, ...] = ()
     """Floors under the units of some channels or zones."""
     gaps: tuple[ChannelGap, ...] = ()

@@ -25,10 +25,10 @@ STATES = 48
 def _score(
     means: FloatArray, weights: FloatArray, units: float, stock: float, dispersion: float
 ) -> tuple[float, float]:
-    """Expected sales, and the share of the outcome's probability that lies in the central 90% of the forecast.
+    """Return the expected sales, and the share of the observation that lies in the forecast's central 90% interval.
 
-    Whole units make any interval cover too much, so an outcome at the edge counts in part. A sell-out stands for
-    every demand that would have caused it.
+    Demand is discrete, so any interval would cover too often. An observation at the interval's edge therefore
+    counts in part. A sell-out stands for every demand that would have caused it.
     """
     logs = np.log(np.maximum(means[weights > 1e-7], 1e-12))
     weights = weights[weights > 1e-7]
@@ -62,10 +62,14 @@ def backtest_category(
     as_of: date,
     settings: DemandSettings,
 ) -> pd.DataFrame:
-    """Hold out the last-ending third of ended items, and fit the prior on the rest. Frames as for `fit_category`.
+    """Fit the prior on the earlier ended items, and score forecasts for the third that ended last.
 
-    segment: all, early (the season's first third) or later. method: learning or no_learning.
-    metric: wmape, bias, rmse or coverage_90. value. weight: the periods scored.
+    The frames are as for `fit_category`. The result has these columns.
+
+    - segment: all, early (the season's first third) or later.
+    - method: learning or no_learning.
+    - metric and value: wmape, bias, rmse or coverage_90.
+    - weight: the number of periods scored.
     """
     ended = items[days(items["ends_on"]) < day(as_of)].sort_values(KEYS)
     by_end = ended.groupby("item_id")["ends_on"].max().sort_values(kind="stable")

@@ -1,11 +1,11 @@
-"""Negative binomial demand (variance mean + dispersion * mean^2), seen through limited stock."""
+"""The likelihood of negative binomial demand (variance mean + dispersion * mean^2), censored by stock."""
 
 import numpy as np
 from scipy import special
 
 from shelfwise.arrays import BoolArray, FloatArray
 
-LEAST_DISPERSION = 1e-5  # stands for Poisson
+LEAST_DISPERSION = 1e-5  # small enough to stand for Poisson demand
 TINY = 1e-300
 
 
@@ -27,7 +27,10 @@ def _log_chance(units: FloatArray, log_mean: FloatArray, dispersion: float) -> F
 def log_likelihood(
     units: FloatArray, sold_out: BoolArray, log_mean: FloatArray, dispersion: float
 ) -> FloatArray:
-    """A sell-out counts as "at least this many". `log_mean` may have trailing axes that `units` lacks."""
+    """Return each observation's log likelihood, where a sell-out means that demand was at least `units`.
+
+    `log_mean` may have trailing axes that `units` lacks.
+    """
     units = units.reshape(units.shape + (1,) * (log_mean.ndim - units.ndim))
     result = _log_chance(units, log_mean, dispersion)
     if sold_out.any():
@@ -40,7 +43,7 @@ def log_likelihood(
 def score_and_information(
     units: FloatArray, sold_out: BoolArray, log_mean: FloatArray, dispersion: float
 ) -> tuple[FloatArray, FloatArray]:
-    """The slope of the log likelihood in the log mean, and its curvature with the sign turned."""
+    """Return the score and the information of each observation, with respect to its log mean."""
     mean = np.exp(log_mean)
     score, information = (units - mean) / (1 + dispersion * mean), mean / (1 + dispersion * mean)
     if sold_out.any():

@@ -1,8 +1,9 @@
 """The posterior of one item on a grid, after each period in turn.
 
-Given the item's level and elasticity its locations are independent, so each is summed out alone and hears of the
-others through those two. Nodes are dense at the posterior's mode and thin out into the prior's tails, so one
-grid serves an item that sells one unit a week and one that sells a million.
+Given the item's level and elasticity, its locations are independent. Each location's level is therefore
+integrated out separately, and locations inform one another only through those two parameters. Grid nodes are
+dense at the posterior's mode and sparse in the prior's tails, so one grid serves an item that sells one unit
+a week and one that sells a million.
 """
 
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from shelfwise.seasonal.learning.model import CategoryPrior, response
 from shelfwise.seasonal.learning.newton import Effects, Step, newton_step
 
 LEVELS, ELASTICITIES = 37, 15
-REACH = 4.5  # prior deviations beyond the mode
+REACH = 4.5  # how far the grid extends beyond the mode, in prior standard deviations
 BLOCK = 32  # locations in memory at once
 
 
@@ -30,12 +31,12 @@ class Evidence:
     units: FloatArray
     offset: FloatArray
     resistance: FloatArray
-    spread: FloatArray  # (location,) of its level around the item's
+    spread: FloatArray  # (location,) the standard deviation of its level around the item's
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """Of one location."""
+    """One location's posterior, as weights on a grid of elasticities and levels."""
 
     elasticities: FloatArray  # (elasticity,)
     levels: FloatArray  # (elasticity, level)
@@ -63,7 +64,7 @@ def _mode(prior: CategoryPrior, data: Evidence) -> tuple[Effects, Step]:
 
 
 def _nodes(width: FloatArray, reach: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
-    """Offsets (..., count) from a mode, and the logs of their cells' widths up to a constant."""
+    """Return the nodes' offsets from a mode, (..., count), and their cells' log widths up to a constant."""
     even = np.arcsinh(reach / width / 1.5)[..., None] * np.linspace(-1, 1, count)
     return 1.5 * width[..., None] * np.sinh(even), np.log(np.cosh(even))
 
@@ -74,7 +75,7 @@ def _scaled(logs: FloatArray, axis: int | tuple[int, ...]) -> FloatArray:
 
 
 def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
-    """One for each location, in order."""
+    """Yield each location's posterior, in order."""
     mode, step = _mode(prior, data)
     (level, steepness), fitted = mode.item[0], step.item_covariance[0]
     away, cells = _nodes(
@@ -105,8 +106,11 @@ def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
 
     @lru_cache(maxsize=2)
     def block(first: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Likelihoods (location, elasticity, period + 1, level), the chance of each local level given the item's,
-        and the log likelihood of the item's level."""
+        """Compute three arrays for the BLOCK locations that start at `first`.
+
+        They are the likelihoods (location, elasticity, period + 1, level), the probability of each local
+        level given the item's level, and the log likelihood of the item's level.
+        """
         at = slice(first, first + BLOCK)
         place, period = np.nonzero(data.seen[at])
         cell = place + first, period

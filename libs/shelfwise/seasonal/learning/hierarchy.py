@@ -13,7 +13,8 @@ LEVEL, LOG_ELASTICITY, LOG_SHAPE, DRIFT, BUY_WEIGHT, PROFILE = range(6)
 CURVED = [1, 2 + LOG_ELASTICITY, 2 + LOG_SHAPE, 2 + DRIFT]  # the slopes that scale with an item's elasticity
 USUAL_SPREADS = np.array([0.7, 0.35, 0.3])  # level, log elasticity, location
 USUAL_SHAPE, USUAL_DRIFT = 2.0, 0.1
-PSEUDO_ITEMS = 2  # the usual spreads count as so many items, so that a short history cannot erase them
+# The weight of USUAL_SPREADS in items, so that a short history cannot shrink a spread to zero.
+PSEUDO_ITEMS = 2
 MAX_STEPS = 80
 
 
@@ -42,7 +43,10 @@ class Estimate:
 
 
 def _terms_prior(elasticity: float, error: float, roughness: float) -> tuple[FloatArray, FloatArray]:
-    """Weak beliefs, as a mean and precision. The profile is a random walk that averages zero."""
+    """Return the mean and precision of a weak prior on the terms.
+
+    The profile is a random walk that averages zero.
+    """
     mean = np.r_[0, np.log(elasticity), np.log(USUAL_SHAPE), USUAL_DRIFT, 0.5, np.zeros(len(KNOTS))]
     precision = np.diag(np.r_[np.array([30, error, 0.4, 0.15, 0.5]) ** -2, np.zeros(len(KNOTS))])
     steps = np.diff(np.eye(len(KNOTS)), axis=0)
@@ -51,7 +55,11 @@ def _terms_prior(elasticity: float, error: float, roughness: float) -> tuple[Flo
 
 
 def _next_dispersion(panel: Panel, log_mean: FloatArray, variance: FloatArray, dispersion: float) -> float:
-    """A Newton step in its log. The variance term returns the noise that the fitted effects absorbed."""
+    """Take one Newton step in the log dispersion.
+
+    The fitted effects absorb some of the noise, which would bias the dispersion down. The `variance` term
+    corrects for that.
+    """
     units, sold_out = panel.units[panel.seen], panel.sold_out[panel.seen]
     log_mean, variance = log_mean[panel.seen], variance[panel.seen]
 
@@ -75,7 +83,12 @@ def _next_spreads(effects: Effects, step: Step, item: IntArray) -> tuple[FloatAr
 
 
 def estimate(panel: Panel, elasticity: float, error: float, roughness: float) -> Estimate:
-    """`elasticity`, `error` (of its log) and `roughness` (of the profile, knot to knot) are beliefs beforehand."""
+    """Fit the category's terms, spreads and dispersion to its past seasons.
+
+    The other arguments set the prior. `elasticity` is its median elasticity, and `error` is the standard
+    deviation of the log elasticity. `roughness` is the standard deviation of the profile's change between
+    knots.
+    """
     centre, precision = _terms_prior(elasticity, error, roughness)
     terms, item, ones = centre.copy(), panel.item, np.ones_like(panel.age)
     hats = np.maximum(1 - np.abs(panel.age[..., None] - KNOTS) / KNOTS[1], 0)
@@ -104,7 +117,8 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
         slopes = np.concatenate([np.stack(columns, axis=-1), hats], axis=-1)
         beliefs = precision @ (centre - terms), precision
         score, information = score * panel.seen, information * panel.seen
-        # Without this, the fit favours terms under which items' elasticities can soak up the most noise.
+        # This correction stops the fit from favouring terms under which the items' own elasticities absorb
+        # the most noise.
         correction = np.zeros((len(item), slopes.shape[-1]))
         correction[:, CURVED] = -((information * with_elasticity)[:, None] @ slopes[..., CURVED])[:, 0]
         step = newton_step(effects, item, score, information, slopes, covariance, spread, beliefs, correction)
@@ -115,7 +129,7 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
         bend = slopes[..., 1] * step.item_covariance[item, 1, 1:] / 2
         effects = Effects(effects.item + step.move.item, effects.local + step.move.local)
         terms = terms + step.terms
-        if count < 3:  # the effects must settle before they say anything about spreads
+        if count < 3:  # the spreads are estimated only after the effects have settled
             continue
         before = np.r_[np.sqrt(np.diag(covariance)), spread, dispersion]
         covariance, spread = _next_spreads(effects, step, item)

@@ -1,10 +1,10 @@
-"""The demand model, and what is believed of a category's items before they sell.
+"""The demand model, and the prior for a category's items before they sell.
 
     log demand = log traffic + location size + buy_weight * log buy + profile(age)
                  + item's level + location's own level - item's elasticity * resistance(price, age)
 
-The last term is the log survival of Weibull reservation prices with unknown scale (section 3), relative to list
-price on the first day. An item's level and log elasticity are jointly normal.
+The last term is the log survival function of Weibull reservation prices with unknown scale (section 3),
+relative to its value at list price on the first day. An item's level and log elasticity are jointly normal.
 """
 
 from collections.abc import Mapping
@@ -35,25 +35,31 @@ TABLES: Layout = {
 
 
 def resistance(share: FloatArray, age: FloatArray, shape: float, drift: float) -> FloatArray:
-    """Log demand lost per unit of elasticity at a share of list price; R_t of condition 3.2 is exp(-drift * age)."""
+    """Return the fall in log demand, divided by the elasticity, at a `share` of list price and an `age` of the season.
+
+    The paper's drift R_t (condition 3.2) is exp(-drift * age).
+    """
     return np.expm1(shape * (np.log(np.clip(share, 1e-6, 10)) + drift * age)) / shape
 
 
 def response(elasticity: FloatArray, lost: FloatArray) -> FloatArray:
-    """The log of what a resistance does to demand. Uncapped, a lognormal elasticity gives a cut no finite mean."""
+    """Return the change in log demand for a `resistance` of `lost`, capped at MOST_LIFT.
+
+    Without the cap, the expected demand after a cut would be infinite, because the elasticity is lognormal.
+    """
     return np.minimum(-elasticity * lost, np.log(MOST_LIFT))
 
 
 @dataclass(frozen=True)
 class CategoryPrior:
-    """Spreads are standard deviations of logs."""
+    """The prior for one category's items, as `fit_category` returns it. Spreads are standard deviations of logs."""
 
     source: str  # "past seasons", "past seasons, configured elasticity" or "configured"
     period_days: int
     level: float
     level_spread: float
     elasticity: float  # the median item's, at list price on the first day
-    elasticity_spread: float  # between items, with the error of the median
+    elasticity_spread: float  # between items, including the standard error of the median
     correlation: float  # of level and log elasticity
     location_spread: float  # of a location around its item
     buy_weight: float  # 1 if demand is in proportion to the stock bought, 0 if the buy says nothing
@@ -65,7 +71,7 @@ class CategoryPrior:
     size_spread: float = 0.0  # of the size of a location not seen before
     visits: float = 0.0  # of a location of log size 0
     elasticity_error: float = 0.0
-    lowest_share_of_list: float = 1.0  # that past seasons tried
+    lowest_share_of_list: float = 1.0  # the lowest price in past seasons, as a share of list
     past_items: int = 0
     past_item_locations: int = 0
     sampled: int = 0

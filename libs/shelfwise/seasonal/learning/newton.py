@@ -1,7 +1,7 @@
 """One Newton step for nested effects: series within items within a category.
 
-Eliminating the series, then the items, leaves a small system in the category's terms, so a step costs time in
-proportion to the data. It drives the fit, and finds where to put the posterior's grid.
+Eliminating the series' effects and then the items' leaves a small system in the category's terms, so the time
+for a step is linear in the data. The step is used to fit the prior, and to centre the posterior's grid.
 """
 
 from dataclasses import dataclass
@@ -42,11 +42,12 @@ def newton_step(
     terms_prior: tuple[FloatArray, FloatArray] | None = None,
     correction: FloatArray | float = 0.0,
 ) -> Step:
-    """`item` (series,) is ascending; `score` and `information` are (series, period).
+    """Compute one damped Newton step for all the effects and, given `terms_prior`, for the category's terms.
 
-    `slopes` (series, period, 2 + term) are those of log demand in the item's two effects and the category's terms.
-    `terms_prior` holds the gradient and precision of the terms' log prior. `correction` (series, 2 + term) is
-    added to the gradient.
+    `item` (series,) ascends. `score` and `information` are (series, period). `slopes` (series, period, 2 +
+    term) are the derivatives of log demand in the item's two effects and the category's terms. `terms_prior`
+    holds the gradient and precision of the terms' log prior. `correction` (series, 2 + term) is added to the
+    gradient.
     """
     firsts = np.flatnonzero(np.diff(item, prepend=-1))
     weighted = information[..., None] * slopes
@@ -62,7 +63,8 @@ def newton_step(
     item_gradient = np.add.reduceat(gradient[:, :2], firsts) - effects.item @ precision
     curvature = blocks[..., :2] + precision
     item_covariance = np.linalg.inv(curvature)
-    # Demand is not linear in log elasticity, and without this term the steps can swing for ever.
+    # Log demand is not linear in log elasticity. Without this second-order term the steps can oscillate and
+    # never converge.
     curvature[:, 1, 1] += np.maximum(-np.add.reduceat((score * slopes[..., 1]).sum(axis=1), firsts), 0)
     damped, links = np.linalg.inv(curvature), blocks[..., 2:]
 

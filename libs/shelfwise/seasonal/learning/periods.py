@@ -31,7 +31,7 @@ def place_in_season(
 
 
 class Traffic:
-    """Visits by location, interpolated over holes and level beyond the first and last date."""
+    """Visits by location. Gaps are interpolated, and the first and last values extend beyond the dates given."""
 
     def __init__(self, traffic: pd.DataFrame | None, period_days: int) -> None:
         self._period_days = period_days
@@ -54,7 +54,7 @@ class Traffic:
         spacing = np.sort(np.diff(dates))[(len(dates) - 1) // 2] if len(dates) > 1 else self._period_days
         count = max(round(self._period_days / max(spacing, 1)), 1)
         within = np.interp(starts[:, None] + np.arange(count) * self._period_days / count, dates, visits)
-        # A sale on a "closed" day must be possible.
+        # Visits stay above zero, so that a sale on a day recorded as closed has a positive likelihood.
         return np.maximum(within.mean(axis=1), 1e-3 * visits.max())
 
 
@@ -107,7 +107,10 @@ class Sales:
         return self.stocked & (self.units >= self.on_hand)
 
     def log_buy(self, items: pd.DataFrame, as_of: date, period_days: int) -> FloatArray:
-        """(series,) the log of the first stock seen, per period then left: the buyer's own forecast."""
+        """Return the log of the first stock seen divided by the periods then left, (series,).
+
+        This is the rate of sale that the buyer expected, so it helps to predict demand.
+        """
         stock = np.nan_to_num(items["on_hand"].to_numpy(float))
         since = np.full(len(items), day(as_of))
         rows = np.flatnonzero(self.on_hand > 0)

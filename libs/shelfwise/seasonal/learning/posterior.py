@@ -1,4 +1,4 @@
-"""What one item's sales say of its demand in each of its locations."""
+"""The posterior for one item's demand in each of its locations, given its sales."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -13,7 +13,8 @@ from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance, 
 from shelfwise.seasonal.learning.periods import Sales, Traffic, day, days, place_in_season
 from shelfwise.seasonal.outlook import Outlook
 
-# Ten bands of demand, narrower in the tails where the costly mistakes lie, each cut in three by elasticity.
+# The posterior is summarised by ten quantile bands of demand, each split in three by elasticity. The bands
+# are narrower in the tails, where pricing mistakes cost most.
 BANDS = np.array([0.015, 0.07, 0.18, 0.33, 0.5, 0.67, 0.82, 0.93, 0.985])
 SPLITS = 3
 
@@ -35,12 +36,16 @@ class _Location:
 
 @dataclass(frozen=True)
 class ItemBelief:
-    """`beliefs` has a row for each location and past period, then one for the as-of date.
+    """One item's posterior, as `learn_item` returns it.
 
-    location_id, period_starts_on, price, units: as in history; NaN in the last row.
-    forecast: the period's demand at its price, up to its stock, as expected beforehand; NaN in the last row.
-    belief, belief_low, belief_high: demand at list price in the season's average period, as known at the start of
-    the row's period: the median and the 90% interval.
+    Attributes:
+        prior: The category's prior.
+        beliefs: For each location, a row for each past period and then one for the as-of date.
+            location_id, period_starts_on, price, units: As in history. The last row has no price or units.
+            forecast: The demand at the period's price, capped at its stock, as expected before the period. It
+                is NaN in the last row.
+            belief, belief_low, belief_high: The median and 90% interval of demand at list price in the
+                season's average period, as known at the start of the row's period.
     """
 
     prior: CategoryPrior
@@ -48,9 +53,11 @@ class ItemBelief:
     _locations: dict[str, _Location]
 
     def outlook(self, location_id: str, prices: FloatArray) -> Outlook:
-        """Over periods that run from the as-of date (or the season's start, if later) to the season's end.
+        """Forecast one location's demand at the ascending `prices` in each remaining period.
 
-        The grid is merged into at most 30 states, which keeps expected demand exact at every price.
+        The periods run from the as-of date, or the season's start if that is later, to the season's end. The
+        grid is merged into at most 30 states, in a way that keeps expected demand exact at every price. An
+        unknown `location_id` raises InputError.
         """
         if location_id not in self._locations:
             raise InputError(f'The item has no location "{location_id}". Add it to items.')
@@ -81,7 +88,7 @@ class ItemBelief:
 
 @dataclass(frozen=True)
 class ItemData:
-    """One item's frames in the model's terms."""
+    """One item's frames, converted to the arrays that the model uses."""
 
     sales: Sales
     column: IntArray  # (row,) each row's period in the evidence

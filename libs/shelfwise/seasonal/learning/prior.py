@@ -18,10 +18,11 @@ from shelfwise.seasonal.learning.settings import DemandSettings, LearningSetting
 __all__ = ["TABLES", "CategoryPrior", "DemandSettings", "LearningSettings", "fit_category"]
 
 LEAST_ITEMS = 5
-MOST_PERIODS = 25_000  # of all sampled series together
+MOST_PERIODS = 25_000  # the most periods to fit on, over all the sampled series
 ENOUGH_ITEMS = 300
-LARGEST_ERROR = 0.35  # of log elasticity, beyond which the response to price counts as unknown
-GUESS, GUESS_ERROR = 2.0, 1.0  # the elasticity believed beforehand, and the error of its log
+# The price response counts as unknown if the standard error of log elasticity is above this.
+LARGEST_ERROR = 0.35
+GUESS, GUESS_ERROR = 2.0, 1.0  # the prior elasticity, and the standard deviation of its log
 CONFIGURED_ERROR = 0.25
 UNCONVERGED = "The fit stopped at its limit of steps, so the prior is approximate."
 WAY_OUT = "Configure a prior with the elasticity that you expect, or supply more past seasons."
@@ -68,7 +69,10 @@ def _visits(
 def _sizes(
     level: FloatArray, item: IntArray, place: IntArray, expected: FloatArray
 ) -> tuple[FloatArray, float]:
-    """Log sizes of locations from the levels of series, net of the items carried and shrunk towards `expected`."""
+    """Estimate the locations' log sizes from the levels of their series, and return them with their spread.
+
+    The effects of the items that each location carries are removed, and sizes are shrunk towards `expected`.
+    """
     level, extra = level - expected[place], np.zeros(len(expected))
     carried = np.maximum(np.bincount(item), 1)
     informative = np.bincount(place, 1 - 1 / carried[item], len(expected))
@@ -80,7 +84,10 @@ def _sizes(
 
 
 def _prices_varied(sales: Sales, share: FloatArray, item: IntArray) -> bool:
-    """Whether some items' prices moved otherwise than the rest did at that age, which a profile cannot explain."""
+    """Test whether at least three items changed price differently from the rest at the same age of the season.
+
+    Changes that all items make together cannot be told apart from the seasonal profile.
+    """
     series, age = sales.series[sales.stocked], sales.age[sales.stocked]
     same = np.diff(series) == 0
     change, when = np.diff(np.log(share[sales.stocked]))[same], np.round(200 * age[1:][same])
@@ -89,7 +96,10 @@ def _prices_varied(sales: Sales, share: FloatArray, item: IntArray) -> bool:
 
 
 def sample_series(item: IntArray, most: int, enough_items: int = ENOUGH_ITEMS) -> BoolArray:
-    """At most `most` series, by a fixed seed, with many items and several locations of each. `item` is ascending."""
+    """Flag a sample of at most `most` series, with many items and several locations of each.
+
+    The seed is fixed. `item` ascends.
+    """
     rng = np.random.default_rng(0)
     shuffled = np.lexsort((rng.random(len(item)), item))
     rank = np.empty(len(item), dtype=np.int64)
@@ -128,7 +138,7 @@ def _panel(sales: Sales, item: IntArray, buy: FloatArray, share: FloatArray, off
 def _estimated(fit: Estimate, past_items: int, **facts: Any) -> CategoryPrior:
     """The prior that a fit implies. `facts` are the fields that come straight from the data."""
     terms, spreads, error = fit.terms, np.sqrt(np.diag(fit.covariance)), fit.errors[hierarchy.LOG_ELASTICITY]
-    # The means are estimates too, and a new item inherits their error.
+    # The category's means are estimates, so their error adds to the uncertainty about a new item.
     level_spread = spreads[0] * np.sqrt(1 + 2 / past_items)
     elasticity_spread = np.hypot(spreads[1], error)
     return CategoryPrior(
@@ -212,7 +222,7 @@ def fit_category(
     exposure, buy = np.log(index * sales.length), sales.log_buy(items, as_of, settings.period_days)
 
     def fit(response: FloatArray, elasticity: float, error: float) -> CategoryPrior:
-        """With sizes from all the data, given a guess at each row's log response to price and age."""
+        """Estimate location sizes from all the rows, given a guess at their log `response`, and then fit the prior."""
         opportunity = np.bincount(sales.series, np.exp(exposure + response) * sales.stocked, len(items))
         live = opportunity > 0
         sizes, size_spread = _sizes(

@@ -1,4 +1,4 @@
-"""What a user can say about seasonal demand."""
+"""The settings of the seasonal demand model."""
 
 from pydantic import Field
 

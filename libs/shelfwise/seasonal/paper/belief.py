@@ -1,4 +1,4 @@
-"""The linked gamma priors of section 3: sales at one price teach the purchase rate at every price."""
+"""The linked gamma priors of section 3, by which sales at one price update the purchase rate at every price."""
 
 from dataclasses import dataclass
 

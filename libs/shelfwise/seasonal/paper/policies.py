@@ -160,7 +160,10 @@ def expected_value(season: Season, stock: int, prior: Belief, points: int = GRID
 
 
 def _programme(season: Season, stock: int, grid: FloatArray, shape: float | None) -> list[FloatArray]:
-    """Each period's expected revenue to go, (stock, grid point, price charged). With no `shape`, rates are known."""
+    """Solve for each period's expected revenue to the season's end, (stock, grid point, price charged).
+
+    `shape` is that of the gamma prior. If it is None, the purchase rates are known.
+    """
     _check_stock(stock)
     if stock**2 / 2 * len(grid) * len(season.prices) * season.periods > MAX_WORK:
         raise InputError(
@@ -193,7 +196,10 @@ def _programme(season: Season, stock: int, grid: FloatArray, shape: float | None
 
 
 def _grid(season: Season, stock: int, prior: Belief, points: int) -> FloatArray:
-    """Parameters from weak demand to strong, about the prior at the price that would just sell the stock."""
+    """Build the grid of parameters, ordered from weak demand to strong.
+
+    It is centred on the prior's demand at the price that would just sell the stock.
+    """
     _check_stock(stock)
     demand = season.demand(0, season.prices, prior.parameter)
     price = season.prices[

@@ -1,4 +1,4 @@
-"""What the paper's planner knows for certain: everything but one parameter of the reservation prices."""
+"""What the paper's planner knows for certain, which is everything but one parameter of the reservation prices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ class Season:
         return self.traffic[period] * np.maximum(share, 1e-200)
 
     def parameter(self, period: int, price: Numbers, demand: Numbers) -> FloatArray:
-        """The parameter at which `price` draws `demand`: property P1 solved for delta."""
+        """Return the parameter at which the mean demand at `price` is `demand`, by solving property P1 for delta."""
         return self.family.parameter(price / self._scale(period), demand / self.traffic[period])
 
     def _scale(self, period: int) -> float:

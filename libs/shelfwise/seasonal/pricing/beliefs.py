@@ -1,4 +1,4 @@
-"""What may be believed in each coming period, reduced to a few beliefs, and how sales move between them."""
+"""A small set of beliefs (posteriors over the states) for each coming period, and the transitions between them."""
 
 import numpy as np
 from numba import njit
@@ -6,13 +6,16 @@ from numba import njit
 from shelfwise.arrays import FloatArray, IntArray
 
 BELIEFS = 11
-REACH = 2.4  # standard deviations of the coming beliefs that the cells span
-BEYOND = 1.0  # how far values are extended past the outermost beliefs, in steps between beliefs
+REACH = 2.4  # the cells span this many standard deviations of the coming posteriors' mean scores, each way
+BEYOND = 1.0  # how far values are extrapolated past the outermost beliefs, in steps between beliefs
 UNLIKELY = 1e-9
 
 
 def strength(weights: FloatArray) -> FloatArray:
-    """A score (state,) of demand, free of units: the log odds that a state drawn at random is weaker."""
+    """Score each state's demand, (state,), as the log odds that a state drawn at random is weaker.
+
+    The score does not depend on the scale of demand.
+    """
     rank = np.clip(np.cumsum(weights) - weights / 2, 0.002, 0.998)
     return np.log(rank / (1 - rank))
 
@@ -26,7 +29,7 @@ def _predict(
     predicted: FloatArray,
     learnt: FloatArray,
 ) -> None:
-    """Fill predicted (level,) with the chance of each sale, and learnt with the mean score after it."""
+    """Fill `predicted` (level,) with each sales level's probability, and `learnt` with the posterior mean score."""
     for level in range(len(learnt)):
         learnt[level] = 0.0
     for state in range(len(belief)):
@@ -50,14 +53,17 @@ def belief_chain(
     size: int,
     opening: int,
 ) -> tuple[FloatArray, IntArray, FloatArray]:
-    """The chance of each sale, and where it leaves the belief: each (period, belief, price, level).
+    """Build each period's beliefs, and return how sales move between them.
 
-    A posterior lies a share of the way from one belief to the next. Rounding it instead would make some
-    prices seem to raise demand.
+    Today has one belief, number 0. Each belief picks the price with the highest expected `worth` (state,
+    price), except that today's price is `opening` unless that is -1. The belief is updated by Bayes' rule for
+    every level of sales at that price. Posteriors with similar mean scores are pooled into the next period's
+    beliefs, so those keep the uncertainty that the evidence would leave.
 
-    Today has one belief, number 0. Each is updated by Bayes' rule for every sale at the price that it would
-    pick by worth (state, price). Posteriors of like mean score are then pooled into the next period's
-    beliefs, which so stay as wide as the evidence leaves them. Today's price is `opening`, unless that is -1.
+    The three results are (period, belief, price, level). They are the probability of that level of sales, the
+    next period's belief just below the posterior, and the posterior's share of the way from that belief to
+    the one above. Values are interpolated by that share, because rounding to the nearest belief would make
+    some prices appear to raise demand.
     """
     periods, prices, states, levels = chances.shape
     predicted = np.zeros((periods, size, prices, levels))

@@ -50,7 +50,7 @@ def _breaches(row: Row, list_price: float, floor: float, rules: Rules) -> Iterat
     too_soon = gap > 1 and row["changes"] > 0 and row["periods_since_change"] < gap
     changed = abs(price - before) > SLACK
     if changed or not (spent or too_soon):
-        # A price that stays is judged as the cent that it is charged at.
+        # A price that stays is checked after rounding to the cent, as it would be charged.
         charged = round(100 * price) / 100
         if charged > rules.highest_share * list_price + SLACK:
             yield "highest_share", f"is above {rules.highest_share * list_price:.2f}"

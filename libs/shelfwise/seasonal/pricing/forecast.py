@@ -1,4 +1,4 @@
-"""What to expect of a policy whose later prices depend only on the sales seen by then."""
+"""The expected prices, sales and revenue of a policy whose later prices depend only on the sales seen by then."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class Forecast:
 
 
 class _Walk:
-    """The chances of every situation, carried through the season."""
+    """The joint distribution of position, belief, state and stock, advanced one period at a time."""
 
     def __init__(self, season: Season, rung: IntArray, following: IntArray) -> None:
         self.season, self.rung, self.following = season, rung, following
@@ -49,7 +49,7 @@ class _Walk:
 
 
 def follow(season: Season, policy: Policy) -> Forecast:
-    """The outcome of a location's own policy."""
+    """Forecast a location's season under its own policy."""
     walk = _Walk(season, policy.moves.rung, season.following)
     for choices in policy.choices:
         walk.step(choices)
@@ -57,7 +57,7 @@ def follow(season: Season, policy: Policy) -> Forecast:
 
 
 def hold(season: Season, rung: int) -> Forecast:
-    """The outcome of one price kept to the end."""
+    """Forecast a location's season if one price is kept to the end."""
     periods, prices, _, levels = season.chances.shape
     walk = _Walk(season, np.array([rung]), np.zeros((periods, 1, prices, levels), dtype=np.int64))
     stay = np.zeros((1, 1, levels), dtype=np.int64)
@@ -67,7 +67,10 @@ def hold(season: Season, rung: int) -> Forecast:
 
 
 def follow_together(seasons: Sequence[Season], policies: Sequence[Policy]) -> list[Forecast]:
-    """One schedule for locations with the same prices: each period, the best in sum that all may take."""
+    """Forecast the seasons of locations that must share one price.
+
+    Each period takes the price with the highest total value among those that every location may move to.
+    """
     walks = [_Walk(s, p.moves.rung, s.following) for s, p in zip(seasons, policies, strict=True)]
     positions = [0] * len(walks)
     for t in range(max(len(policy.choices) for policy in policies)):

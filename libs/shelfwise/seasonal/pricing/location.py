@@ -1,4 +1,4 @@
-"""An item in one location, and the moves that the rules leave its price."""
+"""An item in one location, and the price changes that the rules allow it."""
 
 import math
 from dataclasses import dataclass, fields
@@ -57,7 +57,7 @@ def moves_for(
     periods: int,
     rules: Rules,
 ) -> Moves:
-    """Moves among the ascending `cents`, of which only the `rungs` can be moved to."""
+    """Build the location's graph of moves over the ascending prices `cents`. Only the `rungs` can be moved to."""
     targets = [(i, price) for i, price in enumerate(cents) if price in rungs][::-1]
     step = rules.max_step or math.inf
     allowed = tuple(

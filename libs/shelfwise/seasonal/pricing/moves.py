@@ -1,4 +1,8 @@
-"""The rules as a graph: a position is a price, the changes left, and the wait until the next."""
+"""The rules on price changes as a graph.
+
+A node is called a position. It is a price, the number of changes left, and the periods until the next is
+allowed.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -54,7 +58,7 @@ def build_moves(
 
 @lru_cache(maxsize=1024)
 def plain_moves(rungs: int, current: int, never_rising: bool) -> Moves:
-    """Moves under no rule but, perhaps, that a price never rises."""
+    """Build the moves when the only rule, if any, is that a price never rises."""
     allowed = tuple(
         tuple(to for to in reversed(range(rung if never_rising else rungs)) if to != rung)
         for rung in range(rungs)

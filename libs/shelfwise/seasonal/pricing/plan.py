@@ -27,7 +27,8 @@ FIGURES = (
     "current_income",
     "sell_out_probability",
 )
-BONUS_RANGE = (1e-3, 1e2)  # what a sale is worth towards the target, in list prices
+# The range searched for the bonus on each sale that meets a sell-through target, as multiples of list price.
+BONUS_RANGE = (1e-3, 1e2)
 BISECTIONS = 10
 TARGET_TOLERANCE = 1e-4
 
@@ -86,7 +87,11 @@ def _reason(location: Location, planned: Forecast, held: Forecast, bounds: tuple
 def _meet_target(
     plan: Callable[[float], list[Forecast]], best: list[Forecast], sold: float, bought: float, target: float
 ) -> tuple[list[Forecast], str]:
-    """The plan with the least bonus on each sale that reaches the target, or else the nearest, and a note."""
+    """Return the plan that meets a sell-through target, and a sentence for its reason.
+
+    A bonus on each sale makes the policy sell more, and bisection finds the smallest bonus that is enough. If
+    none is, the plan that comes nearest is returned.
+    """
 
     def sell_through(forecasts: list[Forecast]) -> float:
         return (sold + sum(float(forecast.units.sum()) for forecast in forecasts)) / bought
@@ -116,7 +121,7 @@ def _decide(group: list[Location], outlooks: Outlooks, rules: Rules) -> list[_De
     def periods_left(location: Location) -> int:
         return int(outlooks(location.location_id, np.array([location.current_price])).means.shape[1])
 
-    # A lone location's season is known from its full outlook below, which saves asking twice.
+    # For a single location, the full outlook below shows whether periods remain, so it is not asked for here.
     selling = [each for each in group if each.stock and (len(group) == 1 or periods_left(each))]
     idle = [_idle(each, periods_left(each)) for each in group if each not in selling]
     if not selling:
@@ -148,7 +153,8 @@ def _decide(group: list[Location], outlooks: Outlooks, rules: Rules) -> list[_De
         return follow_together(seasons, policies) if len(selling) > 1 else [follow(seasons[0], policies[0])]
 
     planned, note = plan(0.0), ""
-    # Pooled beliefs are approximate but forecasts are not, so holding has the last word in a near tie.
+    # The policy is chosen on pooled beliefs, which are approximate, while the forecasts are exact. So today's
+    # price is held if its forecast income is higher.
     may_hold = len(today) == 1 and bounds[0] <= max(today) <= bounds[1]
     if may_hold and sum(map(_income, selling, held)) > sum(map(_income, selling, planned)):
         planned = held

@@ -1,4 +1,4 @@
-"""The default policy: a dynamic programme that knows how much, and how little, coming sales will teach."""
+"""The default policy: a dynamic programme that accounts for what coming sales will reveal about demand."""
 
 from dataclasses import dataclass
 
@@ -13,9 +13,10 @@ from shelfwise.seasonal.pricing.programme import backward
 from shelfwise.seasonal.pricing.sales import sales_chances
 
 LEVELS = 100
-MOST_LEVELS = 300  # a large stock sells more predictably, so it needs finer lots to be steered
-LEVELS_WHEN_CERTAIN = 1000  # one state needs one belief, which leaves time for a finer grid
-UNTAUGHT = 0.25  # a price that misses more of the assumed learning than this is valued again
+MOST_LEVELS = 300  # a large stock sells more predictably, so good prices need a finer grid of stock
+LEVELS_WHEN_CERTAIN = 1000  # known demand needs only one belief, which leaves time for a finer grid
+# A price is valued again if it yields less information than the beliefs assume by more than this share.
+UNTAUGHT = 0.25
 
 
 @dataclass(frozen=True)
@@ -25,24 +26,26 @@ class Season:
     prices: FloatArray  # (price,)
     weights: FloatArray  # (state,)
     stock: int
-    surplus: int  # units beyond any demand, which are left off the grid
+    surplus: int  # units above any plausible demand, which are left off the grid
     lot: float  # units in a level
-    worth: FloatArray  # (state, price) by which a belief picks the price that it learns at
+    # (state, price) the income from holding each price, by which a belief picks the price for its update.
+    worth: FloatArray
     chances: FloatArray  # (period, price, state, level)
     ends: IntArray  # (period, price, state)
     predicted: FloatArray  # (period, belief, price, level)
     lower: IntArray  # (period, belief, price, level) the next belief just weaker than the posterior
-    share: FloatArray  # (period, belief, price, level) of the way from it to the one above
+    # (period, belief, price, level) the posterior's share of the way from that belief to the one above.
+    share: FloatArray
 
     @property
     def following(self) -> IntArray:
-        """The nearest belief to each posterior, which is what a forecast acts on."""
+        """The belief nearest to each posterior. A forecast uses it to look up the policy's next price."""
         return self.lower + (self.share > 0.5)
 
 
 @dataclass(frozen=True)
 class Policy:
-    """What to do in every situation. Both arrays are (period, position, belief, level)."""
+    """The value and the best move in every situation. Both arrays are (period, position, belief, level)."""
 
     moves: Moves
     values: FloatArray  # expected income above salvage from taking the position
@@ -64,7 +67,10 @@ def _check(outlook: Outlook, salvage: float) -> None:
 
 
 def model_season(outlook: Outlook, stock: int, salvage: float, levels: int | None = None) -> Season:
-    """Tabulate sales and learning for a positive stock, on a grid of at most `levels` lots."""
+    """Tabulate the distributions of sales and the transitions between beliefs.
+
+    The stock must be positive, and is counted in at most `levels` lots.
+    """
     _check(outlook, salvage)
     likely = outlook.weights > 1e-9 * outlook.weights.sum()
     weights = outlook.weights[likely] / outlook.weights[likely].sum()
@@ -75,7 +81,7 @@ def model_season(outlook: Outlook, stock: int, salvage: float, levels: int | Non
     peak = means.max(axis=(0, 2))
     spread = np.sqrt((peak + dispersion * peak**2).sum())
     sellable = int(min(stock, peak.sum() + 10 * spread + 20 * (1 + dispersion * peak.max())))
-    # Lots of about a whole number of units blur small sales least.
+    # A lot is close to a whole number of units, which distorts small sales least.
     usual = LEVELS_WHEN_CERTAIN if certain else min(max(int(2 * sellable**0.5), LEVELS), MOST_LEVELS)
     whole_lot = -(-sellable // (levels or usual))
     levels = -(-sellable // whole_lot)
@@ -87,7 +93,10 @@ def model_season(outlook: Outlook, stock: int, salvage: float, levels: int | Non
 
 
 def _untaught(season: Season) -> FloatArray:
-    """(price,) the share of the learning that the next beliefs assume which today's price would not bring."""
+    """Return, for each price, the share of the information assumed by the next beliefs that it would not yield.
+
+    Information is measured by the variance of the posterior's position among those beliefs.
+    """
     chances, places = season.predicted[0, 0], season.lower[0, 0] + season.share[0, 0]
     centres = (chances * places).sum(axis=1, keepdims=True)
     taught = (chances * (places - centres) ** 2).sum(axis=1)
@@ -103,8 +112,10 @@ def solve(season: Season, moves: Moves, salvage: float) -> Policy:
     options = moves.successors[0][moves.successors[0] >= 0]
     chosen, untaught = choices[0, 0, 0, -1], _untaught(season)[moves.rung]
     if len(options) > 1 and len(values) > 1 and untaught[chosen] > UNTAUGHT:
-        # A price that sells little still lands in the sharp beliefs that a better teacher leaves. Beliefs
-        # built at that price show what the free lesson was worth, and each price pays for the part it misses.
+        # The next period's beliefs were built for the best single price. A price that sells little yields
+        # less information, yet its posteriors map to those same narrow beliefs, so its value is overstated.
+        # Solving again with beliefs built for the chosen price measures the excess. Each price's value is
+        # then lowered by that excess, in proportion to the information that it does not yield.
         scores, rung = strength(season.weights), int(moves.rung[chosen])
         chain = belief_chain(season.weights, scores, season.worth, season.chances, season.ends, BELIEFS, rung)
         today = values[0, :, 0, -1]

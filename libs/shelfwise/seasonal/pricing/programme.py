@@ -1,4 +1,4 @@
-"""The dynamic programme over position, belief and stock, and the exact outcome of following it."""
+"""The dynamic programme over position, belief and stock, and the exact forecast for following its policy."""
 
 import numpy as np
 from numba import njit
@@ -18,9 +18,10 @@ def backward(
     rung: IntArray,
     successors: IntArray,
 ) -> tuple[FloatArray, IntArray]:
-    """The value of taking each position, and the best to take from each: (period, position, belief, level).
+    """Run the backward recursion of section 4.
 
-    This is the recursion of section 4. Margins (price,) are what a lot earns above its salvage value.
+    Returns the value of moving to each position and the best move from each, both (period, position, belief,
+    level). `margins` (price,) are what a lot earns above its salvage value.
     """
     periods, beliefs, _, levels = predicted.shape
     positions = len(rung)
@@ -76,10 +77,12 @@ def advance(
     ends: IntArray,
     following: IntArray,
 ) -> tuple[FloatArray, float, float, float]:
-    """One period on: the new mass, the lots sold, their worth, and the mean price while there is stock.
+    """Advance the distribution `mass` by one period.
 
-    Mass is (position, belief, state, level), of seasons with stock. The state draws the sales, but the
-    choice sees only position, belief and stock, so nothing is foreseen.
+    `mass` (position, belief, state, level) covers the cases in which stock remains. Sales depend on the true
+    state, but the choice of price depends only on position, belief and stock, so the policy uses no hidden
+    information. Returns the new mass, the lots sold, the sum of lots times prices, and the mean price given
+    that stock remains.
     """
     positions, beliefs, states, levels = mass.shape
     after = np.zeros((positions, beliefs, states, levels))

@@ -1,4 +1,4 @@
-"""The business rules of in-season prices, and the ladder that they leave."""
+"""The business rules of in-season prices, and the ladder of prices that they allow."""
 
 from functools import lru_cache
 from typing import Annotated, Self
@@ -35,7 +35,7 @@ class Rules(Parameters):
     ladder_shares: tuple[Share, ...] = ()
     """The shares of list that a price may move to. With no ladder given, steps of 5% of list."""
     ladder_prices: tuple[Annotated[Money, Field(gt=0)], ...] = ()
-    """The prices that a price may move to, instead of ladder_shares."""
+    """The allowed prices as amounts, instead of ladder_shares."""
     endings: tuple[Money, ...] = ()
     """The endings that a new price may have, such as 0.99. Shares of list are rounded down to them."""
     max_step: Share | None = None
@@ -59,7 +59,7 @@ class Rules(Parameters):
 
 
 def price_bounds(list_price: float, min_price: float, rules: Rules) -> tuple[int, int]:
-    """The floor and the ceiling in cents. A min_price of NaN is none."""
+    """Return the lowest and highest allowed price in cents. A `min_price` of NaN sets no limit."""
     floor = np.fmax(rules.lowest_share * list_price, min_price)
     ceiling = rules.highest_share * list_price
     return max(1, int(cents_up(100 * floor))), int(cents_down(100 * ceiling))

@@ -1,4 +1,4 @@
-"""The chances of each period's demand, counted in lots so that a large stock needs few levels."""
+"""The distribution of each period's sales, counted in lots so that a large stock needs few levels."""
 
 import math
 
@@ -35,7 +35,8 @@ def _fill(row: FloatArray, mean: float, dispersion: float, stock: int) -> int:
     chance = _chance(float(units), mean, dispersion)
     total, level = 0.0, 0
     while units < stock:
-        # Where the distribution is smooth, a block of units is weighed at its middle.
+        # Where the distribution is smooth, a block of units takes the probability at its middle times its
+        # width.
         width = min(widest, units // 16, stock - units) if widest > 1 and units >= 32 else 1
         middle = units + (width - 1) / 2
         if widest > 1:
@@ -61,10 +62,11 @@ def _fill(row: FloatArray, mean: float, dispersion: float, stock: int) -> int:
 def sales_chances(
     means: FloatArray, dispersion: float, stock: int, levels: int
 ) -> tuple[FloatArray, IntArray]:
-    """Chances (period, price, state, level) of selling so many lots, and (period, price, state) their ends.
+    """Tabulate the probability of selling each number of lots, (period, price, state, level).
 
-    A lot is stock / levels units, and the last level is a sell-out. Demand between two levels is shared
-    between them, which keeps its mean. Chances from the end onwards are zero.
+    A lot is stock / levels units, and the last level is a sell-out. Demand that falls between two levels is
+    split between them, which keeps its mean. The second result, (period, price, state), is the level from
+    which all the probabilities are zero.
     """
     states, periods, prices = means.shape
     chances = np.zeros((periods, prices, states, levels + 1))
