@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import shelfwise_jobs
-from shelfwise.assortment.market import simulate_chain
+from shelfwise.assortment.market import simulate_market
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.review.approvals import ReviewStore
 from shelfwise_jobs.review.what_if.valuation import WhatIf
@@ -88,7 +88,7 @@ def test_either_engine_extends_what_the_embedded_one_and_deltalake_wrote(engine,
 
 
 if __name__ == "__main__":
-    chain, experiment = simulate_chain(categories=1, products=5, stores=3), find_job("impact").simulate(1, 0)
+    chain, experiment = simulate_market(categories=1, products=5, stores=3), find_job("impact").simulate(1, 0)
     samples = PRICE_JOBS | {
         "assortment": (chain.tables, chain.as_of, None),
         "impact": (experiment.tables, experiment.as_of, None),

@@ -11,7 +11,7 @@ from shelfwise.assortment.allocation.checker import check_store
 from shelfwise.assortment.allocation.problem import value_units
 from shelfwise.assortment.allocation.search import allocate_range
 from shelfwise.assortment.demand import StoreDemand
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.rules import Rules
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import Store, build_store
 from shelfwise_jobs.runtime.experiments.arms import CONTROL_REASON
@@ -33,7 +33,7 @@ def describe(settings: AssortmentSettings, partition: Partition) -> PartitionRes
     fail_if_broken(check_store(lines, rules, problem.budgets))
     lines = _valued(store, lines, partition.seed)
     if lines["control"].any():  # today's range answers to the budgets, but not to rules on the range
-        fail_if_broken(check_store(lines, dict.fromkeys(rules, AllocationRules()), problem.budgets))
+        fail_if_broken(check_store(lines, dict.fromkeys(rules, Rules()), problem.budgets))
     new = (
         (lines["basis"].fillna("none") == "none")
         & ~lines["category"].isin(store.held)
@@ -80,7 +80,7 @@ def _if_carried(demand: StoreDemand, offered: BoolArray) -> FloatArray:
     return units
 
 
-def _explain(line: Any, rules: AllocationRules, held: str | None) -> tuple[str, str]:
+def _explain(line: Any, rules: Rules, held: str | None) -> tuple[str, str]:
     """The action and the reason."""
     if line.control:
         return "hold", CONTROL_REASON

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from shelfwise.assortment.market import Chain, simulate_chain
+from shelfwise.assortment.market import Market, simulate_market
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.report import Figure, money, percent
@@ -20,11 +20,11 @@ _CREDIT = (
 
 
 def simulate(scale: int, seed: int) -> Sample:
-    chain = simulate_chain(scale, seed)
+    chain = simulate_market(scale, seed)
     return Sample(chain.tables, chain.as_of, judge=partial(_judge, chain))
 
 
-def _judge(chain: Chain, read: Read) -> list[Figure]:
+def _judge(chain: Market, read: Read) -> list[Figure]:
     allocation = read("allocation")
     prices = chain.tables["products"].set_index("product_id")["price"]
     allocation = allocation[allocation["category"].isin(chain.tastes)]

@@ -3,15 +3,15 @@
 from pydantic import Field
 from pyspark.sql import functions as F
 
-from shelfwise.assortment.choice.fit import ChoiceSettings
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.choice.fit import DemandSettings
+from shelfwise.assortment.rules import Rules
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
 from shelfwise_jobs.runtime.inputs.rule_checks import require_costs, require_known
 from shelfwise_jobs.runtime.run import Run
 
 
-class ModelSettings(ChoiceSettings):
+class ModelSettings(DemandSettings):
     """How demand is learnt."""
 
     market_share: float | None = Field(None, gt=0, lt=1)
@@ -24,7 +24,7 @@ class ModelSettings(ChoiceSettings):
 
 class AssortmentSettings(DatedSettings):
     model: ModelSettings = ModelSettings()
-    rules: AllocationRules = AllocationRules()
+    rules: Rules = Rules()
 
 
 def check_inputs(run: Run[AssortmentSettings]) -> None:

@@ -11,7 +11,7 @@ from shelfwise.clearance.demand.model import TABLES, ClearanceModel
 from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import MarkdownPlan, plan_markdowns
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 from shelfwise.errors import Infeasible
 from shelfwise_jobs.clearance.prepare import articles_to_plan, history, stock_now
 from shelfwise_jobs.clearance.rates import ARTICLE
@@ -148,7 +148,7 @@ def _hold(articles: pd.DataFrame, weeks: _Weeks, reason: str) -> PartitionResult
 
 
 def _what_if(
-    best: MarkdownPlan, plans: pd.DataFrame, ladder: FloatArray, rules: MarkdownRules
+    best: MarkdownPlan, plans: pd.DataFrame, ladder: FloatArray, rules: Rules
 ) -> Iterator[dict[str, object]]:
     last = best.first_week + best.prices.shape[1] - 1
     for name, rows in plans.groupby(plans["plan"].fillna("manager")):

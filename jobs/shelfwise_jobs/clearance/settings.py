@@ -3,7 +3,7 @@
 from pyspark.sql import functions as F
 
 from shelfwise.clearance.demand.settings import DemandSettings
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
 from shelfwise_jobs.runtime.inputs.rule_checks import MOST_LADDER_PRICES, require_known
@@ -12,7 +12,7 @@ from shelfwise_jobs.runtime.run import Run
 
 class ClearanceSettings(DatedSettings):
     model: DemandSettings = DemandSettings()
-    rules: MarkdownRules = MarkdownRules()
+    rules: Rules = Rules()
 
 
 def check_inputs(run: Run[ClearanceSettings]) -> None:

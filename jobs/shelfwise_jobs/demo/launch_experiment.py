@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from pyspark.sql import SparkSession
 
-from shelfwise.launch.market import Retailer, simulate_retailer
+from shelfwise.launch.market import Market, simulate_market
 from shelfwise_jobs import api
 from shelfwise_jobs.api import experiment
 from shelfwise_jobs.impact.report import interval
@@ -30,7 +30,7 @@ def run_launch_experiment(
     warehouse: Path, spark: SparkSession, console: Console, seed: int = 0, config: Config = None
 ) -> Sample:
     """The impact job's input, from an experiment whose true effect is known."""
-    retailer = simulate_retailer(seed=seed, coming=_EVENTS)
+    retailer = simulate_market(seed=seed, coming=_EVENTS)
     shared: dict[str, Any] = {"warehouse": warehouse, "spark": spark, "config": config, "quiet": True}
     with console.stage("recommend"):
         api.run("launch", retailer.tables, as_of=retailer.as_of, only=_ONLY, **shared)
@@ -53,7 +53,7 @@ def _read(warehouse: Path, table: str, as_of: date) -> pd.DataFrame:
     return decisions(warehouse, find_job("launch"), table, as_of)[0].to_table().to_pandas()
 
 
-def _judge(retailer: Retailer, prices: pd.DataFrame, read: Read) -> list[Figure]:
+def _judge(retailer: Market, prices: pd.DataFrame, read: Read) -> list[Figure]:
     """The truth is every measured style's expected revenue at both prices, which no experiment can see."""
     new, old = (
         retailer.expected_sales(prices.assign(price=prices[name])) * prices[name]

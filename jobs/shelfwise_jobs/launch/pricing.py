@@ -6,7 +6,7 @@ from shelfwise.launch.demand.model import TABLES, LaunchModel
 from shelfwise.launch.group import GroupDemand
 from shelfwise.launch.pricing.checker import check_prices
 from shelfwise.launch.pricing.plan import price_group
-from shelfwise.launch.pricing.rules import PriceRules
+from shelfwise.launch.pricing.rules import Rules
 from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers, unfinished_offers
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.launch.tables import CURVES, PRICES
@@ -54,7 +54,7 @@ def _price(settings: LaunchSettings, group: Partition) -> PartitionResult:
     return PartitionResult(tables, gap=plan.gap)
 
 
-def group_problem(settings: LaunchSettings, group: Partition) -> tuple[LaunchModel, GroupDemand, PriceRules]:
+def group_problem(settings: LaunchSettings, group: Partition) -> tuple[LaunchModel, GroupDemand, Rules]:
     styles, stock = group["styles"], group["stock"]
     model, features = group.cached(group.key["department"], lambda: _department(group))
     demand = model.group_demand(styles, features[features["event_id"] == group.key["event_id"]], stock)

@@ -2,18 +2,18 @@
 
 from functools import partial
 
-from shelfwise.launch.market import Retailer, simulate_retailer
+from shelfwise.launch.market import Market, simulate_market
 from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.report.prices import change
 
 
 def simulate(scale: int, seed: int) -> Sample:
-    retailer = simulate_retailer(scale, seed)
+    retailer = simulate_market(scale, seed)
     return Sample(retailer.tables, retailer.as_of, judge=partial(_judge, retailer))
 
 
-def _judge(retailer: Retailer, read: Read) -> list[Figure]:
+def _judge(retailer: Market, read: Read) -> list[Figure]:
     prices = read("prices")
 
     def revenue(column: str) -> float:

@@ -1,7 +1,7 @@
 """The launch job's configuration."""
 
 from shelfwise.launch.demand.settings import DemandSettings
-from shelfwise.launch.pricing.rules import PriceRules
+from shelfwise.launch.pricing.rules import Rules
 from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
 from shelfwise_jobs.runtime.inputs.rule_checks import require_costs, require_known
 from shelfwise_jobs.runtime.run import Run
@@ -9,7 +9,7 @@ from shelfwise_jobs.runtime.run import Run
 
 class LaunchSettings(DatedSettings):
     model: DemandSettings = DemandSettings()
-    rules: PriceRules = PriceRules()
+    rules: Rules = Rules()
 
 
 def check_inputs(run: Run[LaunchSettings]) -> None:

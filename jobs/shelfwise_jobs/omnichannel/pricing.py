@@ -11,7 +11,7 @@ from shelfwise.omnichannel.demand.panel import to_panel
 from shelfwise.omnichannel.demand.today import current_cells, still_selling
 from shelfwise.omnichannel.pricing.checker import check_prices
 from shelfwise.omnichannel.pricing.plan import price_product
-from shelfwise.omnichannel.pricing.rules import ChannelRules
+from shelfwise.omnichannel.pricing.rules import Rules
 from shelfwise_jobs.omnichannel.fitting import KEYS, zoned_channels
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_costs, require_named
@@ -56,7 +56,7 @@ def _price(settings: OmnichannelSettings, product: Partition) -> PartitionResult
 
 def product_problem(
     settings: OmnichannelSettings, product: Partition
-) -> tuple[pd.DataFrame, ProductDemand, ChannelRules]:
+) -> tuple[pd.DataFrame, ProductDemand, Rules]:
     rules = settings.overridden(settings.rules, product.key)
     age = round((pd.Timestamp(product.as_of) - product["fit_summary"]["fitted_on"][0]).days / 7)
     model = ProductModel.from_tables({name: product[name] for name in TABLES})

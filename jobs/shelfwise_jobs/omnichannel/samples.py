@@ -15,5 +15,8 @@ def simulate(scale: int, seed: int) -> Sample:
 
 def _judge(market: Market, read: Read) -> list[Figure]:
     prices = read("prices")
-    new, old = market.true_outcome(prices, read("zones")), market.true_outcome(prices.iloc[:0])
+    new, old = (
+        market.true_profit_and_units(prices, read("zones")),
+        market.true_profit_and_units(prices.iloc[:0]),
+    )
     return [change("Profit against today's prices", new[0], old[0]), change("Units", new[1], old[1])]

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise.omnichannel.demand.fit import DemandSettings
-from shelfwise.omnichannel.pricing.rules import ChannelRules
+from shelfwise.omnichannel.pricing.rules import Rules
 from shelfwise.omnichannel.zones import ZoneSettings
 from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
@@ -23,7 +23,7 @@ _NAMING = {
 class OmnichannelSettings(DatedSettings):
     zones: ZoneSettings = ZoneSettings()
     model: DemandSettings = DemandSettings()
-    rules: ChannelRules = ChannelRules()
+    rules: Rules = Rules()
 
 
 def check_inputs(run: Run[OmnichannelSettings]) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 from shelfwise.broken_rule import BrokenRule
 from shelfwise.omnichannel.pricing.checker import check_prices
 from shelfwise.omnichannel.pricing.plan import price_product
-from shelfwise.omnichannel.pricing.rules import ChannelRules, LinearRule, Term
+from shelfwise.omnichannel.pricing.rules import LinearRule, Rules, Term
 from shelfwise_jobs.omnichannel.fitting import KEYS
 from shelfwise_jobs.omnichannel.pricing import product_problem
 from shelfwise_jobs.omnichannel.report import PICTURED, pictures
@@ -32,7 +32,7 @@ def _revalue(settings: OmnichannelSettings, product: Partition, lines: pd.DataFr
     return chosen, check_prices(cells, chosen, rules) + _unknown_margins(chosen, rules)
 
 
-def _unknown_margins(chosen: pd.DataFrame, rules: ChannelRules) -> list[BrokenRule]:
+def _unknown_margins(chosen: pd.DataFrame, rules: Rules) -> list[BrokenRule]:
     """A run holds a product that lacks a cost, so only an override could set a price of unknown margin."""
     if rules.min_margin is None:
         return []

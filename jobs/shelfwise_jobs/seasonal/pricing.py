@@ -9,7 +9,7 @@ from shelfwise.seasonal.learning.model import TABLES, CategoryPrior
 from shelfwise.seasonal.learning.posterior import ItemBelief, learn_item
 from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.plan import price_item
-from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise.seasonal.pricing.rules import Rules
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
@@ -43,8 +43,8 @@ def belief_of(settings: SeasonalSettings, item: Partition) -> ItemBelief:
     return learn_item(prior, item["items"], item["history"], item["traffic"], item.as_of)
 
 
-def locations_by_rules(settings: SeasonalSettings, item: Partition) -> list[tuple[SeasonRules, pd.DataFrame]]:
-    rows: dict[SeasonRules, list[int]] = {}
+def locations_by_rules(settings: SeasonalSettings, item: Partition) -> list[tuple[Rules, pd.DataFrame]]:
+    rows: dict[Rules, list[int]] = {}
     for row, location in enumerate(item["items"]["location_id"]):
         rules = settings.overridden(settings.rules, item.key | {"location_id": location})
         rows.setdefault(rules, []).append(row)

@@ -4,16 +4,16 @@ from pyspark.sql import Window
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
-from shelfwise.seasonal.learning.settings import LearningSettings
-from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise.seasonal.learning.settings import DemandSettings
+from shelfwise.seasonal.pricing.rules import Rules
 from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
 from shelfwise_jobs.runtime.inputs.rule_checks import MOST_LADDER_PRICES, rule_values
 from shelfwise_jobs.runtime.run import Run
 
 
 class SeasonalSettings(DatedSettings):
-    model: LearningSettings = LearningSettings()
-    rules: SeasonRules = SeasonRules()
+    model: DemandSettings = DemandSettings()
+    rules: Rules = Rules()
 
 
 def check_inputs(run: Run[SeasonalSettings]) -> None:

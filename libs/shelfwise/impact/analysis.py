@@ -50,7 +50,7 @@ class Analysis:
             relative_effect: The estimate divided by the size of control_level. The estimate of revenue_lift
                 is already relative, and is repeated.
             confidence, control_level: The interval's level, and the control arm's mean value.
-            treatment_units, control_units: The number of experimental units in each arm.
+            treatment_units, control_units: The number of subjects in each arm.
             treatment_clusters, control_clusters: The number of clusters in each arm.
         warnings: Sentences that say which rows or estimates were left out, and why.
     """
@@ -63,10 +63,10 @@ def analyse(outcomes: pd.DataFrame, settings: AnalysisSettings | None = None) ->
     """Estimate the effect of a treatment on one metric, by every method that the columns allow.
 
     The differences in differences (clearance paper, equation 28) compare the two arms' changes between
-    periods, measured for each experimental unit.
+    periods, measured for each subject.
 
     Args:
-        outcomes: One row for each experimental unit and period, with unit_id, arm ("treatment" or "control")
+        outcomes: One row for each subject and period, with unit_id, arm ("treatment" or "control")
             and value. These columns are optional.
             period: "after" (the default), "before" or "earlier".
             cluster_id: The group that was assigned to an arm as a whole.
@@ -105,8 +105,7 @@ def analyse(outcomes: pd.DataFrame, settings: AnalysisSettings | None = None) ->
         both = both.dropna(subset="change")
         if unpaired := len(first) + len(second) - 2 * len(both):
             warnings.append(
-                f'{unpaired:,} experimental units lack period "{start}" or "{end}", '
-                f"and are left out of {name}."
+                f'{unpaired:,} subjects lack period "{start}" or "{end}", and are left out of {name}.'
             )
         try:
             rows += _compare(both, "change", methods, confidence)

@@ -57,7 +57,7 @@ def balance(units: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
     """Test whether the two arms were alike before the experiment (launch paper, section 4.2.1).
 
     Args:
-        units: One row for each experimental unit, with arm, the covariates and optionally cluster_id. With
+        units: One row for each subject, with arm, the covariates and optionally cluster_id. With
             cluster_id the tests compare the clusters' medians, because clusters were what was assigned.
         covariates: The names of the numeric columns to compare. Missing and infinite values are left out.
 
@@ -86,7 +86,7 @@ def detectable_effect(units: pd.DataFrame, confidence: float = 0.95, power: floa
     """Compute the smallest change in the mean that Welch's test would detect, as a share of the mean.
 
     Args:
-        units: One row for each experimental unit, with arm, value (the metric before the experiment) and
+        units: One row for each subject, with arm, value (the metric before the experiment) and
             optionally cluster_id. Rows with no value are left out.
         confidence: The confidence level of the two-sided test.
         power: The probability with which the test should detect the change.

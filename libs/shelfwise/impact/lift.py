@@ -7,10 +7,10 @@ from shelfwise.impact.samples import Effect
 
 
 def revenue_lift(outcomes: pd.DataFrame, shift: Effect) -> Effect:
-    """Compute the median relative gain of the experimental units, at the estimated shift and at its limits.
+    """Compute the median relative gain of the subjects, at the estimated shift and at its limits.
 
     `outcomes` has arm, value (the share earned), available_revenue and optionally ceiling. The share that an
-    experimental unit would have earned in the other arm is taken to be its observed share moved by the shift,
+    subject would have earned in the other arm is taken to be its observed share moved by the shift,
     clipped to the range that was possible. Those that would have earned nothing under control are left out.
     """
     outcomes = outcomes[outcomes["available_revenue"] > 0]

@@ -7,7 +7,7 @@ from shelfwise.impact.samples import Arm, Effect, require_replicates
 
 
 def welch(treatment: Arm, control: Arm, confidence: float = 0.95) -> Effect:
-    """Estimate the difference of the arms' means over experimental units.
+    """Estimate the difference of the arms' means over subjects.
 
     With no clusters, or clusters of equal size, this is the ordinary Welch test.
     """
@@ -40,7 +40,7 @@ def _jackknife(arm: Arm) -> tuple[float, float]:
     sizes = arm.totals(np.ones(total))
     centred = arm.values - arm.values[0]  # so that a constant arm has no variance, even after rounding
     moves = arm.totals(centred - centred.mean()) / (total - sizes)
-    # If the experimental units are independent, the covariance of `moves` is proportional to diag(own) -
+    # If the subjects are independent, the covariance of `moves` is proportional to diag(own) -
     # outer(shared, shared).
     own = sizes / (total - sizes) ** 2
     shared_squared = own * sizes / total

@@ -1,6 +1,6 @@
 """Wilcoxon's rank sum test and the Hodges-Lehmann shift (launch paper, 4.2.1).
 
-Either single experimental units or whole clusters may have been assigned to the arms.
+Either single subjects or whole clusters may have been assigned to the arms.
 """
 
 from functools import lru_cache
@@ -95,7 +95,7 @@ def _assignments(count: int, treated: int, clustered: bool) -> FloatArray | None
 
 
 def _moses_interval(pairs: Differences, confidence: float) -> tuple[float, float]:
-    """Compute the interval for independent experimental units, whose ends are order statistics of the differences."""
+    """Compute the interval for independent subjects, whose ends are order statistics of the differences."""
     counts = np.concatenate([pairs.treated_counts, pairs.control_counts]).astype(float)
     total = counts.sum()
     variance = pairs.count / 12 * (total + 1 - (counts**3 - counts).sum() / (total * (total - 1)))

@@ -19,15 +19,15 @@ class Arm:
     Build it with `Arm.of`.
     """
 
-    values: FloatArray  # (experimental unit,)
-    clusters: IntArray  # (experimental unit,)
+    values: FloatArray  # (subject,)
+    clusters: IntArray  # (subject,)
     cluster_count: int
 
     @classmethod
     def of(cls, values: ArrayLike, cluster_ids: ArrayLike | None = None) -> "Arm":
         """Sort the values and number their clusters.
 
-        An experimental unit with no cluster is a cluster of its own.
+        A subject with no cluster is a cluster of its own.
         """
         measured = np.asarray(values, dtype=float)
         if not np.isfinite(measured).all():
@@ -41,7 +41,7 @@ class Arm:
         return cls(measured[order], clusters.astype(np.int64), len(named) + len(alone))
 
     def totals(self, amounts: FloatArray) -> FloatArray:
-        """Sum an amount for each experimental unit by cluster, giving (cluster,)."""
+        """Sum an amount for each subject by cluster, giving (cluster,)."""
         return np.asarray(np.bincount(self.clusters, amounts, self.cluster_count), dtype=float)
 
 
@@ -70,6 +70,6 @@ def require_replicates(treatment: Arm, control: Arm) -> None:
     for name, arm in zip(ARMS, (treatment, control), strict=True):
         if arm.cluster_count < 2:
             raise TooLittleEvidence(
-                f"The {name} arm has {'only one' if arm.cluster_count else 'no'} independent experimental unit "
+                f"The {name} arm has {'only one' if arm.cluster_count else 'no'} independent subject "
                 "or cluster, and it takes two to tell an effect from noise. Add some, or merge segments."
             )

@@ -8,7 +8,7 @@ import numpy as np
 from shelfwise.assortment.allocation.coordination import allocate_chain
 from shelfwise.assortment.allocation.reference import allocate_exactly
 from shelfwise.assortment.allocation.search import allocate_store
-from shelfwise.assortment.rules import AllocationRules
+from shelfwise.assortment.rules import Rules
 from shelfwise.errors import Infeasible
 from tests.libs.assortment.allocation_cases import random_chain
 
@@ -48,7 +48,7 @@ def shortfalls(seeds, **shape):
 
 
 def speed(model, stores=300):
-    rules = AllocationRules(model=model, max_range=60, min_range=10, min_display=3)
+    rules = Rules(model=model, max_range=60, min_range=10, min_display=3)
     shape = {"products": 100, "lists": 150, "demand": 20, "rules": rules}
     chain, seconds = timed(allocate_chain, *random_chain(0, stores=stores, **shape))
     result = {"chain_seconds": round(seconds, 1), "rounds": chain.rounds, "value": round(chain.value)}
@@ -59,7 +59,7 @@ def speed(model, stores=300):
 
 
 def measure() -> dict:
-    allocate_chain(*random_chain(0, rules=AllocationRules()))  # compiles
+    allocate_chain(*random_chain(0, rules=Rules()))  # compiles
     return {
         "one_store": shortfalls(range(100), stores=1, categories=2, products=5, scarce=False),
         "scarce_supply": shortfalls(range(150), stores=3, products=4),

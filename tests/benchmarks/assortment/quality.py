@@ -4,18 +4,18 @@ import json
 
 import numpy as np
 
-from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
-from shelfwise.assortment.market import simulate_chain
+from shelfwise.assortment.choice.fit import DemandSettings, fit_category
+from shelfwise.assortment.market import simulate_market
 from tests.libs.assortment.chains import BUSY, category_inputs, revenues, unseen_range_error
 
 
 def study(seeds=(1, 2, 3), **sizes) -> dict:
     errors, earned = [], []
     for seed in seeds:
-        chain = simulate_chain(seed=seed, **sizes)
+        chain = simulate_market(seed=seed, **sizes)
         for category in chain.tastes:
             inputs = category_inputs(chain, category)
-            models = [fit_category(*inputs, ChoiceSettings(model=name), 0) for name in ("blend", "logit")]
+            models = [fit_category(*inputs, DemandSettings(model=name), 0) for name in ("blend", "logit")]
             errors.append([unseen_range_error(chain, category, model) for model in models])
             earned.append(revenues(chain, category, models))
     error, logit_error = np.mean(errors, axis=0)

@@ -7,11 +7,11 @@ import time
 import numpy as np
 
 from shelfwise.assortment.choice.columns import grow_lists, sparsest
-from shelfwise.assortment.choice.fit import ChoiceSettings, fit_category
+from shelfwise.assortment.choice.fit import DemandSettings, fit_category
 from shelfwise.assortment.choice.logit import fit_logit, logit_probabilities
 from shelfwise.assortment.choice.observations import log_likelihood
 from shelfwise.assortment.choice.segments import Segments
-from shelfwise.assortment.market import simulate_chain
+from shelfwise.assortment.market import simulate_market
 from tests.libs.assortment.chains import category_inputs, sampled_choices, unseen_range_error
 
 TOLERANCE = 0.005
@@ -25,7 +25,7 @@ def against_mip(products=20, ranges=20, visits=5000) -> dict:
     Local search runs until more lists do not pay. MIP pricing is stopped as soon as its held-out log-likelihood is
     within the tolerance of that, which favours it. If it is given up first, the speedup is a lower bound.
     """
-    tastes = simulate_chain(categories=1, products=products, stores=1).tastes["Handbags"]
+    tastes = simulate_market(categories=1, products=products, stores=1).tastes["Handbags"]
     train, test = sampled_choices(tastes, ranges, visits, 1), sampled_choices(tastes, 200, visits, 2)
     logit = fit_logit(*train.pooled())
     net = logit_probabilities(logit.attraction, test.offered)
@@ -63,13 +63,13 @@ def against_mip(products=20, ranges=20, visits=5000) -> dict:
 
 def large_category() -> dict:
     """100 products, 300 stores, 52 weeks and a million purchases, cross-validation included."""
-    chain = simulate_chain(categories=1, products=100, stores=300, weeks=52, weekly_visits=147)
+    chain = simulate_market(categories=1, products=100, stores=300, weeks=52, weekly_visits=147)
     inputs = category_inputs(chain, "Handbags")
     chain.tables.clear()
     started = time.process_time()
-    model = fit_category(*inputs, ChoiceSettings(), 0)
+    model = fit_category(*inputs, DemandSettings(), 0)
     seconds = time.process_time() - started
-    logit = fit_category(*inputs, ChoiceSettings(model="logit"), 0)
+    logit = fit_category(*inputs, DemandSettings(model="logit"), 0)
     return {
         "large_purchases": model.fit_summary["purchases"].item(),
         "large_lists": model.fit_summary["lists"].item(),

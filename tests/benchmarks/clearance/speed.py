@@ -10,7 +10,7 @@ import numpy as np
 from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import plan_markdowns, value_plan
 from shelfwise.clearance.planning.reference import reference_plan
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 from shelfwise.errors import RuleBroken, ShelfwiseError
 from tests.libs.clearance.planning.groups import random_group
 
@@ -20,7 +20,7 @@ CASES, SALVAGE = 20, 3.0
 def case(seed, clusters=15, prices=12, weeks=8):
     """The planner's arguments. Odd seeds have a no-change week, and every fourth a locked price."""
     articles, demand, ladder = random_group(100 + seed, clusters, prices, weeks)
-    rules = MarkdownRules(
+    rules = Rules(
         min_stock_per_price=(0.04, 0.06, 0.08)[seed % 3] * demand.stock.sum(),
         max_leftover_share=(0.2, 0.15, 0.25, 0.2, 0.25)[seed % 5],
         no_change_weeks=(5,) * (seed % 2),
@@ -48,7 +48,7 @@ def reference():
         return {"reference_seconds": time.process_time() - start, "reference_failure": str(error)}
     return {
         "reference_seconds": time.process_time() - start,
-        "reference_gap": 1 - found.outcome.value / found.outcome.bound,
+        "reference_gap": 1 - found.result.value / found.result.bound,
         "reference_revenue": value_plan(*arguments[:2], found.prices, SALVAGE, 1).revenue,
     }
 

@@ -3,14 +3,14 @@
 import json
 
 from shelfwise.launch.demand.settings import DemandSettings
-from shelfwise.launch.market import simulate_retailer
+from shelfwise.launch.market import simulate_market
 from tests.libs.launch.retailers import revenue_gains
 
 
 def study(model: str, seeds: range, margin: float = 0.2, **market: float) -> dict:
     runs = [
         revenue_gains(
-            simulate_retailer(seed=seed, **market), DemandSettings(model=model, elasticity_margin=margin)
+            simulate_market(seed=seed, **market), DemandSettings(model=model, elasticity_margin=margin)
         )
         for seed in seeds
     ]

@@ -13,10 +13,10 @@ from shelfwise.launch.pricing.checker import check_prices
 from shelfwise.launch.pricing.ladder import build_ladders
 from shelfwise.launch.pricing.plan import price_group
 from shelfwise.launch.pricing.reference import lp_bound_algorithm, possible_sums
-from shelfwise.launch.pricing.rules import PriceRules
+from shelfwise.launch.pricing.rules import Rules
 
 SIZES = np.array([0.1, 0.2, 0.35, 0.25, 0.1])
-FIVE_PRICES = PriceRules(max_increase=20, max_increase_share=0, low_price=0)
+FIVE_PRICES = Rules(max_increase=20, max_increase_share=0, low_price=0)
 
 
 def draw_styles(rng, count):

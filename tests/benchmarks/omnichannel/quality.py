@@ -9,7 +9,7 @@ from shelfwise.ladders import from_cents, to_cents, up_to_ending
 from shelfwise.omnichannel.demand.fit import DemandSettings, fit_product
 from shelfwise.omnichannel.market import CHANNELS, HORIZON, Market, simulate_market
 from shelfwise.omnichannel.pricing.plan import price_product
-from shelfwise.omnichannel.pricing.rules import ChannelRules
+from shelfwise.omnichannel.pricing.rules import Rules
 from tests.libs.omnichannel.weekly import NO_HOLIDAYS, weeks_by_product
 
 
@@ -17,7 +17,7 @@ def recommend(weeks: pd.DataFrame, costs: np.ndarray) -> tuple[pd.DataFrame, pd.
     model = fit_product(weeks, NO_HOLIDAYS, DemandSettings())
     cells, demand = model.outlook(weeks, NO_HOLIDAYS, 0, HORIZON)
     cells["unit_cost"] = cells["channel"].map(dict(zip(CHANNELS, costs, strict=True)))
-    return cells, price_product(cells, demand, ChannelRules(), cost_rules=False).lines
+    return cells, price_product(cells, demand, Rules(), cost_rules=False).lines
 
 
 def _ladder(cell: pd.Series) -> np.ndarray:
@@ -78,12 +78,12 @@ def study(market: Market) -> dict:
         oracle += oracle_profit(market, product, cells)
         for _, channel in weeks.groupby("channel"):
             alone.append(recommend(channel, market.costs[product])[1].assign(product_id=product))
-    today, goal = market.true_outcome(joint[0].iloc[:0])
-    profit, units = market.true_outcome(pd.concat(joint))
+    today, goal = market.true_profit_and_units(joint[0].iloc[:0])
+    profit, units = market.true_profit_and_units(pd.concat(joint))
     return {
         "share_of_oracle_gain": (profit - today) / (oracle - today),
         "gain": profit / today - 1,
-        "gain_of_each_channel_alone": market.true_outcome(pd.concat(alone))[0] / today - 1,
+        "gain_of_each_channel_alone": market.true_profit_and_units(pd.concat(alone))[0] / today - 1,
         "volume_over_goal": units / goal,
     }
 

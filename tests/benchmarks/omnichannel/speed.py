@@ -9,7 +9,7 @@ import numpy as np
 
 from shelfwise.omnichannel.pricing.checker import check_prices
 from shelfwise.omnichannel.pricing.plan import price_product
-from shelfwise.omnichannel.pricing.rules import ChannelRules
+from shelfwise.omnichannel.pricing.rules import Rules
 from shelfwise.solvers import integer_program
 from tests.libs.omnichannel.pricing_cases import random_product
 
@@ -26,9 +26,9 @@ def stopped_in_time(node_limit):
 def timed(seed, **options):
     cells, demand = random_product(seed)
     started = time.process_time()
-    result = price_product(cells, demand, ChannelRules(), **options)
+    result = price_product(cells, demand, Rules(), **options)
     seconds = time.process_time() - started
-    assert not check_prices(cells, result.lines, ChannelRules())
+    assert not check_prices(cells, result.lines, Rules())
     return seconds, result
 
 

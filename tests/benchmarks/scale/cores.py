@@ -15,7 +15,7 @@ from unittest.mock import patch
 import psutil
 
 import shelfwise_jobs
-from shelfwise.assortment.market import simulate_chain
+from shelfwise import assortment
 from shelfwise.omnichannel import simulate_market
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.config.settings import EngineSettings
@@ -27,7 +27,7 @@ RETAILERS = {
     "launch": lambda: find_job("launch").simulate(4, 0),
     "clearance": lambda: find_job("clearance").simulate(13, 0),
     "seasonal": lambda: find_job("seasonal").simulate(8, 0),
-    "assortment": lambda: simulate_chain(categories=8, stores=24),
+    "assortment": lambda: assortment.simulate_market(categories=8, stores=24),
     "omnichannel": lambda: simulate_market(products=160, zones=40, by_zone=True),
 }
 SHORTEST = 4.0  # seconds

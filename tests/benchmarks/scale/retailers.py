@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from shelfwise.assortment.market import simulate_chain
+from shelfwise import assortment
 from shelfwise.omnichannel import simulate_market
 from shelfwise_jobs.registry import find_job
 
@@ -20,7 +20,7 @@ USUAL = {
     "launch": lambda times: find_job("launch").simulate(3 * times, 0),
     "clearance": lambda times: find_job("clearance").simulate(49 * times, 0),
     "seasonal": lambda times: find_job("seasonal").simulate(10 * times, 0),
-    "assortment": lambda times: simulate_chain(times, stores=40, weeks=52, weekly_visits=660),
+    "assortment": lambda times: assortment.simulate_market(times, stores=40, weeks=52, weekly_visits=660),
     "omnichannel": lambda times: simulate_market(products=100 * times, zones=40, by_zone=True),
     "impact": lambda times: find_job("impact").simulate(50 * times, 0),
 }

@@ -13,7 +13,7 @@ import pandas as pd
 
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.seasonal.learning.backtest import backtest_category
-from shelfwise.seasonal.learning.settings import LearningSettings
+from shelfwise.seasonal.learning.settings import DemandSettings
 
 WEEKS = 13
 START = pd.Timestamp("1989-09-14")
@@ -48,7 +48,7 @@ def measure() -> dict:
     for brand in range(1, 8):
         try:
             result = backtest_category(
-                *brand_tables(tuna, brand), pd.Timestamp("2000-01-01"), LearningSettings()
+                *brand_tables(tuna, brand), pd.Timestamp("2000-01-01"), DemandSettings()
             )
         except TooLittleEvidence:
             held.append(brand)

@@ -10,7 +10,7 @@ from scipy import stats
 from shelfwise.seasonal.learning.backtest import backtest_category
 from shelfwise.seasonal.learning.posterior import learn_item
 from shelfwise.seasonal.learning.prior import fit_category
-from shelfwise.seasonal.learning.settings import LearningSettings
+from shelfwise.seasonal.learning.settings import DemandSettings
 from shelfwise.seasonal.market import DISPERSION, NOISE, WEEKS, simulate_market
 from shelfwise.seasonal.outlook import Outlook
 from shelfwise.seasonal.pricing.policy import choose_price
@@ -67,7 +67,7 @@ def study(family: str, seeds: range) -> dict:
                 market.tables["history"],
                 market.tables["traffic"],
                 market.as_of,
-                LearningSettings(),
+                DemandSettings(),
             )
             prior = fit_category(*inputs)
             tests.append(backtest_category(*inputs).query("segment == 'all'"))

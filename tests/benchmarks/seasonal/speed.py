@@ -11,7 +11,7 @@ from shelfwise.seasonal.pricing.forecast import follow
 from shelfwise.seasonal.pricing.moves import plain_moves
 from shelfwise.seasonal.pricing.plan import price_item
 from shelfwise.seasonal.pricing.policy import LEVELS, choose_price, model_season, solve
-from shelfwise.seasonal.pricing.rules import SeasonRules
+from shelfwise.seasonal.pricing.rules import Rules
 from tests.libs.seasonal.pricing.cases import items, outlook, plain_values
 
 SALVAGE = 5.0
@@ -45,7 +45,7 @@ def measure() -> dict:
     plain = milliseconds(lambda: plain_values(view, 200, SALVAGE, LEVELS), 3)
     matrix = milliseconds(lambda: plain_values(view, 200, SALVAGE, LEVELS, by_matrix=True), 3)
     large = [outlook(periods=12, rate=2500, dispersion=dispersion) for dispersion in (0, 0.05)]
-    ordinary, rules = items(*[{}] * 20), SeasonRules()
+    ordinary, rules = items(*[{}] * 20), Rules()
     whole = milliseconds(lambda: price_item(ordinary, lambda _, prices: outlook(prices), rules), 3)
     return {
         "speedup": round(plain / ours, 1),

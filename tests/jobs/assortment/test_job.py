@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import shelfwise_jobs
-from shelfwise.assortment.market import simulate_chain
+from shelfwise.assortment.market import simulate_market
 from shelfwise.errors import InputError
 from tests.jobs.agreement import assert_engines_agree, shuffled
 from tests.jobs.toy import read
 
-CHAIN = simulate_chain(categories=2, products=6, stores=4)
+CHAIN = simulate_market(categories=2, products=6, stores=4)
 TABLES = CHAIN.tables
 FIRST, SECOND = CHAIN.tastes
 

@@ -5,12 +5,12 @@ import pytest
 
 import shelfwise_jobs
 from shelfwise.errors import InputError
-from shelfwise.launch.market import simulate_retailer
+from shelfwise.launch.market import simulate_market
 from shelfwise_jobs.runtime.partitions.saved_inputs import unpack
 from tests.jobs.agreement import assert_engines_agree, shuffled
 from tests.jobs.toy import read
 
-RETAILER = simulate_retailer()
+RETAILER = simulate_market()
 TABLES = RETAILER.tables
 DEPARTMENT = TABLES["styles"]["department"].iloc[0]
 

@@ -34,8 +34,8 @@ def test_channels_are_priced_together_within_the_rules_and_truly_earn_more(engin
     volumes = prices.groupby("product_id")[["expected_units", "current_units"]].sum()
     assert (volumes["expected_units"] >= volumes["current_units"] - 1e-6).all()
     assert (
-        MARKET.true_outcome(prices, read(tmp_path, "zones", "omnichannel"))[0]
-        > MARKET.true_outcome(prices.iloc[:0])[0]
+        MARKET.true_profit_and_units(prices, read(tmp_path, "zones", "omnichannel"))[0]
+        > MARKET.true_profit_and_units(prices.iloc[:0])[0]
     )
     assert_engines_agree(request, prices, CELL)
 

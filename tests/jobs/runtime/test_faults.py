@@ -11,7 +11,7 @@ import pytest
 
 from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import plan_markdowns
-from shelfwise.clearance.planning.rules import MarkdownRules
+from shelfwise.clearance.planning.rules import Rules
 from shelfwise.errors import InputError
 from shelfwise_jobs import cli
 from shelfwise_jobs.runtime import pipeline
@@ -166,9 +166,7 @@ def test_runs_at_once_and_then_a_termination(embedded, tmp_path, monkeypatch):
 
 def test_a_search_at_its_work_limit_returns_a_lawful_plan_and_its_gap():
     articles, demand, ladder = random_group(0, 7, 8, 5, 1)
-    rules = MarkdownRules(
-        max_price_points=4, min_stock_per_price=0.12 * demand.stock.sum(), max_leftover_share=0.15
-    )
+    rules = Rules(max_price_points=4, min_stock_per_price=0.12 * demand.stock.sum(), max_leftover_share=0.15)
     plan = plan_markdowns(articles, demand, ladder, 3.0, 1, rules, gap=0, passes=1)
     best = plan_markdowns(articles, demand, ladder, 3.0, 1, rules, gap=0)
     assert not check_plan(articles, plan.lines, ladder, 1, rules)

@@ -20,11 +20,6 @@ class ReferencePlan:
     prices: FloatArray  # (article, week)
     result: SolverResult
 
-    @property
-    def outcome(self) -> SolverResult:
-        """An alias of `result`."""
-        return self.result
-
 
 def reference_plan(
     articles: pd.DataFrame,
