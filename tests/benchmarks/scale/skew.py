@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shelfwise import assortment
+from shelfwise.assortment import simulate_market as simulate_stores
 from shelfwise.omnichannel import simulate_market
 from shelfwise_jobs.registry import find_job
 from tests.benchmarks.end_to_end import time_run
@@ -46,7 +46,7 @@ def seasonal():
 
 
 def assortment():
-    chain = assortment.simulate_market(categories=4, stores=40, weeks=52, weekly_visits=3000)
+    chain = simulate_stores(categories=4, stores=40, weeks=52, weekly_visits=3000)
     lines = chain.tables["transactions"]
     giant = lines["product_id"].isin(chain.tastes["Handbags"].product_ids)
 

@@ -23,7 +23,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "shelfwise"
 
 
-def delta_jars(java: str, folder: str | None, mirror: str | None, fail_if_broken: bool) -> list[Path]:
+def delta_jars(java: str, folder: str | None, mirror: str | None, insist: bool) -> list[Path]:
     """The jars from `folder`, else from the cache, which is filled on first use.
 
     A failed download is remembered for an hour so that offline runs start at once, unless they `insist`.
@@ -37,7 +37,7 @@ def delta_jars(java: str, folder: str | None, mirror: str | None, fail_if_broken
     failed = cache.with_name(cache.name + ".failed")
     if not cache.is_dir():
         tried = failed.exists() and time.time() - failed.stat().st_mtime < _RETRY_AFTER
-        if fail_if_broken or mirror or not tried:
+        if insist or mirror or not tried:
             try:
                 _download(java, mirror, cache)
                 if not cache.is_dir():

@@ -99,7 +99,7 @@ def _java() -> str:
 
 @contextmanager
 def _local_spark(settings: EngineSettings, cores: int) -> Iterator[SparkSession]:
-    jars = delta_jars(_java(), settings.jars, settings.mirror, fail_if_broken=settings.kind == "spark")
+    jars = delta_jars(_java(), settings.jars, settings.mirror, insist=settings.kind == "spark")
     variables = {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1", _CONNECT_MODE: None}
     with tempfile.TemporaryDirectory(prefix="shelfwise-spark-") as folder, environment(variables):
         options = {
