@@ -176,6 +176,7 @@ def _embedded(cores: int) -> Iterator[SparkSession]:
         assert address is not None
         spark = ConnectSession.builder.remote(f"sc://127.0.0.1:{address[1]}").create()
         spark.conf.set("shelfwise.embedded", "true")
+        spark.conf.set("spark.python.sql.dataFrameDebugging.enabled", "false")  # it slows every call
         try:
             yield spark  # type: ignore[misc]
         finally:
