@@ -14,11 +14,11 @@ from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.files import write_text
 from shelfwise_jobs.runtime.experiments.design import Design, design_experiment
 from shelfwise_jobs.runtime.experiments.outcomes import Followed, follow_up
-from shelfwise_jobs.runtime.inputs.intake import read_inputs, take_in
+from shelfwise_jobs.runtime.inputs.intake import Intake, admit
 from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.pipeline import RunResult, execute, score
 from shelfwise_jobs.runtime.report import Note, Report, Section, render
-from shelfwise_jobs.runtime.report.run_page import quality_blocks
+from shelfwise_jobs.runtime.report.run_page import note_blocks, quality_blocks
 from shelfwise_jobs.runtime.request import Config, Inputs, Only, as_date, make_request, scenario_name, start
 
 
@@ -117,21 +117,20 @@ def validate(
     """Check the inputs as a run would, and return each check's result. `report` gets them as a page, pass or fail."""
     request = make_request(find_job(job), input, None, as_of or date.max, config, engine=engine)
     with start(request, spark, Console(quiet)) as started:
-        intake = take_in(
-            started, request.job, read_inputs(started, request.job, request.folder, request.given)
-        )
-        checked = [table.results for table in intake.tables]
+        intake, refusal = Intake(), None
+        try:
+            admit(started, request, intake)
+        except InputError as error:
+            refusal = error
         if report:
-            blocks = [Note(text, "warning") for text in intake.complaints + started.notes]
-            section = Section(
-                "Data quality", [*blocks, *(quality_blocks(pd.concat(checked)) if checked else [])]
-            )
+            faults = [Note(text, "warning") for text in str(refusal or "").splitlines()]
+            found = quality_blocks(intake.results, intake.screened.set_aside if intake.screened else None)
+            section = Section("Data quality", [*faults, *note_blocks(started), *found])
             write_text(
                 started.spark,
                 location(report),
                 render(f"{job.capitalize()} input", {}, Report([], [section])),
             )
-        intake.stop_if_bad()
-        if request.job.check_inputs:
-            request.job.check_inputs(started)
-        return pd.concat(checked, ignore_index=True)
+        if refusal:
+            raise refusal
+        return intake.results

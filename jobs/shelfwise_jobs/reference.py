@@ -21,6 +21,7 @@ from shelfwise_jobs.runtime.tables.system import (
     LEDGER,
     QUARANTINE,
     SAVED_INPUTS,
+    SET_ASIDE,
     VALIDATION,
     drift_table,
     status_table,
@@ -46,7 +47,16 @@ def _tables() -> Iterator[str]:
             yield from _table(table, "model")
     yield "\n## Every job"
     yield "\n`fit_status` is like `status`, for the fit stage. Both start with the columns that name a partition."
-    for table in (status_table([]), VALIDATION, QUARANTINE, BACKTEST, SAVED_INPUTS, drift_table([]), LEDGER):
+    for table in (
+        status_table([]),
+        VALIDATION,
+        QUARANTINE,
+        SET_ASIDE,
+        BACKTEST,
+        SAVED_INPUTS,
+        drift_table([]),
+        LEDGER,
+    ):
         yield from _table(table, "output")
     yield "\n## Reviews"
     for table in (REVIEWS, APPROVED_TABLE):

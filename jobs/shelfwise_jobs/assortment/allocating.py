@@ -19,6 +19,7 @@ from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.stages import doubts_input
 from shelfwise_jobs.runtime.tables.contracts import working_table
 from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
@@ -42,6 +43,7 @@ def allocate(run: Run[AssortmentSettings], models: Frames) -> Frames:
         )
     inputs = {
         "budgets": budgets,
+        **doubts_input(run),
         "preference_lists": models["preference_lists"],
         "fit_status": models["fit_status"].select("category", "reason"),
         **{name: models[name] for name in STORE_TABLES},

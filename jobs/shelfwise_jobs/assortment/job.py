@@ -1,9 +1,19 @@
 """The assortment job, as the list of its parts."""
 
-from shelfwise_jobs.assortment import allocating, digest, fitting, outcomes, samples, tables, what_if
+from shelfwise_jobs.assortment import (
+    allocating,
+    digest,
+    fitting,
+    outcomes,
+    samples,
+    screening,
+    tables,
+    what_if,
+)
 from shelfwise_jobs.assortment.settings import AssortmentSettings, check_inputs
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
+from shelfwise_jobs.runtime.flags import FLAG
 from shelfwise_jobs.runtime.job import Job, Stage
 
 _JOB = Job(
@@ -17,9 +27,10 @@ _JOB = Job(
     scope_by=allocating.KEYS,
     override_by=allocating.KEYS,
     report=digest.report,
+    screening=screening.SCREENING,
     review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
     examples={"complete-journey": samples.complete_journey},
 )
-JOB = with_experiment(_JOB, ExperimentSpec(("store_id",), (), "revenue", outcomes.observe))
+JOB = with_experiment(_JOB, ExperimentSpec(("store_id",), (), "revenue", outcomes.observe)).with_columns(FLAG)

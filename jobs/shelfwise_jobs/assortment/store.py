@@ -27,12 +27,17 @@ def build_store(settings: AssortmentSettings, partition: Partition) -> Store:
     store_id, lines = partition.key["store_id"], partition["lines"]
     own = {name: dict(iter(partition[name].groupby("category"))) for name in STORE_TABLES}
     reasons = partition["fit_status"].set_index("category")["reason"].dropna()
+    doubts = (
+        dict(partition["doubts"][["category", "doubt"]].to_numpy()) if "doubts" in partition.tables else {}
+    )
     categories, parts, held = [], [], {}
     for category, rows in lines.groupby("category", sort=True):
         rules = settings.overridden(settings.rules, {"store_id": store_id, "category": category})
         products = list(rows["product_id"])
         current = np.round(rows["weekly_units"].fillna(0).to_numpy() * rules.season_weeks)
-        if category in own["store_traffic"]:
+        if category in doubts:
+            held[category], demand = doubts[category], _unmoved(current)
+        elif category in own["store_traffic"]:
             tables = {name: own[name].get(category, partition[name].iloc[:0]) for name in STORE_TABLES}
             model = _chain_model(partition, category).with_stores(tables)
             demand = model.store_demand(store_id, products, rules.season_weeks)

@@ -1,5 +1,6 @@
 """The assortment job's table contracts."""
 
+from shelfwise_jobs.assortment import plausibility
 from shelfwise_jobs.runtime.tables.contracts import Column, Reference, Table
 from shelfwise_jobs.runtime.tables.treatments import returns
 
@@ -36,6 +37,7 @@ PRODUCTS = Table(
         Column("discontinued", "boolean", "True for a product that is history only.", optional=True),
     ),
     key=("product_id",),
+    plausibility=plausibility.PRODUCTS,
 )
 TRANSACTIONS = Table(
     "transactions",
@@ -53,6 +55,7 @@ TRANSACTIONS = Table(
     references=_KNOWN_PRODUCT,
     observed_on="date",
     treatments=(returns("netted against sales, and counted as no visit"),),
+    plausibility=plausibility.TRANSACTIONS,
 )
 AVAILABILITY = Table(
     "availability",
@@ -61,6 +64,7 @@ AVAILABILITY = Table(
     optional=True,
     references=_KNOWN_PRODUCT,
     observed_on="week_starts_on",
+    plausibility=plausibility.AVAILABILITY,
 )
 SUPPLY = Table(
     "supply",
@@ -69,6 +73,7 @@ SUPPLY = Table(
     key=("product_id",),
     optional=True,
     references=_KNOWN_PRODUCT,
+    plausibility=plausibility.SUPPLY,
 )
 BUDGETS = Table(
     "budgets",
@@ -82,6 +87,7 @@ BUDGETS = Table(
     key=("store_id", "category", "brand"),
     optional=True,
     references=(Reference("products", ("category",)), Reference("products", ("brand",))),
+    plausibility=plausibility.BUDGETS,
 )
 INPUTS = (PRODUCTS, TRANSACTIONS, AVAILABILITY, SUPPLY, BUDGETS)
 

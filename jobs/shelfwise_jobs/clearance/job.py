@@ -1,9 +1,10 @@
 """The clearance job, as the list of its parts."""
 
-from shelfwise_jobs.clearance import fitting, outcomes, planning, report, samples, tables, what_if
+from shelfwise_jobs.clearance import fitting, outcomes, planning, report, samples, screening, tables, what_if
 from shelfwise_jobs.clearance.settings import ClearanceSettings, check_inputs
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
+from shelfwise_jobs.runtime.flags import FLAG
 from shelfwise_jobs.runtime.job import Job
 
 _JOB = Job(
@@ -17,6 +18,7 @@ _JOB = Job(
     scope_by=planning.KEYS,
     override_by=planning.KEYS,
     report=report.report,
+    screening=screening.SCREENING,
     review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
@@ -24,4 +26,4 @@ _JOB = Job(
 JOB = with_experiment(
     _JOB,
     ExperimentSpec(fitting.KEYS, ("country",), "income", outcomes.observe, ("categories", "weeks", "stock")),
-)
+).with_columns(FLAG)

@@ -21,7 +21,7 @@ from shelfwise_jobs.clearance.today import require_sound_history, with_current_p
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.stages import held, partitioned_stage
+from shelfwise_jobs.runtime.stages import doubts_input, held, partitioned_stage
 
 KEYS = ("country", "product_group", "season")
 NOTABLE_LOSS = 0.02
@@ -47,6 +47,7 @@ def _inputs(run: Run[ClearanceSettings], models: Frames) -> Frames:
     regular = past.articles.select(*ARTICLE, "regular_price")
     return {
         "articles": articles,
+        **doubts_input(run),
         "positions": stock.join(keys, ARTICLE, how="inner"),
         "weeks": past.weeks.join(regular, ARTICLE, how="inner"),
         "plans": run["plans"].join(keys, ARTICLE, how="inner"),
@@ -69,9 +70,11 @@ def group_problem(group: Partition) -> tuple[pd.DataFrame, _Weeks, GroupDemand, 
 
 def plan_group(settings: ClearanceSettings, group: Partition) -> PartitionResult:
     require_sound_history(group["articles"], group.as_of)
-    if group["fit_summary"].empty:
+    if group.doubt or group["fit_summary"].empty:
         return _hold(
-            with_current_prices(group["articles"], group.as_of), _weeks_left(group), group.why_no_model()
+            with_current_prices(group["articles"], group.as_of),
+            _weeks_left(group),
+            group.doubt or group.why_no_model(),
         )
     articles, weeks, demand, ladder = group_problem(group)
     rules, first = settings.overridden(settings.rules, group.key), int(weeks.numbers[0])

@@ -1,6 +1,7 @@
 """The clearance job's table contracts."""
 
 from shelfwise.clearance.demand.model import TABLES
+from shelfwise_jobs.clearance import plausibility
 from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table, working_table
 from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns, zero_prices
 
@@ -34,6 +35,7 @@ CALENDAR = Table(
             "that are over the limit of 366 days after starts_on",
         ),
     ),
+    plausibility=plausibility.CALENDAR,
 )
 ARTICLES = Table(
     "articles",
@@ -45,6 +47,7 @@ ARTICLES = Table(
     ),
     key=("country", "article_id"),
     references=(Reference("calendar", ("country", "season")),),
+    plausibility=plausibility.ARTICLES,
 )
 DAILY = Table(
     "daily",
@@ -52,14 +55,15 @@ DAILY = Table(
     (
         *(_COUNTRY, _STORE, _ARTICLE, _SIZE),
         Column("date", "date", "The day."),
-        Column("units", "integer", "Sold, net of returns."),
-        Column("on_hand", "integer", "Opening stock. Negative counts as none."),
+        Column("units", "number", "Sold, net of returns."),
+        Column("on_hand", "number", "Opening stock. Negative counts as none."),
         Column("price", "money", "As charged. Zero or empty counts as unknown.", blanks=True, at_least=0),
     ),
     key=("country", "store_id", "article_id", "size", "date"),
     references=_KNOWN_ARTICLE,
     observed_on="date",
     treatments=(returns(), negative_stock(), zero_prices("the price counts as unknown")),
+    plausibility=plausibility.DAILY,
 )
 LADDER = Table(
     "ladder",
@@ -70,18 +74,24 @@ LADDER = Table(
         Column("product_group", "text", "A group with rows of its own uses only those.", optional=True),
     ),
     references=(Reference("calendar", ("country",)),),
+    plausibility=plausibility.LADDER,
 )
 KEY_SIZES = Table(
-    "key_sizes", "Sizes without which a store takes an article off display.", (_GROUP, _SIZE), optional=True
+    "key_sizes",
+    "Sizes without which a store takes an article off display.",
+    (_GROUP, _SIZE),
+    optional=True,
+    plausibility=plausibility.KEY_SIZES,
 )
 STOCK = Table(
     "stock",
     "All stock at the as-of date. Without it, that is the last opening stock less that day's sales.",
-    (_COUNTRY, _STORE, _ARTICLE, _SIZE, Column("on_hand", "integer", "Negative counts as none.")),
+    (_COUNTRY, _STORE, _ARTICLE, _SIZE, Column("on_hand", "number", "Negative counts as none.")),
     key=("country", "store_id", "article_id", "size"),
     treatments=(negative_stock(),),
     optional=True,
     references=_KNOWN_ARTICLE,
+    plausibility=plausibility.STOCK,
 )
 PLANS = Table(
     "plans",
@@ -97,6 +107,7 @@ PLANS = Table(
     key=("country", "article_id", "week", "plan"),
     optional=True,
     references=_KNOWN_ARTICLE,
+    plausibility=plausibility.PLANS,
 )
 INPUTS = (CALENDAR, ARTICLES, DAILY, LADDER, KEY_SIZES, STOCK, PLANS)
 

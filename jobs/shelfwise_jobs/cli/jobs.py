@@ -84,8 +84,7 @@ def validate(
     layers = o.layers(config, assignments)
     results = shelfwise_jobs.validate(job, folder, as_of=as_of, config=layers, report=report, engine=engine)
     for table, checks in results.groupby("table_name", sort=False):
-        rows, bad = checks["rows"].max(), checks["bad_rows"].max()
-        print(
-            f"{table}: {rows:,} rows, {len(checks)} checks passed"
-            + (f", {bad:,} rows to quarantine" if bad else "")
-        )
+        faults, aside = (checks[checks["kind"] == kind] for kind in ("fault", "set_aside"))
+        counts = {"rows to quarantine": faults["bad_rows"].max(), "values set aside": aside["bad_rows"].sum()}
+        found = "".join(f", {number:,} {what}" for what, number in counts.items() if number)
+        print(f"{table}: {checks['rows'].max():,} rows, {len(faults)} checks passed{found}")

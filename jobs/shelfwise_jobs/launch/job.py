@@ -1,9 +1,10 @@
 """The launch job, as the list of its parts."""
 
-from shelfwise_jobs.launch import fitting, outcomes, pricing, report, samples, tables, what_if
+from shelfwise_jobs.launch import fitting, outcomes, pricing, report, samples, screening, tables, what_if
 from shelfwise_jobs.launch.settings import LaunchSettings, check_inputs
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
+from shelfwise_jobs.runtime.flags import FLAG
 from shelfwise_jobs.runtime.job import Job
 
 _JOB = Job(
@@ -17,8 +18,11 @@ _JOB = Job(
     scope_by=pricing.KEYS,
     override_by=pricing.KEYS,
     report=report.report,
+    screening=screening.SCREENING,
     review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-JOB = with_experiment(_JOB, ExperimentSpec(pricing.KEYS, ("department",), "revenue", outcomes.observe))
+JOB = with_experiment(
+    _JOB, ExperimentSpec(pricing.KEYS, ("department",), "revenue", outcomes.observe)
+).with_columns(FLAG)

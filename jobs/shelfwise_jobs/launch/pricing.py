@@ -13,7 +13,7 @@ from shelfwise_jobs.launch.tables import CURVES, PRICES
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.stages import held, partitioned_stage
+from shelfwise_jobs.runtime.stages import doubts_input, held, partitioned_stage
 
 KEYS = ("department", "event_id", "subclass")
 # Renamed, so that a group receives its whole department's offers.
@@ -32,6 +32,7 @@ def _inputs(run: Run[LaunchSettings], models: Frames) -> Frames:
         "stock": run["stock"].join(styles.select(*KEYS, "style_id"), offer, how="inner"),
         "coming": unfinished_offers(run).select(*DESCRIPTION).withColumnsRenamed(_UNKEYED),
         **models,
+        **doubts_input(run),
     }
 
 
@@ -40,8 +41,12 @@ def _price(settings: LaunchSettings, group: Partition) -> PartitionResult:
     stock = (
         group["stock"].groupby("style_id")["units"].sum().reindex(styles["style_id"], fill_value=0).to_numpy()
     )
-    if group["fit_summary"].empty:
-        return held(PRICES, styles.assign(current_price=styles["price"], stock=stock), group.why_no_model())
+    if group.doubt or group["fit_summary"].empty:
+        return held(
+            PRICES,
+            styles.assign(current_price=styles["price"], stock=stock),
+            group.doubt or group.why_no_model(),
+        )
     model, demand, rules = group_problem(settings, group)
     plan = price_group(styles, demand, rules, model.seen(styles))
     fail_if_broken(check_prices(styles, plan.lines, rules))

@@ -1,6 +1,7 @@
 """The launch job's table contracts."""
 
 from shelfwise.launch.demand.model import TABLES
+from shelfwise_jobs.launch import plausibility
 from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table, working_table
 from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns
 
@@ -29,6 +30,7 @@ EVENTS = Table(
             "that are over the limit of 366 days after starts_at",
         ),
     ),
+    plausibility=plausibility.EVENTS,
 )
 STYLES = Table(
     "styles",
@@ -45,6 +47,7 @@ STYLES = Table(
         Column("product_type", "text", "Styles that share a size curve.", optional=True),
     ),
     key=("style_id",),
+    plausibility=plausibility.STYLES,
 )
 OFFERS = Table(
     "offers",
@@ -58,6 +61,7 @@ OFFERS = Table(
     ),
     key=_OFFER,
     references=(Reference("events", ("event_id",)), Reference("styles", ("style_id",))),
+    plausibility=plausibility.OFFERS,
 )
 STOCK = Table(
     "stock",
@@ -66,6 +70,7 @@ STOCK = Table(
     key=(*_OFFER, "size"),
     treatments=(negative_stock("units"),),
     references=(Reference("offers", _OFFER),),
+    plausibility=plausibility.STOCK,
 )
 SALES = Table(
     "sales",
@@ -81,6 +86,7 @@ SALES = Table(
     references=(Reference("stock", (*_OFFER, "size")),),
     observed_on="sold_at",
     treatments=(returns(),),
+    plausibility=plausibility.SALES,
 )
 INPUTS = (EVENTS, STYLES, OFFERS, STOCK, SALES)
 

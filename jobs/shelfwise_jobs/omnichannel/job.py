@@ -1,9 +1,10 @@
 """The omnichannel job, as the list of its parts."""
 
-from shelfwise_jobs.omnichannel import fitting, outcomes, pricing, report, samples, tables, what_if
+from shelfwise_jobs.omnichannel import fitting, outcomes, pricing, report, samples, screening, tables, what_if
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_inputs
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
+from shelfwise_jobs.runtime.flags import FLAG
 from shelfwise_jobs.runtime.job import Job
 
 _JOB = Job(
@@ -17,8 +18,9 @@ _JOB = Job(
     scope_by=fitting.KEYS,
     override_by=fitting.KEYS,
     report=report.report,
+    screening=screening.SCREENING,
     review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-JOB = with_experiment(_JOB, ExperimentSpec(fitting.KEYS, (), "profit", outcomes.observe))
+JOB = with_experiment(_JOB, ExperimentSpec(fitting.KEYS, (), "profit", outcomes.observe)).with_columns(FLAG)

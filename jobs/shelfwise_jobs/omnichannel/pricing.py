@@ -19,7 +19,7 @@ from shelfwise_jobs.omnichannel.tables import PRICES, RULE_COSTS
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.stages import held, partitioned_stage
+from shelfwise_jobs.runtime.stages import doubts_input, held, partitioned_stage
 
 
 def _inputs(run: Run[OmnichannelSettings], models: Frames) -> Frames:
@@ -30,16 +30,17 @@ def _inputs(run: Run[OmnichannelSettings], models: Frames) -> Frames:
         "weeks": past.weeks,
         "holidays": past.holidays,
         "costs": run["costs"],
+        **doubts_input(run),
         **{name: models[name] for name in (*TABLES, "fit_status")},
     }
 
 
 def _price(settings: OmnichannelSettings, product: Partition) -> PartitionResult:
-    if product["fit_summary"].empty:
+    if product.doubt or product["fit_summary"].empty:
         panel = to_panel(product["weeks"], settings.model.history_weeks, zoned_channels(settings, product))
         if not (selling := still_selling(panel)).any():
             raise TooLittleEvidence("The product has stopped selling in every zone and channel.")
-        return held(PRICES, current_cells(panel, selling), product.why_no_model())
+        return held(PRICES, current_cells(panel, selling), product.doubt or product.why_no_model())
     cells, demand, rules = product_problem(settings, product)
     for cell in cells[cells["unit_cost"].isna()].itertuples():
         return held(PRICES, cells, f"The costs table has no unit_cost for {cell.channel} in {cell.zone_id}.")

@@ -1,6 +1,7 @@
 """The omnichannel job's table contracts."""
 
 from shelfwise.omnichannel.demand.model import TABLES
+from shelfwise_jobs.omnichannel import plausibility
 from shelfwise_jobs.runtime.tables.contracts import Column, RowRule, Table, working_table
 from shelfwise_jobs.runtime.tables.treatments import returns, zero_prices
 
@@ -40,6 +41,7 @@ SALES = Table(
     ),
     observed_on="date",
     treatments=(returns(), zero_prices("left out")),
+    plausibility=plausibility.SALES,
 )
 COSTS = Table(
     "costs",
@@ -51,6 +53,7 @@ COSTS = Table(
         Column("zone_id", "text", "Where given, the cost in this zone.", optional=True),
     ),
     key=("product_id", "channel", "zone_id"),
+    plausibility=plausibility.COSTS,
 )
 STORES = Table(
     "stores",
@@ -62,6 +65,7 @@ STORES = Table(
     ),
     key=("store_id",),
     optional=True,
+    plausibility=plausibility.STORES,
 )
 POSTAL_CODES = Table(
     "postal_codes",
@@ -75,6 +79,7 @@ HOLIDAYS = Table(
     "Past and coming holidays.",
     (Column("date", "date", "The day."), Column("holiday", "text", "The same name each year.")),
     optional=True,
+    plausibility=plausibility.HOLIDAYS,
 )
 INPUTS = (STORES, POSTAL_CODES, SALES, COSTS, HOLIDAYS)
 

@@ -31,7 +31,10 @@ class Console:
         self._emit(text, style, event="message")
 
     def note(self, text: str) -> None:
-        self._emit(f"  note: {text}", "yellow", event="note", level="warning", message=text)
+        self._emit(f"  note: {text}", None, event="note", message=text)
+
+    def warn(self, text: str) -> None:
+        self._emit(f"  warning: {text}", "yellow", event="note", level="warning", message=text)
 
     def error(self, text: str, exit_code: int) -> None:
         self._emit(text, "red", event="error", level="error", exit_code=exit_code)

@@ -1,7 +1,7 @@
 """What a job declares so that the platform can run it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -13,7 +13,7 @@ from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.report import Figure, Report
 from shelfwise_jobs.runtime.review_spec import ReviewSpec
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.contracts import Table
+from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 Frames = dict[str, DataFrame]
 Read = Callable[[str], pd.DataFrame]  # a published table, by name
@@ -47,6 +47,20 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class ScreeningSpec:
+    """How screening reaches a job's decisions.
+
+    `lines` lists what is about to be decided, with the optimise stage's keys and every column by which a screen
+    `holds`. `precedents` adds two columns to the headline table's rows: `forecast`, in units, and `precedent`, the
+    most that was sold in a like span.
+    """
+
+    lines: Callable[[Run[Any]], DataFrame]
+    precedents: Callable[[Run[Any], DataFrame], DataFrame]
+    precedent: str  # completes "The forecast is 13 times ...", as in "its best week"
+
+
+@dataclass(frozen=True)
 class Job:
     """A job, as the registry hands it to the command line."""
 
@@ -64,6 +78,7 @@ class Job:
         None  # raises InputError for what no contract can express
     )
     backtest: Callable[[Run[Any]], pd.DataFrame] | None = None  # rows of BACKTEST
+    screening: ScreeningSpec | None = None
     review: ReviewSpec | None = None
     experiment: ExperimentSpec | None = None  # set by `with_experiment`
     examples: Mapping[str, Callable[[], Sample]] = field(default_factory=dict)
@@ -71,3 +86,8 @@ class Job:
     @property
     def headline(self) -> Table:
         return self.optimize.tables[-1]
+
+    def with_columns(self, *columns: Column) -> "Job":
+        """The job with more columns in its headline table, which a step after the optimiser fills."""
+        headline = replace(self.headline, columns=self.headline.columns + columns)
+        return replace(self, optimize=replace(self.optimize, tables=(*self.optimize.tables[:-1], headline)))

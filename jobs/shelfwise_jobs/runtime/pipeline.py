@@ -1,9 +1,9 @@
-"""A run from end to end: read, validate, fit, optimise, check, publish, report."""
+"""A run from end to end: read, validate, screen, fit, optimise, check, publish, report."""
 
 import json
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 from typing import Any, Protocol
 
@@ -13,6 +13,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.frames import to_engine
 from shelfwise_jobs.runtime.experiments.arms import apply_arms
+from shelfwise_jobs.runtime.flags import flag_decisions
 from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
 from shelfwise_jobs.runtime.inputs.intake import admit
 from shelfwise_jobs.runtime.inputs.quality import quality_tables
@@ -44,6 +45,9 @@ class RunResult:
     timings: Mapping[str, float]
     table: str  # where the headline table is
     report: str | None
+    warnings: list[str] = field(
+        default_factory=list
+    )  # those of the notes that call for a correction or a check
 
     @property
     def exit_code(self) -> int:
@@ -71,15 +75,13 @@ def execute(run: Run[Any], request: Request, stage: str, reviews: Reviews | None
     models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
 
     with recorded(run, stage, intake.versions) as entry:
-        stages = StageRunner(run, list(intake.tables))
+        stages = StageRunner(run)
         fitted: Frames = {}
         decided: Frames = {}
         if (fit := job.fit) and stage != "optimize":
             models = fitted = stages.compute("fit", fit, lambda: fit.compute(run, {}))
         if stage != "fit":
-            decided = stages.compute(
-                "optimize", job.optimize, lambda: apply_arms(run, job, job.optimize.compute(run, models))
-            )
+            decided = stages.compute("optimize", job.optimize, lambda: _decide(run, job, models))
             guard_decisions(run, job, decided[job.headline.name])
 
         with run.console.stage("publish"), warehouse.locked():
@@ -88,7 +90,7 @@ def execute(run: Run[Any], request: Request, stage: str, reviews: Reviews | None
                 publish(run, warehouse, fitted, run.scope.on(fit.keys), rerun)
             if (saved := decided.pop(SAVED_INPUTS.name, None)) is not None:
                 save_inputs(run, warehouse, saved)
-            quality = quality_tables(run, stages.checked)
+            quality = quality_tables(run, intake, stages.checked)
             switch = reviews.approvals_withdrawn(run) if reviews else nullcontext()
             publish(run, warehouse, quality | decided, run.scope if decided else Scope(), rerun, switch)
 
@@ -106,6 +108,7 @@ def execute(run: Run[Any], request: Request, stage: str, reviews: Reviews | None
             run.console.timings,
             table,
             page,
+            run.warnings,
         )
         entry.close(
             "partial" if result.exit_code else "done",
@@ -117,6 +120,12 @@ def execute(run: Run[Any], request: Request, stage: str, reviews: Reviews | None
     if reviews:
         reviews.update(run)
     return result
+
+
+def _decide(run: Run[Any], job: Job, models: Frames) -> Frames:
+    frames = job.optimize.compute(run, models)
+    frames = apply_arms(run, job, frames)
+    return flag_decisions(run, job, frames)
 
 
 def score(run: Run[Any], request: Request) -> pd.DataFrame:

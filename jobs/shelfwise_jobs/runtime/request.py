@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.loading import Layer, load_settings, suggestion
 from shelfwise_jobs.runtime.config.scope import Scope
-from shelfwise_jobs.runtime.config.settings import Settings
+from shelfwise_jobs.runtime.config.settings import Settings, composed_text
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.scratch import open_scratch
 from shelfwise_jobs.runtime.engine.sessions import open_engine
@@ -63,7 +63,16 @@ def make_request(
     if root and not is_remote(root) and Path(root).is_file():
         raise InputError(f"--warehouse {warehouse} is a file. Give a folder.")
     folder, given = (None, inputs) if isinstance(inputs, Mapping) else (str(inputs) if inputs else None, {})
-    return Request(job, settings, folder, given, root, as_date(as_of), Scope(scope), scenario_name(scenario))
+    return Request(
+        job,
+        settings,
+        folder,
+        given,
+        root,
+        as_date(as_of),
+        Scope(composed_text(scope)),
+        scenario_name(scenario),
+    )
 
 
 def as_date(value: date | str) -> date:

@@ -33,7 +33,12 @@ class Run(Generic[JobSettings]):
     warehouse: Warehouse | None
     inputs: dict[str, DataFrame] = field(default_factory=dict)
     columns: dict[str, set[str]] = field(default_factory=dict)  # those found, in each table that was given
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # the warnings too
+    warnings: list[str] = field(default_factory=list)
+    doubts: DataFrame | None = (
+        None  # partitions to hold because of a value set aside: their keys, then `doubt`
+    )
+    composed: bool = False  # some input had accents stored as separate characters
     _prepared: dict[object, Any] = field(default_factory=dict)
 
     @property
@@ -62,6 +67,13 @@ class Run(Generic[JobSettings]):
         if text not in self.notes:
             self.notes.append(text)
             self.console.note(text)
+
+    def warn(self, text: str) -> None:
+        """A note of something that the user should correct or check."""
+        if text not in self.notes:
+            self.notes.append(text)
+            self.warnings.append(text)
+            self.console.warn(text)
 
     def published(self, table: str) -> DataFrame | None:
         """One of this job's published tables, over all dates, if it exists."""

@@ -21,7 +21,7 @@ _PROBLEMS_SHOWN = 5
 @dataclass
 class StageRunner:
     run: Run[Any]
-    checked: list[CheckedTable]  # the inputs, and then each stage's tables
+    checked: list[CheckedTable] = field(default_factory=list)
     counts: dict[str, dict[str, int]] = field(default_factory=dict)  # partitions by stage, then status
 
     def compute(self, name: str, stage: Stage, compute: Callable[[], Frames]) -> Frames:
@@ -53,7 +53,7 @@ class StageRunner:
     def _note_problems(self, status: DataFrame, keys: tuple[str, ...]) -> None:
         bad = status.where("status IN ('failed', 'infeasible')").orderBy(*keys)
         for row in bad.limit(_PROBLEMS_SHOWN).collect():
-            self.run.note(f"{', '.join(row[key] for key in keys)}: {row['status']}. {row['reason']}")
+            self.run.warn(f"{', '.join(row[key] for key in keys)}: {row['status']}. {row['reason']}")
 
     def _check(self, frame: DataFrame, table: Table) -> None:
         self.checked.append(checked := validate(frame, table, self.run.inputs))

@@ -14,6 +14,11 @@ from shelfwise_jobs.runtime.tables.contracts import Table
 from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
 
+def doubts_input(run: Run[Any]) -> Frames:
+    """The input behind `Partition.doubt`."""
+    return {} if run.doubts is None else {"doubts": run.doubts}
+
+
 def held(prices: Table, lines: pd.DataFrame, reason: str) -> PartitionResult:
     """Today's prices stay, and nothing is expected of them. `lines` has the table's other columns."""
     unknown = {column.name: None for column in prices.columns if column.blanks and column.name not in lines}

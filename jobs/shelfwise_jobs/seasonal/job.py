@@ -2,8 +2,9 @@
 
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
+from shelfwise_jobs.runtime.flags import FLAG
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.seasonal import fitting, outcomes, pricing, report, samples, tables, what_if
+from shelfwise_jobs.seasonal import fitting, outcomes, pricing, report, samples, screening, tables, what_if
 from shelfwise_jobs.seasonal.settings import SeasonalSettings, check_inputs
 
 _JOB = Job(
@@ -17,10 +18,11 @@ _JOB = Job(
     scope_by=(*pricing.KEYS, "location_id"),
     override_by=(*pricing.KEYS, "location_id"),
     report=report.report,
+    screening=screening.SCREENING,
     review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
 JOB = with_experiment(
     _JOB, ExperimentSpec(("item_id",), (), "income", outcomes.observe, ("paths", "sell_out_probability"))
-)
+).with_columns(FLAG)

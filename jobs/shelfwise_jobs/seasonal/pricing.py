@@ -13,7 +13,7 @@ from shelfwise.seasonal.pricing.rules import Rules
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.stages import held, partitioned_stage
+from shelfwise_jobs.runtime.stages import doubts_input, held, partitioned_stage
 from shelfwise_jobs.seasonal.prepare import clean_items, complete_periods, own_traffic, standings
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 from shelfwise_jobs.seasonal.tables import BELIEFS, PATHS, PRICES
@@ -31,6 +31,7 @@ def _inputs(run: Run[SeasonalSettings], models: Frames) -> Frames:
         "history": complete_periods(run, items),
         "traffic": own_traffic(run, items),
         **models,
+        **doubts_input(run),
     }
 
 
@@ -53,8 +54,8 @@ def locations_by_rules(settings: SeasonalSettings, item: Partition) -> list[tupl
 
 def price_locations(settings: SeasonalSettings, item: Partition) -> PartitionResult:
     items = item["items"]
-    if item["fit_summary"].empty:
-        return held(PRICES, items, item.why_no_model())
+    if item.doubt or item["fit_summary"].empty:
+        return held(PRICES, items, item.doubt or item.why_no_model())
     # Even one missing period may hide a cut, which a price planned from the older one would undo.
     if unseen := np.where(items["on_hand"] > 0, items["unseen"], 0).max():
         reason = f"History lacks its last {unseen} period(s), so today's price is unknown. Add them, or current_price."

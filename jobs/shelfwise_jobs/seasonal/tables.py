@@ -3,6 +3,7 @@
 from shelfwise.seasonal.learning.model import TABLES
 from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table, working_table
 from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns, zero_prices
+from shelfwise_jobs.seasonal import plausibility
 
 _ITEM = Column("item_id", "text", "The item, in one season.")
 _LOCATION = Column("location_id", "text", "The store, or any place with its own stock.")
@@ -20,7 +21,7 @@ ITEMS = Table(
         Column("ends_on", "date", "Its last day."),
         Column("list_price", "money", "The full price.", above=0),
         Column(
-            "on_hand", "integer", "Now. Negative counts as none; an ended season needs no value.", blanks=True
+            "on_hand", "number", "Now. Negative counts as none; an ended season needs no value.", blanks=True
         ),
         Column("salvage_value", "money", "What a leftover unit fetches. By default nothing.", optional=True),
         Column("min_price", "money", "The lowest price allowed.", optional=True, at_least=0),
@@ -42,6 +43,7 @@ ITEMS = Table(
             "that are over the limit of 1,096 days after starts_on",
         ),
     ),
+    plausibility=plausibility.ITEMS,
 )
 HISTORY = Table(
     "history",
@@ -51,14 +53,15 @@ HISTORY = Table(
         Column(
             "price", "money", "As charged. A period with zero or none is left out.", blanks=True, at_least=0
         ),
-        Column("units", "integer", "Sold, net of returns. Negative counts as none."),
-        Column("on_hand", "integer", "Opening stock. Negative counts as none."),
+        Column("units", "number", "Sold, net of returns. Negative counts as none."),
+        Column("on_hand", "number", "Opening stock. Negative counts as none."),
     ),
     key=(*_PAIR, "period_starts_on"),
     may_be_empty=True,
     references=_KNOWN_PAIR,
     observed_on="period_starts_on",
     treatments=(returns("the period counts as selling nothing"), negative_stock(), zero_prices("left out")),
+    plausibility=plausibility.HISTORY,
 )
 TRAFFIC = Table(
     "traffic",
@@ -66,6 +69,7 @@ TRAFFIC = Table(
     (_LOCATION, _PERIOD, Column("visits", "number", "In the period.", at_least=0)),
     key=("location_id", "period_starts_on"),
     optional=True,
+    plausibility=plausibility.TRAFFIC,
 )
 INPUTS = (ITEMS, HISTORY, TRAFFIC)
 

@@ -47,6 +47,7 @@ def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]
         "recommendations": len(recommendations),
         "lines": int(recommendations.lines.sum()),
         "changes": int(recommendations.changes.sum()),
+        "flagged": int(recommendations.flagged.sum()),
         "states": dict(
             zip(STATES, np.bincount(snapshot.states, minlength=len(STATES)).tolist(), strict=True)
         ),
@@ -75,17 +76,21 @@ def _partitions(snapshot: Snapshot) -> dict[str, Any]:
 
 def _quality(root: str, snapshot: Snapshot) -> dict[str, Any]:
     job, as_of = snapshot.recommendations.job.name, snapshot.recommendations.as_of
-    checks, quarantined = [], 0
+    results, quarantined = [], 0
     if (table := open_delta(root, job, VALIDATION.name)) is not None:
-        checks = on_date(table, as_of, ["table_name", "column_name", "fault", "rows", "bad_rows"]).to_pylist()
+        results = on_date(table, as_of).to_pylist()
     if (table := open_delta(root, job, QUARANTINE.name)) is not None:
         quarantined = table.to_pyarrow_dataset().count_rows(ds.field("as_of") == as_of)
+    for row in results:  # format 1 has no `kind`, and gave its notes an empty result
+        row["kind"] = row.get("kind") or ("note" if row["result"] == "{}" else "fault")
+    checks = [row for row in results if row["kind"] == "fault"]
     faults = [check for check in checks if check["bad_rows"]]
     return {
         "checks": len(checks),
         "failed": len(faults),
         "faults": faults[:_SHOWN],
         "quarantined": quarantined,
+        "set_aside": sum(row["bad_rows"] for row in results if row["kind"] == "set_aside"),
     }
 
 

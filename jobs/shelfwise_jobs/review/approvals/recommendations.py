@@ -37,7 +37,9 @@ class Recommendations:
         names = list(dict.fromkeys([*spec.keys, *job.headline.key]))
         figures = [spec.decision, f"current_{spec.decision}"]
         figures += [f"expected_{spec.measure}", f"current_{spec.measure}"]
-        rows = on_date(table, as_of, [*names, *figures, "run_id"])
+        flag = ["flag"] if "flag" in self.schema.names else []  # format 1 has none
+        rows = on_date(table, as_of, [*names, *figures, "run_id", *flag])
+        flagged = rows["flag"].is_valid().to_numpy() if flag else np.zeros(len(rows), bool)
         decided, current, expected, today = (rows[name].cast(pa.float64()).to_numpy() for name in figures)
         self._texts = {name: encoded(rows[name]) for name in names}
         runs = encoded(rows["run_id"])
@@ -64,6 +66,7 @@ class Recommendations:
         self.changes = np.bincount(self._owner[changed], minlength=count)
         self.stake = fold(np.add, np.nan_to_num(gain))
         self.unvalued = np.bincount(self._owner[changed & np.isnan(gain)], minlength=count) > 0
+        self.flagged = np.bincount(self._owner[flagged], minlength=count) > 0
         self.largest_change = fold(np.maximum, relative)
 
         self.run_ids = np.array(sorted(runs.dictionary.to_pylist()), dtype=object)

@@ -83,7 +83,7 @@ def _update(run: Run[Any]) -> None:
 def within_limits(snapshot: Snapshot, limits: AutoApprove, run_id: str) -> Places:
     """This run's recommendations that no person has ruled on, and that are sound and small enough to need none."""
     recommendations = snapshot.recommendations
-    fit = ~snapshot.live & ~snapshot.ruled_on & ~recommendations.unvalued
+    fit = ~snapshot.live & ~snapshot.ruled_on & ~recommendations.unvalued & ~recommendations.flagged
     fit &= snapshot.status <= STATUSES.index("held")
     if limits.max_change is not None:
         fit &= recommendations.largest_change <= limits.max_change + 1e-9

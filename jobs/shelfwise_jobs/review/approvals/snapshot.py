@@ -111,6 +111,7 @@ class Snapshot:
                 "changes": int(recommendations.changes[place]),
                 "stake": float(recommendations.stake[place]),
                 "status": STATUSES[self.status[place]],
+                "flagged": bool(recommendations.flagged[place]),
                 "state": STATES[self.states[place]],
                 "reviewer": review["reviewer"] or "",
                 "note": review["note"] or "",

@@ -20,7 +20,7 @@ from shelfwise_jobs.runtime.report.formats import heading
 from shelfwise_jobs.runtime.warehouse.export import write_file
 
 pages = Blueprint("pages", __name__)
-_PAGE_SIZE = 50
+_PAGE_SIZE, _FLAGS_SHOWN = 50, 5
 
 
 @pages.get("/")
@@ -74,6 +74,7 @@ def recommendation() -> str:
         label=found.row["label"],
         status=found.row["status"],
         state=found.state,
+        flags=found.lines["flag"].dropna().unique()[:_FLAGS_SHOWN] if "flag" in found.lines else [],
         history=found.history,
         back=f"/worklist?{request.args.get('back', '')}",
     )

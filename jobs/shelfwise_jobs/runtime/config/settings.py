@@ -1,9 +1,10 @@
 """The configuration that every job shares."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, field_validator, model_validator
 
 from shelfwise.parameters import Parameters
 from shelfwise_jobs.runtime.config.sources import Source
@@ -49,6 +50,20 @@ class ValidationSettings(Parameters):
     """Bad rows of a table to quarantine and go on: a share if below 1, else a count. More stop the run."""
 
 
+class ScreeningSettings(Parameters):
+    """What happens to values that are valid but implausible."""
+
+    mode: Literal["set_aside", "stop", "off"] = "set_aside"
+    """Go on without implausible values, stop the run at any, or skip screening altogether."""
+    max_forecast_ratio: float | None = Field(4, gt=1)
+    """Flag a decision whose forecast is over this many times the most that the product has sold."""
+
+    @field_validator("mode", mode="before")
+    @classmethod
+    def _off(cls, mode: object) -> object:
+        return "off" if mode is False else mode  # as plain YAML reads it
+
+
 class AutoApprove(Parameters):
     """Approval of small changes in unattended runs. It is off until a limit is set, and every limit set must hold."""
 
@@ -83,7 +98,7 @@ class Override(Parameters):
 
     def matches(self, key: Mapping[str, object]) -> bool:
         return all(
-            key.get(column) in ([values] if isinstance(values, str) else values)
+            composed_text(key.get(column)) in ([values] if isinstance(values, str) else values)
             for column, values in self.where.items()
         )
 
@@ -100,9 +115,21 @@ class Settings(Parameters):
     engine: EngineSettings = EngineSettings()
     inputs: dict[str, Source] = {}
     validation: ValidationSettings = ValidationSettings()
+    screening: ScreeningSettings = ScreeningSettings()
     guard: GuardSettings = GuardSettings()
     auto_approve: AutoApprove = AutoApprove()
     overrides: list[Override] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelt_as_the_inputs(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        return values | {
+            key: composed_text(values[key])
+            for key in ("rules", "overrides", "tax", "currency")
+            if key in values
+        }
 
     def overridden(self, rules: Section, key: Mapping[str, object]) -> Section:
         """`rules` as they stand for the partition with this key."""
@@ -110,6 +137,15 @@ class Settings(Parameters):
         if not changes:
             return rules
         return type(rules).model_validate(merge(rules.model_dump(exclude_unset=True), *changes))
+
+
+def composed_text(value: Any) -> Any:
+    """Text, and nested text, in Unicode's form NFC, as the inputs are."""
+    if isinstance(value, Mapping):
+        return {composed_text(key): composed_text(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(composed_text, value))
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 
 def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.job import Frames, Job
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
+from shelfwise_jobs.runtime.tables.screens import Plausibility
 from shelfwise_jobs.runtime.tables.system import ARMS
 
 CONTROL_REASON = "Control arm of an experiment: today's decision stays."
@@ -29,13 +30,10 @@ def with_experiment(job: Job, spec: ExperimentSpec) -> Job:
         ),
         key=spec.cluster,
         optional=True,
+        plausibility=Plausibility(mentions={name: _list_of(job, name) for name in spec.cluster}),
     )
-    stage, prices = job.optimize, "price" in job.headline.names
-    added = (_ARM, _CLUSTER, _RECOMMENDED) if prices else (_ARM, _CLUSTER)
-    headline = replace(job.headline, columns=job.headline.columns + added)
-
-    optimize = replace(stage, tables=(*stage.tables[:-1], headline))
-    return replace(job, inputs=(*job.inputs, assignment), optimize=optimize, experiment=spec)
+    added = (_ARM, _CLUSTER, _RECOMMENDED) if "price" in job.headline.names else (_ARM, _CLUSTER)
+    return replace(job.with_columns(*added), inputs=(*job.inputs, assignment), experiment=spec)
 
 
 def apply_arms(run: Run[Any], job: Job, frames: Frames) -> Frames:
@@ -54,6 +52,10 @@ def apply_arms(run: Run[Any], job: Job, frames: Frames) -> Frames:
         for name in frames.keys() & spec.treated_only
     }
     return frames | treated | {job.headline.name: decisions}
+
+
+def _list_of(job: Job, column: str) -> str:
+    return next((f"{table.name}.{column}" for table in job.inputs if column in table.names), "")
 
 
 def _with_arms(run: Run[Any], spec: ExperimentSpec, decisions: DataFrame) -> DataFrame:

@@ -8,6 +8,7 @@ from datetime import date
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.engine.unicode import may_be_decomposed
 from shelfwise_jobs.runtime.tables.contracts import Table
 
 FAULTS = "_faults"  # the numbers of the checks that a row fails, joined by commas
@@ -60,14 +61,17 @@ class Tally:
     faults: Counter[str]  # rows by their FAULTS value
     treatments: list[int]  # good rows under each of the table's treatments
     days: set[date]  # on which good rows were observed
+    decomposed: bool  # some text may have accents stored as separate characters
     repeats: int  # rows that repeat an earlier key or, in a table of sales lines, a whole line
 
 
 def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
     """`flagged` is `frame` with its FAULTS."""
-    bits = (
+    bits = [
         F.when(F.expr(treatment.when), 1 << n).otherwise(0) for n, treatment in enumerate(table.treatments)
-    )
+    ]
+    texts = [column.name for column in table.columns if column.kind == "text"]
+    bits.append(F.when(may_be_decomposed(texts), 1 << len(bits)).otherwise(0))
     no_day = F.lit(None).cast("date")
     day = F.to_date(table.observed_on) if table.observed_on else no_day
     marked = flagged.select(FAULTS, sum(bits, F.lit(0)).alias("odd"), day.alias("day"))
@@ -84,7 +88,8 @@ def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
     repeats = faults.pop(_REPEATS, 0)
     good = [group for group in groups if not group[FAULTS]]
     treatments = [sum(g["count"] for g in good if g["odd"] >> n & 1) for n in range(len(table.treatments))]
-    return Tally(faults, treatments, {group["day"] for group in good} - {None}, repeats)
+    decomposed = any(group["odd"] >> len(treatments) for group in groups)
+    return Tally(faults, treatments, {group["day"] for group in good} - {None}, decomposed, repeats)
 
 
 def _repeats(frame: DataFrame, table: Table, identity: Sequence[str]) -> DataFrame:

@@ -20,12 +20,17 @@ class DatedSettings(Settings):
     """Stop if a dated table's newest row is more than this many days before the as-of date. By default, a note."""
 
 
+def step_of(days: Collection[date]) -> int:
+    """The days that one row of the table stands for."""
+    return math.gcd(*((later - day).days for day, later in pairwise(sorted(days)))) or 1
+
+
 def date_notes(label: str, days: Collection[date], as_of: date, settings: Settings) -> list[str]:
     """Notes on a table whose rows fall on `days`. Raises InputError if it is older than the settings allow."""
     if not days:
         return []
     first, last = min(days), max(days)
-    step = math.gcd(*((later - day).days for day, later in pairwise(sorted(days)))) or 1
+    step = step_of(days)
     notes = []
     if missing := (last - first).days // step + 1 - len(days):
         spans = "days" if step == 1 else f"periods of {step} days"

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from typing import Any
 
+import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -13,13 +15,16 @@ from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.engine.frames import empty
 from shelfwise_jobs.runtime.engine.threads import side_by_side
+from shelfwise_jobs.runtime.engine.unicode import composed
 from shelfwise_jobs.runtime.inputs.freshness import date_notes
 from shelfwise_jobs.runtime.inputs.reading import Loaded, read_table
+from shelfwise_jobs.runtime.inputs.screening import Screened, screen
 from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
+from shelfwise_jobs.runtime.tables.system import VALIDATION
 
 Read = dict[str, Loaded | InputError | None]  # by table; None for an optional one that is absent
 
@@ -31,18 +36,32 @@ class Intake:
     tables: list[CheckedTable] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     complaints: list[str] = field(default_factory=list)
+    screened: Screened | None = None
+
+    @property
+    def results(self) -> pd.DataFrame:
+        """Rows of the `validation` table."""
+        found = [checked.results for checked in self.tables] + (
+            [self.screened.results] if self.screened else []
+        )
+        found = [rows for rows in found if len(rows)]
+        return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=VALIDATION.names)
 
     def stop_if_bad(self) -> None:
         if self.complaints:
             raise InputError("\n".join(self.complaints))
 
 
-def admit(run: Run[Any], request: Request) -> Intake:
-    """Read and validate the inputs. Bad ones raise InputError, before anything is written."""
+def admit(run: Run[Any], request: Request, intake: Intake | None = None) -> Intake:
+    """Read, validate and screen the inputs. Bad ones raise InputError, before anything is written.
+
+    Pass an empty `intake` to see what was found even then.
+    """
+    intake = intake or Intake()
     with run.console.stage("read"):
         read = read_inputs(run, request.job, request.folder, request.given)
     with run.console.stage("validate") as remarks:
-        intake = take_in(run, request.job, read)
+        take_in(run, request.job, read, intake)
         intake.stop_if_bad()
         check_names(run, intake)
         if request.job.check_inputs:
@@ -50,6 +69,8 @@ def admit(run: Run[Any], request: Request) -> Intake:
         remarks.append(
             f"{sum(checked.rows for checked in intake.tables):,} rows in {len(intake.tables)} tables"
         )
+    with run.console.stage("screen"):
+        intake.screened = screen(run, request.job, intake.tables)
     return intake
 
 
@@ -75,9 +96,8 @@ def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str,
     return dict(zip(names, side_by_side(run.engine, read, job.inputs), strict=True))
 
 
-def take_in(run: Run[Any], job: Job, read: Read) -> Intake:
+def take_in(run: Run[Any], job: Job, read: Read, intake: Intake) -> None:
     """Fill `run.inputs`. Every table is checked, so that one run tells the user of every fault."""
-    intake = Intake()
     parents: dict[str, DataFrame] = {}
     for table in job.inputs:
         loaded = read[table.name]
@@ -88,9 +108,15 @@ def take_in(run: Run[Any], job: Job, read: Read) -> Intake:
             run.inputs[table.name] = empty(run.spark, table)
             continue
         dated = table.observed_on is not None and run.as_of < date.max
-        checked = validate(
-            loaded.frame, loaded.table, parents, run.settings.validation.max_rejected, run.keep
+        check = partial(
+            validate,
+            table=loaded.table,
+            parents=parents,
+            max_rejected=run.settings.validation.max_rejected,
+            keep=run.keep,
         )
+        if (checked := check(loaded.frame)).decomposed:
+            checked, run.composed = check(run.keep(composed(loaded.frame))), True
         intake.tables.append(checked)
         intake.versions[table.name] = loaded.version
         run.inputs[table.name], run.columns[table.name] = checked.good(), set(loaded.present)
@@ -111,11 +137,10 @@ def take_in(run: Run[Any], job: Job, read: Read) -> Intake:
             intake.complaints.append(f"{loaded.label} has no usable rows{when}.")
             del parents[table.name]
         elif checked.bad_rows:
-            run.note(f"{loaded.label}: {checked.bad_rows:,} of {checked.rows:,} rows were quarantined.")
+            run.warn(f"{loaded.label}: {checked.bad_rows:,} of {checked.rows:,} rows were quarantined.")
     if not all(checked.passed for checked in intake.tables):
         verb = "raise" if run.settings.validation.max_rejected else "set"
         intake.complaints.append(f"Correct them, or {verb} validation.max_rejected to quarantine such rows.")
-    return intake
 
 
 def check_names(run: Run[Any], intake: Intake) -> None:
@@ -134,4 +159,4 @@ def check_names(run: Run[Any], intake: Intake) -> None:
             absent = f'no input row has {column} "{min(missing)}"'
             if override_number is None:
                 raise InputError(f"--only {column}={min(missing)}: {absent}.")
-            run.note(f"overrides.{override_number} may be mistyped: {absent}.")
+            run.warn(f"overrides.{override_number} may be mistyped: {absent}.")

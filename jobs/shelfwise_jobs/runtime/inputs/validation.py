@@ -1,5 +1,6 @@
 """Checking a table against its contract: the results, the good rows, the quarantined ones and the message."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -17,12 +18,10 @@ from shelfwise_jobs.runtime.inputs.checks import (
     flag_rows,
     tally_rows,
 )
-from shelfwise_jobs.runtime.inputs.expectations import judge
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
-from shelfwise_jobs.runtime.tables.system import VALIDATION
+from shelfwise_jobs.runtime.tables.system import ANY_FAULT, VALIDATION
 
 _EXAMPLES = 3
-_ANY = "with any fault"
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,7 @@ class CheckedTable:
     )  # rows of VALIDATION: one for each of `checks`, one for them all, then the treatments
     treated: list[str]  # a sentence on each treatment that applied
     days: set[date]  # on which good rows were observed
+    decomposed: bool  # as in Tally
 
     @property
     def passed(self) -> bool:
@@ -120,21 +120,27 @@ def validate(
     allowed = int(max_rejected * rows + 1e-9 if max_rejected < 1 else max_rejected)
     named = [
         *((", ".join(check.columns), f"values {check.fault}") for check in checks),
-        (None, f"rows {_ANY}"),
+        (None, ANY_FAULT),
     ]
-    judged = judge(
-        table.name,
-        {f"{c or table.name}: {fault}": n for (c, fault), n in zip(named, bad, strict=True)},
-        allowed,
-    )
     results = [
-        (table.name, *name, rows, n, *result) for name, n, result in zip(named, bad, judged, strict=True)
+        (
+            table.name,
+            *name,
+            rows,
+            n,
+            n <= allowed,
+            json.dumps({"result": {"observed_value": n, "allowed": allowed}}),
+            "fault",
+        )
+        for name, n in zip(named, bad, strict=True)
     ]
     found = _treated(table, tally)
-    results += [(table.name, column, f"rows with {what}", rows, n, True, "{}") for column, what, n in found]
+    results += [
+        (table.name, column, f"rows with {what}", rows, n, True, "{}", "note") for column, what, n in found
+    ]
     treated = [f"{n:,} {'row' if n == 1 else 'rows'} with {what}." for _, what, n in found]
     report = pd.DataFrame(results, columns=VALIDATION.names)
-    return CheckedTable(table, flagged, checks, rows, bad[-1], report, treated, tally.days)
+    return CheckedTable(table, flagged, checks, rows, bad[-1], report, treated, tally.days, tally.decomposed)
 
 
 def _treated(table: Table, tally: Tally) -> list[tuple[str, str, int]]:

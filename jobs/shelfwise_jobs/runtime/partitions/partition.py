@@ -31,6 +31,12 @@ class Partition:
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.tables[name]
 
+    @property
+    def doubt(self) -> str | None:
+        """Why it must be held, if screening set aside a value that its decisions start from."""
+        doubts = self.tables.get("doubts")
+        return None if doubts is None or doubts.empty else str(doubts["doubt"].iloc[0])
+
     def why_no_model(self) -> str:
         """Why the fit stage left nothing for this partition, from the input `fit_status`."""
         reasons = self["fit_status"]["reason"].dropna()

@@ -1,11 +1,13 @@
 """Table contracts: the one declaration behind schemas, column mapping, validation and the reference docs."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
+
+from shelfwise_jobs.runtime.tables.screens import Plausibility
 
 Kind = Literal["text", "integer", "number", "money", "boolean", "date", "timestamp"]
 
@@ -92,6 +94,7 @@ class Table:
     rules: tuple[RowRule, ...] = ()
     observed_on: str | None = None  # rows dated on or after the as-of date by this column are never read
     treatments: tuple[Treatment, ...] = ()
+    plausibility: Plausibility = field(default_factory=Plausibility)
 
     @property
     def names(self) -> list[str]:

@@ -10,6 +10,7 @@ FORMAT_VERSION = 1
 Status = Literal["solved", "held", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
 FIT_STATUS = "fit_status"
+ANY_FAULT = "rows with any fault"  # the row of VALIDATION that counts a table's bad rows
 
 LEDGER = Table(
     "runs",
@@ -47,21 +48,48 @@ LEDGER = Table(
 
 VALIDATION = Table(
     "validation",
-    "The result of each Great Expectations check on the inputs and outputs.",
+    "Each check on the inputs and outputs, and each count of rows that were set aside or noted.",
     (
         Column("table_name", "text", "The table checked."),
         Column("column_name", "text", "The column checked.", blanks=True),
         Column("fault", "text", "What the check looks for."),
         Column("rows", "integer", "Rows in the table."),
-        Column("bad_rows", "integer", "Rows with the fault."),
+        Column("bad_rows", "integer", "Rows found. They are bad only where `kind` is fault."),
         Column("success", "boolean", "Whether they are within the tolerance."),
-        Column("result", "text", "The Great Expectations result, as JSON."),
+        Column("result", "text", "The details, as JSON."),
+        Column(
+            "kind",
+            "text",
+            "A fault breaks a contract or a suite, a value set aside is implausible, and a note is harmless.",
+            one_of=("fault", "set_aside", "note"),
+        ),
+    ),
+)
+
+SET_ASIDE = Table(
+    "set_aside",
+    "What screening found in the inputs, and what was done about it.",
+    (
+        Column("table_name", "text", "The input table."),
+        Column("column_name", "text", "The column."),
+        Column(
+            "kind",
+            "text",
+            "An implausible value, a stray spelling, or a run of zero sales that cannot be chance.",
+            one_of=("value", "label", "absence"),
+        ),
+        Column(
+            "action", "text", "What the run did: kept, row left out, value left out, or what it used instead."
+        ),
+        Column("reason", "text", "The value, what it was judged against, and its row."),
+        Column("rows", "integer", "How many rows this stands for: one, but for an absence."),
+        Column("row", "text", "The row as it came, or an absence's series and dates, as JSON."),
     ),
 )
 
 QUARANTINE = Table(
     "quarantine",
-    "Input rows that were set aside under `validation.max_rejected`.",
+    "Input rows with faults, left out under `validation.max_rejected`.",
     (
         Column("table_name", "text", "The input table."),
         Column("reasons", "text", "Everything that is wrong with the row."),

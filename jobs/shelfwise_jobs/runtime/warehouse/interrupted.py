@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.dataset as ds
 
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.tables.system import QUARANTINE, VALIDATION
+from shelfwise_jobs.runtime.tables.system import QUARANTINE, SET_ASIDE, VALIDATION
 from shelfwise_jobs.runtime.warehouse.delta_tables import matching
 
 
@@ -15,7 +15,10 @@ def switch_of(job: Job, table: str) -> str | None:
     """The table whose commit makes this table's rows count. None for a table that counts by its own commit."""
     if job.fit and table in [model.name for model in job.fit.tables]:
         return "fit_status"
-    supporting = ["status", *(other.name for other in (VALIDATION, QUARANTINE, *job.optimize.tables[:-1]))]
+    supporting = [
+        "status",
+        *(other.name for other in (VALIDATION, QUARANTINE, SET_ASIDE, *job.optimize.tables[:-1])),
+    ]
     return job.headline.name if table in supporting else None
 
 

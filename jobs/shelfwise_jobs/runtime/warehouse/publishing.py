@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.threads import side_by_side
+from shelfwise_jobs.runtime.engine.unicode import composed
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import FIT_STATUS, SAVED_INPUTS
@@ -83,7 +84,8 @@ def stored_models(run: Run[Any], warehouse: Warehouse, fit: Stage) -> Frames:
                 status, [*(key for key in keys if key in table.names), "run_id"], how="left_semi"
             )
             models[table.name] = run.keep(current.select(*table.names))
-        return models
+        # An earlier release stored keys as they came, and the inputs have now been normalised.
+        return {name: run.keep(composed(rows)) for name, rows in models.items()} if run.composed else models
     raise InputError(
         f"{warehouse.root} holds no {run.job} model fitted on or before {run.as_of}. "
         "Run --stage fit first, or leave out --stage."

@@ -1,0 +1,32 @@
+"""What screening can hold in the omnichannel job, and the past sales that its forecasts are compared with."""
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from shelfwise_jobs.omnichannel.prepare import history
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.runtime.inputs.rule_checks import rule_values
+from shelfwise_jobs.runtime.job import ScreeningSpec
+from shelfwise_jobs.runtime.run import Run
+
+_CELL = ["product_id", "zone_id", "channel"]
+
+
+def _lines(run: Run[OmnichannelSettings]) -> DataFrame:
+    return run["sales"].select("product_id").distinct()
+
+
+def _precedents(run: Run[OmnichannelSettings], prices: DataFrame) -> DataFrame:
+    """A forecast is of a regular price, so the best tenth of the weeks, where promotions fall, is left out."""
+    weeks = run.once(history).weeks.where("units > 0")
+    rank = F.cume_dist().over(Window.partitionBy(*_CELL).orderBy("units"))
+    good = (
+        weeks.withColumn("rank", rank).where("rank >= 0.9").groupBy(*_CELL).agg(F.min("units").alias("week"))
+    )
+    horizon = max(rule_values(run, "horizon_weeks"))
+    return prices.join(good, _CELL, how="left").withColumns(
+        {"forecast": F.col("expected_units"), "precedent": F.col("week") * horizon}
+    )
+
+
+SCREENING = ScreeningSpec(_lines, _precedents, "what it sells there in a run of good weeks")
