@@ -7,10 +7,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from shelfwise_jobs.runtime.config.settings import EngineSettings
@@ -168,6 +169,7 @@ def _embedded(cores: int) -> Iterator[SparkSession]:
     }
     with environment(variables):
         from pysail.spark import SparkConnectServer
+        from pyspark.sql.connect.client.retries import DefaultPolicy
         from pyspark.sql.connect.session import SparkSession as ConnectSession
 
         server = SparkConnectServer("127.0.0.1", 0)
@@ -175,12 +177,15 @@ def _embedded(cores: int) -> Iterator[SparkSession]:
         address = server.listening_address
         assert address is not None
         spark = ConnectSession.builder.remote(f"sc://127.0.0.1:{address[1]}").create()
+        # The server stops at Ctrl-C, and by default the client would try to reach it for ten minutes.
+        spark.client.set_retry_policies([DefaultPolicy(max_retries=2)])
         spark.conf.set("shelfwise.embedded", "true")
         spark.conf.set("spark.python.sql.dataFrameDebugging.enabled", "false")  # it slows every call
         try:
             yield spark  # type: ignore[misc]
         finally:
-            spark.stop()
+            with suppress(PySparkException):
+                spark.stop()
             server.stop()
 
 
@@ -199,11 +204,12 @@ def _configured(spark: SparkSession, options: dict[str, str]) -> Iterator[None]:
     try:
         yield
     finally:
-        for key, old in before.items():
-            if old is None:
-                spark.conf.unset(key)
-            else:
-                spark.conf.set(key, old)
+        with suppress(PySparkException):  # a session that has gone must not hide why the run ended
+            for key, old in before.items():
+                if old is None:
+                    spark.conf.unset(key)
+                else:
+                    spark.conf.set(key, old)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ runs, as importing the solvers takes seconds.
 """
 
 import faulthandler
+import multiprocessing
 import os
 import re
 import signal
@@ -12,6 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -83,11 +85,15 @@ class Pool:
                     raise ShelfwiseError("The run was stopped.")
                 fresh = not self._idle
                 worker = (
-                    ProcessPoolExecutor(1, initializer=_detach, env=_VARIABLES) if fresh else self._idle.pop()
+                    ProcessPoolExecutor(1, initializer=_detach, initargs=(os.getpid(),), env=_VARIABLES)
+                    if fresh
+                    else self._idle.pop()
                 )
                 self._busy[worker] = stage
             try:
-                worker.submit(_load, sys.path, packed, first).result()
+                with _may_have_children():  # the first call starts the process
+                    loaded = worker.submit(_load, sys.path, packed, first)
+                loaded.result()
                 return worker
             except Exception as error:
                 with self._lock:
@@ -99,13 +105,25 @@ class Pool:
                     ) from error
 
 
-_pools, _FINDING = cache(Pool), threading.Lock()
+_pools, _LOCK = cache(Pool), threading.Lock()
 
 
 def pool(size: int) -> Pool:
     """This process's pool of that size."""
-    with _FINDING:
+    with _LOCK:
         return _pools(size)
+
+
+@contextmanager
+def _may_have_children() -> Iterator[None]:
+    """Python forbids a daemonic process children, lest they be orphaned. These end with their parent."""
+    with _LOCK:
+        process = multiprocessing.current_process()
+        daemon, process.daemon = process.daemon, False
+        try:
+            yield
+        finally:
+            process.daemon = daemon
 
 
 def _cause(error: Exception) -> str:
@@ -116,17 +134,17 @@ def _cause(error: Exception) -> str:
     return f"exit code {code}" if code >= 0 else signal.strsignal(-code) or f"signal {-code}"
 
 
-def _detach() -> None:
+def _detach(driver: int) -> None:
     """Leave Ctrl-C and stdout to the driver, and end when it does, however it ends."""
 
-    def watch(driver: int) -> None:
+    def watch() -> None:
         while os.getppid() == driver:
             time.sleep(0.5)
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
-    threading.Thread(target=watch, args=[os.getppid()], daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _load(path: list[str], packed: bytes, first: int) -> None:
