@@ -1,4 +1,4 @@
-"""What a run says while it works: a line a stage, and progress by partition."""
+"""What a run says while it works: a line for each stage, and progress by partition."""
 
 import json
 import os

@@ -92,13 +92,13 @@ def test_a_what_if_is_adopted_as_an_override_and_exported(merchant, warehouse, t
     style, today = lines.loc[row, ["style_id", "current_price"]]
     merchant.open_first()
     merchant.set_price(row, 9999)
-    merchant.sees("#verdict", "break these rules")
+    merchant.sees("#what-if-notes", "break these rules")
     merchant.find("#override").click()
     merchant.sees("#problem", style)
     assert ReviewStore(warehouse).worklist(state="overridden")["total"] == 0
 
     merchant.set_price(row, today)
-    merchant.sees("#verdict", "obey every rule")
+    merchant.sees("#what-if-notes", "obey every rule")
     merchant.find("#reoptimise").click()
     merchant.sees("#lines thead", "Re-optimised")
     note = "<img src=x> matches the catalogue"
@@ -106,7 +106,7 @@ def test_a_what_if_is_adopted_as_an_override_and_exported(merchant, warehouse, t
     merchant.find("#adopt").send_keys(Keys.ENTER)
     merchant.sees("#state", "overridden")
     merchant.sees("#history", note)
-    merchant.sees("#verdict", "obey every rule")
+    merchant.sees("#what-if-notes", "obey every rule")
 
     merchant.browser.execute_cdp_cmd(
         "Page.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)}

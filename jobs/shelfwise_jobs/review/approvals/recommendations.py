@@ -28,7 +28,7 @@ _SAME = 1e-9
 
 
 class Recommendations:
-    """A snapshot. Its arrays have one entry a recommendation, in the order of `ids`; a place is a position in them."""
+    """Each array has one entry for each recommendation, in the order of `ids`. A place is an index into them."""
 
     def __init__(self, job: Job, as_of: date, table: DeltaTable) -> None:
         assert job.review is not None

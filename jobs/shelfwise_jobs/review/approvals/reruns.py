@@ -1,4 +1,4 @@
-"""What a run does to reviews: it outdates approvals, has overrides checked again, and may approve within limits."""
+"""Updating reviews after a run: withdrawing old approvals, checking overrides again, and auto-approval."""
 
 import json
 from collections.abc import Iterator

@@ -19,16 +19,15 @@ _STATE_AFTER = np.array([APPROVED, REJECTED, OVERRIDDEN])  # each of ACTIONS
 
 
 class Snapshot:
-    """A snapshot, with one entry a recommendation in each array. `unsolved` are the status rows that are not solved."""
+    """Each array has one entry for each recommendation. `unsolved` are the status rows that are not solved."""
 
     def __init__(self, recommendations: Recommendations, reviews: pa.Table, unsolved: pa.Table) -> None:
         self.recommendations, self.reviews, self.unsolved = recommendations, reviews, unsolved
-        self._subject = recommendations.places(
-            reviews["unit_id"].to_numpy()
-        )  # the place of each review's recommendation
-        known = np.flatnonzero(self._subject >= 0)
+        # The place of each review's recommendation.
+        self._reviewed = recommendations.places(reviews["unit_id"].to_numpy())
+        known = np.flatnonzero(self._reviewed >= 0)
         self._latest = np.full(len(recommendations), -1)
-        np.maximum.at(self._latest, self._subject[known], known)
+        np.maximum.at(self._latest, self._reviewed[known], known)
 
         reviewed = np.flatnonzero(self._latest >= 0)
         latest = reviews.select(["action", "fingerprint", "run_id"]).take(self._latest[reviewed])
@@ -45,9 +44,8 @@ class Snapshot:
         self.unchecked: Places = unchecked[np.argsort(self._latest[unchecked])]
         self.states[unchecked] = STALE
 
-        self.status = np.zeros(
-            len(recommendations), np.int8
-        )  # the worst of a recommendation's partitions, in STATUSES
+        # The worst of a recommendation's partitions, in STATUSES.
+        self.status = np.zeros(len(recommendations), np.int8)
         places = recommendations.places(recommendation_ids(unsolved, recommendations.spec.keys))
         severity = pc.index_in(unsolved["status"], pa.array(STATUSES)).to_numpy().astype(np.int8)
         np.maximum.at(self.status, places[places >= 0], severity[places >= 0])
@@ -60,7 +58,7 @@ class Snapshot:
     @property
     def ruled_on(self) -> Mask:
         """The recommendations on which a person has given a verdict, now or for an earlier run."""
-        places = self._subject[~self.reviews["automatic"].to_numpy()]
+        places = self._reviewed[~self.reviews["automatic"].to_numpy()]
         return np.bincount(places[places >= 0], minlength=len(self.recommendations)) > 0
 
     def latest(self, places: Places, *columns: str) -> pa.Table:
@@ -70,7 +68,7 @@ class Snapshot:
 
     def history(self, place: int) -> list[dict[str, Any]]:
         """Newest first."""
-        return [described(row) for row in self.reviews.filter(self._subject == place).to_pylist()[::-1]]
+        return [described(row) for row in self.reviews.filter(self._reviewed == place).to_pylist()[::-1]]
 
     def overriding(self, places: Places) -> list[dict[str, Any]]:
         """The revalued rows of those of these recommendations that are overridden."""

@@ -31,7 +31,7 @@ class ExperimentSpec:
     """
 
     cluster: tuple[str, ...]  # the columns of the headline table that name what is assigned as a whole
-    strata: tuple[str, ...]  # those within which arms are drawn by default
+    strata: tuple[str, ...]  # by default, arms are drawn separately for each value of these columns
     measure: str  # the headline table has `current_` and `expected_` columns of it
     observe: Callable[[Run[Any], DataFrame], Observed]
     treated_only: tuple[str, ...] = ()  # tables and headline columns left empty for the control arm

@@ -74,12 +74,14 @@ def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
     bits.append(F.when(may_be_decomposed(texts), 1 << len(bits)).otherwise(0))
     no_day = F.lit(None).cast("date")
     day = F.to_date(table.observed_on) if table.observed_on else no_day
-    marked = flagged.select(FAULTS, sum(bits, F.lit(0)).alias("odd"), day.alias("day"))
-    counts = marked.groupBy(FAULTS, "odd", "day").count()
+    marked = flagged.select(FAULTS, sum(bits, F.lit(0)).alias("treated"), day.alias("day"))
+    counts = marked.groupBy(FAULTS, "treated", "day").count()
     if identity := table.key or (table.names if table.treatments else ()):
         extra = _repeats(frame, table, identity)
         counts = counts.unionByName(
-            extra.select(F.lit(_REPEATS).alias(FAULTS), F.lit(0).alias("odd"), no_day.alias("day"), "count")
+            extra.select(
+                F.lit(_REPEATS).alias(FAULTS), F.lit(0).alias("treated"), no_day.alias("day"), "count"
+            )
         )
     groups = counts.collect()
     faults: Counter[str] = Counter()
@@ -87,8 +89,10 @@ def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
         faults[group[FAULTS]] += group["count"]
     repeats = faults.pop(_REPEATS, 0)
     good = [group for group in groups if not group[FAULTS]]
-    treatments = [sum(g["count"] for g in good if g["odd"] >> n & 1) for n in range(len(table.treatments))]
-    decomposed = any(group["odd"] >> len(treatments) for group in groups)
+    treatments = [
+        sum(g["count"] for g in good if g["treated"] >> n & 1) for n in range(len(table.treatments))
+    ]
+    decomposed = any(group["treated"] >> len(treatments) for group in groups)
     return Tally(faults, treatments, {group["day"] for group in good} - {None}, decomposed, repeats)
 
 

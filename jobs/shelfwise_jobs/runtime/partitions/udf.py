@@ -59,7 +59,7 @@ class TaskFunction:
     work: Callable[[Partition], PartitionResult]
     seed: int
     as_of: date
-    ticks: str | None  # a file that grows by a byte a partition, where the driver shares the tasks' disk
+    ticks: str | None  # a file that grows by a byte per partition, where the driver shares the tasks' disk
     stage: str  # unique to this attempt at this stage
     processes: int  # how many worker processes the tasks share; with 0, a task works its partitions itself
 

@@ -14,7 +14,7 @@ ANY_FAULT = "rows with any fault"  # the row of VALIDATION that counts a table's
 
 LEDGER = Table(
     "runs",
-    "The ledger: one row a run.",
+    "The ledger: one row for each run.",
     (
         Column("run_id", "text", "Sorts by starting time."),
         Column("job", "text", "The job."),

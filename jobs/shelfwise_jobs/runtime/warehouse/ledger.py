@@ -1,4 +1,4 @@
-"""The ledger: one row a run, written when it starts and again when it ends."""
+"""The ledger: one row for each run, written when it starts and again when it ends."""
 
 import json
 from collections.abc import Iterator, Mapping

@@ -42,19 +42,19 @@
     edits += 1;
     lines.yours = lines.best = null;
     document.querySelectorAll(".tried").forEach((cell) => cell.remove());
-    byId("verdict").replaceChildren();
+    byId("what-if-notes").replaceChildren();
     byId("reoptimised").replaceChildren();
     summarise();
   }
 
-  const say = (text, level) => byId("verdict").append(element("p", { class: `note ${level}` }, text));
+  const say = (text, level) => byId("what-if-notes").append(element("p", { class: `note ${level}` }, text));
 
   async function whatIf(optimise) {
     const changes = lines.changes();
     forget();
     const asked = edits;
     say(optimise ? "Re-optimising…" : "Revaluing…", "info");
-    const answer = await post("what-if", { item, changes, rules, optimise }).finally(() => byId("verdict").replaceChildren());
+    const answer = await post("what-if", { item, changes, rules, optimise }).finally(() => byId("what-if-notes").replaceChildren());
     if (asked !== edits) return;
     const { yours, best, refusal } = answer;
     lines.yours = lines.index(yours.lines);
