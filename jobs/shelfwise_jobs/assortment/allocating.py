@@ -15,6 +15,7 @@ from shelfwise_jobs.assortment.prepare import todays_ranges
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import STORE_TABLES, build_store
 from shelfwise_jobs.assortment.tables import ALLOCATION, DEMAND
+from shelfwise_jobs.runtime.catalogue import without_tax
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
@@ -75,6 +76,7 @@ def _lines(run: Run[AssortmentSettings], weights: DataFrame, supply: DataFrame) 
     """Every product of every category that a store sells. `weekly_units` is empty unless it is carried."""
     today = run.scope.apply(run.once(todays_ranges))
     candidates = today.select(*KEYS).distinct().join(run["products"], "category", how="inner")
+    candidates = candidates.withColumn("price", without_tax(F.col("price")))
     # Today's range is compared within the same supply, shared out by recent sales, so that the gain is fair.
     claim = F.round(F.col("weekly_units") * 100).cast("bigint") + 1
     stores = Window.partitionBy("product_id")

@@ -32,6 +32,7 @@ def report(run: Run[AssortmentSettings], tables: Frames) -> Report:
         head(shown, _ROWS, change.desc(), "store_id", "product_id"),
         head(tables["fit_summary"], _ROWS, "category"),
         head(tables["substitution"], _ROWS // 3, F.isnotnull("substitute_id"), F.desc("units")),
+        run.currencies.get(None),
     )
 
 

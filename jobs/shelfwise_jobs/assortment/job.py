@@ -11,10 +11,11 @@ from shelfwise_jobs.assortment import (
     what_if,
 )
 from shelfwise_jobs.assortment.settings import AssortmentSettings, check_inputs
+from shelfwise_jobs.runtime.catalogue import with_catalogue
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.flags import FLAG
-from shelfwise_jobs.runtime.job import Job, Stage
+from shelfwise_jobs.runtime.job import Catalogue, Job, Stage
 
 _JOB = Job(
     name="assortment",
@@ -33,4 +34,6 @@ _JOB = Job(
     backtest=fitting.backtest,
     examples={"complete-journey": samples.complete_journey},
 )
-JOB = with_experiment(_JOB, ExperimentSpec(("store_id",), (), "revenue", outcomes.observe)).with_columns(FLAG)
+_JOB = with_experiment(_JOB, ExperimentSpec(("store_id",), (), "revenue", outcomes.observe))
+_JOB = with_catalogue(_JOB, Catalogue("products", ("product_id",), "store_id"))
+JOB = _JOB.with_columns(FLAG)

@@ -4,6 +4,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.assortment.settings import AssortmentSettings
+from shelfwise_jobs.runtime.catalogue import without_tax
 from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.experiments.periods import (
     as_outcomes,
@@ -28,11 +29,16 @@ def observe(run: Run[AssortmentSettings], decisions: DataFrame) -> Observed:
     windows = equal_windows(run, experiment, covered, season)
     sold = (
         run["transactions"]
-        .join(run["products"].select("product_id", "category", "price"), "product_id", how="inner")
+        .join(
+            run["products"].select("product_id", "category", "price", "tax_rate"), "product_id", how="inner"
+        )
         .join(experiment.decisions.select(*_RANGE).distinct(), _RANGE, how="left_semi")
         .join(windows, within_window(), how="inner")
         .groupBy("store_id", "period")
-        .agg(exact_sum(F.col("units") * F.col("price")).alias("revenue"), exact_sum("units").alias("units"))
+        .agg(
+            exact_sum(F.col("units") * without_tax(F.col("price"))).alias("revenue"),
+            exact_sum("units").alias("units"),
+        )
     )
     stores = (
         experiment.decisions.select("store_id", "arm", "cluster_id")

@@ -3,6 +3,9 @@
 The grid follows the interface in section 4 of Farias, Jagabathula and Shah.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import pandas as pd
 
 from shelfwise_jobs.runtime.report import (
@@ -17,9 +20,9 @@ from shelfwise_jobs.runtime.report import (
     Section,
     bar_chart,
     count,
-    money,
     percent,
 )
+from shelfwise_jobs.runtime.report.prices import in_currency
 
 _AMOUNTS = ["current_spend", "spend", "current_revenue", "expected_revenue"]
 _LINE_COLUMNS = ["store_id", "category", "brand", "product_id", "action", "current_units", "units"]
@@ -34,13 +37,14 @@ def build(
     lines: pd.DataFrame,
     fits: pd.DataFrame,
     substitution: pd.DataFrame,
+    currency: str | None = None,
 ) -> Report:
     """The report of one plan. `summary` covers all of it; the tables may hold only its largest parts."""
     lines = _largest_changes_first(lines)
     grid = grid.astype(dict.fromkeys(_AMOUNTS, float))
     models = Listing("Model by category", fits, "How each category's choice model was fitted.")
     return Report(
-        _headline(summary),
+        _headline(summary, partial(in_currency, currency=currency)),
         [
             Section("Stores and brands", [*_coverage(summary, grid), _spend_grid(grid, lines)]),
             Section("Where the plan pays", _gains(grid)),
@@ -51,7 +55,7 @@ def build(
     )
 
 
-def _headline(summary: dict[str, float]) -> list[Figure]:
+def _headline(summary: dict[str, float], money: Callable[[float], str]) -> list[Figure]:
     planned, today = summary["expected_revenue"], summary["current_revenue"]
     gain = Figure("Against today's range", percent(None), "No revenue today to compare with")
     if today > 0:
@@ -71,7 +75,10 @@ def _headline(summary: dict[str, float]) -> list[Figure]:
 def _largest_changes_first(lines: pd.DataFrame) -> pd.DataFrame:
     change = (lines["units"].astype(float) - lines["current_units"].astype(float).fillna(0)).abs()
     order = ["change", "store_id", "product_id"]
-    return lines.assign(change=-change).sort_values(order)[_LINE_COLUMNS]
+    names = [
+        name for name in ("product_name", "location_name") if name in lines and lines[name].notna().any()
+    ]
+    return lines.assign(change=-change).sort_values(order)[[*_LINE_COLUMNS[:4], *names, *_LINE_COLUMNS[4:]]]
 
 
 def _coverage(summary: dict[str, float], grid: pd.DataFrame) -> list[Block]:

@@ -1,7 +1,7 @@
 """The assortment job's table contracts."""
 
 from shelfwise_jobs.assortment import plausibility
-from shelfwise_jobs.runtime.tables.contracts import Column, Reference, Table
+from shelfwise_jobs.runtime.tables.contracts import PRODUCT_DETAILS, Column, Reference, Table
 from shelfwise_jobs.runtime.tables.treatments import returns
 
 _STORE = Column("store_id", "text", "The store.")
@@ -35,6 +35,7 @@ PRODUCTS = Table(
             optional=True,
         ),
         Column("discontinued", "boolean", "True for a product that is history only.", optional=True),
+        *PRODUCT_DETAILS,
     ),
     key=("product_id",),
     plausibility=plausibility.PRODUCTS,

@@ -2,10 +2,11 @@
 
 from shelfwise_jobs.clearance import fitting, outcomes, planning, report, samples, screening, tables, what_if
 from shelfwise_jobs.clearance.settings import ClearanceSettings, check_inputs
+from shelfwise_jobs.runtime.catalogue import with_catalogue
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.flags import FLAG
-from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.job import Catalogue, Job
 
 _JOB = Job(
     name="clearance",
@@ -23,7 +24,17 @@ _JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-JOB = with_experiment(
+_JOB = with_experiment(
     _JOB,
     ExperimentSpec(fitting.KEYS, ("country",), "income", outcomes.observe, ("categories", "weeks", "stock")),
-).with_columns(FLAG)
+)
+_JOB = with_catalogue(
+    _JOB,
+    Catalogue(
+        "articles",
+        ("country", "article_id"),
+        "country",
+        ("expected_revenue", "expected_income", "current_income", "optimum_income"),
+    ),
+)
+JOB = _JOB.with_columns(FLAG)

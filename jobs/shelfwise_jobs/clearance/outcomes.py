@@ -5,6 +5,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.clearance.rates import ARTICLE, week_of
 from shelfwise_jobs.clearance.settings import ClearanceSettings
+from shelfwise_jobs.runtime.catalogue import with_tax
 from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.experiments.periods import (
     PERIODS,
@@ -44,6 +45,7 @@ def _days(run: Run[ClearanceSettings]) -> DataFrame:
         run["daily"]
         .join(articles, ARTICLE, how="inner")
         .where("date BETWEEN starts_on AND ends_on")
+        .withColumn("salvage_price", with_tax("salvage_price"))
         .withColumns({"week": week_of("date"), "charged": F.when(F.col("price") > 0, F.col("price"))})
         .drop("price")
     )

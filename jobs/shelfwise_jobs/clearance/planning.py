@@ -18,6 +18,7 @@ from shelfwise_jobs.clearance.rates import ARTICLE
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.clearance.tables import CATEGORIES, PRICES, WEEKS, WHAT_IF
 from shelfwise_jobs.clearance.today import require_sound_history, with_current_prices
+from shelfwise_jobs.runtime.catalogue import with_tax
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
@@ -46,7 +47,7 @@ def _inputs(run: Run[ClearanceSettings], models: Frames) -> Frames:
     keys = articles.select(*KEYS, "article_id")
     regular = past.articles.select(*ARTICLE, "regular_price")
     return {
-        "articles": articles,
+        "articles": articles.withColumn("salvage_price", with_tax("salvage_price")).drop("name"),
         **doubts_input(run),
         "positions": stock.join(keys, ARTICLE, how="inner"),
         "weeks": past.weeks.join(regular, ARTICLE, how="inner"),

@@ -2,7 +2,14 @@
 
 from shelfwise.clearance.demand.model import TABLES
 from shelfwise_jobs.clearance import plausibility
-from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table, working_table
+from shelfwise_jobs.runtime.tables.contracts import (
+    PRODUCT_DETAILS,
+    Column,
+    Reference,
+    RowRule,
+    Table,
+    working_table,
+)
 from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns, zero_prices
 
 _COUNTRY = Column("country", "text", "The country, or any market with its own prices.")
@@ -44,6 +51,7 @@ ARTICLES = Table(
         *(_COUNTRY, _ARTICLE, _GROUP, _SEASON, _REGULAR),
         Column("purchase_units", "number", "Bought for the whole season.", at_least=0),
         Column("introduced_on", "date", "Its first day in stores."),
+        *PRODUCT_DETAILS,
     ),
     key=("country", "article_id"),
     references=(Reference("calendar", ("country", "season")),),

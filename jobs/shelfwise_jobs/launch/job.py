@@ -2,10 +2,11 @@
 
 from shelfwise_jobs.launch import fitting, outcomes, pricing, report, samples, screening, tables, what_if
 from shelfwise_jobs.launch.settings import LaunchSettings, check_inputs
+from shelfwise_jobs.runtime.catalogue import with_catalogue
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.flags import FLAG
-from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.job import Catalogue, Job
 
 _JOB = Job(
     name="launch",
@@ -23,6 +24,6 @@ _JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-JOB = with_experiment(
-    _JOB, ExperimentSpec(pricing.KEYS, ("department",), "revenue", outcomes.observe)
-).with_columns(FLAG)
+_JOB = with_experiment(_JOB, ExperimentSpec(pricing.KEYS, ("department",), "revenue", outcomes.observe))
+_JOB = with_catalogue(_JOB, Catalogue("styles", ("style_id",), None, ("expected_revenue", "current_revenue")))
+JOB = _JOB.with_columns(FLAG)

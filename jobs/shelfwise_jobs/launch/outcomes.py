@@ -4,6 +4,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.launch.settings import LaunchSettings
+from shelfwise_jobs.runtime.catalogue import without_tax
 from shelfwise_jobs.runtime.experiments.periods import as_outcomes, latest, same_price, share
 from shelfwise_jobs.runtime.experiments.spec import Observed
 from shelfwise_jobs.runtime.run import Run
@@ -62,10 +63,10 @@ def _outcomes(styles: DataFrame) -> DataFrame:
         *("arm", "cluster_id", "units"),
         share("units", stock).alias("sell_through"),
         share(revenue, available).alias("revenue_share"),
-        revenue.alias("revenue"),
-        (revenue - F.col("units") * F.col("unit_cost")).alias("profit"),
+        without_tax(revenue).alias("revenue"),
+        (without_tax(revenue) - F.col("units") * F.col("unit_cost")).alias("profit"),
         same_price("charged", "recommended_price").cast("int").alias("adherence"),
-        available.alias("available_revenue"),
+        without_tax(available).alias("available_revenue"),
         share("recommended_price", "current_price").alias("ceiling"),
     )
     rows = as_outcomes(measured, ["sell_through", "revenue_share", "revenue", "units", "profit", "adherence"])

@@ -1,5 +1,7 @@
 """What is plausible in each of the launch job's inputs."""
 
+from dataclasses import replace
+
 from shelfwise_jobs.runtime.tables.screens import (
     USUAL,
     Peers,
@@ -47,7 +49,8 @@ STOCK = Plausibility(
         Screen(
             "units",
             (
-                usual_quantity(_OFFER, "the stock of the other sizes"),
+                # A few sizes say little, and the middle ones are rightly bought much deeper.
+                replace(usual_quantity(_OFFER, "the stock of the other sizes"), above=20, gap=8, slack=70),
                 usual_quantity((), "the usual stock of a size"),
             ),
             instead={"units": USUAL},

@@ -10,6 +10,7 @@ from shelfwise.launch.pricing.rules import Rules
 from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers, unfinished_offers
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.launch.tables import CURVES, PRICES
+from shelfwise_jobs.runtime.catalogue import with_tax
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
@@ -21,7 +22,7 @@ _UNKEYED = {"event_id": "event", "subclass": "group"}
 
 
 def _inputs(run: Run[LaunchSettings], models: Frames) -> Frames:
-    styles = run.scope.apply(coming_offers(run))
+    styles = run.scope.apply(coming_offers(run)).withColumn("unit_cost", with_tax("unit_cost")).drop("name")
     if styles.isEmpty():
         run.note(f"No event starts on or after {run.as_of}, so there is nothing to price.")
     for row in models["fit_summary"].where("warning IS NOT NULL").orderBy("department").take(10):

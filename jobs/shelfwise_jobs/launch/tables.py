@@ -2,7 +2,14 @@
 
 from shelfwise.launch.demand.model import TABLES
 from shelfwise_jobs.launch import plausibility
-from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table, working_table
+from shelfwise_jobs.runtime.tables.contracts import (
+    PRODUCT_DETAILS,
+    Column,
+    Reference,
+    RowRule,
+    Table,
+    working_table,
+)
 from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns
 
 _EVENT = Column("event_id", "text", "The event.")
@@ -45,6 +52,7 @@ STYLES = Table(
         Column("brand_tier", "text", "Such as designer or mainstream.", optional=True),
         Column("color", "text", "It may be new.", optional=True),
         Column("product_type", "text", "Styles that share a size curve.", optional=True),
+        *PRODUCT_DETAILS,
     ),
     key=("style_id",),
     plausibility=plausibility.STYLES,

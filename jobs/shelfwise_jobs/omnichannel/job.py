@@ -2,10 +2,11 @@
 
 from shelfwise_jobs.omnichannel import fitting, outcomes, pricing, report, samples, screening, tables, what_if
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_inputs
+from shelfwise_jobs.runtime.catalogue import with_catalogue
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.flags import FLAG
-from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.job import Catalogue, Job
 
 _JOB = Job(
     name="omnichannel",
@@ -23,4 +24,14 @@ _JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-JOB = with_experiment(_JOB, ExperimentSpec(fitting.KEYS, (), "profit", outcomes.observe)).with_columns(FLAG)
+_JOB = with_experiment(_JOB, ExperimentSpec(fitting.KEYS, (), "profit", outcomes.observe))
+_JOB = with_catalogue(
+    _JOB,
+    Catalogue(
+        "products",
+        ("product_id",),
+        "zone_id",
+        ("expected_revenue", "expected_profit", "current_profit", "profit_given_up", "unit_cost"),
+    ),
+)
+JOB = _JOB.with_columns(FLAG)

@@ -5,6 +5,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.omnichannel.prepare import locate, zoning
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.runtime.catalogue import without_tax
 from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.experiments.periods import (
     as_outcomes,
@@ -28,10 +29,10 @@ def observe(run: Run[OmnichannelSettings], decisions: DataFrame) -> Observed:
     sales = locate(run["sales"], *zoning(run)).where("price > 0").select(*_CELL, "date", "units", "price")
     costs = latest(experiment.decisions, *_CELL).select(*_CELL, "unit_cost")
     products = experiment.decisions.groupBy("product_id", "arm", "cluster_id").agg(
-        F.max("unit_cost").alias("highest_cost")
+        F.max("unit_cost").alias("highest_cost"), F.max("tax_rate").alias("tax_rate")
     )
     # A zone or channel that was not priced has no cost of its own.
-    margin = F.col("price") - F.coalesce("unit_cost", "highest_cost")
+    margin = without_tax(F.col("price")) - F.coalesce("unit_cost", "highest_cost")
     sold = (
         sales.join(products, "product_id", how="inner")
         .join(costs, _CELL, how="left")

@@ -57,5 +57,6 @@ COSTS = Plausibility(
     ),
     mentions={"product_id": "sales.product_id"},
 )
+PRODUCTS = Plausibility(mentions={"product_id": "sales.product_id"})
 STORES = Plausibility(labels=("zone_id",))
 HOLIDAYS = Plausibility(labels=("holiday",))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from pyspark.sql import DataFrame
 
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
@@ -16,6 +17,7 @@ from shelfwise_jobs.omnichannel.fitting import KEYS, zoned_channels
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_costs, require_named
 from shelfwise_jobs.omnichannel.tables import PRICES, RULE_COSTS
+from shelfwise_jobs.runtime.catalogue import with_tax
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
@@ -29,10 +31,16 @@ def _inputs(run: Run[OmnichannelSettings], models: Frames) -> Frames:
     return {
         "weeks": past.weeks,
         "holidays": past.holidays,
-        "costs": run["costs"],
+        "costs": _costs(run),
         **doubts_input(run),
         **{name: models[name] for name in (*TABLES, "fit_status")},
     }
+
+
+def _costs(run: Run[OmnichannelSettings]) -> DataFrame:
+    costs = run["costs"].join(run["products"].select("product_id", "tax_rate"), "product_id", how="left")
+    costs = costs.fillna({"tax_rate": float(run.settings.tax.rate)})
+    return costs.withColumn("unit_cost", with_tax("unit_cost")).drop("tax_rate")
 
 
 def _price(settings: OmnichannelSettings, product: Partition) -> PartitionResult:

@@ -2,7 +2,7 @@
 
 from shelfwise.omnichannel.demand.model import TABLES
 from shelfwise_jobs.omnichannel import plausibility
-from shelfwise_jobs.runtime.tables.contracts import Column, RowRule, Table, working_table
+from shelfwise_jobs.runtime.tables.contracts import PRODUCT_DETAILS, Column, RowRule, Table, working_table
 from shelfwise_jobs.runtime.tables.treatments import returns, zero_prices
 
 _PRODUCT = Column("product_id", "text", "The product.")
@@ -81,7 +81,16 @@ HOLIDAYS = Table(
     optional=True,
     plausibility=plausibility.HOLIDAYS,
 )
-INPUTS = (STORES, POSTAL_CODES, SALES, COSTS, HOLIDAYS)
+PRODUCTS = Table(
+    "products",
+    "Names and tax rates.",
+    (_PRODUCT, *PRODUCT_DETAILS),
+    key=("product_id",),
+    optional=True,
+    plausibility=plausibility.PRODUCTS,
+)
+
+INPUTS = (STORES, POSTAL_CODES, SALES, COSTS, HOLIDAYS, PRODUCTS)
 
 _MODEL_DOCS = {
     "fit_summary": "Each product's fit, its convergence, and whether the screen found cross-channel effects.",

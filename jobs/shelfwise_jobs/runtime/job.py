@@ -61,6 +61,16 @@ class ScreeningSpec:
 
 
 @dataclass(frozen=True)
+class Catalogue:
+    """Where a job's products are described, and which of its amounts the optimiser values with tax included."""
+
+    products: str  # the input with their `name` and `tax_rate`
+    key: tuple[str, ...]  # its key, which the headline table has too
+    location: str | None  # the headline column that names a place
+    gross: tuple[str, ...] = ()  # columns of the optimise stage's tables
+
+
+@dataclass(frozen=True)
 class Job:
     """A job, as the registry hands it to the command line."""
 
@@ -78,6 +88,7 @@ class Job:
         None  # raises InputError for what no contract can express
     )
     backtest: Callable[[Run[Any]], pd.DataFrame] | None = None  # rows of BACKTEST
+    catalogue: Catalogue | None = None  # set by `with_catalogue`
     screening: ScreeningSpec | None = None
     review: ReviewSpec | None = None
     experiment: ExperimentSpec | None = None  # set by `with_experiment`

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.catalogue import describe_decisions
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.engine.frames import to_engine
 from shelfwise_jobs.runtime.experiments.arms import apply_arms
@@ -125,6 +126,7 @@ def execute(run: Run[Any], request: Request, stage: str, reviews: Reviews | None
 def _decide(run: Run[Any], job: Job, models: Frames) -> Frames:
     frames = job.optimize.compute(run, models)
     frames = apply_arms(run, job, frames)
+    frames = describe_decisions(run, job, frames)
     return flag_decisions(run, job, frames)
 
 

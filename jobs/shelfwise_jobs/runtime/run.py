@@ -38,6 +38,7 @@ class Run(Generic[JobSettings]):
     doubts: DataFrame | None = (
         None  # partitions to hold because of a value set aside: their keys, then `doubt`
     )
+    currencies: dict[str | None, str] = field(default_factory=dict)  # by country, or under None for the run
     composed: bool = False  # some input had accents stored as separate characters
     _prepared: dict[object, Any] = field(default_factory=dict)
 

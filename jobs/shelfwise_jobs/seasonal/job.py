@@ -1,9 +1,10 @@
 """The seasonal job, as the list of its parts."""
 
+from shelfwise_jobs.runtime.catalogue import with_catalogue
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.flags import FLAG
-from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.job import Catalogue, Job
 from shelfwise_jobs.seasonal import fitting, outcomes, pricing, report, samples, screening, tables, what_if
 from shelfwise_jobs.seasonal.settings import SeasonalSettings, check_inputs
 
@@ -23,6 +24,16 @@ _JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-JOB = with_experiment(
+_JOB = with_experiment(
     _JOB, ExperimentSpec(("item_id",), (), "income", outcomes.observe, ("paths", "sell_out_probability"))
-).with_columns(FLAG)
+)
+_JOB = with_catalogue(
+    _JOB,
+    Catalogue(
+        "items",
+        ("item_id", "location_id"),
+        "location_id",
+        ("expected_revenue", "expected_income", "current_income"),
+    ),
+)
+JOB = _JOB.with_columns(FLAG)

@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.catalogue import without_tax
 from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.experiments.periods import as_outcomes, find_experiment, latest, same_price, share
 from shelfwise_jobs.runtime.experiments.spec import Observed
@@ -31,7 +32,10 @@ def _outcomes(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFra
     periods = periods.where(F.col("closes") <= experiment.stop)
     entered = (
         experiment.decisions.groupBy(*PAIR, "category", "arm", "cluster_id")
-        .agg(F.min("as_of").alias("as_of"), *(F.min_by(c, "as_of").alias(c) for c in ("on_hand", "price")))
+        .agg(
+            F.min("as_of").alias("as_of"),
+            *(F.min_by(c, "as_of").alias(c) for c in ("on_hand", "price", "tax_rate")),
+        )
         .crossJoin(periods.agg(F.max("period_starts_on").alias("last_period")))
         .where("as_of <= last_period AND on_hand > 0")
     )
@@ -41,7 +45,7 @@ def _outcomes(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFra
         .groupBy(*PAIR)
         .agg(
             F.sum("units").alias("units"),
-            exact_sum(F.col("units") * F.coalesce("charged", "price")).alias("revenue"),
+            exact_sum(F.col("units") * without_tax(F.coalesce("charged", "price"))).alias("revenue"),
         )
     )
     measured = (

@@ -10,6 +10,7 @@ from shelfwise.seasonal.learning.posterior import ItemBelief, learn_item
 from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.plan import price_item
 from shelfwise.seasonal.pricing.rules import Rules
+from shelfwise_jobs.runtime.catalogue import with_tax
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
@@ -23,7 +24,8 @@ KEYS = ("category", "item_id")
 
 def _inputs(run: Run[SeasonalSettings], models: Frames) -> Frames:
     in_season = (F.col("starts_on") <= run.as_of) & (F.col("ends_on") >= run.as_of)
-    items = run.keep(standings(run, run.scope.on(KEYS).apply(clean_items(run)).where(in_season)))
+    items = clean_items(run).withColumn("salvage_value", with_tax("salvage_value"))
+    items = run.keep(standings(run, run.scope.on(KEYS).apply(items).where(in_season)))
     if items.isEmpty():
         run.note(f"No item is in season on {run.as_of}, so there is nothing to price.")
     return {

@@ -1,7 +1,14 @@
 """The seasonal job's table contracts."""
 
 from shelfwise.seasonal.learning.model import TABLES
-from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table, working_table
+from shelfwise_jobs.runtime.tables.contracts import (
+    PRODUCT_DETAILS,
+    Column,
+    Reference,
+    RowRule,
+    Table,
+    working_table,
+)
 from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns, zero_prices
 from shelfwise_jobs.seasonal import plausibility
 
@@ -32,6 +39,7 @@ ITEMS = Table(
             optional=True,
             above=0,
         ),
+        *PRODUCT_DETAILS,
     ),
     key=_PAIR,
     treatments=(negative_stock(),),

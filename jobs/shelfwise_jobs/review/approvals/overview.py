@@ -36,6 +36,7 @@ def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]
     recommendations = snapshot.recommendations
     last = runs[runs["as_of"] == recommendations.as_of].tail(1).to_dict("records")
     run = last[0] if last else {}
+    gains = recommendations.stakes(np.arange(len(recommendations)))
     notes = json.loads(run.get("notes") or "[]")
     return {
         "job": recommendations.job.name,
@@ -43,7 +44,8 @@ def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]
         "as_of": recommendations.as_of.isoformat(),
         "run_id": run.get("run_id"),
         "measure": recommendations.spec.measure,
-        "gain": float(recommendations.stake.sum()),
+        "gain": sum(gains.values()) if len(gains) <= 1 else None,
+        "gains": gains,
         "recommendations": len(recommendations),
         "lines": int(recommendations.lines.sum()),
         "changes": int(recommendations.changes.sum()),

@@ -37,12 +37,15 @@ class Recommendations:
         names = list(dict.fromkeys([*spec.keys, *job.headline.key]))
         figures = [spec.decision, f"current_{spec.decision}"]
         figures += [f"expected_{spec.measure}", f"current_{spec.measure}"]
-        flag = ["flag"] if "flag" in self.schema.names else []  # format 1 has none
-        rows = on_date(table, as_of, [*names, *figures, "run_id", *flag])
-        flagged = rows["flag"].is_valid().to_numpy() if flag else np.zeros(len(rows), bool)
+        later = [name for name in ("flag", "currency") if name in self.schema.names]  # format 1 has neither
+        rows = on_date(table, as_of, [*names, *figures, "run_id", *later])
+        flagged = rows["flag"].is_valid().to_numpy() if "flag" in later else np.zeros(len(rows), bool)
         decided, current, expected, today = (rows[name].cast(pa.float64()).to_numpy() for name in figures)
         self._texts = {name: encoded(rows[name]) for name in names}
         runs = encoded(rows["run_id"])
+        currencies = encoded(
+            rows["currency"] if "currency" in later else pa.chunked_array([pa.nulls(len(rows))])
+        )
         del rows
         hashes = {name: hash_texts(column) for name, column in self._texts.items()}
         ids = combine(hashes[name] for name in spec.keys).view(np.int64)
@@ -73,6 +76,7 @@ class Recommendations:
         recency = np.searchsorted(self.run_ids, runs.dictionary.to_numpy(zero_copy_only=False))
         self._run = fold(np.maximum, recency[runs.indices.to_numpy()])
         self._line = fold(np.maximum, np.arange(len(ids)))  # one line of each recommendation
+        self.currencies = currencies.take(self._line)  # empty text where it is not known
         by_id = np.argsort(self.ids)
         self.ranking = by_id[np.argsort(-np.abs(self.stake[by_id]), kind="stable")]  # largest stake first
 
@@ -109,6 +113,12 @@ class Recommendations:
     def checked_against(self, places: Places) -> NDArray[np.object_]:
         """The run that an override of each must be checked against. Any run can use up a shared limit."""
         return self.run_ids[-1:].repeat(len(places)) if self.spec.shared_limits else self.runs(places)
+
+    def stakes(self, places: Places) -> dict[str, float]:
+        """The summed stake of these recommendations, by currency."""
+        codes = self.currencies.indices.to_numpy()[places]
+        names = self.currencies.dictionary.to_pylist()
+        return {names[code]: float(self.stake[places[codes == code]].sum()) for code in np.unique(codes)}
 
     def fingerprint(self, place: int) -> str:
         return f"{int(self.fingerprints[place]) % 2**64:016x}"

@@ -109,6 +109,7 @@ class Snapshot:
                 "changes": int(recommendations.changes[place]),
                 "stake": float(recommendations.stake[place]),
                 "status": STATUSES[self.status[place]],
+                "currency": recommendations.currencies[place].as_py(),
                 "flagged": bool(recommendations.flagged[place]),
                 "state": STATES[self.states[place]],
                 "reviewer": review["reviewer"] or "",

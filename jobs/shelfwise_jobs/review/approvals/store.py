@@ -79,13 +79,21 @@ class ReviewStore:
         page: int = 1,
         size: int = 50,
     ) -> dict[str, Any]:
-        """A page of recommendations, largest stake first. `total`, `stake` and `fingerprint` cover all pages."""
+        """A page of recommendations, largest stake first.
+
+        `total`, `fingerprint` and `stakes` (by currency) cover all pages. So does `stake`, if there is one currency.
+        """
         if page < 1 or not 1 <= size <= _LARGEST_PAGE:
             raise InputError(f"Pages start at 1, and hold from 1 to {_LARGEST_PAGE:,} rows.")
         chosen = self._select(job, state, search, changed_only, as_of)
+        stakes: dict[str, float] = defaultdict(float)
+        for snapshot, places in chosen:
+            for currency, stake in snapshot.recommendations.stakes(places).items():
+                stakes[currency] += stake
         return {
             "total": sum(len(places) for _, places in chosen),
-            "stake": float(sum(snapshot.recommendations.stake[places].sum() for snapshot, places in chosen)),
+            "stake": float(sum(stakes.values())) if len(stakes) <= 1 else None,
+            "stakes": dict(sorted(stakes.items())),
             "fingerprint": _fingerprint(chosen),
             "rows": _ranked(chosen, (page - 1) * size, page * size),
         }

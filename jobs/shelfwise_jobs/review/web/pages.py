@@ -58,6 +58,11 @@ def recommendation() -> str:
     assert job.review  # or the store would have refused
     keys = list(job.headline.key)
     shown = [column for column in keys if column not in job.review.keys] or keys
+    shown = shown + [
+        name
+        for name in ("product_name", "location_name", "currency")
+        if name in found.lines and found.lines[name].notna().any()
+    ]
     data = {
         "item": _item(found.row),
         "keys": keys,

@@ -18,6 +18,8 @@ from shelfwise_jobs.runtime.report import Block
 
 Changes = Sequence[Mapping[str, Any]]  # each has the headline table's key, and the column decided
 
+_SHARED = ("run_id", "as_of", "arm", "cluster_id", "currency", "location_name")  # by all of a store's rows
+
 
 @dataclass(frozen=True)
 class Valued:
@@ -69,7 +71,11 @@ class WhatIf:
         result = self._spec.reoptimise(settings, self._stored.partition(elsewhere), self._locks(changes))
         lines = self._changed(result.tables[headline].assign(**self._key))
         valued = self._valued(settings, self._stored.partition(elsewhere), lines)
-        redone = {name: rows for name, rows in result.tables.items() if name in self._spec.pictured}
+        redone = {
+            name: self._without_tax(rows, lines)
+            for name, rows in result.tables.items()
+            if name in self._spec.pictured
+        }
         blocks = self._spec.pictures(self._stored.pictured | redone | {headline: valued.lines})
         return Valued(valued.lines, valued.broken, blocks, result.reason)
 
@@ -82,6 +88,7 @@ class WhatIf:
                 f"The latest run did not cover {' / '.join(map(str, unchecked[0]))}, so it cannot be checked. "
                 f"Check the name, or run all of {' / '.join(self._key.values())} again."
             )
+        expected = self._without_tax(expected.reindex(keys), lines)
         revalued = [name for name in expected if name in lines and name != decision]
         updated = {
             name: expected[name].reindex(keys).to_numpy()
@@ -93,6 +100,16 @@ class WhatIf:
             spoilt = BrokenRule("experiment", "this is a control arm, which keeps today's decision")
             broken = [] if lines[decision].equals(self.lines[decision]) else [spoilt]
         return Valued(lines.assign(**updated), broken)
+
+    def _without_tax(self, rows: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
+        """`rows` as a run would publish them. Rows that are not the lines themselves get the lines' mean rate."""
+        if self._job.catalogue is None or "tax_rate" not in lines:
+            return rows
+        rates = lines["tax_rate"].astype(float).fillna(0)
+        divisor = 1 + (rates.to_numpy() if rows.index.names == self._row_key else rates.mean())
+        return rows.assign(
+            **{name: rows[name] / divisor for name in self._job.catalogue.gross if name in rows}
+        )
 
     def _locks(self, changes: Changes) -> pd.DataFrame:
         """The changes as rows of the headline table's key and decision. Raises InputError for a bad one."""
@@ -123,7 +140,7 @@ class WhatIf:
         added = changes[~changes.index.isin(rows.index) & (changes[decision] > 0)]
         if len(added):
             today = {name: 0 for name in rows if name.startswith("current_")}
-            stamps = {name: lines[name].iloc[0] for name in ("run_id", "as_of", "arm", "cluster_id")}
+            stamps = {name: lines[name].iloc[0] for name in _SHARED if name in lines}
             filled = {**today, **(self._spec.new_row or {}), **stamps}
             rows = pd.concat([rows, added[[decision]].assign(**filled)])
         values = changes[decision].reindex(rows.index).fillna(rows[decision]).astype(lines[decision].dtype)

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar
 from pydantic import BaseModel, Field, field_validator, model_validator
 
 from shelfwise.parameters import Parameters
+from shelfwise_jobs.runtime.config.money import CurrencySettings, TaxSettings
 from shelfwise_jobs.runtime.config.sources import Source
 
 Section = TypeVar("Section", bound=BaseModel)
@@ -115,6 +116,8 @@ class Settings(Parameters):
     engine: EngineSettings = EngineSettings()
     inputs: dict[str, Source] = {}
     validation: ValidationSettings = ValidationSettings()
+    tax: TaxSettings = TaxSettings()
+    currency: CurrencySettings = CurrencySettings()
     screening: ScreeningSettings = ScreeningSettings()
     guard: GuardSettings = GuardSettings()
     auto_approve: AutoApprove = AutoApprove()

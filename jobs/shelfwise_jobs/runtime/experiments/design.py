@@ -45,6 +45,10 @@ def design_experiment(
     lines = rows.dropna(subset=value).sort_values(list(job.headline.key), ignore_index=True)
     if lines.empty:
         raise InputError(f"Every {job.name} decision of that date is held, so there is nothing to try.")
+    if "currency" in lines and lines["currency"].nunique() > 1:
+        # Amounts in different currencies cannot be added, so each is taken as a share of its currency's total.
+        total = lines.groupby("currency")[value].transform("sum")
+        lines = lines.assign(**{name: lines[name] / total for name in (value, f"expected_{spec.measure}")})
     lines = lines.assign(
         cluster_id=_joined(lines, cluster), stratum=_joined(lines, strata), value=lines[value]
     )

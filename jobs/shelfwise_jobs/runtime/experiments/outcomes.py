@@ -43,6 +43,8 @@ def follow_up(run: Run[Any], request: Request) -> Followed:
         raise InputError(
             f"{warehouse.root} has no {job.name} decisions from before {run.as_of}. Give a later --as-of."
         )
+    if "tax_rate" not in decisions.columns:  # format 1 has none
+        decisions = decisions.withColumn("tax_rate", F.lit(0.0))
     intake = admit(run, request)
     with recorded(run, "outcomes", intake.versions) as entry:
         with run.console.stage("observe"):

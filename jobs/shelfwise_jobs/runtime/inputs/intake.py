@@ -17,6 +17,7 @@ from shelfwise_jobs.runtime.engine.frames import empty
 from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.engine.unicode import composed
 from shelfwise_jobs.runtime.inputs.freshness import date_notes
+from shelfwise_jobs.runtime.inputs.money import settle_money
 from shelfwise_jobs.runtime.inputs.reading import Loaded, read_table
 from shelfwise_jobs.runtime.inputs.screening import Screened, screen
 from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
@@ -64,6 +65,11 @@ def admit(run: Run[Any], request: Request, intake: Intake | None = None) -> Inta
         take_in(run, request.job, read, intake)
         intake.stop_if_bad()
         check_names(run, intake)
+        settle_money(
+            run,
+            request.job,
+            {one.label: getattr(one, "currencies", {}) for one in read.values() if isinstance(one, Loaded)},
+        )
         if request.job.check_inputs:
             request.job.check_inputs(run)
         remarks.append(

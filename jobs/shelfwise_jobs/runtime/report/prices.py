@@ -1,38 +1,53 @@
 """What the reports of all price jobs share: the headline, the largest changes, and pictures by partition."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.engine.frames import head, totals
+from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import Block, Figure, Listing, Note, Picker, Section, count, money, percent
 
 Pictures = Callable[[Mapping[str, pd.DataFrame]], list[Block]]  # of one partition's rows of some tables
-_PARTITIONS, _ROWS = 25, 200_000
+_PARTITIONS, _ROWS, _CURRENCIES = 25, 200_000, 200
 
 
 def price_headline(prices: DataFrame, measure: str, baseline: str = "today's prices") -> list[Figure]:
     """`prices` has current_price, price, and `expected_` and `current_` columns of units and of the measure."""
-    sums = totals(
-        prices,
-        lines=F.count("*"),
-        raised=F.count(F.when(F.col("price") > F.col("current_price"), 1)),
-        cut=F.count(F.when(F.col("price") < F.col("current_price"), 1)),
-        **{
-            name: F.sum(name)
-            for kind in ("units", measure)
-            for name in (f"expected_{kind}", f"current_{kind}")
-        },
+    amounts = [f"{when}_{kind}" for kind in ("units", measure) for when in ("expected", "current")]
+    sums = head(
+        prices.groupBy("currency").agg(
+            F.count("*").alias("lines"),
+            F.count(F.when(F.col("price") > F.col("current_price"), 1)).alias("raised"),
+            F.count(F.when(F.col("price") < F.col("current_price"), 1)).alias("cut"),
+            *(F.coalesce(F.sum(name), F.lit(0.0)).alias(name) for name in amounts),
+        ),
+        _CURRENCIES,
+        "currency",
     )
+    figures, whole = [], sums.drop(columns="currency").sum()
+    for row in sums.to_dict("records") or [dict(whole, currency=None)]:
+        written = partial(in_currency, currency=row["currency"])
+        which = f" in {row['currency']}" if len(sums) > 1 else ""
+        new, old = row[f"expected_{measure}"], row[f"current_{measure}"]
+        figures += [
+            Figure(f"Expected {measure}{which}", written(new)),
+            change(f"Against {baseline}{which}", new, old, written),
+        ]
     return [
-        Figure(f"Expected {measure}", money(sums[f"expected_{measure}"])),
-        change(f"Against {baseline}", sums[f"expected_{measure}"], sums[f"current_{measure}"]),
-        change("Units", sums["expected_units"], sums["current_units"], count),
-        Figure("Prices", count(sums["lines"]), f"{count(sums['raised'])} raised, {count(sums['cut'])} cut"),
+        *figures,
+        change("Units", whole["expected_units"], whole["current_units"], count),
+        Figure(
+            "Prices", count(whole["lines"]), f"{count(whole['raised'])} raised, {count(whole['cut'])} cut"
+        ),
     ]
+
+
+def in_currency(amount: float, currency: str | None) -> str:
+    return f"{money(amount)} {currency or ''}".rstrip()
 
 
 def change(label: str, new: float, old: float, written: Callable[[float], str] = money) -> Figure:
@@ -45,7 +60,13 @@ def change(label: str, new: float, old: float, written: Callable[[float], str] =
 
 def largest_changes(prices: DataFrame, measure: str, columns: Sequence[str]) -> Section:
     stake = F.abs(F.col(f"expected_{measure}") - F.col(f"current_{measure}"))
-    rows = head(prices, 2000, stake.desc_nulls_last(), *columns)[list(columns)]
+    rows = head(prices, 2000, stake.desc_nulls_last(), *columns)
+    known = [
+        name
+        for name in ("product_name", "location_name", "currency")
+        if name in rows and rows[name].notna().any()
+    ]
+    rows = rows[[*columns[:-1], *known, columns[-1]]]
     return Section("Prices", [Listing("Recommendations", rows, f"Largest change in {measure} first.")])
 
 

@@ -119,6 +119,19 @@ class Table:
         return pa.schema([(column.name, ARROW_TYPES[column.kind]) for column in self.columns])
 
 
+PRODUCT_DETAILS = (
+    Column("name", "text", "What people call it. It is carried to the decisions.", optional=True),
+    Column(
+        "tax_rate",
+        "number",
+        "In its prices, as 0.2 for 20%. By default, `tax.rate`.",
+        optional=True,
+        at_least=0,
+        at_most=1,
+    ),
+)
+
+
 def working_table(name: str, dtypes: Mapping[str, Any], doc: str = "") -> Table:
     """The contract of a table that only Shelfwise reads, such as a model's, from its columns' NumPy types."""
     kinds: dict[str, Kind] = {

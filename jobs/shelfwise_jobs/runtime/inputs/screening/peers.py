@@ -46,8 +46,9 @@ def screens_of(run: Run[Any], table: Table) -> Iterator[Screen]:
 
 def key_of(columns: Iterable[str]) -> Column:
     """A hash that stands for these columns. Empty values match each other, as they would not in a join."""
-    texts = (F.coalesce(F.col(f"`{name}`").cast("string"), F.lit("\x00")) for name in columns)
-    return F.xxhash64(F.lit(""), *texts)
+    texts = [F.coalesce(F.col(f"`{name}`").cast("string"), F.lit("")) for name in columns]
+    # One argument, as the embedded engine fails on hashing a constant text beside a column.
+    return F.xxhash64(F.concat_ws("\x1f", *texts)) if texts else F.lit(0).cast("bigint")
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,8 @@ def _screen_values(run: Run[Any], job: Job, tables: Sequence[Table], norms: Norm
     numbered = [rows.select(F.lit(number).alias("screen")) for number, rows in enumerate(suspects)]
     numbers = sorted(row.screen for row in _union(numbered).distinct().collect())
     lines = job.screening.lines(run) if job.screening and numbers else None
-    found, doubts, cleaned = [], [], {}
+    found, doubts = [], []
+    cleaned: dict[str, DataFrame] = {}
     for number in numbers:
         (table, screen), suspect = screens[number], run.keep(suspects[number])
         hits = run.keep(_judged(suspect, given[table.name], table, screen, norms))
