@@ -5,6 +5,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.engine.sessions import is_connect
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
 
 
@@ -31,6 +32,13 @@ def exact_sum(values: Column | str) -> Column:
     whole = column.cast("double").cast("bigint")
     rest = F.rint((column - whole) * 1e8).cast("bigint")
     return (F.sum(whole).cast("double") * 1e8 + F.sum(rest)) / 1e8
+
+
+def row_hash(frame: DataFrame, *values: Column | str) -> Column:
+    """A 64-bit hash of these values of each row."""
+    # The embedded engine fails if every argument is the same throughout a file, so it gets a zero it cannot foresee.
+    zero = [F.floor(F.rand(0))] if is_connect(frame.sparkSession) else []
+    return F.xxhash64(*values, *zero)
 
 
 def totals(frame: DataFrame, **aggregates: Column) -> dict[str, float]:

@@ -8,6 +8,7 @@ from datetime import date
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.engine.frames import row_hash
 from shelfwise_jobs.runtime.engine.unicode import may_be_decomposed
 from shelfwise_jobs.runtime.tables.contracts import Table
 
@@ -107,12 +108,14 @@ def _repeats(frame: DataFrame, table: Table, identity: Sequence[str]) -> DataFra
         day = F.datediff(table.observed_on, F.lit(date(1970, 1, 1)))
         others = [f"`{name}`" for name in identity if name != table.observed_on]
         days = frame.select(
-            F.xxhash64(*others, F.shiftright(day, 5)).alias("hash"), day.bitwiseAND(31).alias("day")
+            row_hash(frame, *others, F.shiftright(day, 5)).alias("hash"), day.bitwiseAND(31).alias("day")
         )
         distinct = F.bit_count(F.bit_or(F.expr("shiftleft(1L, coalesce(day, 32))")))
         groups = days.groupBy("hash").agg((F.count("*") - distinct).alias("extra"))
     else:
-        hashes = frame.groupBy(F.xxhash64(*(f"`{name}`" for name in identity)))
+        hashes = frame.select(row_hash(frame, *(f"`{name}`" for name in identity)).alias("hash")).groupBy(
+            "hash"
+        )
         groups = hashes.agg((F.count("*") - 1).alias("extra"))
     return groups.agg(F.coalesce(F.sum("extra"), F.lit(0)).alias("count"))
 

@@ -7,6 +7,7 @@ from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.inputs.screening.peers import key_of
 from shelfwise_jobs.runtime.tables.screens import Absence
 
+_LEAST_UNITS = 30  # a run that lost fewer is left as demand: it matters little, and a rate is only estimated
 _SURPRISE = 9.0  # minus the log of the run's probability, so about 1 in 8,000
 _LUMPINESS = 0.3  # the negative binomial's overdispersion; it is high, so that true zeros are kept
 _NEARBY = 6  # periods on each side of a run that give its expected rate
@@ -52,9 +53,9 @@ def zero_runs(rows: DataFrame, absence: Absence, dated_by: str, step: int) -> Da
         runs = runs.where(before.isNotNull() & after.isNotNull())
     runs = runs.withColumn("_expected", F.least(before, after) * F.col("_rows"))
     long_enough = F.datediff("_last", "_first") + step >= _SHORTEST_DAYS
-    return runs.where(long_enough & (F.col("length") * _surprise() >= _SURPRISE)).select(
-        *absence.by, "_series", "_first", "_last", "_expected", "_rows"
-    )
+    return runs.where(
+        long_enough & (F.col("_expected") >= _LEAST_UNITS) & (F.col("length") * _surprise() >= _SURPRISE)
+    ).select(*absence.by, "_series", "_first", "_last", "_expected", "_rows")
 
 
 def _surprise() -> Column:

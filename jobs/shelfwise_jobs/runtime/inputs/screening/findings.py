@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.engine.frames import row_hash
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
 from shelfwise_jobs.runtime.tables.screens import USUAL
 
@@ -13,7 +14,7 @@ KEPT = "kept"
 
 def with_ids(rows: DataFrame) -> DataFrame:
     """Adds `_id`, a hash of the row. Identical rows share one, and are judged alike."""
-    return rows.withColumn("_id", F.xxhash64(*(f"`{name}`" for name in rows.columns)))
+    return rows.withColumn("_id", row_hash(rows, *(f"`{name}`" for name in rows.columns)))
 
 
 def action_of(instead: Mapping[str, str] | None) -> str:

@@ -45,10 +45,9 @@ def screens_of(run: Run[Any], table: Table) -> Iterator[Screen]:
 
 
 def key_of(columns: Iterable[str]) -> Column:
-    """A hash that stands for these columns. Empty values match each other, as they would not in a join."""
+    """One text that stands for these columns. Empty values match each other, as they would not in a join."""
     texts = [F.coalesce(F.col(f"`{name}`").cast("string"), F.lit("")) for name in columns]
-    # One argument, as the embedded engine fails on hashing a constant text beside a column.
-    return F.xxhash64(F.concat_ws("\x1f", *texts)) if texts else F.lit(0).cast("bigint")
+    return F.concat_ws("\x1f", F.lit(""), *texts)
 
 
 @dataclass(frozen=True)

@@ -127,7 +127,8 @@ def _screen_values(run: Run[Any], job: Job, tables: Sequence[Table], norms: Norm
                 hits, table, screen.column, "value", F.col("_action"), F.col("_reason"), F.lit(1), table.names
             )
         )
-        cleaned[table.name] = _without(cleaned.get(table.name, given[table.name]), hits, table, screen)
+        if screen.instead != {}:
+            cleaned[table.name] = _without(cleaned.get(table.name, given[table.name]), hits, table, screen)
         if screen.holds and lines is not None:
             doubt = F.concat(
                 F.lit(f"In {table.name}, {screen.column} is in doubt: "), "_reason", F.lit(". Correct it.")
