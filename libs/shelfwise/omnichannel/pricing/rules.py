@@ -84,7 +84,7 @@ class LinearRule(Limits):
 
 
 class Rules(Parameters):
-    """The limits within which `price_product` sets one product's prices.
+    """The limits within which `price_product` and `price_category` set prices.
 
     Each field is described below, and a nested rule may be given as a dict. An unknown field or a bad value
     raises pydantic's ValidationError.
@@ -122,6 +122,34 @@ class Rules(Parameters):
     """Channels priced by zone. Each of the others has one price for all zones."""
     max_ladder: int = Field(32, ge=4, le=1000)
     """A range with more allowed prices than this is thinned to about so many."""
+    max_step: float | None = Field(0.15, ge=0)
+    """Largest change, as a share of today's price; null for no limit."""
+    cut_below_cost: bool = False
+    """Whether a price may be cut to below cost. One that is below cost today may always stay or rise."""
+    offsetting_cuts: bool = False
+    """Whether a cut may lose money only to make room for a rise under the volume or mean-price rules."""
+    min_share_of_today: float | None = Field(None, gt=0)
+    """A floor under each price, as a multiple of today's; null for none."""
+    max_share_of_today: float | None = Field(None, gt=0)
+    """A ceiling on each price, as a multiple of today's; null for none."""
+    price_limits: bool = True
+    """Whether each product's own min_price and max_price apply."""
+    totals_by: Literal["product", "category"] = "product"
+    """Whether min_volume and max_mean_price apply to each product, or to a category's products together."""
+    max_changes: int | None = Field(None, ge=0)
+    """The most prices that may change; null for no limit. A channel with one price for all zones counts once."""
+    family_price: bool = True
+    """Whether a family's products of one pack size have one price in each zone and channel."""
+    pack_order: bool = True
+    """Whether a larger pack must be no dearer a unit, within a family or else within a brand and tier."""
+    tier_order: bool = True
+    """Whether a lower tier must be no dearer than a higher one, among products of one pack size."""
+
+    @model_validator(mode="after")
+    def _shares_ordered(self) -> Self:
+        if (self.min_share_of_today or 0) > (self.max_share_of_today or float("inf")):
+            raise ValueError("min_share_of_today is above max_share_of_today")
+        return self
 
 
 # A released name, which keeps working.
