@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.settings import Settings, merge
+from shelfwise_jobs.runtime.config.sources import widened
 from shelfwise_jobs.runtime.job import Job
 
 Layer = str | Path | Mapping[str, Any]
@@ -74,12 +75,13 @@ def load_settings(job: Job, layers: Sequence[Layer]) -> Settings:
             raise InputError(
                 f"Configuration: inputs.{name} is no table of this job. {suggestion(name, tables)}"
             )
-        known = tables[name].expand(source.columns).names
-        if unknown := source.columns.keys() - known:
-            column = min(unknown)
-            raise InputError(
-                f'Configuration: inputs.{name}.columns has no "{column}". {suggestion(column, known)}'
-            )
+        for key, columns in (("columns", source.columns), ("constants", source.constants)):
+            known = widened(tables[name]).expand(columns).names
+            if unknown := columns.keys() - known:
+                column = min(unknown)
+                raise InputError(
+                    f'Configuration: inputs.{name}.{key} has no "{column}". {suggestion(column, known)}'
+                )
     for number, override in enumerate(settings.overrides):
         place = f"overrides.{number}"
         if unknown := override.where.keys() - job.override_by:

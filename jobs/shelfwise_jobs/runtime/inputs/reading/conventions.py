@@ -68,7 +68,7 @@ def settle(request: TableRequest, table: Table, extract: Extract) -> Conventions
         asked = [question.alias(f"_{i}") for i, question in enumerate(questions.values())]
         for (name, topic), answer in zip(questions, extract.frame.select(*asked).collect()[0], strict=True):
             if topic == "damaged" and answer is not None:
-                raise identifiers.refusal(request, name, answer)
+                raise identifiers.refusal(request, name, answer, extract.locate)
             if topic == "days":
                 days[name] = set(answer or ()) - {""}
             elif topic.startswith("count "):

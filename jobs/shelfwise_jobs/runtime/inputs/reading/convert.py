@@ -4,7 +4,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from shelfwise_jobs.runtime.inputs.reading import dates, numbers
+from shelfwise_jobs.runtime.inputs.reading import dates, flags, numbers
 from shelfwise_jobs.runtime.inputs.reading.conventions import DATE_KINDS, NUMERIC_KINDS, Conventions
 from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest
 from shelfwise_jobs.runtime.inputs.reading.plain import WHOLE
@@ -13,8 +13,6 @@ from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Kind, Table
 RAW = "__raw"
 """Suffix of the column that keeps the text of each value that could not be parsed."""
 
-_TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja", "oui", "si", "sí")
-_FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein", "non")
 _FLOATS = T.FloatType | T.DoubleType
 _MOMENTS = T.DateType | T.TimestampType | T.TimestampNTZType
 
@@ -36,7 +34,7 @@ def convert(request: TableRequest, table: Table, extract: Extract, conventions: 
             continue
         seen, plain = extract.sample.get(name), extract.plain.get(name)
         # Samples are trimmed, so only the engine's check of every line also rules out padding.
-        texts[name] = column if plain and not extract.complete else _text(column, stored)
+        texts[name] = column if plain and not extract.complete else as_text(column, stored)
         if kind in DATE_KINDS:
             order, with_time = conventions.orders.get(name), kind == "timestamp"
             if plain:
@@ -54,14 +52,14 @@ def convert(request: TableRequest, table: Table, extract: Extract, conventions: 
                 column.try_cast("double") if plain and mark == "." else numbers.parse_number(column, mark)
             )
             values[name] = number
+            if not plain and flags.is_flag(table[name]):
+                values[name] = F.coalesce(flags.parse_flag(column).cast("double"), number)
             if kind == "integer":
                 exact = column.try_cast("bigint")
                 helpers[f"{name}__number"] = F.when(exact.isNull(), number)
                 values[name] = F.coalesce(exact, numbers.whole(F.col(f"{name}__number")))
         elif kind == "boolean":
-            values[name] = F.when(F.lower(column).isin(*_TRUE), True).when(
-                F.lower(column).isin(*_FALSE), False
-            )
+            values[name] = flags.parse_flag(column)
         else:
             values[name] = F.replace(column, F.lit("\u00a0"), F.lit(" "))
 
@@ -95,7 +93,8 @@ def _direct(value: Column, stored: T.DataType, kind: Kind) -> Column | None:
     return F.when(~F.isnan(number) & (F.abs(number) < float("inf")), number)
 
 
-def _text(value: Column, stored: T.DataType) -> Column:
+def as_text(value: Column, stored: T.DataType) -> Column:
+    """Trimmed, and null where empty."""
     if isinstance(stored, _FLOATS):
         digits = F.coalesce(numbers.whole(value.cast("double")).cast("string"), value.cast("string"))
         return F.when(~F.isnan(value), digits)

@@ -11,15 +11,25 @@ from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from shelfwise_jobs.runtime.inputs.reading import identifiers, plain
-from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest, first_line
+from shelfwise_jobs.runtime.inputs.reading.extract import (
+    BLANKS,
+    Extract,
+    Locate,
+    TableRequest,
+    first_line,
+    nowhere,
+)
 from shelfwise_jobs.runtime.inputs.reading.storage import engine_can_name, reach
 from shelfwise_jobs.runtime.paths import absolute
 
 BATCH_ROWS = 65_536
 MAX_INLINE_BYTES = 256 * 2**20  # sent with the query when the scratch folder is of no use
+_SIGNED = "[^-+0-9.,' ()e]"  # more than a number, so perhaps a currency
 
 
-def of_rows(request: TableRequest, rows: Iterator[Sequence[str]], places: dict[str, int]) -> Extract:
+def of_rows(
+    request: TableRequest, rows: Iterator[Sequence[str]], places: dict[str, int], locate: Locate = nowhere
+) -> Extract:
     """Copy rows of text, a batch at a time."""
     schema = pa.schema([(name, pa.string()) for name in places])
     # Unused fields go at once, so that the width of a file does not decide the memory needed.
@@ -31,19 +41,24 @@ def of_rows(request: TableRequest, rows: Iterator[Sequence[str]], places: dict[s
                 [pa.array(values, pa.string()) for values in zip(*batch, strict=True)], schema=schema
             )
 
-    return of_batches(request, schema, batches())
+    return of_batches(request, schema, batches(), locate)
 
 
-def of_batches(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table]) -> Extract:
+def of_batches(
+    request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table], locate: Locate = nowhere
+) -> Extract:
     """Copy batches whose columns have contract names. The first serves as the sample."""
     strings = [field.name for field in schema if field.type == pa.string()]
     contract = request.table.expand(schema.names)
+    signless = {name for name in strings if contract[name].kind == "money"}
 
     def checked() -> Iterator[pa.Table]:
         for batch in batches:
             for name in strings:
                 if contract[name].kind == "text":
-                    identifiers.check_batch(request, name, batch[name])
+                    identifiers.check_batch(request, name, batch[name], locate)
+                elif name in signless and pc.any(pc.match_substring_regex(batch[name], _SIGNED)).as_py():
+                    signless.remove(name)
             yield batch
 
     stream = checked()
@@ -56,7 +71,8 @@ def of_batches(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Ta
     types = {field.name: field.dataType for field in from_arrow_schema(schema, prefer_timestamp_ntz=True)}
     complete = len(start) == 1
     frame = _store(request, schema, chain(start, stream))
-    return Extract(frame, types, sample, complete, plain.patterns(contract, sample) if complete else {})
+    patterns = plain.patterns(contract, sample) if complete else {}
+    return Extract(frame, types, sample, complete, patterns, signless=frozenset(signless))
 
 
 def _store(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table]) -> DataFrame:

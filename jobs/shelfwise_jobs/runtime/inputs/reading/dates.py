@@ -20,6 +20,7 @@ _TIME = (
 )
 NUMERIC = "(?:^|[A-Za-z,] )((?:[0-9]{1,2}[-/. ] ?){2}(?:[0-9]{4}|[0-9]{2}))(?:$|[ tT,])"
 """Finds a date whose order of day, month and year does not show."""
+WEEK = "^([12][0-9]{3})[- ]?[Ww]([0-9]{1,2})(?:-?([1-7]))?$"
 SERIAL_DAYS = (36_526, 54_789)  # 2000 to 2049 in a spreadsheet's count, clear of Julian and SAS dates
 _SERIAL_OF_1970 = 25_569
 
@@ -51,7 +52,18 @@ def parse_moment(text: Column, order: str | None, with_time: bool) -> Column:
         midnight = clock.rlike(rf"[ t]12{minutes}a\.?m")
         hours = F.when(afternoon, 12).when(midnight, -12).otherwise(0)
         moment = F.timestamp_micros(F.unix_micros(moment) + hours * F.lit(3_600_000_000))
-    return F.coalesce(_quick(text, order), F.when(text.isNotNull(), moment))
+    is_week = F.substring(text, 5, 2).isin("-W", "-w", " W") | F.substring(text, 5, 1).isin("W", "w")
+    return F.coalesce(_quick(text, order), F.when(is_week, _week_day(text)).when(text.isNotNull(), moment))
+
+
+def _week_day(text: Column) -> Column:
+    """The day that an ISO week id names, by default the Monday. Null for a week that the year lacks."""
+    year, week, day = (F.regexp_extract(text, WEEK, group) for group in (1, 2, 3))
+    fourth = F.concat(year, F.lit("-01-04")).try_cast("date")  # always in week 1
+    weekday = (F.dayofweek(fourth) + 5) % 7  # the embedded engine's own gives -1 for a Sunday
+    monday = F.date_add(fourth, (7 * (week.try_cast("int") - 1) - weekday).cast("int"))
+    named = F.date_add(monday, (F.coalesce(day.try_cast("int"), F.lit(1)) - 1).cast("int"))
+    return F.when(F.year(F.date_add(monday, 3)) == year.try_cast("int"), named).cast("timestamp")
 
 
 def _quick(text: Column, order: str | None) -> Column:

@@ -22,9 +22,8 @@ _GARBLED = re.compile(
 
 def declared(request: TableRequest, head: bytes) -> str | None:
     """The encoding that the file marks or the user set. None leaves UTF-8 or a Windows code page."""
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
+    if name := marked(head):
+        return name
     if request.source.encoding:
         try:
             "".encode(request.source.encoding)
@@ -34,6 +33,16 @@ def declared(request: TableRequest, head: bytes) -> str | None:
                 "Use a name such as utf-8, cp1252 or shift_jis."
             ) from None
         return codecs.lookup(request.source.encoding).name.removesuffix("-sig")
+    return wide(head)
+
+
+def marked(head: bytes) -> str | None:
+    """The encoding that a byte-order mark names."""
+    return next((name for mark, name in _MARKS if head.startswith(mark)), None)
+
+
+def wide(head: bytes) -> str | None:
+    """UTF-16 with no mark, known by its zero bytes."""
     start = head[:2000]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 4:

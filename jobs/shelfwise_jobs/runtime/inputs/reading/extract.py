@@ -1,7 +1,9 @@
 """What every format's reader is asked for, and what it hands back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import DataType
@@ -11,6 +13,9 @@ from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.tables.contracts import Table
 
 BLANKS = " \t\r\n\u00a0\u202f\u3000\u200b\ufeff"  # trimmed from both ends of every value
+LOCATE_ROWS = 2_000_000
+
+Locate = Callable[[str, str], int | None]  # (column, text) -> the first line that has it, if known
 
 
 @dataclass(frozen=True)
@@ -23,12 +28,40 @@ class TableRequest:
     label: str
     scratch: str
     notes: list[str] = field(default_factory=list)
+    folder_keys: dict[str, str] | None = None  # for one part of several, what its folders' names say
 
     def setting(self, key: str) -> str:
         return f"inputs.{self.table.name}.{key}"
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.label}: {message}")
+
+
+class Line(int):
+    """A line of one part of a table. As text it names the part: `12 of 2024/march.csv`."""
+
+    part: str
+
+    def __new__(cls, number: int, part: str) -> "Line":
+        line = super().__new__(cls, number)
+        line.part = part
+        return line
+
+    def __str__(self) -> str:
+        return f"{int(self)} of {self.part}"
+
+
+def locator(cells: Callable[[str], Iterator[tuple[int, str]]]) -> Locate:
+    """The `locate` of a file that can list a column's lines and values."""
+
+    def locate(column: str, value: str) -> int | None:
+        with suppress(InputError, OSError):
+            for line, text in islice(cells(column), LOCATE_ROWS):
+                if text.strip(BLANKS) == value.strip(BLANKS):
+                    return line
+        return None
+
+    return locate
 
 
 def nowhere(column: str, text: str) -> int | None:
@@ -46,7 +79,8 @@ class Extract:
     complete: bool = False  # the sample covers every row
     plain: dict[str, str] = field(default_factory=dict)  # a plain pattern that a whole column fits
     suspect_ids: bool = False  # rows beyond the sample may hold identifiers such as 1.23E+18
-    locate: Callable[[str, str], int | None] = nowhere
+    locate: Locate = nowhere
+    signless: frozenset[str] = frozenset()  # text columns of amounts in which no row names a currency
 
 
 def first_line(error: BaseException) -> str:

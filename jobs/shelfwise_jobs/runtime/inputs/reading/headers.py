@@ -4,12 +4,16 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
+from shelfwise_jobs.runtime.config.sources import CURRENCY, REVENUE
 from shelfwise_jobs.runtime.inputs.reading.extract import TableRequest
 
 MAX_TITLE_ROWS = 50
+EXAMPLES = {"channel": "store"}  # of constants
 
 
+@lru_cache(4096)
 def snake(header: str) -> str:
     """`Promo Display` and `PromoDisplay` as `promo_display`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", unicodedata.normalize("NFKC", header))
@@ -22,8 +26,20 @@ def _key(header: str) -> str:
 
 def likeness(request: TableRequest, cells: Sequence[str]) -> int:
     """How many of the contract's columns a row names. The header is the first row that names the most."""
-    wanted = {_key(request.source.columns.get(name, name)) for name in request.table.names}
-    return len(wanted & {_key(cell) for cell in cells})
+    held = {_key(cell) for cell in cells}
+    named = {name for name in request.table.names if _key(request.source.columns.get(name, name)) in held}
+    return len({"price" if name == REVENUE.name else name for name in named} - {CURRENCY.name})
+
+
+def match_part(request: TableRequest, headers: Sequence[str]) -> tuple[dict[str, int], dict[str, str]]:
+    """The positions of the columns that a file holds, and the folder key for each that it leaves to its path."""
+    own = {_key(header) for header in headers}
+    keys = [key for key in request.folder_keys or () if _key(key) not in own]
+    found = match(request, [*headers, *keys])
+    return (
+        {name: i for name, i in found.items() if i < len(headers)},
+        {name: keys[i - len(headers)] for name, i in found.items() if i >= len(headers)},
+    )
 
 
 def match(request: TableRequest, headers: Sequence[str]) -> dict[str, int]:
@@ -40,20 +56,27 @@ def match(request: TableRequest, headers: Sequence[str]) -> dict[str, int]:
             )
         places = [i for i, header in enumerate(headers) if header.strip() == theirs.strip()]
         places = places or [i for i, header in enumerate(headers) if _key(header) == _key(theirs)]
-        if not places:
+        if places:
+            found[name] = _only(request, headers, places)
+        elif request.folder_keys is None:  # of several parts, another may have it
             raise request.error(_missing(request, name, headers, list(headers)))
-        found[name] = _only(request, headers, places)
 
     free = {i: header for i, header in enumerate(headers) if i not in found.values()}
     extras = sorted({snake(header) for header in free.values() if snake(header).startswith(prefixes)})
     for name in named + extras:
         places = [i for i, header in free.items() if _key(header) == _key(name)]
-        if places and name not in found:
-            found[name] = _only(request, headers, places)
+        if places and name not in found and not (name == REVENUE.name and "price" in found):
+            # Exports repeat the currency beside each amount.
+            found[name] = places[0] if name == CURRENCY.name else _only(request, headers, places)
             del free[found[name]]
+    if "price" in found:
+        found.pop(REVENUE.name, None)
 
+    supplied = {*found, *request.source.constants, REVENUE.name, CURRENCY.name}
+    if REVENUE.name in found:
+        supplied.add("price")
     for name in named:
-        if name in found:
+        if name in supplied:
             continue
         if not table[name].optional:
             raise request.error(_missing(request, name, headers, list(free.values())))
@@ -62,6 +85,15 @@ def match(request: TableRequest, headers: Sequence[str]) -> dict[str, int]:
     if not found:
         raise request.error(_missing(request, named[0], headers, list(headers)))
     return found
+
+
+def check_mapped(request: TableRequest, found: set[str]) -> None:
+    """Refuse a mapped column that none of a table's parts has."""
+    for name, theirs in request.source.columns.items():
+        if name not in found and not (name == REVENUE.name and "price" in found):
+            raise request.error(
+                f'column "{theirs}" is missing from every part. Correct {request.setting("columns")}.{name}.'
+            )
 
 
 def _only(request: TableRequest, headers: Sequence[str], places: list[int]) -> int:
@@ -85,4 +117,14 @@ def _missing(request: TableRequest, name: str, headers: Sequence[str], unused: l
         f'column "{sought}" is missing (found: {shown}). '
         + (f'Did you mean "{near}"? ' if near else "")
         + f"Add it, or map your own name in {request.setting('columns')}, as `{name}: {near or 'Your Name'}`."
+        + _other_ways(request, name)
     )
+
+
+def _other_ways(request: TableRequest, name: str) -> str:
+    if name in request.source.columns:
+        return ""
+    if name == "price" and REVENUE.name in request.table.names:
+        return " A column `revenue`, with each row's total, can stand in for it."
+    example = EXAMPLES.get(name, "VALUE")
+    return f" If it is the same in every row, set {request.setting('constants')} to `{{{name}: {example}}}`."

@@ -7,22 +7,24 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, DoubleType, FloatType
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.inputs.reading.extract import TableRequest
+from shelfwise_jobs.runtime.inputs.reading.extract import Locate, TableRequest, nowhere
 
 MANGLED = r"^ *[0-9](?:[.,][0-9]+)?[eE]\+[0-9][0-9] *$"
 
 
-def refusal(request: TableRequest, column: str, value: object) -> InputError:
+def refusal(request: TableRequest, column: str, value: object, locate: Locate = nowhere) -> InputError:
+    if line := locate(column, str(value)):
+        value = f"{value} (line {line})"
     return request.error(
         f'column "{column}" holds {value}, an identifier that was stored as a number and may have lost '
         "digits. Export it again from its source, with the column formatted as text."
     )
 
 
-def check_batch(request: TableRequest, column: str, values: pa.ChunkedArray) -> None:
+def check_batch(request: TableRequest, column: str, values: pa.ChunkedArray, locate: Locate) -> None:
     mangled = values.filter(pc.match_substring_regex(values, MANGLED))
     if len(mangled):
-        raise refusal(request, column, mangled[0].as_py())
+        raise refusal(request, column, mangled[0].as_py(), locate)
 
 
 def damaged(value: Column, stored: DataType) -> Column:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from shelfwise_jobs.runtime.inputs.reading import headers
+from shelfwise_jobs.runtime.inputs.reading import headers, totals
 from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, TableRequest
 
 SEPARATORS = ",;\t|"
@@ -65,6 +65,13 @@ def records(request: TableRequest, lines: Iterable[str], layout: Layout) -> Iter
             line, following = following, layout.header_ends + reader.line_num + 1
             if not (row and row[0].strip(_FILLER)) and not "".join(row).strip(_FILLER):
                 continue
+            if (
+                len(row) < named
+                and _is_short_total(row)
+                and not any("".join(r).strip(_FILLER) for r in reader)
+            ):
+                yield line, row + [""] * (named - len(row))
+                return
             if len(row) != width or width > named:
                 if len(row) < named or "".join(row[named:]).strip(BLANKS):
                     raise request.error(_ragged(line, len(row), f"the header has {named}", layout))
@@ -78,6 +85,12 @@ def records(request: TableRequest, lines: Iterable[str], layout: Layout) -> Iter
             f"line {following} has a quote that is not closed, or text after a closing quote. "
             'Put the whole value in quotes, and double each quote within it ("").'
         ) from error
+
+
+def _is_short_total(row: list[str]) -> bool:
+    """A label and figures alone, as in `Total,1234`."""
+    words = [cell for cell in row if not re.fullmatch(r"\W*-?[0-9 .,']*\W*", cell)]
+    return len(words) == 1 and totals.is_label(words[0])
 
 
 def _ragged(line: int, fields: int, expected: str, layout: Layout) -> str:

@@ -9,15 +9,16 @@ _CODES = (
     "AED|ARS|AUD|BGN|BHD|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KRW|KWD|MAD|"
     "MXN|MYR|NGN|NOK|NZD|PEN|PHP|PLN|QAR|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD|VND|ZAR"
 )
-_CURRENCY = rf"(?:[A-Z]{{0,3}}[$€£¥￥₹₩₽₺₪₫₴₦₱฿円元]|{_CODES}|(?:[kK]r|Fr|Rs|Rp|Ft|zł|Kč|lei|TL|RM|R)\.?)"
+CURRENCY = rf"(?:[A-Z]{{0,3}}[$€£¥￥₹₩₽₺₪₫₴₦₱฿円元]|{_CODES}|(?:[kK]r|Fr|Rs|Rp|Ft|zł|Kč|lei|TL|RM|R)\.?)"
 _SPACES = " \u00a0\u202f\u2009"
 _GAP = f"[{_SPACES}]*"
 _MINUS = "\\-−–"
+FIGURES = f"[0-9.,'’()+{_MINUS}{_SPACES}]+"  # all of an amount but its currency
 
 
 def _written(digits: str) -> str:
     """`digits` with an optional currency and at most one sign: -$5, $-5, 5-, (5), $(5), (5 €)."""
-    currency = f"{_GAP}(?:{_CURRENCY}{_GAP})?"
+    currency = f"{_GAP}(?:{CURRENCY}{_GAP})?"
     return (
         f"^{currency}(?:[+{_MINUS}]{currency}{digits}|{digits}(?:{currency}[{_MINUS}])?"
         rf"|\({currency}{digits}{currency}\)){currency}$"

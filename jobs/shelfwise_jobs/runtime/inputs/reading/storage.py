@@ -1,9 +1,12 @@
 """Finding a table's file or folder, and getting at its bytes on any store."""
 
+import fnmatch
 import gzip
 import io
 import re
-from dataclasses import dataclass
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import IO, cast
 from urllib.parse import unquote
@@ -18,7 +21,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.inputs.reading.extract import first_line
 from shelfwise_jobs.runtime.paths import absolute, is_remote
 
-SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet")
+SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet", ".zip")
 MAX_FETCHED_BYTES = 512 * 2**20  # of a file that only the engine can reach
 
 
@@ -32,10 +35,23 @@ class Location:
     is_folder: bool
     size: int = 0
     modified: float = 0.0
+    pattern: str | None = None  # a glob, which chooses among a folder's files
+    private: bool = False  # only this process can reach it
+    start: bytes | None = None  # its first bytes, where they were fetched with those of other files
 
     @property
     def name(self) -> str:
-        return re.split(r"[/\\]", self.uri)[-1]
+        name = re.split(r"[/\\]", self.uri)[-1]
+        return f"{name}/{self.pattern}" if self.pattern else name
+
+    @property
+    def suits_engine(self) -> bool:
+        return not self.private and engine_can_name(self.uri)
+
+    @property
+    def can_seek(self) -> bool:
+        """Whether its end can be read without all that comes before."""
+        return self.store is not None and not self.name.endswith(".gz")
 
     @property
     def version(self) -> str:
@@ -46,6 +62,8 @@ class Location:
         stream: IO[bytes]
         if self.store is not None:
             stream = io.BufferedReader(self.store.open_input_file(self.path), 2**20)
+        elif self.start is not None and len(self.start) == self.size:
+            stream = io.BytesIO(self.start)
         elif self.size > MAX_FETCHED_BYTES:
             raise InputError(
                 f"{self.name}: the file needs converting, but only the engine can reach it and it is over "
@@ -60,12 +78,25 @@ class Location:
 
     def head(self, spark: SparkSession, size: int) -> tuple[bytes, bool]:
         """About `size` bytes from the start, and whether they are all there is."""
-        if self.store is None and self.size > size:
+        if self.start is not None and len(self.start) < self.size:
+            zipped = self.start.startswith(b"\x1f\x8b")
+            return zlib.decompressobj(31).decompress(self.start, size) if zipped else self.start[:size], False
+        if self.store is None and self.start is None and self.size > size:
             lines = spark.read.text(self.uri).select(F.col("value").cast("binary")).limit(size // 64)
             return b"".join(bytes(row[0]) + b"\n" for row in lines.collect()), False
         with self.open(spark) as stream:
             data = stream.read(size)
             return data, not stream.read(1)
+
+    def tail(self, spark: SparkSession, size: int) -> bytes:
+        """The last `size` bytes of the content."""
+        with self.open(spark) as stream:
+            if not isinstance(stream, gzip.GzipFile):
+                stream.seek(max(self.size - size, 0))
+            data = b""
+            while chunk := stream.read(2**20):
+                data = (data + chunk)[-size:]
+            return data
 
 
 def stamp(size: int, modified: float) -> str:
@@ -75,6 +106,14 @@ def stamp(size: int, modified: float) -> str:
 def engine_can_name(uri: str) -> bool:
     """Engines take some paths for patterns or hidden files, and then read nothing without complaint."""
     return not re.search(r"[\[\]{}*?%#]|/[_.][^/]*$", uri)
+
+
+def is_hidden(relative: str) -> bool:
+    """Whether a path leads through a marker, a lock or a system's own folder, such as _SUCCESS or __MACOSX."""
+    *folders, name = relative.split("/")
+    return name.startswith(("_", ".", "~$")) or any(
+        folder.startswith(("_", ".")) and folder != ".." for folder in folders
+    )
 
 
 def reach(uri: str) -> tuple[fs.FileSystem, fs.FileInfo] | None:
@@ -92,7 +131,11 @@ def reach(uri: str) -> tuple[fs.FileSystem, fs.FileInfo] | None:
 def at(spark: SparkSession, uri: str) -> Location:
     """Whatever is at a path that the user named."""
     uri = absolute(uri)
-    if (reached := reach(uri)) is None:
+    reached = reach(uri)
+    magic = re.search(r"[*?\[{]", uri)
+    if magic and (reached is None or reached[1].type == fs.FileType.NotFound):
+        return _glob(spark, uri)
+    if reached is None:
         files = _engine_listing(spark, uri)
         if files:
             paths, sizes, times = zip(*files, strict=True)
@@ -103,6 +146,88 @@ def at(spark: SparkSession, uri: str) -> Location:
         modified = (info.mtime_ns or 0) / 1e9
         return Location(uri, store, info.path, not info.is_file, info.size or 0, modified)
     raise InputError(f"{uri} does not exist. Check the path.")
+
+
+def _glob(spark: SparkSession, uri: str) -> Location:
+    """The deepest folder that the glob names outright, less `key=value` folders, with the rest as a pattern."""
+    steps = uri.replace("\\", "/").split("/")
+    fixed = next(i for i, step in enumerate(steps) if re.search(r"[*?\[{]", step))
+    # A folder's own name may look like a pattern.
+    while fixed < len(steps) - 1 and _is_folder("/".join(steps[: fixed + 1])):
+        fixed += 1
+    while "=" in steps[fixed - 1]:
+        fixed -= 1
+    folder, pattern = "/".join(steps[:fixed]) or "/", "/".join(steps[fixed:])
+    if (reached := reach(folder)) is None:
+        return Location(folder, None, folder, True, pattern=pattern)
+    if reached[1].type != fs.FileType.Directory:
+        raise InputError(f"{uri} does not exist. Check the path.")
+    return Location(folder, reached[0], reached[1].path, True, pattern=pattern)
+
+
+def _is_folder(uri: str) -> bool:
+    return (reached := reach(uri)) is not None and reached[1].type == fs.FileType.Directory
+
+
+def files_in(spark: SparkSession, place: Location) -> dict[str, Location]:
+    """Every file below a folder, or those that its pattern matches, by relative path."""
+    steps = place.pattern.split("/") if place.pattern else []
+    if place.store is None:
+        found = _engine_listing(spark, place.uri)
+    else:
+        found = list(_walk(place.store, place.path, "", steps))
+    files = {
+        name: Location(f"{place.uri}/{name}", place.store, f"{place.path}/{name}", False, size, modified)
+        for name, size, modified in found
+        if _matches(name.split("/"), steps)
+    }
+    if steps and not files:
+        raise InputError(f"{place.uri}/{place.pattern} does not exist: no file matches. Check the path.")
+    # A pattern may pass over the log of the Delta table whose files it matches.
+    above = {name.rsplit("/", up)[0] + "/" for name in files for up in range(1, name.count("/") + 1)} | {""}
+    logs = (name for name, _, _ in found if "_delta_log/" in name and name.split("_delta_log/")[0] in above)
+    return files | dict.fromkeys(logs, place)
+
+
+def _walk(store: fs.FileSystem, root: str, below: str, steps: list[str]) -> Iterator[tuple[str, int, float]]:
+    """As `_engine_listing`. It enters only the folders in which `steps` could match."""
+    deep = not steps or steps[0] == "**"
+    folder = f"{root}/{below}".rstrip("/") or "/"
+    for info in store.get_file_info(fs.FileSelector(folder, recursive=deep)):
+        name = below + info.path.removeprefix(folder).lstrip("/")
+        if info.is_file:
+            yield name, info.size, (info.mtime_ns or 0) / 1e9
+        elif not deep and info.type == fs.FileType.Directory:
+            if info.base_name == "_delta_log":
+                yield f"{name}/", 0, 0.0
+            elif _fits(info.base_name, steps[0]):
+                yield from _walk(store, root, f"{name}/", steps[1:])
+
+
+def _matches(path: list[str], steps: list[str]) -> bool:
+    """Whether the pattern's steps match the path, or a folder above it."""
+    if not steps or not path:
+        return not steps
+    if steps[0] == "**":
+        return _matches(path, steps[1:]) or _matches(path[1:], steps)
+    return _fits(path[0], steps[0]) and _matches(path[1:], steps[1:])
+
+
+def _fits(name: str, step: str) -> bool:
+    if choice := re.fullmatch(r"(.*)\{([^{}]*)\}(.*)", step):
+        return any(_fits(name, choice[1] + option + choice[3]) for option in choice[2].split(","))
+    return fnmatch.fnmatchcase(name, step)
+
+
+def with_heads(spark: SparkSession, files: list[Location], size: int) -> list[Location]:
+    """The files, with one query for the first bytes of all the small ones that only the engine can reach."""
+    far = [file.uri for file in files if file.store is None and file.size <= MAX_FETCHED_BYTES // 8]
+    if not far:
+        return files
+    digits = F.substring(F.hex("content"), 1, 2 * size)  # the embedded engine can cut only text
+    rows = spark.read.format("binaryFile").load(far).select("path", digits).collect()
+    starts = {_within_store(path): bytes.fromhex(start) for path, start in rows}
+    return [replace(file, start=starts.get(_within_store(file.uri))) for file in files]
 
 
 def find(spark: SparkSession, folder: str, name: str) -> Location | None:
@@ -133,9 +258,9 @@ def _engine_listing(spark: SparkSession, uri: str) -> list[tuple[str, int, float
         raise InputError(
             f"{uri} cannot be read ({first_line(error)}). Check the path and the engine's access to it."
         ) from error
+    base = _within_store(uri)
+    return [(_within_store(path).removeprefix(base).lstrip("/"), size, time) for path, size, time in rows]
 
-    def within_store(path: str) -> str:
-        return re.sub(r"^([^:/]+:(//[^/]*)?)?/?", "", unquote(path))
 
-    base = within_store(uri)
-    return [(within_store(path).removeprefix(base).lstrip("/"), size, time) for path, size, time in rows]
+def _within_store(path: str) -> str:
+    return re.sub(r"^([^:/]+:(//[^/]*)?)?/?", "", unquote(path))

@@ -1,4 +1,4 @@
-"""Sources that carry their own types: Parquet, Delta, catalog tables and DataFrames."""
+"""Sources that carry their own types: Delta, catalog tables and DataFrames."""
 
 import re
 from collections.abc import Iterable
@@ -9,17 +9,15 @@ from operator import or_
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.dataset as ds
 from pyarrow import fs
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StringType
 
 from shelfwise_jobs.runtime.inputs.reading import copies, headers
 from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest, first_line
-from shelfwise_jobs.runtime.inputs.reading.storage import Location, engine_can_name, stamp
+from shelfwise_jobs.runtime.inputs.reading.storage import Location
 from shelfwise_jobs.runtime.tables.contracts import Kind
 
 _NOT_DELTA = "DELTA_TABLE_NOT_FOUND|not a Delta table|no commit files|no files in log"
@@ -31,7 +29,7 @@ def read_frame(request: TableRequest, frame: DataFrame) -> Extract:
     # By position, as a retailer's names may hold dots or backticks, or differ only in case.
     numbered = frame.toDF(*(f"_{i}" for i in range(len(fields))))
     chosen = numbered.select(*(F.col(f"_{i}").alias(name) for name, i in places.items()))
-    return _without_empty_rows(Extract(chosen, {name: fields[i].dataType for name, i in places.items()}))
+    return without_empty_rows(Extract(chosen, {name: fields[i].dataType for name, i in places.items()}))
 
 
 def read_pandas(request: TableRequest, frame: pd.DataFrame) -> Extract:
@@ -40,7 +38,7 @@ def read_pandas(request: TableRequest, frame: pd.DataFrame) -> Extract:
     places = headers.match(request, [str(name) for name in frame.columns])
     table = pa.table({name: _from_pandas(frame.iloc[:, i]) for name, i in places.items()})
     starts = range(0, len(table), copies.BATCH_ROWS)
-    return _copy(request, table.schema, (table.slice(start, copies.BATCH_ROWS) for start in starts))
+    return copy(request, table.schema, (table.slice(start, copies.BATCH_ROWS) for start in starts))
 
 
 def read_catalog(request: TableRequest, name: str) -> tuple[Extract, str]:
@@ -58,31 +56,21 @@ def read_catalog(request: TableRequest, name: str) -> tuple[Extract, str]:
     return read_frame(replace(request, notes=[]), pinned), f"Delta version {version}"
 
 
-def read_stored(request: TableRequest, place: Location) -> tuple[Extract, str]:
-    """A Parquet file or folder, or a Delta folder; and its version."""
-    try:
-        if place.store is None:
-            return _read_through_engine(request, place), place.version
-        if place.is_folder and (version := _delta_version(place.store, place.path)) is not None:
-            # Pinned, so that every stage of a run sees the rows that were validated.
-            frame = request.spark.read.format("delta").option("versionAsOf", version).load(place.uri)
-            return read_frame(request, frame), f"Delta version {version}"
-        return _read_parquet(request, place, place.store)
-    except (PySparkException, pa.ArrowException) as error:
-        raise request.error(
-            f"this cannot be read as Parquet or Delta ({first_line(error)}). Export it again."
-        ) from error
-
-
-def _read_through_engine(request: TableRequest, place: Location) -> Extract:
-    if place.is_folder:
+def read_delta(request: TableRequest, place: Location) -> tuple[Extract, str] | None:
+    """A Delta folder and its version, or None if the folder is not one."""
+    if place.store is None:
         try:
-            return read_frame(request, request.spark.read.format("delta").load(place.uri))
+            return read_frame(request, request.spark.read.format("delta").load(place.uri)), place.version
         except PySparkException as error:
             # Read as Parquet, a Delta folder would bring back its deleted rows.
             if not re.search(_NOT_DELTA, str(error), re.IGNORECASE):
                 raise
-    return read_frame(request, request.spark.read.parquet(place.uri))
+            return None
+    if (version := _delta_version(place.store, place.path)) is None:
+        return None
+    # Pinned, so that every stage of a run sees the rows that were validated.
+    frame = request.spark.read.format("delta").option("versionAsOf", version).load(place.uri)
+    return read_frame(request, frame), f"Delta version {version}"
 
 
 def _delta_version(store: fs.FileSystem, folder: str) -> int | None:
@@ -91,39 +79,7 @@ def _delta_version(store: fs.FileSystem, folder: str) -> int | None:
     return max(commits, default=0) if log else None
 
 
-def _read_parquet(request: TableRequest, place: Location, store: fs.FileSystem) -> tuple[Extract, str]:
-    form = ds.ParquetFileFormat(coerce_int96_timestamp_unit="us")
-    files = ds.dataset(place.path, filesystem=store, format=form).files
-    if not files:
-        raise request.error("the folder holds no Parquet files and no Delta log. Export the table again.")
-    infos = store.get_file_info(files)
-    version = stamp(sum(info.size for info in infos), max(info.mtime_ns or 0 for info in infos) / 1e9)
-
-    # Folder names such as store_id=007 are text; left to infer their type, engines drop the zeros.
-    keys = dict.fromkeys(re.findall(r"/([^/=]+)=[^/]*(?=/)", files[0].removeprefix(place.path)))
-    folders = pa.schema([(key, pa.string()) for key in keys])
-    hive = ds.partitioning(folders, flavor="hive")
-    dataset = ds.dataset(place.path, filesystem=store, format=form, partitioning=hive)
-    names = dataset.schema.names
-    places = headers.match(request, names)
-    wanted = pa.schema([dataset.schema.field(i) for i in places.values()])
-
-    if engine_can_name(place.uri) and all(_engine_reads(field.type) for field in wanted):
-        stated = request.spark.read.schema(from_arrow_schema(wanted, prefer_timestamp_ntz=True))
-        frame = stated.parquet(place.uri)
-        chosen = frame.select(*(F.col(_quoted(names[i])).alias(name) for name, i in places.items()))
-        return _without_empty_rows(Extract(chosen, {f.name: f.dataType for f in chosen.schema})), version
-    columns = {name: ds.field(names[i]) for name, i in places.items()}
-    scanner = dataset.scanner(columns=columns, batch_readahead=2, fragment_readahead=1)
-    batches = (pa.Table.from_batches([batch]) for batch in scanner.to_batches())
-    return _copy(request, scanner.projected_schema, batches), version
-
-
-def _quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
-
-
-def _engine_reads(stored: pa.DataType) -> bool:
+def engine_reads(stored: pa.DataType) -> bool:
     """Whether both engines read this Parquet type alike, and lose nothing of it."""
     if pa.types.is_timestamp(stored):
         return stored.unit != "ns" and stored.tz in (None, "UTC")
@@ -145,7 +101,7 @@ def _from_pandas(values: pd.Series) -> pa.Array:
     return pa.array(texts, pa.string())
 
 
-def _copy(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table]) -> Extract:
+def copy(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table]) -> Extract:
     contract = request.table.expand(schema.names)
 
     def portable(batch: pa.Table) -> pa.Table:
@@ -153,7 +109,7 @@ def _copy(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table])
 
     try:
         target = portable(schema.empty_table()).schema
-        return _without_empty_rows(copies.of_batches(request, target, map(portable, batches)))
+        return without_empty_rows(copies.of_batches(request, target, map(portable, batches)))
     except pa.ArrowException as error:
         raise request.error(
             f"a column cannot be converted ({first_line(error)}). Store plain text, numbers or dates in it."
@@ -171,10 +127,10 @@ def _portable(values: pa.ChunkedArray, kind: Kind) -> pa.ChunkedArray:
         return values.cast(pa.timestamp("us"), safe=False)
     if pa.types.is_date(stored):
         return values.cast(pa.date32())
-    return values if _engine_reads(stored) and stored != pa.large_string() else values.cast(pa.string())
+    return values if engine_reads(stored) and stored != pa.large_string() else values.cast(pa.string())
 
 
-def _without_empty_rows(extract: Extract) -> Extract:
+def without_empty_rows(extract: Extract) -> Extract:
     filled = [
         F.btrim(name, F.lit(BLANKS)) != "" if isinstance(stored, StringType) else F.col(name).isNotNull()
         for name, stored in sorted(extract.types.items(), key=lambda item: isinstance(item[1], StringType))
