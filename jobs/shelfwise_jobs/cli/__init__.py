@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from shelfwise_jobs.cli import experiments, jobs, review, samples, warehouse
+from shelfwise_jobs.cli import experiments, init, jobs, review, samples, warehouse
 from shelfwise_jobs.cli.endings import ending_of
 from shelfwise_jobs.runtime.console import LOG_FORMAT, Console
 
@@ -17,7 +17,7 @@ _TERMINATED = 128 + signal.SIGTERM
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     *(samples.demo, samples.example, samples.simulate),
-    *(jobs.validate, jobs.run, jobs.backtest),
+    *(init.init, jobs.validate, jobs.run, jobs.backtest),
     *(experiments.experiment, experiments.outcomes),
     *(warehouse.runs, warehouse.report, warehouse.export, warehouse.maintain),
     review.review,
