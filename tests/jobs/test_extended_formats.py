@@ -10,6 +10,7 @@ import shelfwise_jobs
 from shelfwise_jobs.cli import warehouse as commands
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.review.approvals import ReviewStore
+from shelfwise_jobs.runtime.request import as_date
 from shelfwise_jobs.runtime.warehouse.results import decisions, read_ledger
 from tests.jobs.test_experiments import PRICE_JOBS
 from tests.jobs.test_formats import STORED
@@ -46,6 +47,7 @@ def test_what_format_1_lacks_is_empty_and_its_dates_can_be_withdrawn(warehouse):
 @pytest.mark.parametrize("job", ["omnichannel", "seasonal"])
 def test_old_and_new_rows_are_reviewed_exported_and_followed_up_alike(embedded, warehouse, job):
     tables, old, only = PRICE_JOBS[job]
+    old = as_date(old)
     new, store, key = old + timedelta(1), ReviewStore(warehouse), list(find_job(job).headline.key)
     options = {"warehouse": warehouse, "spark": embedded, "quiet": True}
     before = approved(warehouse, job, old)
@@ -66,5 +68,18 @@ def test_old_and_new_rows_are_reviewed_exported_and_followed_up_alike(embedded, 
 
     shelfwise_jobs.run(job, tables, as_of=old, only=only, **options)
     assert decisions(warehouse, find_job(job), "prices", old)[0].to_table()["tax_rate"].null_count == 0
-    assert store.snapshots.one(job, old).live.any() or store.worklist(job, "stale", as_of=old)["total"]
+    assert len(approved(warehouse, job, old)) == (read(warehouse, "approved", job)["as_of"] == old).sum()
     assert all(summary["approved_missing"] == 0 for summary in store.overview()["jobs"])
+
+
+def test_a_rerun_adds_the_new_columns_to_the_headline_table_on_either_engine(spark, warehouse):
+    tables, as_of, _ = PRICE_JOBS["omnichannel"]
+    product = read(warehouse, "prices", "omnichannel")["product_id"].min()
+    options = {"stage": "optimize", "only": {"product_id": product}, "config": {"currency": "EUR"}}
+    shelfwise_jobs.run("omnichannel", tables, warehouse=warehouse, as_of=as_of, spark=spark, **options)
+    rows = read(warehouse, "prices", "omnichannel")
+    assert "fault" in set(read(warehouse, "validation", "omnichannel")["kind"])
+    assert list(rows["currency"]) == ["EUR" if name == product else None for name in rows["product_id"]]
+    assert (
+        len(approved(warehouse, "omnichannel", as_of)) == len(read(warehouse, "approved", "omnichannel")) > 0
+    )

@@ -1,4 +1,4 @@
-"""Commands that read a warehouse. None starts an engine."""
+"""Commands that read or tidy a warehouse. None starts an engine."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -30,6 +30,8 @@ def runs(
             for scope in ledger["scope"]
         ],
         scenario=ledger["scenario"].fillna(""),
+        engine=ledger["engine"].fillna(""),
+        outcome=ledger["outcome"].mask(ledger["withdrawn_by"].notna(), lambda ended: ended + ", withdrawn"),
     )
     print(listing.to_string(index=False) if len(listing) else f"No {job} runs.")
 
@@ -43,18 +45,21 @@ def report(
     scenario: o.Scenario = None,
     browse: Annotated[bool, Option("--open", help="Open in a browser.")] = False,
 ) -> None:
-    """Print where each job's latest report is."""
+    """Print where each job's report is, for its latest date that is not in the future."""
     import webbrowser
 
     from shelfwise_jobs.runtime.paths import is_remote, location
+    from shelfwise_jobs.runtime.warehouse.delta_tables import default_date
     from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
     ledger = read_ledger(warehouse).dropna(subset="report")
-    chosen = ledger["run_id"] == run_id if run_id else ledger["scenario"].fillna("") == (scenario or "")
+    standing = (ledger["scenario"].fillna("") == (scenario or "")) & ledger["withdrawn_by"].isna()
+    chosen = ledger["run_id"] == run_id if run_id else standing
     ledger = ledger[chosen & (ledger["job"] == job)] if job else ledger[chosen]
     if ledger.empty:
         raise InputError(f"{warehouse} holds no such report. `shelfwise runs` lists what it has.")
-    for path in ledger.groupby("job")["report"].last():
+    for _, own in ledger.groupby("job"):
+        path = own.loc[own["as_of"] == default_date(set(own["as_of"])), "report"].iloc[-1]
         print(page := f"{location(warehouse)}/{path}")
         if browse and not is_remote(page):
             webbrowser.open(Path(page).as_uri())
@@ -65,7 +70,9 @@ def export(
     warehouse: o.Warehouse,
     out: Annotated[Path, Option(metavar="FILE", help="A .csv, .xlsx or .parquet file.")],
     table: Annotated[str | None, Option(help="Another of the job's tables than its decisions.")] = None,
-    as_of: Annotated[str | None, Option(metavar="DATE", help="By default, the latest.")] = None,
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="By default, the latest that is not in the future.")
+    ] = None,
     only: o.Only = None,
     scenario: o.Scenario = None,
     approved: Annotated[
@@ -83,27 +90,66 @@ def export(
     if approved:
         if scenario or name != headline.name:
             raise InputError("Only published decisions are approved. Leave out --scenario and --table.")
-        _export_approved(job, warehouse, out, day, o.selection(only))
-        return
-    scanner, day = decisions(warehouse, find_job(job), name, day, scenario_name(scenario), o.selection(only))
-    rows = sorted_by(scanner.to_table(), headline.key) if name == headline.name else scanner
-    print(f"{write_file(rows.to_reader(), out):,} rows of {job} {name} as of {day} written to {out}")
+        day = _export_approved(job, warehouse, out, day, o.selection(only))
+    else:
+        scanner, day = decisions(
+            warehouse, find_job(job), name, day, scenario_name(scenario), o.selection(only)
+        )
+        rows = sorted_by(scanner.to_table(), headline.key) if name == headline.name else scanner
+        print(f"{write_file(rows.to_reader(), out):,} rows of {job} {name} as of {day} written to {out}")
+    if not as_of:
+        _note_future_dates(job, warehouse, scenario, day)
 
 
 def _export_approved(
     job: str, warehouse: str, out: Path, as_of: date | None, only: Mapping[str, Sequence[str]]
-) -> None:
+) -> date:
     from shelfwise_jobs.review.approvals import ReviewStore
     from shelfwise_jobs.runtime.warehouse.export import write_file
-    from shelfwise_jobs.runtime.warehouse.results import only_filter
+    from shelfwise_jobs.runtime.warehouse.results import only_filter, whole_rows
 
-    store = ReviewStore(warehouse)
+    store, headline = ReviewStore(warehouse), find_job(job).headline
     rows, day = store.approved(job, as_of)
-    rows = rows.filter(only_filter(only, find_job(job).headline.name, rows.column_names))
+    rows = whole_rows(rows, headline)
+    rows = rows.filter(only_filter(only, headline.name, rows.column_names))
     print(f"{write_file(rows.to_reader(), out):,} approved rows of {job} as of {day} written to {out}")
+    counts = store.states(job, day, only)
     for state in ("pending", "stale", "rejected"):
-        if count := store.worklist(job, state, as_of=day, size=1)["total"]:
-            print(f"Left out: {count:,} {state}")
+        if counts[state]:
+            print(f"Left out: {counts[state]:,} {state}")
+    return day
+
+
+def _note_future_dates(job: str, warehouse: str, scenario: str | None, exported: date) -> None:
+    """Someone who plans ahead of the date must not take the older decisions for the new."""
+    from shelfwise_jobs.runtime.console import Console
+    from shelfwise_jobs.runtime.warehouse.results import published_runs, read_ledger
+
+    ledger = published_runs(read_ledger(warehouse))
+    own = ledger[(ledger["job"] == job) & (ledger["scenario"].fillna("") == (scenario or ""))]
+    if later := sorted(day for day in set(own["as_of"]) if day > max(exported, date.today())):
+        Console().note(
+            f"There are also decisions for the future ({', '.join(map(str, later))}). Give --as-of to export "
+            "them, or use `shelfwise withdraw` if the date is a mistake."
+        )
+
+
+def withdraw(
+    job: o.Job,
+    warehouse: o.Warehouse,
+    as_of: Annotated[str, Option(metavar="DATE", help="The date to take back.")],
+    scenario: o.Scenario = None,
+    keep_models: Annotated[
+        bool, Option("--keep-models", help="Leave the date's models, for later runs to go on using.")
+    ] = False,
+) -> None:
+    """Remove one date's decisions, approved rows and models. The ledger and the reviews keep their history."""
+    from shelfwise_jobs.runtime.request import as_date, scenario_name
+    from shelfwise_jobs.runtime.warehouse.withdrawal import withdraw_date
+
+    day = as_date(as_of)
+    tables = withdraw_date(warehouse, find_job(job), day, scenario_name(scenario), keep_models)
+    print(f"Withdrew {job} as of {day}. Its rows were removed from {', '.join(tables) or 'no table'}.")
 
 
 def maintain(

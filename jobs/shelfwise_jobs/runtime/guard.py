@@ -24,6 +24,8 @@ def guard_input(run: Run[Any], job: Job, rows: Mapping[str, int]) -> None:
         return
     if (ledger := run.warehouse.read(None, LEDGER.name)) is None or "input_rows" not in ledger.columns:
         return
+    if "withdrawn_by" in ledger.columns:  # format 1 has none
+        ledger = ledger.where("withdrawn_by IS NULL")
     alike = (F.col("job") == job.name) & (F.col("scope") == json.dumps(dict(run.scope.values)))
     earlier = ledger.where(alike & (F.col("as_of") <= run.as_of)).where(
         "scenario IS NULL AND input_rows IS NOT NULL"

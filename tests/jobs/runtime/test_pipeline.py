@@ -31,7 +31,7 @@ def test_a_rerun_replaces_its_own_date_and_scope_and_nothing_else(spark, tmp_pat
     assert set(read(tmp_path, "prices").set_index("shop")["luck"][ODD]) == {luck[ODD]}
 
     ledger = read_ledger(tmp_path)
-    assert list(ledger["outcome"]) == ["done"] * 3 and set(ledger["format_version"]) == {1}
+    assert list(ledger["outcome"]) == ["done"] * 3 and set(ledger["format_version"]) == {2}
     assert json.loads(ledger["configuration"][2])["rules"]["factor"] == 2
     assert set(json.loads(ledger["input_versions"][0])) == {"shops", "sales"}
     assert {"validate", "fit", "optimize", "publish"} <= set(json.loads(ledger["timings"][0]))
@@ -110,3 +110,27 @@ def test_a_scope_that_matches_nothing_is_refused(embedded, tmp_path):
     with pytest.raises(InputError, match='no input row has shop "x\' OR 1=1"'):
         run_toy(embedded, tmp_path / "w", only={"shop": "x' OR 1=1"})
     assert not (tmp_path / "w").exists()
+
+
+def test_input_refused_in_mid_run_leaves_no_ledger_row_and_no_new_warehouse(spark, tmp_path, monkeypatch):
+    def refused():
+        with monkeypatch.context() as patch, pytest.raises(InputError, match="rows to hold in one task"):
+            patch.setattr("shelfwise_jobs.runtime.partitions.runner.MAX_PARTITION_ROWS", 1)
+            run_toy(spark, warehouse)
+
+    warehouse = tmp_path / "new" / "warehouse"
+    refused()
+    assert not list(tmp_path.iterdir())
+    done = run_toy(spark, warehouse)
+    refused()
+    assert list(read_ledger(warehouse)["run_id"]) == [done.run_id]
+
+
+def test_input_refused_once_publishing_has_begun_is_a_failure_on_record(embedded, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise InputError("Too late.")
+
+    monkeypatch.setattr("shelfwise_jobs.runtime.pipeline.quality_tables", refuse)
+    with pytest.raises(ShelfwiseError, match="Too late") as raised:
+        run_toy(embedded, tmp_path)
+    assert not isinstance(raised.value, InputError) and list(read_ledger(tmp_path)["outcome"]) == ["failed"]

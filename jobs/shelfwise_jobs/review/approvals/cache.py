@@ -7,6 +7,8 @@ from threading import RLock
 from typing import Any, TypeVar
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from deltalake import DeltaTable
 
 from shelfwise.errors import InputError
@@ -16,7 +18,14 @@ from shelfwise_jobs.review.approvals.recommendations import Recommendations
 from shelfwise_jobs.review.approvals.snapshot import Snapshot
 from shelfwise_jobs.runtime.request import as_date
 from shelfwise_jobs.runtime.tables.system import LEDGER, status_table
-from shelfwise_jobs.runtime.warehouse.delta_tables import dates, edition, matching, on_date, open_delta
+from shelfwise_jobs.runtime.warehouse.delta_tables import (
+    dates,
+    default_date,
+    edition,
+    matching,
+    on_date,
+    open_delta,
+)
 from shelfwise_jobs.runtime.warehouse.results import published_runs, read_ledger
 
 Built = TypeVar("Built")
@@ -63,7 +72,7 @@ class SnapshotCache:
             runs, headline = self.runs(name), open_delta(self.root, name, job.headline.name)
             # A run that found nothing to decide must not let older decisions pass for its own.
             days = dates(headline) | set(runs["as_of"])
-            day = as_date(as_of) if as_of else max(days, default=None)
+            day = as_date(as_of) if as_of else default_date(days) if days else None
             if headline is None or day is None or day not in days:
                 return None
             recommendations = self._cached(
@@ -71,7 +80,7 @@ class SnapshotCache:
             )
             reviews = open_delta(self.root, None, log.REVIEWS.name)
             status = open_delta(self.root, name, "status")
-            editions = (edition(headline), edition(reviews), edition(status), len(runs))
+            editions = (edition(headline), edition(reviews), edition(status), tuple(runs["run_id"]))
             return self._cached(
                 (name, day, Snapshot),
                 editions,
@@ -90,11 +99,9 @@ class SnapshotCache:
         if status is not None and (switched := [*recommendations.run_ids, *runs["run_id"]]):
             where = ~matching({"status": ["solved"]}) & matching({"run_id": switched})
             unsolved = on_date(status, recommendations.as_of, unsolved.column_names, where)
-        return Snapshot(
-            recommendations,
-            log.read(self.root, reviews, recommendations.job.name, recommendations.as_of),
-            unsolved,
-        )
+        verdicts = log.read(self.root, reviews, recommendations.job.name, recommendations.as_of)
+        withdrawn = self.ledger().dropna(subset="withdrawn_by")["run_id"]
+        return Snapshot(recommendations, _lapsed(verdicts, withdrawn.tolist()), unsolved)
 
     def _cached(self, name: object, version: object, build: Callable[[], Built]) -> Built:
         with self._lock:
@@ -107,3 +114,12 @@ class SnapshotCache:
                 self._cache.popitem(last=False)
             built: Built = self._cache[name][1]
             return built
+
+
+def _lapsed(reviews: pa.Table, run_ids: list[str]) -> pa.Table:
+    """The reviews, with those of these runs made stale, even if a later run decides the same again."""
+    if not run_ids:
+        return reviews
+    lapsed = pc.is_in(reviews["run_id"].cast(pa.string()), pa.array(run_ids, pa.string()))
+    fingerprints = pc.if_else(lapsed, pc.bit_wise_not(reviews["fingerprint"]), reviews["fingerprint"])
+    return reviews.set_column(reviews.schema.get_field_index("fingerprint"), "fingerprint", fingerprints)

@@ -19,6 +19,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.review.approvals import log
 from shelfwise_jobs.review.approvals.approved import approved_rows, settle, withdraw
 from shelfwise_jobs.review.approvals.cache import SnapshotCache
+from shelfwise_jobs.review.approvals.hashing import recommendation_ids
 from shelfwise_jobs.review.approvals.log import ACTIONS, Verdict
 from shelfwise_jobs.review.approvals.overrides import checked
 from shelfwise_jobs.review.approvals.overview import recent_runs, summary
@@ -26,7 +27,7 @@ from shelfwise_jobs.review.approvals.recommendations import Places, label
 from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, PENDING, STALE, STATES, Snapshot
 from shelfwise_jobs.review.what_if.valuation import Changes
 from shelfwise_jobs.runtime.paths import location, warehouse_lock
-from shelfwise_jobs.runtime.warehouse.delta_tables import sorted_by
+from shelfwise_jobs.runtime.warehouse.delta_tables import matching, on_date, open_delta, sorted_by
 
 Chosen = list[tuple[Snapshot, Places]]
 Day = date | str | None
@@ -62,7 +63,7 @@ class ReviewStore:
         self._writing = RLock()
 
     def overview(self) -> dict[str, Any]:
-        """`jobs`, each as of its latest date, and the recent `runs`."""
+        """`jobs`, each as of its latest date that is not in the future, and the recent `runs`."""
         jobs = [
             summary(self.root, b, self.snapshots.runs(b.recommendations.job.name))
             for b in self.snapshots.every()
@@ -171,6 +172,19 @@ class ReviewStore:
         snapshot = self.snapshots.one(job, as_of)
         rows = approved_rows(snapshot).drop_columns("unit_id")
         return sorted_by(rows, snapshot.recommendations.job.headline.key), snapshot.recommendations.as_of
+
+    def states(self, job: str, as_of: Day, only: Mapping[str, Sequence[str]]) -> dict[str, int]:
+        """How many recommendations are in each state, of those with a line that `only` selects."""
+        snapshot = self.snapshots.one(job, as_of)
+        recommendations, states = snapshot.recommendations, snapshot.states
+        if scope := {name: values for name, values in only.items() if name in recommendations.schema.names}:
+            headline = open_delta(self.root, job, recommendations.job.headline.name)
+            assert headline is not None
+            keys = recommendations.spec.keys
+            lines = on_date(headline, recommendations.as_of, list(keys), matching(scope))
+            places = recommendations.places(np.unique(recommendation_ids(lines, keys)))
+            states = states[places[places >= 0]]
+        return dict(zip(STATES, np.bincount(states, minlength=len(STATES)).tolist(), strict=True))
 
     @contextmanager
     def locked(self) -> Iterator[None]:

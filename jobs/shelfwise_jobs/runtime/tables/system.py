@@ -6,7 +6,7 @@ from typing import Literal
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Status = Literal["solved", "held", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
 FIT_STATUS = "fit_status"
@@ -18,7 +18,12 @@ LEDGER = Table(
     (
         Column("run_id", "text", "Sorts by starting time."),
         Column("job", "text", "The job."),
-        Column("stage", "text", "What was run.", one_of=("all", "fit", "optimize", "backtest", "outcomes")),
+        Column(
+            "stage",
+            "text",
+            "What was run.",
+            one_of=("all", "fit", "optimize", "backtest", "outcomes", "withdraw"),
+        ),
         Column("scope", "text", "`--only`, as JSON."),
         Column("scenario", "text", "Empty for published runs.", blanks=True),
         Column(
@@ -30,7 +35,13 @@ LEDGER = Table(
         Column("message", "text", "Why it failed.", blanks=True),
         Column("started_at", "timestamp", "When the input had passed validation, in UTC."),
         Column("finished_at", "timestamp", "In UTC.", blanks=True),
-        Column("engine", "text", "What it ran on.", one_of=("spark", "embedded")),
+        Column(
+            "engine",
+            "text",
+            "What it ran on. A withdrawal needs none.",
+            blanks=True,
+            one_of=("spark", "embedded"),
+        ),
         Column("package_version", "text", "The release of Shelfwise."),
         Column("format_version", "integer", "The version of the stored format."),
         Column("configuration", "text", "Every setting, as JSON."),
@@ -41,6 +52,7 @@ LEDGER = Table(
         Column("figures", "text", "The report's headline figures, as JSON.", blanks=True),
         Column("notes", "text", "Assumptions and treatments of the data, as JSON.", blanks=True),
         Column("report", "text", "The report's path within the warehouse.", blanks=True),
+        Column("withdrawn_by", "text", "The `run_id` of the withdrawal that took it back.", blanks=True),
         Column("as_of", "date", "The date decided for."),
     ),
     key=("run_id",),

@@ -30,6 +30,11 @@ def dates(table: DeltaTable | None) -> set[date]:
     return set() if table is None else {date.fromisoformat(part["as_of"]) for part in table.partitions()}
 
 
+def default_date(days: Collection[date]) -> date:
+    """The latest that is not in the future, or the latest if all are. So a mistyped year is not the default."""
+    return max((day for day in days if day <= date.today()), default=max(days))
+
+
 def on_date(
     table: DeltaTable, as_of: date, columns: list[str] | None = None, where: ds.Expression | None = None
 ) -> pa.Table:

@@ -5,17 +5,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.runtime.config.scope import among
 from shelfwise_jobs.runtime.engine.frames import to_engine, totals
+from shelfwise_jobs.runtime.paths import is_remote, remove_folder
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, LEDGER, refuse_newer
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
+from shelfwise_jobs.runtime.warehouse.traces import no_empty_folders
 
 
 class Entry:
@@ -23,6 +27,8 @@ class Entry:
 
     def __init__(self, run: Run[Any], warehouse: Warehouse, stage: str, versions: Mapping[str, str]) -> None:
         self._run, self._warehouse = run, warehouse
+        self._where = f"as_of = DATE'{run.as_of}' AND {among('run_id', [run.run_id])}"
+        self._made_ledger = False
         # A mirror's address and Spark's settings may hold credentials.
         configuration = run.settings.model_dump_json(exclude={"engine": {"mirror", "spark"}})
         self._row: dict[str, Any] = dict.fromkeys(LEDGER.names) | {
@@ -47,6 +53,7 @@ class Entry:
                 refuse_newer(
                     int(totals(ledger, newest=F.max("format_version"))["newest"]), self._warehouse.root
                 )
+            self._made_ledger = ledger is None
             self._warehouse.append(None, LEDGER.name, self._frame())
 
     def is_rerun(self) -> bool:
@@ -65,8 +72,24 @@ class Entry:
             "notes": json.dumps(run.notes),
         }
         with self._warehouse.locked():
-            where = f"as_of = DATE'{run.as_of}' AND {among('run_id', [run.run_id])}"
-            self._warehouse.replace(None, LEDGER.name, self._frame(), where)
+            self._warehouse.replace(None, LEDGER.name, self._frame(), self._where)
+
+    def has_published(self) -> bool:
+        """Whether the run has begun to write any table but the ledger."""
+        return bool(self._warehouse.written - {self._warehouse.address(None, LEDGER.name)})
+
+    def discard(self) -> None:
+        """Remove the row, and the ledger itself if it was made for this row and the lock keeps other runs out."""
+        warehouse = self._warehouse
+        with warehouse.locked():
+            warehouse.replace(None, LEDGER.name, self._frame().limit(0), self._where)
+            on_this_machine = (
+                warehouse.engine.local and not warehouse.catalog and not is_remote(warehouse.root)
+            )
+            ledger = warehouse.read(None, LEDGER.name) if self._made_ledger and on_this_machine else None
+            if ledger is not None and ledger.isEmpty():
+                remove_folder(warehouse.address(None, LEDGER.name))
+                Path(warehouse.root, ".lock").unlink()
 
     def _frame(self) -> DataFrame:
         return to_engine(self._run.spark, pd.DataFrame([self._row]), LEDGER)
@@ -74,13 +97,24 @@ class Entry:
 
 @contextmanager
 def recorded(run: Run[Any], stage: str, versions: Mapping[str, str]) -> Iterator[Entry]:
-    """The run's open entry, which the block closes. An error closes it as failed."""
+    """The run's open entry, which the block closes.
+
+    An error closes it as failed. Bad input removes it instead, since such a run must leave nothing written.
+    """
     assert run.warehouse is not None
     entry = Entry(run, run.warehouse, stage, versions)
-    entry.open()
-    try:
-        yield entry
-    except Exception as error:
-        with suppress(Exception):  # whatever stopped the run may stop this too, and leave it unfinished
-            entry.close("failed", message=str(error)[:2000])
-        raise
+    with no_empty_folders(run.warehouse.root):
+        entry.open()
+        try:
+            yield entry
+        except Exception as error:
+            # Readers need the row to tell which rows of the other tables were never published.
+            too_late = isinstance(error, InputError) and entry.has_published()
+            with suppress(Exception):  # whatever stopped the run may stop this too, and leave it unfinished
+                if isinstance(error, InputError) and not too_late:
+                    entry.discard()
+                else:
+                    entry.close("failed", message=str(error)[:2000])
+            if too_late:
+                raise ShelfwiseError(f"The run stopped while publishing. {error}") from error
+            raise

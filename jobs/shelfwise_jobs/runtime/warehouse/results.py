@@ -6,15 +6,24 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.paths import location
-from shelfwise_jobs.runtime.tables.system import BACKTEST, LEDGER, OUTCOMES, drift_table, refuse_newer
+from shelfwise_jobs.runtime.tables.contracts import Table
+from shelfwise_jobs.runtime.tables.system import (
+    BACKTEST,
+    LEDGER,
+    OUTCOMES,
+    VALIDATION,
+    drift_table,
+    refuse_newer,
+)
 from shelfwise_jobs.runtime.warehouse.delta_tables import dates as stored_dates
-from shelfwise_jobs.runtime.warehouse.delta_tables import matching, open_delta
+from shelfwise_jobs.runtime.warehouse.delta_tables import default_date, matching, open_delta
 from shelfwise_jobs.runtime.warehouse.interrupted import interrupted, published_rows, switch_of
 
 
@@ -25,11 +34,26 @@ def open_table(
     return None if opened is None else opened.to_pyarrow_dataset()
 
 
+def whole_schema(stored: pa.Schema, contract: Table) -> pa.Schema:
+    """The contract's columns, even those that an earlier format lacks, and then the other stored ones."""
+    declared = contract.expand(stored.names).arrow_schema()
+    fields = [stored.field(field.name) if field.name in stored.names else field for field in declared]
+    return pa.schema([*fields, *(field for field in stored if field.name not in declared.names)])
+
+
+def whole_rows(rows: pa.Table, contract: Table) -> pa.Table:
+    """The rows in `whole_schema`, with the added columns empty."""
+    schema, stored = whole_schema(rows.schema, contract), rows.column_names
+    columns = [rows[f.name] if f.name in stored else pa.nulls(len(rows), f.type) for f in schema]
+    return pa.table(columns, schema=schema)
+
+
 def read_ledger(warehouse: str | Path) -> pd.DataFrame:
     """Every run, oldest first."""
     ledger = open_table(warehouse, None, LEDGER.name)
     if ledger is None:
         raise InputError(f"{warehouse} holds no runs. Check --warehouse.")
+    ledger = ledger.replace_schema(whole_schema(ledger.schema, LEDGER))
     runs = ledger.to_table().to_pandas().sort_values("run_id", ignore_index=True)
     if len(runs):
         refuse_newer(runs["format_version"].max(), str(warehouse))
@@ -37,8 +61,9 @@ def read_ledger(warehouse: str | Path) -> pd.DataFrame:
 
 
 def published_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """Those that ended with their decisions published, even if they found nothing to decide."""
-    return runs[runs["outcome"].isin(["done", "partial"]) & runs["stage"].isin(["all", "optimize"])]
+    """Those that ended with their decisions published, even if they found nothing to decide, and still stand."""
+    ended = runs["outcome"].isin(["done", "partial"]) & runs["stage"].isin(["all", "optimize"])
+    return runs[ended & runs["withdrawn_by"].isna()]
 
 
 def only_filter(only: Mapping[str, Sequence[str]], table: str, columns: Sequence[str]) -> ds.Expression:
@@ -56,7 +81,10 @@ def decisions(
     scenario: str | None = None,
     only: Mapping[str, Sequence[str]] | None = None,
 ) -> tuple[ds.Scanner, date]:
-    """One date's rows of a job's table, by default the latest date's, and that date."""
+    """One date's rows of a job's table, and that date: by default the latest that is not in the future.
+
+    A column that the table's contract has gained since the rows were stored is empty.
+    """
     job = declared.name
     rows = open_table(warehouse, job, table, scenario)
     runs = read_ledger(warehouse)  # second, so that it knows every run that has rows
@@ -65,6 +93,10 @@ def decisions(
         raise InputError(
             f'There is no {job} table "{table}" in {where}. Check the name, or run the job first.'
         )
+    models = declared.fit.tables if declared.fit else ()
+    for contract in (*declared.optimize.tables, *models, VALIDATION):
+        if contract.name == table:
+            rows = rows.replace_schema(whole_schema(rows.schema, contract))
     own = runs[(runs["job"] == job) & (runs["scenario"].fillna("") == (scenario or ""))]
     wanted, dates = ds.scalar(True), set[date]()
     if len(interrupted(own)) and (switch := switch_of(declared, table)):
@@ -76,7 +108,7 @@ def decisions(
     if not dates or (as_of and as_of not in dates):
         latest = f" The latest is {max(dates)}." if dates else ""
         raise InputError(f"{job} has no {table} as of {as_of or 'any date'}.{latest}")
-    as_of = as_of or max(dates)
+    as_of = as_of or default_date(dates)
     wanted &= (ds.field("as_of") == as_of) & only_filter(only or {}, table, rows.schema.names)
     return rows.scanner(filter=wanted), as_of
 

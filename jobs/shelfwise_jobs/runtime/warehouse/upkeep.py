@@ -10,7 +10,7 @@ from shelfwise_jobs.runtime.config.scope import among
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.paths import folders, location, remove_file, table_path, warehouse_lock
 from shelfwise_jobs.runtime.tables.system import FIT_STATUS, LEDGER, SAVED_INPUTS
-from shelfwise_jobs.runtime.warehouse.delta_tables import dates, open_delta
+from shelfwise_jobs.runtime.warehouse.delta_tables import dates, default_date, open_delta
 from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
 Tables = dict[str, DeltaTable]
@@ -48,7 +48,7 @@ def _first_day_kept(decided: set[date], keep_days: int | None) -> date:
     """
     if keep_days is None or not decided:
         return date.min
-    in_force = max((day for day in decided if day <= date.today()), default=max(decided))
+    in_force = default_date(decided)
     return in_force - timedelta(min(keep_days, (in_force - date.min).days))
 
 
