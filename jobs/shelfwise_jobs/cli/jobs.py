@@ -10,6 +10,10 @@ from shelfwise_jobs.cli import options as o
 from shelfwise_jobs.cli.endings import summarised
 from shelfwise_jobs.cli.printing import print_result, print_scores
 
+DataDocs = Annotated[
+    str | None, Option(metavar="DIR", help="Write the checks as Great Expectations' Data Docs, pass or fail.")
+]
+
 
 def run(
     job: o.Job,
@@ -25,6 +29,7 @@ def run(
     summary: Annotated[
         str | None, Option(metavar="FILE", help="Write how it ended as JSON, however it ends.")
     ] = None,
+    data_docs: DataDocs = None,
 ) -> None:
     """Run a job and publish its decisions."""
     with summarised(summary, job, as_of) as record:
@@ -38,6 +43,7 @@ def run(
             stage=stage,
             scenario=scenario,
             engine=engine,
+            data_docs=data_docs,
         )
         record(result)
     print_result(result)
@@ -79,12 +85,34 @@ def validate(
     assignments: o.Set = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Write the results as an HTML page.")] = None,
     engine: o.Engine = None,
+    data_docs: DataDocs = None,
+    warehouse: Annotated[
+        str | None,
+        Option(metavar="DIR", help="For the input guard, and for scratch on a cluster. It is not changed."),
+    ] = None,
+    only: o.Only = None,
 ) -> None:
-    """Check a job's input tables against their contracts."""
-    layers = o.layers(config, assignments)
-    results = shelfwise_jobs.validate(job, folder, as_of=as_of, config=layers, report=report, engine=engine)
+    """Check a job's input tables against their contracts and your own suites."""
+    from shelfwise_jobs.runtime.tables.system import ANY_FAULT
+
+    results = shelfwise_jobs.validate(
+        job,
+        folder,
+        as_of=as_of,
+        warehouse=warehouse,
+        config=o.layers(config, assignments),
+        only=o.selection(only),
+        report=report,
+        data_docs=data_docs,
+        engine=engine,
+    )
     for table, checks in results.groupby("table_name", sort=False):
         faults, aside = (checks[checks["kind"] == kind] for kind in ("fault", "set_aside"))
-        counts = {"rows to quarantine": faults["bad_rows"].max(), "values set aside": aside["bad_rows"].sum()}
+        passed = int(faults["success"].sum())
+        counts = {
+            "failed with a warning": len(faults) - passed,
+            "rows to quarantine": faults.loc[faults["fault"] == ANY_FAULT, "bad_rows"].sum(),
+            "values set aside": aside["bad_rows"].sum(),
+        }
         found = "".join(f", {number:,} {what}" for what, number in counts.items() if number)
-        print(f"{table}: {checks['rows'].max():,} rows, {len(faults)} checks passed{found}")
+        print(f"{table}: {checks['rows'].max():,} rows, {passed} checks passed{found}")

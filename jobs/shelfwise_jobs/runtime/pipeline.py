@@ -16,7 +16,7 @@ from shelfwise_jobs.runtime.engine.frames import to_engine
 from shelfwise_jobs.runtime.experiments.arms import apply_arms
 from shelfwise_jobs.runtime.flags import flag_decisions
 from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
-from shelfwise_jobs.runtime.inputs.intake import admit
+from shelfwise_jobs.runtime.inputs.intake import Intake, admit
 from shelfwise_jobs.runtime.inputs.quality import quality_tables
 from shelfwise_jobs.runtime.job import Frames, Job
 from shelfwise_jobs.runtime.report import Figure
@@ -66,13 +66,17 @@ class Reviews(Protocol):
         """Checks overrides against the new decisions, and approves automatically where that is configured."""
 
 
-def execute(run: Run[Any], request: Request, stage: str, reviews: Reviews | None = None) -> RunResult:
-    """`stage` is "all", "fit" or "optimize". `reviews` is None where the decisions cannot be reviewed."""
+def execute(
+    run: Run[Any], request: Request, stage: str, reviews: Reviews | None = None, intake: Intake | None = None
+) -> RunResult:
+    """`stage` is "all", "fit" or "optimize". `reviews` is None where the decisions cannot be reviewed.
+
+    Pass an empty `intake` to see what the checks found, even if the run is stopped.
+    """
     job, warehouse = request.job, run.warehouse
     assert warehouse is not None
-    intake = admit(run, request)
-    rows = {checked.table.name: checked.rows - checked.bad_rows for checked in intake.tables}
-    guard_input(run, job, rows)
+    intake = admit(run, request, intake)
+    guard_input(run, job, intake.good_rows)
     models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
 
     with recorded(run, stage, intake.versions) as entry:
@@ -83,6 +87,7 @@ def execute(run: Run[Any], request: Request, stage: str, reviews: Reviews | None
             models = fitted = stages.compute("fit", fit, lambda: fit.compute(run, {}))
         if stage != "fit":
             decided = stages.compute("optimize", job.optimize, lambda: _decide(run, job, models))
+            intake.gate.check_decisions(run, decided)
             guard_decisions(run, job, decided[job.headline.name])
 
         with run.console.stage("publish"), warehouse.locked():
@@ -113,7 +118,7 @@ def execute(run: Run[Any], request: Request, stage: str, reviews: Reviews | None
         )
         entry.close(
             "partial" if result.exit_code else "done",
-            input_rows=json.dumps(rows),
+            input_rows=json.dumps(intake.good_rows),
             partitions=json.dumps(stages.counts),
             figures=json.dumps([asdict(figure) for figure in figures]),
             report=report,

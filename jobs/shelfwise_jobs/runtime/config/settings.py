@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, Field, field_validator, model_validator
@@ -45,10 +46,25 @@ SMALL_DATA = {
 
 
 class ValidationSettings(Parameters):
-    """What happens to rows that break a table's contract."""
+    """What happens to rows that break a table's contract, and what else the tables must satisfy."""
 
     max_rejected: float = Field(0, ge=0)
     """Bad rows of a table to quarantine and go on: a share if below 1, else a count. More stop the run."""
+    suites: dict[str, list[str]] = {}
+    """Your own Great Expectations suites: for an input or decision table, a JSON file or a list of them."""
+
+    @field_validator("suites", mode="before")
+    @classmethod
+    def _as_lists(cls, suites: Any) -> Any:
+        if not isinstance(suites, Mapping):
+            return {} if suites is None else suites
+        lists = {
+            table: [] if p is None else p if isinstance(p, list | tuple) else [p]
+            for table, p in suites.items()
+        }
+        return {
+            table: [str(p) if isinstance(p, Path) else p for p in paths] for table, paths in lists.items()
+        }
 
 
 class ScreeningSettings(Parameters):

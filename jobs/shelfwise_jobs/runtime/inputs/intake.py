@@ -20,6 +20,7 @@ from shelfwise_jobs.runtime.inputs.freshness import date_notes
 from shelfwise_jobs.runtime.inputs.money import settle_money
 from shelfwise_jobs.runtime.inputs.reading import Loaded, read_table
 from shelfwise_jobs.runtime.inputs.screening import Screened, screen
+from shelfwise_jobs.runtime.inputs.suites import Gate
 from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.request import Request
@@ -37,14 +38,19 @@ class Intake:
     tables: list[CheckedTable] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     complaints: list[str] = field(default_factory=list)
+    unreadable: dict[str, str] = field(default_factory=dict)  # why, by table
+    gate: Gate = field(default_factory=Gate)
     screened: Screened | None = None
+
+    @property
+    def good_rows(self) -> dict[str, int]:
+        return {checked.table.name: checked.rows - checked.bad_rows for checked in self.tables}
 
     @property
     def results(self) -> pd.DataFrame:
         """Rows of the `validation` table."""
-        found = [checked.results for checked in self.tables] + (
-            [self.screened.results] if self.screened else []
-        )
+        found = [*(checked.results for checked in self.tables), self.gate.results]
+        found += [self.screened.results] if self.screened else []
         found = [rows for rows in found if len(rows)]
         return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=VALIDATION.names)
 
@@ -59,10 +65,12 @@ def admit(run: Run[Any], request: Request, intake: Intake | None = None) -> Inta
     Pass an empty `intake` to see what was found even then.
     """
     intake = intake or Intake()
+    intake.gate = Gate.load(request.job, run.settings.validation.suites)
     with run.console.stage("read"):
         read = read_inputs(run, request.job, request.folder, request.given)
     with run.console.stage("validate") as remarks:
         take_in(run, request.job, read, intake)
+        intake.complaints += intake.gate.check_inputs(run, request.job, intake.tables)
         intake.stop_if_bad()
         check_names(run, intake)
         settle_money(
@@ -109,6 +117,7 @@ def take_in(run: Run[Any], job: Job, read: Read, intake: Intake) -> None:
         loaded = read[table.name]
         if isinstance(loaded, InputError):
             intake.complaints.append(str(loaded))
+            intake.unreadable[table.name] = str(loaded)
             continue
         if loaded is None:
             run.inputs[table.name] = empty(run.spark, table)

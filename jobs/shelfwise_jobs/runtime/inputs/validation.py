@@ -44,8 +44,12 @@ class CheckedTable:
     def passed(self) -> bool:
         return bool(self.results["success"].all())
 
+    def valid(self) -> DataFrame:
+        """The rows with no fault, as they came."""
+        return self.flagged.where(F.col(FAULTS) == "") if self.bad_rows else self.flagged
+
     def good(self) -> DataFrame:
-        rows = self.flagged.where(F.col(FAULTS) == "") if self.bad_rows else self.flagged
+        """The valid rows, treated."""
         values = {name: F.col(f"`{name}`") for name in self.table.names}
         for treatment in self.table.treatments:
             if treatment.becomes is not None:
@@ -53,7 +57,7 @@ class CheckedTable:
                 values[treatment.column] = F.when(F.expr(treatment.when), treated).otherwise(
                     values[treatment.column]
                 )
-        return rows.select(*(value.alias(name) for name, value in values.items()))
+        return self.valid().select(*(value.alias(name) for name, value in values.items()))
 
     def quarantined(self) -> DataFrame:
         reasons = [F.when(fails(number), _describe(check)) for number, check in enumerate(self.checks)]
