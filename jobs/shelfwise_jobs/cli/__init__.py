@@ -19,7 +19,7 @@ for command in (
     *(samples.demo, samples.example, samples.simulate),
     *(init.init, jobs.validate, jobs.run, jobs.backtest),
     *(experiments.experiment, experiments.outcomes),
-    *(warehouse.runs, warehouse.report, warehouse.export, warehouse.maintain),
+    *(warehouse.runs, warehouse.report, warehouse.export, warehouse.withdraw, warehouse.maintain),
     review.review,
 ):
     app.command()(command)
