@@ -67,6 +67,8 @@ def _expectation(entry: Any, saved: dict[str, Any], table: Table, place: str) ->
         fields = {name: entry[name] for name in _FIELDS if entry.get(name) is not None}
         configuration = ExpectationConfiguration(**{"kwargs": {}, **fields})
         configuration.process_suite_parameters(saved.get("suite_parameters") or {})
+        if ranges := configuration.kwargs.get("quantile_ranges"):  # Spark refuses a share written as 0 or 1
+            ranges["quantiles"] = [float(share) for share in ranges["quantiles"]]
         expectation = configuration.to_domain_obj()
     except Exception as error:
         cause = " ".join(str(error).split())[:300]
