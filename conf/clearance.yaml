@@ -11,6 +11,11 @@ rules:
   # max_leftover_share: 0.1
   # no_change_weeks: [4]
 
+# validation:
+#   suites:                  # your own Great Expectations suites; `shelfwise demo` writes these two
+#     daily: shelfwise-demo/input/clearance/suites/daily.json
+#     prices: shelfwise-demo/input/clearance/suites/prices.json
+
 overrides:
   - where: {country: BE}
     rules:

@@ -14,6 +14,7 @@ import yaml
 
 from shelfwise.errors import InputError
 from shelfwise_jobs import api
+from shelfwise_jobs.demo.example_suites import with_example_suites
 from shelfwise_jobs.demo.launch_experiment import run_launch_experiment
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.config.loading import Layer, load_settings
@@ -90,11 +91,11 @@ def show(
             # job has loaded what all of them need.
             if experiment is None and _EXPERIMENT in samples and (number or (job, given) == _EXPERIMENT):
                 experiment = in_background(running.spark, launch_experiment)
+            inputs = folder / "input" / job
             if experiment and (job, given) == _EXPERIMENT:
                 sample = _await_experiment(experiment, console)
             else:
-                sample = given or find_job(job).simulate(1, 0)
-            inputs = folder / "input" / job
+                sample = given or with_example_suites(job, find_job(job).simulate(1, 0), inputs / "suites")
             save_sample(job, sample, inputs)
             shared: dict[str, Any] = {
                 "warehouse": warehouse,
