@@ -1,8 +1,9 @@
 """From events, offers and time-stamped sales to what the demand model learns from, and what is to be priced."""
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise.influence import SPARE_UNITS, TIMES
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.run import Run
@@ -13,6 +14,7 @@ DESCRIPTION = [
     *("department", *_OFFER, "starts_at", "ends_at", "event_type", "subclass", "class"),
     *("brand", "brand_tier", "color", "product_type", "msrp", "price"),
 ]
+_LEAST_CHANCE = 0.001  # an event that was less likely than this to sell nothing is taken to lack its sales
 
 
 def unfinished_offers(run: Run[LaunchSettings]) -> DataFrame:
@@ -34,12 +36,7 @@ def history(run: Run[LaunchSettings]) -> dict[str, DataFrame]:
     offers = run.scope.on(["department"]).apply(run.once(_described_offers))
     past = offers.where(F.col("ends_at") <= _midnight(run))
     sales = _timed_sales(run, past)
-    items = _items(run, past, sales)
-    if silent := items.groupBy("event_id").agg(F.sum("sold").alias("sold")).where("sold = 0").count():
-        run.note(
-            f"sales: {silent:,} past events had stock but sold nothing, which is learnt as no demand. "
-            "If their sales are missing, add them or leave out those events."
-        )
+    items = _without_silent_events(run, _items(run, past, sales))
     hourly = (
         sales.join(items.where(F.isnull("sold_out_hour")), _ITEM, how="left_semi")
         .where("units > 0")
@@ -54,6 +51,38 @@ def history(run: Run[LaunchSettings]) -> dict[str, DataFrame]:
     }
 
 
+def _without_silent_events(run: Run[LaunchSettings], items: DataFrame) -> DataFrame:
+    """Leave out a department's event that sold nothing, where its other offers show that this cannot be chance."""
+    keys = ["department", "event_id"]
+    offers = items.groupBy(*keys, "style_id").agg((F.sum("sold") == 0).cast("bigint").alias("unsold"))
+    events = offers.groupBy(*keys).agg(F.count("*").alias("offers"), F.sum("unsold").alias("unsold"))
+    unsold, offered = (
+        F.sum(name).over(Window.partitionBy("department")) - F.col(name) for name in ("unsold", "offers")
+    )
+    chance = F.pow((unsold + 1) / (offered + 2), F.col("offers"))
+    silent = run.keep(events.withColumn("absent", chance < _LEAST_CHANCE).where("unsold = offers"))
+    absent, event = F.col("absent"), F.col("event_id")
+    found = totals(
+        silent,
+        absent=F.count_distinct(F.when(absent, event)),
+        chance=F.count_distinct(F.when(~absent, event)),
+    )
+    if found["chance"]:
+        run.note(
+            f"sales: {found['chance']:,} past events had stock but sold nothing in a department. That may be chance, "
+            "so it is learnt as no demand. If their sales are missing, add them or leave out those events."
+        )
+    if not found["absent"]:
+        return items
+    names = silent.where(absent).select("event_id").distinct().orderBy("event_id").limit(5).collect()
+    run.note(
+        f"sales: {found['absent']:,} past events had stock but sold nothing in a department, which cannot be chance, "
+        f"so they are left out of its history: {', '.join(row.event_id for row in names)}"
+        f"{' and others' if found['absent'] > len(names) else ''}. If their sales are missing, add them."
+    )
+    return items.join(silent.where(absent), keys, how="left_anti")
+
+
 def _midnight(run: Run[LaunchSettings]) -> Column:
     return F.lit(run.as_of.isoformat()).cast("timestamp")
 
@@ -64,13 +93,20 @@ def _described_offers(run: Run[LaunchSettings]) -> DataFrame:
 
 
 def _timed_sales(run: Run[LaunchSettings], past: DataFrame) -> DataFrame:
-    """Sales by hours from their event's start. One stamped at the very end belongs to the last hour."""
+    """Sales by hours from their event's start. One stamped at the very end belongs to the last hour.
+
+    Stock may be topped up, but no one line counts for more than a few times what its size started with.
+    """
     sold, start, end = (F.unix_micros(name) for name in ("sold_at", "starts_at", "ends_at"))
     sales = run["sales"].join(past, _OFFER, how="inner").withColumn("during", sold.between(start, end))
     if outside := sales.where("NOT during").count():
         run.note(f"sales: {outside:,} lines are stamped before or after their event, and are left out.")
     hour = (F.least(sold, end - 1) - start) / 3.6e9
-    return sales.where("during").select("department", *_ITEM, hour.alias("hour"), "units")
+    most = (TIMES * F.col("units") + SPARE_UNITS).cast("bigint")
+    limits = run["stock"].select(*_ITEM, most.alias("most"))
+    lines = sales.where("during").join(limits, _ITEM, how="inner")
+    units = F.greatest(F.least("units", "most"), -F.col("most"))
+    return lines.select("department", *_ITEM, hour.alias("hour"), units.alias("units"))
 
 
 def _items(run: Run[LaunchSettings], past: DataFrame, sales: DataFrame) -> DataFrame:

@@ -14,6 +14,7 @@ from shelfwise.launch.demand.features import column
 from shelfwise.launch.demand.history import History, labels, offer_rows
 from shelfwise.launch.demand.importance import conditional_importance
 from shelfwise.launch.demand.lost_sales import rate_prior, ratio_demand, shrunken_rate
+from shelfwise.launch.demand.outliers import bounded_evidence
 from shelfwise.launch.demand.regressions import regression_forecasts
 from shelfwise.launch.demand.response import fit_response
 from shelfwise.launch.demand.settings import DemandSettings
@@ -136,7 +137,7 @@ def backtest_department(history: History, settings: DemandSettings, seed: int = 
         require_enough(earlier, settings)
     except TooLittleEvidence as error:
         raise TooLittleEvidence(f"With the latest quarter of events held out: {error}") from error
-    train = gather(earlier, settings)
+    earlier, train = bounded_evidence(earlier, settings)
     test = gather(later, settings, train)
     rows = list(_forecasts(train, test, settings, seed))
     if settings.lost_sales != "shrunken":

@@ -5,10 +5,11 @@ import numpy as np
 from shelfwise.accuracy import wmape
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.launch.demand.bagging import Tuning, bag, tune
-from shelfwise.launch.demand.evidence import Evidence, gather, require_enough
+from shelfwise.launch.demand.evidence import Evidence, require_enough
 from shelfwise.launch.demand.features import at_prices, column
 from shelfwise.launch.demand.history import History
 from shelfwise.launch.demand.model import LaunchModel
+from shelfwise.launch.demand.outliers import bounded_evidence
 from shelfwise.launch.demand.response import ResponseFit, fit_response
 from shelfwise.launch.demand.settings import DemandSettings
 from shelfwise.launch.forest import expected_sales
@@ -102,7 +103,7 @@ def fit_department(history: History, settings: DemandSettings, seed: int = 0) ->
     """
     history = history.usable()
     require_enough(history, settings)
-    evidence = gather(history, settings)
+    history, evidence = bounded_evidence(history, settings)
     features, stock, folds = evidence.features, evidence.stock, evidence.folds(seed)
     response = fit_response(evidence, folds)
     by_size = capped_sales(response.held_out[:, None] * stock.shares, stock.units, response.model.shape)

@@ -34,7 +34,8 @@ class ResponseFit:
     converged: bool
 
 
-def _design(evidence: Evidence) -> tuple[sparse.csr_array, pd.DataFrame, Prior]:
+def regressors(evidence: Evidence) -> tuple[sparse.csr_array, pd.DataFrame, Prior]:
+    """Return the log-linear design (offer, term), each column's term and level, and the prior."""
     features, count = evidence.features, len(evidence.offers)
     dear = dearness(1 - column(features, "discount"))
     blocks = [
@@ -130,7 +131,7 @@ def fit_response(evidence: Evidence, folds: IntArray) -> ResponseFit:
     When the final price coefficients are fitted, each offer's boosted term comes from trees that were trained
     without its event. The trees therefore cannot absorb the effect of its price.
     """
-    design, terms, prior = _design(evidence)
+    design, terms, prior = regressors(evidence)
     units, offset, features = evidence.units, np.log(evidence.exposure), evidence.features
     first = fit_counts(design, units, offset, prior)
     kept = [np.flatnonzero(folds != fold) for fold in np.unique(folds)]
