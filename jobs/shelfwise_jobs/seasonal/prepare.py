@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 
@@ -37,21 +38,36 @@ def standings(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:
         F.max("period_starts_on").alias("last_seen"),
         F.count(F.when(F.col("changed"), 1)).alias("changes"),
         F.max(F.when(F.col("changed"), F.col("period_starts_on"))).alias("last_change"),
-        F.sum(F.when(F.datediff(today, "period_starts_on") >= days, F.col("units"))).alias("sold"),
+        exact_sum(F.when(F.datediff(today, "period_starts_on") >= days, F.col("units"))).alias("sold"),
     )
     just_changed = F.coalesce(F.abs(F.col("current_price") - F.col("last_price")) > 0.004, F.lit(False))
     since = F.coalesce(F.floor(F.datediff(today, "last_change") / days), F.lit(10**6))
     unseen = F.floor(F.datediff(today, F.coalesce(F.date_add("last_seen", days), "starts_on")) / days)
-    return items.join(so_far, PAIR, how="left").select(
-        *SEASON,
-        "min_price",
-        F.coalesce("salvage_value", F.lit(0.0)).alias("salvage_value"),
-        F.coalesce("current_price", "last_price", "list_price").alias("current_price"),
-        (F.coalesce("changes", F.lit(0)) + just_changed.cast("bigint")).alias("changes"),
-        F.when(~just_changed, since).otherwise(0).alias("periods_since_change"),
-        F.greatest("sold", F.lit(0)).alias("sold"),
-        F.when(F.isnull("current_price"), unseen).otherwise(0).alias("unseen"),
+    return (
+        _in_whole_units(run, items)
+        .join(so_far, PAIR, how="left")
+        .select(
+            *SEASON,
+            "min_price",
+            F.coalesce("salvage_value", F.lit(0.0)).alias("salvage_value"),
+            F.coalesce("current_price", "last_price", "list_price").alias("current_price"),
+            (F.coalesce("changes", F.lit(0)) + just_changed.cast("bigint")).alias("changes"),
+            F.when(~just_changed, since).otherwise(0).alias("periods_since_change"),
+            F.greatest("sold", F.lit(0)).alias("sold"),
+            F.when(F.isnull("current_price"), unseen).otherwise(0).alias("unseen"),
+        )
     )
+
+
+def _in_whole_units(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:
+    """Prices are planned for whole units of stock. Rounding down never plans to sell what is not there."""
+    whole = F.floor(F.col("on_hand") + 1e-6).cast("bigint")
+    if parts := items.where(F.col("on_hand") - whole > 1e-6).count():
+        run.note(
+            f"items: {parts:,} rows in season have a fraction of a unit in on_hand, and are planned for the whole "
+            "units. If the fractions matter, give quantities and prices in a smaller unit."
+        )
+    return items.withColumn("on_hand", whole)
 
 
 def own_traffic(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:

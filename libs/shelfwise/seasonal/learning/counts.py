@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.influence import LIMIT, huber_weights
 
 LEAST_DISPERSION = 1e-5  # small enough to stand for Poisson demand
 TINY = 1e-300
@@ -38,6 +39,31 @@ def log_likelihood(
         # Where the tail underflows, its first term is nearly all of it.
         result[sold_out] = np.where(tail > TINY, np.log(np.maximum(tail, TINY)), result[sold_out])
     return result
+
+
+def log_floor(units: FloatArray, sold_out: BoolArray, dispersion: float) -> FloatArray:
+    """Return the log of the floor that is added to each observation's likelihood.
+
+    It stands for the chance that the row is wrong, and equals the likelihood at LIMIT deviations from the best
+    mean. No row can then favour one level or elasticity over another by more than about 3,000 to 1, whatever
+    its units or its price.
+    """
+    best = _log_chance(units, np.log(np.maximum(units, 1e-12)), dispersion)
+    return np.where(sold_out, 0, best) - LIMIT**2 / 2
+
+
+def row_weights(
+    units: FloatArray, sold_out: BoolArray, log_mean: FloatArray, dispersion: float, settled: bool
+) -> FloatArray:
+    """Return each observation's weight in a Newton step: the chance that it is right, given `log_floor`.
+
+    Until the fit has `settled`, every row may look wrong, so Huber's weights are used. They never ignore a row.
+    """
+    if not settled:
+        mean = np.exp(log_mean)
+        return np.where(sold_out & (units < mean), 1, huber_weights(units, mean, dispersion))
+    above = log_likelihood(units, sold_out, log_mean, dispersion) - log_floor(units, sold_out, dispersion)
+    return special.expit(above)
 
 
 def score_and_information(

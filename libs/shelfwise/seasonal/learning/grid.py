@@ -13,12 +13,20 @@ from functools import lru_cache
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray
-from shelfwise.seasonal.learning.counts import LEAST_DISPERSION, TINY, log_likelihood, score_and_information
+from shelfwise.seasonal.learning.counts import (
+    LEAST_DISPERSION,
+    TINY,
+    log_floor,
+    log_likelihood,
+    row_weights,
+    score_and_information,
+)
 from shelfwise.seasonal.learning.model import CategoryPrior, response
 from shelfwise.seasonal.learning.newton import Effects, Step, newton_step
 
 LEVELS, ELASTICITIES = 37, 15
 REACH = 4.5  # how far the grid extends beyond the mode, in prior standard deviations
+TRUSTED = 0.98  # the weight of a row that is about three deviations from the mode
 BLOCK = 32  # locations in memory at once
 
 
@@ -43,24 +51,31 @@ class Posterior:
     weights: FloatArray  # (period + 1, elasticity, level) before each period, and after the last
 
 
-def _mode(prior: CategoryPrior, data: Evidence) -> tuple[Effects, Step]:
+def _mode(prior: CategoryPrior, data: Evidence, bounded: bool) -> tuple[Effects, Step, FloatArray]:
+    """Return the mode, the last Newton step and the weight of each row, which is 1 unless `bounded`."""
     item, covariance = np.zeros(len(data.spread), dtype=np.int64), prior.covariance
     effects, slopes = Effects(np.zeros((1, 2)), np.zeros(len(item))), np.ones((*data.units.shape, 2))
     dispersion = max(prior.dispersion, LEAST_DISPERSION)
+    weights, near = np.ones(data.units.shape), False
     for _ in range(40):
         slopes[..., 1] = -prior.elasticity * np.exp(effects.item[0, 1]) * data.resistance
         log_mean = np.clip(
             data.offset + effects.item[0, 0] + effects.local[:, None] + slopes[..., 1], -40, 40
         )
         score, information = score_and_information(data.units, data.sold_out, log_mean, dispersion)
+        if bounded:
+            weights = row_weights(data.units, data.sold_out, log_mean, dispersion, near)
+        counted = weights * data.seen
         step = newton_step(
-            effects, item, score * data.seen, information * data.seen, slopes, covariance, data.spread
+            effects, item, score * counted, information * counted, slopes, covariance, data.spread
         )
         effects = Effects(effects.item + step.move.item, effects.local + step.move.local)
         settled = (step.move.item[0] ** 2 < 0.2 * np.diag(step.item_covariance[0])).all()
         if settled and ((step.move.local + step.move.item[0, 0]) ** 2 < 0.2 * step.local_variance).all():
-            break
-    return effects, step
+            if near or not bounded:
+                break
+            near = True
+    return effects, step, weights
 
 
 def _nodes(width: FloatArray, reach: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
@@ -75,8 +90,14 @@ def _scaled(logs: FloatArray, axis: int | tuple[int, ...]) -> FloatArray:
 
 
 def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
-    """Yield each location's posterior, in order."""
-    mode, step = _mode(prior, data)
+    """Yield each location's posterior, in order.
+
+    The likelihood has a floor only if some row is in doubt. Otherwise the posterior is the model's own.
+    """
+    mode, step, trust = _mode(prior, data, bounded=True)
+    in_doubt = bool((trust[data.seen] < TRUSTED).any())
+    if not in_doubt:
+        mode, step, _ = _mode(prior, data, bounded=False)
     (level, steepness), fitted = mode.item[0], step.item_covariance[0]
     away, cells = _nodes(
         np.sqrt(fitted[1, 1]), REACH * prior.elasticity_spread + abs(steepness), ELASTICITIES
@@ -118,9 +139,11 @@ def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
         offset, lost = data.offset[cell], data.resistance[cell]
         log_mean = (offset[:, None] + response(elasticities, lost[:, None]))[..., None] + levels[at][place]
         logs = np.zeros((len(levels[at]), ELASTICITIES, data.seen.shape[1] + 1, LEVELS))
-        logs[place, :, period + 1] = log_likelihood(
-            units, sold_out, np.minimum(log_mean, 40), max(prior.dispersion, LEAST_DISPERSION)
-        )
+        dispersion = max(prior.dispersion, LEAST_DISPERSION)
+        each = log_likelihood(units, sold_out, np.minimum(log_mean, 40), dispersion)
+        if in_doubt:
+            each = np.logaddexp(each, log_floor(units, sold_out, dispersion)[:, None, None])
+        logs[place, :, period + 1] = each
         likelihood = _scaled(logs.cumsum(axis=2), (1, 3))
         distance = (levels[at, :, None] - shared[..., None]) / data.spread[at, None, None, None]
         kernel = _scaled(local_cells[at, None, None] - distance**2 / 2, -1)

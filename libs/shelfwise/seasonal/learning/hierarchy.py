@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
-from shelfwise.seasonal.learning.counts import LEAST_DISPERSION, log_likelihood, score_and_information
+from shelfwise.influence import SPARE_UNITS, capped
+from shelfwise.seasonal.learning.counts import (
+    LEAST_DISPERSION,
+    log_likelihood,
+    row_weights,
+    score_and_information,
+)
 from shelfwise.seasonal.learning.model import KNOTS, resistance
 from shelfwise.seasonal.learning.newton import Effects, Step, newton_step
 
@@ -16,6 +22,7 @@ USUAL_SHAPE, USUAL_DRIFT = 2.0, 0.1
 # The weight of USUAL_SPREADS in items, so that a short history cannot shrink a spread to zero.
 PSEUDO_ITEMS = 2
 MAX_STEPS = 80
+FIRST_STEPS = 6  # after these, the fit is near enough to tell which rows are wrong
 
 
 @dataclass(frozen=True)
@@ -54,18 +61,22 @@ def _terms_prior(elasticity: float, error: float, roughness: float) -> tuple[Flo
     return mean, precision
 
 
-def _next_dispersion(panel: Panel, log_mean: FloatArray, variance: FloatArray, dispersion: float) -> float:
+def _next_dispersion(
+    panel: Panel, weights: FloatArray, log_mean: FloatArray, variance: FloatArray, dispersion: float
+) -> float:
     """Take one Newton step in the log dispersion.
 
     The fitted effects absorb some of the noise, which would bias the dispersion down. The `variance` term
     corrects for that.
     """
     units, sold_out = panel.units[panel.seen], panel.sold_out[panel.seen]
-    log_mean, variance = log_mean[panel.seen], variance[panel.seen]
+    weights, log_mean, variance = weights[panel.seen], log_mean[panel.seen], variance[panel.seen]
 
     def evidence(value: float) -> float:
         information = score_and_information(units, sold_out, log_mean, value)[1]
-        return float((log_likelihood(units, sold_out, log_mean, value) - information * variance / 2).sum())
+        return float(
+            weights @ (log_likelihood(units, sold_out, log_mean, value) - information * variance / 2)
+        )
 
     below, here, above = (evidence(dispersion * np.exp(step)) for step in (-0.1, 0, 0.1))
     step = 0.05 * (above - below) / max(2 * here - above - below, 1e-9)
@@ -95,7 +106,9 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
     buy, log_share = panel.buy[:, None] * ones, np.log(np.clip(panel.share, 1e-6, 10))
     start = panel.offset + terms[BUY_WEIGHT] * buy
     start -= elasticity * np.minimum(resistance(panel.share, panel.age, USUAL_SHAPE, USUAL_DRIFT), 2)
-    level = np.log(((panel.units * panel.seen).sum(axis=1) + 0.5) / (np.exp(start) * panel.seen).sum(axis=1))
+    series = np.nonzero(panel.seen)[0]
+    sold = np.bincount(series, capped(panel.units[panel.seen], series, SPARE_UNITS), len(item))
+    level = np.log((sold + 0.5) / (np.exp(start) * panel.seen).sum(axis=1))
     by_item = np.bincount(item, level) / np.bincount(item)
     terms[LEVEL] = by_item.mean()
     effects = Effects(np.c_[by_item - terms[LEVEL], np.zeros(len(by_item))], level - by_item[item])
@@ -116,7 +129,8 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
         columns = [ones, -own * lost, ones, -own * lost, by_shape, -steepness * panel.age, buy]
         slopes = np.concatenate([np.stack(columns, axis=-1), hats], axis=-1)
         beliefs = precision @ (centre - terms), precision
-        score, information = score * panel.seen, information * panel.seen
+        weights = row_weights(panel.units, panel.sold_out, log_mean, dispersion, count >= FIRST_STEPS)
+        score, information = score * weights * panel.seen, information * weights * panel.seen
         # This correction stops the fit from favouring terms under which the items' own elasticities absorb
         # the most noise.
         correction = np.zeros((len(item), slopes.shape[-1]))
@@ -133,7 +147,7 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
             continue
         before = np.r_[np.sqrt(np.diag(covariance)), spread, dispersion]
         covariance, spread = _next_spreads(effects, step, item)
-        dispersion = _next_dispersion(panel, log_mean, variance, dispersion)
+        dispersion = _next_dispersion(panel, weights, log_mean, variance, dispersion)
         change = np.r_[np.sqrt(np.diag(covariance)), spread, dispersion] - before
         if converged := bool(max(np.abs(change).max(), np.abs(step.terms).max()) < 1e-3):
             break

@@ -9,8 +9,10 @@ import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError
+from shelfwise.influence import capped
 
 KEYS = ["item_id", "location_id"]
+MOST_UNACCOUNTED = 2.0  # the first stock may be this many times what later rows account for
 
 
 def days(dates: pd.Series) -> IntArray:
@@ -44,7 +46,11 @@ class Traffic:
         order = order[visits[order] >= 0]
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
             if visits[rows].any():
-                self._known[names[codes[rows[0]]]] = dates[rows], visits[rows]
+                busy = rows[visits[rows] > 0]
+                self._known[names[codes[rows[0]]]] = (
+                    dates[rows],
+                    visits[rows].clip(max=capped(visits[busy]).max()),
+                )
 
     def visits(self, location: str, starts: IntArray) -> FloatArray | None:
         """The mean of the table's visits over each period, or None if the location has none."""
@@ -109,13 +115,19 @@ class Sales:
     def log_buy(self, items: pd.DataFrame, as_of: date, period_days: int) -> FloatArray:
         """Return the log of the first stock seen divided by the periods then left, (series,).
 
-        This is the rate of sale that the buyer expected, so it helps to predict demand.
+        This is the rate of sale that the buyer expected, so it helps to predict demand. It rests on one cell,
+        so it is limited by the stock and sales that later rows show.
         """
         stock = np.nan_to_num(items["on_hand"].to_numpy(float))
         since = np.full(len(items), day(as_of))
         rows = np.flatnonzero(self.on_hand > 0)
         series, first = np.unique(self.series[rows], return_index=True)
         stock[series], since[series] = self.on_hand[rows[first]], self.starts[rows[first]]
+        later = np.delete(rows, first)
+        most = np.zeros(len(items))
+        np.maximum.at(most, self.series[later], self.on_hand[later])
+        accounted = most + np.bincount(self.series, self.units, len(items))
+        stock = np.where(most > 0, np.minimum(stock, MOST_UNACCOUNTED * accounted), stock)
         left = days(items["ends_on"]) + 1 - np.maximum(since, days(items["starts_on"]))
         return np.log(np.maximum(stock, 1) / np.maximum(left / period_days, 1))
 

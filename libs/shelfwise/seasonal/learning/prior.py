@@ -9,6 +9,7 @@ import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import TooLittleEvidence
+from shelfwise.influence import SPARE_UNITS, capped
 from shelfwise.seasonal.learning import hierarchy
 from shelfwise.seasonal.learning.hierarchy import USUAL_DRIFT, USUAL_SHAPE, USUAL_SPREADS, Estimate, Panel
 from shelfwise.seasonal.learning.model import KNOTS, TABLES, CategoryPrior, resistance
@@ -202,7 +203,8 @@ def fit_category(
     sales = Sales.of(items, history, as_of, settings.period_days)
     item = pd.factorize(items["item_id"])[0].astype(np.int64)
     place, names = pd.factorize(items["location_id"], sort=True)
-    sold = np.bincount(sales.series, sales.units * sales.stocked, len(items))
+    counted = capped(sales.units * sales.stocked, sales.series, SPARE_UNITS)
+    sold = np.bincount(sales.series, counted, len(items))
     past_items = len(np.unique(item[sold > 0]))
     if past_items < LEAST_ITEMS:
         return _configured(
