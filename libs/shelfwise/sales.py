@@ -12,7 +12,7 @@ def capped_sales(
     """Return E[min(demand, stock)] for demand with this `mean`. The arguments broadcast.
 
     Demand is Poisson, or negative binomial with variance mean + mean^2 / shape if `shape` is given.
-    `stock` is in whole units, and a stock of zero or less sells nothing.
+    A stock of zero or less sells nothing. Between whole units of stock, the result rises smoothly.
 
     >>> capped_sales(np.array(2.0), np.array([0, 1, 2, 50])).round(3).tolist()
     [0.0, 0.865, 1.459, 2.0]

@@ -1,11 +1,14 @@
 """Appendix A in Spark: from SKU-store-day rows to sales weights and each article's weekly time on display.
 
-Weights are whole numbers until the last division, so that sums do not depend on row order.
+Weights are whole numbers until the last division, and quantities, which may be fractions, are summed exactly. So
+no sum depends on row order.
 """
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise.clearance.demand.aggregate import MOST_FILLED, PRICE_BAND
+from shelfwise.influence import FEWEST_PEERS, SPARE_UNITS, TIMES
 from shelfwise_jobs.runtime.engine.frames import exact_sum
 
 ARTICLE = ["country", "article_id"]
@@ -28,18 +31,60 @@ def clean_days(daily: DataFrame, articles: DataFrame) -> DataFrame:
 
 
 def position_totals(days: DataFrame) -> DataFrame:
-    """Each size in each store: its sales, the days that it has rows for, and its last stock and price."""
-    sold = F.greatest("units", F.lit(0))
+    """Each size in each store: its sales, the days that it has rows for, and its last stock and price.
+
+    The sales are evidence of its share of demand. So an article's best day counts for little more than the best
+    of any other position, or than the rest of its own position's sales, and the days of its regular season
+    that a position lacks count at that position's average.
+    """
+    sold, regular = F.greatest("units", F.lit(0.0)), F.col("date") < F.col("starts_on")
+    regular_sold = F.when(regular, sold).otherwise(0.0)
+    left = F.round(F.greatest(F.col("on_hand") - F.col("units"), F.lit(0.0)), 6)
     priced_on = F.when(F.isnotnull("cents"), F.col("date"))
-    return days.groupBy(*POSITION, *GROUP).agg(
-        F.sum(F.when(F.col("date") < F.col("starts_on"), sold).otherwise(0)).alias("regular_units"),
-        F.sum(sold).alias("all_units"),
-        F.max_by(F.greatest(F.col("on_hand") - F.col("units"), F.lit(0)), "date").alias("on_hand"),
+    positions = days.groupBy(*POSITION, *GROUP).agg(
+        exact_sum(regular_sold).alias("regular_units"),
+        exact_sum(sold).alias("all_units"),
+        F.max(regular_sold).alias("best_regular"),
+        F.max(sold).alias("best"),
+        F.count(F.when(regular, 1)).alias("regular_days"),
+        F.min("date").alias("since"),
+        F.max(F.least("date", F.date_sub("starts_on", 1))).alias("until"),
+        F.max_by(left, "date").alias("on_hand"),
         F.max(priced_on).alias("priced_on"),
         F.count("*").alias("days_listed"),
         (F.datediff(F.max("date"), F.min("date")) + 1).alias("days_spanned"),
         F.count(F.when(F.col("units") == 0, 1)).alias("days_unsold"),
         F.max_by("cents", priced_on).alias("cents"),
+    )
+    article = Window.partitionBy(*ARTICLE)
+    spanned = F.datediff(F.max("until").over(article), F.min("since").over(article)) + 1
+    filled = F.least(
+        F.greatest(spanned / F.greatest("regular_days", F.lit(1)), F.lit(1.0)), F.lit(MOST_FILLED)
+    )
+    most = F.greatest(_capped("best", ARTICLE, "store_id", "size"), F.col("all_units") - F.col("best"))
+
+    def without_excess(total: str, best: str) -> Column:
+        return F.col(total) - F.greatest(F.col(best) - F.col("most"), F.lit(0.0))
+
+    counted = {
+        "regular_units": without_excess("regular_units", "best_regular") * F.col("filled"),
+        "all_units": without_excess("all_units", "best"),
+    }
+    return (
+        positions.withColumns({"most": most, "filled": filled})
+        .withColumns(counted)
+        .drop("best_regular", "best", "regular_days", "since", "until", "filled", "most")
+    )
+
+
+def _capped(column: str, peers: list[str], *ties: str) -> Column:
+    """The library's `capped`: the largest value among enough `peers` is cut to a multiple of the next."""
+    ranked = Window.partitionBy(*peers).orderBy(F.desc(column), *ties)
+    next_largest = F.lead(column).over(ranked)
+    enough = F.count("*").over(Window.partitionBy(*peers)) >= FEWEST_PEERS
+    leads = F.row_number().over(ranked) == 1
+    return F.when(leads & enough, F.least(column, TIMES * next_largest + SPARE_UNITS)).otherwise(
+        F.col(column)
     )
 
 
@@ -48,15 +93,13 @@ def sales_weights(positions: DataFrame) -> DataFrame:
     `store_weight` over `all_weight`. Half a unit is added to each, so that no size or store is ruled out."""
 
     def weight(whole: list[str], part: str) -> Column:
-        any_regular = F.sum("regular_units").over(Window.partitionBy(*whole)) > 0
-        parts = Window.partitionBy(*whole, part)
-        return (
-            2
-            * F.when(any_regular, F.sum("regular_units").over(parts)).otherwise(
-                F.sum("all_units").over(parts)
-            )
-            + 1
+        any_regular = F.max("regular_units").over(Window.partitionBy(*whole)) > 0
+        regular, every = (
+            F.sum(F.rint(F.col(name) * 1000).cast("bigint")).over(Window.partitionBy(*whole, part))
+            for name in ("regular_units", "all_units")
         )
+        half_units = F.floor(F.when(any_regular, regular).otherwise(every) / 500).cast("bigint")
+        return half_units + 1
 
     weighted = positions.withColumn("size_weight", weight(ARTICLE, "size"))
     weighted = weighted.withColumn("store_weight", weight(_GROUP_STORE[:-1], "store_id"))
@@ -73,21 +116,23 @@ def article_days(days: DataFrame, weights: DataFrame, key_sizes: DataFrame | Non
     stores = weights.select(*_GROUP_STORE, "store_weight").distinct()
     present = (F.col("on_hand") > 0) | (F.col("units") > 0)
     priced_stock = F.when(F.isnotnull("cents"), F.greatest("on_hand", "units"))
-    measures = {
+    displayed = F.when(present, F.col("size_weight") * F.col("store_weight")).otherwise(0)
+    amounts = {
         "units": F.col("units"),
         "stock": F.col("on_hand"),
         "income": F.col("units") * F.col("cents"),
         "priced_stock": priced_stock,
         "stock_value": priced_stock * F.col("cents"),
-        "on_display": F.when(present, F.col("size_weight") * F.col("store_weight")).otherwise(0),
     }
+    counts = {"on_display": displayed, "stocked": displayed, "position_days": F.lit(1)}
     rows = (
         days.join(sizes, [*ARTICLE, "size"], how="inner")
         .join(stores, _GROUP_STORE, how="inner")
-        .withColumns(measures)
+        .withColumns(amounts | counts)
     )
     day = [*ARTICLE, "date"]
-    sums = [F.sum(name).alias(name) for name in measures] + [F.max("cents").alias("cents")]
+    sums = [exact_sum(name).alias(name) for name in amounts] + [F.sum(name).alias(name) for name in counts]
+    highest = F.max("cents").alias("cents")
     if key_sizes is not None:
         keys = key_sizes.select("product_group", "size").distinct().withColumn("is_key", F.lit(True))
         flags = (
@@ -97,19 +142,44 @@ def article_days(days: DataFrame, weights: DataFrame, key_sizes: DataFrame | Non
         rows = (
             rows.join(keys, ["product_group", "size"], how="left")
             .groupBy(*day, "store_id")
-            .agg(*sums, *flags)
+            .agg(*sums, highest, *flags)
         )
         rows = rows.withColumn(
             "on_display", F.when(~F.col("broken") | (F.col("best") > 0), F.col("on_display")).otherwise(0)
         )
-    return rows.groupBy(*day).agg(*sums)
+        mean = F.when(F.col("priced_stock") > 0, F.round(F.col("stock_value") / F.col("priced_stock")))
+        rows = rows.withColumn("cents", F.coalesce(mean.cast("bigint"), "cents"))
+    return _banded_prices(rows.groupBy(*day, "cents").agg(*sums)).groupBy(*day).agg(*sums, highest)
+
+
+def _banded_prices(levels: DataFrame) -> DataFrame:
+    """A price far from its article's stock-weighted median that day counts as that median.
+
+    `levels` has a row for each article, day and price.
+    """
+    day = Window.partitionBy(*ARTICLE, "date")
+    stock = F.rint(F.coalesce("priced_stock", F.lit(0.0)) * 1000).cast("bigint")
+    upper_half = 2 * F.sum(stock).over(day.orderBy("cents")) >= F.sum(stock).over(day)
+    levels = levels.withColumn("upper", F.when(upper_half, F.col("cents")))
+    levels = levels.withColumn("median", F.min("upper").over(day))
+    cents, median = F.col("cents"), F.col("median")
+    far = (cents > PRICE_BAND * median) | (cents * PRICE_BAND < median)
+    return levels.withColumns(
+        {
+            "stock_value": F.when(far, F.col("priced_stock") * median).otherwise(F.col("stock_value")),
+            "cents": F.when(far, median).otherwise(cents),
+        }
+    )
 
 
 def weekday_factors(article_days: DataFrame) -> DataFrame:
     """The second term of equation 29, by country. A weekday never observed counts as an average one."""
-    daily = article_days.groupBy("country", "date").agg(F.greatest(F.sum("units"), F.lit(0)).alias("units"))
+    daily = article_days.groupBy("country", "date").agg(
+        F.greatest(exact_sum("units"), F.lit(0.0)).alias("units")
+    )
+    daily = daily.withColumn("units", _capped("units", ["country"], "date"))
     means = daily.groupBy("country", F.dayofweek("date").alias("weekday")).agg(
-        (F.sum("units") / F.count("*")).alias("mean")
+        (exact_sum("units") / F.count("*")).alias("mean")
     )
     average = means.groupBy("country").agg((exact_sum("mean") / F.count("*")).alias("average"))
     factor = F.when(F.col("average") > 0, F.col("mean") / F.col("average")).otherwise(1.0)
@@ -128,16 +198,18 @@ def article_weeks(article_days: DataFrame, weights: DataFrame, articles: DataFra
         .where("date <= ends_on")  # what lingers afterwards is liquidation, not demand at a ladder price
         .withColumn("week", week_of("date"))
     )
-    by_stock = F.when(F.sum("priced_stock") > 0, F.sum("stock_value") / F.sum("priced_stock"))
+    by_stock = F.when(exact_sum("priced_stock") > 0, exact_sum("stock_value") / exact_sum("priced_stock"))
     return days.groupBy("country", "product_group", "article_id", "season", "week").agg(
         F.min(F.date_add("starts_on", ((F.col("week") - 1) * 7).cast("int"))).alias("starts_on"),
         F.count("*").alias("days"),
-        F.greatest(F.sum("units"), F.lit(0)).alias("units"),
+        F.greatest(exact_sum("units"), F.lit(0.0)).alias("units"),
         F.coalesce(by_stock / 100, F.max("cents") / 100, F.min("regular_price")).alias("price"),
         F.min_by("stock", "date").alias("stock"),
         F.min("positions").alias("positions"),
         exact_sum(F.col("factor") * F.col("on_display") / F.col("all_weight")).alias("exposure"),
-        (F.coalesce(F.sum("income"), F.lit(0)) / 100).alias("income"),
+        exact_sum(F.col("factor") * F.col("stocked") / F.col("all_weight")).alias("stocked"),
+        F.sum("position_days").alias("position_days"),
+        (F.coalesce(exact_sum("income"), F.lit(0.0)) / 100).alias("income"),
     )
 
 
@@ -146,7 +218,7 @@ def charged_prices(positions: DataFrame) -> DataFrame:
     prices = (
         positions.where("cents IS NOT NULL")
         .groupBy(*ARTICLE, "priced_on", "cents")
-        .agg(F.sum("on_hand").alias("stock"))
+        .agg(exact_sum("on_hand").alias("stock"))
     )
     rank = F.row_number().over(
         Window.partitionBy(*ARTICLE).orderBy(F.desc("priced_on"), F.desc("stock"), "cents")

@@ -33,7 +33,7 @@ class GroupDemand:
     price_age: IntArray  # (article,) weeks for which that markdown has stood; a regular price does not age
     article: IntArray  # (position,) a position is a size in a store, or several that are alike
     weights: FloatArray  # (position,) alpha: its share of the article's demand
-    on_hand: IntArray  # (position,) above zero
+    on_hand: FloatArray | IntArray  # (position,) above zero
     copies: IntArray  # (position,) how many such positions there are
 
     @cached_property

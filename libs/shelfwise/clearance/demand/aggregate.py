@@ -6,9 +6,45 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from shelfwise.influence import SPARE_UNITS, TIMES, capped, runner_up
+
 ARTICLE = ["country", "article_id"]
 POSITION = [*ARTICLE, "store_id", "size"]
 PSEUDO_UNITS = 0.5  # so that a size or store that has sold nothing yet keeps some weight
+PRICE_BAND = 2  # a price further than this factor from the article's median that day counts as the median
+MOST_FILLED = 4.0  # the largest factor by which a position's sales are raised for the days that it lacks
+
+
+def _position_sales(daily: pd.DataFrame) -> pd.DataFrame:
+    """Total each position's `regular` and all its `units`, as evidence of its share of demand.
+
+    An article's best day counts for little more than the best of any other position, or than the rest of its
+    own position's sales. Days of the article's regular season that a position lacks count at its average.
+    """
+    sold, regular = daily["units"].clip(lower=0), daily["week"] < 1
+    eve = daily["starts_on"] - (daily["week"] - 1) * pd.Timedelta(weeks=1) - pd.Timedelta(days=1)
+    held = (
+        daily.assign(units=sold, regular=sold * regular, listed=regular, until=daily["date"].clip(upper=eve))
+        .groupby([*POSITION, "product_group", "season"], as_index=False)
+        .agg(
+            regular=("regular", "sum"),
+            units=("units", "sum"),
+            best_regular=("regular", "max"),
+            best=("units", "max"),
+            listed=("listed", "sum"),
+            since=("date", "min"),
+            until=("until", "max"),
+        )
+    )
+    article = held.groupby(ARTICLE)
+    others = runner_up(held["best"].to_numpy(float), article.ngroup().to_numpy())
+    most = np.maximum(TIMES * others + SPARE_UNITS, held["units"] - held["best"])
+    spanned = (article["until"].transform("max") - article["since"].transform("min")).dt.days + 1
+    filled = (spanned / held["listed"].clip(lower=1)).clip(1, MOST_FILLED)
+    return held.assign(
+        regular=(held["regular"] - (held["best_regular"] - most).clip(lower=0)) * filled,
+        units=held["units"] - (held["best"] - most).clip(lower=0),
+    )
 
 
 def _weights(daily: pd.DataFrame) -> pd.DataFrame:
@@ -16,18 +52,12 @@ def _weights(daily: pd.DataFrame) -> pd.DataFrame:
 
     Store shares are those of the article's season.
     """
-    held = (
-        daily.assign(regular=daily["units"].where(daily["week"] < 1, 0))
-        .groupby([*POSITION, "product_group", "season"], as_index=False)[["regular", "units"]]
-        .sum()
-    )
+    held = _position_sales(daily)
 
     def units(whole: list[str], part: str) -> pd.Series:
         counted = held["regular"].where(held.groupby(whole)["regular"].transform("sum") > 0, held["units"])
-        return (
-            counted.groupby([held[key] for key in (*whole, part)]).transform("sum").clip(lower=0)
-            + PSEUDO_UNITS
-        )
+        total = counted.round(3).groupby([held[key] for key in (*whole, part)]).transform("sum")
+        return total.round(3) // PSEUDO_UNITS * PSEUDO_UNITS + PSEUDO_UNITS
 
     held["weight"] = units(ARTICLE, "size") * units(["country", "product_group", "season"], "store_id")
     by_article = held.groupby(ARTICLE)["weight"]
@@ -38,8 +68,9 @@ def _weights(daily: pd.DataFrame) -> pd.DataFrame:
 
 def _weekday_factors(daily: pd.DataFrame) -> pd.DataFrame:
     """Compute the weekday factor of equation 29. It is 1 on every day for a country that has sold nothing."""
-    totals = daily.groupby(["country", "weekday", "date"])["units"].sum()
-    means = totals.groupby(["country", "weekday"]).mean().clip(lower=0)
+    totals = daily.groupby(["country", "weekday", "date"])["units"].sum().clip(lower=0).astype(float)
+    totals[:] = capped(totals.to_numpy(), totals.groupby("country").ngroup().to_numpy(), SPARE_UNITS)
+    means = totals.groupby(["country", "weekday"]).mean()
     return (7 * means / means.groupby("country").transform("sum")).fillna(1.0).rename("factor").reset_index()
 
 
@@ -56,6 +87,17 @@ def _on_display(daily: pd.DataFrame, key_sizes: pd.DataFrame | None) -> pd.Serie
     return sold | ~(empty | hidden)
 
 
+def _banded_prices(daily: pd.DataFrame) -> pd.Series:
+    """Replace a price that is far from its article's stock-weighted median that day by that median."""
+    day = daily.groupby([*ARTICLE, "date"]).ngroup()
+    rows = pd.DataFrame({"day": day, "price": daily["price"], "stock": daily["on_hand"].clip(lower=0)})
+    levels = rows[rows["price"] > 0].groupby(["day", "price"], as_index=False)["stock"].sum()
+    stock = levels.groupby("day")["stock"]
+    median = day.map(levels[2 * stock.cumsum() >= stock.transform("sum")].groupby("day")["price"].first())
+    far = (daily["price"] > PRICE_BAND * median) | (daily["price"] * PRICE_BAND < median)
+    return daily["price"].mask(far, median)
+
+
 def _weeks(daily: pd.DataFrame) -> pd.DataFrame:
     keys = ["country", "product_group", "article_id", "season", "week", "starts_on"]
     opening = daily["date"] == daily.groupby([*ARTICLE, "week"])["date"].transform("min")
@@ -69,6 +111,8 @@ def _weeks(daily: pd.DataFrame) -> pd.DataFrame:
             stock=("stock", "sum"),
             positions=("positions", "max"),
             exposure=("exposure", "sum"),
+            stocked=("stocked", "sum"),
+            position_days=("date", "size"),
             worth=("worth", "sum"),
             held=("on_hand", "sum"),
         )
@@ -94,8 +138,8 @@ def aggregate(tables: Mapping[str, pd.DataFrame], as_of: date) -> tuple[pd.DataF
         The frames `weeks` and `positions`. A position is one size of an article in one store.
             weeks: One row for each article and week, with country, product_group, article_id, season, week (1
                 is the clearance's first), starts_on, days, units, price (weighted by stock), stock (opening),
-                positions (their number) and exposure (days on display as in equation 32, with weekday factors
-                only).
+                positions (their number), exposure (days on display as in equation 32, with weekday factors
+                only), stocked (the same if no key size hid any stock) and position_days (its daily rows).
             positions: The positions with stock, with country, article_id, weight (the position's share of the
                 article's demand), on_hand and copies (how many positions have this weight and stock).
 
@@ -121,6 +165,8 @@ def aggregate(tables: Mapping[str, pd.DataFrame], as_of: date) -> tuple[pd.DataF
     daily = daily.merge(weights, on=POSITION, how="left")
     daily = daily.merge(_weekday_factors(daily), on=["country", "weekday"], how="left")
     daily["exposure"] = daily["weight"] * daily["factor"] * _on_display(daily, tables.get("key_sizes"))
+    daily["stocked"] = daily["weight"] * daily["factor"] * _on_display(daily, None)
+    daily["price"] = _banded_prices(daily)
 
     if "stock" in tables:
         stock = tables["stock"][[*POSITION, "on_hand"]].merge(weights, on=POSITION, how="left")

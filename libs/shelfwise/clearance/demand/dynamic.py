@@ -8,6 +8,9 @@ first week as later. The likelihood conditions on everything that the retailer s
 deep cuts on slow sellers do not bias the elasticity. Purchase quantity sets the prior mean of an article's
 level, so the two are not collinear. The posterior is approximated by a normal distribution, found by iterated
 generalised least squares.
+
+No one week of an article can move the fit far. One whose sales are far from what all the other weeks predict gets
+extra variance, and one whose markdown is far from all others is left out.
 """
 
 from dataclasses import dataclass, replace
@@ -17,9 +20,10 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import lsq_linear
 
-from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.demand.panel import Panel
 from shelfwise.clearance.demand.response import Belief, Outlook, Response, bend
+from shelfwise.influence import LIMIT, SPARE_UNITS, capped, deviance, isolated
 
 # Each term's prior mean and standard deviation, and how far it may move from one season to the next.
 PRIORS = {
@@ -41,6 +45,9 @@ SHOCK_KEPT = 0.5  # the autocorrelation of the group's shock from week to week
 DRIFTS, NOISES = (0.03, 0.07, 0.14, 0.28), (0.04, 0.1, 0.2, 0.4)
 STEADY = 5  # how many of PRIORS, from the first, are `_steady_terms`
 ROUNDS = 7
+LONE_DISCOUNT = 0.75  # in log price: a little over twice, or under half, that of any other week
+POISSON = 1e-6  # a dispersion too small to matter
+IGNORED = 1e8  # a variance at which a week has no weight
 
 
 @dataclass(frozen=True)
@@ -77,6 +84,7 @@ class _Solution:
     covariance: FloatArray
     precision: FloatArray  # (article, week, week) of the working observations
     surprise: FloatArray  # (article, week) precision times residual
+    sharpness: FloatArray  # (article, week) the precision of each observation given all the others
     evidence: float  # log marginal likelihood, less a constant
 
 
@@ -89,11 +97,23 @@ def _fading(kept: float, weeks: IntArray, others: IntArray) -> FloatArray:
     return kept ** np.abs(weeks[:, None] - others).astype(float)
 
 
+def _purchase(panel: Panel) -> FloatArray:
+    """(article,) log C, with a lone large purchase brought near the others."""
+    return np.log(capped(np.exp(panel.purchase)))
+
+
+def _lone_prices(panel: Panel) -> BoolArray:
+    """Flag the week (article, week) whose price has such leverage that the fit would bend to explain it."""
+    lone = np.zeros(panel.seen.shape, dtype=bool)
+    lone[panel.seen] = isolated(panel.discount[panel.seen], LONE_DISCOUNT)
+    return lone
+
+
 def _steady_terms(panel: Panel, weeks: IntArray) -> list[FloatArray]:
     """Return the regressors that do not depend on prices. The opening week's extra demand halves every week."""
     opening = (weeks >= 1) * 0.5 ** np.maximum(weeks - 1, 0)
     return list(
-        np.broadcast_arrays(1.0, panel.purchase[:, None], panel.age(weeks), 1.0 * (weeks >= 1), opening)
+        np.broadcast_arrays(1.0, _purchase(panel)[:, None], panel.age(weeks), 1.0 * (weeks >= 1), opening)
     )
 
 
@@ -141,7 +161,30 @@ def _solve(
     surprise = (precision @ (residual - design @ step)[..., None])[..., 0]
     size = np.linalg.slogdet(covariance)[1].sum() + np.linalg.slogdet(information)[1]
     evidence = -0.5 * float((surprise * residual).sum() + size)
-    return _Solution(np.r_[prior.mean, np.zeros(count)] + step, uncertainty, precision, surprise, evidence)
+    leverage = ((weighted @ uncertainty) * weighted).sum(axis=1).reshape(surprise.shape)
+    sharpness = np.einsum("aww->aw", precision) - leverage
+    mean = np.r_[prior.mean, np.zeros(count)] + step
+    return _Solution(mean, uncertainty, precision, surprise, sharpness, evidence)
+
+
+def _extra_variance(
+    panel: Panel, solution: _Solution, working: FloatArray, counting: FloatArray, extra: FloatArray
+) -> FloatArray:
+    """Return the variance (article, week) to add to weeks over LIMIT deviations from what the others predict.
+
+    It grows with the sixth power of the residual, so a grossly wrong week has less pull than a doubtful one.
+    `solution` was found with the Poisson variance `counting` plus `extra`.
+    """
+    total = 1 / np.where(panel.seen, np.maximum(solution.sharpness, 1e-12), 1)
+    miss, usual = solution.surprise * total, np.maximum(total - extra, counting)
+    # A slow seller's working residual is skewed, so a week must be as surprising as a Poisson count too.
+    predicted = np.where(panel.seen, panel.exposure, 1) * np.exp(np.clip(working - miss, -30, 30))
+    as_count = deviance(panel.units, predicted, POISSON)
+    excess = np.minimum(miss**2 / usual, as_count) / LIMIT**2
+    # One wrong week makes its neighbours look wrong, so each article gains one suspect at a time.
+    fresh = np.where(extra > 0, 0, excess)
+    suspect = panel.seen & ((extra > 0) | (fresh == fresh.max(axis=1, keepdims=True)))
+    return np.where(suspect, np.clip(usual * (excess**3 - 1), 0, IGNORED), 0)
 
 
 def _fit(panel: Panel, prior: Posterior, choose: bool) -> tuple[_Solution, float, float]:
@@ -152,16 +195,21 @@ def _fit(panel: Panel, prior: Posterior, choose: bool) -> tuple[_Solution, float
     exposure = np.where(panel.seen, panel.exposure, 1)
     log_rate, doubt = np.log((panel.units + 0.5) / exposure), np.zeros(exposure.shape)
     drift, noise = prior.drift, prior.noise
+    lone = _lone_prices(panel)
+    extra = np.where(lone, IGNORED, 0.0)
     for turn in range(ROUNDS):
         expected = np.where(panel.seen, np.maximum(exposure * np.exp(log_rate + doubt / 2), 1e-6), 1)
-        working, variance = log_rate + panel.units / expected - 1, 1 / expected
+        working, variance = log_rate + panel.units / expected - 1, 1 / expected + extra
         if choose and turn == 2:
             options = list(product(DRIFTS, NOISES))
             evidence = [_solve(panel, prior, working, variance, *option).evidence for option in options]
             drift, noise = options[int(np.argmax(evidence))]
         solution = _solve(panel, prior, working, variance, drift, noise)
-        log_rate = log_rate + np.clip(working - variance * solution.surprise - log_rate, -2, 2)
-        doubt = np.clip(variance - variance**2 * np.einsum("aww->aw", solution.precision), 0, 2)
+        # The extra variance is part of the week's own rate, so the fitted rate follows a suspect week's sales.
+        counting = 1 / expected
+        log_rate = log_rate + np.clip(working - counting * solution.surprise - log_rate, -2, 2)
+        doubt = np.clip(counting - counting**2 * np.einsum("aww->aw", solution.precision), 0, 2)
+        extra = np.where(lone, IGNORED, _extra_variance(panel, solution, working, counting, extra))
     return solution, drift, noise
 
 
@@ -171,8 +219,10 @@ def _level_spread(panel: Panel) -> float:
     It is shrunk towards LEVEL_SPREAD, which matters for small groups.
     """
     seen = panel.seen.any(axis=1)
-    level = np.log((panel.units.sum(axis=1)[seen] + 0.5) / panel.exposure.sum(axis=1)[seen])
-    design = np.column_stack([np.ones(len(level)), panel.purchase[seen]])
+    article = np.nonzero(panel.seen)[0]
+    sold = np.bincount(article, capped(panel.units[panel.seen], article, SPARE_UNITS), len(panel.ids))
+    level = np.log((sold[seen] + 0.5) / panel.exposure.sum(axis=1)[seen])
+    design = np.column_stack([np.ones(len(level)), _purchase(panel)[seen]])
     misfit = level - design @ np.linalg.lstsq(design, level)[0]
     return float(np.sqrt((misfit @ misfit + 5 * LEVEL_SPREAD**2) / (len(level) + 3)))
 

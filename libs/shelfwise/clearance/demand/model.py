@@ -57,12 +57,15 @@ def _shown(panel: Panel, in_stock: FloatArray) -> FloatArray:
     """Estimate the share of each article's stock that is on display, (article,), from the last week.
 
     The model's rates are per day on display, while `GroupDemand` sells from every position that has stock.
-    This share converts one to the other.
+    This share converts one to the other. Where rows are missing from the last two weeks, it is taken from the
+    latest rows that there are, since a gap in the data says nothing of the display to come.
     """
     displayed = panel.latest(panel.displayed)
     if len(panel.weeks) > 1:  # extend the decline from the middle of that week to its end
         displayed = displayed * np.sqrt(np.clip(displayed / np.maximum(panel.displayed[:, -2], 1e-9), 0.5, 1))
-    return np.where(displayed > 0, np.minimum(1, displayed / np.maximum(in_stock, 1e-9)), 1)
+    shown = np.where(displayed > 0, np.minimum(1, displayed / np.maximum(in_stock, 1e-9)), 1)
+    listed = panel.latest(pd.DataFrame(panel.shown).ffill(axis=1).to_numpy())
+    return np.where(panel.complete[:, -2:].all(axis=1), shown, np.where(listed > 0, listed, 1))
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,7 @@ class ClearanceModel:
         held = held.sort_values(["article_id", "weight", "on_hand", "copies"])
         article = panel.ids.get_indexer(pd.Index(held["article_id"])).astype(np.int64)
         weights = held["weight"].to_numpy(float)
-        on_hand, copies = held["on_hand"].to_numpy(np.int64), held["copies"].to_numpy(np.int64)
+        on_hand, copies = held["on_hand"].to_numpy(float), held["copies"].to_numpy(np.int64)
         count = len(panel.ids)
         threshold = display * np.maximum(np.maximum(panel.positions, np.bincount(article, copies, count)), 1)
         shown = _shown(panel, np.bincount(article, weights * copies, count).astype(float))

@@ -13,7 +13,7 @@ REGULAR_WEEKS = 26  # older weeks say little about the clearance, and cost cubic
 CLEARANCE_WEEKS = 26
 SEASONS = 5
 SAME_PRICE = 0.02  # a smaller change in the stock-weighted price is not a new markdown
-WEEKLY = ("units", "exposure", "displayed", "stock", "discount", "depth", "price_age")
+WEEKLY = ("units", "exposure", "displayed", "shown", "complete", "stock", "discount", "depth", "price_age")
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Panel:
     units: FloatArray  # (article, week), like all that follow
     exposure: FloatArray  # Time of equation 32, with seasonality; 0 where nothing was observed
     displayed: FloatArray  # the share of the observed days and positions on display
+    shown: FloatArray  # the same among the rows that had stock; NaN where unknown
+    complete: BoolArray  # whether every position has a row for every day
     stock: FloatArray
     discount: FloatArray  # log(price / regular price), carried over weeks that have no row
     depth: FloatArray  # log min(1, stock / f)
@@ -89,6 +91,11 @@ def season_panel(
     held = np.maximum(np.maximum(stock, grid("units")), 1)
     exposure = grid("exposure") * (ratio > 0)
     introduced = (pd.to_datetime(articles["introduced_on"]) - starts_on).dt.days.to_numpy(float) / 7 + 1
+    shown, complete = np.full(ratio.shape, np.nan), np.ones(ratio.shape, dtype=bool)
+    if {"stocked", "position_days"} <= set(rows):
+        stocked = grid("stocked")
+        shown = grid("exposure") / np.where(stocked > 0, stocked, np.nan)
+        complete = grid("position_days") >= positions[:, None] * grid("days").max(axis=0, initial=0)
     return Panel(
         season=str(articles["season"].iloc[0]),
         starts_on=starts_on,
@@ -100,6 +107,8 @@ def season_panel(
         units=grid("units") * (exposure > 0),
         exposure=exposure * factors(seasonality, calendar_week(starts_on.to_datetime64()) + numbers - 1),
         displayed=exposure / np.maximum(grid("days"), 1),
+        shown=shown,
+        complete=complete,
         stock=stock,
         discount=discount,
         depth=np.log(np.minimum(1, held / (display * np.maximum(positions, 1))[:, None])),

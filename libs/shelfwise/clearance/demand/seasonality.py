@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.influence import SPARE_UNITS, capped
 
 FULL_PRICE = 0.98  # of the regular price
 SPREAD = 0.2  # the prior standard deviation of the log week factors
@@ -25,11 +26,16 @@ def fit_seasonality(weeks: pd.DataFrame, articles: pd.DataFrame) -> pd.DataFrame
     """
     regular = weeks["article_id"].map(articles.set_index("article_id")["regular_price"])
     every = np.unique(calendar_week(weeks["starts_on"]))
-    rows = weeks[(weeks["price"] >= FULL_PRICE * regular) & (weeks["exposure"] > 0)]
+    full = weeks["price"] >= FULL_PRICE * regular
+    # A clearance price never rises, and a wrong one could be the only evidence of its week's factor.
+    cut = weeks["week"].where((weeks["price"] < FULL_PRICE * regular) & (weeks["week"] >= 1))
+    risen = weeks["week"] > cut.groupby(weeks["article_id"]).transform("min")
+    rows = weeks[full & ~risen & (weeks["exposure"] > 0)]
     rows = rows[rows.groupby("article_id")["units"].transform("sum") > 0].sort_values(["article_id", "week"])
     week = np.searchsorted(every, calendar_week(rows["starts_on"]))
     article = pd.factorize(rows["article_id"])[0]
-    units, exposure = rows["units"].to_numpy(float), rows["exposure"].to_numpy(float)
+    units = capped(rows["units"].to_numpy(float), article, SPARE_UNITS)
+    exposure = rows["exposure"].to_numpy(float)
     age = (rows["week"] - rows.groupby("article_id")["week"].transform("mean")).to_numpy(float)
     effect, slope = np.zeros(len(every)), 0.0
     for _ in range(40 if len(rows) else 0):
