@@ -5,17 +5,47 @@ Week -1 is the seven days before the as-of date.
 
 from datetime import date
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise.influence import TIMES
 from shelfwise_jobs.runtime.engine.frames import exact_sum
 
 _VISIT = ["store_id", "date", "customer_id", "basket_id"]
 _CUSTOMER_WEEK = ["store_id", "week", "customer_id"]
+_REGULAR_LINES = 3  # a quantity that this many lines reach is regular trade, such as a wholesale order
 
 
 def week_of(day: Column, as_of: date) -> Column:
     return F.floor(F.datediff(day, F.lit(as_of)) / 7).cast("bigint")
+
+
+def line_limits(transactions: DataFrame, products: DataFrame) -> DataFrame:
+    """category, product_id, the `most` units that a line counts for, and the number of `lines` over that.
+
+    The limit is a multiple of the product's third largest line, or of its category's if it has fewer. Only
+    products with a line over their limit have a row.
+    """
+    sizes = (
+        transactions.groupBy("product_id", "units")
+        .agg(F.count("*").alias("lines"))
+        .join(products.select("product_id", "category"), "product_id", how="inner")
+    )
+    for peers in ("product_id", "category"):
+        as_large = F.sum("lines").over(Window.partitionBy(peers).orderBy(F.desc("units")))
+        sizes = sizes.withColumn(
+            "regular", F.when((as_large >= _REGULAR_LINES) & (F.col("units") > 0), F.col("units"))
+        )
+        sizes = sizes.withColumn(f"by_{peers}", F.max("regular").over(Window.partitionBy(peers)))
+    sizes = sizes.withColumn("most", TIMES * F.coalesce("by_product_id", "by_category"))
+    over = sizes.where(F.abs("units") > F.col("most"))
+    return over.groupBy("category", "product_id", "most").agg(F.sum("lines").alias("lines"))
+
+
+def within_limits(transactions: DataFrame, limits: DataFrame) -> DataFrame:
+    """Sales and returns cut to their `line_limits`, so that a mistyped line and its void still cancel."""
+    lines = transactions.join(limits.select("product_id", "most"), "product_id", how="left")
+    return lines.withColumn("units", F.greatest(F.least("units", "most"), -F.col("most"))).drop("most")
 
 
 def net_lines(transactions: DataFrame, products: DataFrame, as_of: date) -> DataFrame:
@@ -61,6 +91,12 @@ def count_visits(lines: DataFrame, *by: str, pooled: bool = False) -> DataFrame:
     return each.groupBy(*by, "store_id", "week", customer.alias("customer_id")).agg(
         F.sum(F.when(loose, F.col("choices")).otherwise(1)).alias("visits")
     )
+
+
+def daily_visits(lines: DataFrame) -> DataFrame:
+    """store_id, week, date and the `visits` that bought something."""
+    by_day = count_visits(lines.withColumn("day", F.col("date")), "day", pooled=True)
+    return by_day.select("store_id", "week", F.col("day").alias("date"), "visits")
 
 
 def no_purchases(visits: DataFrame, buying_visits: DataFrame, category_weeks: DataFrame) -> DataFrame:

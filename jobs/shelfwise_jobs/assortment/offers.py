@@ -5,11 +5,14 @@ from datetime import date
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise.assortment.choice.closures import SURPRISE
 from shelfwise_jobs.assortment.choices import week_of
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 
 OFFER = ["category", "store_id", "week", "product_id"]
 _PAIR = ["category", "store_id", "product_id"]
 _SURPRISE = 4.6  # expected sales at which selling none has a chance of 1%
+_FEWEST_WEEKS = 4  # with sales, from which a product's rate and its noise are judged
 
 
 def recorded_offers(availability: DataFrame, products: DataFrame, as_of: date) -> DataFrame:
@@ -18,17 +21,56 @@ def recorded_offers(availability: DataFrame, products: DataFrame, as_of: date) -
     return availability.withColumn("week", week).join(products, "product_id", how="inner").select(*OFFER)
 
 
-def inferred_offers(sales: DataFrame) -> DataFrame:
+def stock_outs(listed: DataFrame, sales: DataFrame, visits: DataFrame) -> DataFrame:
+    """The rows of `listed` (OFFER) in a run without sales that cannot be chance. `visits` is by store and week.
+
+    If a product's n sales fell evenly over the store's visits, a run with the share s of those visits has none
+    with probability (1 - s)^n. The log of that is divided by the dispersion of the weeks with sales. A product
+    that sells in under half of its other weeks, as one does that lives on promotions, is not judged.
+    """
+    pair = Window.partitionBy(*_PAIR)
+    weeks = (
+        listed.join(visits.select("store_id", "week", "visits"), ["store_id", "week"], how="inner")
+        .join(sales.select(*OFFER, F.col("visits").cast("bigint").alias("sold")), OFFER, how="left")
+        .withColumn("run", F.count("sold").over(pair.orderBy("week")))
+    )
+    pairs = weeks.groupBy(*_PAIR).agg(
+        F.count("*").alias("weeks"),
+        F.count("sold").alias("selling"),
+        F.sum("sold").alias("sales"),
+        F.sum("visits").alias("all_visits"),
+        F.sum(F.when(F.isnotnull("sold"), F.col("visits"))).alias("selling_visits"),
+        exact_sum(F.col("sold") * F.col("sold") / F.col("visits")).alias("squares"),
+    )
+    empty = weeks.where("sold IS NULL")
+    runs = empty.groupBy(*_PAIR, "run").agg(F.count("*").alias("length"), F.sum("visits").alias("missed"))
+    dispersion = "greatest((squares * selling_visits / sales - sales) / greatest(selling - 1, 1), 1D)"
+    absent = (
+        runs.join(pairs.where(F.col("selling") >= _FEWEST_WEEKS), _PAIR, how="inner")
+        .where("2 * selling >= weeks - length")
+        .where(f"-sales * ln(1 - missed / all_visits) > {SURPRISE} * {dispersion}")
+    )
+    return empty.join(absent, [*_PAIR, "run"], how="left_semi").select(*OFFER)
+
+
+def inferred_offers(sales: DataFrame, shut: DataFrame | None = None) -> DataFrame:
     """The weeks without a sale in which a product was probably there. `sales` is OFFER and `visits`.
 
     A spell without sales counts as on offer unless it is too long to be chance. Counting only the weeks of
-    a sale would make every slow seller look certain to sell.
+    a sale would make every slow seller look certain to sell. The weeks in which a store was `shut` (store_id,
+    week) do not lengthen a spell.
     """
     pairs = _pair_rates(sales)
     ends = pairs.select(*_PAIR, F.explode(F.array(F.col("born") - 1, F.col("ended") + 1)).alias("week"))
     marks = sales.select(*_PAIR, "week").union(ends)
     spells = marks.withColumn("next", F.lead("week").over(Window.partitionBy(*_PAIR).orderBy("week")))
     quiet = F.col("next") - F.col("week") - 1
+    if shut is not None:
+        closed = shut.select("store_id", F.col("week").alias("shut_week"))
+        within = (F.col("shut_week") > F.col("week")) & (F.col("shut_week") < F.col("next"))
+        spells = spells.where(quiet > 0).join(closed, "store_id", how="left")
+        spells = spells.groupBy(*_PAIR, "week", "next").agg(F.count(F.when(within, 1)).alias("shut"))
+        quiet = quiet - F.col("shut")
     chance = spells.join(pairs, _PAIR, how="inner").where((quiet > 0) & (quiet * F.col("rate") < _SURPRISE))
     weeks = F.explode(F.sequence(F.col("week") + 1, F.greatest(F.col("next") - 1, F.col("week") + 1)))
     return chance.select(*_PAIR, weeks.alias("week")).select(*OFFER)

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
+from shelfwise.assortment.choice.closures import with_closures
 from shelfwise.assortment.choice.columns import grow_lists, sparsest
-from shelfwise.assortment.choice.growth import growth_factors
+from shelfwise.assortment.choice.growth import growth_factors, without_absences
 from shelfwise.assortment.choice.lists import mix_probabilities, pad, pick
 from shelfwise.assortment.choice.local_taste import own_attraction
 from shelfwise.assortment.choice.logit import fit_logit, logit_probabilities
 from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.choice.new_products import Shoppers, add_new_products, find_likes
-from shelfwise.assortment.choice.observations import Observations, observe
+from shelfwise.assortment.choice.observations import Observations, observe, with_bounded_units
 from shelfwise.assortment.choice.segments import Segments, split_segments
 from shelfwise.assortment.choice.settings import ChoiceSettings, DemandSettings
 from shelfwise.assortment.choice.tuning import FOLDS, StoreLists, tilted_attraction, tune
@@ -39,7 +40,9 @@ def fit_category(
 
     Args:
         choices: store_id, week, customer_id (None if anonymous), product_id (None for a visit that bought
-            nothing), visits (the number of such choices) and units (bought in them).
+            nothing), visits (the number of such choices) and units (bought in them). The optional column shut
+            is true in a row with no visits for each week in which a store was shut or went unrecorded. Without
+            it, those are the empty or nearly empty weeks that cannot be chance.
         offers: store_id, week and product_id of everything on offer, which includes every product bought.
         products: product_id and optionally like_product_id, for all products. One with no history borrows the
             demand of its like_product_id.
@@ -69,13 +72,14 @@ def fit_category(
     [33.0, 0.0]
     """
     _require_evidence(choices, settings)
+    choices = with_closures(with_bounded_units(choices))
     seen = observe(choices, offers)
     if len(seen.store) < FOLDS:
         raise TooLittleEvidence(
             f"The history covers {len(seen.store)} store-weeks, and {FOLDS} are needed. Supply more weeks."
         )
     shoppers, diagnostics = _fit_shoppers(seen, settings, np.random.default_rng(seed))
-    weekly_shoppers, growth = _traffic(seen, shoppers, season_weeks)
+    weekly_shoppers, growth = _traffic(seen, shoppers, choices[choices["shut"].eq(True)], season_weeks)
 
     likes = find_likes(products, seen.product_ids)
     models = seen.product_ids.get_indexer(list(likes.values())).tolist()
@@ -177,8 +181,10 @@ def _fit_shoppers(
     }
 
 
-def _traffic(seen: Observations, shoppers: Shoppers, season_weeks: int) -> tuple[FloatArray, FloatArray]:
-    """Each store's average weekly visits since it opened, and its growth factor."""
+def _traffic(
+    seen: Observations, shoppers: Shoppers, shut: pd.DataFrame, season_weeks: int
+) -> tuple[FloatArray, FloatArray]:
+    """Each store's average weekly visits since it opened, and its growth factor, had it never been `shut`."""
     picks = pick(pad(shoppers.rankings), seen.offered)
     leaving = mix_probabilities(picks, shoppers.mixes, seen.store, seen.counts.shape[1])[:, -1]
     by_logit = logit_probabilities(shoppers.attraction[seen.store], seen.offered)[:, -1]
@@ -186,12 +192,19 @@ def _traffic(seen: Observations, shoppers: Shoppers, season_weeks: int) -> tuple
     # Sales are divided by the probability of a purchase from that week's range, so that a wider range is not
     # mistaken for growth.
     week = seen.week - seen.week.min()
-    sales = np.zeros((len(seen.store_ids), week.max() + 1))
+    sales, visits = np.zeros((2, len(seen.store_ids), week.max() + 1))
+    visits[seen.store, week] = seen.visits
     bought = seen.counts[:, :-1].sum(axis=1)
     sales[seen.store, week] = np.where(buying > 1e-9, bought / np.maximum(buying, 1e-9), seen.visits)
     opened = week[np.unique(seen.store, return_index=True)[1]]
-    sales[np.arange(sales.shape[1]) < opened[:, None]] = np.nan
-    return seen.by_store(seen.visits) / (sales.shape[1] - opened), growth_factors(sales, season_weeks)
+    unopened = np.arange(sales.shape[1]) < opened[:, None]
+    sales[unopened] = visits[unopened] = np.nan
+    cells = pd.MultiIndex.from_product([seen.store_ids, np.arange(seen.week.min(), seen.week.max() + 1)])
+    absent = cells.isin(pd.MultiIndex.from_frame(shut[["store_id", "week"]])).reshape(sales.shape) & (
+        visits == 0
+    )
+    sales, visits = without_absences(sales, absent), without_absences(visits, absent)
+    return np.nanmean(visits, axis=1), growth_factors(sales, season_weeks)
 
 
 def _units_per_choice(seen: Observations) -> FloatArray:

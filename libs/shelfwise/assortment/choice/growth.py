@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from shelfwise.arrays import FloatArray
+from shelfwise.arrays import BoolArray, FloatArray
 
 YEAR = 52
 DAMPING = 0.9  # the share of a trend that carries into the next week
 MIN_WEEKS = 6
 MIN_OVERLAP = 4  # weeks seen in both years
 LIMIT = np.log(3)
+NEAREST = 8  # the weeks from which an absent one is estimated
 
 
 def _forecast_weights(weeks: int, season_weeks: int) -> FloatArray:
@@ -40,6 +41,31 @@ def _log_growth(sales: FloatArray, season_weeks: int, least_dispersion: float = 
         weights = _forecast_weights(len(sales), season_weeks)
         growth, variance = weights @ relative, noise * weights @ weights
     return float(np.clip(np.log(max(growth, 1e-9)), -LIMIT, LIMIT)), float(variance)
+
+
+def _bridged(values: FloatArray, gaps: BoolArray) -> FloatArray:
+    """Fill the `gaps` of one series with the mean of its nearest known weeks."""
+    known, filled = np.flatnonzero(~np.isnan(values) & ~gaps), values.copy()
+    for week in np.flatnonzero(gaps) if len(known) else ():
+        filled[week] = values[known[np.argsort(np.abs(known - week), kind="stable")[:NEAREST]]].mean()
+    return filled
+
+
+def without_absences(sales: FloatArray, absent: BoolArray) -> FloatArray:
+    """Estimate what stores would have sold in their `absent` weeks. Both arrays are (store, week).
+
+    An absent week follows the stores that were open, at the store's own level in its nearest weeks. Weeks
+    before a store opened are NaN, and stay so.
+    """
+    if not absent.any():
+        return sales
+    known = np.where(absent, np.nan, sales)
+    level = np.nanmean(known, axis=1, keepdims=True)
+    usual = (level * ~np.isnan(known)).sum(axis=0)
+    pattern = _bridged(np.nansum(known, axis=0) / np.maximum(usual, 1e-9), usual == 0)
+    relative = known / np.where(pattern > 0, pattern, np.nan)
+    guess = np.array([_bridged(row, gaps) for row, gaps in zip(relative, absent, strict=True)]) * pattern
+    return np.where(absent, np.nan_to_num(guess), sales)
 
 
 def growth_factors(sales: FloatArray, season_weeks: int) -> FloatArray:

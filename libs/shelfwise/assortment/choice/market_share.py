@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from shelfwise.assortment.choice.closures import with_closures
+
 ASSUMED_SHARE = 0.5
 # If a smaller share of visits bought nothing, the data is taken to cover only this category.
 FEWEST_LEAVERS = 0.05
@@ -22,6 +24,9 @@ def with_outside_option(
     if bought.empty or (market_share is None and leavers >= FEWEST_LEAVERS * choices["visits"].sum()):
         return choices, None
     share = market_share or ASSUMED_SHARE
+    # Closures are judged on the visits that were seen, as imputed ones would make a quiet week look impossible.
+    choices = with_closures(choices)
+    bought, shut = choices[choices["product_id"].notna()], choices[choices["shut"].eq(True)]
     weeks = bought.groupby(["store_id", "week"], as_index=False)["visits"].sum()
     usual = weeks.groupby("store_id")["visits"].transform("mean")
     pattern = weeks.groupby("week")["visits"].transform("sum") / usual.groupby(weeks["week"]).transform("sum")
@@ -30,5 +35,5 @@ def with_outside_option(
     sums = sums.groupby(weeks["store_id"]).transform("sum")
     trend = usual + time * sums["rise"] / np.maximum(sums["spread"], 1)
     weeks["visits"] = trend * pattern / share - weeks["visits"]
-    nobody = weeks[weeks["visits"] > 0].assign(customer_id=None, product_id=None, units=0.0)
-    return pd.concat([bought, nobody], ignore_index=True), share
+    nobody = weeks[weeks["visits"] > 0].assign(customer_id=None, product_id=None, units=0.0, shut=False)
+    return pd.concat([bought, nobody, *([shut] if len(shut) else [])], ignore_index=True), share

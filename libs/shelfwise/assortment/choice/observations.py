@@ -9,6 +9,7 @@ from scipy import sparse
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError
+from shelfwise.influence import TIMES, runner_up
 
 
 def sum_by(groups: IntArray, values: FloatArray, size: int) -> FloatArray:
@@ -85,11 +86,31 @@ def log_likelihood(counts: FloatArray, probabilities: FloatArray) -> float:
     return float(counts[made] @ np.log(np.maximum(probabilities[made], 1e-300)))
 
 
-def observe(choices: pd.DataFrame, offers: pd.DataFrame) -> Observations:
-    """Arrays from the tables that `fit_category` describes, whatever the order of their rows."""
+def _amounts(choices: pd.DataFrame) -> FloatArray:
+    """Return the visits and units, (row, 2), or raise InputError if any is negative or missing."""
     amounts = choices[["visits", "units"]].astype(float).fillna({"units": 0.0}).to_numpy()
     if not (np.isfinite(amounts) & (amounts >= 0)).all():
         raise InputError("choices: visits or units are negative or missing. Net off returns before fitting.")
+    return amounts
+
+
+def with_bounded_units(choices: pd.DataFrame) -> pd.DataFrame:
+    """Cut the units of a row that is far above all its product's others, both in all and for each visit."""
+    visits, units = _amounts(choices).T.copy()
+    rows = np.flatnonzero(choices["product_id"].notna().to_numpy() & (visits > 0))
+    product = pd.factorize(choices["product_id"].iloc[rows])[0]
+    usual = np.maximum(
+        runner_up(units[rows], product), runner_up(units[rows] / visits[rows], product) * visits[rows]
+    )
+    # A product with too few rows to judge by is compared with the whole category.
+    usual = np.where(np.isfinite(usual), usual, runner_up(units[rows]) * visits[rows])
+    units[rows] = np.minimum(units[rows], TIMES * usual)
+    return choices.assign(units=units)
+
+
+def observe(choices: pd.DataFrame, offers: pd.DataFrame) -> Observations:
+    """Arrays from the tables that `fit_category` describes, whatever the order of their rows."""
+    amounts = _amounts(choices)
     choices, amounts = choices[amounts[:, 0] > 0], amounts[amounts[:, 0] > 0]
     store, store_ids = pd.factorize(choices["store_id"], sort=True)
     cells = pd.MultiIndex.from_arrays([store, choices["week"].to_numpy(np.int64)])
