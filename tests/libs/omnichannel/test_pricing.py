@@ -16,6 +16,7 @@ from shelfwise.omnichannel.pricing.plan import price_product
 from shelfwise.omnichannel.pricing.rules import Rules
 from tests.libs.omnichannel.pricing_cases import random_product
 
+PAPER = {"max_step": None, "cut_below_cost": True, "offsetting_cuts": True}
 FREE = {"min_volume": None, "max_mean_price": None}
 TERMS = [{"of": "units", "channels": ["online"]}, {"of": "units", "channels": ["store"], "weight": -0.45}]
 RULES = {
@@ -31,6 +32,11 @@ RULES = {
     "linear": {"linear_rules": [{"name": "online share", "terms": TERMS, "at_least": 0}]},
     "fixed": {**FREE, "fixed_channels": ["store"]},
 }
+
+
+def paper_rules(**settings):
+    """The paper's rules alone, without the safe defaults."""
+    return Rules(**PAPER, **settings)
 
 
 def brute_force(cells, demand, rules):
@@ -50,7 +56,7 @@ def brute_force(cells, demand, rules):
 
 
 def priced(cells, demand, **settings):
-    rules = Rules(**settings)
+    rules = paper_rules(**settings)
     result = price_product(cells, demand, rules, gap=1e-9)
     assert check_prices(cells, result.lines, rules) == []
     return result
@@ -61,7 +67,7 @@ def priced(cells, demand, **settings):
 @pytest.mark.parametrize("name", RULES)
 def test_both_methods_find_the_brute_force_optimum(name, zones, channels, form):
     cells, demand = random_product(len(name + form), zones, 4, 2, channels, form)
-    rules = Rules(**RULES[name])
+    rules = paper_rules(**RULES[name])
     best = brute_force(cells, demand, rules)
     for method in ("auto", "mip"):
         if best is None:
@@ -76,12 +82,12 @@ def test_both_methods_find_the_brute_force_optimum(name, zones, channels, form):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_dynamic_program_agrees_with_branching_and_bounds_it_when_cut_short(seed, monkeypatch):
     cells, demand = random_product(seed, zones=14)
-    rules = Rules(min_volume=1.01)
+    rules = paper_rules(min_volume=1.01)
     swept = price_product(cells, demand, rules, gap=1e-9, cost_rules=False)
     monkeypatch.setattr(knapsack, "WIDTHS", (1,))
     branched = price_product(cells, demand, rules, gap=1e-9, cost_rules=False)
     assert swept.profit == pytest.approx(branched.profit, rel=1e-8)
-    short = price_product(cells, demand, Rules(), node_limit=0, cost_rules=False)
+    short = price_product(cells, demand, paper_rules(), node_limit=0, cost_rules=False)
     assert short.profit - 1e-6 <= priced(cells, demand).profit <= short.bound + 1e-6
 
 
@@ -167,7 +173,7 @@ def test_bad_cells_are_refused():
     cells, demand = random_product(1, 3)
     for bad in (cells[1:], cells.assign(unit_cost=np.nan), cells.assign(current_price=0.0)):
         with pytest.raises(InputError):
-            price_product(bad, demand, Rules())
+            price_product(bad, demand, paper_rules())
 
 
 @pytest.mark.parametrize(
@@ -186,7 +192,7 @@ def test_the_checker_catches_tampering(row, column, value, rule):
     cells, demand = random_product(1, 3)
     lines = priced(cells, demand).lines
     lines.loc[row, column] = value
-    assert rule in {broken.rule for broken in check_prices(cells, lines, Rules())}
+    assert rule in {broken.rule for broken in check_prices(cells, lines, paper_rules())}
 
 
 @settings(max_examples=60)
@@ -210,10 +216,10 @@ def test_untidy_products_obey_every_rule(seed, channels, name):
     except Infeasible:
         assert name not in ("default", "free", "change", "fixed")
         with pytest.raises(Infeasible):
-            price_product(cells, demand, Rules(**RULES[name]), method="mip")
+            price_product(cells, demand, paper_rules(**RULES[name]), method="mip")
     else:
         reference = price_product(
-            cells, demand, Rules(**RULES[name]), method="mip", gap=1e-9, cost_rules=False
+            cells, demand, paper_rules(**RULES[name]), method="mip", gap=1e-9, cost_rules=False
         )
         assert result.profit == pytest.approx(reference.profit, rel=1e-7)
 
@@ -221,7 +227,7 @@ def test_untidy_products_obey_every_rule(seed, channels, name):
 def test_the_reason_warns_where_the_latest_week_was_not_at_todays_price():
     cells, demand = random_product(0, zones=2)
     cells["latest_price"] = cells["current_price"].where(cells.index != 2, 31.4159)
-    reasons = price_product(cells, demand, Rules()).lines["reason"]
+    reasons = price_product(cells, demand, paper_rules()).lines["reason"]
     assert reasons.str.contains("latest week averaged 31.42").tolist() == [False, False, True, False]
     assert reasons.str.contains("latest week").sum() == 1
 
@@ -238,7 +244,7 @@ def test_the_reason_warns_where_the_latest_week_was_not_at_todays_price():
 )
 def test_the_checker_reads_endings_for_itself(endings, good, bad):
     cells, demand = random_product(0, zones=1, channels=("store",))
-    lines = price_product(cells, demand, Rules()).lines
+    lines = price_product(cells, demand, paper_rules()).lines
     for price in (good, bad):
-        broken = check_prices(cells, lines.assign(price=price), Rules(endings=endings))
+        broken = check_prices(cells, lines.assign(price=price), paper_rules(endings=endings))
         assert ("endings" in {each.rule for each in broken}) == (price == bad)

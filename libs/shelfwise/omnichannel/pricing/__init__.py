@@ -1,1 +1,1 @@
-"""The prices of one product in every zone and channel, set together."""
+"""The prices of a product, or of a category's products, in every zone and channel, set together."""

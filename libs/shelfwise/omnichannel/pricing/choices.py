@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.ladders import HAIR, cents_down, cents_up, from_cents, to_cents, up_to_ending
+from shelfwise.ladders import HAIR, cents_down, cents_up, down_to_ending, from_cents, to_cents, up_to_ending
 from shelfwise.omnichannel.pricing.product import Product
 from shelfwise.omnichannel.pricing.rules import Rules
 
 MOST_ENDINGS = 200_000
+# Where no step is set, these still give way to the range seen and the endings.
+WITHIN_RANGE = ("competitor_bounds", "min_margin")
 
 
 @dataclass(frozen=True)
@@ -21,38 +23,50 @@ class Choice:
     channel: int
     ladder: FloatArray  # ascending; empty if the rules leave no price
     thinned: bool = False
+    forced_by: str | None = None  # the floor or ceiling that today's price breaks
 
 
-def ladder_rules(rules: Rules) -> list[str]:
+def ladder_rules(product: Product, rules: Rules) -> list[str]:
     """The names of the optional rules that narrow the ladders."""
-    used = {
-        "competitor_bounds": bool(rules.competitor_bounds),
-        "min_margin": rules.min_margin is not None,
-        "min_change": rules.min_change > 0,
-    }
-    return [name for name, applies in used.items() if applies]
+    used = {"min_change": rules.min_change > 0, "max_step": rules.max_step is not None}
+    return [*_limits(product, rules), *(name for name, applies in used.items() if applies)]
 
 
 def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) -> list[Choice]:
     """Every decision with its ladder, leaving out the rules named in `without`."""
     offered = product.demand.offered
-    floor, ceiling = _limits(product, rules, without)
+    today = to_cents(product.today)
+    floor, ceiling = np.zeros(offered.shape), np.full(offered.shape, np.inf)
+    step = _steps(product, None if "max_step" in without else rules.max_step)
+    stepped = np.isfinite(_steps(product, rules.max_step))
+    forced_by = np.full(offered.shape, None)
+    must_rise, must_fall = np.zeros((2, *offered.shape), dtype=bool)
+    for name, (low, high) in _limits(product, rules).items():
+        if name not in without:
+            low, high = 100 * low - HAIR, 100 * high + HAIR
+            floor, ceiling = np.maximum(floor, low), np.minimum(ceiling, high)
+            forced_by[(today < low) | (today > high)] = name
+            wins = stepped | (name not in WITHIN_RANGE)
+            must_rise |= wins & (today < low)
+            must_fall |= wins & (today > high)
+    stride = step * np.maximum(today, 1) + HAIR
+    bottom, top = np.maximum(floor, today - stride), np.minimum(ceiling, today + stride)
     lowest = cents_up(100 * product.lowest * (1 - rules.beyond_range_seen))
     highest = cents_down(100 * product.highest * (1 + rules.beyond_range_seen))
     first, last = max(int(lowest[offered].min()), 1), int(highest.max())
     endings = np.unique(
         up_to_ending(np.arange(first, last + 1, 1 + abs(last - first) // MOST_ENDINGS), rules.endings)
     )
-    today = to_cents(product.today)
     min_change = 0 if "min_change" in without else rules.min_change
 
     def choice(zones: list[int], c: int) -> Choice:
         if not product.free[zones[0], c]:
-            return Choice(zones, c, product.today[zones, c])
+            return Choice(zones, c, product.kept[zones, c])
         now = today[zones, c].tolist()
         usual = max(sorted(set(now)), key=now.count)
         least, most = floor[zones, c].max(), ceiling[zones, c].min()
-        start, end = max(least, lowest[zones, c].min()), min(most, highest[zones, c].max())
+        start = max(bottom[zones, c].max(), lowest[zones, c].min())
+        end = min(top[zones, c].min(), highest[zones, c].max())
         steps = np.arange(endings.searchsorted(start), endings.searchsorted(end, side="right"))
         if min_change and len(set(now)) == 1:
             steps = steps[np.abs(endings[steps] - usual) >= min_change * usual - HAIR]
@@ -62,8 +76,13 @@ def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) 
         new = endings[steps].tolist()
         # If the zones' prices differ today, the ladder must include a price that raises none of them.
         old = [usual] if new and new[0] <= min(now) else [usual, min(now)]
-        ladder = sorted({*new, *(price for price in old if least <= price <= most)})
-        return Choice(zones, c, from_cents(ladder), thinned)
+        cause = next(filter(None, forced_by[zones, c]), None)
+        if cause and must_rise[zones, c].any():
+            old.append(_nearest(least, most, rules, rising=True))
+        if cause and must_fall[zones, c].any():
+            old.append(_nearest(least, most, rules, rising=False))
+        ladder = sorted({*new, *(price for price in old if max(least, 1) <= price <= most)})
+        return Choice(zones, c, from_cents(ladder), thinned, cause)
 
     choices = []
     for c, shared in enumerate(product.shared):
@@ -72,21 +91,45 @@ def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) 
     return choices
 
 
-def _limits(product: Product, rules: Rules, without: Collection[str]) -> tuple[FloatArray, FloatArray]:
-    """Return the lowest and highest allowed price in cents, each (zone, channel).
+def _steps(product: Product, max_step: float | None) -> FloatArray:
+    """The largest change as a share of today's price, (zone, channel); infinite for no limit."""
+    if max_step is None:
+        return np.where(product.reach < 1, product.reach, np.inf)
+    return product.reach * max_step
 
-    They apply to today's price too.
-    """
-    floor, ceiling = np.zeros_like(product.today), np.full_like(product.today, np.inf)
-    if rules.min_margin is not None and "min_margin" not in without:
-        floor = product.cost / (1 - rules.min_margin)
-    for bound in () if "competitor_bounds" in without else rules.competitor_bounds:
+
+def _limits(product: Product, rules: Rules) -> dict[str, tuple[FloatArray, FloatArray]]:
+    """Return each rule's lowest and highest allowed price, (zone, channel). They apply to today's price too."""
+    no_floor, no_ceiling = np.zeros_like(product.today), np.full_like(product.today, np.inf)
+    found = {}
+    floor, ceiling = no_floor, no_ceiling
+    for bound in rules.competitor_bounds:
         known = product.within(bound) & (product.competitor > 0)
         if bound.at_least is not None:
             floor = np.where(known, np.maximum(floor, bound.at_least * product.competitor), floor)
         if bound.at_most is not None:
             ceiling = np.where(known, np.minimum(ceiling, bound.at_most * product.competitor), ceiling)
-    return 100 * floor - HAIR, 100 * ceiling + HAIR
+        found["competitor_bounds"] = floor, ceiling
+    if rules.min_margin is not None:
+        found["min_margin"] = product.cost / (1 - rules.min_margin), no_ceiling
+    if rules.price_limits and product.min_price.any():
+        found["min_price"] = product.min_price, no_ceiling
+    if rules.price_limits and np.isfinite(product.max_price).any():
+        found["max_price"] = no_floor, product.max_price
+    if rules.min_share_of_today is not None:
+        found["min_share_of_today"] = rules.min_share_of_today * product.today, no_ceiling
+    if rules.max_share_of_today is not None:
+        found["max_share_of_today"] = no_floor, rules.max_share_of_today * product.today
+    if not rules.cut_below_cost:
+        found["cut_below_cost"] = np.minimum(product.cost, product.today), no_ceiling
+    return found
+
+
+def _nearest(least: float, most: float, rules: Rules, rising: bool) -> int:
+    """The first price in cents past a limit that today's breaks. It has an ending if the other limit leaves one."""
+    edge = np.array(int(np.ceil(least) if rising else np.floor(most)))
+    ended = int((up_to_ending if rising else down_to_ending)(edge, rules.endings))
+    return ended if max(least, 1) <= ended <= most else int(edge)
 
 
 def _thin(steps: IntArray, today: int, size: int) -> IntArray:

@@ -71,13 +71,16 @@ def multipliers(sack: Knapsack, floor: float) -> FloatArray:
     return best
 
 
-def pack(sack: Knapsack, duals: FloatArray, floor: float, gap: float, node_limit: int) -> Packing:
+def pack(
+    sack: Knapsack, duals: FloatArray, floor: float, gap: float, node_limit: int, quick: bool = False
+) -> Packing:
     """Find the best picks that earn more than `floor`, if there are any.
 
     Dynamic programmes of increasing beam width run first. A MIP follows if they leave a gap above `gap`.
+    `quick` stops after the narrowest programme.
     """
     best = Packing(None, floor, np.inf)
-    for width in (*WIDTHS, None):
+    for width in WIDTHS[:1] if quick else (*WIDTHS, None):
         target = best.profit + gap * abs(best.profit)
         reduced = sack.profit - sack.usage @ duals
         top = reduced.max(axis=1, keepdims=True)

@@ -1,26 +1,17 @@
 """Price one product in all its zones and channels."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import FloatArray
-from shelfwise.errors import Infeasible
 from shelfwise.omnichannel.attraction import ProductDemand
-from shelfwise.omnichannel.pricing.choices import ladder_rules, list_choices
-from shelfwise.omnichannel.pricing.constraints import list_constraints, matching
-from shelfwise.omnichannel.pricing.decomposition import decompose, table_size
+from shelfwise.omnichannel.pricing.alone import Method, cost_each_rule, solve_alone
 from shelfwise.omnichannel.pricing.lines import price_lines
-from shelfwise.omnichannel.pricing.mip import solve_mip
-from shelfwise.omnichannel.pricing.problem import Problem, Solution
+from shelfwise.omnichannel.pricing.problem import GAP, NODE_LIMIT, pose
 from shelfwise.omnichannel.pricing.product import read_product
+from shelfwise.omnichannel.pricing.reasons import explain
 from shelfwise.omnichannel.pricing.rules import Rules
-
-Method = Literal["auto", "mip"]
-LARGEST_TABLE = 20_000_000  # numbers; beyond this the decomposition would need too much memory
 
 
 @dataclass(frozen=True)
@@ -33,8 +24,8 @@ class ProductPrices:
     """
 
     lines: pd.DataFrame
-    profit: float
-    bound: float  # no allowed prices on the ladders earn more
+    profit: float  # net of tax
+    bound: float  # no allowed prices on the ladders earn more, unless they need more caution
     matched: bool  # price matching was imposed, and every zone's channels have one price
     rule_costs: pd.DataFrame
 
@@ -50,8 +41,8 @@ def price_product(
     rules: Rules,
     *,
     method: Method = "auto",
-    gap: float = 9e-5,
-    node_limit: int = 5000,
+    gap: float = GAP,
+    node_limit: int = NODE_LIMIT,
     cost_rules: bool = True,
 ) -> ProductPrices:
     """Find one product's most profitable prices within the rules, over all the weeks of `demand`.
@@ -65,6 +56,14 @@ def price_product(
             hold: None, or the reason why this price must stay. In a channel with one price for all zones, a
                 hold in one zone holds them all.
             latest_price: Optional. If it is over 1% from current_price, the line's reason says so.
+            caution: Optional. The objective loses caution * |price / current_price - 1|, so that thin
+                evidence gives a small move or none. It is no part of the reported profit.
+            reach: Optional, 0 to 1. The largest step is reach * max_step, or reach itself if it is below 1
+                and there is no max_step.
+            min_price, max_price: Optional. A floor and a ceiling; NaN for none.
+            tax_rate: Optional. Prices and unit_cost then include tax. `profit`, rule costs and the money in
+                reasons are net of it, and the lines' amounts are not.
+            fixed_price: Optional. Unless it is NaN, the cell takes this price and is exempt from the rules.
         demand: The forecast, from `ProductModel.outlook`.
         rules: The limits on prices and volumes.
         method: "auto" uses the decomposition unless its tables would be too large. "mip" always uses the
@@ -84,110 +83,34 @@ def price_product(
         Infeasible: No prices obey the rules. The message names those that clash.
         ShelfwiseError: The search reached its work limit before it found any allowed prices.
 
+    >>> import numpy as np
     >>> import pandas as pd
-    >>> from shelfwise.omnichannel import DemandSettings, Rules, fit_product, simulate_market
-    >>> market = simulate_market(seed=0, products=1, zones=2, by_zone=True)
-    >>> sales, holidays = market.tables["sales"], pd.DataFrame(columns=["week", "holiday"])
-    >>> weeks = sales.assign(week=(sales["date"] - pd.Timestamp(market.as_of)).dt.days // 7)
-    >>> model = fit_product(weeks, holidays, DemandSettings())
-    >>> cells, demand = model.outlook(weeks, holidays, weeks_since_fit=0, horizon=8)
-    >>> plan = price_product(cells.merge(market.tables["costs"], on="channel"), demand, Rules())
-    >>> plan.lines[["zone_id", "channel", "current_price", "price"]].head(2)
+    >>> from shelfwise.omnichannel.attraction import ProductDemand
+    >>> demand = ProductDemand(
+    ...     ("north",), ("store", "online"), "logit", offered=np.ones((1, 2), bool),
+    ...     market_size=np.full((1, 8), 100.0), intercept=np.full((1, 2, 8), 1.0), slope=np.array([[-0.08, -0.2]]),
+    ... )
+    >>> cells = pd.DataFrame({"zone_id": "north", "channel": ["store", "online"], "current_price": 19.99})
+    >>> cells = cells.assign(unit_cost=9, lowest_seen=15, highest_seen=25, competitor_price=np.nan, hold=None)
+    >>> plan = price_product(cells, demand, Rules(min_volume=0.9, max_mean_price=None))
+    >>> plan.lines[["zone_id", "channel", "current_price", "price"]]
       zone_id channel  current_price  price
-    0     Z01  online          23.99  21.99
-    1     Z01   store          22.99  23.99
+    0   north   store          19.99  21.99
+    1   north  online          19.99  17.99
     """
     product = read_product(cells, demand, rules)
-    problem = Problem(
-        product, list_choices(product, rules), list_constraints(product, rules), gap, node_limit
-    )
-    match = [] if rules.match_prices == "never" else matching(product)
-    with_match = replace(problem, constraints=problem.constraints + match)
-    if rules.match_prices == "always":
-        problem = with_match
-    best = _solve(problem, method)
-    if best is None:
-        raise Infeasible(_clash(problem, rules, method))
-    if rules.match_prices == "if_cheap" and match:
-        alike = _solve(with_match, method)
-        if alike and best.profit - alike.profit <= rules.match_threshold * abs(best.profit):
-            problem, best = with_match, alike
-    prices = _keep_ties(problem, best)
+    problem, best = solve_alone(pose(product, rules, gap, node_limit), method)
+    prices = best.prices
     profit = product.profit(prices)
-    matched = problem is with_match and bool(match) and _all_alike(prices)
-    costs = {}
-    for name in _names(problem, rules) if cost_rules else ():
-        freed = _solve(_without(problem, rules, [name]), method, prices)
-        costs[name] = max(freed.profit - profit, 0.0) if freed else 0.0
+    costs = cost_each_rule(problem, prices, method) if cost_rules else {}
     return ProductPrices(
-        price_lines(product, problem.choices, prices, matched),
+        pd.DataFrame(
+            price_lines(product, prices, demand.units(prices), product.usual_units, explain(problem, prices))
+        ),
         profit,
-        max(best.bound, profit),
-        matched,
+        max(best.bound + product.charge(prices), profit),
+        problem.matched(prices),
         pd.DataFrame(
             {"rule": np.array(list(costs), dtype=object), "profit_given_up": np.array(list(costs.values()))}
         ),
-    )
-
-
-def _solve(problem: Problem, method: Method, start: FloatArray | None = None) -> Solution | None:
-    if not all(len(choice.ladder) for choice in problem.choices):
-        return None
-    if start is None:
-        start = problem.today_if_allowed()
-    if method == "auto" and table_size(problem) <= LARGEST_TABLE:
-        return decompose(problem, start)
-    return solve_mip(problem, start)
-
-
-def _all_alike(prices: FloatArray) -> bool:
-    return bool(((prices == prices.max(axis=1, keepdims=True)) | (prices == 0)).all())
-
-
-def _keep_ties(problem: Problem, best: Solution) -> FloatArray:
-    """Undo each change that earns nothing and that no rule needs."""
-    product, prices = problem.product, best.prices
-    enough = best.profit - 1e-12 * abs(best.profit)
-    for choice in problem.choices:
-        at = choice.zones, choice.channel
-        today = product.today[choice.zones[0], choice.channel]
-        if today != prices[at][0] and today in choice.ladder and (product.today[at] == today).all():
-            undone = prices.copy()
-            undone[at] = today
-            if product.profit(undone) >= enough and problem.obeys(undone):
-                prices = undone
-    return prices
-
-
-def _names(problem: Problem, rules: Rules) -> list[str]:
-    return list(
-        dict.fromkeys([*(constraint.rule for constraint in problem.constraints), *ladder_rules(rules)])
-    )
-
-
-def _without(problem: Problem, rules: Rules, names: Collection[str]) -> Problem:
-    widened = any(name in names for name in ladder_rules(rules))
-    return replace(
-        problem,
-        choices=list_choices(problem.product, rules, names) if widened else problem.choices,
-        constraints=[constraint for constraint in problem.constraints if constraint.rule not in names],
-    )
-
-
-def _clash(problem: Problem, rules: Rules, method: Method) -> str:
-    """Find the rules that clash, and return the message that names them.
-
-    Each rule is dropped in turn, and stays dropped if the rest are still infeasible. Every rule that remains
-    is needed for the clash.
-    """
-    problem = replace(problem, gap=0.2)  # only feasibility matters here, so a loose gap will do
-    names, dropped = _names(problem, rules), list[str]()
-    for name in names:
-        if _solve(_without(problem, rules, [*dropped, name]), method) is None:
-            dropped.append(name)
-    clashing = " and ".join(name for name in names if name not in dropped)
-    held = f", with {len(problem.product.holds)} prices held or fixed" if problem.product.holds else ""
-    return (
-        f"No prices with the allowed endings inside the range seen obey {clashing}{held}. "
-        "Relax one of these rules, or widen the choice with beyond_range_seen or endings."
     )

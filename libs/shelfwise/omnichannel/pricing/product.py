@@ -1,13 +1,14 @@
 """One product's prices, costs and holds as arrays that line up with its demand."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError
-from shelfwise.ladders import from_cents, to_cents
+from shelfwise.ladders import LARGEST_PRICE, from_cents, to_cents
 from shelfwise.omnichannel.attraction import ProductDemand
 from shelfwise.omnichannel.pricing.rules import Rules, Scope
 
@@ -25,12 +26,57 @@ class Product:
     competitor: FloatArray
     cost: FloatArray
     holds: dict[tuple[int, int], str]  # why a price must stay
-    free: BoolArray  # offered and not held
+    free: BoolArray  # offered, and neither held nor fixed
     shared: BoolArray  # (channel,) one price is to be chosen for all zones
+    fixed: FloatArray  # the price of a cell that is not being decided; zero elsewhere
+    caution: FloatArray  # money, for each whole share by which the price moves
+    reach: FloatArray
+    min_price: FloatArray
+    max_price: FloatArray  # infinite for none
+    net: FloatArray  # the share of a price that is not tax
+    change_cost: float = 0.0
+
+    @cached_property
+    def decided(self) -> BoolArray:
+        """The cells that the product's rules apply to."""
+        return self.demand.offered & (self.fixed == 0)
+
+    @cached_property
+    def kept(self) -> FloatArray:
+        """The prices if nothing is changed."""
+        return np.where(self.fixed > 0, self.fixed, self.today)
+
+    @cached_property
+    def usual_units(self) -> FloatArray:
+        """The units at today's prices."""
+        return self.demand.units(self.today)
+
+    @cached_property
+    def doubt(self) -> FloatArray:
+        """What the objective loses for each unit of money by which a price moves."""
+        return self.caution * self.free / np.maximum(self.today, 0.01)
+
+    def margins(self, prices: FloatArray) -> FloatArray:
+        """The profit on one unit, net of tax."""
+        return (prices - self.cost) * self.net
 
     def profit(self, prices: FloatArray) -> float:
-        """Expected profit over the horizon (5.1)."""
-        return float(((prices - self.cost) * self.demand.units(prices)).sum())
+        """Expected profit over the horizon (5.1), net of tax."""
+        return float((self.margins(prices) * self.demand.units(prices)).sum())
+
+    def changes(self, prices: FloatArray) -> int:
+        """How many prices change. A channel with one price for all zones counts once."""
+        changed = (prices != self.kept).sum(axis=0)
+        return int(np.where(self.shared, changed > 0, changed).sum())
+
+    def charge(self, prices: FloatArray) -> float:
+        """What the objective loses to caution and to the cost of changes."""
+        doubt = (self.doubt * np.abs(prices - self.kept)).sum()
+        return float(doubt + self.change_cost * self.changes(prices))
+
+    def objective(self, prices: FloatArray) -> float:
+        """What the optimiser maximises for a product that stands alone."""
+        return self.profit(prices) - self.charge(prices)
 
     def within(self, scope: Scope) -> BoolArray:
         """Flag the offered cells (zone, channel) that are in a rule's scope."""
@@ -39,7 +85,9 @@ class Product:
         return np.outer(zones, channels) & self.demand.offered
 
 
-def read_product(cells: pd.DataFrame, demand: ProductDemand, rules: Rules) -> Product:
+def read_product(
+    cells: pd.DataFrame, demand: ProductDemand, rules: Rules, change_cost: float = 0.0
+) -> Product:
     """Check the cells against the demand, and spread a hold on a one-price channel to all its zones."""
     zone = pd.Index(demand.zones).get_indexer(pd.Index(cells["zone_id"]))
     channel = pd.Index(demand.channels).get_indexer(pd.Index(cells["channel"]))
@@ -51,20 +99,34 @@ def read_product(cells: pd.DataFrame, demand: ProductDemand, rules: Rules) -> Pr
     if not all(np.isfinite(part).all() for part in (demand.market_size, demand.intercept, demand.slope)):
         raise InputError("The demand model holds a value that is not finite. Fit it again.")
 
+    def refuse(column: str, bad: BoolArray, remedy: str) -> None:
+        if bad.any():
+            row = cells.iloc[int(bad.argmax())]
+            raise InputError(f"Zone {row['zone_id']}, {row['channel']}: {column} is {row[column]}. {remedy}")
+
     def grid(column: str, optional: bool = False) -> FloatArray:
         values = cells[column].to_numpy(dtype=np.float64, na_value=np.nan)
         bad = ~np.isfinite(values) | (values < (0 if column == "unit_cost" else 0.005))
-        if bad.any() and not optional:
-            row = cells.iloc[int(bad.argmax())]
-            raise InputError(
-                f"Zone {row['zone_id']}, {row['channel']}: {column} is {row[column]}. Correct it."
-            )
+        if not optional:
+            refuse(column, bad, "Correct it.")
         spread = np.zeros(demand.offered.shape)
         spread[zone, channel] = np.where(bad, 0, values)
         return spread
 
+    def extra(column: str, default: float, least: float = 0.0, most: float = LARGEST_PRICE) -> FloatArray:
+        spread = np.full(demand.offered.shape, default)
+        if column in cells:
+            values = cells[column].to_numpy(dtype=np.float64, na_value=np.nan)
+            wanted = f"at least {least:g}" if most >= LARGEST_PRICE else f"from {least:g} to {most:g}"
+            refuse(column, (values < least) | (values > most), f"Give a number {wanted}, or leave it empty.")
+            spread[zone, channel] = np.where(np.isnan(values), default, values)
+        return spread
+
+    fixed = extra("fixed_price", 0.0, least=0.01)
     given = zip(zone.tolist(), channel.tolist(), cells["hold"], strict=True)
     holds = {(z, c): why for z, c, why in given if isinstance(why, str)}
+    for z, c in np.argwhere(fixed).tolist():
+        holds[z, c] = "This price is not being decided in this run."
     free = demand.offered.copy()
     one_price = np.array([name not in rules.zoned_channels for name in demand.channels])
     for c, name in enumerate(demand.channels):
@@ -92,4 +154,11 @@ def read_product(cells: pd.DataFrame, demand: ProductDemand, rules: Rules) -> Pr
         holds,
         free,
         one_price & free.any(axis=0),
+        fixed,
+        extra("caution", 0.0, most=1e300),
+        extra("reach", 1.0, most=1.0),
+        extra("min_price", 0.0),
+        extra("max_price", np.inf, least=0.01, most=np.inf),
+        1 / (1 + extra("tax_rate", 0.0)),
+        change_cost,
     )
