@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import Infeasible
 from shelfwise.omnichannel.pricing.decomposition import decompose, table_size

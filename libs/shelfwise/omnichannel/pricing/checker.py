@@ -217,4 +217,4 @@ def totals(rows: Columns, rules: Rules) -> Iterator[tuple[BrokenRule, BoolArray]
         terms = scopes * [t.weight * (units if t.of == "units" else rows["price"]) for t in rule.terms]
         applies = scopes.any(axis=1).all() and (scopes & decided).any()
         if applies and _outside(terms.sum(), rule, UNITS * max(np.abs(terms).sum(), 1)):
-            yield BrokenRule(rule.name, f"its terms add up to {terms.sum():,.4f}"), scopes.any(axis=0)
+            yield BrokenRule(rule.name, f"its terms add up to {terms.sum():,.4f}"), scopes.max(axis=0)

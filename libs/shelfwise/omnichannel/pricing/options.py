@@ -54,7 +54,8 @@ def combine(ladders: Ladders, shared: BoolArray) -> Options:
             missing = np.isnan(spread)
             spread = np.where(missing, np.nan_to_num(ladders[c][:, :, :1]), spread)
             prices[c] = spread.transpose(0, 2, 1)[..., None] if common else spread[:, None]
-            padding = padding | (missing.any(axis=0).T[..., None] if common else missing.any(axis=0))
+            lacking = missing.max(axis=0)
+            padding = padding | (lacking.T[..., None] if common else lacking)
     return Options(prices, np.broadcast_to(~padding, (sizes[0], ladders[0].shape[1], sizes[1])))
 
 

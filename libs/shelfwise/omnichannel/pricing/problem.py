@@ -29,11 +29,14 @@ class Problem:
     node_limit: int  # for each MIP
 
     @cached_property
+    def on_ladders(self) -> bool:
+        """Whether each of today's prices, taken alone, may stay."""
+        return all(_stays(self.product, choice) for choice in self.choices)
+
+    @cached_property
     def may_keep(self) -> bool:
         """Whether today's prices break no rule."""
-        return all(_stays(self.product, choice) for choice in self.choices) and all(
-            constraint.holds_today(self.product) for constraint in self.constraints
-        )
+        return self.on_ladders and all(each.holds_today(self.product) for each in self.constraints)
 
     @cached_property
     def names(self) -> list[str]:
@@ -65,6 +68,12 @@ class Problem:
                 for one, other in zip(self.choices, freed.choices, strict=True)
             )
         )
+
+    def reluctant(self) -> "Problem":
+        """The problem of moving the prices as little as the rules allow."""
+        product = self.product
+        caution = np.full_like(product.today, 100 * (1 + np.vdot(product.today, product.usual_units)))
+        return replace(self, product=replace(product, caution=caution))
 
     def with_matching(self) -> "Problem":
         """The problem in which every zone's channels have one price."""

@@ -4,7 +4,7 @@ Sharing acts within a zone, so with the other products' prices set, the category
 zones. The tables are exact.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import prod
 
@@ -76,11 +76,11 @@ def tabulate(
     options: Options,
     others: Others = ALONE,
     families: Sequence[Sequence[int]] = ((0,),),
-    needed: Callable[[int, int], BoolArray] | None = None,
+    needed: Mapping[tuple[int, int], BoolArray] | None = None,
 ) -> Tables:
     """Value every option of some products.
 
-    `families` divides them into those whose cuts count as one. `needed(product, channel)` flags the options in
+    `families` divides them into those whose cuts count as one. `needed[product, channel]` flags the options in
     which the order of packs or tiers keeps today's price from coming back.
     """
     products = [problem.product for problem in problems]
@@ -115,7 +115,7 @@ def tabulate(
                 sold = _units(products[m], back)
                 back_drawn = back_drawn - drawn[m] + _total(sold)
                 back_earned = back_earned - earned[m] + _earned(products[m], back, sold)
-                required = required | _breaks_gap(problems[m], back, c) | (needed(m, c) if needed else False)
+                required = required | _breaks_gap(problems[m], back, c) | (needed or {}).get((m, c), False)
             loss = others.thinning(back_drawn) * back_earned - profit - TIE * np.abs(profit)
             if shared:  # one zone that requires the cut outweighs the loss in all
                 outweighed = loss - required * 2 * np.abs(loss).max(axis=2, keepdims=True).sum(

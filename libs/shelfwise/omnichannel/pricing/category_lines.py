@@ -1,0 +1,102 @@
+"""A category's chosen prices as the frames that `price_category` returns."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.ladders import cents_down, cents_up
+from shelfwise.omnichannel.pricing.constraints import Constraint
+from shelfwise.omnichannel.pricing.effects import Context
+from shelfwise.omnichannel.pricing.lines import COLUMNS, price_lines
+from shelfwise.omnichannel.pricing.links import SLACK
+from shelfwise.omnichannel.pricing.members import Members
+from shelfwise.omnichannel.pricing.reasons import explain
+from shelfwise.omnichannel.pricing.shelf import Shelf
+
+BREACHES = {
+    "family_price": "differ from its family's",
+    "pack_order": "leave a larger pack dearer a unit",
+    "tier_order": "leave a lower tier dearer than a higher",
+}
+CHANGES = ("product_id", "zone_id", "channel", "gain", "product_gain", "needed_by")
+
+
+def category_lines(
+    members: Members, shelf: Shelf, units: FloatArray, before: FloatArray
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The `lines`, `bounds` and `changes` of CategoryPrices."""
+    parts, changes = [], []
+    for m, name in enumerate(members.names):
+        if m in shelf.infeasible:
+            continue
+        product, prices, ranges = shelf.products[m], shelf.prices[m], shelf.ranges(m)
+        context = _context(shelf, m, {rule: each.around(prices) for rule, each in ranges.items()})
+        why = explain(shelf.problems[m], prices, context)
+        floor, ceiling = np.zeros(prices.shape), np.full(prices.shape, np.inf)
+        for rule, (low, high) in context.links.items():
+            floor, ceiling = np.maximum(floor, low), np.minimum(ceiling, high)
+            why.reasons[~ranges[rule].in_order(prices)] += f" It breaks {rule}, but by no more than today."
+        floor, ceiling = cents_up(100 * (floor - SLACK)) / 100, cents_down(100 * (ceiling + SLACK)) / 100
+        parts.append(
+            price_lines(product, prices, units[m], before[m], why)
+            | {
+                "row": members.rows[m],
+                "product_id": np.full(len(members.rows[m]), name, dtype=object),
+                "min_price": np.where(floor > 0, floor, np.nan)[product.cells],
+                "max_price": np.where(np.isfinite(ceiling), ceiling, np.nan)[product.cells],
+            }
+        )
+        whole = _product_gain(shelf, m)
+        for choice, gain, needed_by in why.changes:
+            zone = None if product.shared[choice.channel] else product.demand.zones[choice.zones[0]]
+            changes.append((name, zone, product.demand.channels[choice.channel], gain, whole, needed_by))
+    table = _stack(parts, ["row", "product_id", *COLUMNS, "min_price", "max_price"])
+    table = table.sort_values("row", ignore_index=True)
+    return (
+        table[["product_id", *COLUMNS]].copy(),
+        table[["product_id", "zone_id", "channel", "min_price", "max_price"]].copy(),
+        pd.DataFrame(changes, columns=CHANGES).astype({"gain": float, "product_gain": float}),
+    )
+
+
+def link_notes(shelf: Shelf, m: int) -> list[str]:
+    """A sentence for each link that a product's prices still break."""
+    return [
+        f"{count} of its prices {BREACHES[rule]} ({rule}). Today's prices break that rule, and no way was found "
+        "to restore it within the other limits. It is no worse than today."
+        for rule, count in shelf.out_of_order(m).items()
+    ]
+
+
+def _stack(parts: Sequence[Mapping[str, np.ndarray]], columns: list[str]) -> pd.DataFrame:
+    text = ("product_id", "zone_id", "channel", "reason")
+    empty = {name: np.zeros(0, dtype=object if name in text else float) for name in columns}
+    return pd.DataFrame({name: np.concatenate([part[name] for part in (empty, *parts)]) for name in columns})
+
+
+def _context(shelf: Shelf, m: int, links: dict[str, tuple[FloatArray, FloatArray]]) -> Context:
+    units = shelf.alone[m] * shelf.thinning()[:, None]
+    totals, full = [], False
+    for total, room in zip(shelf.totals, shelf.limits() - shelf.used(), strict=True):
+        if total.on_changes:
+            full = room < 1
+        elif total.covers[m]:
+            own = np.vdot(total.on_price[m], shelf.prices[m]) + np.vdot(total.on_units[m], units)
+            name = f"the category's {total.rule}"
+            totals.append(Constraint(name, total.on_price[m], total.on_units[m], own + room))
+    return Context(shelf.others([m]), links, totals, full)
+
+
+def _product_gain(shelf: Shelf, m: int) -> float:
+    """What the category's profit, less caution, would lose if all a product's prices were put back."""
+    product, others = shelf.products[m], shelf.others([m])
+
+    def worth(prices: FloatArray) -> float:
+        units = product.demand.units(prices)
+        earned = others.profit + (product.margins(prices) * units).sum(axis=1, keepdims=True)
+        profit = (others.thinning(units.sum(axis=1, keepdims=True)) * earned).sum()
+        return float(profit - np.vdot(product.doubt, np.abs(prices - product.kept)))
+
+    return worth(shelf.prices[m]) - worth(product.kept)
