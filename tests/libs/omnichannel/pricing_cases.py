@@ -1,9 +1,10 @@
-"""Seeded products to price."""
+"""Seeded products and categories to price."""
 
 import numpy as np
 import pandas as pd
 
 from shelfwise.omnichannel.attraction import ProductDemand
+from shelfwise.omnichannel.category import CategoryDemand
 
 
 def random_product(seed, zones=40, prices=12, weeks=8, channels=("store", "online"), form="logit"):
@@ -37,3 +38,31 @@ def random_product(seed, zones=40, prices=12, weeks=8, channels=("store", "onlin
         }
     )
     return cells, ProductDemand(names, tuple(channels), form, np.ones(shape, bool), market, intercept, slope)
+
+
+def random_category(seed, products=3, sharing=0.5, rest=None, **shape):
+    """Cells and demand of products p0, p1 and so on, each a `random_product` of this `shape`."""
+    drawn = {f"p{number}": random_product([seed, number], **shape) for number in range(products)}
+    cells = pd.concat([own.assign(product_id=name) for name, (own, _) in drawn.items()], ignore_index=True)
+    return cells, category_demand(cells, {name: own for name, (_, own) in drawn.items()}, sharing, rest)
+
+
+def category_demand(cells, products, sharing, rest=None):
+    """The demand of a category, with today's prices taken from its cells."""
+    today = {}
+    for name, own in cells.groupby("product_id"):
+        table = own.pivot(index="zone_id", columns="channel", values="current_price")
+        today[name] = table.reindex(index=products[name].zones, columns=products[name].channels).to_numpy()
+    return CategoryDemand(products, today, sharing, rest or {})
+
+
+def tiered_category(seed, products, zones=40, weeks=8, sharing=0.5):
+    """Families of four in three tiers and two pack sizes. A family has one price today, and the tiers overlap."""
+    cells, demand = random_category(seed, products, sharing, zones=zones, weeks=weeks)
+    number = cells["product_id"].str[1:].astype(int)
+    family = number // 4
+    cells = cells.assign(family=family.astype(str), brand=(family // 6).astype(str), tier=family % 3)
+    cells["pack_size"] = 1 + family // 3 % 2
+    first = cells.groupby(["family", "zone_id", "channel"])["current_price"].transform("first")
+    cells["current_price"] = (first + 2 * (cells["tier"] - 1)).round(2)
+    return cells, category_demand(cells, demand.products, sharing)

@@ -91,15 +91,15 @@ def price_category(
     ...     offered = np.ones((1, 1), bool)
     ...     return ProductDemand(("north",), ("store",), "logit", offered, market, intercept, np.array([[slope]]))
     >>> today = {"good": np.array([[9.99]]), "best": np.array([[14.99]])}
-    >>> demand = CategoryDemand({"good": in_one_store(-0.2), "best": in_one_store(-0.15)}, today, sharing=0.5)
+    >>> demand = CategoryDemand({"good": in_one_store(-0.2), "best": in_one_store(-0.2)}, today, sharing=0.5)
     >>> cells = pd.DataFrame({"product_id": ["good", "best"], "current_price": [9.99, 14.99], "tier": [1, 2]})
-    >>> cells = cells.assign(zone_id="north", channel="store", unit_cost=[6, 4], competitor_price=np.nan)
+    >>> cells = cells.assign(zone_id="north", channel="store", unit_cost=[7, 1], competitor_price=np.nan)
     >>> cells = cells.assign(lowest_seen=8, highest_seen=18, hold=None)
     >>> plan = price_category(cells, demand, Rules(totals_by="category"))
     >>> plan.lines[["product_id", "current_price", "price"]]
       product_id  current_price  price
-    0       good           9.99   9.99
-    1       best          14.99  14.99
+    0       good           9.99  10.99
+    1       best          14.99  12.99
     """
     members = read_members(cells, demand, rules, change_cost, max_changes)
     names, shelf = members.names, Shelf(members)

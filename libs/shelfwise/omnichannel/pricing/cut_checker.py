@@ -89,6 +89,9 @@ def _needed(rows: Columns, rules: Rules, channel: str, put_back: FloatArray) -> 
         needed |= free & ((today < floor - 1e-8) | (today > ceiling + 1e-8))
     for _, meant in totals({**rows, "price": today, "expected_units": rows["current_units"]}, rules):
         needed |= meant
+    if rules.match_prices == "if_cheap":  # it was imposed if the prices match
+        always = rules.model_copy(update={"match_prices": "always"})
+        rules = rules if any(wrong.any() for _, wrong in between_channels(rows, always)) else always
     for pair, wrong in between_channels({**rows, "price": put_back}, rules):
         gap = rules.gaps[int(pair[5:-1])] if pair.startswith("gaps") else None
         if gap is None or channel in (gap.channel, gap.other):

@@ -117,6 +117,8 @@ def _why_kept(problem: Problem, choice: Choice, steps: list[Effect], full: bool)
     if gain < CENT:
         return "no allowed change earns more"
     tempting = f"{step.prices[zones[0]]:.2f} would add {gain:,.2f}"
+    if len(zones) > 1:
+        tempting += f" over its {len(zones)} zones"
     caution = step.caution[zones].sum()
     if gain <= caution:
         return f"{tempting} by the forecast, but the evidence is too thin to rely on that"
