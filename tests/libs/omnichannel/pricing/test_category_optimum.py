@@ -164,7 +164,7 @@ def test_a_long_chain_gives_the_limits_of_every_pair():
     kept = rng.integers(10, 20, (30, 2, 2)) * (rng.random((30, 2, 2)) < 0.9) * 1.0
     prices, tier = kept * rng.uniform(0.9, 1.1, kept.shape), rng.integers(0, 3, 30) * 1.0
     orders = Orders([Chain("tier_order", np.arange(30), tier, np.ones(30))], kept, prices)
-    for m, (zone, c) in ((m, cell) for m in range(30) for cell in np.argwhere(kept[m])):
+    for m, zone, c in np.argwhere(kept):
         now, today = prices[:, zone, c], kept[:, zone, c]
         below, above = (tier < tier[m]) & (today > 0), (tier > tier[m]) & (today > 0)
         assert orders.ranges(m)["tier_order"][:, zone, c] == pytest.approx(
