@@ -40,7 +40,14 @@ def test_stored_decisions_models_and_reviews_open(warehouse, name):
     assert len(rows) and set(job.headline.names) <= set(rows)
     if job.review:
         for table in job.fit.tables:
-            assert set(table.names) <= set(read(warehouse, table.name, name))
+            if not table.optional:  # an optional one came after format 1
+                stored, opened = (
+                    read(warehouse, table.name, name),
+                    decisions(warehouse, job, table.name)[0].to_table(),
+                )
+                assert set(table.names) | set(stored) <= set(opened.column_names) and len(opened) == len(
+                    stored
+                )
         store, money = ReviewStore(warehouse), f"expected_{job.review.measure}"
         [approved] = store.worklist(job=name, state="approved")["rows"]
         what_if = WhatIf(
@@ -63,6 +70,7 @@ def test_either_engine_extends_what_the_embedded_one_and_deltalake_wrote(engine,
         as_of=as_of,
         stage="optimize",
         only=only,
+        config=find_job("omnichannel").review.earlier_settings,
         spark=engine.spark,
     )
     after = read(warehouse, "prices", "omnichannel").set_index(before.index.names).sort_index()

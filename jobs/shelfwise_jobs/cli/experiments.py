@@ -17,7 +17,7 @@ def experiment(
         Path, Option(metavar="FILE", help="Where to write it: assignment.csv in the job's input folder.")
     ],
     as_of: Annotated[
-        str | None, Option(metavar="DATE", help="Of the decisions. By default, the latest.")
+        str | None, Option(metavar="DATE", help="Of the decisions. By default, the latest up to today.")
     ] = None,
     scenario: o.Scenario = None,
     strata: Annotated[

@@ -1,53 +1,61 @@
-"""The fit stage and the backtest: an attraction model for each product, over its zones."""
+"""The fit stage and the backtest: a category's products together, each over all its zones and channels."""
 
+from datetime import date
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from shelfwise.omnichannel.demand.backtest import backtest_product
-from shelfwise.omnichannel.demand.fit import fit_product
+from shelfwise.omnichannel.demand.backtest import backtest_category
+from shelfwise.omnichannel.demand.fit import fit_category
+from shelfwise_jobs.omnichannel.assumptions import note_fit, note_inputs
+from shelfwise_jobs.omnichannel.groups import GROUP, KEYS, by_category, by_product, grouped, together
 from shelfwise_jobs.omnichannel.prepare import history
+from shelfwise_jobs.omnichannel.product_inputs import product_inputs, rules_of, weeks_of
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.tables import MODELS, ZONES
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions.backtests import pooled_scores
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
-from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
-
-KEYS = ("product_id",)
 
 
 def backtest(run: Run[OmnichannelSettings]) -> pd.DataFrame:
-    return pooled_scores(run, "products", KEYS, _inputs(run), partial(_score, run.settings))
-
-
-def zoned_channels(settings: OmnichannelSettings, product: Partition) -> tuple[str, ...]:
-    return settings.overridden(settings.rules, product.key).zoned_channels
-
-
-def _inputs(run: Run[OmnichannelSettings]) -> Frames:
-    past = run.once(history)
-    return {"weeks": past.weeks, "holidays": past.holidays}
+    label = "categories" if run.has("products", "category") else "products"
+    score = partial(_score, run.settings, run.once(history).origin)
+    return pooled_scores(run, label, [GROUP], grouped(run, product_inputs(run)), score)
 
 
 def _fit_all(run: Run[OmnichannelSettings], _: Frames) -> Frames:
-    models = by_partition(run, "products", KEYS, _inputs(run), partial(_fit, run.settings), MODELS)
+    run.once(note_inputs)
+    models = by_category(run, product_inputs(run), partial(_fit, run.settings), MODELS)
+    note_fit(run, run.scope.apply(models["fit_summary"]))
     return models | {ZONES.name: run.once(history).zones}
 
 
-def _fit(settings: OmnichannelSettings, product: Partition) -> PartitionResult:
-    tables = fit_product(
-        product["weeks"], product["holidays"], settings.model, zoned_channels(settings, product)
-    ).tables()
-    summary = tables["fit_summary"].assign(fitted_on=product.as_of)
-    return PartitionResult(tables | {"fit_summary": summary}, reason=summary["warning"].iloc[0] or "")
+def _arguments(settings: OmnichannelSettings, category: Partition) -> dict[str, Any]:
+    products = by_product(category)
+    return {
+        "weeks": {name: weeks_of(settings, own) for name, own in products.items()},
+        "holidays": category["holidays"],
+        "settings": settings.model,
+        "zoned_channels": {name: rules_of(settings, own).zoned_channels for name, own in products.items()},
+        "costs": category["costs"].groupby("product_id")["unit_cost"].median().to_dict(),
+    }
 
 
-def _score(settings: OmnichannelSettings, product: Partition) -> pd.DataFrame:
-    return backtest_product(
-        product["weeks"], product["holidays"], settings.model, zoned_channels(settings, product)
-    )
+def _fit(settings: OmnichannelSettings, category: Partition) -> PartitionResult:
+    model = fit_category(**_arguments(settings, category), seed=category.seed)
+    results = {name: PartitionResult(status="held", reason=why) for name, why in model.unfitted.items()}
+    for name, product in model.products.items():
+        tables = product.tables()
+        tables["fit_summary"]["fitted_on"] = category.as_of
+        results[name] = PartitionResult(tables, reason=product.summary["warning"] or "")
+    return together(results)
 
 
-FIT = Stage(KEYS, (*MODELS, ZONES), _fit_all)
+def _score(settings: OmnichannelSettings, origin: date, category: Partition) -> pd.DataFrame:
+    return backtest_category(**_arguments(settings, category), origin=origin)
+
+
+FIT = Stage(KEYS, (*MODELS, ZONES), _fit_all, shared=True)

@@ -1,6 +1,7 @@
 """The omnichannel job, as the list of its parts."""
 
 from shelfwise_jobs.omnichannel import fitting, outcomes, pricing, report, samples, screening, tables, what_if
+from shelfwise_jobs.omnichannel.groups import KEYS
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_inputs
 from shelfwise_jobs.runtime.catalogue import with_catalogue
 from shelfwise_jobs.runtime.experiments.arms import with_experiment
@@ -16,15 +17,15 @@ _JOB = Job(
     check_inputs=check_inputs,
     fit=fitting.FIT,
     optimize=pricing.OPTIMIZE,
-    scope_by=fitting.KEYS,
-    override_by=fitting.KEYS,
+    scope_by=KEYS,
+    override_by=(*KEYS, "category"),
     report=report.report,
     screening=screening.SCREENING,
     review=what_if.REVIEW,
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-_JOB = with_experiment(_JOB, ExperimentSpec(fitting.KEYS, (), "profit", outcomes.observe))
+_JOB = with_experiment(_JOB, ExperimentSpec(KEYS, (), "profit", outcomes.observe))
 _JOB = with_catalogue(
     _JOB,
     Catalogue(

@@ -13,6 +13,8 @@ from shelfwise_jobs.runtime.tables.screens import (
 _PRODUCT = ("product_id",)
 _PLACE = ("channel", "zone_id", "store_id")
 _SERIES = (*_PRODUCT, *_PLACE)
+_SOLD_AT = Peers(_PRODUCT, "the product's usual price", "sales.price", above=5, below=5)
+_NAMED = {"product_id": "sales.product_id", "channel": "sales.channel", "zone_id": "sales.zone_id"}
 
 SALES = Plausibility(
     screens=(
@@ -32,6 +34,17 @@ SALES = Plausibility(
                 usual_quantity(_PRODUCT, "the product's usual quantity"),
             ),
             sales=Sales(crowds=(_PRODUCT, _PLACE)),
+        ),
+        Screen(
+            "regular_price",
+            (usual_price(_PRODUCT, "the product's"), _SOLD_AT),
+            holds=_PRODUCT,
+            today=_SERIES,
+        ),
+        Screen(
+            "unit_cost",
+            (Peers(_PRODUCT, "the product's usual cost", above=5, below=5, gap=3, extreme=50),),
+            {"unit_cost": "NULL"},
         ),
         Screen(
             "competitor_*",
@@ -57,6 +70,37 @@ COSTS = Plausibility(
     ),
     mentions={"product_id": "sales.product_id"},
 )
-PRODUCTS = Plausibility(mentions={"product_id": "sales.product_id"})
+PRODUCTS = Plausibility(
+    screens=(
+        Screen(
+            "min_price",
+            (Peers(_PRODUCT, _SOLD_AT.what, "sales.price", above=5, below=50),),
+            {"min_price": "NULL"},
+            _PRODUCT,
+        ),
+        Screen(
+            "max_price",
+            (Peers(_PRODUCT, _SOLD_AT.what, "sales.price", above=50, below=5),),
+            {"max_price": "NULL"},
+            _PRODUCT,
+        ),
+    ),
+    labels=("category",),
+    mentions={"product_id": "sales.product_id"},
+)
+CURRENT_PRICES = Plausibility(screens=(Screen("price", (_SOLD_AT,), holds=_PRODUCT),), mentions=_NAMED)
+COMPETITOR_PRICES = Plausibility(
+    screens=(Screen("price", (Peers(_PRODUCT, "your own price", "sales.price", above=5, below=5),)),),
+    labels=("competitor",),
+    mentions=_NAMED,
+)
+PROMOTIONS = Plausibility(
+    screens=(
+        Screen(
+            "price", (Peers(_PRODUCT, _SOLD_AT.what, "sales.price", above=3, below=8),), {"price": "NULL"}
+        ),
+    ),
+    mentions=_NAMED,
+)
 STORES = Plausibility(labels=("zone_id",))
 HOLIDAYS = Plausibility(labels=("holiday",))

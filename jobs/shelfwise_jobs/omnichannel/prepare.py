@@ -9,9 +9,11 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import ShelfwiseError
 from shelfwise.omnichannel.zones import ONLINE_ONLY, ZoneSettings, zone_postal_codes, zone_stores
+from shelfwise_jobs.omnichannel.groups import with_mates
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.tables import POSTAL_ZONES, ZONES
-from shelfwise_jobs.runtime.engine.frames import empty, exact_sum
+from shelfwise_jobs.omnichannel.weekly import to_weeks
+from shelfwise_jobs.runtime.engine.frames import empty
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
@@ -20,16 +22,21 @@ from shelfwise_jobs.runtime.run import Run
 @dataclass(frozen=True)
 class History:
     zones: DataFrame  # of stores
+    postal_zones: DataFrame
     weeks: DataFrame
     holidays: DataFrame
+    origin: date  # the first day of week 0
 
 
 def history(run: Run[OmnichannelSettings]) -> History:
     zones, postal_zones = zoning(run)
     origin, first = _calendar(run)
-    sales = locate(run.scope.on(["product_id"]).apply(run["sales"]), zones, postal_zones)
-    weeks = _weeks(sales.where((F.col("date") >= first) & (F.col("price") > 0)), _week(origin))
-    return History(zones, run.keep(weeks), run["holidays"].select(_week(origin), "holiday"))
+    sales = locate(with_mates(run, run["sales"]), zones, postal_zones).where(F.col("date") >= first)
+    given = [name for name in sales.columns if run.has("sales", name)]
+    weeks = to_weeks(sales.withColumn("week", week_of(origin)), given)
+    return History(
+        zones, postal_zones, run.keep(weeks), run["holidays"].select(week_of(origin), "holiday"), origin
+    )
 
 
 def zoning(run: Run[OmnichannelSettings]) -> tuple[DataFrame, DataFrame]:
@@ -87,26 +94,5 @@ def _calendar(run: Run[OmnichannelSettings]) -> tuple[date, date]:
     return origin, first + timedelta((origin - first).days % 7)
 
 
-def _week(origin: date) -> Column:
+def week_of(origin: date) -> Column:
     return F.floor(F.datediff("date", F.lit(origin)) / 7).cast("bigint").alias("week")
-
-
-def _weeks(sales: DataFrame, week: Column) -> DataFrame:
-    """Returns lower the units. The price is weighted by units sold; promotions and competitors' prices by line."""
-    sold = F.greatest("units", F.lit(0.0))
-    paid = F.when(exact_sum(sold) > 0, exact_sum(sold * F.col("price")) / exact_sum(sold))
-    drivers = []
-    for name in sales.columns:
-        value = F.col(f"`{name}`")
-        if name.startswith("promo_"):
-            drivers.append((exact_sum(F.coalesce(value, F.lit(0.0))) / F.count("*")).alias(name))
-        elif name.startswith("competitor_"):
-            known = F.when(value > 0, value)
-            drivers.append(F.when(F.count(known) > 0, exact_sum(known) / F.count(known)).alias(name))
-    return sales.groupBy("product_id", "zone_id", "channel", week).agg(
-        F.greatest(exact_sum("units"), F.lit(0.0)).alias("units"),
-        F.when(F.min("price") == F.max("price"), F.min("price"))
-        .otherwise(F.coalesce(paid, F.max("price")))
-        .alias("price"),
-        *drivers,
-    )

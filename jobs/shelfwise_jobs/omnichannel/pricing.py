@@ -1,96 +1,167 @@
-"""The optimise stage: all of a product's zones and channels, priced together."""
+"""The optimise stage: all the products, zones and channels of a category, priced together."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
 
-from shelfwise.arrays import FloatArray
-from shelfwise.errors import TooLittleEvidence
-from shelfwise.omnichannel.attraction import ProductDemand
-from shelfwise.omnichannel.demand.model import TABLES, ProductModel
-from shelfwise.omnichannel.demand.panel import to_panel
-from shelfwise.omnichannel.demand.today import current_cells, still_selling
-from shelfwise.omnichannel.pricing.checker import check_prices
-from shelfwise.omnichannel.pricing.plan import price_product
-from shelfwise.omnichannel.pricing.rules import Rules
-from shelfwise_jobs.omnichannel.fitting import KEYS, zoned_channels
-from shelfwise_jobs.omnichannel.prepare import history
-from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_costs, require_named
-from shelfwise_jobs.omnichannel.tables import PRICES, RULE_COSTS
-from shelfwise_jobs.runtime.catalogue import with_tax
-from shelfwise_jobs.runtime.job import Frames
+from shelfwise.omnichannel.decide import Decision, decide, with_promotions
+from shelfwise.omnichannel.demand.model import TABLES
+from shelfwise.omnichannel.pricing.category_checker import check_category
+from shelfwise_jobs.omnichannel.assumptions import note_inputs
+from shelfwise_jobs.omnichannel.gains import gain_tables, gain_totals
+from shelfwise_jobs.omnichannel.groups import KEYS, by_category, by_product, together
+from shelfwise_jobs.omnichannel.problem import Problem, category_problem
+from shelfwise_jobs.omnichannel.product_inputs import product_inputs
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_places, require_named
+from shelfwise_jobs.omnichannel.tables import GAIN_DRAWS, GAIN_TOTALS, GAINS, PRICES, RULE_COSTS
+from shelfwise_jobs.omnichannel.unlisted import cuts_unsafe, without_cuts
+from shelfwise_jobs.omnichannel.workings import WORKINGS, saved
+from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.stages import doubts_input, held, partitioned_stage
+from shelfwise_jobs.runtime.stages import doubts_input, held
+from shelfwise_jobs.runtime.tables.contracts import working_table
+from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
+
+CELL = ["product_id", "zone_id", "channel"]
+_CHANGES = working_table(
+    "changes", {"product_id": str, "zone_id": str, "channel": str, "product_gain": float}
+)
+_OUTPUTS = (RULE_COSTS, GAINS, GAIN_DRAWS, PRICES, WORKINGS, _CHANGES)
 
 
-def _inputs(run: Run[OmnichannelSettings], models: Frames) -> Frames:
-    past = run.once(history)
+def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
+    run.once(note_inputs)
+    inputs = (
+        product_inputs(run)
+        | doubts_input(run)
+        | {name: models[name] for name in (*TABLES, "fit_status") if name != "elasticities"}
+    )
     if not run.scope:
-        check_costs(run, "zone_id", require_named(run, past.weeks, "zone_id"))
-    return {
-        "weeks": past.weeks,
-        "holidays": past.holidays,
-        "costs": _costs(run),
-        **doubts_input(run),
-        **{name: models[name] for name in (*TABLES, "fit_status")},
-    }
+        check_places(run, "zone_id", require_named(run, inputs["weeks"], "zone_id"))
+    elif run.has("products", "category") and (published := run.published(PRICES.name)) is not None:
+        inputs["published"] = published.where(F.col("as_of") == run.as_of).select(*CELL, "price")
+    if run.has("assignment"):
+        inputs["control"] = run["assignment"].where("arm = 'control'").select("product_id")
+    if cuts_unsafe(run):
+        inputs["calendar"] = inputs["calendar"].withColumn("no_cuts", F.lit(True))
+    work = partial(_price, run.settings, run.scope.values.get("product_id"))
+    results = by_category(run, inputs, work, _OUTPUTS)
+    limit = run.settings.rules.max_changes
+    if limit is not None and (wanted := results[_CHANGES.name].count()) > limit:
+        run.note(f"{wanted:,} changes were wanted. max_changes keeps the {limit:,} that earn most.")
+        results = by_category(run, inputs | {"allowed": _best(results[_CHANGES.name], limit)}, work, _OUTPUTS)
+    return results | {SAVED_INPUTS.name: results[WORKINGS.name], GAIN_TOTALS.name: gain_totals(run, results)}
 
 
-def _costs(run: Run[OmnichannelSettings]) -> DataFrame:
-    costs = run["costs"].join(run["products"].select("product_id", "tax_rate"), "product_id", how="left")
-    costs = costs.fillna({"tax_rate": float(run.settings.tax.rate)})
-    return costs.withColumn("unit_cost", with_tax("unit_cost")).drop("tax_rate")
+def _best(changes: DataFrame, limit: int) -> DataFrame:
+    """The run's best changes. Each category is priced again, with as many changes as it has among them.
 
-
-def _price(settings: OmnichannelSettings, product: Partition) -> PartitionResult:
-    if product.doubt or product["fit_summary"].empty:
-        panel = to_panel(product["weeks"], settings.model.history_weeks, zoned_channels(settings, product))
-        if not (selling := still_selling(panel)).any():
-            raise TooLittleEvidence("The product has stopped selling in every zone and channel.")
-        return held(PRICES, current_cells(panel, selling), product.doubt or product.why_no_model())
-    cells, demand, rules = product_problem(settings, product)
-    for cell in cells[cells["unit_cost"].isna()].itertuples():
-        return held(PRICES, cells, f"The costs table has no unit_cost for {cell.channel} in {cell.zone_id}.")
-    plan = price_product(cells, demand, rules)
-    fail_if_broken(check_prices(cells, plan.lines, rules))
-    tables = {
-        "prices": plan.lines.assign(unit_cost=cells["unit_cost"].to_numpy()),
-        "rule_costs": plan.rule_costs,
-    }
-    if cells["hold"].notna().all():
-        return PartitionResult(tables, "held", cells["hold"].iloc[0])
-    return PartitionResult(tables, gap=plan.gap)
-
-
-def product_problem(
-    settings: OmnichannelSettings, product: Partition
-) -> tuple[pd.DataFrame, ProductDemand, Rules]:
-    rules = settings.overridden(settings.rules, product.key)
-    age = round((pd.Timestamp(product.as_of) - product["fit_summary"]["fitted_on"][0]).days / 7)
-    model = ProductModel.from_tables({name: product[name] for name in TABLES})
-    cells, demand = model.outlook(
-        product["weeks"], product["holidays"], age, rules.horizon_weeks, rules.zoned_channels
+    A product's changes may be possible only together, so they share its gain. Only a rule makes a product lose,
+    so such changes come first.
+    """
+    changes = changes.withColumn(
+        "gain", F.col("product_gain") / F.count("*").over(Window.partitionBy("product_id"))
     )
-    cells = cells.assign(unit_cost=_unit_costs(cells, product["costs"]))
-    return cells, demand, rules
+    order = Window.partitionBy(F.isnull("product_id")).orderBy(F.col("gain") >= 0, F.desc("gain"), *CELL)
+    return changes.withColumn("rank", F.row_number().over(order)).where(F.col("rank") <= limit).select(*CELL)
 
 
-def _unit_costs(cells: pd.DataFrame, costs: pd.DataFrame) -> FloatArray:
-    known = {(row.channel, row.zone_id): row.unit_cost for row in costs.itertuples()}
-    return np.array(
-        [
-            next(
-                (
-                    known[key]
-                    for key in ((channel, zone), (channel, None), (None, zone), (None, None))
-                    if key in known
-                ),
-                np.nan,
+def _price(
+    settings: OmnichannelSettings, only: tuple[str, ...] | None, category: Partition
+) -> PartitionResult:
+    products = by_product(category)
+    problem = category_problem(settings, products)
+    chosen = [name for name in products if only is None or name in only]
+    results = {
+        name: PartitionResult(status="held", reason=why) for name, why in problem.outlook.stopped.items()
+    }
+    cells = {name: problem.cells.iloc[rows] for name, rows in _places(problem.cells).items()}
+    results |= {name: held(PRICES, cells[name], why) for name, why in problem.held.items()}
+    decision = None
+    if priced := [name for name in chosen if name not in results]:
+        standing = _standing(problem, chosen, category.tables.get("published"))
+        control = {name for name in priced if len(products[name].tables.get("control", ()))}
+        limit = len(category["allowed"]) if "allowed" in category.tables else None
+        decision = _decided(settings, problem, standing, None if control else limit)
+        results |= _results(problem, decision, priced)
+        if control and len(control) < len(priced):
+            # The control arm records what was recommended, and the treated must suit what is really charged.
+            standing = standing.mask(
+                problem.cells["product_id"].isin(control), problem.cells["current_price"]
             )
-            for channel, zone in zip(cells["channel"], cells["zone_id"], strict=True)
-        ]
+            decision = _decided(settings, problem, standing, limit)
+            results |= _results(problem, decision, [name for name in priced if name not in control])
+        for name in priced:
+            if results[name].status != "infeasible":
+                evidence = products[name]["fit_summary"]["evidence"].iloc[0] or "observed"
+                gains = decision.gains[name] * (len(control) < len(priced))
+                tables = {**results[name].tables, **gain_tables(gains, cells[name].iloc[0], evidence)}
+                if name in control:
+                    del tables[_CHANGES.name]
+                results[name] = PartitionResult(
+                    tables, results[name].status, results[name].reason, results[name].gap
+                )
+    workings = saved({name: products[name] for name in chosen}, problem, decision)
+    return together({name: results[name] for name in chosen}, {WORKINGS.name: workings})
+
+
+def _places(rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    return dict(rows.groupby("product_id").indices) if len(rows) else {}
+
+
+def _standing(problem: Problem, chosen: list[str], published: pd.DataFrame | None) -> pd.Series:
+    """For each cell, the price that this run cannot change, or NaN. Outside `--only` it is the date's published one."""
+    cells = problem.cells
+    prices = cells["current_price"]
+    if published is not None:
+        prices = cells[CELL].merge(published, on=CELL, how="left")["price"].fillna(prices)
+    prices = prices.where(~cells["product_id"].isin(chosen))
+    return prices.mask(cells["product_id"].isin(problem.held), cells["current_price"])
+
+
+def _decided(
+    settings: OmnichannelSettings, problem: Problem, standing: pd.Series, limit: int | None
+) -> Decision:
+    cells = problem.costed.assign(fixed_price=standing)
+    solve = partial(decide, doubt=problem.outlook.doubt, caution=settings.model.caution, max_changes=limit)
+    decision = (
+        without_cuts(solve, cells, problem.rules) if problem.no_cuts else solve(cells, rules=problem.rules)
     )
+    if len(decision.plan.lines):
+        fail_if_broken(
+            check_category(
+                cells, decision.plan.lines, problem.rules, demand=problem.outlook.demand, max_changes=limit
+            )
+        )
+    return decision
 
 
-OPTIMIZE = partitioned_stage("products", KEYS, (RULE_COSTS, PRICES), _inputs, _price, save_inputs=True)
+def _results(problem: Problem, decision: Decision, products: list[str]) -> dict[str, PartitionResult]:
+    plan = decision.plan
+    results = {
+        name: PartitionResult(status="infeasible", reason=why) for name, why in plan.infeasible.items()
+    }
+    if plan.lines.empty:
+        return {name: results[name] for name in products}
+    extra = problem.cells.reindex(columns=[*CELL, "unit_cost", "category", "hold"])
+    lines = (
+        with_promotions(plan.lines, problem.cells)
+        .drop(columns=extra.columns[3:], errors="ignore")
+        .merge(extra, on=CELL)
+    )
+    frames = {PRICES.name: lines, RULE_COSTS.name: plan.rule_costs, _CHANGES.name: plan.changes}
+    places = {name: _places(rows) for name, rows in frames.items()}
+    for name in set(products) - results.keys():
+        tables = {table: rows.iloc[places[table].get(name, [])] for table, rows in frames.items()}
+        if (holds := tables[PRICES.name]["hold"]).notna().all():
+            results[name] = PartitionResult(tables, "held", holds.iloc[0])
+        else:
+            results[name] = PartitionResult(tables, reason=plan.notes.get(name, ""), gap=plan.gaps.get(name))
+    return {name: results[name] for name in products}
+
+
+OPTIMIZE = Stage(KEYS, (RULE_COSTS, GAINS, GAIN_DRAWS, GAIN_TOTALS, PRICES), _optimize)

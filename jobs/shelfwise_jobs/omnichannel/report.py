@@ -5,12 +5,23 @@ from collections.abc import Mapping
 import pandas as pd
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.omnichannel.fitting import KEYS
+from shelfwise_jobs.omnichannel.gains import totals_of
+from shelfwise_jobs.omnichannel.groups import KEYS
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.report import Block, Chart, Listing, Report, Section, bar_chart, scatter_chart
+from shelfwise_jobs.runtime.report import (
+    Block,
+    Chart,
+    Figure,
+    Listing,
+    Report,
+    Section,
+    bar_chart,
+    money,
+    scatter_chart,
+)
 from shelfwise_jobs.runtime.report.prices import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.run import Run
 
@@ -25,7 +36,16 @@ _LINE = [
     "expected_profit",
     "reason",
 ]
-_FIT = ["product_id", "converged", "wmape", "cross_channel_zones", "buying_share", "warning"]
+_FIT = [
+    "product_id",
+    "converged",
+    "evidence",
+    "wmape",
+    "sharing",
+    "cross_channel_zones",
+    "buying_share",
+    "warning",
+]
 
 
 def report(run: Run[OmnichannelSettings], tables: Frames) -> Report:
@@ -41,10 +61,24 @@ def report(run: Run[OmnichannelSettings], tables: Frames) -> Report:
         50,
         "rule",
     )
-    fits = head(tables["fit_summary"].select(*_FIT), 2000, F.isnull("warning"), "product_id")
+    fits = head(run.scope.apply(tables["fit_summary"]).select(*_FIT), 2000, F.isnull("warning"), "product_id")
+    gains = totals_of(tables)
+    promise = [
+        Figure(
+            "Gain",
+            money(row.gain),
+            f"80% interval {money(row.gain_low)} to {money(row.gain_high)}; {row.evidence}",
+        )
+        for row in gains.tail(1).itertuples()
+    ]
+    categories = gains.dropna(subset="category").drop(columns="baseline").sort_values("gain", ascending=False)
+    by_category = Listing(
+        "Gain by category", categories.head(2000), "Against today's prices, with 80% intervals."
+    )
     return Report(
-        price_headline(prices, "profit"),
+        [*price_headline(prices, "profit"), *promise],
         [
+            *([Section("Categories", [by_category])] if len(categories) else []),
             Section("Zones", zone_map(head(run.once(history).zones, 20_000, "store_id"), volumes)),
             pictured("Products", {name: tables[name] for name in PICTURED}, KEYS, prices, pictures),
             Section("Rules", [_rule_costs(costs)]),

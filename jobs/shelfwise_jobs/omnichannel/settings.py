@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from pydantic import Field
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -24,6 +25,10 @@ class OmnichannelSettings(DatedSettings):
     zones: ZoneSettings = ZoneSettings()
     model: DemandSettings = DemandSettings()
     rules: Rules = Rules()
+    competitor_max_age_days: int | None = Field(28, ge=0)
+    """A competitor's price expires after this many days; null for never."""
+    cut_without_categories: bool = False
+    """Whether products with no category may be cut even if their sales show that they share shoppers."""
 
 
 def check_inputs(run: Run[OmnichannelSettings]) -> None:
@@ -44,7 +49,7 @@ def check_inputs(run: Run[OmnichannelSettings]) -> None:
                 f'sales: column "store_id" has "{row.store_id}", which is not in stores. Add it.'
             )
         _require_one_zoning(run, unplaced)
-    check_costs(run, "channel", channels)
+    check_places(run, "channel", channels)
 
 
 def _require_one_zoning(run: Run[OmnichannelSettings], unplaced: DataFrame) -> None:
@@ -64,15 +69,21 @@ def _require_one_zoning(run: Run[OmnichannelSettings], unplaced: DataFrame) -> N
         )
 
 
-def check_costs(run: Run[OmnichannelSettings], column: str, known: set[str]) -> None:
-    """A cost for a misspelt channel or zone would quietly give way to the product's general cost."""
+def check_places(run: Run[OmnichannelSettings], column: str, known: set[str]) -> None:
+    """A row for a misspelt channel or zone would quietly apply to nothing."""
     spellings = {name.strip().casefold(): name for name in known}
-    unknown = sorted({row[0] for row in run["costs"].select(column).dropna().distinct().collect()} - known)
-    for name in unknown:
-        if meant := spellings.get(name.strip().casefold()):
-            raise InputError(f'costs: column "{column}" has "{name}", where sales has "{meant}". Rename it.')
-    if unknown:
-        run.note(f"Costs are not used where their {column} has no sales: {', '.join(unknown[:10])}.")
+    for table in ("costs", "current_prices", "competitor_prices", "promotions"):
+        if not run.has(table, column):
+            continue
+        unknown = sorted({row[0] for row in run[table].select(column).dropna().distinct().collect()} - known)
+        for name in unknown:
+            if meant := spellings.get(name.strip().casefold()):
+                raise InputError(
+                    f'{table}: column "{column}" has "{name}", where sales has "{meant}". Rename it.'
+                )
+        if unknown:
+            what = table.replace("_", " ").capitalize()
+            run.warn(f"{what} are not used where their {column} has no sales: {', '.join(unknown[:10])}.")
 
 
 def require_named(run: Run[OmnichannelSettings], sales: DataFrame, column: str) -> set[str]:

@@ -1,35 +1,57 @@
-"""Reviewing a product's prices in all its zones and channels."""
+"""Reviewing a product's prices in all its zones and channels, with the rest of its category as the run priced it."""
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from shelfwise.broken_rule import BrokenRule
-from shelfwise.omnichannel.pricing.checker import check_prices
-from shelfwise.omnichannel.pricing.plan import price_product
+from shelfwise.errors import Infeasible, InputError, TooLittleEvidence
+from shelfwise.omnichannel.decide import by_cell, decide, grids, with_promotions
+from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise.omnichannel.pricing.rules import LinearRule, Rules, Term
-from shelfwise_jobs.omnichannel.fitting import KEYS
-from shelfwise_jobs.omnichannel.pricing import product_problem
+from shelfwise_jobs.omnichannel.groups import KEYS
+from shelfwise_jobs.omnichannel.problem import Problem
 from shelfwise_jobs.omnichannel.report import PICTURED, pictures
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.omnichannel.unlisted import without_cuts
+from shelfwise_jobs.omnichannel.workings import product_problem
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation, require_model
 
+_RELATIVES = "relatives"  # the family, pack and tier rules, as limits that the other products' prices set
+
+
+def _problem(settings: OmnichannelSettings, product: Partition) -> tuple[Problem, Rules]:
+    require_model(product)
+    # A merchant may price a product that screening held.
+    tables = {name: rows for name, rows in product.tables.items() if name != "doubts"}
+    problem = product_problem(settings, replace(product, tables=tables))
+    for reason in problem.outlook.stopped.values():
+        raise TooLittleEvidence(reason)
+    [rules] = problem.rules.values()
+    if rules.totals_by == "category" and len(product.tables.get("rest", ())):
+        rules = rules.model_copy(
+            update={"min_volume": None, "max_mean_price": None}
+        )  # one product cannot show them
+    return problem, rules
+
 
 def _revalue(settings: OmnichannelSettings, product: Partition, lines: pd.DataFrame) -> Valuation:
-    require_model(product)
-    cells, demand, rules = product_problem(settings, product)
+    problem, rules = _problem(settings, product)
+    cells, demand = problem.cells, problem.outlook.demand
     chosen = cells.merge(lines[["zone_id", "channel", "price"]], on=["zone_id", "channel"])
-    at = (
-        pd.Index(demand.zones).get_indexer(chosen["zone_id"]),
-        pd.Index(demand.channels).get_indexer(chosen["channel"]),
-    )
-    for price, units in (("current_price", "current_units"), ("price", "expected_units")):
-        grid = np.ones(demand.offered.shape)
-        grid[at] = chosen[price]
-        chosen[units] = demand.units(grid)[at]
+    prices = grids(chosen, demand, "price")
+    chosen["current_units"] = by_cell(chosen, demand, demand.at_today)
+    chosen["expected_units"] = by_cell(chosen, demand, problem.outlook.doubt.value(prices))
     chosen["expected_revenue"] = chosen["expected_units"] * chosen["price"]
     chosen["expected_profit"] = chosen["expected_units"] * (chosen["price"] - chosen["unit_cost"])
-    return chosen, check_prices(cells, chosen, rules) + _unknown_margins(chosen, rules)
+    checked = chosen.assign(expected_units=by_cell(chosen, demand, demand.units(prices)))
+    broken = (
+        check_category(cells, checked, rules) + _unknown_margins(chosen, rules) + _out_of_order(chosen, rules)
+    )
+    return with_promotions(chosen, cells), broken
 
 
 def _unknown_margins(chosen: pd.DataFrame, rules: Rules) -> list[BrokenRule]:
@@ -43,24 +65,59 @@ def _unknown_margins(chosen: pd.DataFrame, rules: Rules) -> list[BrokenRule]:
     ]
 
 
+def _related(cells: pd.DataFrame, rules: Rules) -> pd.DataFrame:
+    """The cells that the prices of related products limit."""
+    if "related_min" not in cells or not (rules.family_price or rules.pack_order or rules.tier_order):
+        return cells.iloc[:0].assign(related_min=np.nan, related_max=np.nan)
+    return cells.dropna(subset=["related_min", "related_max"], how="all")
+
+
+def _out_of_order(chosen: pd.DataFrame, rules: Rules) -> list[BrokenRule]:
+    broken = []
+    for cell in _related(chosen, rules).itertuples():
+        if (low := cell.price < cell.related_min - 1e-6) or cell.price > cell.related_max + 1e-6:
+            limit = f"at least {cell.related_min:.2f}" if low else f"at most {cell.related_max:.2f}"
+            where = f"zone {cell.zone_id}, {cell.channel}"
+            broken.append(
+                BrokenRule(_RELATIVES, f"{where} must be {limit}, to keep with its family, packs and tiers")
+            )
+    return broken
+
+
 def _reoptimise(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame) -> PartitionResult:
     """A lock is one more rule, so that the others still measure from today's prices."""
-    require_model(product)
-    cells, demand, rules = product_problem(settings, product)
-    locked = []
+    problem, rules = _problem(settings, product)
+    cells = problem.cells
+    if cells["unit_cost"].isna().any():
+        raise InputError(next(iter(problem.held.values())))
+    added = []
     for lock in locks.itertuples():
         zoned = lock.channel in rules.zoned_channels
         own = (cells["channel"] == lock.channel) & ((cells["zone_id"] == lock.zone_id) | (not zoned))
-        cells.loc[own, ["lowest_seen", "highest_seen", "hold"]] = [lock.price, lock.price, None]
-        term = Term(channels=(lock.channel,), zones=(lock.zone_id,))
+        cells.loc[own, ["lowest_seen", "highest_seen", "hold", "reach"]] = [lock.price, lock.price, None, 1.0]
         name = f"your lock of {lock.channel} in {lock.zone_id}"
-        locked.append(
-            LinearRule(name=name, terms=(term,), at_least=lock.price - 1e-3, at_most=lock.price + 1e-3)
+        added.append(_limit(name, lock.channel, lock.zone_id, lock.price - 1e-3, lock.price + 1e-3))
+    for cell in _related(cells, rules).itertuples():
+        name = f"the prices of its {_RELATIVES}, {cell.channel} in {cell.zone_id}"
+        added.append(
+            _limit(name, cell.channel, cell.zone_id, cell.related_min - 1e-6, cell.related_max + 1e-6)
         )
-    plan = price_product(
-        cells, demand, rules.model_copy(update={"linear_rules": (*rules.linear_rules, *locked)})
-    )
-    return PartitionResult({"prices": plan.lines, "rule_costs": plan.rule_costs})
+    rules = rules.model_copy(update={"linear_rules": (*rules.linear_rules, *added)})
+    if len(locks):  # the other prices may have to make room for a lock
+        rules = rules.model_copy(update={"offsetting_cuts": True})
+    solve = partial(decide, doubt=problem.outlook.doubt, caution=settings.model.caution)
+    own = dict.fromkeys(problem.rules, rules)
+    plan = (without_cuts(solve, cells, own) if problem.no_cuts else solve(cells, rules=own)).plan
+    for reason in plan.infeasible.values():
+        raise Infeasible(reason)
+    return PartitionResult({"prices": with_promotions(plan.lines, cells), "rule_costs": plan.rule_costs})
+
+
+def _limit(name: str, channel: str, zone: str, least: float, most: float) -> LinearRule:
+    ends = {
+        key: float(value) for key, value in (("at_least", least), ("at_most", most)) if not np.isnan(value)
+    }
+    return LinearRule(name=name, terms=(Term(channels=(channel,), zones=(zone,)),), **ends)
 
 
 REVIEW = ReviewSpec(
@@ -71,4 +128,10 @@ REVIEW = ReviewSpec(
     pictures=pictures,
     revalue=_revalue,
     reoptimise=_reoptimise,
+    earlier_settings={
+        "rules": {"max_step": None, "cut_below_cost": True, "offsetting_cuts": True},
+        "model": {"caution": 0},
+        "competitor_max_age_days": None,
+        "cut_without_categories": True,
+    },
 )

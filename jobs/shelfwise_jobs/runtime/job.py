@@ -33,6 +33,7 @@ class Stage:
     keys: tuple[str, ...]
     tables: tuple[Table, ...]
     compute: Callable[[Run[Any], Frames], Frames]
+    shared: bool = False  # a decision also needs the stored models of what `--only` leaves out
 
 
 @dataclass(frozen=True)

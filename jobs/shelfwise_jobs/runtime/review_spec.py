@@ -1,7 +1,7 @@
 """What a decision job declares so that a merchant can review it, with no engine."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -35,6 +35,8 @@ class ReviewSpec:
     reoptimise: Callable[[Any, Partition, pd.DataFrame], PartitionResult]
     shared_limits: tuple[str, ...] = ()  # the inputs that limit all recommendations together, such as supply
     new_row: Mapping[str, Any] | None = None  # defaults for a row that a merchant adds; None forbids adding
+    # The values that later settings would have had in a run that was stored without them.
+    earlier_settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 def require_model(partition: Partition) -> None:

@@ -1,9 +1,21 @@
 """Store and online prices, set together (Harsha, Subramanian and Ettl)."""
 
-from shelfwise.omnichannel.demand.fit import fit_product
+from shelfwise.omnichannel.decide import decide
+from shelfwise.omnichannel.demand.fit import fit_category, fit_product
 from shelfwise.omnichannel.demand.settings import DemandSettings
 from shelfwise.omnichannel.market import simulate_market
+from shelfwise.omnichannel.pricing.category import price_category
 from shelfwise.omnichannel.pricing.plan import price_product
 from shelfwise.omnichannel.pricing.rules import ChannelRules, Rules
 
-__all__ = ["ChannelRules", "DemandSettings", "Rules", "fit_product", "price_product", "simulate_market"]
+__all__ = [
+    "ChannelRules",
+    "DemandSettings",
+    "Rules",
+    "decide",
+    "fit_category",
+    "fit_product",
+    "price_category",
+    "price_product",
+    "simulate_market",
+]

@@ -1,6 +1,7 @@
 """One product's demand in every zone and channel over the horizon, as the model gives it to the optimiser."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -31,6 +32,39 @@ class ProductDemand:
 
     def units(self, prices: FloatArray) -> FloatArray:
         """(zone, channel) expected units over the horizon, at prices (zone, channel)."""
+        return self.weekly(prices).sum(axis=2)
+
+    def pulls(self, prices: FloatArray) -> FloatArray:
+        """(zone, channel, week) attractions at prices (zone, channel); zero where nothing is offered."""
         price = np.where(self.offered, prices, 1.0)[..., None]
-        pull = attraction(self.form, self.intercept, self.slope[..., None], price) * self.offered[..., None]
-        return (self.market_size[:, None] * pull / (1 + pull.sum(axis=1, keepdims=True))).sum(axis=2)
+        return attraction(self.form, self.intercept, self.slope[..., None], price) * self.offered[..., None]
+
+    def weekly(self, prices: FloatArray) -> FloatArray:
+        """(zone, channel, week) expected units."""
+        pull = self.pulls(prices)
+        return self.market_size[:, None] * pull / (1 + pull.sum(axis=1, keepdims=True))
+
+    def rescaled(self, prices: FloatArray, factor: FloatArray) -> "ProductDemand":
+        """With the units at `prices` multiplied by `factor` (zone, channel, week), and the same share buying."""
+        units, factor = self.weekly(prices) + 1e-12, np.maximum(factor, 1e-9)
+        overall = (units * factor).sum(1) / units.sum(1)
+        tilt, demand = factor / overall[:, None], replace(self, market_size=self.market_size * overall)
+        if self.form != "linear":
+            return replace(demand, intercept=self.intercept + np.log(tilt))
+        # The linear form's slope is the same in every week, so its tilt must be too.
+        tilt = (units * factor).sum(-1) / (units * overall[:, None]).sum(-1)
+        return replace(demand, intercept=self.intercept * tilt[..., None], slope=self.slope * tilt)
+
+    def without_empty(self) -> "ProductDemand":
+        """Without the zones and channels that offer nothing."""
+        zones, channels = self.offered.sum(1) > 0, self.offered.sum(0) > 0
+        cells = np.ix_(zones, channels)
+        return ProductDemand(
+            tuple(compress(self.zones, zones)),
+            tuple(compress(self.channels, channels)),
+            self.form,
+            self.offered[cells],
+            self.market_size[zones],
+            self.intercept[cells],
+            self.slope[cells],
+        )

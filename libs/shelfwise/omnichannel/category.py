@@ -48,7 +48,12 @@ class CategoryDemand:
     @cached_property
     def usual(self) -> FloatArray:
         """X0, (zone,)."""
-        return self.summed(self.alone(self.today)) + self.of_rest("today")
+        return self.summed(self.at_today) + self.of_rest("today")
+
+    @cached_property
+    def at_today(self) -> dict[str, FloatArray]:
+        """Each product's units if every price in the category stayed, (zone, channel)."""
+        return self.alone(self.today)
 
     def of_rest(self, figure: str) -> FloatArray:
         """One field of `rest`, (zone,)."""

@@ -92,7 +92,8 @@ def _store_id(zone: str, store: int) -> str:
     return f"{zone.replace('Z', 'S')}-{store + 1}"
 
 
-def _drift(rng: np.random.Generator, rows: int, weeks: int, spread: float, memory: float) -> FloatArray:
+def drift(rng: np.random.Generator, rows: int, weeks: int, spread: float, memory: float) -> FloatArray:
+    """Autoregressive shocks, (row, week)."""
     age = np.arange(weeks)[None] - np.arange(weeks)[:, None]
     return rng.normal(0, spread * np.sqrt(1 - memory**2), (rows, weeks)) @ np.triu(memory ** np.abs(age))
 
@@ -191,15 +192,15 @@ def simulate_market(
         list_price = float(rng.uniform(18, 60))
         regular, promoted = _price_history(rng, list_price, count, weeks)
         price = np.round(regular * (1 - 0.1 * promoted), 2)
-        rival = np.round(0.97 * list_price * np.exp(_drift(rng, 1, weeks, 0.06, 0.85)[0]), 2)
+        rival = np.round(0.97 * list_price * np.exp(drift(rng, 1, weeks, 0.06, 0.85)[0]), 2)
         season = rng.uniform(0.05, 0.2) * np.cos(2 * np.pi * (years - rng.random())) + peak * rng.uniform(
             0, 1.5
         )
-        drift = _drift(rng, 1, len(years), 0.04, 0.6) + _drift(rng, count, len(years), 0.03, 0.8)
+        shock = drift(rng, 1, len(years), 0.04, 0.6) + drift(rng, count, len(years), 0.03, 0.8)
         size = (
             rng.lognormal(5.8, 0.4)
             * population[:, None]
-            * np.exp(season + rng.normal(0, 0.05) * years + drift)
+            * np.exp(season + rng.normal(0, 0.05) * years + shock)
         )
         appeal = np.full((count, 2, len(years)), rng.normal(-0.5, 0.3))
         appeal[:, 0] += rng.normal(-0.7, 0.2) + wired[:, None] + 0.08 * years

@@ -32,7 +32,8 @@ class SavedRecommendation:
     @cached_property
     def settings(self) -> Settings:
         runs = read_ledger(self._warehouse).set_index("run_id")
-        return load_settings(self._job, [json.loads(runs["configuration"][self._run_id])])
+        stored = json.loads(runs["configuration"][self._run_id])
+        return load_settings(self._job, [self._spec.earlier_settings, stored])
 
     def partition(self, overrides: pd.DataFrame | None) -> Partition:
         """The saved inputs. `overrides` are the overridden rows of other recommendations, which use shared limits."""

@@ -49,7 +49,9 @@ class WhatIf:
     def rules(self) -> list[dict[str, Any]]:
         """The rules as they stood for this recommendation."""
         settings: Any = self._stored.settings  # a decision job's have `rules`
-        rules = settings.overridden(settings.rules, self._key)
+        shared = {name: self.lines[name].iloc[0] for name in self._job.override_by if name in self.lines}
+        shared = {name: value for name, value in shared.items() if self.lines[name].nunique() == 1}
+        rules = settings.overridden(settings.rules, shared | self._key)
         fields = type(rules).model_fields
         return [
             {"name": name, "value": value, "doc": " ".join((fields[name].description or "").split())}

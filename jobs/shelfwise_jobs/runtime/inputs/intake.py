@@ -76,7 +76,7 @@ def admit(run: Run[Any], request: Request, intake: Intake | None = None) -> Inta
         settle_money(
             run,
             request.job,
-            {one.label: getattr(one, "currencies", {}) for one in read.values() if isinstance(one, Loaded)},
+            {one.label: one.currencies for one in read.values() if isinstance(one, Loaded)},
         )
         if request.job.check_inputs:
             request.job.check_inputs(run)

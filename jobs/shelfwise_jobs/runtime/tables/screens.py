@@ -80,5 +80,5 @@ class Plausibility:
     absences: tuple[Absence, ...] = ()
     labels: tuple[str, ...] = ()  # columns in which a rare near-copy of a common label is a slip
     # Columns that name values of a "table.column". They need not match, but must not miss by case alone.
-    mentions: Mapping[str, str] = field(default_factory=dict)
+    mentions: Mapping[str, str] = field(default_factory=dict, hash=False)
     refuse_months: bool = False  # the job needs days or weeks

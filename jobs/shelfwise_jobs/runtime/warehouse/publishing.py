@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.scope import Scope
+from shelfwise_jobs.runtime.engine.frames import conform, empty
 from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.engine.unicode import composed
 from shelfwise_jobs.runtime.job import Frames, Stage
@@ -68,7 +69,7 @@ def stored_models(run: Run[Any], warehouse: Warehouse, fit: Stage) -> Frames:
         store = warehouse if source else warehouse.published()
         if (fits := store.read(run.job, FIT_STATUS)) is None:
             continue
-        fits = run.scope.on(keys).apply(fits).where(F.col("as_of") <= run.as_of)
+        fits = (fits if fit.shared else run.scope.on(keys).apply(fits)).where(F.col("as_of") <= run.as_of)
         latest = fits.groupBy(*keys).agg(F.max("as_of").alias("as_of"))
         status = run.keep(fits.join(latest, [*keys, "as_of"], how="inner"))
         dates = sorted(row.as_of for row in status.select("as_of").distinct().collect())
@@ -79,11 +80,19 @@ def stored_models(run: Run[Any], warehouse: Warehouse, fit: Stage) -> Frames:
         models = {FIT_STATUS: status.drop("run_id", "as_of")}
         for table in fit.tables:
             if (rows := store.read(run.job, table.name)) is None:
-                raise InputError(f"{store.address(run.job, table.name)} is missing. Run --stage fit again.")
+                if not table.optional:
+                    raise InputError(
+                        f"{store.address(run.job, table.name)} is missing. Run --stage fit again."
+                    )
+                rows = stamped(run, empty(run.spark, table))
+            # A model of an earlier format lacks the later columns.
+            rows = rows.select(
+                "*", *(F.lit(None).alias(name) for name in table.names if name not in rows.columns)
+            )
             current = rows.where(F.col("as_of").isin(dates)).join(
                 status, [*(key for key in keys if key in table.names), "run_id"], how="left_semi"
             )
-            models[table.name] = run.keep(current.select(*table.names))
+            models[table.name] = run.keep(conform(current, table))
         # An earlier release stored keys as they came, and the inputs have now been normalised.
         return {name: run.keep(composed(rows)) for name, rows in models.items()} if run.composed else models
     raise InputError(

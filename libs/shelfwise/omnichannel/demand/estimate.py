@@ -1,251 +1,283 @@
-"""Fitting the attraction model to all of a product's zones at once, by penalised quasi-likelihood.
+"""Fitting a category's products together, by penalised quasi-likelihood.
 
-Equation 4.2 is reparametrised to separate the level of sales, which the data identifies well, from the market
-size, which it barely identifies:
-
-    units = exp(level + calendar + shock) * r / (1 - share + share * sum over channels of mix * r)
-
-`r` is a channel's attraction relative to that at its mean price, `mix` is the channels' shares of exp(level),
-and `share` is the part of the market that buys. Market size is then the sum of exp(level) divided by `share`.
+Each round linearises every product's model, pools the products' evidence in one normal hierarchy, and measures
+again the shocks and how far products and zones differ.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
-from scipy.special import expit
+import pandas as pd
+from scipy.linalg import block_diag
 
-from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.arrays import FloatArray
 from shelfwise.omnichannel.attraction import Form
+from shelfwise.omnichannel.demand.merchants import LOOK_BACK, changes_of, pass_through
+from shelfwise.omnichannel.demand.panel import Panel
+from shelfwise.omnichannel.demand.priors import (
+    LIKE_SHARING,
+    MOST_SHARING,
+    USUAL_BEND,
+    USUAL_ELASTICITY,
+    Layout,
+    Spreads,
+    prior_of,
+)
+from shelfwise.omnichannel.demand.product_fit import LIFT, SLOPE, ProductFit
+from shelfwise.omnichannel.demand.response import Crowd
+from shelfwise.omnichannel.demand.shelves import fill_empty_shelves
+from shelfwise.omnichannel.demand.shocks import Shocks, measure_shocks
+from shelfwise.omnichannel.demand.terms import YEAR, calendar_terms
 
-ALL_SLOPES, SHARE, TREND = -3, -2, -1  # the last three of a zone's parameters
-MAX_ITERATIONS = 60
-# Variances are re-estimated up to this iteration, and then fixed so that the objective stops changing.
-TUNING_ITERATIONS = 7
-SLOPE_SD, SHARE_MEAN, SHARE_SD = 5.0, -0.5, 1.0  # the slope's prior is centred on no response
-LEAST_ATTRACTION = 0.02  # keeps the linear form's logarithm finite
-
-
-@dataclass(frozen=True)
-class Design:
-    """The data and priors of one product's fit.
-
-    The product's parameters are, in order: a price slope for each channel, the log-odds of the buying share,
-    the coefficients of `pull`, and those of `size`. A zone's parameters are a level for each channel, and
-    then its deviations from the product: in each channel's log slope, in all log slopes together, in the
-    share's log-odds, and in trend.
-    """
-
-    form: Form
-    units: FloatArray  # (zone, channel, week)
-    on_sale: BoolArray  # (zone, channel, week)
-    price: FloatArray  # (zone, channel, week), relative to the cell's mean: a logarithm for the power form
-    pull: FloatArray  # (zone, channel, week, term), in the attraction
-    size: FloatArray  # (week, term), in the market size; trend is first
-    term_sd: FloatArray  # (pull and size term,), of the priors
-    positive: BoolArray  # (pull and size term,)
+LEAST_ROUNDS, MOST_ROUNDS = 4, 14
+SETTLED, CONVERGED = 0.015, 0.15  # the typical move of an elasticity in a round, to stop at and to trust
+PRIOR_WEIGHT = 3.0  # a prior spread counts as this many products or cells
+WIDE_BIAS = 1.5  # the standard deviation of the bias, where tests or costs can show it
+CONTRADICTS = 2.5  # standard errors
 
 
-@dataclass(frozen=True)
+@dataclass
 class Estimate:
-    """The posterior mode and its covariance. Parameters are in the order that `Design` gives."""
+    """A category's posterior, which is normal. Parameters are in the layout's order, and then one for each week."""
 
-    product: FloatArray  # (product parameter,)
-    zone: FloatArray  # (zone, zone parameter)
-    covariance: FloatArray  # (zone, parameter, parameter), the product's followed by the zone's
-    expected: FloatArray  # (zone, channel, week) units, with the weekly shocks
-    shocks: FloatArray  # (channel, week)
-    dispersion: FloatArray  # (2, channel): variance is [0] * mean + [1] * mean ** 2
-    converged: bool
-    iterations: int
+    layout: Layout
+    products: list[ProductFit]
+    zones: tuple[str, ...]
+    spreads: Spreads
+    shocks: Shocks
+    mean: FloatArray  # the category's values
+    covariance: FloatArray
+    # For each product: how its named parameters follow the category's, and their covariance given those.
+    follows: list[FloatArray]
+    remaining: list[FloatArray]
+    moves: FloatArray  # (product,) of its elasticity in the last round
+    rounds: int = 0
+    instrument: str = ""  # "tests", "costs" or nothing
+    contradiction: tuple[float, float] | None = None  # the elasticity by the instrument, and by plain history
+    empty_shelves: float = 0.0  # the share of demand that they are inferred to have lost
+
+    def covariance_of(self, product: int) -> FloatArray:
+        return self.follows[product] @ self.covariance @ self.follows[product].T + self.remaining[product]
 
 
-def zone_terms(product: FloatArray, zone: FloatArray, channels: int) -> tuple[FloatArray, ...]:
-    """Each zone's slope as a multiple of the product's (zone, channel), mix (zone, channel) and share (zone,)."""
-    level = np.exp(zone[:, :channels])
-    multiple = np.exp(zone[:, channels : 2 * channels] + zone[:, [ALL_SLOPES]])
-    return multiple, level / level.sum(1, keepdims=True), expit(product[channels] + zone[:, SHARE])
+def estimate(panels: Sequence[Panel], implied: FloatArray, holidays: pd.DataFrame, form: Form) -> Estimate:
+    """`implied` is the elasticity at which each product's margin would be best, or NaN."""
+    found, prior = _start(panels, implied, holidays, form)
+    layout, products, weeks = found.layout, found.products, len(found.products[0].panel.weeks)
+    for found.rounds in range(1, MOST_ROUNDS + 1):
+        drawn = [product.drawn(layout) for product in products] if layout.shared else []
+        crowd = Crowd(len(found.zones), weeks, drawn)
+        shocks = found.shocks
+        memory = max(shocks.cell, shocks.product, shocks.category, key=lambda shock: shock.lasting).memory
+        drift = crowd.drift(memory)
+        shared = [
+            {"rivalry": -crowd.rivalry(places, *units), "seen_by_others": drift[places, None]}
+            for places, _, *units in drawn
+        ] or [{}]
+        # A large category's regressors would not fit in memory together, so each product's are built twice.
+        terms = [
+            partial(product.regressors, layout, memory, own)
+            for product, own in zip(products, shared, strict=True)
+        ]
+        means = [product.mean(layout, crowd, own()) for product, own in zip(products, terms, strict=True)]
+        lost = _weigh(found, means)
+        _scale_priors(found, prior, crowd)
+        pooled: list[tuple[np.ndarray, np.ndarray]] = []
+        for number, product in enumerate(products):
+            evidence = product.evidence(
+                layout, crowd, terms[number](), means[number], found.shocks, found.spreads
+            )
+            own = _own_covariance(found, product)
+            solved = np.linalg.solve(
+                np.eye(len(own)) + evidence.precision @ own, np.c_[evidence.precision, evidence.score]
+            )
+            pooled.append((solved[:, :-1], solved[:, -1]))
+        _pool(found, prior, pooled)
+        _learn_spreads(found)
+        steady = np.sqrt(np.mean(found.moves**2)) < SETTLED and abs(lost - found.empty_shelves) < 0.002
+        found.empty_shelves = lost
+        if found.rounds >= LEAST_ROUNDS and steady:
+            break
+    return found
 
 
-def _expected(
-    design: Design, product: FloatArray, zone: FloatArray, shocks: FloatArray, derivatives: bool = False
-) -> tuple[FloatArray, FloatArray]:
-    """Expected units, and if asked the (zone, channel, week, parameter) derivatives of their logarithm."""
-    channels, pulls = len(shocks), design.pull.shape[-1]
-    multiple, mix, share = zone_terms(product, zone, channels)
-    share, mix = share[:, None, None], mix[..., None]
-    price = multiple[..., None] * design.price
-    utility = product[:channels, None] * price + design.pull @ product[channels + 1 :][:pulls]
-    if design.form == "linear":
-        relative = np.maximum(1 + utility, LEAST_ATTRACTION)
-        gain = (relative > LEAST_ATTRACTION) / relative
-    else:
-        relative, gain = np.exp(np.clip(utility, -20, 20)), np.ones_like(utility)
-    offered = relative * design.on_sale
-    mean = (mix * offered).sum(1, keepdims=True)
-    total = 1 + share * (mean - 1)
-    calendar = design.size @ product[channels + 1 + pulls :] + zone[:, [TREND]] * design.size[:, 0]
-    expected = np.exp(zone[:, :channels, None] + calendar[:, None] + shocks) * relative / total
-    if not derivatives:
-        return expected, np.empty(0)
+def _start(
+    panels: Sequence[Panel], implied: FloatArray, holidays: pd.DataFrame, form: Form
+) -> tuple[Estimate, FloatArray]:
+    weeks = max((panel.weeks for panel in panels), key=len)
+    zones = tuple(sorted({zone for panel in panels for zone in panel.zones}))
+    calendar = {
+        name: values
+        for name, values in calendar_terms(weeks, holidays).items()
+        # In less than a year, a season cannot be told from a trend or a price change.
+        if values.any() and (len(weeks) >= YEAR - 1 or not name.startswith("season"))
+    }
+    layout = Layout(
+        sorted({channel for panel in panels for channel in panel.channels}),
+        sorted({name for panel in panels for name in panel.drivers}),
+        calendar,
+        shared=len(panels) > 1,
+    )
+    mean, category, product = np.array([prior_of(name) for name in layout.names]).T
+    mean[layout["bend"]] = USUAL_BEND[form]
+    if not layout.shared:
+        for name in ("sharing", "rivalry"):
+            mean[layout[name]] = category[layout[name]] = product[layout[name]] = 0
+    # A merchant's margin is weak evidence of the elasticity. Without it, thin data would pull every price
+    # towards one markup.
+    typical = float(np.nanmean(implied)) if not np.isnan(implied).all() else USUAL_ELASTICITY
+    mean[layout["elasticity"]] = np.sqrt(typical * USUAL_ELASTICITY)
+    follows = pass_through(panels)
+    products = [
+        ProductFit(_extended(panel, weeks), np.searchsorted(zones, panel.zones), form, follows, gap)
+        for panel, gap in zip(panels, np.nan_to_num(implied - typical), strict=True)
+    ]
+    prior = np.r_[mean, np.zeros(len(weeks))]
+    for one in products:
+        one.parameters = prior
+    tested = any(panel.test.any() for panel in panels)
+    spreads = Spreads(category**2, product**2, np.zeros(len(zones)), np.zeros(len(zones)))
+    found = Estimate(
+        layout, products, zones, spreads, Shocks(), prior, np.zeros(0), [], [], np.zeros(len(panels))
+    )
+    found.instrument = "tests" if tested else "costs" if follows else ""
+    return found, prior
 
-    own, taken = np.eye(channels)[:, None], share * mix * offered / total
-    by_slope = (own - taken.transpose(0, 2, 1)[:, None]) * (gain * price).transpose(0, 2, 1)[:, None]
-    by_multiple = by_slope * product[:channels]
-    by_share = (-share * (1 - share) * (mean - 1) / total)[..., None]
-    by_level = own - (share * mix * (offered - mean) / total).transpose(0, 2, 1)[:, None]
-    pull = design.pull * gain[..., None]
-    by_pull = pull - np.einsum("zct,zctk->ztk", taken, pull)[:, None]
-    of_zone = [by_level, by_multiple, by_multiple.sum(-1, keepdims=True), by_share, design.size[:, :1]]
-    blocks = [by_slope, by_share, by_pull, design.size, *of_zone]
-    return expected, np.concatenate(
-        [np.broadcast_to(b, (*price.shape, b.shape[-1])) for b in blocks], axis=-1
+
+def _extended(panel: Panel, weeks: np.ndarray) -> Panel:
+    """The panel over the category's weeks, with the product not on sale in those before its first."""
+    if not (missing := len(weeks) - len(panel.weeks)):
+        return panel
+    longer = panel.during(np.r_[np.zeros(missing, int), np.arange(len(panel.weeks))])
+    listed = np.arange(len(weeks)) >= missing
+    masks = {
+        name: getattr(longer, name) & listed for name in ("recorded", "on_sale", "promoted", "unflagged")
+    }
+    return replace(longer, weeks=weeks, units=longer.units * listed, **masks)
+
+
+def _weigh(found: Estimate, means: list[FloatArray]) -> float:
+    """Bring the shocks and each week's weight up to date. Returns the share of demand lost to empty shelves."""
+    pairs = list(zip(found.products, means, strict=True))
+    if found.rounds == 1:
+        for product, _ in pairs:
+            product.weigh(None, found.shocks)
+        return 0.0
+    for product, mean in pairs:
+        product.find_shocks(mean, found.shocks)
+    lost = fill_empty_shelves(pairs) if found.rounds == 3 or found.empty_shelves else 0.0
+    for product, mean in pairs:
+        product.weigh(mean, found.shocks)
+    found.shocks = measure_shocks(
+        [product.residuals(mean, found.shocks) for product, mean in pairs], len(found.zones)
+    )
+    for product, mean in pairs:
+        product.weigh(mean, found.shocks)
+    return lost
+
+
+def _scale_priors(found: Estimate, prior: FloatArray, crowd: Crowd) -> None:
+    """Merchants can follow only the shocks that there are, and sharing is known only as well as a zone's total."""
+    layout, shocks, variances = found.layout, found.shocks, found.spreads.category
+    steps = np.concatenate([changes_of(product.chosen()).ravel() for product in found.products[:50]])
+    price = max(np.mean(steps[steps != 0] ** 2) / 2 if steps.any() else 0, 0.03**2)
+    lasting = shocks.cell.lasting + shocks.product.lasting + shocks.category.lasting
+    sampling = np.median([np.median(product.sampling[product.used]) for product in found.products])
+    for name in ("seen_closely", "seen_loosely", "seen_everywhere"):
+        variances[layout[name]] = min(0.3 * lasting / price, 4)
+    followed = found.mean[layout["seen_closely"]] + 0.5 * found.mean[layout["seen_loosely"]]
+    variances[layout["seen_timing"]] = (followed / 2) ** 2
+    variances[layout["seen_by_others"]] = (0.15 * followed) ** 2
+    # A merchant who acts on the very week's demand leaves a bias that no curve can show. Its sign is known.
+    followed += 0.5 * found.mean[layout["seen_everywhere"]]
+    prior[layout["bias"]] = -0.07 * np.clip(followed, -1, 2.5)
+    variances[layout["bias"]] = prior_of("bias").category ** 2 + (0.08 * followed) ** 2
+    found.spreads.product[layout["bias"]] = prior_of("bias").product ** 2 + (0.05 * followed) ** 2
+    variances[layout["seen_sales"]] = min(0.1 * (sampling + shocks.cell.passing) / LOOK_BACK / price, 1)
+    if layout.shared:
+        moved = (np.diff(np.log(np.maximum(crowd.drawn, 1e-3)), axis=-1) ** 2).sum()
+        variances[layout["sharing_noise"]] = min(shocks.zone / max(moved, 1e-9), 1)
+
+
+def _own_covariance(found: Estimate, product: ProductFit) -> FloatArray:
+    """Of a product's deviations from the category."""
+    on_sale = product.panel.on_sale
+    promoted = (product.panel.promoted & on_sale).sum((0, 1)) / np.maximum(on_sale.sum((0, 1)), 1)
+    promoted = promoted + 0.5 * np.r_[0, promoted[:-1]]
+    return block_diag(
+        np.diag(found.spreads.product), found.shocks.product.covariance(len(promoted), promoted)
     )
 
 
-def _dispersion(design: Design, expected: FloatArray, previous: FloatArray, fitted: float) -> FloatArray:
-    """Regress squared errors on the mean and its square, allowing for the `fitted` degrees of freedom."""
-    result = previous.copy()
-    inflation = 1 / max(1 - fitted / design.on_sale.sum(), 0.2)
-    for channel in range(expected.shape[1]):
-        among = design.on_sale[:, channel]
-        mean = expected[:, channel][among]
-        basis = np.stack([mean, mean**2], axis=1)
-        variance = basis @ previous[:, channel]
-        basis /= variance[:, None]
-        errors = inflation * (design.units[:, channel][among] - mean) ** 2 / variance
-        linear = np.clip(np.linalg.lstsq(basis, errors)[0][0], 1, max(errors.sum() / basis[:, 0].sum(), 1))
-        square = (errors - linear * basis[:, 0]).sum() / basis[:, 1].sum()
-        result[:, channel] = linear, np.clip(square, 1e-4, 10)
-    return result
+def _pool(found: Estimate, prior: FloatArray, pooled: list[tuple[FloatArray, FloatArray]]) -> None:
+    """`pooled` is each product's evidence on the category's values, with its own deviations integrated out."""
+    layout, count = found.layout, len(found.layout.names)
+    precision, score = sum(one[0] for one in pooled), sum(one[1] for one in pooled)
+
+    def posterior(bias: float) -> tuple[FloatArray, FloatArray]:
+        variances = found.spreads.category.copy()
+        variances[layout["bias"]] = bias
+        before = block_diag(np.diag(variances), found.shocks.category.covariance(len(prior) - count))
+        pair = [layout["sharing"], layout["rivalry"]]
+        before[pair, pair[::-1]] = LIKE_SHARING * np.sqrt(variances[pair].prod())
+        covariance = np.linalg.solve(np.eye(len(prior)) + before @ precision, before)
+        return prior + covariance @ (score - precision @ prior), (covariance + covariance.T) / 2
+
+    bias = found.spreads.category[at := layout["bias"]]
+    if found.instrument:
+        # History counts beside an instrument only as far as the two agree.
+        mean, covariance = posterior(WIDE_BIAS**2)
+        doubt = 1 / max(1 / covariance[at, at] - WIDE_BIAS**-2, 1e-9)
+        gap = mean[at] * (1 + doubt / WIDE_BIAS**2)
+        bias = float(np.clip(gap**2 - doubt, bias, WIDE_BIAS**2))
+        clear = gap**2 > CONTRADICTS**2 * doubt and abs(gap) > 0.1 * abs(mean[0])
+        found.contradiction = (float(mean[0]), float(mean[0] + mean[at])) if clear else None
+    found.mean, found.covariance = posterior(bias)
+    found.follows, found.remaining = [], []
+    for number, (product, (own_precision, own_score)) in enumerate(zip(found.products, pooled, strict=True)):
+        own = _own_covariance(found, product)
+        parameters = found.mean + own @ (own_score - own_precision @ found.mean)
+        parameters[layout["buying"]] = np.clip(parameters[layout["buying"]], -4, 2.5)
+        sharing = layout.sharing(parameters)
+        parameters[layout["sharing_noise"]] += np.clip(sharing, -0.3, MOST_SHARING) - sharing
+        found.moves[number] = product.update(parameters, count)
+        follows = np.eye(count, len(own)) - own[:count] @ own_precision
+        found.follows.append(follows)
+        found.remaining.append(follows @ own[:, :count])
 
 
-def _shock_precision(between: FloatArray, memory: float, weeks: int) -> FloatArray:
-    """Return the precision matrix of shocks that are AR(1) in time and have covariance `between` across channels."""
-    in_time = (1 + memory**2) * np.eye(weeks) - memory * (np.eye(weeks, k=1) + np.eye(weeks, k=-1))
-    in_time[0, 0] = in_time[-1, -1] = 1
-    return np.kron(np.linalg.inv(between), in_time / (1 - memory**2))
+def _learn_spreads(found: Estimate) -> None:
+    """MacKay's update of each variance: the squared estimates over how well they are determined."""
+    spreads, count = found.spreads, len(found.layout.names)
 
+    def learnt(squares: FloatArray, doubts: FloatArray, now: FloatArray, prior: FloatArray) -> FloatArray:
+        determined = (1 - doubts / np.maximum(now, 1e-12)).clip(0).sum(0)
+        return (squares.sum(0) + PRIOR_WEIGHT * prior) / (determined + PRIOR_WEIGHT)
 
-def _shock_moments(shocks: FloatArray, covariance: FloatArray) -> tuple[FloatArray, float]:
-    """Return the EM update of the shocks' covariance across channels, and of their autocorrelation."""
-    channels, weeks = shocks.shape
-    second = (covariance + np.outer(shocks, shocks)).reshape(channels, weeks, channels, weeks)
-    between = np.einsum("atbt->ab", second) / weeks + 1e-5 * np.eye(channels)
-    lagged = np.einsum("atat->", second[:, 1:, :, :-1]) / (weeks - 1)
-    return between, float(np.clip(lagged / np.trace(between), 0, 0.95))
-
-
-def _newton_step(
-    jacobian: FloatArray,
-    weight: FloatArray,
-    score: FloatArray,
-    shared_prior: tuple[FloatArray, FloatArray],
-    zone_prior: tuple[FloatArray, FloatArray],
-) -> tuple[FloatArray, ...]:
-    """The normal equations with the zones eliminated, so that work grows only linearly with their number.
-
-    Shared parameters are the product's, then the shocks. Each prior is a precision and a gradient. Returns the
-    shared Hessian and gradient, and for the zones their own covariance, step, and response to a shared step.
-    """
-    zones, count = len(weight), jacobian.shape[-1] - len(zone_prior[0])
-    rows = jacobian.reshape(zones, -1, jacobian.shape[-1])
-    weight, score = weight.reshape(zones, -1), score.reshape(zones, -1)
-    weighted = rows * weight[..., None]
-    gram, gradient = rows.transpose(0, 2, 1) @ weighted, (score[:, None] @ rows)[:, 0]
-    cross = weighted[..., :count].sum(0)
-    hessian = np.block([[gram[:, :count, :count].sum(0), cross.T], [cross, np.diag(weight.sum(0))]])
-    shared = np.concatenate([gradient[:, :count].sum(0), score.sum(0)]) + shared_prior[1]
-    inverse = np.linalg.inv(gram[:, count:, count:] + np.diag(zone_prior[0])).astype(np.float64)
-    link = np.concatenate([gram[:, count:, :count], weighted[..., count:].transpose(0, 2, 1)], axis=2)
-    response, step = inverse @ link, (inverse @ (gradient[:, count:] + zone_prior[1])[..., None])[..., 0]
-    flat = link.reshape(-1, len(shared))
-    hessian += shared_prior[0] - flat.T @ response.reshape(flat.shape)
-    return hessian, shared - step.ravel() @ flat, inverse, step, response
-
-
-def _signed_step(hessian: FloatArray, gradient: FloatArray, at: FloatArray, sign: FloatArray) -> FloatArray:
-    """A Newton step in which parameters that would take the wrong sign stop at zero."""
-    pinned = (sign * gradient < 0) & (at == 0)
-    while True:
-        step, free = np.where(pinned, -at, 0), ~pinned
-        factor = cho_factor(hessian[free][:, free], check_finite=False)
-        step[free] = cho_solve(factor, (gradient - hessian @ step)[free], check_finite=False)
-        wrong = sign * (at + step) < 0
-        if not wrong.any():
-            return step
-        pinned |= wrong
-
-
-def estimate(design: Design) -> Estimate:
-    """Fit by Fisher scoring, with empirical Bayes for the variance between zones and for the shocks that they share.
-
-    Without those weekly shocks, one national price seen in forty zones would count as forty independent
-    observations.
-    """
-    zones, channels, weeks = design.units.shape
-    count = channels + 1 + len(design.term_sd)
-    sign, centre = np.zeros((2, count + channels * weeks))
-    sign[:channels], sign[channels + 1 : count], centre[channels] = -1, design.positive, SHARE_MEAN
-    shared, zone = centre.copy(), np.zeros((zones, 2 * channels + 3))
-    shared[:channels] = -1
-    seen = design.on_sale.sum(-1)
-    zone[:, :channels] = np.where(seen > 0, np.log((design.units.sum(-1) + 0.1) / np.maximum(seen, 1)), -30)
-    zone_centre, zone_sd = zone.copy(), np.array([3.0] * channels + [0.15] * channels + [0.25, 0.3, 0.1])
-    usual_sd, tuned = zone_sd.copy(), np.arange(len(zone_sd)) >= channels
-    precision = np.diag(np.r_[np.r_[[SLOPE_SD] * channels, SHARE_SD, design.term_sd] ** -2.0, sign[count:]])
-    precision[count:, count:] = _shock_precision(0.005 * (np.eye(channels) + 1), 0.5, weeks)
-    dispersion = np.array([[1.0], [0.1]]).repeat(channels, axis=1)
-
-    def predict(shared: FloatArray, zone: FloatArray, derivatives: bool = False) -> tuple[FloatArray, ...]:
-        return _expected(design, shared[:count], zone, shared[count:].reshape(channels, weeks), derivatives)
-
-    def objective(expected: FloatArray, shared: FloatArray, zone: FloatArray) -> float:
-        linear, square = dispersion[..., None]
-        spread = np.log(linear + square * expected)
-        fit = design.units / linear * (np.log(expected) - spread) - spread / square
-        penalty = (shared - centre) @ precision @ (shared - centre)
-        penalty += (((zone - zone_centre) / zone_sd) ** 2).sum()
-        return float(fit[design.on_sale].sum() - penalty / 2)
-
-    for iteration in range(1, MAX_ITERATIONS + 1):
-        expected, jacobian = predict(shared, zone, True)
-        scale = design.on_sale / (dispersion[0, :, None] + dispersion[1, :, None] * expected)
-        priors = (precision, precision @ (centre - shared)), (zone_sd**-2, (zone_centre - zone) / zone_sd**2)
-        hessian, gradient, inverse, alone, response = _newton_step(
-            jacobian, scale * expected, scale * (design.units - expected), *priors
+    if found.layout.shared:
+        deviations = np.array([(product.parameters - found.mean)[:count] for product in found.products])
+        doubts = np.array([np.diag(covariance) for covariance in found.remaining])
+        priors = np.array([prior_of(name).product ** 2 for name in found.layout.names])
+        spreads.product = learnt(deviations**2, doubts, spreads.product, priors)
+    own = np.concatenate([product.own[product.cells] for product in found.products])
+    doubts = np.concatenate([product.own_error[product.cells] for product in found.products]) ** 2
+    zone = np.concatenate([product.places[product.cells[0]] for product in found.products])
+    slopes = own[:, SLOPE] - spreads.zones[zone]
+    # What each cell's sales say of its zone's multiple, with the cell's own deviation integrated out.
+    precision = np.bincount(
+        zone, (1 - doubts[:, SLOPE] / spreads.slope).clip(0) / spreads.slope, len(found.zones)
+    )
+    score = np.bincount(zone, slopes / spreads.slope, len(found.zones)) + precision * spreads.zones
+    between = 0.12**2
+    for _ in range(5):
+        spreads.zones = score / (precision + 1 / between)
+        between = float(
+            learnt(spreads.zones**2, 1 / (precision + 1 / between), np.array(between), np.array(0.12**2))
         )
-        step = _signed_step(hessian, gradient, shared, sign)
-        zone_step, before = alone - response @ step, objective(expected, shared, zone)
-        longest = min(1, 2 / max(np.abs(step).max(), np.abs(zone_step).max(), 1e-9))
-        improvement = 0.0
-        for length in longest * 0.5 ** np.arange(12):
-            candidate = shared + length * step, zone + length * zone_step
-            forecast = predict(*candidate)[0]
-            if (after := objective(forecast, *candidate)) >= before:
-                (shared, zone), expected, improvement = candidate, forecast, after - before
-                break
-        if iteration > TUNING_ITERATIONS and improvement < 0.01:
-            break
-        if 1 < iteration <= TUNING_ITERATIONS:
-            covariance = np.linalg.inv(hessian).astype(np.float64)
-            known = 1 - np.einsum("zkk->zk", inverse) / zone_sd**2
-            fitted = known.sum() + len(shared) - (covariance * precision).sum()
-            dispersion = _dispersion(design, expected, dispersion, fitted)
-            # MacKay's update. Two pseudo-zones with the usual spread keep it from collapsing to zero when
-            # zones are few.
-            learnt = np.sqrt(((zone**2).sum(0) + 2 * usual_sd**2) / (known.sum(0) + 2))
-            zone_sd = np.where(tuned, np.minimum(learnt, 0.7), zone_sd)
-            moments = _shock_moments(shared[count:].reshape(channels, weeks), covariance[count:, count:])
-            precision[count:, count:] = _shock_precision(*moments, weeks)
-
-    covariance = np.linalg.inv(hessian).astype(np.float64)
-    moves = -response @ covariance
-    joint = np.empty((zones, count + zone.shape[1], count + zone.shape[1]))
-    joint[:, :count, :count] = covariance[:count, :count]
-    joint[:, count:, :count] = moves[..., :count]
-    joint[:, :count, count:] = moves[..., :count].transpose(0, 2, 1)
-    joint[:, count:, count:] = inverse - moves @ response.transpose(0, 2, 1)
-    converged = iteration < MAX_ITERATIONS and bool(step @ hessian @ step < 4)
-    shocks = shared[count:].reshape(channels, weeks)
-    return Estimate(shared[:count], zone, joint, expected, shocks, dispersion, converged, iteration)
+    spreads.zone_doubt = 1 / (precision + 1 / between)
+    spreads.slope = float(learnt(slopes**2, doubts[:, SLOPE], np.array(spreads.slope), np.array(0.08**2)))
+    spreads.lift = float(
+        learnt(own[:, LIFT] ** 2, doubts[:, LIFT], np.array(spreads.lift), np.array(0.12**2))
+    )

@@ -1,83 +1,94 @@
-"""From one product's weekly sales to its model, with elasticities and the prices that must hold."""
+"""From weekly sales to demand models, for a category's products together or for one alone."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import logit
 
 from shelfwise.accuracy import wmape
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
-from shelfwise.omnichannel.attraction import Form
-from shelfwise.omnichannel.demand.estimate import TREND, Design, estimate, zone_terms
-from shelfwise.omnichannel.demand.evidence import (
-    elasticities_with_errors,
-    error_inflation,
-    reasons_to_hold,
-    slope_errors,
-)
-from shelfwise.omnichannel.demand.model import MARKET, TABLES, ProductModel, recent_errors, tempered
-from shelfwise.omnichannel.demand.panel import ZONED, Panel, mean_where, to_panel
+from shelfwise.omnichannel.demand import evidence
+from shelfwise.omnichannel.demand.category_model import CategoryModel, Zoned, zoned_for
+from shelfwise.omnichannel.demand.crowding import crowding
+from shelfwise.omnichannel.demand.estimate import CONVERGED, Estimate, estimate
+from shelfwise.omnichannel.demand.level import persistence
+from shelfwise.omnichannel.demand.model import MARKET, ProductModel
+from shelfwise.omnichannel.demand.panel import ZONED, Panel, Weeks, each_product, mean_where, to_panel
+from shelfwise.omnichannel.demand.product_fit import LIFT, SLOPE, ProductFit
 from shelfwise.omnichannel.demand.screen import cross_channel_effects
 from shelfwise.omnichannel.demand.settings import DemandSettings
-from shelfwise.omnichannel.demand.terms import YEAR, Term, calendar_terms, driver_scale, driver_term
+from shelfwise.omnichannel.demand.terms import WEEK_OF_YEAR, panel_terms
 
-__all__ = ["DemandSettings", "fit_product"]
+__all__ = ["DemandSettings", "fit_category", "fit_product"]
 
 LEAST_UNITS = 30
 CROSS_CHANNEL_SHARE = 0.1  # of zones, as in section 8.1
+IMPLIED = (1.2, 6.0)  # the range of elasticities that a margin is taken to imply
 
 
-def _design(
-    panel: Panel, holidays: pd.DataFrame, form: Form, mean_price: FloatArray
-) -> tuple[Design, list[Term]]:
-    calendar = {
-        name: values
-        for name, values in calendar_terms(panel.weeks, holidays).items()
-        # In less than a year, a season cannot be told from a trend or a price change.
-        if values.any() and (len(panel.weeks) >= YEAR - 1 or not name.startswith("season"))
+def fit_category(
+    weeks: Weeks,
+    holidays: pd.DataFrame,
+    settings: DemandSettings,
+    zoned_channels: Zoned = ZONED,
+    costs: Mapping[str, float] | None = None,
+    seed: int = 0,
+) -> CategoryModel:
+    """Fit the products of one category together. They share shoppers, and lend each other strength.
+
+    Args:
+        weeks: As for `fit_product`, with product_id too; or a mapping from product to its rows.
+        holidays: week and holiday (its name). It may be empty.
+        settings: The form of the attraction function, and how much evidence a price change needs.
+        zoned_channels: The channels that have a price for each zone, for all products or by product.
+        costs: A typical unit cost by product, with any tax that the prices include. A margin is weak evidence of
+            an elasticity.
+        seed: Fixes the draws of the parameters.
+
+    Returns:
+        A `CategoryModel`. Its `products` are the `ProductModel`s, its `unfitted` say why a product has none, and
+        its `outlook` gives the inputs of `price_category`.
+
+    Raises:
+        InputError: A product, zone, channel and week has several rows.
+
+    >>> import pandas as pd
+    >>> from shelfwise.omnichannel.habits import simulate_habits
+    >>> market = simulate_habits(["shared_shoppers"], products=4)
+    >>> sales = market.tables["sales"]
+    >>> weeks = sales.assign(week=(sales["date"] - pd.Timestamp(market.as_of)).dt.days // 7)
+    >>> model = fit_category(weeks, pd.DataFrame(columns=["week", "holiday"]), DemandSettings())
+    >>> len(model.products), model.sharing > 0.4
+    (4, True)
+    """
+    panels, unfitted = {}, {}
+    for name, rows in each_product(weeks).items():
+        try:
+            panels[name] = _panel(rows, settings, zoned_for(zoned_channels, name))
+        except TooLittleEvidence as reason:
+            unfitted[name] = str(reason)
+    if not panels:
+        return CategoryModel({}, unfitted)
+    implied = np.array([_implied(panel, (costs or {}).get(name)) for name, panel in panels.items()])
+    found = estimate(list(panels.values()), implied, holidays, settings.form)
+    rng = np.random.default_rng(seed)
+    shared, yearly = evidence.category_draws(found, rng), _yearly(found)
+    models = {
+        name: _model(
+            found, number, evidence.response_of(found, number, shared, rng), yearly, holidays, settings
+        )
+        for number, name in enumerate(panels)
     }
-    candidates = []
-    for name, values in panel.drivers.items():
-        scale = driver_scale(name, panel)
-        candidates.append((name, scale, driver_term(name, values, scale), 1.0))
-    if len(panel.channels) > 1:  # channels grow, and peak at holidays, differently
-        candidates += [(name, 1.0, v, 0.15) for name, v in calendar.items() if not name.startswith("season")]
-    terms, columns, spreads = [], [], []
-    for name, scale, values, spread in candidates:
-        for at, channel in enumerate(panel.channels):
-            column = np.zeros(panel.units.shape)
-            column[:, at] = np.broadcast_to(values, column.shape)[:, at]
-            if np.ptp(column[:, at][panel.on_sale[:, at]]) > 1e-9:
-                terms.append((name, channel, scale))
-                columns.append(column)
-                spreads.append(spread)
-    terms += [(name, MARKET, 1.0) for name in calendar]
-    spreads += [0.15 / int(name[-1]) if name.startswith("season") else 0.4 for name in calendar]
-    ratio = np.nan_to_num(panel.price / mean_price[..., None], nan=1)
-    design = Design(
-        form,
-        panel.units,
-        panel.on_sale,
-        np.log(ratio) if form == "power" else ratio - 1,
-        np.stack(columns, axis=-1) if columns else np.zeros((*ratio.shape, 0)),
-        np.stack(list(calendar.values()), axis=-1),
-        np.array(spreads),
-        np.array([name in panel.drivers for name, _, _ in terms]),
-    )
-    return design, terms
-
-
-def _persistence(panel: Panel, expected: FloatArray, ahead: int = 8) -> float:
-    """Estimate the share of a cell's recent forecast error that persists over the next `ahead` weeks."""
-    recent = recent_errors(panel, expected)[..., :-ahead]
-    actual, forecast = (np.cumsum(values, -1) for values in tempered(panel.units, expected))
-    actual, forecast = (values[..., ahead:] - values[..., :-ahead] for values in (actual, forecast))
-    lasted = (recent * (actual - forecast)).sum() / max((recent**2 * forecast).sum(), 1e-9)
-    # In-sample errors sum to zero, which biases their persistence down, so a constant is added.
-    return float(np.clip(lasted + 0.25, 0, 1))
+    crowded = crowding(models, panels, holidays, 0)
+    for name, model in models.items():
+        panel = panels[name]
+        expected = model.explain(panel, holidays) * np.exp(crowded[name].history)
+        accuracy = {"persistence": persistence(panel, expected), "wmape": wmape(panel.units, expected)}
+        models[name] = replace(model, summary=model.summary | accuracy)
+    return CategoryModel(models, unfitted)
 
 
 def fit_product(
@@ -86,11 +97,18 @@ def fit_product(
     settings: DemandSettings,
     zoned_channels: Collection[str] = ZONED,
 ) -> ProductModel:
-    """Fit one product's demand in all its zones and channels (equations 4.2, 8.2 and 8.3).
+    """Fit one product's demand in all its zones and channels (equations 4.2, 8.2 and 8.3), as if it stood alone.
 
     Args:
         weeks: One row for each zone, channel and week, with zone_id, channel, week (-1 is the latest), units
-            and price. Any columns named promo_* and competitor_* are promotions and competitors' prices.
+            and price (the mean paid). The rest are optional.
+            regular_price: The ticket price. Without it, it is inferred.
+            last_regular_price: The ticket price at the week's end, where `regular_price` is a mean.
+            commonest_price, commonest_share: The price of most of the week's lines, and their share.
+            in_stock: The share of the week in which the product could be bought.
+            price_test: The share by which the price was moved at random.
+            unit_cost: The cost at that time.
+            promo_*, competitor_*: Promotions, and competitors' prices.
         holidays: week and holiday (its name). It may be empty.
         settings: The form of the attraction function, and how much evidence a price change needs.
         zoned_channels: The channels that have a price for each zone, as in `Rules`.
@@ -101,88 +119,145 @@ def fit_product(
         standard_error.
 
     Raises:
+        TooLittleEvidence: The product sold in too few weeks, or too few units.
         InputError: A zone, channel and week has several rows.
-        TooLittleEvidence: The product sold fewer than 30 units, or in fewer than `settings.min_weeks` weeks.
 
     >>> import pandas as pd
-    >>> from shelfwise.omnichannel import DemandSettings, simulate_market
+    >>> from shelfwise.omnichannel import simulate_market
     >>> market = simulate_market(seed=0, products=1, zones=2, by_zone=True)
     >>> sales = market.tables["sales"]
     >>> weeks = sales.assign(week=(sales["date"] - pd.Timestamp(market.as_of)).dt.days // 7)
     >>> model = fit_product(weeks, pd.DataFrame(columns=["week", "holiday"]), DemandSettings())
-    >>> model.elasticities.query("kind == 'own'").groupby("channel")["elasticity"].mean().round(1).to_dict()
-    {'online': -2.5, 'store': -1.6}
+    >>> bool(-4 < model.elasticities.query("kind == 'own'")["elasticity"].mean() < -1)
+    True
     """
-    panel = to_panel(weeks, settings.history_weeks, zoned_channels)
-    selling = int(panel.units.any((0, 1)).sum())
-    if selling < settings.min_weeks or panel.units.sum() < LEAST_UNITS:
-        raise TooLittleEvidence(
-            f"Only {panel.units.sum():.0f} units were sold, in {selling} weeks. "
-            f"A price response needs at least {LEAST_UNITS} units and {settings.min_weeks} weeks."
-        )
-    exists, channels = panel.on_sale.sum(-1) > 0, len(panel.channels)
-    mean_price = np.where(exists, mean_where(panel.price, panel.on_sale), 1)
-    design, terms = _design(panel, holidays, settings.form, mean_price)
-    fit = estimate(design)
-    inflation = error_inflation(panel, fit)
-    errors = inflation * np.sqrt(np.abs(np.einsum("zkk->zk", fit.covariance)))
-    drivers, elasticity, doubt = elasticities_with_errors(panel, fit, terms)
-    doubt *= inflation
-    own, own_doubt = (np.einsum("zcc->zc", values[..., :channels]) for values in (elasticity, doubt))
-    of_drivers = design.pull[..., design.positive[: design.pull.shape[-1]]].sum(1)
-    calendar = np.broadcast_to(design.size, (len(panel.zones), *design.size.shape))
-    screened = cross_channel_effects(panel, np.concatenate([calendar, of_drivers], axis=2))
+    category = fit_category({"": weeks}, holidays, settings, zoned_channels)
+    if not category.products:
+        raise TooLittleEvidence(category.unfitted[""])
+    return category.products[""]
 
-    multiple, mix, share = zone_terms(fit.product, fit.zone, channels)
-    zones, names = np.array(panel.zones, dtype=object), np.array(panel.channels, dtype=object)
-    level = np.exp(fit.zone[:, :channels]).sum(1) * np.exp(fit.shocks).mean()
+
+def _panel(weeks: pd.DataFrame, settings: DemandSettings, zoned_channels: Collection[str]) -> Panel:
+    panel = to_panel(weeks, settings.history_weeks, zoned_channels)
+    selling, units = int((panel.units * panel.on_sale).any((0, 1)).sum()), panel.units.sum()
+    if selling < settings.min_weeks or units < LEAST_UNITS:
+        raise TooLittleEvidence(
+            f"It sold {units:,.0f} units in {selling} weeks. A model needs {LEAST_UNITS} units, and sales in "
+            f"{settings.min_weeks} weeks."
+        )
+    return panel
+
+
+def _implied(panel: Panel, cost: float | None) -> float:
+    """The elasticity at which the usual price would be the best: price over margin."""
+    price = float(np.median(panel.regular[panel.on_sale]))
+    return (
+        np.nan if cost is None or not 0 < cost < price else float(np.clip(price / (price - cost), *IMPLIED))
+    )
+
+
+def _yearly(found: Estimate) -> FloatArray:
+    """(52,) the part of the category's weekly shocks that returns each year, by the week's number modulo 52."""
+    shock, weeks = found.shocks.category, found.products[0].panel.weeks
+    weights = np.linalg.solve(shock.covariance(len(weeks)), found.mean[-len(weeks) :])
+    return shock.yearly * np.bincount(weeks % 52, weights, 52).astype(float)
+
+
+def _model(
+    found: Estimate,
+    number: int,
+    response: evidence.Response,
+    yearly: FloatArray,
+    holidays: pd.DataFrame,
+    settings: DemandSettings,
+) -> ProductModel:
+    product = found.products[number]
+    panel, exists = product.panel, product.used.any(-1)
+    holds, reach = evidence.limits(found, number, response, settings.min_evidence)
+    multiple, errors = 1 + product.own[..., SLOPE], evidence.zone_errors(found, product)
+    screened = cross_channel_effects(panel, holidays)
     by_cell = {
-        "zone_id": zones[:, None],
-        "channel": names,
-        "market_size": (level / share)[:, None],
-        "trend": fit.zone[:, [TREND]],
-        "attraction": mix * (share / (1 - share))[:, None],
-        "mean_price": mean_price,
-        "sensitivity": multiple * fit.product[:channels],
-        "sensitivity_error": multiple * slope_errors(fit, channels) * inflation,
+        "zone_id": np.array(panel.zones, dtype=object)[:, None],
+        "channel": np.array(panel.channels, dtype=object),
+        "market_size": product.base.sum(1, keepdims=True) / response.buying,
+        "trend": 0.0,
+        "attraction": product.mix * response.buying / (1 - response.buying),
+        "mean_price": product.mean_price,
+        "sensitivity": -multiple * response.sensitivity,
+        "sensitivity_error": np.hypot(
+            multiple * response.sensitivities.std(1), errors * response.sensitivity
+        ),
         "mean_units": mean_where(panel.units, panel.on_sale),
         "cross_channel": screened.astype(int),
-        "hold": reasons_to_hold(panel, design, fit, own, own_doubt, settings.min_evidence),
+        "hold": holds,
+        "reach": reach,
+        "zone_error": errors / multiple,
+        "promotion_multiple": 1 + product.own[..., LIFT],
     }
     coefficients = pd.DataFrame(
         {name: np.broadcast_to(v, exists.shape)[exists] for name, v in by_cell.items()}
     )
-    effects = pd.DataFrame(terms, columns=["term", "channel", "scale"]).assign(
-        value=fit.product[channels + 1 :], standard_error=errors[0, channels + 1 : len(fit.product)]
-    )
-    present = [
-        exists[:, at] if at < channels else ~np.isnan(panel.drivers[name]).all((1, 2))
-        for at, name in enumerate(drivers)
-    ]
-    zone, channel, driver = np.nonzero(exists[..., None] & np.stack(present, axis=1)[:, None])
-    kind = np.where(driver == channel, "own", np.where(driver < channels, "cross", "competitor"))
-    columns = zones[zone], names[channel], np.array(drivers)[driver], kind
-    values = elasticity[zone, channel, driver], doubt[zone, channel, driver]
-    elasticities = pd.DataFrame(dict(zip(TABLES["elasticities"], (*columns, *values), strict=True)))
-
-    buying, crossing = float(expit(fit.product[channels])), int(screened.any(1).sum())
+    crossing = int(screened.any(1).sum())
     summary = {
         "form": settings.form,
-        "zones": len(zones),
-        "channels": channels,
-        "weeks": len(panel.weeks),
+        "zones": len(panel.zones),
+        "channels": len(panel.channels),
+        "weeks": int(panel.on_sale.any((0, 1)).sum()),
         "history_weeks": settings.history_weeks,
         "observations": int(panel.on_sale.sum()),
-        "converged": int(fit.converged),
-        "iterations": fit.iterations,
-        "buying_share": buying,
-        "buying_share_error": buying * (1 - buying) * errors[0, channels],
-        "overdispersion": float(fit.dispersion[1].mean()),
+        "converged": int(found.moves[number] <= CONVERGED),
+        "iterations": found.rounds,
+        "buying_share": response.buying,
+        "buying_share_error": float(response.buyings.std()),
+        "overdispersion": found.shocks.cell.passing,
         "cross_channel_zones": crossing,
         "cross_channel": int(crossing >= max(CROSS_CHANNEL_SHARE * (exists.sum(1) > 1).sum(), 1)),
-        "warning": coefficients["hold"].iloc[0] if coefficients["hold"].notna().all() else None,
+        "warning": coefficients["hold"].iloc[0]
+        if coefficients["hold"].notna().all()
+        else _contradiction(found),
+        "evidence": evidence.how_known(found, product, response),
+        "instrument": found.instrument or None,
+        "sharing": response.sharing,
+        "sharing_error": float(response.sharings.std()),
+        "rivalry": float(product.parameters[found.layout["rivalry"]]),
+        "temporary_cuts": int(panel.unflagged.any((0, 1)).sum()),
+        "empty_shelves": float(1 - panel.units.sum() / product.demand.sum()),
     }
-    model = ProductModel(summary, coefficients, effects, elasticities)
-    expected = model.explain(panel, holidays)
-    accuracy = {"persistence": _persistence(panel, expected), "wmape": wmape(panel.units, expected)}
-    return replace(model, summary=summary | accuracy)
+    count = len(panel.channels)
+    draws = pd.DataFrame(
+        {
+            "draw": np.tile(np.arange(evidence.DRAWS), count),
+            "channel": np.array(panel.channels, dtype=object).repeat(evidence.DRAWS),
+            "sensitivity": (response.sensitivities / np.maximum(response.sensitivity, 1e-9)[:, None]).ravel(),
+            "buying": np.tile(logit(response.buyings) - logit(response.buying), count),
+            "bend": np.tile(response.bends, count),
+            "sharing": np.tile(response.sharings, count),
+        }
+    )
+    effects = _effects(found, product, response, yearly)
+    return ProductModel(
+        summary, coefficients, effects, evidence.elasticity_table(found, product, response), draws
+    )
+
+
+def _effects(
+    found: Estimate, product: ProductFit, response: evidence.Response, yearly: FloatArray
+) -> pd.DataFrame:
+    layout, terms = found.layout, panel_terms(product.panel, product.scales)
+    rows = [(f"{WEEK_OF_YEAR}{week}", MARKET, 1.0, value, 0.0) for week, value in enumerate(yearly) if value]
+    for at, name in enumerate(layout.names):
+        term, _, channel = name.partition("@")
+        if (term in terms or term in layout.calendar) and (not channel or channel in product.panel.channels):
+            scale = product.scales.get(term, 1.0)
+            rows.append((term, channel or MARKET, scale, product.parameters[at], response.errors[at]))
+    return pd.DataFrame(rows, columns=["term", "channel", "scale", "value", "standard_error"])
+
+
+def _contradiction(found: Estimate) -> str | None:
+    if found.contradiction is None:
+        return None
+    trusted, plain = found.contradiction
+    by = "Price tests" if found.instrument == "tests" else "Price changes that followed costs"
+    return (
+        f"{by} give an elasticity of {-trusted:.2f}, and the other changes {-plain:.2f}. The first is used."
+    )

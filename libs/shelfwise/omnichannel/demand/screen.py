@@ -4,26 +4,38 @@ It does not use the attraction model, which assumes such an effect.
 """
 
 import numpy as np
+import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.omnichannel.demand.panel import Panel
+from shelfwise.omnichannel.demand.terms import calendar_terms, driver_scale, driver_term
 
 PENALTY = 2.5  # in standard errors: noise alone selects a price less than once in a hundred
 SWEEPS = 30
 
 
-def cross_channel_effects(panel: Panel, controls: FloatArray) -> BoolArray:
+def _controls(panel: Panel, holidays: pd.DataFrame) -> FloatArray:
+    """(zone, week, term): a constant, the calendar, promotions and competitors."""
+    calendar = calendar_terms(panel.weeks, holidays)
+    yearly = ("season_sin1", "season_cos1") if len(panel.weeks) >= 52 else ()
+    terms = [values for name, values in calendar.items() if name in yearly or not name.startswith("season")]
+    for name, values in panel.drivers.items():
+        terms += list(driver_term(name, values, driver_scale(name, panel)).transpose(1, 0, 2))
+    return np.stack(np.broadcast_arrays(np.ones(panel.units[:, 0].shape), *terms), axis=-1)
+
+
+def cross_channel_effects(panel: Panel, holidays: pd.DataFrame) -> BoolArray:
     """(zone, channel): whether a sign-constrained lasso on equation 8.1 keeps another channel's price.
 
-    `controls` (zone, week, term) are the calendar, promotions and competitors. They are not penalised, so they
-    are projected out first, and the lassos of all zones then run together by coordinate descent.
+    The controls are not penalised, so they are projected out first. The lassos of all zones then run together by
+    coordinate descent.
     """
-    zones, channels, weeks = panel.units.shape
+    zones, channels, _ = panel.units.shape
     selected = np.zeros((zones, channels), dtype=bool)
     if channels == 1:
         return selected
     prices = np.nan_to_num(np.log(panel.price)).transpose(0, 2, 1)
-    controls = np.concatenate([np.ones((zones, weeks, 1)), controls], axis=2)
+    controls = _controls(panel, holidays)
     for channel in range(channels):
         among = panel.on_sale[:, channel, :, None]
         base = controls * among

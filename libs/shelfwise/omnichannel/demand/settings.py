@@ -18,5 +18,10 @@ class DemandSettings(Parameters):
     """Weeks of sales to learn from."""
     min_weeks: int = Field(13, ge=4)
     """A product that sold in fewer weeks than this keeps its prices."""
-    min_evidence: float = Field(3.0, ge=0)
-    """A channel keeps its prices unless its price response is this many standard errors from zero."""
+    min_evidence: float = Field(2.0, ge=0)
+    """A channel keeps its prices until its elasticity is this many standard errors from zero. Its largest step
+    then grows, and is whole at twice as many."""
+    caution: float = Field(0.3, ge=0)
+    """A price moves only as far as its gain exceeds this many standard deviations of that gain."""
+    backtest_windows: int = Field(3, ge=1, le=20)
+    """How many windows of eight weeks the backtest holds out in turn."""

@@ -57,8 +57,8 @@ def _agreed(panel: Panel) -> BoolArray:
 
     These are ticket prices, since averages of two prices would differ between zones.
     """
-    charged = np.where(panel.recorded, panel.price, np.nan)
-    usual = np.abs(panel.price - across_zones(charged)) < 1e-5
+    charged = np.where(panel.recorded, panel.commonest, np.nan)
+    usual = np.abs(panel.commonest - across_zones(charged)) < 1e-5
     zones = (usual & panel.recorded).sum(0)
     return usual & (zones >= AGREEING_ZONES) & (2 * zones > panel.recorded.sum(0))
 
@@ -72,27 +72,39 @@ def still_selling(panel: Panel) -> BoolArray:
     return sold[..., -RECENT_WEEKS:].any(-1) | (panel.on_sale[..., -1] & sold[..., -2 * QUARTER :].any(-1))
 
 
-def current_cells(panel: Panel, offered: BoolArray) -> pd.DataFrame:
+def current_cells(
+    panel: Panel,
+    offered: BoolArray,
+    given: FloatArray | None = None,
+    rivals: dict[str, FloatArray] | None = None,
+) -> pd.DataFrame:
     """Describe each offered zone and channel as it is today.
 
-    The columns are zone_id, channel, current_price, lowest_seen, highest_seen, competitor_price (the lowest
-    of the competitors' latest prices) and latest_price (the mean price in the last week without a promotion).
+    `given` is today's prices (zone, channel), or NaN, and wins over the history. `rivals` is competitors' prices
+    today; by default, their latest. The columns are zone_id, channel, current_price, lowest_seen and highest_seen
+    (of regular prices), competitor_price (the lowest of the competitors') and latest_price (the commonest price in
+    the last week without a flagged promotion, where today's is inferred).
     """
-    promoted, rival = np.zeros_like(panel.recorded), np.full(offered.shape, np.nan)
-    for name, values in panel.drivers.items():
-        if name.startswith("promo_"):
-            promoted |= values > 0
-        else:
-            rival = np.fmin(rival, values[..., -1])
+    if rivals is None:
+        rivals = {name: panel.drivers[name][..., -1] for name in panel.rivals_seen}
+    rival = np.fmin.reduce([np.full(offered.shape, np.nan), *rivals.values()])
     rows, agreed = [], _agreed(panel)
     for zone, channel in np.argwhere(offered):
-        known = (
-            panel.recorded[:, channel].any(0) if panel.national[channel] else panel.recorded[zone, channel]
+        cell = zone, channel
+        known = panel.recorded[:, channel].any(0) if panel.national[channel] else panel.recorded[cell]
+        regular, paid, promoted = (
+            panel.regular[cell][known],
+            panel.commonest[cell][known],
+            panel.promoted[cell][known],
         )
-        prices, flagged = panel.price[zone, channel, known], promoted[zone, channel, known]
-        price = regular_price(prices, flagged, agreed[zone, channel, known])
-        latest = prices[_regular_weeks(flagged)][-1]
-        seen = min(round(prices.min(), 2), price), max(round(prices.max(), 2), price)
-        rows.append((panel.zones[zone], panel.channels[channel], price, *seen, rival[zone, channel], latest))
+        if given is not None and given[cell] > 0:
+            price = latest = round(float(given[cell]), 2)
+        elif (stated := panel.stated[cell][known][-1]) > 0:
+            price = latest = round(float(stated), 2)
+        else:
+            price = regular_price(paid, promoted, agreed[cell][known])
+            latest = paid[_regular_weeks(promoted & ~panel.unflagged[cell][known])][-1]
+        seen = min(round(regular.min(), 2), price), max(round(regular.max(), 2), price)
+        rows.append((panel.zones[zone], panel.channels[channel], price, *seen, rival[cell], latest))
     figures = ["current_price", "lowest_seen", "highest_seen", "competitor_price", "latest_price"]
     return pd.DataFrame(rows, columns=["zone_id", "channel", *figures])

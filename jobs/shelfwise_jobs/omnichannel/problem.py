@@ -1,0 +1,90 @@
+"""A category's pricing problem, from its products' inputs and models. A run and a what-if both start here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from shelfwise.errors import TooLittleEvidence
+from shelfwise.omnichannel.demand.category_model import CategoryModel
+from shelfwise.omnichannel.demand.model import ProductModel
+from shelfwise.omnichannel.demand.outlook import Outlook, Surroundings
+from shelfwise.omnichannel.demand.panel import to_panel
+from shelfwise.omnichannel.demand.today import current_cells, still_selling
+from shelfwise.omnichannel.pricing.rules import Rules
+from shelfwise_jobs.omnichannel.product_inputs import coming_of, described, rules_of, unit_costs, weeks_of
+from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.runtime.partitions.partition import Partition
+
+
+@dataclass(frozen=True)
+class Problem:
+    outlook: Outlook
+    cells: pd.DataFrame  # the outlook's, with costs and what `products` says
+    rules: dict[str, Rules]
+    # The products whose prices stay and have no forecast, and why. Their prices still bound their relatives'.
+    held: dict[str, str]
+    no_cuts: bool  # it has no category, and the run found that such products share shoppers
+
+    @property
+    def costed(self) -> pd.DataFrame:
+        """The cells, in which a product with no cost is taken to earn nothing today."""
+        return self.cells.assign(unit_cost=self.cells["unit_cost"].fillna(self.cells["current_price"]))
+
+
+def category_problem(
+    settings: OmnichannelSettings, products: Mapping[str, Partition], around: Surroundings | None = None
+) -> Problem:
+    """`around` stands for the rest of the category, where one product is worked by itself."""
+    first = next(iter(products.values()))
+    rules = {name: rules_of(settings, own) for name, own in products.items()}
+    weeks = {name: weeks_of(settings, own) for name, own in products.items()}
+    coming = {name: coming_of(settings, own) for name, own in products.items()}
+    held = {
+        name: own.doubt or own.why_no_model()
+        for name, own in products.items()
+        if own.doubt or own["fit_summary"].empty
+    }
+    models = {
+        name: ProductModel.from_tables(own.tables) for name, own in products.items() if name not in held
+    }
+    ages = {
+        name: round(
+            (pd.Timestamp(products[name].as_of) - products[name]["fit_summary"]["fitted_on"][0]).days / 7
+        )
+        for name in models
+    }
+    outlook = CategoryModel(models).outlook(
+        weeks,
+        first["holidays"],
+        ages,
+        {name: own.horizon_weeks for name, own in rules.items()},
+        {name: own.zoned_channels for name, own in rules.items()},
+        coming,
+        settings.seed,
+        around,
+    )
+    for name in list(held):
+        try:
+            panel = to_panel(weeks[name], settings.model.history_weeks, rules[name].zoned_channels)
+            if not (selling := still_selling(panel)).any():
+                raise TooLittleEvidence("The product has stopped selling in every zone and channel.")
+        except TooLittleEvidence as reason:
+            outlook.stopped[name] = str(reason)
+            del held[name]
+        else:
+            outlook = outlook.with_bystander(
+                name, current_cells(panel, selling, coming[name].prices(panel)), held[name]
+            )
+    parts = []
+    for name, cells in outlook.by_product.items():
+        cells = cells.assign(
+            unit_cost=unit_costs(cells, products[name]["costs"]), **described(settings, products[name])
+        )
+        for cell in cells[cells["unit_cost"].isna()].head(1).itertuples():
+            held.setdefault(name, f"The costs table has no unit_cost for {cell.channel} in {cell.zone_id}.")
+        parts.append(cells)
+    no_cuts = "no_cuts" in first.tables.get("calendar", ()) and "category" not in described(settings, first)
+    return Problem(
+        outlook, pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(), rules, held, no_cuts
+    )

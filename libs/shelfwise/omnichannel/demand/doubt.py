@@ -1,0 +1,156 @@
+"""A category's demand under each draw of its parameters: the doubt in a price move, and the value of a plan.
+
+Every draw sells the same at today's prices, and differs in how that changes. Half of the draws serve to choose
+prices, and the other half to value them.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+
+from shelfwise.arrays import FloatArray
+from shelfwise.omnichannel.attraction import ProductDemand
+from shelfwise.omnichannel.category import CategoryDemand, Grids
+from shelfwise.omnichannel.demand.evidence import DRAWS, normal_draws
+from shelfwise.omnichannel.demand.model import ProductModel
+
+CHOOSING, VALUING = slice(0, DRAWS // 2), slice(DRAWS // 2, DRAWS)
+_NUDGE = 0.01
+_BENT = 0.4
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One product's."""
+
+    sensitivity: FloatArray  # (draw, zone, channel), as multiples of the estimate
+    buying: FloatArray  # (draw,), added to the log odds of buying
+    sharing: FloatArray | None  # (draw,); None where the model has no such draws
+    bend: FloatArray | float = (
+        0.0  # (draw, zone, channel), the log attraction's term in the squared log price
+    )
+    mean_price: FloatArray | float = 1.0  # which that price is relative to
+
+    @classmethod
+    def certain(cls) -> Self:
+        return cls(np.ones((DRAWS, 1, 1)), np.zeros(DRAWS), None)
+
+
+def draws_of(model: ProductModel, demand: ProductDemand, seed: Sequence[int]) -> Draws:
+    """The stored draws, with each cell's own error added. A model of format 1 has only standard errors."""
+    normals = normal_draws(np.random.default_rng(seed), demand.offered.size + 1).T
+    # Half of a cell's variance is its zone's, which the zone's other products have too.
+    zones = np.stack([_of_zone(zone) for zone in demand.zones], axis=1)[..., None]
+    own = (normals[:, 1:].reshape(DRAWS, *demand.offered.shape) + zones) / np.sqrt(2)
+
+    def grid(column: str) -> FloatArray:
+        return model.grid(demand.zones, demand.channels, column, 0)
+
+    if model.format_1:
+        error = grid("sensitivity_error") / np.maximum(-grid("sensitivity"), 1e-9)
+        return Draws((1 + normals[:, :1, None] * error).clip(0), np.zeros(DRAWS), None)
+    stored = model.draws.sort_values(["channel", "draw"])
+    channels = list(stored["channel"][::DRAWS])
+    by_channel = np.c_[stored["sensitivity"].to_numpy(float).reshape(-1, DRAWS).T, np.ones(DRAWS)]
+    product = by_channel[:, [channels.index(name) if name in channels else -1 for name in demand.channels]]
+    buying, sharing, bend = (stored[name].to_numpy(float)[:DRAWS] for name in ("buying", "sharing", "bend"))
+    multiple = product[:, None] * (1 + own * grid("zone_error")).clip(0)
+    mean_price = model.grid(demand.zones, demand.channels, "mean_price", 1)
+    return Draws(
+        multiple, buying, sharing, -bend[:, None, None] * multiple * grid("sensitivity") / 2, mean_price
+    )
+
+
+@lru_cache(4096)
+def _of_zone(zone: str) -> FloatArray:
+    return normal_draws(np.random.default_rng([1, *zone.encode()]), 1)[0]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    demand: CategoryDemand
+    draws: Mapping[str, Draws]
+    rest: FloatArray | None = None  # (draw, zone) units of `demand.rest` under the draws for valuing
+
+    @cached_property
+    def _sharing(self) -> FloatArray:
+        """(draw,)"""
+        known = [draws.sharing for draws in self.draws.values() if draws.sharing is not None]
+        return np.mean(known, axis=0) if known else np.zeros(DRAWS)
+
+    def alone(self, name: str, prices: FloatArray, which: slice = VALUING) -> FloatArray:
+        """(draw, zone, channel) units before any sharing."""
+        demand, draws = self.demand.products[name], self.draws[name]
+        today = demand.pulls(self.demand.today[name])
+        ratio = np.divide(demand.pulls(prices), today, out=np.ones_like(today), where=today > 0)
+        odds, drawn = np.exp(draws.buying[which])[:, None, None, None], today.sum(1, keepdims=True)
+        # The fit saw the bend only so far from the mean price.
+        now, then = (
+            np.log(each / draws.mean_price).clip(-_BENT, _BENT) for each in (self.demand.today[name], prices)
+        )
+        bent = np.exp(np.broadcast_to(draws.bend, (DRAWS, *now.shape))[which] * (then**2 - now**2))
+        pull = today * ratio ** draws.sensitivity[which][..., None] * bent[..., None]
+        market = demand.market_size[:, None] * (1 + odds * drawn) / (1 + drawn)
+        return (market * pull / (1 + odds * pull.sum(2, keepdims=True))).sum(-1)
+
+    def drawn(self, prices: Grids) -> FloatArray:
+        """(draw, zone) the sum of `alone` over the products and channels."""
+        return self._summed({name: self.alone(name, prices[name]) for name in self.demand.products})
+
+    def _summed(self, alone: Grids) -> FloatArray:
+        drawn = np.zeros((DRAWS // 2, len(self.demand.zones)))
+        for name, units in alone.items():
+            drawn[:, self.demand.places[name]] += units.sum(-1)
+        return drawn
+
+    def units(self, prices: Grids) -> Iterator[tuple[str, FloatArray]]:
+        """Each product's units (draw, zone, channel) under the draws for valuing."""
+        demand, sharing = self.demand, self._sharing[VALUING, None]
+        alone = {name: self.alone(name, prices[name]) for name in demand.products}
+        for name, draws in self.draws.items():
+            if draws.sharing is None:  # a model of format 1 keeps the forecast that it always gave
+                alone[name] += demand.products[name].units(prices[name]) - alone[name].mean(0)
+        drawn = self._summed(alone) + (demand.of_rest("units") if self.rest is None else self.rest)
+        thinning = 1 / np.maximum(1 - sharing + sharing * drawn / np.maximum(demand.usual, 1e-300), 1e-9)
+        for name, units in alone.items():
+            yield name, units * thinning[:, demand.places[name], None]
+
+    def value(self, prices: Grids) -> dict[str, FloatArray]:
+        """The mean of `units`, which is what a run publishes."""
+        return {name: units.mean(0) for name, units in self.units(prices)}
+
+    def gains(self, prices: Grids, costs: Grids) -> dict[str, FloatArray]:
+        """Each product's profit less today's, (draw,)."""
+        today = self.demand.at_today
+        return {
+            name: (units * (prices[name] - costs[name])).sum((1, 2))
+            - (today[name] * (self.demand.today[name] - costs[name])).sum()
+            for name, units in self.units(prices)
+        }
+
+    def slope_errors(self, costs: Grids, one_price: Mapping[str, Sequence[bool]]) -> dict[str, FloatArray]:
+        """(zone, channel) the standard deviation of the category's gain from a price rise, per 100% of it.
+
+        `one_price` marks the channels that move in all zones at once, where the zones' errors partly cancel.
+        """
+        demand, margins = self.demand, {name: self.demand.today[name] - costs[name] for name in self.draws}
+        alone = demand.at_today
+        profit = demand.summed({name: alone[name] * margins[name] for name in alone}) + demand.of_rest(
+            "profit"
+        )
+        diverted = (
+            self._sharing[CHOOSING, None] * profit / np.maximum(demand.usual, 1e-300)
+        )  # a lost unit's value
+        errors = {}
+        for name, today in demand.today.items():
+            errors[name] = np.zeros(today.shape)
+            worth = margins[name] - diverted[:, demand.places[name], None]
+            for at, shared in enumerate(one_price[name]):
+                raised = today * (1 + _NUDGE * (np.arange(today.shape[1]) == at))
+                slopes = ((self.alone(name, raised, CHOOSING) - alone[name]) * worth).sum(-1) / _NUDGE
+                each = slopes.std(0)
+                errors[name][:, at] = each * slopes.sum(1).std() / max(each.sum(), 1e-300) if shared else each
+        return errors
