@@ -14,7 +14,7 @@ from shelfwise.omnichannel.demand import evidence
 from shelfwise.omnichannel.demand.category_model import CategoryModel, Zoned, zoned_for
 from shelfwise.omnichannel.demand.crowding import crowding
 from shelfwise.omnichannel.demand.estimate import CONVERGED, Estimate, estimate
-from shelfwise.omnichannel.demand.level import persistence
+from shelfwise.omnichannel.demand.level import persistence, promotion_shortfall
 from shelfwise.omnichannel.demand.model import MARKET, ProductModel
 from shelfwise.omnichannel.demand.panel import ZONED, Panel, Weeks, each_product, mean_where, to_panel
 from shelfwise.omnichannel.demand.product_fit import LIFT, SLOPE, ProductFit
@@ -86,6 +86,10 @@ def fit_category(
     for name, model in models.items():
         panel = panels[name]
         expected = model.explain(panel, holidays) * np.exp(crowded[name].history)
+        if panel.promoted.any():
+            shortfall = promotion_shortfall(panel, expected) * (model.effects["term"] == "sale")
+            model = replace(model, effects=model.effects.assign(value=model.effects["value"] + shortfall))
+            expected = model.explain(panel, holidays) * np.exp(crowded[name].history)
         accuracy = {"persistence": persistence(panel, expected), "wmape": wmape(panel.units, expected)}
         models[name] = replace(model, summary=model.summary | accuracy)
     return CategoryModel(models, unfitted)

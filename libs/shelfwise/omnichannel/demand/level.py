@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from shelfwise.arrays import FloatArray
+from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.omnichannel.demand.panel import Panel
+from shelfwise.omnichannel.demand.terms import YEAR
 
 HALF_LIFE = 6.0  # weeks, of the recent errors that correct a forecast
 # Units added to both actual and expected sales in that correction, to shrink it where sales are few.
 CUSHION = 20.0
+LARGEST_MISS = 5.0  # a week counts as at most this many times its forecast
+FEW_PROMOTIONS = 3.0  # weeks of promotion, at which half of their shortfall is believed
 BUSY_WEEK = 10.0  # units, beyond which a week says little more about the level of demand
 
 
@@ -36,3 +39,20 @@ def persistence(panel: Panel, expected: FloatArray, ahead: int = 8) -> float:
     lasted = (recent * (actual - forecast)).sum() / max((recent**2 * forecast).sum(), 1e-9)
     # In-sample errors sum to zero, which biases their persistence down, so a constant is added.
     return float(np.clip(lasted + 0.25, 0, 1))
+
+
+def promotion_shortfall(panel: Panel, expected: FloatArray) -> float:
+    """The log factor by which recent promotions outsold the model, beyond what other weeks did.
+
+    The fit is of logarithms and discounts outliers, so it finds the typical promotion. The mean one is larger.
+    """
+    weight = panel.on_sale * 0.5 ** (-panel.weeks / YEAR)
+    units = np.minimum(panel.units, LARGEST_MISS * (expected + 1))
+
+    def missed(among: BoolArray) -> float:
+        return float(
+            np.log(((weight * among * units).sum() + CUSHION) / ((weight * among * expected).sum() + CUSHION))
+        )
+
+    weeks = (weight * panel.promoted).max((0, 1)).sum()
+    return (missed(panel.promoted) - missed(~panel.promoted)) * weeks / (weeks + FEW_PROMOTIONS)

@@ -159,6 +159,7 @@ def to_panel(weeks: pd.DataFrame, history_weeks: int, zoned_channels: Collection
     changed = np.pad(~same(regular[..., 1:], regular[..., :-1]), ((0, 0), (0, 0), (1, 1)))
     mixed = (changed[..., 1:] | changed[..., :-1]) & (rows["commonest_share"] < ONE_PRICE)
     on_sale = _on_sale(recorded, units) & ~(in_stock < LEAST_IN_STOCK)
+    mixed &= 3 * mixed.sum(-1, keepdims=True) < on_sale.sum(-1, keepdims=True)  # else prices are never steady
     return Panel(
         *(rows.zones, rows.channels, rows.span, recorded, on_sale, units),
         price=np.where(np.isnan(price), regular, price),

@@ -57,7 +57,11 @@ def infer_regular(paid: FloatArray, promoted: BoolArray, tested: BoolArray) -> t
     steady = same(paid[:, 1:], paid[:, :-1]) & pairs
     cuts = np.zeros_like(usable)
     if steady.sum() >= STICKY * pairs.sum():
-        cuts = _temporary_cuts(carry(np.where(usable, paid, np.nan))) & usable
+        # The regular price is never below a promotion's, so a dearer promotion shows that a cut has ended.
+        cuts = (
+            _temporary_cuts(np.fmax(carry(np.where(usable, paid, np.nan)), np.where(promoted, paid, np.nan)))
+            & usable
+        )
         usable &= ~cuts & _is_ticket(paid, usable, steady)
         usable &= ~_spikes(carry(np.where(usable, paid, np.nan)))
     regular = carry(np.where(usable, paid, np.nan))
