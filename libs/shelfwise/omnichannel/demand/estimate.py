@@ -32,7 +32,7 @@ from shelfwise.omnichannel.demand.shocks import Shocks, measure_shocks
 from shelfwise.omnichannel.demand.terms import YEAR, calendar_terms
 
 LEAST_ROUNDS, MOST_ROUNDS = 4, 14
-SETTLED, CONVERGED = 0.015, 0.15  # the typical move of an elasticity in a round, to stop at and to trust
+SETTLED, CONVERGED = 0.025, 0.15  # the typical move of an elasticity in a round, to stop at and to trust
 PRIOR_WEIGHT = 3.0  # a prior spread counts as this many products or cells
 WIDE_BIAS = 1.5  # the standard deviation of the bias, where tests or costs can show it
 CONTRADICTS = 2.5  # standard errors
@@ -242,7 +242,7 @@ def _pool(found: Estimate, prior: FloatArray, pooled: list[tuple[FloatArray, Flo
         parameters[layout["buying"]] = np.clip(parameters[layout["buying"]], -4, 2.5)
         sharing = layout.sharing(parameters)
         parameters[layout["sharing_noise"]] += np.clip(sharing, -0.3, MOST_SHARING) - sharing
-        found.moves[number] = product.update(parameters, count)
+        found.moves[number] = product.update(parameters)
         follows = np.eye(count, len(own)) - own[:count] @ own_precision
         found.follows.append(follows)
         found.remaining.append(follows @ own[:, :count])

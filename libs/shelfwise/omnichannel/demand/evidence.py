@@ -108,10 +108,14 @@ def zone_errors(found: Estimate, product: ProductFit) -> FloatArray:
     return np.sqrt(product.own_error[..., SLOPE] ** 2 + found.spreads.zone_doubt[product.places, None])
 
 
+def _prior_doubt() -> float:
+    prior = prior_of("elasticity")
+    return float(np.hypot(prior.category, prior.product))
+
+
 def how_known(found: Estimate, product: ProductFit, response: Response) -> str:
     """Whether the response is tested, observed or assumed."""
-    prior = prior_of("elasticity")
-    if response.elasticities.std(axis=1).min() > ASSUMED * np.hypot(prior.category, prior.product):
+    if response.elasticities.std(axis=1).min() > ASSUMED * _prior_doubt():
         return "assumed"
     # With fewer moves than this, the estimate still rests on the merchants' own.
     moves = np.count_nonzero(np.diff(product.panel.test, axis=-1))
@@ -128,6 +132,7 @@ def limits(found: Estimate, number: int, response: Response, least: float) -> tu
     holds = np.full(product.mean_price.shape, None, dtype=object)
     ratio = np.where(panel.on_sale, panel.regular / product.mean_price[..., None] - 1, 0)
     varied = np.sqrt((ratio**2).sum(-1) / np.maximum(panel.on_sale.sum(-1), 1)) > LEAST_VARIATION
+    doubt = np.maximum(doubt**-2.0 - _prior_doubt() ** -2, 1e-2) ** -0.5  # the prior is no evidence
     evidence = response.elasticity / doubt
     for at, channel in enumerate(panel.channels):
         if found.moves[number] > CONVERGED:

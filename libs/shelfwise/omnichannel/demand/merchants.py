@@ -14,6 +14,7 @@ _CLOSE, _LOOSE = (
     0.3,
     3.0,
 )  # the variance of a merchant's other reasons for a price, over that of the shock followed
+LEAST_CHANGES = 5  # of cost, that prices followed
 STRONG = 10.0  # the first-stage F statistic from which costs are used as an instrument
 
 
@@ -36,9 +37,7 @@ def reaction_terms(chosen: FloatArray, panel: Panel, memory: float) -> dict[str,
 
     def curve(noise: float) -> tuple[FloatArray, FloatArray]:
         """As read in the week of each change, and as read a week earlier."""
-        now = smooth(levels[..., None], changed / noise, Shock(lasting=1, memory=memory)).reshape(
-            chosen.shape
-        )
+        now = smooth(levels, changed / noise, Shock(lasting=1, memory=memory)).reshape(chosen.shape)
         return now, np.concatenate([now[..., 1:], memory * now[..., -1:]], axis=-1)
 
     close, loose = curve(_CLOSE), curve(_LOOSE)
@@ -64,20 +63,18 @@ def cost_when_priced(panel: Panel) -> FloatArray:
 
 def pass_through(panels: Sequence[Panel]) -> float:
     """How far prices follow costs, in logarithms. Zero if costs are too weak an instrument."""
-    pairs = []
+    weeks = []
     for panel in panels:
-        if np.isnan(panel.cost).all():
-            continue
-        price, cost = (
-            changes_of(np.log(panel.regular / (1 + panel.test))),
-            changes_of(cost_when_priced(panel)),
-        )
-        # Zones that change together are one observation.
-        count = (price != 0).sum((0, 1))
-        pairs.append(np.stack([price.sum((0, 1)), cost.sum((0, 1))])[:, count > 0] / count[count > 0])
-    price, cost = np.concatenate(pairs, axis=1) if pairs else np.zeros((2, 0))
-    if np.count_nonzero(cost) < 3:
+        if not np.isnan(panel.cost).all():
+            price, cost = (
+                changes_of(np.log(panel.regular / (1 + panel.test))),
+                changes_of(cost_when_priced(panel)),
+            )
+            weeks.append(np.stack([(price * cost).sum((0, 1)), (cost**2).sum((0, 1))]))
+    together, squares = np.concatenate(weeks, axis=1) if weeks else np.zeros((2, 0))
+    if (count := np.count_nonzero(squares)) < LEAST_CHANGES:
         return 0.0
-    slope = price @ cost / (cost @ cost)
-    noise = ((price - slope * cost) ** 2).sum() / max(len(price) - 1, 1)
-    return float(slope) if slope > 0 and slope**2 * (cost @ cost) > STRONG * noise else 0.0
+    slope = together.sum() / squares.sum()
+    # A product's zones in one week are not independent, so they count as one observation.
+    variance = ((together - slope * squares) ** 2).sum() / squares.sum() ** 2 * count / (count - 2)
+    return float(slope) if slope > 0 and slope**2 > STRONG * variance else 0.0

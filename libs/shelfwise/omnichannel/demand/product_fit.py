@@ -11,7 +11,7 @@ from shelfwise.omnichannel.demand.merchants import cost_when_priced, reaction_te
 from shelfwise.omnichannel.demand.panel import Panel, mean_where
 from shelfwise.omnichannel.demand.priors import Layout, Spreads
 from shelfwise.omnichannel.demand.response import Crowd, dearness, log_pull, log_units
-from shelfwise.omnichannel.demand.shocks import Residuals, Shocks, smooth
+from shelfwise.omnichannel.demand.shocks import Residuals, Shocks, smooth, weekly_precision
 from shelfwise.omnichannel.demand.terms import driver_scale, is_promotion, panel_terms
 
 LEVEL, SLOPE, LIFT = range(
@@ -205,31 +205,39 @@ class ProductFit:
         """One Gauss-Newton step of generalised least squares, as a likelihood."""
         count, weeks, cells = len(layout.names), mean.shape[-1], self.cells
         slopes, by_own = self._slopes(layout, crowd)
-        columns = np.zeros((len(cells[0]), weeks, 3 + count + 1 + weeks))
-        for at, values in ((LEVEL, 1.0), (SLOPE, by_own), (LIFT, self.lift(layout, terms))):
-            columns[..., at] = np.broadcast_to(values, mean.shape)[cells]
-        for name, values in (terms | slopes).items():
-            columns[..., 3 + layout[name]] = np.broadcast_to(values, mean.shape)[cells]
         centre = np.zeros((len(cells[0]), 3))  # of the cells' own parameters
         centre[:, LEVEL], centre[:, SLOPE] = self.own[cells][:, LEVEL], spreads.zones[self.places[cells[0]]]
-        known = columns[..., 3 : 3 + count] @ self.parameters[:count]
-        known += np.einsum("ctk,ck->ct", columns[..., :3], self.own[cells] - centre)
-        columns[..., 3 + count] = (self.working - mean)[cells] + known
-        columns[:, np.arange(weeks), 4 + count + np.arange(weeks)] = 1
+        named = {layout[name]: values for name, values in (terms | slopes).items() if values.any()}
+        # (column, cell, week): the cells' own parameters, the product's, and the working response
+        columns = np.empty((3 + len(named) + 1, len(cells[0]), weeks))
+        for at, values in enumerate(
+            (1.0, by_own, self.lift(layout, terms), *named.values(), self.working - mean)
+        ):
+            columns[at] = np.broadcast_to(values, mean.shape)[cells]
+        columns[-1] += np.tensordot(self.parameters[list(named)], columns[3:-1], 1)
+        columns[-1] += np.einsum("kct,ck->ct", columns[:3], self.own[cells] - centre)
 
         weights = self.weights[cells]
-        whitened = columns - smooth(columns, weights, shocks.cell)
-        whitened *= weights[..., None]
-        first = columns[..., 3 : 4 + count].reshape(-1, count + 1).T @ whitened.reshape(
-            -1, whitened.shape[-1]
+        whitened = smooth(columns, weights, shocks.cell)
+        np.multiply(columns - whitened, weights, out=whitened)
+        flat, by_week = (len(columns) - 3, -1), whitened[3:].sum(1)
+        gram = np.block(
+            [
+                [columns[3:].reshape(flat) @ whitened[3:].reshape(flat).T, by_week],
+                [by_week.T, weekly_precision(weights, shocks.cell)],
+            ]
         )
-        gram = np.vstack([first, whitened.sum(0)])[:, 3:]
-        own = columns[..., :3].transpose(0, 2, 1) @ whitened
+        of_own = whitened[:3].transpose(1, 0, 2)
+        own = np.concatenate([of_own @ columns.transpose(1, 2, 0), of_own], axis=-1)
         self._own_doubt = np.linalg.inv(own[..., :3] + np.diag([1e-2, 1 / spreads.slope, 1 / spreads.lift]))
-        self._own_given, self._centre = self._own_doubt @ own[..., 3:], centre
-        gram -= own[..., 3:].reshape(-1, len(gram)).T @ self._own_given.reshape(-1, len(gram))
-        others = np.delete(np.arange(len(gram)), count)
-        return Evidence(gram[np.ix_(others, others)], gram[others, count])
+        given = self._own_doubt @ own[..., 3:]
+        gram -= own[..., 3:].reshape(-1, len(gram)).T @ given.reshape(-1, len(gram))
+        # Back to all the parameters, with the working response last.
+        places = np.r_[list(named), count + weeks, count + np.arange(weeks)].astype(int)
+        whole = np.zeros((count + weeks + 1,) * 2)
+        whole[np.ix_(places, places)] = gram
+        self._own_given, self._own_places, self._centre = given, places, centre
+        return Evidence(whole[:-1, :-1], whole[:-1, -1])
 
     def _slopes(self, layout: Layout, crowd: Crowd) -> tuple[dict[str, FloatArray], FloatArray]:
         """The log mean's derivatives in the parameters of the price response, and in a cell's own multiple."""
@@ -250,11 +258,11 @@ class ProductFit:
         pulled = (log_pull(self.form, fall * (1 + _STEP)) - log_pull(self.form, fall)) / _STEP
         return slopes, pulled * (1 - shares) / (1 + self.own[..., [SLOPE]])
 
-    def update(self, parameters: FloatArray, count: int) -> float:
+    def update(self, parameters: FloatArray) -> float:
         """Take the category's estimate for this product, and return how far its elasticity moved."""
         moved = float(np.abs(parameters - self.parameters)[0])
         self.parameters = parameters
-        own = self._centre - self._own_given @ np.insert(parameters, count, -1)
+        own = self._centre - self._own_given @ np.r_[parameters, -1][self._own_places]
         own[:, 1:] = np.clip(own[:, 1:], -0.8, 1.5)
         self.own[self.cells] = own
         self.own_error[self.cells] = np.sqrt(np.diagonal(self._own_doubt, axis1=1, axis2=2))
@@ -263,9 +271,7 @@ class ProductFit:
 
     def find_shocks(self, mean: FloatArray, shocks: Shocks) -> None:
         unexplained = (self.working - mean - self.parameters[-mean.shape[-1] :])[self.cells]
-        self.lasting[self.cells] = smooth(unexplained[..., None], self.weights[self.cells], shocks.cell)[
-            ..., 0
-        ]
+        self.lasting[self.cells] = smooth(unexplained, self.weights[self.cells], shocks.cell)
 
 
 def _after(promoted: np.ndarray) -> np.ndarray:

@@ -54,8 +54,8 @@ class Crowd:
 
     def drift(self, memory: float) -> FloatArray:
         """The slow part of the log of `drawn`, negated, (zone, week). Prices that follow a shared shock raise it."""
-        logged = -np.log(np.maximum(self.drawn, 1e-3))[..., None]
-        return smooth(logged, np.ones(self.drawn.shape), Shock(lasting=1, memory=memory))[..., 0]
+        logged = -np.log(np.maximum(self.drawn, 1e-3))
+        return smooth(logged, np.ones(self.drawn.shape), Shock(lasting=1, memory=memory))
 
     def rivalry(self, places: IntArray, regular: FloatArray, actual: FloatArray) -> FloatArray:
         """The log of what the other products' promotions and absences add to the category, (zone, 1, week)."""

@@ -17,7 +17,7 @@ from shelfwise.omnichannel.demand.product_fit import ProductFit
 
 RECENT = 4  # weeks of sales that an order is taken to follow
 LEAST_UNITS = 10  # a week; the logarithms of fewer are skewed without any cap
-LEAST_WEEKS, MOST_WEEKS = 200, 20_000  # of all cells together
+LEAST_WEEKS, MOST_WEEKS = 200, 4_000  # of all cells together
 CLEAR = 12.0  # the gain in log likelihood, and that per week, from which a cap is believed
 CLEAR_PER_WEEK = 0.004
 DIP = 3.0  # standard deviations below the mean, from which a week is a mishap and no sign of a cap

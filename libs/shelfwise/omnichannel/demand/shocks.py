@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg.lapack import dpttrf, dpttrs
 from scipy.optimize import nnls
 
 from shelfwise.arrays import BoolArray, FloatArray
@@ -54,16 +54,36 @@ class Residuals:
     zone: np.ndarray  # (cell,), its place among the category's zones
 
 
-def smooth(values: FloatArray, weights: FloatArray, shock: Shock) -> FloatArray:
-    """The posterior mean of each cell's lasting shock, given values (cell, week, column) with these precisions."""
+def _posterior(weights: FloatArray, shock: Shock) -> tuple[FloatArray, FloatArray]:
+    """The tridiagonal precision of all cells' lasting shocks, as its factors L D L': D, and L below its diagonal."""
     cells, weeks = weights.shape
     scale = 1 / (shock.lasting * (1 - shock.memory**2))
     diagonal = np.full(weeks, scale * (1 + shock.memory**2))
     diagonal[[0, -1]] = scale
-    above = np.r_[0, np.full(weeks - 1, -scale * shock.memory)]  # the zero parts one cell from the next
-    bands = np.stack([np.tile(above, cells), (diagonal + weights).ravel()])
-    known = (weights[..., None] * values).reshape(cells * weeks, -1)
-    return solveh_banded(bands, known, check_finite=False, overwrite_b=True).reshape(values.shape)
+    below = np.r_[np.full(weeks - 1, -scale * shock.memory), 0]  # the zero parts one cell from the next
+    return dpttrf((diagonal + weights).ravel(), np.tile(below, cells)[:-1])[:2]
+
+
+def smooth(values: FloatArray, weights: FloatArray, shock: Shock) -> FloatArray:
+    """The posterior mean of each cell's lasting shock, given values (..., cell, week) with these precisions."""
+    known = (weights * values).reshape(-1, weights.size).T
+    return dpttrs(*_posterior(weights, shock), known, overwrite_b=True)[0].T.reshape(values.shape)
+
+
+def weekly_precision(weights: FloatArray, shock: Shock) -> FloatArray:
+    """(week, week) the inverse covariance of a cell's noise plus its lasting shock, summed over the cells."""
+    weeks, (diagonal, below) = weights.shape[1], _posterior(weights, shock)
+    weights, variance = weights.T.copy(), 1 / diagonal.reshape(weights.shape).T
+    carried = (
+        -np.r_[below, 0].reshape(-1, weeks).T
+    )  # how far a week's posterior error follows the next week's
+    for week in reversed(range(weeks - 1)):
+        variance[week] += carried[week] ** 2 * variance[week + 1]
+    covariance, explained = variance * weights, np.zeros((weeks, weeks))
+    for lag in range(weeks):
+        np.fill_diagonal(explained[lag:], np.einsum("tc,tc->t", weights[: weeks - lag], covariance))
+        covariance = carried[: weeks - lag - 1] * covariance[1:]
+    return np.diag(weights.sum(1) + np.diag(explained)) - explained - explained.T
 
 
 def measure_shocks(residuals: Sequence[Residuals], zones: int) -> Shocks:

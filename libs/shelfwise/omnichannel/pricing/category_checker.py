@@ -58,7 +58,7 @@ def check_category(
     order = np.concatenate(list(cell_rows.values())).argsort()
     shelf["price"] = np.concatenate([rows["price"] for rows in products.values()])[order]
     needed = np.zeros(len(shelf), dtype=bool)
-    for rule, wrong, needs in check_links(shelf, list(given.values())):
+    for rule, wrong, needs in check_links(shelf, list(given.values())) if len(products) > 1 else ():
         needed |= needs.to_numpy()
         broken += [
             BrokenRule(rule, f"{row.product_id}: {row.price:.2f} in zone {row.zone_id}, {row.channel}")
