@@ -1,5 +1,7 @@
 """What is plausible in each of the assortment job's inputs."""
 
+from dataclasses import replace
+
 from shelfwise_jobs.runtime.tables.screens import (
     USUAL,
     Peers,
@@ -11,14 +13,24 @@ from shelfwise_jobs.runtime.tables.screens import (
 )
 
 _PRODUCT = ("product_id",)
+_CATEGORY = similar(("category",), "the category's usual price")
+_COST = Peers(_PRODUCT, "its cost", "products.unit_cost")
+_SOLD = Peers(_PRODUCT, "its rough total of sales", "transactions.units", above=10, slack=100, summed=True)
+_SUPPLIED = similar((), "the usual supply")
 
 PRODUCTS = Plausibility(
     screens=(
+        Screen("price", (_CATEGORY, replace(_COST, above=50)), instead={"price": USUAL}, holds=_PRODUCT),
+        # Where a category is too small to judge by, these are only named. A price far below its cost may be the
+        # right one of the two, and other categories rightly differ a lot.
         Screen(
             "price",
-            (similar(("category",), "the category's usual price"),),
-            instead={"price": USUAL},
-            holds=_PRODUCT,
+            (
+                replace(_CATEGORY, above=None, below=None),
+                replace(_COST, below=5),
+                replace(similar((), "the usual price of all products"), below=50, gap=2),
+            ),
+            instead={},
         ),
         Screen(
             "unit_cost",
@@ -47,7 +59,12 @@ TRANSACTIONS = Plausibility(
 )
 AVAILABILITY = Plausibility(mentions={"store_id": "transactions.store_id"})
 # A planner may write a huge limit to mean none, so these are only named.
-SUPPLY = Plausibility(screens=(Screen("units", (similar((), "the usual supply"),), instead={}),))
+SUPPLY = Plausibility(
+    screens=(
+        Screen("units", (_SOLD, replace(_SUPPLIED, below=None)), instead={}),
+        Screen("units", (replace(_SUPPLIED, above=None),), instead={}),
+    )
+)
 BUDGETS = Plausibility(
     screens=(
         Screen(

@@ -155,6 +155,29 @@ def test_a_bad_value_that_a_decision_starts_from_holds_it_and_is_never_published
         assert decisions["price"].max() <= 2 * tables[table][column].max()
 
 
+@pytest.mark.parametrize(
+    ("factor", "has_cost", "action"),
+    [(100, True, "usual value used"), (0.01, True, "kept"), (100, False, "kept"), (0.01, False, "kept")],
+)
+def test_the_price_of_a_product_alone_in_its_category_is_judged_too(embedded, factor, has_cost, action):
+    tables, as_of = retailer("assortment", 1)
+    products = tables["products"].drop(columns=[] if has_cost else "unit_cost")
+    products.loc[0, "category"] = "Belts"
+    assert screened(embedded, "assortment", tables | {"products": products}, as_of)[0].empty
+    products.loc[0, "price"] *= factor
+    found, _ = screened(embedded, "assortment", tables | {"products": products}, as_of)
+    [entry] = found.query("column_name == 'price'").itertuples()
+    assert entry.action == action and products["product_id"][0] in entry.reason
+
+
+def test_a_supply_is_judged_by_its_products_sales_and_only_named(spark):
+    tables, as_of = retailer("assortment", 1)
+    supply = tables["supply"].copy()
+    supply.loc[supply["units"].idxmin(), "units"] *= 100  # which leaves it below the best seller's
+    [entry] = screened(spark, "assortment", tables | {"supply": supply}, as_of)[0].itertuples()
+    assert (entry.table_name, entry.action) == ("supply", "kept") and "total of sales" in entry.reason
+
+
 @pytest.mark.parametrize("job", PRICES)
 @settings(max_examples=8)
 @given(data=st.data())

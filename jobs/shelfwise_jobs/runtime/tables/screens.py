@@ -23,6 +23,7 @@ class Peers:
     gap: float = 1.0
     extreme: float | None = None
     slack: float = 0  # a value within this much of the high end passes, as small counts vary by large ratios
+    summed: bool = False  # judge against the approximate sum of a `source`'s values, and not their median
 
 
 def usual_price(by: tuple[str, ...], whose: str) -> Peers:

@@ -11,13 +11,15 @@ from typing import Any
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
 from shelfwise_jobs.runtime.tables.screens import Peers, Screen
 
 SMALL_ORDER, BULK = 5, 20  # where the usual line has at most 5 units, one of 20 times as many is a bulk order
 _BINS_AN_OCTAVE = 4
-FIGURES = ("_count", "_usual", "_low", "_high", "_least", "_most", "_bulk")
+_MOST_SUMMED = 1e6  # of one value, so that barcodes cannot overflow a total
+FIGURES = ("_count", "_usual", "_low", "_high", "_least", "_most", "_bulk", "_total")
 
 
 @dataclass(frozen=True)
@@ -132,4 +134,5 @@ def _figures(bins: DataFrame) -> DataFrame:
         F.min("least").alias("_least"),
         F.max("most").alias("_most"),
         F.coalesce(F.sum(F.when(bulk, F.col("rows"))), F.lit(0)).alias("_bulk"),
+        exact_sum(F.col("rows") * F.least("least", F.lit(_MOST_SUMMED))).alias("_total"),
     )

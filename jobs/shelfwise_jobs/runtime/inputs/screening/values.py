@@ -18,9 +18,10 @@ def outliers(rows: DataFrame, table: Table, screen: Screen, norms: Norms) -> Dat
     """The rows that fail the screen, with `_usual`, `_what` (the peers' name), `_gap` and `_extreme`."""
     value, columns = F.col(screen.column).cast("double"), [f"`{name}`" for name in rows.columns]
     rows = rows.where(value > 0)
-    findings = []
     for number, peers in enumerate(screen.peers):
         figures, how = norms.of(group_of(table, screen, peers)), "left"
+        if peers.summed:
+            figures = figures.withColumns(dict.fromkeys(("_usual", "_low", "_high"), F.col("_total")))
         enough = F.col("_count") >= (1 if peers.source else _LEAST_PEERS)
         if number == 0 and not peers.source:
             # Most groups hold nothing far out. Leaving them out of an inner join spares their rows any more work.
@@ -30,18 +31,18 @@ def outliers(rows: DataFrame, table: Table, screen: Screen, norms: Norms) -> Dat
             )
             figures, how = figures.where(~enough | far_out), "inner"
         gap = _gap(value, screen, peers)
-        finding = F.struct(
-            _beyond(value, peers, gap).alias("_fails"),
-            F.col("_usual"),
-            F.lit(peers.what).alias("_what"),
-            gap.alias("_gap"),
-            _extreme(value, peers).alias("_extreme"),
-        )
+        finding = {
+            "_fails": _beyond(value, peers, gap),
+            "_usual": F.col("_usual"),
+            "_what": F.lit(peers.what),
+            "_gap": gap,
+            "_extreme": _extreme(value, peers),
+        }
         rows = rows.withColumn("_key", key_of(peers.by)).join(figures, "_key", how=how)
-        rows = rows.withColumn(f"_finding_{number}", F.when(enough, finding)).drop("_key", *FIGURES)
-        findings.append(f"_finding_{number}")
-    judged = rows.select(*columns, F.coalesce(*findings).alias("_finding"))
-    return judged.select(*columns, "_finding.*").where("_fails").drop("_fails")
+        own = {f"{name}_{number}": F.when(enough, found) for name, found in finding.items()}
+        rows = rows.withColumns(own).drop("_key", *FIGURES)
+    first = (F.coalesce(*(f"{name}_{n}" for n in range(len(screen.peers)))).alias(name) for name in finding)
+    return rows.select(*columns, *first).where("_fails").drop("_fails")
 
 
 def _gap(value: Column, screen: Screen, peers: Peers) -> Column:
