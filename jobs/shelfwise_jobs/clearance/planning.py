@@ -15,6 +15,7 @@ from shelfwise.clearance.planning.rules import Rules
 from shelfwise.errors import Infeasible
 from shelfwise_jobs.clearance.prepare import articles_to_plan, history, stock_now
 from shelfwise_jobs.clearance.rates import ARTICLE
+from shelfwise_jobs.clearance.screening import left_unpriced
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.clearance.tables import CATEGORIES, PRICES, WEEKS, WHAT_IF
 from shelfwise_jobs.clearance.today import require_sound_history, with_current_prices
@@ -46,9 +47,12 @@ def _inputs(run: Run[ClearanceSettings], models: Frames) -> Frames:
         )
     keys = articles.select(*KEYS, "article_id")
     regular = past.articles.select(*ARTICLE, "regular_price")
+    if (unpriced := left_unpriced(run, articles)) is not None:
+        run.hold(unpriced)
     return {
         "articles": articles.withColumn("salvage_price", with_tax("salvage_price")).drop("name"),
         **doubts_input(run),
+        **({} if unpriced is None else {"unpriced": unpriced}),
         "positions": stock.join(keys, ARTICLE, how="inner"),
         "weeks": past.weeks.join(regular, ARTICLE, how="inner"),
         "plans": run["plans"].join(keys, ARTICLE, how="inner"),
@@ -70,7 +74,8 @@ def group_problem(group: Partition) -> tuple[pd.DataFrame, _Weeks, GroupDemand, 
 
 
 def plan_group(settings: ClearanceSettings, group: Partition) -> PartitionResult:
-    require_sound_history(group["articles"], group.as_of)
+    if "unpriced" not in group.tables or group["unpriced"].empty:
+        require_sound_history(group["articles"], group.as_of)
     if group.doubt or group["fit_summary"].empty:
         return _hold(
             with_current_prices(group["articles"], group.as_of),

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any, Generic, TypeVar
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.config.settings import Settings
@@ -32,6 +33,9 @@ class Run(Generic[JobSettings]):
     console: Console
     warehouse: Warehouse | None
     inputs: dict[str, DataFrame] = field(default_factory=dict)
+    unscreened: dict[str, DataFrame] = field(
+        default_factory=dict
+    )  # the inputs that screening changed, before
     columns: dict[str, set[str]] = field(default_factory=dict)  # those found, in each table that was given
     notes: list[str] = field(default_factory=list)  # the warnings too
     warnings: list[str] = field(default_factory=list)
@@ -62,6 +66,12 @@ class Run(Generic[JobSettings]):
         if prepare not in self._prepared:
             self._prepared[prepare] = prepare(self)
         return self._prepared[prepare]
+
+    def hold(self, doubts: DataFrame) -> None:
+        """Add to `doubts`, of which a partition keeps one."""
+        if self.doubts is not None:
+            doubts = self.doubts.unionByName(doubts)
+        self.doubts = self.keep(doubts.groupBy(*doubts.columns[:-1]).agg(F.min("doubt").alias("doubt")))
 
     def note(self, text: str) -> None:
         """Tell the user of an assumption or a treatment: on the console, in the report and in the ledger."""

@@ -1,9 +1,11 @@
 from datetime import timedelta
 
 import pandas as pd
+import pytest
 
 import shelfwise_jobs
 from shelfwise.clearance import simulate_market
+from tests.jobs.screening.cells import retailer
 from tests.jobs.toy import read
 
 
@@ -51,3 +53,23 @@ def test_a_lock_that_loses_money_against_todays_prices_is_reported(embedded, tmp
         config={"rules": {"locked_prices": {dearest["article_id"]: 4.99}}},
     )
     assert read(tmp_path, "status", "clearance")["reason"].str.contains("less than today's").sum() == 1
+
+
+@pytest.mark.parametrize(("column", "value"), [("price", 1e6), ("units", 4006381333931)])
+def test_a_group_that_screening_leaves_unpriced_is_held_and_a_stale_one_still_fails(
+    embedded, tmp_path, column, value
+):
+    tables, as_of = retailer("clearance", 0)
+    groups = tables["articles"].set_index("article_id")["product_group"]
+    spoilt, stale = groups.unique()[:2]
+    daily = tables["daily"].astype({column: float})
+    group, age = daily["article_id"].map(groups), (pd.Timestamp(as_of) - daily["date"]).dt.days
+    daily.loc[(group == spoilt) & (age <= 7), column] = value
+    tables = tables | {"daily": daily[(group != stale) | (age > 7)]}
+    shelfwise_jobs.run("clearance", tables, warehouse=tmp_path, as_of=as_of, spark=embedded, quiet=True)
+    status = read(tmp_path, "status", "clearance").set_index("product_group")
+    assert status["status"][spoilt] == "held" and "in doubt" in status["reason"][spoilt]
+    assert status["status"][stale] == "failed" and "prices are unknown" in status["reason"][stale]
+    held = read(tmp_path, "prices", "clearance").query("product_group == @spoilt")
+    assert len(held) and held["flag"].notna().all() and held["price"].equals(held["current_price"])
+    assert held["price"].max() <= tables["articles"]["regular_price"].max()

@@ -52,7 +52,7 @@ def screen(run: Run[Any], job: Job, checked: Sequence[CheckedTable]) -> Screened
     """Screen `run.inputs`, and set `run.doubts`. Raises InputError for a mistake in a whole table."""
     if run.settings.screening.mode == "off":
         return Screened(empty(run.spark, SET_ASIDE))
-    tables = [one.table for one in checked]
+    tables, given = [one.table for one in checked], dict(run.inputs)
     _refuse([f"{one.table.name}: {text}" for one in checked for text in monthly_totals(one.table, one.days)])
     found = _screen_labels(run, tables)
     if (norms := measure_norms(run, tables)) is not None:
@@ -60,6 +60,7 @@ def screen(run: Run[Any], job: Job, checked: Sequence[CheckedTable]) -> Screened
         found += _screen_values(run, job, tables, norms)
     for one in checked:
         found += _screen_absences(run, one)
+    run.unscreened = {name: rows for name, rows in given.items() if rows is not run[name]}
     if not found:
         return Screened(empty(run.spark, SET_ASIDE))
     set_aside = run.keep(_union(found))
@@ -137,9 +138,7 @@ def _screen_values(run: Run[Any], job: Job, tables: Sequence[Table], norms: Norm
             keys = [key for key in job.optimize.keys if key in lines.columns]
             doubts.append(lines.join(held, list(screen.holds), how="inner").select(*keys, "doubt"))
     if doubts:
-        run.doubts = run.keep(
-            _union(doubts).groupBy(*doubts[0].columns[:-1]).agg(F.min("doubt").alias("doubt"))
-        )
+        run.hold(_union(doubts))
     run.inputs |= {name: rows.drop("_id") for name, rows in cleaned.items()}
     return found
 
