@@ -100,7 +100,7 @@ def _realised(days: DataFrame) -> DataFrame:
         .agg(
             F.min_by("on_hand", "date").alias("opening"),
             F.max_by(F.col("on_hand") - F.col("units"), "date").alias("left"),
-            F.sum("units").alias("sold"),
+            exact_sum("units").alias("sold"),
             exact_sum(F.col("units") * F.col("paid")).alias("revenue"),
         )
     )
@@ -111,7 +111,7 @@ def _realised(days: DataFrame) -> DataFrame:
         share(exact_sum(F.col("revenue") + salvage), exact_sum(stock * F.col("regular_price"))).alias(
             "realised_income"
         ),
-        share(F.sum("sold"), F.sum(stock)).alias("fraction_sold"),
+        share(exact_sum("sold"), exact_sum(stock)).alias("fraction_sold"),
     )
 
 
@@ -152,7 +152,8 @@ def _forecasts(run: Run[ClearanceSettings], decisions: DataFrame) -> DataFrame:
         .where("date >= as_of")
         .groupBy(*key)
         .agg(
-            F.sum("units").alias("sold"), F.avg(same_price("charged", "price").cast("int")).alias("followed")
+            exact_sum("units").alias("sold"),
+            F.avg(same_price("charged", "price").cast("int")).alias("followed"),
         )
     )
     followed = F.min(F.coalesce("followed", F.lit(1.0))).over(Window.partitionBy(*ARTICLE).orderBy("week"))

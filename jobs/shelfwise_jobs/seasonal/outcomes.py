@@ -44,7 +44,7 @@ def _outcomes(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFra
         .where("period_starts_on >= as_of")
         .groupBy(*PAIR)
         .agg(
-            F.sum("units").alias("units"),
+            exact_sum("units").alias("units"),
             exact_sum(F.col("units") * without_tax(F.coalesce("charged", "price"))).alias("revenue"),
         )
     )
@@ -79,7 +79,7 @@ def _forecasts(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFr
         periods.join(expected, PAIR, how="inner")
         .where("period_starts_on BETWEEN as_of AND ends_on")
         .groupBy(*PAIR)
-        .agg(F.sum("units").alias("units"), F.min(same_price("charged", "price")).alias("held"))
+        .agg(exact_sum("units").alias("units"), F.min(same_price("charged", "price")).alias("held"))
     )
     return (
         expected.join(sold, PAIR, how="left")
