@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import partial
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from shelfwise.assortment.choice.closures import find_closures
-from shelfwise.errors import ShelfwiseError
 from shelfwise_jobs.assortment.choices import (
     count_visits,
     daily_visits,
@@ -18,20 +15,17 @@ from shelfwise_jobs.assortment.choices import (
     purchases,
     within_limits,
 )
+from shelfwise_jobs.assortment.closures import store_closures
 from shelfwise_jobs.assortment.offers import OFFER, inferred_offers, recorded_offers, stock_outs
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.runtime.engine.frames import exact_sum, totals
-from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
-from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.contracts import working_table
 
 _RANGE_WEEKS = 4  # a product offered in any of a store's last four weeks is in its range, stock-out or not
 _CLOSED_AFTER = 8  # weeks without a visit
 _NAMED = 5  # the most examples in a note
 _PAIR = ["category", "store_id", "product_id"]
 _STORE_WEEK = ["store_id", "week"]
-_CLOSURES = working_table("closures", {"store_id": str, "week": int, "first_day": int, "last_day": int})
 
 
 @dataclass(frozen=True)
@@ -55,7 +49,7 @@ def history(run: Run[AssortmentSettings]) -> History:
     lines = run.keep(net_lines(_bounded(run, run["transactions"].where(since)), run["products"], run.as_of))
     days = run.keep(daily_visits(lines))
     latest = int(totals(days, latest=F.max("week"))["latest"])
-    closures = _closures(run, days, latest)
+    closures = store_closures(run, days, latest)
     shut = None if closures.isEmpty() else closures
     if shut is not None:
         lines, days = (frame.join(shut, _STORE_WEEK, how="left_anti") for frame in (lines, days))
@@ -149,38 +143,6 @@ def _bounded(run: Run[AssortmentSettings], transactions: DataFrame) -> DataFrame
         f"{', '.join(f'{row.product_id} (at most {row.most:,g} units)' for row in named)}."
     )
     return within_limits(transactions, limits)
-
-
-def _closures(run: Run[AssortmentSettings], days: DataFrame, latest: int) -> DataFrame:
-    visits = days.select("store_id", F.datediff("date", F.lit(run.as_of)).alias("day"), "visits")
-    found = by_partition(
-        run, "opening days", ["store_id"], {"days": visits}, partial(_shut, latest), [_CLOSURES]
-    )
-    for row in found["status"].where("status <> 'solved'").take(1):
-        raise ShelfwiseError(f"The opening days of store {row.store_id} could not be read: {row.reason}")
-    closures = found[_CLOSURES.name]
-    spells = closures.groupBy("first_day", "last_day").agg(
-        F.count_distinct("store_id").alias("stores"), F.min("store_id").alias("store_id")
-    )
-    named = spells.orderBy(F.desc("last_day"), "first_day").limit(_NAMED + 1).collect()
-    examples = [
-        f"{row.store_id}{f' and {row.stores - 1:,} more' if row.stores > 1 else ''} "
-        f"from {run.as_of + timedelta(row.first_day)} to {run.as_of + timedelta(row.last_day)}"
-        for row in named[:_NAMED]
-    ]
-    if named:
-        run.note(
-            f"transactions: {closures.select('store_id').distinct().count():,} stores were shut or are missing for a "
-            f"time, and those weeks are not counted as demand: {'; '.join(examples)}"
-            f"{'; and others' if len(named) > _NAMED else ''}."
-        )
-    return closures
-
-
-def _shut(latest: int, store: Partition) -> PartitionResult:
-    days = store["days"]
-    weeks = find_closures(days["day"].to_numpy(), days["visits"].to_numpy(float), latest)
-    return PartitionResult({_CLOSURES.name: weeks})
 
 
 def _absences(run: Run[AssortmentSettings], past: History, category_weeks: DataFrame) -> DataFrame:
