@@ -35,6 +35,15 @@ def test_the_default_date_is_the_latest_that_is_not_in_the_future(tmp_path, caps
     assert store.approved("seasonal", FUTURE)[1] == FUTURE
 
 
+def test_the_overview_shows_the_latest_drift_that_is_not_in_the_future(tmp_path):
+    publish(tmp_path, recommendations())
+    drift = pd.DataFrame({"category": ["Coats"], "item_id": "item-0", "forecast": 10.0, "actual": 30.0})
+    publish(tmp_path, drift.assign(error=2.0, drifted=True), "run-2", MARCH, "drift")
+    publish(tmp_path, drift.assign(error=2.0, drifted=False), "run-3", FUTURE, "drift")
+    shown = ReviewStore(tmp_path).overview()["jobs"][0]["drift"]
+    assert (shown["as_of"], shown["drifted"]) == (str(MARCH), 1)
+
+
 def test_an_export_counts_what_it_left_out_within_its_scope(tmp_path, capsys):
     publish(tmp_path, recommendations())
     store = ReviewStore(tmp_path)
@@ -130,6 +139,7 @@ def test_approvals_go_with_the_date_and_do_not_come_back_with_the_same_decisions
     store.decide([seen], "approve", "buyer")
     commands.withdraw("omnichannel", str(tmp_path), str(MARKET.as_of))
     assert read(tmp_path, "approved", "omnichannel").empty and store.overview()["jobs"] == []
+    assert [run["withdrawn"] for run in store.overview()["runs"]] == [False, True]
     with pytest.raises(InputError, match="no omnichannel decisions"):
         store.approved("omnichannel", MARKET.as_of)
 

@@ -11,7 +11,7 @@ import pyarrow.dataset as ds
 from shelfwise_jobs.review.approvals.approved import shortfall
 from shelfwise_jobs.review.approvals.snapshot import STATES, Snapshot
 from shelfwise_jobs.runtime.tables.system import QUARANTINE, STATUSES, VALIDATION
-from shelfwise_jobs.runtime.warehouse.delta_tables import dates, on_date, open_delta, sorted_by
+from shelfwise_jobs.runtime.warehouse.delta_tables import dates, default_date, on_date, open_delta, sorted_by
 
 _SHOWN = 20
 
@@ -26,6 +26,7 @@ def recent_runs(ledger: pd.DataFrame) -> list[dict[str, Any]]:
             "as_of": run["as_of"].isoformat(),
             "started_at": run["started_at"].isoformat(timespec="seconds"),
             "seconds": sum(json.loads(run["timings"] or "{}").values()),
+            "withdrawn": pd.notna(run["withdrawn_by"]),
         }
         for run in runs.to_dict("records")
     ]
@@ -101,7 +102,8 @@ def _drift(root: str, snapshot: Snapshot) -> dict[str, Any] | None:
     table = open_delta(root, job.name, "drift")
     if table is None or not (days := dates(table)):
         return None
-    rows = on_date(table, max(days))
+    as_of = default_date(days)
+    rows = on_date(table, as_of)
     drifted = rows.filter(pc.field("drifted"))
     miss = np.abs(drifted["actual"].to_numpy() - drifted["forecast"].to_numpy())
     worst = [
@@ -109,4 +111,4 @@ def _drift(root: str, snapshot: Snapshot) -> dict[str, Any] | None:
         | {name: row[name] for name in ("forecast", "actual", "error")}
         for row in drifted.take(np.argsort(-miss)[:_SHOWN]).to_pylist()
     ]
-    return {"as_of": max(days).isoformat(), "partitions": len(rows), "drifted": len(drifted), "worst": worst}
+    return {"as_of": as_of.isoformat(), "partitions": len(rows), "drifted": len(drifted), "worst": worst}

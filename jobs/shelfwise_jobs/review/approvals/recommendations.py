@@ -116,9 +116,11 @@ class Recommendations:
 
     def stakes(self, places: Places) -> dict[str, float]:
         """The summed stake of these recommendations, by currency."""
-        codes = self.currencies.indices.to_numpy()[places]
+        chosen = np.zeros(len(self), bool)
+        chosen[places] = True  # summed in stored order, so that the total does not depend on the ranking
+        codes, stakes = self.currencies.indices.to_numpy()[chosen], self.stake[chosen]
         names = self.currencies.dictionary.to_pylist()
-        return {names[code]: float(self.stake[places[codes == code]].sum()) for code in np.unique(codes)}
+        return {names[code]: float(stakes[codes == code].sum()) for code in np.unique(codes)}
 
     def fingerprint(self, place: int) -> str:
         return f"{int(self.fingerprints[place]) % 2**64:016x}"
