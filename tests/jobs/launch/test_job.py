@@ -70,18 +70,22 @@ def test_awkward_cases_each_get_a_sensible_result(embedded, tmp_path):
         .iloc[0]
         .to_dict()
     )
+    size = ["event_id", "style_id", "size"]
+    stock = TABLES["stock"].set_index(size)["units"][tuple(sale[name] for name in size)]
+    oversold = [sale | {"units": 1}] * int(stock + 1)  # in ordinary orders, which screening lets through
     tables = added(
         events=[{"event_id": "E", "starts_at": start, "ends_at": start + pd.Timedelta(days=2)}],
         styles=[model | {"style_id": name, "msrp": 200.0} | changes for name, changes in new.items()],
         offers=[{"event_id": "E", "style_id": name, "price": 79.9} for name in new],
         stock=[{"event_id": "E", "style_id": name, "size": "M", "units": 3} for name in new],
-        sales=[sale | {"sold_at": start - pd.Timedelta(days=2, seconds=1)}, sale | {"units": 500}],
+        sales=[sale | {"sold_at": start - pd.Timedelta(days=2, seconds=1)}, sale | {"units": 500}, *oversold],
     )
     result, prices = price(embedded, tmp_path, tables, only={"department": [DEPARTMENT, "Pets"]})
     assert result.exit_code == 0
     assert "1 lines are stamped before or after" in str(result.notes) and "1 sizes sold more" in str(
         result.notes
     )
+    assert "1 implausible value (row left out): 500," in str(result.warnings)
     prices = prices.set_index("style_id")
     assert 0 < prices["expected_units"]["alone"] <= 3
     assert prices["price"]["dear"] == prices["price"]["first"] == 79.9 and "MSRP" in prices["reason"]["dear"]
