@@ -1,4 +1,8 @@
-"""Expected sales when demand is random and stock is limited."""
+"""Expected sales when demand is random and stock is limited.
+
+Numba cannot call SciPy, so `assortment/allocation/units.py` and `launch/size_cap.py` each hold a compiled copy of
+`capped_sales`. Keep them in step with it.
+"""
 
 import numpy as np
 from scipy.special import betainc, gammainc, gammaincc
