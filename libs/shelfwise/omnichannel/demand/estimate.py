@@ -14,6 +14,7 @@ from scipy.linalg import block_diag
 
 from shelfwise.arrays import FloatArray
 from shelfwise.omnichannel.attraction import Form
+from shelfwise.omnichannel.demand.margins import weigh_margins
 from shelfwise.omnichannel.demand.merchants import LOOK_BACK, changes_of, pass_through
 from shelfwise.omnichannel.demand.panel import Panel
 from shelfwise.omnichannel.demand.priors import (
@@ -94,7 +95,7 @@ def estimate(panels: Sequence[Panel], implied: FloatArray, holidays: pd.DataFram
                 np.eye(len(own)) + evidence.precision @ own, np.c_[evidence.precision, evidence.score]
             )
             pooled.append((solved[:, :-1], solved[:, -1]))
-        _pool(found, prior, pooled)
+        _pool(found, prior, pooled, implied)
         _learn_spreads(found)
         steady = np.sqrt(np.mean(found.moves**2)) < SETTLED and abs(lost - found.empty_shelves) < 0.002
         found.empty_shelves = lost
@@ -211,7 +212,9 @@ def _own_covariance(found: Estimate, product: ProductFit) -> FloatArray:
     )
 
 
-def _pool(found: Estimate, prior: FloatArray, pooled: list[tuple[FloatArray, FloatArray]]) -> None:
+def _pool(
+    found: Estimate, prior: FloatArray, pooled: list[tuple[FloatArray, FloatArray]], implied: FloatArray
+) -> None:
     """`pooled` is each product's evidence on the category's values, with its own deviations integrated out."""
     layout, count = found.layout, len(found.layout.names)
     precision, score = sum(one[0] for one in pooled), sum(one[1] for one in pooled)
@@ -234,7 +237,12 @@ def _pool(found: Estimate, prior: FloatArray, pooled: list[tuple[FloatArray, Flo
         bias = float(np.clip(gap**2 - doubt, bias, WIDE_BIAS**2))
         clear = gap**2 > CONTRADICTS**2 * doubt and abs(gap) > 0.1 * abs(mean[0])
         found.contradiction = (float(mean[0]), float(mean[0] + mean[at])) if clear else None
-    found.mean, found.covariance = posterior(bias)
+
+    def elasticity(parameters: FloatArray) -> float:
+        return float(np.mean([one.joint_elasticity(layout, parameters) for one in found.products[:50]]))
+
+    places = [layout[name] for name in (*layout.of_response(found.products[0].panel.channels), "sharing")]
+    found.mean, found.covariance = weigh_margins(*posterior(bias), elasticity, places, implied)
     found.follows, found.remaining = [], []
     for number, (product, (own_precision, own_score)) in enumerate(zip(found.products, pooled, strict=True)):
         own = _own_covariance(found, product)

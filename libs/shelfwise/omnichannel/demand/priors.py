@@ -15,7 +15,7 @@ USUAL_ELASTICITY = 2.0  # as a positive number, like every elasticity in the fit
 MOST_SHARING = 0.97
 # The bend that takes each form to halfway between the logit and the power form, which few data can tell apart.
 USUAL_BEND = {"logit": 0.5, "power": -0.5, "linear": 1.0}
-LIKE_SHARING = 0.8  # the prior correlation of the losses to others' promotions and to their regular prices
+LIKE_SHARING = 0.85  # the prior correlation of the losses to others' promotions and to their regular prices
 
 
 class Prior(NamedTuple):
@@ -32,7 +32,7 @@ _FIXED = {
     "bend": Prior(0.0, 0.5, 0.1),  # how much flatter than the form's the response is at high prices
     "sharing": Prior(0.35, 0.4, 0.0),
     "sharing_noise": Prior(0.0, 0.0, 0.0),  # the error in it from the shocks that a zone's products share
-    "rivalry": Prior(0.45, 0.6, 0.15),  # the loss to other products' promotions
+    "rivalry": Prior(0.35, 0.45, 0.12),  # the loss to other products' promotions
     **dict.fromkeys(
         ["seen_closely", "seen_loosely", "seen_everywhere", "seen_by_others", "seen_timing", "seen_sales"],
         Prior(0.0, 0.3, 0.0),

@@ -80,6 +80,13 @@ class ProductFit:
     def _kept(self, layout: Layout, parameters: FloatArray) -> FloatArray:
         return 1 - expit(parameters[layout["buying"]]) * self.typical_mix
 
+    def joint_elasticity(self, layout: Layout, parameters: FloatArray) -> float:
+        """Of its units, when all the category's prices move together."""
+        sensitivity = np.average(self.sensitivity(layout, parameters), weights=self.base.sum(0) + 1e-9)
+        return float(
+            sensitivity * expit(-parameters[layout["buying"]]) * (1 - max(parameters[layout["sharing"]], 0))
+        )
+
     def chosen(self) -> FloatArray:
         """The log price without what tests and costs added to it."""
         panel = self.panel
@@ -243,20 +250,21 @@ class ProductFit:
         """The log mean's derivatives in the parameters of the price response, and in a cell's own multiple."""
         charged, chosen = self._dearness(np.log(self.panel.regular)), self._dearness(self.chosen())
         fall = self._fall(layout, self.parameters, charged, chosen)
-        now, shares = self._units(layout, self.parameters, fall)
-        slopes = {}
+        shares = self._units(layout, self.parameters, fall)[1]
+        slopes, multiple = {}, 1 + self.own[..., [SLOPE]]
+        # They are the typical cell's. Otherwise a larger response would seem likelier for needing smaller multiples.
+        typical = self._units(layout, self.parameters, fall / multiple)[0]
         for name in layout.of_response(self.panel.channels):
             moved = self.parameters.copy()
             moved[layout[name]] += _STEP
-            slopes[name] = (
-                self._units(layout, moved, self._fall(layout, moved, charged, chosen))[0] - now
-            ) / _STEP
+            changed = self._fall(layout, moved, charged, chosen) / multiple
+            slopes[name] = (self._units(layout, moved, changed)[0] - typical) / _STEP
         slopes["margin"] = self.margin_gap * slopes["elasticity"]
         sharing = layout.sharing(self.parameters)
         thinner = crowd.thinning(self.places, sharing + _STEP) - crowd.thinning(self.places, sharing)
         slopes["sharing"] = slopes["sharing_noise"] = thinner / _STEP
         pulled = (log_pull(self.form, fall * (1 + _STEP)) - log_pull(self.form, fall)) / _STEP
-        return slopes, pulled * (1 - shares) / (1 + self.own[..., [SLOPE]])
+        return slopes, pulled * (1 - shares) / multiple
 
     def update(self, parameters: FloatArray) -> float:
         """Take the category's estimate for this product, and return how far its elasticity moved."""

@@ -142,3 +142,13 @@ def test_a_stored_category_forecasts_the_same():
     one, other = (each.outlook(weeks, NO_HOLIDAYS, 0, 8) for each in (model, stored))
     dearer = {name: 1.1 * prices for name, prices in one.demand.today.items()}
     np.testing.assert_allclose(one.doubt.value(dearer)["P0002"], other.doubt.value(dearer)["P0002"])
+
+
+def test_thin_evidence_is_not_biased_by_the_zones_own_responses():
+    found = []
+    for seed in range(6):
+        shock = np.exp(drift(np.random.default_rng(100 + seed), 1, WEEKS, 0.15, 0.8))
+        for sign in (1, -1):  # so that chance cancels
+            price = 20 * np.exp(sign * steps(seed, 0.025)[:1].repeat(ZONES, axis=0))
+            found.append(elasticity(one_product(price, shock, seed, regular_price=price))[0])
+    assert np.mean(found) == pytest.approx(-2, abs=0.1)
