@@ -19,7 +19,8 @@ from shelfwise.omnichannel.demand.model import ProductModel
 
 CHOOSING, VALUING = slice(0, DRAWS // 2), slice(DRAWS // 2, DRAWS)
 _NUDGE = 0.01
-_BENT = 0.4
+_BENT = 0.4  # of a log price
+_LEVEL = 0.15  # the standard deviation assumed for a forecast of units over the horizon, as a share
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def draws_of(model: ProductModel, demand: ProductDemand, seed: Sequence[int]) ->
     """The stored draws, with each cell's own error added. A model of format 1 has only standard errors."""
     normals = normal_draws(np.random.default_rng(seed), demand.offered.size + 1).T
     # Half of a cell's variance is its zone's, which the zone's other products have too.
-    zones = np.stack([_of_zone(zone) for zone in demand.zones], axis=1)[..., None]
+    zones = np.stack([_named(zone) for zone in demand.zones], axis=1)[..., None]
     own = (normals[:, 1:].reshape(DRAWS, *demand.offered.shape) + zones) / np.sqrt(2)
 
     def grid(column: str) -> FloatArray:
@@ -65,8 +66,9 @@ def draws_of(model: ProductModel, demand: ProductDemand, seed: Sequence[int]) ->
 
 
 @lru_cache(4096)
-def _of_zone(zone: str) -> FloatArray:
-    return normal_draws(np.random.default_rng([1, *zone.encode()]), 1)[0]
+def _named(name: str) -> FloatArray:
+    """Standard normals that are the same wherever the name is used."""
+    return normal_draws(np.random.default_rng([1, *name.encode()]), 1)[0]
 
 
 @dataclass(frozen=True)
@@ -123,13 +125,15 @@ class Doubt:
         return {name: units.mean(0) for name, units in self.units(prices)}
 
     def gains(self, prices: Grids, costs: Grids) -> dict[str, FloatArray]:
-        """Each product's profit less today's, (draw,)."""
-        today = self.demand.at_today
-        return {
-            name: (units * (prices[name] - costs[name])).sum((1, 2))
-            - (today[name] * (self.demand.today[name] - costs[name])).sum()
-            for name, units in self.units(prices)
-        }
+        """Each product's profit less today's, (draw,). Their mean is that of `value`."""
+        demand, found = self.demand, {}
+        # A gain also scales with the level of demand. Half of that doubt is the category's, and half the chain's.
+        level = _LEVEL * (_named("chain") + _named(f"category {min(self.draws)}"))[VALUING] / np.sqrt(2)
+        for name, units in self.units(prices):
+            today = (demand.at_today[name] * (demand.today[name] - costs[name])).sum()
+            gain = (units * (prices[name] - costs[name])).sum((1, 2)) - today
+            found[name] = gain + gain.mean() * level
+        return found
 
     def slope_errors(self, costs: Grids, one_price: Mapping[str, Sequence[bool]]) -> dict[str, FloatArray]:
         """(zone, channel) the standard deviation of the category's gain from a price rise, per 100% of it.

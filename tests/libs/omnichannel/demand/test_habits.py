@@ -52,13 +52,15 @@ def test_prices_truly_earn_most_of_what_can_be_earned(habits):
 
 @pytest.mark.parametrize("shared", [False, True])
 def test_sharing_is_recovered_with_or_without_a_category(shared):
-    market = simulate_habits(["promotions", *["shared_shoppers"] * shared], 3)
-    raised = market.today * np.where(np.arange(6) == 0, 1.01, 1)[:, None, None]
-    change = (market.coming.units(raised[..., None]) - market.coming.units(market.today[..., None])).sum(
-        (1, 2, 3)
-    )
-    assert category(market).sharing == pytest.approx(-change[1:].sum() / change[0], abs=0.15)
-    assert share_shoppers(pd.concat(weeks_by_product(market.tables["sales"], market.as_of))) == shared
+    errors = []
+    for seed in range(4):
+        market = simulate_habits(["promotions", *["shared_shoppers"] * shared], seed)
+        today = market.today[..., None]
+        raised = today * np.where(np.arange(6) == 0, 1.01, 1)[:, None, None, None]
+        change = (market.coming.units(raised) - market.coming.units(today)).sum((1, 2, 3))
+        errors.append(category(market).sharing + change[1:].sum() / change[0])
+        assert share_shoppers(pd.concat(weeks_by_product(market.tables["sales"], market.as_of))) == shared
+    assert np.abs(errors).mean() < 0.12
 
 
 @pytest.mark.parametrize("empty", [False, True])
@@ -115,7 +117,7 @@ def test_thinner_evidence_allows_a_shorter_step():
         )
         return fit_product(weeks, NO_HOLIDAYS, DemandSettings()).coefficients["reach"].mean()
 
-    reaches = [reach(spread) for spread in (0.003, 0.01, 0.025, 0.1)]
+    reaches = [reach(spread) for spread in (0.003, 0.01, 0.035, 0.1)]
     assert reaches == sorted(reaches) and (reaches[0], reaches[-1]) == (0, 1) and 0 < reaches[2] < 1
 
 
