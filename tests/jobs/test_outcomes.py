@@ -26,7 +26,7 @@ def table(columns, *rows, **constants):
 def observe(spark, job, tables, decisions, days):
     """Values by unit, period and metric; forecast and actual by partition; the outcomes; the notes."""
     request = make_request(find_job(job), tables, None, day(days), None)
-    decisions = decisions.assign(run_id=decisions["as_of"].astype(str), cluster_id="cluster")
+    decisions = decisions.assign(run_id=decisions["as_of"].astype(str), cluster_id="cluster", tax_rate=0.0)
     with start(request, spark, Console(quiet=True)) as run:
         admit(run, request)
         rows = spark.createDataFrame(decisions).replace("none", None, "arm")
