@@ -12,8 +12,9 @@ import yaml
 from shelfwise.errors import InputError
 from shelfwise_jobs.onboarding import vocabulary
 from shelfwise_jobs.onboarding.finding import Findings, find_exports
-from shelfwise_jobs.onboarding.likeness import CERTAIN, resemblance
+from shelfwise_jobs.onboarding.likeness import CERTAIN, LIKELY, resemblance
 from shelfwise_jobs.onboarding.matching import Match, match_tables, required
+from shelfwise_jobs.onboarding.profiles import Profile, number_in
 from shelfwise_jobs.runtime.inputs.reading import dates
 from shelfwise_jobs.runtime.inputs.reading.constants import EVERYWHERE, named_in
 from shelfwise_jobs.runtime.inputs.reading.headers import EXAMPLES
@@ -22,6 +23,7 @@ from shelfwise_jobs.runtime.paths import absolute
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 _WIDTH = 110
+_MOST_TAX_RATES, _HIGHEST_TAX = 6, 0.3
 
 
 @dataclass(frozen=True)
@@ -73,16 +75,53 @@ class Proposal:
                 "Optional tables that were not found:",
                 [f"{table.name}: {_describe(table)}" for table in absent],
             ),
+            ("Tax:", self.tax_hints),
             ("Not used:", self.unused),
         ):
             if entries:
                 lines += ["", title, *(line for entry in entries for line in _wrapped(entry, "  ", "    "))]
         return lines
 
+    @property
+    def tax_hints(self) -> list[str]:
+        """A sentence on each unused column that looks like a tax rate."""
+        if self.job.catalogue is None:
+            return []
+        mapped = {(m.export.title, header) for m in self.matches.values() for header in m.headers.values()}
+        hints = []
+        for export in self.findings.exports:
+            for header in export.columns:
+                if (export.title, header) in mapped or not (
+                    rates := _tax_rates(header, export.profiles[header])
+                ):
+                    continue
+                if len(rates) == 1:
+                    remedy = f"set `tax: {rates[0]:g}`"
+                else:
+                    remedy = f"give it as `tax_rate` in {self.job.catalogue.products}, with 0.2 for 20%"
+                hints.append(
+                    f'"{header}" in {export.title} looks like a tax rate. If your prices include it, {remedy}.'
+                )
+        return hints
+
+    def _money(self) -> list[str]:
+        if self.job.catalogue is None:
+            return []
+        return [
+            *_comment(
+                "The tax that your prices include, as 0.2 for 20%. Costs exclude it. By default, none."
+            ),
+            *(line for hint in self.tax_hints for line in _comment(hint)),
+            "# tax: 0.2",
+            *_comment("The currency of all amounts. By default, the one that they are written with, if any."),
+            "# currency: EUR",
+            "",
+        ]
+
     def as_yaml(self, out: Path) -> str:
         lines = _comment(f"Inputs of the {self.job.name} job, as proposed by `shelfwise init`.")
         lines += _comment("Check each line marked GUESS and supply whatever is marked MISSING. Then run:")
-        lines += [f"#   {_one_line(self.command(out))}", "", "inputs:"]
+        lines += [f"#   {_one_line(self.command(out))}", "", *self._money(), "inputs:"]
         for table in self.job.inputs:
             match = self.matches.get(table.name)
             lines += [*(_found(match) if match else _absent(table)), ""]
@@ -202,6 +241,15 @@ def _constants(match: Match) -> dict[str, str]:
         if applies and others and not match.headers.keys() & others:
             constants[others[0]] = EVERYWHERE
     return constants
+
+
+def _tax_rates(header: str, profile: Profile) -> list[float]:
+    """The rates, as shares, in a column that is named for a tax. None if it holds amounts or anything else."""
+    if resemblance(header, "tax_rate", vocabulary.TAX) < LIKELY or len(profile.distinct) > _MOST_TAX_RATES:
+        return []
+    numbers = {cell: number for cell in profile.distinct if (number := number_in(cell)) is not None}
+    rates = sorted({n / 100 if n >= 1 or "%" in cell else n for cell, n in numbers.items()})
+    return rates if rates and rates[0] >= 0 and 0 < rates[-1] <= _HIGHEST_TAX else []
 
 
 def _unclear_date(match: Match) -> str | None:

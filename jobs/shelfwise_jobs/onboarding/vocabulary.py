@@ -3,6 +3,7 @@
 Words are written without accents, spaces or endings such as `id` and `number`. The likelier come first.
 """
 
+TAX = "tax vat gst mwst ust mehrwertsteuer umsatzsteuer steuer steuersatz tva iva btw moms mva"
 _PRODUCT = (
     "product article item sku style artikel produkt produit articulo producto articolo prodotto produto artigo "
     "vare vara material ean gtin upc barcode variant reference ref pid model modell modele modelo"

@@ -69,6 +69,11 @@ def match(request: TableRequest, headers: Sequence[str]) -> dict[str, int]:
             # Exports repeat the currency beside each amount.
             found[name] = places[0] if name == CURRENCY.name else _only(request, headers, places)
             del free[found[name]]
+    if "name" in named and "name" not in {*found, *request.source.constants}:
+        own = _own_names(request)
+        for i in [i for i, header in free.items() if _key(header) in own][:1]:
+            found["name"] = i
+            del free[i]
     if "price" in found:
         found.pop(REVENUE.name, None)
 
@@ -85,6 +90,15 @@ def match(request: TableRequest, headers: Sequence[str]) -> dict[str, int]:
     if not found:
         raise request.error(_missing(request, named[0], headers, list(headers)))
     return found
+
+
+def _own_names(request: TableRequest) -> set[str]:
+    """Headers that can only mean the table's `name`: as the decisions call it, or after the table's key."""
+    table = request.table
+    stems = [name.removesuffix("_id") for name in table.key if name.endswith("_id")]
+    if "tax_rate" in table.names:
+        return {_key(f"{stem}_name") for stem in ("product", *stems[:1])}
+    return {_key(f"{stem}_name") for stem in ("location", *stems)}
 
 
 def check_mapped(request: TableRequest, found: set[str]) -> None:
