@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from shelfwise_jobs.runtime.tables.screens import (
     USUAL,
+    Markup,
     Peers,
     Plausibility,
     Sales,
@@ -20,7 +21,13 @@ _SUPPLIED = similar((), "the usual supply")
 
 PRODUCTS = Plausibility(
     screens=(
-        Screen("price", (_CATEGORY, replace(_COST, above=50)), instead={"price": USUAL}, holds=_PRODUCT),
+        Screen(
+            "price",
+            (_CATEGORY, replace(_COST, above=50)),
+            instead={"price": USUAL},
+            holds=_PRODUCT,
+            also=Markup("unit_cost"),
+        ),
         # Where a category is too small to judge by, these are only named. A price far below its cost may be the
         # right one of the two, and other categories rightly differ a lot.
         Screen(

@@ -3,6 +3,8 @@
 from shelfwise_jobs.runtime.tables.screens import (
     USUAL,
     Absence,
+    Jump,
+    Leap,
     Peers,
     Plausibility,
     Sales,
@@ -67,6 +69,7 @@ DAILY = Plausibility(
             instead={"price": "NULL"},
             holds=_ARTICLE,
             today=_ARTICLE,
+            also=Leap(),
         ),
         Screen(
             "units",
@@ -79,6 +82,7 @@ DAILY = Plausibility(
         Absence(_STORE, "the store was shut", stock="on_hand"),
         Absence(_ARTICLE, "it was not on display", stock="on_hand", at_ends=False),
     ),
+    jumps=(Jump("on_hand", (*_ARTICLE, "store_id", "size")),),
     labels=("store_id", "size"),
     refuse_months=True,
 )

@@ -2,6 +2,7 @@
 
 from shelfwise_jobs.runtime.tables.screens import (
     Absence,
+    Leap,
     Peers,
     Plausibility,
     Sales,
@@ -26,6 +27,7 @@ SALES = Plausibility(
             ),
             holds=_PRODUCT,
             today=_SERIES,
+            also=Leap(below=2.5),
         ),
         Screen(
             "units",
@@ -40,6 +42,7 @@ SALES = Plausibility(
             (usual_price(_PRODUCT, "the product's"), _SOLD_AT),
             holds=_PRODUCT,
             today=_SERIES,
+            also=Leap(below=2.5),
         ),
         Screen(
             "unit_cost",

@@ -1,11 +1,13 @@
 """What screening can hold in the omnichannel job, and the past sales that its forecasts are compared with."""
 
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.runtime.catalogue import without_tax
 from shelfwise_jobs.runtime.inputs.rule_checks import rule_values
+from shelfwise_jobs.runtime.inputs.screening.findings import written
 from shelfwise_jobs.runtime.job import ScreeningSpec
 from shelfwise_jobs.runtime.run import Run
 
@@ -29,4 +31,14 @@ def _precedents(run: Run[OmnichannelSettings], prices: DataFrame) -> DataFrame:
     )
 
 
-SCREENING = ScreeningSpec(_lines, _precedents, "what it sells there in a run of good weeks")
+def _below_cost() -> Column:
+    net, cost = without_tax(F.col("price")), F.col("unit_cost")
+    text = F.concat(
+        *(F.lit("The price of "), written(F.col("price"))),
+        F.when(F.col("tax_rate") > 0, ", less tax,").otherwise(""),
+        *(F.lit(" is below the cost of "), written(cost), F.lit(".")),
+    )
+    return F.when(net < cost - 1e-6, text)
+
+
+SCREENING = ScreeningSpec(_lines, _precedents, "what it sells there in a run of good weeks", _below_cost)

@@ -25,6 +25,8 @@ def flag_decisions(run: Run[Any], job: Job, frames: Frames) -> Frames:
         flags.append(F.col("doubt"))
         if tuple(run.doubts.columns[:-1]) == job.optimize.keys:
             frames = frames | {"status": _with_undecided(run, run.doubts, frames["status"])}
+    if job.screening.objection is not None:
+        flags.append(job.screening.objection())
     if (limit := run.settings.screening.max_forecast_ratio) is not None:
         decisions = job.screening.precedents(run, decisions)
         forecast, precedent = F.col("forecast"), F.when(F.col("precedent") > 0, F.col("precedent"))

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 import pandas as pd
+from pyspark.sql import Column as Expression
 from pyspark.sql import DataFrame
 
 from shelfwise_jobs.runtime.config.settings import Settings
@@ -59,6 +60,7 @@ class ScreeningSpec:
     lines: Callable[[Run[Any]], DataFrame]
     precedents: Callable[[Run[Any], DataFrame], DataFrame]
     precedent: str  # completes "The forecast is 13 times ...", as in "its best week"
+    objection: Callable[[], Expression] | None = None  # on a headline row: why else to flag it, or null
 
 
 @dataclass(frozen=True)

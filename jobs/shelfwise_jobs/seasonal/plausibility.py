@@ -5,10 +5,12 @@ from dataclasses import replace
 from shelfwise_jobs.runtime.tables.screens import (
     USUAL,
     Absence,
+    Leap,
     Peers,
     Plausibility,
     Sales,
     Screen,
+    Span,
     similar,
     usual_price,
     usual_quantity,
@@ -59,6 +61,7 @@ ITEMS = Plausibility(
             holds=_ITEM,
         ),
     ),
+    spans=(Span("starts_on", "ends_on", _ITEM, "the item's end elsewhere"),),
     labels=("category", "location_id"),
 )
 HISTORY = Plausibility(
@@ -69,6 +72,7 @@ HISTORY = Plausibility(
             instead={"price": "NULL"},
             holds=_ITEM,
             today=_PAIR,
+            also=Leap(),
         ),
         Screen(
             "units",

@@ -129,3 +129,41 @@ def test_a_forecast_without_precedent_is_flagged_and_left_to_a_person(embedded, 
         and prices["flag"]["B"].str.match(r"The forecast of \d+ units is").all()
     )
     assert set(read(tmp_path, "approved", "omnichannel")["product_id"]) == {"A"} and result.warnings
+
+
+@pytest.mark.parametrize(
+    ("job", "table", "other"),
+    [
+        ("clearance", "daily", "regular_price"),
+        ("seasonal", "history", "list_price"),
+        ("launch", "offers", "msrp"),
+        ("omnichannel", "sales", "unit_cost"),
+    ],
+)
+def test_a_price_column_in_cents_is_refused_with_both_columns_named(embedded, job, table, other):
+    tables, as_of = retailer(job, 0)
+    cents = tables[table].assign(price=lambda rows: rows["price"] * 100)
+    with pytest.raises(InputError, match=f'"{other}" is about .* for column "price" of {table} .* in cents'):
+        screened(embedded, job, tables | {table: cents}, as_of)
+
+
+def test_line_totals_in_some_products_are_refused(embedded):
+    tables = shop(products=("A", "B", "C"))
+    sales = tables["sales"]
+    sales.loc[sales["product_id"] == "B", "price"] *= sales["units"]
+    with pytest.raises(InputError, match=r'in 4 of 12 series \(such as product_id "B".*"revenue"'):
+        screened(embedded, "omnichannel", tables, AS_OF)
+
+
+def test_unit_prices_given_as_revenue_are_not_blamed_on_the_costs_alone(embedded):
+    tables = shop()
+    tables["sales"] = tables["sales"].rename(columns={"price": "revenue"})
+    with pytest.raises(InputError, match=r'"unit_cost".*"price" of sales is too low.*"revenue"'):
+        screened(embedded, "omnichannel", tables, AS_OF)
+
+
+def test_one_stray_date_does_not_hide_monthly_totals(embedded):
+    months(tables := shop())
+    tables["sales"].loc[3, "date"] += pd.Timedelta(days=1)
+    with pytest.raises(InputError, match="moves in monthly steps"):
+        screened(embedded, "omnichannel", tables, AS_OF)

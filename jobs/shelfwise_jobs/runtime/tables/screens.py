@@ -49,6 +49,23 @@ class Sales:
 
 
 @dataclass(frozen=True)
+class Leap:
+    """How far the latest price of a series may lie from the highest and lowest of its first peers' earlier ones."""
+
+    above: float = 2.5
+    below: float | None = None  # None where deep markdowns are the trade
+
+
+@dataclass(frozen=True)
+class Markup:
+    """A price fails if it is over `above` times its first peers', and over `times` their usual multiple of cost."""
+
+    cost: str
+    above: float = 3
+    times: float = 4
+
+
+@dataclass(frozen=True)
 class Screen:
     """How one column's values are judged, and what becomes of an implausible one."""
 
@@ -60,6 +77,7 @@ class Screen:
     today: tuple[str, ...] = ()  # for a price history: the columns of one series, whose last price is today's
     sales: Sales | None = None
     is_cost: bool = False  # its first peers are selling prices, which most costs must be below
+    also: Leap | Markup | None = None  # a second test, for what the peers' wide limits let through
 
 
 @dataclass(frozen=True)
@@ -74,11 +92,33 @@ class Absence:
 
 
 @dataclass(frozen=True)
+class Jump:
+    """A level on a history's last day that is far above its series' the day before. It is only named."""
+
+    column: str
+    by: tuple[str, ...]
+    above: float = 20
+    slack: float = 50
+
+
+@dataclass(frozen=True)
+class Span:
+    """Periods that rows sharing `by` should roughly agree on. One that ends about a year late is only named."""
+
+    starts: str
+    ends: str
+    by: tuple[str, ...]
+    what: str  # as in "the item's end elsewhere"
+
+
+@dataclass(frozen=True)
 class Plausibility:
     """All that is screened in one table."""
 
     screens: tuple[Screen, ...] = ()
     absences: tuple[Absence, ...] = ()
+    jumps: tuple[Jump, ...] = ()
+    spans: tuple[Span, ...] = ()
     labels: tuple[str, ...] = ()  # columns in which a rare near-copy of a common label is a slip
     # Columns that name values of a "table.column". They need not match, but must not miss by case alone.
     mentions: Mapping[str, str] = field(default_factory=dict, hash=False)

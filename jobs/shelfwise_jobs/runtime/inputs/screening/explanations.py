@@ -10,13 +10,18 @@ from shelfwise_jobs.runtime.tables.screens import Screen
 
 _ELASTICITY, _PROMOTION = 4.0, 3.0  # generous: the most that a price cut and a flag are taken to explain
 _RESPONSE = 2.0  # a very low price is a markdown if it sold this many times the usual
+_STARTLING = 40  # a peak of this many times the usual is named even if other peaks excuse it
 _HABIT = 5  # bulk orders in a table, from which they count as part of the trade
 
 
 def unexplained(found: DataFrame, rows: DataFrame, table: Table, screen: Screen, norms: Norms) -> DataFrame:
-    """Those of the outliers `found` among `rows` that stay implausible. An extreme value always does."""
+    """Those of the outliers `found` among `rows` that stay implausible. An extreme value always does.
+
+    Adds `_excused`, for a startling peak that only other peaks explain. They may all be the same mistake.
+    """
     if screen.sales:
         return _unexplained_peaks(found, rows, table, screen, norms)
+    found = found.withColumn("_excused", F.lit(False))
     if screen.today and (units := _group(table, "units")):
         cut = F.col(screen.column) < F.col("_usual")
         drew_buyers = F.coalesce(F.col("units") >= _RESPONSE * F.col("_sold"), F.lit(False))
@@ -66,7 +71,9 @@ def _unexplained_peaks(
         found = found.join(_echo(suspects, rows, table, series), "_id", how="left")
         expected.append(F.col("_echo"))
     beyond = F.col(screen.column) > F.col("_gap") * F.greatest(usual, *expected)
-    return found.where(F.col("_extreme") | beyond).select(*columns)
+    fails = F.col("_extreme") | beyond
+    startling = F.col(screen.column) > F.greatest(_STARTLING * usual, F.col("_gap") * usual * lift)
+    return found.where(fails | startling).select(*columns, (~fails).alias("_excused"))
 
 
 def _crowd(

@@ -1,7 +1,7 @@
-"""The screening step: labels, whole tables, single values, then absences. Each sees what the one before left."""
+"""The screening step: labels, whole tables, values, dates, then absences. Each sees what the one before left."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.engine.frames import empty, head
 from shelfwise_jobs.runtime.inputs.freshness import step_of
-from shelfwise_jobs.runtime.inputs.screening import findings
+from shelfwise_jobs.runtime.inputs.screening import findings, timelines
 from shelfwise_jobs.runtime.inputs.screening.absences import within_runs, zero_runs
 from shelfwise_jobs.runtime.inputs.screening.explanations import (
     could_be_wholesale,
@@ -21,9 +21,10 @@ from shelfwise_jobs.runtime.inputs.screening.explanations import (
 )
 from shelfwise_jobs.runtime.inputs.screening.labels import count_labels, near_misses, strays
 from shelfwise_jobs.runtime.inputs.screening.peers import Norms, measure_norms, screens_of
+from shelfwise_jobs.runtime.inputs.screening.second_looks import second_look
 from shelfwise_jobs.runtime.inputs.screening.today import with_todays_price
 from shelfwise_jobs.runtime.inputs.screening.values import outliers
-from shelfwise_jobs.runtime.inputs.screening.whole_tables import mistakes, monthly_totals
+from shelfwise_jobs.runtime.inputs.screening.whole_tables import mismatches, mistakes, monthly_totals
 from shelfwise_jobs.runtime.inputs.validation import CheckedTable
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.run import Run
@@ -59,7 +60,8 @@ def screen(run: Run[Any], job: Job, checked: Sequence[CheckedTable]) -> Screened
         _refuse([f"{table.name}: {text}" for table in tables for text in mistakes(run, table, norms)])
         found += _screen_values(run, job, tables, norms)
     for one in checked:
-        found += _screen_absences(run, one)
+        strayed, dated = _screen_dates(run, one)
+        found += strayed + _screen_timelines(run, dated) + _screen_absences(run, dated)
     run.unscreened = {name: rows for name, rows in given.items() if rows is not run[name]}
     if not found:
         return Screened(empty(run.spark, SET_ASIDE))
@@ -111,15 +113,19 @@ def _screen_labels(run: Run[Any], tables: Sequence[Table]) -> list[DataFrame]:
 def _screen_values(run: Run[Any], job: Job, tables: Sequence[Table], norms: Norms) -> list[DataFrame]:
     screens = [(table, screen) for table in tables for screen in screens_of(run, table)]
     given = {table.name: findings.with_ids(run[table.name]) for table in tables}
-    suspects = [outliers(given[table.name], table, screen, norms) for table, screen in screens]
+    suspects = [_suspects(given[table.name], table, screen, norms) for table, screen in screens]
     # One query says which screens have any, so that clean data costs no more.
     numbered = [rows.select(F.lit(number).alias("screen")) for number, rows in enumerate(suspects)]
     numbers = sorted(row.screen for row in _union(numbered).distinct().collect())
+    kept = {number: run.keep(suspects[number]) for number in numbers}
+    for number, suspect in kept.items():
+        table, screen = screens[number]
+        _refuse(list(mismatches(run, suspect, table, screen, norms)))
     lines = job.screening.lines(run) if job.screening and numbers else None
     found, doubts = [], []
     cleaned: dict[str, DataFrame] = {}
-    for number in numbers:
-        (table, screen), suspect = screens[number], run.keep(suspects[number])
+    for number, suspect in kept.items():
+        table, screen = screens[number]
         hits = run.keep(_judged(suspect, given[table.name], table, screen, norms))
         if hits.isEmpty():
             continue
@@ -143,14 +149,26 @@ def _screen_values(run: Run[Any], job: Job, tables: Sequence[Table], norms: Norm
     return found
 
 
+def _suspects(rows: DataFrame, table: Table, screen: Screen, norms: Norms) -> DataFrame:
+    """The outliers, and with `_second_look` the rows that fail the screen's `also`. A row may be both."""
+    far = outliers(rows, table, screen, norms)
+    suspects = far.withColumn("_second_look", F.lit(False))
+    if (more := second_look(rows, far, table, screen, norms)) is None:
+        return suspects
+    return suspects.unionByName(more.withColumn("_second_look", F.lit(True)))
+
+
 def _judged(suspects: DataFrame, rows: DataFrame, table: Table, screen: Screen, norms: Norms) -> DataFrame:
     """The implausible among the suspects, with `_action`, `_reason`, `_in_doubt` and any `_confirmed` price."""
-    hits = unexplained(suspects, rows, table, screen, norms)
+    hits = unexplained(suspects.where("NOT _second_look"), rows, table, screen, norms)
+    if screen.also:
+        more = suspects.where("_second_look").join(hits.select("_id"), "_id", how="left_anti")
+        hits = hits.unionByName(more.withColumn("_excused", F.lit(False)))
     if screen.today:
         hits = with_todays_price(hits, rows, table, screen)
     else:
         hits = hits.withColumns({"_confirmed": F.lit(None).cast("double"), "_in_doubt": F.lit(True)})
-    action = F.when(F.isnotnull("_confirmed"), "previous price used")
+    action = F.when(F.isnotnull("_confirmed"), "previous price used").when(F.col("_excused"), findings.KEPT)
     if has_wholesale(table, screen, norms):
         action = action.when(could_be_wholesale(), findings.KEPT)
     reason = F.concat(
@@ -173,6 +191,25 @@ def _without(rows: DataFrame, hits: DataFrame, table: Table, screen: Screen) -> 
     confirmed = F.isnotnull("_confirmed")
     rows = findings.changed(rows, table, confirmed, {screen.column: "_confirmed"})
     return findings.changed(rows, table, F.isnotnull(USUAL) & ~confirmed, screen.instead).select(*columns)
+
+
+def _screen_dates(run: Run[Any], checked: CheckedTable) -> tuple[list[DataFrame], CheckedTable]:
+    """Leave out the rows with a stray date. Also returns `checked` without their days."""
+    table, rows = checked.table, run[checked.table.name]
+    if (start := timelines.true_start(rows, table, checked.days)) is None:
+        return [], checked
+    run.inputs[table.name] = rows.where(~timelines.before(table, start))
+    days = {day for day in checked.days if day >= start}
+    return [timelines.stray_dates(rows, table, start)], replace(checked, days=days)
+
+
+def _screen_timelines(run: Run[Any], checked: CheckedTable) -> list[DataFrame]:
+    table, rows = checked.table, run[checked.table.name]
+    found = [timelines.long_spans(rows, table, span) for span in table.plausibility.spans]
+    if len(checked.days) >= 2:
+        eve, last = sorted(checked.days)[-2:]
+        found += [timelines.jumps(rows, table, jump, eve, last) for jump in table.plausibility.jumps]
+    return [entries for entries in map(run.keep, found) if not entries.isEmpty()]
 
 
 def _screen_absences(run: Run[Any], checked: CheckedTable) -> list[DataFrame]:

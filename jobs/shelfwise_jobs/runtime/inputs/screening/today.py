@@ -7,7 +7,7 @@ from shelfwise_jobs.runtime.inputs.screening.peers import key_of
 from shelfwise_jobs.runtime.tables.contracts import Table
 from shelfwise_jobs.runtime.tables.screens import Screen
 
-_RECENT_DAYS = 28  # a series that ended longer before its product's last row has no price today
+RECENT_DAYS = 28  # a series that ended longer before its product's last row has no price today
 
 
 def with_todays_price(found: DataFrame, rows: DataFrame, table: Table, screen: Screen) -> DataFrame:
@@ -15,7 +15,8 @@ def with_todays_price(found: DataFrame, rows: DataFrame, table: Table, screen: S
 
     Where the latest price of a series is implausible, the price before it may or may not still stand. It is
     confirmed if the bad value is that price with its decimal point slipped by two places, or if the product is still
-    at that price elsewhere. Otherwise today's price is in doubt.
+    at that price elsewhere. Otherwise today's price is in doubt. A price found only at a `_second_look` is near
+    enough to be meant, so nothing confirms the one before it.
     """
     assert table.observed_on is not None
     keys = {
@@ -43,10 +44,11 @@ def with_todays_price(found: DataFrame, rows: DataFrame, table: Table, screen: S
     )
     before, day = F.col("_last_price"), F.col("_day")
     latest = F.coalesce((day > F.col("_last_day")), F.lit(True))
-    latest &= F.coalesce(F.datediff("_end", "_day") <= _RECENT_DAYS, F.lit(True))
+    latest &= F.coalesce(F.datediff("_end", "_day") <= RECENT_DAYS, F.lit(True))
     meant = F.when(value > before, value / 100).otherwise(value * 100)
     slipped, changed = F.abs(meant - before) < 0.005, meant.between(before / 2, before * 2)
     confirmed = F.coalesce(slipped | (~changed & (F.col("_still_on") >= day)), F.lit(False))
+    confirmed &= ~F.col("_second_look")
     return found.select(
         *columns,
         F.when(latest & confirmed, before).alias("_confirmed"),

@@ -1,7 +1,9 @@
 """Mistakes in a whole table. No row stands out from its peers, so the run stops and names the remedy."""
 
+import math
+from collections import Counter
 from collections.abc import Collection, Iterator
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
 
@@ -9,17 +11,33 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.engine.frames import totals
-from shelfwise_jobs.runtime.inputs.screening.peers import Norms, group_of, screens_of
+from shelfwise_jobs.runtime.inputs.screening.peers import Norms, group_of, key_of, screens_of
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
 from shelfwise_jobs.runtime.tables.screens import Screen
 
 _LEAST_ROWS = 8  # of one series, for its pattern to count
 _OTHER_SCALE = 4.0  # a place whose prices are all this far from the others' is not in the same money
+_HANDFUL = 5
+_MOST_DAYS = 0.8
+_SOME_SERIES = 0.2  # with this share in line totals, an export mixes two sources
+
+
+def _without_strays(days: Collection[date]) -> Collection[date]:
+    """The days of a monthly or four-weekly rhythm, if nearly all keep to one. Otherwise all of them."""
+    for places in (
+        {day: day.day for day in days},
+        {day: (min(day, date.max - timedelta(1)) + timedelta(1)).day for day in days},  # months' last days
+        {day: day.toordinal() % 28 for day in days},
+    ):
+        for common, count in Counter(places.values()).most_common(1):
+            if count >= _MOST_DAYS * len(days):
+                return [day for day, place in places.items() if place == common]
+    return days
 
 
 def monthly_totals(table: Table, days: Collection[date]) -> Iterator[str]:
-    steps = [(later - day).days for day, later in pairwise(sorted(days))]
+    steps = [(later - day).days for day, later in pairwise(sorted(_without_strays(days)))]
     if table.plausibility.refuse_months and len(steps) >= 2 and min(steps) >= 28:
         step = "monthly" if max(steps) <= 35 else f"{min(steps)}-day"
         yield (
@@ -31,15 +49,62 @@ def monthly_totals(table: Table, days: Collection[date]) -> Iterator[str]:
 def mistakes(run: Run[Any], table: Table, norms: Norms) -> Iterator[str]:
     for screen in screens_of(run, table):
         if screen.is_cost:
-            yield from _costs_above_prices(run[table.name], table, screen, norms)
+            yield from _costs_above_prices(run, table, screen, norms)
         if screen.today:
             cells = norms.cells[table.name].where(F.col(screen.column) > 0)
             totalled = list(_line_totals(run[table.name], cells, table, screen, norms))
             yield from totalled or _other_currencies(cells, table, screen, norms)
 
 
-def _costs_above_prices(rows: DataFrame, table: Table, screen: Screen, norms: Norms) -> Iterator[str]:
-    priced = norms.beside(rows, group_of(table, screen, screen.peers[0]), "_price")
+def mismatches(
+    run: Run[Any], suspects: DataFrame, table: Table, screen: Screen, norms: Norms
+) -> Iterator[str]:
+    """Where most of a column fails against another, either of the two may be wrong throughout.
+
+    It takes more than a handful of rows, or else all of several that were judged by more than a handful of values.
+    """
+    if screen.instead == {}:
+        return
+    value = F.col(screen.column)
+    for peers in (peers for peers in screen.peers if peers.source):
+        failed = totals(
+            suspects.where(F.col("_what") == peers.what),
+            rows=F.count("*"),
+            log=F.avg(F.log(value / F.col("_usual"))),
+        )
+        if failed["rows"] < 2:
+            continue
+        group = group_of(table, screen, peers)
+        rows = run[table.name].where(value > 0).withColumn("_key", key_of(group.by))
+        judged = totals(
+            rows.join(norms.of(group), "_key", how="inner"), rows=F.count("*"), values=F.sum("_count")
+        )
+        most = failed["rows"] > _HANDFUL and 2 * failed["rows"] > judged["rows"]
+        if most or (failed["rows"] == judged["rows"] and judged["values"] > _HANDFUL):
+            times = float(f"{math.exp(abs(failed['log'])):.2g}")
+            yield (
+                f'{table.name}: column "{screen.column}" is about {times:,g} times too '
+                f'{"high" if failed["log"] > 0 else "low"} for column "{group.column}" of {group.table} in '
+                f"{failed['rows']:,} of {judged['rows']:,} rows, so one of the two is wrong throughout. Give both in "
+                "the same unit: not one in cents, by the case or in another currency."
+                + _revenue_hint(run, table.name, screen.column)
+                + _revenue_hint(run, group.table, group.column)
+            )
+
+
+def _revenue_hint(run: Run[Any], table: str, column: str) -> str:
+    """For the price in a table of sales, which may have been mistaken for revenue, or revenue for it."""
+    if column != "price" or "units" not in run[table].columns:
+        return ""
+    return (
+        f' In {table}, check that "price" is of one unit and "revenue" is a row\'s total, and rename the column '
+        "if it is the other."
+    )
+
+
+def _costs_above_prices(run: Run[Any], table: Table, screen: Screen, norms: Norms) -> Iterator[str]:
+    prices = group_of(table, screen, screen.peers[0])
+    priced = norms.beside(run[table.name], prices, "_price")
     ratio = F.col(screen.column) / F.col("_price")
     found = totals(
         priced,
@@ -50,7 +115,9 @@ def _costs_above_prices(rows: DataFrame, table: Table, screen: Screen, norms: No
     if 2 * found["over"] > found["known"] and found["above"]:
         yield (
             f'column "{screen.column}" is above the selling price in {found["over"]:,} of {found["known"]:,} rows. '
-            "Give the cost of one unit as it is sold, in the currency of the prices, and not of a case or in cents."
+            "Give the cost of one unit as it is sold, in the currency of the prices, and not of a case or in cents. "
+            f'If the costs are right, column "{prices.column}" of {prices.table} is too low.'
+            + _revenue_hint(run, prices.table, prices.column)
         )
 
 
@@ -78,10 +145,21 @@ def _line_totals(
         .where((F.col("rows") >= _LEAST_ROWS) & (F.col("units") > 1e-3))
     )
     found = totals(series, series=F.count("*"), totals=F.count(F.when(F.col("each") < F.col("whole"), 1)))
-    if 2 * found["totals"] > found["series"] and _looks_multiplied(rows, table, screen, norms):
+    if found["totals"] <= _SOME_SERIES * found["series"]:
+        return
+    where = ""
+    if 2 * found["totals"] <= found["series"]:
+        rises = series.where(F.col("each") < F.col("whole"))
+        rising = rises.select(key_of(screen.today).alias("_series"))
+        rows = rows.withColumn("_series", key_of(screen.today)).join(rising, "_series", how="left_semi")
+        first = rises.orderBy(*screen.today).take(1)[0]
+        example = ", ".join(f'{name} "{first[name]}"' for name in screen.today if first[name] is not None)
+        where = f" in {found['totals']:,} of {found['series']:,} series (such as {example})"
+    if _looks_multiplied(rows, table, screen, norms):
         yield (
-            f'column "{screen.column}" rises with "units", so it seems to hold each row\'s total and not the price of '
-            f'one unit. Name it "revenue", or map it with inputs.{table.name}.columns.revenue.'
+            f'column "{screen.column}" rises with "units"{where}, so it seems to hold each row\'s total and not the '
+            f'price of one unit. Name it "revenue", or map it with inputs.{table.name}.columns.revenue.'
+            + (" Every row must then hold a total." if where else "")
         )
 
 
