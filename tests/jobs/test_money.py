@@ -27,9 +27,10 @@ def test_shelf_prices_include_tax_and_profit_does_not(embedded, tmp_path):
     tables["sales"]["price"] = (1.2 * tables["sales"]["price"]).round(2)
     _, prices = priced(embedded, tmp_path, tables, tax={"rate": 0.2})
     assert prices["expected_profit"].sum() == pytest.approx(clean["expected_profit"].sum(), rel=0.02)
-    assert (prices["price"] / 23.99).between(0.91, 0.97).all() and set((prices["price"] % 1).round(2)) == {
-        0.99
-    }
+    assert (abs(prices["price"] - 1.2 * clean["price"]) < 1).all() and 0.91 < prices[
+        "price"
+    ].mean() / 23.99 < 0.97
+    assert set((prices["price"] % 1).round(2)) == {0.99}
     assert set(prices["unit_cost"]) == {11} and set(prices["tax_rate"]) == {0.2}
     assert np.allclose(prices["expected_profit"], prices["expected_units"] * (prices["price"] / 1.2 - 11))
     assert np.allclose(

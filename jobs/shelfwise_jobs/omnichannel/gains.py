@@ -1,5 +1,6 @@
 """What the prices are promised to gain, with its interval: by product, by category and for the date."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,12 +31,26 @@ def summary(draws: FloatArray, evidence: str) -> dict[str, Any]:
 
 
 def gain_tables(draws: FloatArray, cell: pd.Series, evidence: str) -> dict[str, pd.DataFrame]:
-    """One product's rows, from its gain in each draw with tax included, and any of its cells."""
-    draws = (draws / (1 + cell["tax_rate"])).round(6)
+    """One product's rows, from its gain in each draw and any of its cells."""
+    draws = draws.round(6)
     return {
         GAINS.name: pd.DataFrame([{"category": cell.get("category"), **summary(draws, evidence)}]),
         GAIN_DRAWS.name: pd.DataFrame({"draw": np.arange(len(draws)), "gain": draws}),
     }
+
+
+def gain_elsewhere(
+    gains: Mapping[str, FloatArray],
+    cells: Mapping[str, pd.DataFrame],
+    chosen: Collection[str],
+    published: pd.DataFrame | None,
+) -> FloatArray | float:
+    """What the products outside `--only` now gain, beyond what was published for them. The chosen are credited with it."""
+    others = [name for name in gains if name not in chosen]
+    gain = sum((gains[name] / (1 + cells[name]["tax_rate"].iloc[0]) for name in others), 0.0)
+    if published is not None and len(earlier := published[published["product_id"].isin(others)]):
+        return gain - earlier.groupby("draw")["gain"].sum().to_numpy()
+    return gain
 
 
 def gain_totals(run: Run[Any], results: Frames) -> DataFrame:

@@ -11,7 +11,7 @@ from shelfwise.omnichannel.decide import Decision, decide, with_promotions
 from shelfwise.omnichannel.demand.model import TABLES
 from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise_jobs.omnichannel.assumptions import note_inputs
-from shelfwise_jobs.omnichannel.gains import gain_tables, gain_totals
+from shelfwise_jobs.omnichannel.gains import gain_elsewhere, gain_tables, gain_totals
 from shelfwise_jobs.omnichannel.groups import KEYS, by_category, by_product, together
 from shelfwise_jobs.omnichannel.problem import Problem, category_problem
 from shelfwise_jobs.omnichannel.product_inputs import product_inputs
@@ -44,6 +44,10 @@ def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
         check_places(run, "zone_id", require_named(run, inputs["weeks"], "zone_id"))
     elif run.has("products", "category") and (published := run.published(PRICES.name)) is not None:
         inputs["published"] = published.where(F.col("as_of") == run.as_of).select(*CELL, "price")
+        if (draws := run.published(GAIN_DRAWS.name)) is not None:
+            inputs["published_gains"] = draws.where(F.col("as_of") == run.as_of).select(
+                "product_id", "draw", "gain"
+            )
     if run.has("assignment"):
         inputs["control"] = run["assignment"].where("arm = 'control'").select("product_id")
     if cuts_unsafe(run):
@@ -88,23 +92,27 @@ def _price(
         limit = len(category["allowed"]) if "allowed" in category.tables else None
         decision = _decided(settings, problem, standing, None if control else limit)
         results |= _results(problem, decision, priced)
-        if control and len(control) < len(priced):
+        any_treated = len(control) < len(priced)
+        if control and any_treated:
             # The control arm records what was recommended, and the treated must suit what is really charged.
             standing = standing.mask(
                 problem.cells["product_id"].isin(control), problem.cells["current_price"]
             )
             decision = _decided(settings, problem, standing, limit)
             results |= _results(problem, decision, [name for name in priced if name not in control])
+        priced = [name for name in priced if results[name].status != "infeasible"]
+        unpublished = gain_elsewhere(decision.gains, cells, chosen, category.tables.get("published_gains"))
         for name in priced:
-            if results[name].status != "infeasible":
-                evidence = products[name]["fit_summary"]["evidence"].iloc[0] or "observed"
-                gains = decision.gains[name] * (len(control) < len(priced))
-                tables = {**results[name].tables, **gain_tables(gains, cells[name].iloc[0], evidence)}
-                if name in control:
-                    del tables[_CHANGES.name]
-                results[name] = PartitionResult(
-                    tables, results[name].status, results[name].reason, results[name].gap
-                )
+            evidence = products[name]["fit_summary"]["evidence"].iloc[0] or "observed"
+            gains = (
+                decision.gains[name] / (1 + cells[name]["tax_rate"].iloc[0]) + unpublished / len(priced)
+            ) * any_treated
+            tables = {**results[name].tables, **gain_tables(gains, cells[name].iloc[0], evidence)}
+            if name in control:
+                del tables[_CHANGES.name]
+            results[name] = PartitionResult(
+                tables, results[name].status, results[name].reason, results[name].gap
+            )
     workings = saved({name: products[name] for name in chosen}, problem, decision)
     return together({name: results[name] for name in chosen}, {WORKINGS.name: workings})
 

@@ -68,7 +68,9 @@ def category_problem(
         try:
             panel = to_panel(weeks[name], settings.model.history_weeks, rules[name].zoned_channels)
             if not (selling := still_selling(panel)).any():
-                raise TooLittleEvidence("The product has stopped selling in every zone and channel.")
+                raise TooLittleEvidence(
+                    "The product has stopped selling, or is out of stock, in every zone and channel."
+                )
         except TooLittleEvidence as reason:
             outlook.stopped[name] = str(reason)
             del held[name]

@@ -15,7 +15,7 @@ from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
 # Under its own name, the runner would save the whole category's inputs as one part.
 WORKINGS = replace(SAVED_INPUTS, name="product_workings")
-_OF_THE_RUN = ("published", "allowed", "control")
+_OF_THE_RUN = ("published", "published_gains", "allowed", "control")
 
 
 def saved(products: Mapping[str, Partition], problem: Problem, decision: Decision | None) -> pd.DataFrame:

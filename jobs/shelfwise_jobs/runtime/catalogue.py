@@ -52,7 +52,8 @@ def with_tax(amount: str) -> Expression:
 
 def without_tax(amount: Expression) -> Expression:
     rate = F.col("tax_rate")
-    return F.when(rate > 0, F.round(amount / (1 + rate), 8)).otherwise(amount)
+    # After an outer join, the embedded engine can refuse a plain division here as one by zero.
+    return F.when(rate > 0, F.round(amount * F.pow(1 + rate, -1), 8)).otherwise(amount)
 
 
 def describe_decisions(run: Run[Any], job: Job, frames: Frames) -> Frames:

@@ -12,12 +12,14 @@ from shelfwise.omnichannel.pricing.plan import price_product
 from shelfwise.omnichannel.pricing.rules import Rules
 from tests.libs.omnichannel.weekly import NO_HOLIDAYS, weeks_by_product
 
+PAPER = Rules(max_step=None, cut_below_cost=True, offsetting_cuts=True)
+
 
 def recommend(weeks: pd.DataFrame, costs: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
     model = fit_product(weeks, NO_HOLIDAYS, DemandSettings())
     cells, demand = model.outlook(weeks, NO_HOLIDAYS, 0, HORIZON)
     cells["unit_cost"] = cells["channel"].map(dict(zip(CHANNELS, costs, strict=True)))
-    return cells, price_product(cells, demand, Rules(), cost_rules=False).lines
+    return cells, price_product(cells, demand, PAPER, cost_rules=False).lines
 
 
 def _ladder(cell: pd.Series) -> np.ndarray:
@@ -50,7 +52,7 @@ def _best_choice(
 
 
 def oracle_profit(market: Market, product: str, cells: pd.DataFrame) -> float:
-    """The exact optimum of true profit under the default rules, found without the job's optimiser."""
+    """The exact optimum of true profit under the paper's rules, found without the job's optimiser."""
     demand, today, cost = market.demand[product], market.current_prices[product], market.costs[product]
     cells = cells.set_index(["channel", "zone_id"])
     ladders = [_ladder(cells.loc["store", zone]) for zone in market.zones[:-1]]

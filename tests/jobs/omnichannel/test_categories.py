@@ -206,3 +206,21 @@ def test_the_backtest_names_its_windows_and_has_boosting(embedded):
 def test_bad_optional_input_is_refused_by_name(embedded, tmp_path, table, rows, message):
     with pytest.raises(InputError, match=f"(?s){table}.*{message}"):
         price(embedded, tmp_path, TABLES | {table: rows})
+
+
+def test_one_product_s_gain_counts_what_its_category_gains_by_it(embedded, tmp_path):
+    _, prices = price(embedded, tmp_path, only={"product_id": "P0002"})
+    promised, own = (
+        read(tmp_path, "gain_totals", "omnichannel")["gain"].iloc[0],
+        (prices["expected_profit"] - prices["current_profit"]).sum(),
+    )
+    assert promised > 0 > own
+    _, prices = price(embedded, tmp_path, only={"product_id": ["P0001", "P0003", "P0004"]})
+    promised = read(tmp_path, "gain_totals", "omnichannel")["gain"].iloc[0] / MARKET.profit(MARKET.today)
+    assert promised == pytest.approx(MARKET.true_gain(prices), rel=0.5)
+
+
+def test_a_promotion_over_the_whole_horizon_holds_the_regular_price(embedded, tmp_path):
+    planned = pd.DataFrame({"product_id": ["P0001"], "starts_on": TODAY, "ends_on": TODAY + timedelta(90)})
+    _, prices = price(embedded, tmp_path, TABLES | {"promotions": planned})
+    assert set(moved(prices)["product_id"]) == {"P0002", "P0003", "P0004"}

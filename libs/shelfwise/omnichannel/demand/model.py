@@ -49,6 +49,7 @@ TABLES: Layout = {
 
 MARKET = "(market)"  # in place of a channel, for the effects on all of them
 NEW_CELL = "It began selling here after the model was fitted, so no price response is known."
+ON_PROMOTION = "A planned promotion covers the whole horizon, so the regular price does not matter yet."
 LARGEST_LIFT = 4.0  # of log units by a promotion
 
 
@@ -237,7 +238,9 @@ class ProductModel:
         """`outlook` of a panel. `crowding` is as for `correction`."""
         offered = still_selling(panel)
         if not offered.any():
-            raise TooLittleEvidence("The product has stopped selling in every zone and channel.")
+            raise TooLittleEvidence(
+                "The product has stopped selling, or is out of stock, in every zone and channel."
+            )
         rivals = coming.rivals(panel)
         cells = current_cells(panel, offered, coming.prices(panel), rivals)
         holds = dict(
@@ -259,6 +262,8 @@ class ProductModel:
             0 if self.format_1 else own
         )
         sold = demand.weekly(prices) * factor * np.exp(lift) * planned.share
+        covered = (planned.share == 1).all(-1)[offered]
+        reasons = [ON_PROMOTION if on else reason for on, reason in zip(covered, reasons, strict=True)]
         cells = cells.assign(
             hold=pd.Series([r if isinstance(r, str) and r else None for r in reasons], dtype=object),
             reach=self.grid(panel.zones, panel.channels, "reach", 1)[offered],
