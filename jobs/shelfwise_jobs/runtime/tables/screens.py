@@ -72,7 +72,7 @@ class Screen:
     column: str  # may end in `*`, as in the contract
     peers: tuple[Peers, ...]  # the first that has enough values decides
     # SQL for the columns to change in its row. None leaves the row out, and no change at all only names it.
-    instead: Mapping[str, str] | None = None
+    instead: Mapping[str, str] | None = field(default=None, hash=False)
     holds: tuple[str, ...] = ()  # the decisions that share these columns with its row are held
     today: tuple[str, ...] = ()  # for a price history: the columns of one series, whose last price is today's
     sales: Sales | None = None
@@ -88,7 +88,7 @@ class Absence:
     what: str  # as in "the store was shut"
     stock: str | None = None  # periods with none say nothing
     at_ends: bool = True  # whether a run at the start or the end counts; demand itself can die away
-    instead: Mapping[str, str] | None = None  # as in Screen
+    instead: Mapping[str, str] | None = field(default=None, hash=False)  # as in Screen
 
 
 @dataclass(frozen=True)
