@@ -154,6 +154,10 @@ def test_a_messy_folder_gives_the_same_decisions_and_awkward_keys_survive(embedd
 
     clean, _ = price("clean")
     messy, written = price("messy")
+    assert (
+        set(messy["currency"]) == {"EUR"} and clean["currency"].isna().all()
+    )  # only the messy files name it
+    clean["currency"] = "EUR"
     pd.testing.assert_frame_equal(messy, clean)
     assert written == set(ODD_NAMES) and (messy["price"] % 1 == 0).all()
     assert (messy["price"] != messy["current_price"]).any()

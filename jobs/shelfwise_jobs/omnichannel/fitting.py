@@ -9,7 +9,15 @@ import pandas as pd
 from shelfwise.omnichannel.demand.backtest import backtest_category
 from shelfwise.omnichannel.demand.fit import fit_category
 from shelfwise_jobs.omnichannel.assumptions import note_fit, note_inputs
-from shelfwise_jobs.omnichannel.groups import GROUP, KEYS, by_category, by_product, grouped, together
+from shelfwise_jobs.omnichannel.groups import (
+    CATEGORY,
+    GROUP,
+    KEYS,
+    by_category,
+    by_product,
+    grouped,
+    together,
+)
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.product_inputs import product_inputs, rules_of, weeks_of
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
@@ -45,11 +53,16 @@ def _arguments(settings: OmnichannelSettings, category: Partition) -> dict[str, 
 
 
 def _fit(settings: OmnichannelSettings, category: Partition) -> PartitionResult:
+    group = category.key[GROUP]
+    fitted = {
+        "fitted_on": category.as_of,
+        "category": group.removeprefix(CATEGORY) if group.startswith(CATEGORY) else None,
+    }
     model = fit_category(**_arguments(settings, category), seed=category.seed)
     results = {name: PartitionResult(status="held", reason=why) for name, why in model.unfitted.items()}
     for name, product in model.products.items():
         tables = product.tables()
-        tables["fit_summary"]["fitted_on"] = category.as_of
+        tables["fit_summary"] = tables["fit_summary"].assign(**fitted)
         results[name] = PartitionResult(tables, reason=product.summary["warning"] or "")
     return together(results)
 

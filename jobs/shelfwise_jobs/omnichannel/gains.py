@@ -45,7 +45,7 @@ def gain_elsewhere(
     chosen: Collection[str],
     published: pd.DataFrame | None,
 ) -> FloatArray | float:
-    """What the products outside `--only` now gain, beyond what was published for them. The chosen are credited with it."""
+    """What the products outside `--only` now gain, beyond what was published. The chosen are credited with it."""
     others = [name for name in gains if name not in chosen]
     gain = sum((gains[name] / (1 + cells[name]["tax_rate"].iloc[0]) for name in others), 0.0)
     if published is not None and len(earlier := published[published["product_id"].isin(others)]):

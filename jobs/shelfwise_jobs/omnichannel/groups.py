@@ -17,6 +17,7 @@ from shelfwise_jobs.runtime.tables.system import status_table
 
 KEYS = ("product_id",)
 GROUP = "priced_with"
+CATEGORY = "category "  # how a group's name begins, unless it is a product alone
 _STATUS = status_table(KEYS, "members")
 _MEMBERS = replace(_STATUS, columns=tuple(column for column in _STATUS.columns if column.name != "seconds"))
 
@@ -34,7 +35,7 @@ def with_mates(run: Run[Any], rows: DataFrame) -> DataFrame:
 def grouped(run: Run[Any], inputs: Frames) -> Frames:
     """The inputs with the column GROUP, where they have a product."""
     group = F.concat(F.lit("product "), "product_id")
-    categories = run["products"].select("product_id", F.concat(F.lit("category "), "category").alias(GROUP))
+    categories = run["products"].select("product_id", F.concat(F.lit(CATEGORY), "category").alias(GROUP))
 
     def placed(rows: DataFrame) -> DataFrame:
         if not run.has("products", "category"):

@@ -1,5 +1,6 @@
 """The optimise stage: all the products, zones and channels of a category, priced together."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -87,34 +88,42 @@ def _price(
     results |= {name: held(PRICES, cells[name], why) for name, why in problem.held.items()}
     decision = None
     if priced := [name for name in chosen if name not in results]:
-        standing = _standing(problem, chosen, category.tables.get("published"))
         control = {name for name in priced if len(products[name].tables.get("control", ()))}
+        standing = _standing(problem, chosen, category.tables.get("published"))
         limit = len(category["allowed"]) if "allowed" in category.tables else None
-        decision = _decided(settings, problem, standing, None if control else limit)
-        results |= _results(problem, decision, priced)
-        any_treated = len(control) < len(priced)
-        if control and any_treated:
-            # The control arm records what was recommended, and the treated must suit what is really charged.
-            standing = standing.mask(
-                problem.cells["product_id"].isin(control), problem.cells["current_price"]
-            )
-            decision = _decided(settings, problem, standing, limit)
-            results |= _results(problem, decision, [name for name in priced if name not in control])
-        priced = [name for name in priced if results[name].status != "infeasible"]
-        unpublished = gain_elsewhere(decision.gains, cells, chosen, category.tables.get("published_gains"))
+        decision, solved = _by_arm(settings, problem, standing, limit, priced, control)
+        priced = [name for name in priced if solved[name].status != "infeasible"]
+        elsewhere = gain_elsewhere(decision.gains, cells, chosen, category.tables.get("published_gains"))
         for name in priced:
+            gains = decision.gains[name] / (1 + cells[name]["tax_rate"].iloc[0]) + elsewhere / len(priced)
+            if control >= set(priced):
+                gains = np.zeros_like(gains)
             evidence = products[name]["fit_summary"]["evidence"].iloc[0] or "observed"
-            gains = (
-                decision.gains[name] / (1 + cells[name]["tax_rate"].iloc[0]) + unpublished / len(priced)
-            ) * any_treated
-            tables = {**results[name].tables, **gain_tables(gains, cells[name].iloc[0], evidence)}
+            tables = {**solved[name].tables, **gain_tables(gains, cells[name].iloc[0], evidence)}
             if name in control:
                 del tables[_CHANGES.name]
-            results[name] = PartitionResult(
-                tables, results[name].status, results[name].reason, results[name].gap
-            )
+            solved[name] = replace(solved[name], tables=tables)
+        results |= solved
     workings = saved({name: products[name] for name in chosen}, problem, decision)
     return together({name: results[name] for name in chosen}, {WORKINGS.name: workings})
+
+
+def _by_arm(
+    settings: OmnichannelSettings,
+    problem: Problem,
+    standing: pd.Series,
+    limit: int | None,
+    priced: list[str],
+    control: set[str],
+) -> tuple[Decision, dict[str, PartitionResult]]:
+    """The control arm records what was recommended, and the treated must suit what is really charged."""
+    decision = _decided(settings, problem, standing, None if control else limit)
+    results = _results(problem, decision, priced)
+    if control and (treated := [name for name in priced if name not in control]):
+        standing = standing.mask(problem.cells["product_id"].isin(control), problem.cells["current_price"])
+        decision = _decided(settings, problem, standing, limit)
+        results |= _results(problem, decision, treated)
+    return decision, results
 
 
 def _places(rows: pd.DataFrame) -> dict[str, np.ndarray]:

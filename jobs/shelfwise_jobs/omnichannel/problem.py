@@ -40,11 +40,7 @@ def category_problem(
     rules = {name: rules_of(settings, own) for name, own in products.items()}
     weeks = {name: weeks_of(settings, own) for name, own in products.items()}
     coming = {name: coming_of(settings, own) for name, own in products.items()}
-    held = {
-        name: own.doubt or own.why_no_model()
-        for name, own in products.items()
-        if own.doubt or own["fit_summary"].empty
-    }
+    held = {name: why for name, own in products.items() if (why := _why_held(settings, own))}
     models = {
         name: ProductModel.from_tables(own.tables) for name, own in products.items() if name not in held
     }
@@ -90,3 +86,13 @@ def category_problem(
     return Problem(
         outlook, pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(), rules, held, no_cuts
     )
+
+
+def _why_held(settings: OmnichannelSettings, product: Partition) -> str | None:
+    if product.doubt or product["fit_summary"].empty:
+        return product.doubt or product.why_no_model()
+    fit, now = product["fit_summary"].iloc[0].dropna(), described(settings, product).get("category")
+    # A model of format 1 has no `evidence`, and stands alone in any category.
+    if "evidence" in fit and fit.get("category") != now:
+        return f"Its category is {now or 'not given'}, and was {fit.get('category', 'not given')} in the fit. Fit again."
+    return None

@@ -219,7 +219,7 @@ _MODEL_DOCS = {
     "elasticities": "Own, cross-channel and competitor elasticities at mean prices.",
     "draws": "Draws of the price response, on which prices are chosen and valued.",
 }
-_COLUMNS = TABLES | {"fit_summary": TABLES["fit_summary"] | {"fitted_on": "datetime64[D]"}}
+_COLUMNS = TABLES | {"fit_summary": TABLES["fit_summary"] | {"fitted_on": "datetime64[D]", "category": str}}
 MODELS = tuple(
     # A warehouse of format 1 has no draws.
     replace(

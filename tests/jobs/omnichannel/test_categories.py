@@ -224,3 +224,9 @@ def test_a_promotion_over_the_whole_horizon_holds_the_regular_price(embedded, tm
     planned = pd.DataFrame({"product_id": ["P0001"], "starts_on": TODAY, "ends_on": TODAY + timedelta(90)})
     _, prices = price(embedded, tmp_path, TABLES | {"promotions": planned})
     assert set(moved(prices)["product_id"]) == {"P0002", "P0003", "P0004"}
+
+
+def test_a_stored_model_is_not_used_outside_the_category_that_it_was_fitted_in(embedded, tmp_path):
+    price(embedded, tmp_path)
+    result, prices = price(embedded, tmp_path, MARKET.bare_tables, stage="optimize")
+    assert result.partitions["optimize"] == {"held": 4} and prices["reason"].str.contains("Fit again").all()

@@ -216,7 +216,7 @@ class ProductFit:
         centre[:, LEVEL], centre[:, SLOPE] = self.own[cells][:, LEVEL], spreads.zones[self.places[cells[0]]]
         named = {layout[name]: values for name, values in (terms | slopes).items() if values.any()}
         # (column, cell, week): the cells' own parameters, the product's, and the working response
-        columns = np.empty((3 + len(named) + 1, len(cells[0]), weeks))
+        columns: FloatArray = np.empty((3 + len(named) + 1, len(cells[0]), weeks))
         for at, values in enumerate(
             (1.0, by_own, self.lift(layout, terms), *named.values(), self.working - mean)
         ):
