@@ -94,5 +94,6 @@ def _why_held(settings: OmnichannelSettings, product: Partition) -> str | None:
     fit, now = product["fit_summary"].iloc[0].dropna(), described(settings, product).get("category")
     # A model of format 1 has no `evidence`, and stands alone in any category.
     if "evidence" in fit and fit.get("category") != now:
-        return f"Its category is {now or 'not given'}, and was {fit.get('category', 'not given')} in the fit. Fit again."
+        then = fit.get("category", "not given")
+        return f"Its category is {now or 'not given'}, and was {then} in the fit. Fit again."
     return None

@@ -216,10 +216,9 @@ class ProductFit:
         centre[:, LEVEL], centre[:, SLOPE] = self.own[cells][:, LEVEL], spreads.zones[self.places[cells[0]]]
         named = {layout[name]: values for name, values in (terms | slopes).items() if values.any()}
         # (column, cell, week): the cells' own parameters, the product's, and the working response
-        columns: FloatArray = np.empty((3 + len(named) + 1, len(cells[0]), weeks))
-        for at, values in enumerate(
-            (1.0, by_own, self.lift(layout, terms), *named.values(), self.working - mean)
-        ):
+        columns = np.empty((3 + len(named) + 1, len(cells[0]), weeks))
+        of_cells = [np.ones(1), by_own, self.lift(layout, terms)]
+        for at, values in enumerate([*of_cells, *named.values(), self.working - mean]):
             columns[at] = np.broadcast_to(values, mean.shape)[cells]
         columns[-1] += np.tensordot(self.parameters[list(named)], columns[3:-1], 1)
         columns[-1] += np.einsum("kct,ck->ct", columns[:3], self.own[cells] - centre)
