@@ -110,3 +110,8 @@ def test_tables_in_different_currencies_are_refused(embedded, tmp_path):
     assert set(priced(embedded, tmp_path, tables)[1]["currency"]) == {"EUR"}
     with pytest.raises(InputError, match=r"EUR in sales.* but SEK in costs"):
         priced(embedded, tmp_path, tables | {"costs": tables["costs"].assign(unit_cost="120 SEK")})
+
+
+def test_a_run_with_no_currency_can_follow_one_that_had_it(embedded, tmp_path):
+    assert set(priced(embedded, tmp_path, shop(), currency={"code": "EUR"})[1]["currency"]) == {"EUR"}
+    assert priced(embedded, tmp_path, shop())[1]["currency"].isna().all()

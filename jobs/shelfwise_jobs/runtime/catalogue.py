@@ -11,7 +11,7 @@ from pyspark.sql import Column as Expression
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.engine.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum, row_hash
 from shelfwise_jobs.runtime.inputs.money import by_country
 from shelfwise_jobs.runtime.job import Catalogue, Frames, Job
 from shelfwise_jobs.runtime.run import Run
@@ -77,8 +77,10 @@ def describe_decisions(run: Run[Any], job: Job, frames: Frames) -> Frames:
                     rows, decisions, key if set(key) <= set(rows.columns) else list(job.optimize.keys)
                 )
             rows = rows.withColumns({name: without_tax(F.col(name)) for name in amounts})
+        currency = by_country(run.currencies, run.currencies.get(None), "string")
+        # The embedded engine would store a constant as NOT NULL, and then refuse a later run that has no currency.
         described[table.name] = rows.withColumn(
-            "currency", by_country(run.currencies, run.currencies.get(None), "string")
+            "currency", F.when(row_hash(rows, table.names[0]) % 2 < 2, currency)
         )
     return frames | described
 

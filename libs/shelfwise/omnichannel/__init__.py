@@ -3,6 +3,7 @@
 from shelfwise.omnichannel.decide import decide
 from shelfwise.omnichannel.demand.fit import fit_category, fit_product
 from shelfwise.omnichannel.demand.settings import DemandSettings
+from shelfwise.omnichannel.habits import simulate_habits
 from shelfwise.omnichannel.market import simulate_market
 from shelfwise.omnichannel.pricing.category import price_category
 from shelfwise.omnichannel.pricing.plan import price_product
@@ -17,5 +18,6 @@ __all__ = [
     "fit_product",
     "price_category",
     "price_product",
+    "simulate_habits",
     "simulate_market",
 ]

@@ -91,7 +91,20 @@ def simulate_habits(
     - promotions: cuts of 15 to 35% for a week, which draw more than a lasting cut and borrow from the next week.
     - shared_shoppers: the products compete for one market.
 
-    `test_share` of the price changes include a random move, which `price_test` records.
+    Args:
+        habits: Those that the retailer has; by default, all.
+        seed: Fixes the retailer and its history.
+        products: How many the category has.
+        zones: How many there are, each with stores and online orders.
+        weeks: The length of the history.
+        test_share: The share of price changes that include a random move, which `price_test` records.
+
+    Returns:
+        A `HabitMarket` with the job's input `tables`. Its `true_gain` judges prices on the true demand.
+
+    >>> market = simulate_habits(["promotions"], products=2, zones=3)
+    >>> market.tables["sales"].groupby(["product_id", "zone_id", "channel"]).ngroups
+    12
     """
     rng = np.random.default_rng([seed, *(habit in habits for habit in HABITS)])
     slow = bool({"slow_shocks", "chasing_demand", "empty_shelves"} & set(habits))

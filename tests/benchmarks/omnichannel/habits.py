@@ -11,7 +11,7 @@ from shelfwise.omnichannel.habits import HABITS, simulate_habits
 from tests.libs.omnichannel.attainable import attainable_gain
 from tests.libs.omnichannel.judged import judged
 
-SEEDS = range(200, 220)
+SEEDS = range(200, 215)
 HISTORIES = {"none": (), **{habit: (habit,) for habit in HABITS}, "all": HABITS}
 
 

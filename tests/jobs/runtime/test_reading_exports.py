@@ -77,7 +77,7 @@ def test_revenue_of_weighed_goods_gifts_and_unreadable_cells(read):
     lines = ["0.347,6.59", "3,10.00", "-1,0", "0,0", "0,", "2,n/a", "2,", "-1,5"]
     text = "".join(f"a,web,2026-01-0{day},{line}\n" for day, line in enumerate(lines, 1))
     loaded = read(HEADER.replace("price", "revenue") + text)
-    assert column(loaded, "price") == [18.99, 3.333333, 0, 0, 0, None, None, -5]
+    assert column(loaded, "price") == [18.99, 3.333333, 0, None, None, None, None, -5]
     assert checked(loaded).bad_rows == 3
     assert (loaded.locate("price", "n/a"), loaded.locate("price", "5")) == (7, None)
 

@@ -144,6 +144,8 @@ def to_panel(weeks: pd.DataFrame, history_weeks: int, zoned_channels: Collection
 
     drivers, seen, flagged = {}, {}, np.zeros_like(recorded)
     for name in sorted(weeks.columns):
+        if name.startswith(("promo_", "competitor_")) and not np.nan_to_num(rows[name]).any():
+            continue  # an empty column must give the same result as none
         if name.startswith("promo_"):
             drivers[name] = np.nan_to_num(filled(name))
             flagged |= brief(drivers[name] > 0)

@@ -7,7 +7,7 @@ they share shoppers, the zone's answer far less.
 import numpy as np
 import pandas as pd
 
-LEAST_SHARING, CLEAR = 0.15, 2.0  # the second in standard errors
+LEAST_SHARING, CLEAR = 0.25, 2.0  # the second in standard errors
 _LARGEST_STEP = 1.0  # of a log price or log units; beyond it, a week counts as if it were this
 
 
