@@ -33,14 +33,16 @@ def warehouse(tmp_path):
     return tmp_path
 
 
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("name", JOBS)
-def test_stored_decisions_models_and_reviews_open(warehouse, name):
-    job = find_job(name)
+def test_stored_decisions_models_and_reviews_open(tmp_path, name, version):
+    job, warehouse = find_job(name), tmp_path
+    shutil.unpack_archive(STORED / f"format-{version}.zip", warehouse)
     rows = decisions(warehouse, job, job.headline.name)[0].to_table().to_pandas()
     assert len(rows) and set(job.headline.names) <= set(rows)
     if job.review:
         for table in job.fit.tables:
-            if not table.optional:  # an optional one came after format 1
+            if version > 1 or not table.optional:  # an optional one came after format 1
                 stored, opened = (
                     read(warehouse, table.name, name),
                     decisions(warehouse, job, table.name)[0].to_table(),

@@ -33,11 +33,12 @@ def moved(prices):
 
 
 def test_a_category_earns_what_it_promises_and_its_tables_agree(engine, tmp_path, request):
+    market = simulate_habits(["shared_shoppers", "promotions", "empty_shelves"], 7)
     planned = pd.DataFrame(
         {"product_id": ["P0002"], "starts_on": TODAY, "ends_on": TODAY + timedelta(6), "promo_flyer": 1}
     )
-    today = pd.DataFrame({"product_id": ["P0003"], "channel": "online", "price": MARKET.today[2, 0, 0]})
-    tables = TABLES | {"promotions": planned, "competitor_prices": FEED, "current_prices": today}
+    today = pd.DataFrame({"product_id": ["P0003"], "channel": "online", "price": market.today[2, 0, 0]})
+    tables = market.tables | {"promotions": planned, "competitor_prices": FEED, "current_prices": today}
     result, prices = price(engine.spark, tmp_path, shuffled(tables, engine), config={"tax": {"rate": 0.01}})
     gains, totals = (read(tmp_path, name, "omnichannel") for name in ("gains", "gain_totals"))
     by_line = (prices["expected_profit"] - prices["current_profit"]).groupby(prices["product_id"]).sum()
@@ -48,7 +49,7 @@ def test_a_category_earns_what_it_promises_and_its_tables_agree(engine, tmp_path
         & (totals["gain_low"] < totals["gain"])
         & (totals["gain"] < totals["gain_high"])
     ).all()
-    assert by_line.sum() / prices["current_profit"].sum() == pytest.approx(MARKET.true_gain(prices), rel=0.5)
+    assert by_line.sum() / prices["current_profit"].sum() == pytest.approx(market.true_gain(prices), rel=0.5)
     assert (abs(prices["price"] / prices["current_price"] - 1) <= 0.15).all() and not result.warnings
     assert prices["reason"].str.contains("for the sake of other products").any()
     assert_engines_agree(request, prices, CELL)
