@@ -250,6 +250,8 @@ def _pool(
         parameters[layout["buying"]] = np.clip(parameters[layout["buying"]], -4, 2.5)
         sharing = layout.sharing(parameters)
         parameters[layout["sharing_noise"]] += np.clip(sharing, -0.3, MOST_SHARING) - sharing
+        if found.rounds > LEAST_ROUNDS:  # whole steps can swing for ever where the response is weak
+            parameters = (parameters + product.parameters) / 2
         found.moves[number] = product.update(parameters)
         follows = np.eye(count, len(own)) - own[:count] @ own_precision
         found.follows.append(follows)

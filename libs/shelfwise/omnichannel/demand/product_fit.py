@@ -117,8 +117,9 @@ class ProductFit:
         chosen: FloatArray,
         biased: bool = True,
     ) -> FloatArray:
-        bent = charged - parameters[layout["bend"]] * charged**2 / 2
-        fall = self.sensitivity(layout, parameters)[:, None] * bent
+        # Both bend alike, or the bend would seem to tell the bias from the response.
+        charged, chosen = (each - parameters[layout["bend"]] * each**2 / 2 for each in (charged, chosen))
+        fall = self.sensitivity(layout, parameters)[:, None] * charged
         if biased:
             fall = fall + (parameters[layout["bias"]] / self._kept(layout, parameters))[:, None] * chosen
         return fall * (1 + self.own[..., [SLOPE]])
