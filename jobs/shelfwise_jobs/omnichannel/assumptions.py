@@ -14,7 +14,8 @@ def note_inputs(run: Run[OmnichannelSettings]) -> None:
     if not run.has("products", "category"):
         run.note(
             "No products table gives categories, so each product stands alone. That ignores the sales that one "
-            "product's cut takes from another: where products share shoppers, cuts go too far and gains are overstated."
+            "product's cut takes from another: where products seem to share shoppers, cuts are held back, and the "
+            "gain of any that remain is overstated."
         )
     else:
         placed = run["products"].where("category IS NOT NULL")

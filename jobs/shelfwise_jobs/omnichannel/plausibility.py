@@ -93,7 +93,7 @@ PRODUCTS = Plausibility(
 )
 CURRENT_PRICES = Plausibility(screens=(Screen("price", (_SOLD_AT,), holds=_PRODUCT),), mentions=_NAMED)
 COMPETITOR_PRICES = Plausibility(
-    screens=(Screen("price", (Peers(_PRODUCT, "your own price", "sales.price", above=5, below=5),)),),
+    screens=(Screen("price", (Peers(_PRODUCT, "your own price", "sales.price", above=5, below=2.5),)),),
     labels=("competitor",),
     mentions=_NAMED,
 )

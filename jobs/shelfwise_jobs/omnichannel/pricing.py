@@ -18,7 +18,7 @@ from shelfwise_jobs.omnichannel.problem import Problem, category_problem
 from shelfwise_jobs.omnichannel.product_inputs import product_inputs
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_places, require_named
 from shelfwise_jobs.omnichannel.tables import GAIN_DRAWS, GAIN_TOTALS, GAINS, PRICES, RULE_COSTS
-from shelfwise_jobs.omnichannel.unlisted import cuts_unsafe, without_cuts
+from shelfwise_jobs.omnichannel.unlisted import with_sharing
 from shelfwise_jobs.omnichannel.workings import WORKINGS, saved
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
@@ -51,8 +51,7 @@ def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
             )
     if run.has("assignment"):
         inputs["control"] = run["assignment"].where("arm = 'control'").select("product_id")
-    if cuts_unsafe(run):
-        inputs["calendar"] = inputs["calendar"].withColumn("no_cuts", F.lit(True))
+    inputs["calendar"] = with_sharing(run, inputs["calendar"])
     work = partial(_price, run.settings, run.scope.values.get("product_id"))
     results = by_category(run, inputs, work, _OUTPUTS)
     limit = run.settings.rules.max_changes
@@ -144,10 +143,7 @@ def _decided(
     settings: OmnichannelSettings, problem: Problem, standing: pd.Series, limit: int | None
 ) -> Decision:
     cells = problem.costed.assign(fixed_price=standing)
-    solve = partial(decide, doubt=problem.outlook.doubt, caution=settings.model.caution, max_changes=limit)
-    decision = (
-        without_cuts(solve, cells, problem.rules) if problem.no_cuts else solve(cells, rules=problem.rules)
-    )
+    decision = decide(cells, problem.outlook.doubt, problem.rules, settings.model.caution, max_changes=limit)
     if len(decision.plan.lines):
         fail_if_broken(
             check_category(

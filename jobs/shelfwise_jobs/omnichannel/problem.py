@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from shelfwise.errors import TooLittleEvidence
+from shelfwise.omnichannel.decide import wary_of_cuts
 from shelfwise.omnichannel.demand.category_model import CategoryModel
 from shelfwise.omnichannel.demand.model import ProductModel
 from shelfwise.omnichannel.demand.outlook import Outlook, Surroundings
@@ -14,6 +15,7 @@ from shelfwise.omnichannel.demand.today import current_cells, still_selling
 from shelfwise.omnichannel.pricing.rules import Rules
 from shelfwise_jobs.omnichannel.product_inputs import coming_of, described, rules_of, unit_costs, weeks_of
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.omnichannel.unlisted import sharing_in
 from shelfwise_jobs.runtime.partitions.partition import Partition
 
 
@@ -24,7 +26,6 @@ class Problem:
     rules: dict[str, Rules]
     # The products whose prices stay and have no forecast, and why. Their prices still bound their relatives'.
     held: dict[str, str]
-    no_cuts: bool  # it has no category, and the run found that such products share shoppers
 
     @property
     def costed(self) -> pd.DataFrame:
@@ -82,10 +83,11 @@ def category_problem(
         for cell in cells[cells["unit_cost"].isna()].head(1).itertuples():
             held.setdefault(name, f"The costs table has no unit_cost for {cell.channel} in {cell.zone_id}.")
         parts.append(cells)
-    no_cuts = "no_cuts" in first.tables.get("calendar", ()) and "category" not in described(settings, first)
-    return Problem(
-        outlook, pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(), rules, held, no_cuts
-    )
+    cells = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    sharing = sharing_in(first.tables.get("calendar", pd.DataFrame()))
+    if sharing and parts and not held and "category" not in cells and not settings.cut_without_categories:
+        cells = wary_of_cuts(cells, outlook.demand, sharing)
+    return Problem(outlook, cells, rules, held)
 
 
 def _why_held(settings: OmnichannelSettings, product: Partition) -> str | None:

@@ -28,7 +28,7 @@ class OmnichannelSettings(DatedSettings):
     competitor_max_age_days: int | None = Field(28, ge=0)
     """A competitor's price expires after this many days; null for never."""
     cut_without_categories: bool = False
-    """Whether products with no category may be cut even if their sales show that they share shoppers."""
+    """Whether products with no category are cut as if they certainly took no sales from each other."""
 
 
 def check_inputs(run: Run[OmnichannelSettings]) -> None:

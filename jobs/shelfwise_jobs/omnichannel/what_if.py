@@ -1,7 +1,6 @@
 """Reviewing a product's prices in all its zones and channels, with the rest of its category as the run priced it."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ from shelfwise_jobs.omnichannel.groups import KEYS
 from shelfwise_jobs.omnichannel.problem import Problem
 from shelfwise_jobs.omnichannel.report import PICTURED, pictures
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
-from shelfwise_jobs.omnichannel.unlisted import without_cuts
 from shelfwise_jobs.omnichannel.workings import product_problem
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation, require_model
@@ -105,9 +103,7 @@ def _reoptimise(settings: OmnichannelSettings, product: Partition, locks: pd.Dat
     rules = rules.model_copy(update={"linear_rules": (*rules.linear_rules, *added)})
     if len(locks):  # the other prices may have to make room for a lock
         rules = rules.model_copy(update={"offsetting_cuts": True})
-    solve = partial(decide, doubt=problem.outlook.doubt, caution=settings.model.caution)
-    own = dict.fromkeys(problem.rules, rules)
-    plan = (without_cuts(solve, cells, own) if problem.no_cuts else solve(cells, rules=own)).plan
+    plan = decide(cells, problem.outlook.doubt, rules, settings.model.caution).plan
     for reason in plan.infeasible.values():
         raise Infeasible(reason)
     return PartitionResult({"prices": with_promotions(plan.lines, cells), "rule_costs": plan.rule_costs})

@@ -1,14 +1,16 @@
 """One product's demand in every zone and channel over the horizon, as the model gives it to the optimiser."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray
 
 Form = Literal["logit", "power", "linear"]
+_BENT = 0.4  # how far from the centre, in log price, a fit sees the bend
 
 
 def attraction(form: Form, intercept: FloatArray, slope: FloatArray, price: FloatArray) -> FloatArray:
@@ -16,6 +18,25 @@ def attraction(form: Form, intercept: FloatArray, slope: FloatArray, price: Floa
     if form == "linear":
         return np.maximum(intercept + slope * price, 0)
     return np.exp(intercept + slope * (np.log(price) if form == "power" else price))
+
+
+@dataclass(frozen=True)
+class Bend:
+    """How the attraction departs from its form, by a term in the squared log price. Arrays are (zone, channel)."""
+
+    size: FloatArray
+    centre: FloatArray  # the log price at which the slope is the form's
+    anchor: FloatArray  # the log price at which the attraction is the form's
+
+    def factor(self, prices: FloatArray, at: Any = ...) -> FloatArray:
+        """On the attraction. `at` indexes the arrays, so that they broadcast with `prices`."""
+        there, here = (
+            (each - self.centre[at]).clip(-_BENT, _BENT) for each in (np.log(prices), self.anchor[at])
+        )
+        return np.exp(self.size[at] * (there**2 - here**2))
+
+    def each(self, change: Callable[[FloatArray], FloatArray]) -> "Bend":
+        return Bend(change(self.size), change(self.centre), change(self.anchor))
 
 
 @dataclass(frozen=True)
@@ -29,6 +50,11 @@ class ProductDemand:
     market_size: FloatArray  # (zone, week)
     intercept: FloatArray  # (zone, channel, week), with promotions and competitors' prices in it
     slope: FloatArray  # (zone, channel), at most zero
+    bend: Bend | None = None
+
+    def bent(self, prices: FloatArray, at: Any = ...) -> FloatArray | float:
+        """`Bend.factor`, or one."""
+        return self.bend.factor(prices, at) if self.bend else 1.0
 
     def units(self, prices: FloatArray) -> FloatArray:
         """(zone, channel) expected units over the horizon, at prices (zone, channel)."""
@@ -36,8 +62,9 @@ class ProductDemand:
 
     def pulls(self, prices: FloatArray) -> FloatArray:
         """(zone, channel, week) attractions at prices (zone, channel); zero where nothing is offered."""
-        price = np.where(self.offered, prices, 1.0)[..., None]
-        return attraction(self.form, self.intercept, self.slope[..., None], price) * self.offered[..., None]
+        price = np.where(self.offered, prices, 1.0)
+        pull = attraction(self.form, self.intercept, self.slope[..., None], price[..., None])
+        return pull * (self.offered * self.bent(price))[..., None]
 
     def weekly(self, prices: FloatArray) -> FloatArray:
         """(zone, channel, week) expected units."""
@@ -67,4 +94,5 @@ class ProductDemand:
             self.market_size[zones],
             self.intercept[cells],
             self.slope[cells],
+            self.bend and self.bend.each(lambda values: values[cells]),
         )

@@ -10,6 +10,7 @@ import pandas as pd
 from shelfwise.arrays import FloatArray
 from shelfwise.omnichannel.category import CategoryDemand
 from shelfwise.omnichannel.demand.doubt import Doubt
+from shelfwise.omnichannel.demand.unlisted import Sharing, cut_caution
 from shelfwise.omnichannel.pricing.category import CategoryPrices, price_category
 from shelfwise.omnichannel.pricing.rules import Rules
 
@@ -92,6 +93,15 @@ def decide(
     cells = cells.assign(caution=caution * by_cell(cells, demand, doubt.slope_errors(costs, one_price)))
     plan = price_category(cells, demand, rules, value=doubt.value, **options)
     return Decision(plan, doubt.gains(plan.prices, costs))
+
+
+def wary_of_cuts(cells: pd.DataFrame, demand: CategoryDemand, found: Sharing) -> pd.DataFrame:
+    """The cells of products that have no category, with the `cut_caution` that their likely sharing calls for."""
+    costs = grids(cells, demand, "unit_cost")
+    cautions = {
+        name: cut_caution(demand.products[name], demand.today[name], costs[name], found) for name in costs
+    }
+    return cells.assign(cut_caution=by_cell(cells, demand, cautions))
 
 
 def with_promotions(lines: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:

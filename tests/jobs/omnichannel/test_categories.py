@@ -12,6 +12,7 @@ from shelfwise.omnichannel.habits import simulate_habits
 from shelfwise_jobs.review.what_if.valuation import WhatIf
 from tests.jobs.agreement import assert_engines_agree, shuffled
 from tests.jobs.toy import read
+from tests.libs.omnichannel.attainable import attainable_gain
 
 MARKET = simulate_habits(["shared_shoppers", "promotions", "empty_shelves"], 7, products=4, zones=3)
 TABLES, TODAY = MARKET.tables, pd.Timestamp(MARKET.as_of)
@@ -32,7 +33,7 @@ def moved(prices):
     return prices[prices["price"] != prices["current_price"]]
 
 
-def test_a_category_earns_what_it_promises_and_its_tables_agree(engine, tmp_path, request):
+def test_a_category_earns_most_of_what_it_could_and_its_tables_agree(engine, tmp_path, request):
     market = simulate_habits(["shared_shoppers", "promotions", "empty_shelves"], 7)
     planned = pd.DataFrame(
         {"product_id": ["P0002"], "starts_on": TODAY, "ends_on": TODAY + timedelta(6), "promo_flyer": 1}
@@ -49,7 +50,7 @@ def test_a_category_earns_what_it_promises_and_its_tables_agree(engine, tmp_path
         & (totals["gain_low"] < totals["gain"])
         & (totals["gain"] < totals["gain_high"])
     ).all()
-    assert by_line.sum() / prices["current_profit"].sum() == pytest.approx(market.true_gain(prices), rel=0.5)
+    assert market.true_gain(prices) > 0.7 * attainable_gain(market)
     assert (abs(prices["price"] / prices["current_price"] - 1) <= 0.15).all() and not result.warnings
     assert prices["reason"].str.contains("for the sake of other products").any()
     assert_engines_agree(request, prices, CELL)
@@ -70,7 +71,7 @@ def test_only_one_product_is_priced_with_its_category_in_view(embedded, tmp_path
 
 def test_without_categories_nothing_is_cut_where_shoppers_are_shared(embedded, tmp_path):
     result, prices = price(embedded, tmp_path, MARKET.bare_tables)
-    assert (prices["price"] >= prices["current_price"]).all() and "none of them is cut" in " ".join(
+    assert (prices["price"] >= prices["current_price"]).all() and "few or none are cut" in " ".join(
         result.warnings
     )
     assert "stands alone" in " ".join(result.notes) and "temporary cuts" in " ".join(result.notes)
@@ -216,9 +217,12 @@ def test_one_product_s_gain_counts_what_its_category_gains_by_it(embedded, tmp_p
         (prices["expected_profit"] - prices["current_profit"]).sum(),
     )
     assert promised > 0 > own
-    _, prices = price(embedded, tmp_path, only={"product_id": ["P0001", "P0003", "P0004"]})
-    promised = read(tmp_path, "gain_totals", "omnichannel")["gain"].iloc[0] / MARKET.profit(MARKET.today)
-    assert promised == pytest.approx(MARKET.true_gain(prices), rel=0.5)
+    price(embedded, tmp_path, only={"product_id": ["P0001", "P0003", "P0004"]})
+    in_two_runs = read(tmp_path, "gain_totals", "omnichannel")["gain"].iloc[0]
+    price(embedded, tmp_path)
+    assert in_two_runs == pytest.approx(
+        read(tmp_path, "gain_totals", "omnichannel")["gain"].iloc[0], rel=0.05
+    )
 
 
 def test_a_promotion_over_the_whole_horizon_holds_the_regular_price(embedded, tmp_path):

@@ -1,9 +1,11 @@
 """Seeded products and categories to price."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from shelfwise.omnichannel.attraction import ProductDemand
+from shelfwise.omnichannel.attraction import Bend, ProductDemand
 from shelfwise.omnichannel.category import CategoryDemand
 
 
@@ -66,3 +68,8 @@ def tiered_category(seed, products, zones=40, weeks=8, sharing=0.5):
     first = cells.groupby(["family", "zone_id", "channel"])["current_price"].transform("first")
     cells["current_price"] = (first + 2 * (cells["tier"] - 1)).round(2)
     return cells, category_demand(cells, demand.products, sharing)
+
+
+def with_bend(demand, rng):
+    centre = np.log(rng.uniform(18, 24, demand.slope.shape))
+    return replace(demand, bend=Bend(rng.uniform(-1, 2, centre.shape), centre, centre + 0.05))

@@ -5,21 +5,20 @@ prices, and the other half to value them.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 
 from shelfwise.arrays import FloatArray
-from shelfwise.omnichannel.attraction import ProductDemand
+from shelfwise.omnichannel.attraction import Bend, ProductDemand
 from shelfwise.omnichannel.category import CategoryDemand, Grids
 from shelfwise.omnichannel.demand.evidence import DRAWS, normal_draws
 from shelfwise.omnichannel.demand.model import ProductModel
 
 CHOOSING, VALUING = slice(0, DRAWS // 2), slice(DRAWS // 2, DRAWS)
 _NUDGE = 0.01
-_BENT = 0.4  # of a log price
 _LEVEL = 0.15  # the standard deviation assumed for a forecast of units over the horizon, as a share
 
 
@@ -30,10 +29,7 @@ class Draws:
     sensitivity: FloatArray  # (draw, zone, channel), as multiples of the estimate
     buying: FloatArray  # (draw,), added to the log odds of buying
     sharing: FloatArray | None  # (draw,); None where the model has no such draws
-    bend: FloatArray | float = (
-        0.0  # (draw, zone, channel), the log attraction's term in the squared log price
-    )
-    mean_price: FloatArray | float = 1.0  # which that price is relative to
+    bend: Bend | None = None  # what each draw adds to the estimate's; its size is (draw, zone, channel)
 
     @classmethod
     def certain(cls) -> Self:
@@ -59,10 +55,8 @@ def draws_of(model: ProductModel, demand: ProductDemand, seed: Sequence[int]) ->
     product = by_channel[:, [channels.index(name) if name in channels else -1 for name in demand.channels]]
     buying, sharing, bend = (stored[name].to_numpy(float)[:DRAWS] for name in ("buying", "sharing", "bend"))
     multiple = product[:, None] * (1 + own * grid("zone_error")).clip(0)
-    mean_price = model.grid(demand.zones, demand.channels, "mean_price", 1)
-    return Draws(
-        multiple, buying, sharing, -bend[:, None, None] * multiple * grid("sensitivity") / 2, mean_price
-    )
+    size = (model.typical_bend - bend[:, None, None]) * multiple * grid("sensitivity") / 2
+    return Draws(multiple, buying, sharing, demand.bend and replace(demand.bend, size=size))
 
 
 @lru_cache(4096)
@@ -89,12 +83,9 @@ class Doubt:
         today = demand.pulls(self.demand.today[name])
         ratio = np.divide(demand.pulls(prices), today, out=np.ones_like(today), where=today > 0)
         odds, drawn = np.exp(draws.buying[which])[:, None, None, None], today.sum(1, keepdims=True)
-        # The fit saw the bend only so far from the mean price.
-        now, then = (
-            np.log(each / draws.mean_price).clip(-_BENT, _BENT) for each in (self.demand.today[name], prices)
-        )
-        bent = np.exp(np.broadcast_to(draws.bend, (DRAWS, *now.shape))[which] * (then**2 - now**2))
-        pull = today * ratio ** draws.sensitivity[which][..., None] * bent[..., None]
+        pull = today * ratio ** draws.sensitivity[which][..., None]
+        if draws.bend:
+            pull = pull * draws.bend.factor(np.where(demand.offered, prices, 1))[which][..., None]
         market = demand.market_size[:, None] * (1 + odds * drawn) / (1 + drawn)
         return (market * pull / (1 + odds * pull.sum(2, keepdims=True))).sum(-1)
 

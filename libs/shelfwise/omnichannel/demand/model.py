@@ -10,7 +10,7 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.errors import TooLittleEvidence
-from shelfwise.omnichannel.attraction import ProductDemand, attraction
+from shelfwise.omnichannel.attraction import Bend, ProductDemand, attraction
 from shelfwise.omnichannel.demand.coming import Coming, Promotions
 from shelfwise.omnichannel.demand.level import recent_errors
 from shelfwise.omnichannel.demand.panel import ZONED, Panel, mean_where, to_panel
@@ -26,6 +26,7 @@ from shelfwise.omnichannel.demand.terms import (
 from shelfwise.omnichannel.demand.today import current_cells, still_selling
 from shelfwise.stored import Layout, laid_out
 
+_MOST_BEND = 1.6
 TABLES: Layout = {
     "fit_summary": {
         "form": str, "zones": int, "channels": int, "weeks": int, "history_weeks": int, "observations": int,
@@ -270,7 +271,20 @@ class ProductModel:
             promotion_units=sold.sum(-1)[offered],
             promotion_revenue=(sold * prices[..., None] * np.exp(-planned.depth)).sum(-1)[offered],
         )
-        return cells, demand.rescaled(prices, factor * (1 - planned.share)).without_empty()
+        demand = demand.rescaled(prices, factor * (1 - planned.share))
+        return cells, replace(demand, bend=self._bend(panel, prices)).without_empty()
+
+    @cached_property
+    def typical_bend(self) -> float:
+        """The mean of the draws, within the range in which demand still falls at every price."""
+        return float(np.clip(np.sort(self.draws["bend"].to_numpy(float)).mean(), -_MOST_BEND, _MOST_BEND))
+
+    def _bend(self, panel: Panel, today: FloatArray) -> Bend | None:
+        if self.format_1:
+            return None
+        sensitivity = self.grid(panel.zones, panel.channels, "sensitivity", 0)
+        centre = self.grid(panel.zones, panel.channels, "mean_price", 1)
+        return Bend(-self.typical_bend * sensitivity / 2, np.log(centre), np.log(today))
 
     def _coming_terms(
         self, panel: Panel, planned: Promotions, rivals: dict[str, FloatArray]

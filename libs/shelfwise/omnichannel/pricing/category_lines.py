@@ -97,6 +97,6 @@ def _product_gain(shelf: Shelf, m: int) -> float:
         units = product.demand.units(prices)
         earned = others.profit + (product.margins(prices) * units).sum(axis=1, keepdims=True)
         profit = (others.thinning(units.sum(axis=1, keepdims=True)) * earned).sum()
-        return float(profit - np.vdot(product.doubt, np.abs(prices - product.kept)))
+        return float(profit - product.doubt(prices - product.kept).sum())
 
     return worth(shelf.prices[m]) - worth(product.kept)

@@ -27,10 +27,15 @@ def narrow_to_peaks(problem: Problem) -> Problem:
     and the highest peak, rounded outward to the ladder.
     """
     product, demand = problem.product, problem.product.demand
-    if problem.constraints or demand.form != "logit" or sorted(product.shared) != [False, True]:
+    if (
+        problem.constraints
+        or demand.form != "logit"
+        or demand.bend
+        or sorted(product.shared) != [False, True]
+    ):
         return problem
     one_rate = np.ptp(product.net[demand.offered]) == 0
-    if product.doubt.any() or product.change_cost or problem.max_changes is not None or not one_rate:
+    if product.cautious or product.change_cost or problem.max_changes is not None or not one_rate:
         return problem
     online = next(choice for choice in problem.choices if product.shared[choice.channel])
 

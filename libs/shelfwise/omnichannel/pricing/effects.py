@@ -68,7 +68,7 @@ def try_prices(problem: Problem, context: Context, prices: FloatArray, c: int, t
         gain.sum(axis=1) - gain[:, c],
         on_products,
         gain.sum(axis=1) + on_products,
-        product.doubt[:, c] * (np.abs(tried - kept) - np.abs(prices[:, c] - kept)),
+        product.doubt(tried - kept, np.s_[:, c]) - product.doubt(prices[:, c] - kept, np.s_[:, c]),
         [*context.links, *(each.rule for each in constraints)],
         np.array(used).reshape(len(room), len(gain)),
         np.array(room),

@@ -109,6 +109,7 @@ def _widen(
         market_size=market,
         intercept=spread(demand.intercept),
         slope=spread(demand.slope),
+        bend=demand.bend and demand.bend.each(spread),
     )
 
 

@@ -40,9 +40,9 @@ def solve_mip(problem: Problem, start: FloatArray | None = None) -> Solution | N
                 for price, picked in zip(choice.ladder, pick, strict=True):
                     row.SetCoefficient(picked, weight * price)
         for price, picked in zip(choice.ladder, pick, strict=True):
-            if (moves := np.abs(price - product.kept[at])).any():
+            if (moves := price - product.kept[at]).any():
                 changes.append(picked)
-                objective.SetCoefficient(picked, -float(product.doubt[at] @ moves) - product.change_cost)
+                objective.SetCoefficient(picked, -float(product.doubt(moves, at).sum()) - product.change_cost)
     if problem.max_changes is not None and changes:
         model.Add(model.Sum(changes) <= problem.max_changes)
     sales = {zone: _sales(model, product, zone, choices) for zone, choices in in_zone.items()}
@@ -84,7 +84,7 @@ def _sales(model: Any, product: Product, zone: int, choices: Picks) -> Sales:
             c = choice.channel
             pulls = attraction(
                 demand.form, demand.intercept[zone, c, week], demand.slope[zone, c], choice.ladder
-            )
+            ) * demand.bent(choice.ladder, (zone, c))
             margins = (choice.ladder - product.cost[zone, c]) * product.net[zone, c]
             parts = [model.NumVar(0, 1, "") for _ in pick]  # x = y z
             model.Add(model.Sum(parts) == lost)  # 7.21

@@ -168,7 +168,10 @@ def _reward(shelf: Shelf, members: list[int]) -> float:
     """More than the objective could lose by restoring a link."""
     products = (shelf.products[m] for m in members)
     return 10 * sum(
-        shelf.dearest * each.usual_units.sum() + each.caution.sum() + each.change_cost * each.free.sum() + 1
+        shelf.dearest * each.usual_units.sum()
+        + (each.caution + each.cut_caution).sum()
+        + each.change_cost * each.free.sum()
+        + 1
         for each in products
     )
 

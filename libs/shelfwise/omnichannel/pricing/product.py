@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ class Product:
     shared: BoolArray  # (channel,) one price is to be chosen for all zones
     fixed: FloatArray  # the price of a cell that is not being decided; zero elsewhere
     caution: FloatArray  # money, for each whole share by which the price moves
+    cut_caution: FloatArray  # and more of it for a cut
     reach: FloatArray
     min_price: FloatArray
     max_price: FloatArray  # infinite for none
@@ -52,9 +54,21 @@ class Product:
         return self.demand.units(self.today)
 
     @cached_property
-    def doubt(self) -> FloatArray:
-        """What the objective loses for each unit of money by which a price moves."""
-        return self.caution * self.free / np.maximum(self.today, 0.01)
+    def _rates(self) -> FloatArray:
+        """What the objective loses for each unit of money by which a price rises, and by which it falls."""
+        return (
+            np.array([self.caution, self.caution + self.cut_caution])
+            * self.free
+            / np.maximum(self.today, 0.01)
+        )
+
+    @cached_property
+    def cautious(self) -> bool:
+        return bool(self._rates.any())
+
+    def doubt(self, moves: FloatArray, at: Any = ...) -> FloatArray:
+        """What the objective loses to caution. `at` indexes the cells, so that they broadcast with `moves`."""
+        return np.maximum(self._rates[0][at] * moves, -self._rates[1][at] * moves)
 
     def margins(self, prices: FloatArray) -> FloatArray:
         """The profit on one unit, net of tax."""
@@ -71,7 +85,7 @@ class Product:
 
     def charge(self, prices: FloatArray) -> float:
         """What the objective loses to caution and to the cost of changes."""
-        doubt = (self.doubt * np.abs(prices - self.kept)).sum()
+        doubt = self.doubt(prices - self.kept).sum()
         return float(doubt + self.change_cost * self.changes(prices))
 
     def objective(self, prices: FloatArray) -> float:
@@ -156,6 +170,7 @@ def read_product(
         one_price & free.any(axis=0),
         fixed,
         extra("caution", 0.0, most=1e300),
+        extra("cut_caution", 0.0, most=1e300),
         extra("reach", 1.0, most=1.0),
         extra("min_price", 0.0),
         extra("max_price", np.inf, least=0.01, most=np.inf),

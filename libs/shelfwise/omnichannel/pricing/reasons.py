@@ -120,6 +120,10 @@ def _why_kept(problem: Problem, choice: Choice, steps: list[Effect], full: bool)
     if len(zones) > 1:
         tempting += f" over its {len(zones)} zones"
     caution = step.caution[zones].sum()
+    at = zones, choice.channel
+    wary = product.cut_caution[at].sum() > product.caution[at].sum()
+    if gain <= caution and wary and step.prices[zones[0]] < product.kept[at].min():
+        return f"{tempting} on this product, but others may lose those sales, and no category says which"
     if gain <= caution:
         return f"{tempting} by the forecast, but the evidence is too thin to rely on that"
     if gain <= caution + product.change_cost:

@@ -95,10 +95,10 @@ def tabulate(
     value, allowed = profit.copy(), options.allowed
     rows: list[Row] = []
     for m, (problem, product) in enumerate(zip(problems, products, strict=True)):
-        if product.doubt.any() or product.change_cost:
+        if product.cautious or product.change_cost:
             value -= product.change_cost * changes[m]
             for c, price in enumerate(prices[m]):
-                value -= product.doubt[:, c, None] * np.abs(price - product.kept[:, c, None])
+                value -= product.doubt(price - product.kept[:, c, None], np.s_[:, c, None])
         rows += _rows(problem, m, prices[m], [thinning * each for each in units[m]])
         if problem.max_changes is not None:
             rows.append(Row(changes[m], problem.max_changes + 1e-6, on_units=False))
@@ -136,6 +136,10 @@ def _units(product: Product, prices: list[FloatArray]) -> list[FloatArray]:
     demand = product.demand
     shape = np.broadcast_shapes(*(price.shape for price in prices))
     units = [np.zeros(shape) for _ in prices]
+    prices = [price + (price == 0) for price in prices]
+    factors = [
+        demand.offered[:, c, None] * demand.bent(price, np.s_[:, c, None]) for c, price in enumerate(prices)
+    ]
     stride = max(AT_ONCE // prod(shape), 1)
     for first in range(0, demand.market_size.shape[1], stride):
         weeks = slice(first, first + stride)
@@ -144,9 +148,9 @@ def _units(product: Product, prices: list[FloatArray]) -> list[FloatArray]:
                 demand.form,
                 demand.intercept[:, c, weeks].T[:, None, :, None],
                 demand.slope[:, c, None],
-                price + (price == 0),
+                price,
             )
-            * demand.offered[:, c, None]
+            * factors[c]
             for c, price in enumerate(prices)
         ]
         per_pull = demand.market_size[:, weeks].T[:, None, :, None] / sum(pulls, 1.0)

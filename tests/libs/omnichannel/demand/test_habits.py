@@ -6,7 +6,7 @@ import pytest
 
 from shelfwise.omnichannel import DemandSettings, fit_category, fit_product
 from shelfwise.omnichannel.demand.category_model import CategoryModel
-from shelfwise.omnichannel.demand.unlisted import share_shoppers
+from shelfwise.omnichannel.demand.unlisted import measure_sharing
 from shelfwise.omnichannel.habits import HABITS, simulate_habits
 from shelfwise.omnichannel.market import drift
 from tests.libs.omnichannel.attainable import attainable_gain
@@ -44,10 +44,11 @@ def elasticity(weeks):
 
 @pytest.mark.parametrize("habits", [*([habit] for habit in HABITS), HABITS], ids=[*HABITS, "all"])
 def test_prices_truly_earn_most_of_what_can_be_earned(habits):
-    markets = [simulate_habits(habits, seed) for seed in (50, 51, 52)]
+    markets = [simulate_habits(habits, seed) for seed in range(50, 56)]
     found = pd.DataFrame(map(judged, markets))
     assert (found["true"] > 0).all() and (found["low"] < found["promised"]).all()
     assert found["true"].sum() > 0.7 * sum(map(attainable_gain, markets))
+    assert found["promised"].sum() == pytest.approx(found["true"].sum(), rel=1 / 3)
 
 
 @pytest.mark.parametrize("shared", [False, True])
@@ -59,7 +60,9 @@ def test_sharing_is_recovered_with_or_without_a_category(shared):
         raised = today * np.where(np.arange(6) == 0, 1.01, 1)[:, None, None, None]
         change = (market.coming.units(raised) - market.coming.units(today)).sum((1, 2, 3))
         errors.append(category(market).sharing + change[1:].sum() / change[0])
-        assert share_shoppers(pd.concat(weeks_by_product(market.tables["sales"], market.as_of))) == shared
+        assert (
+            measure_sharing(pd.concat(weeks_by_product(market.tables["sales"], market.as_of))).clear == shared
+        )
     assert np.abs(errors).mean() < 0.12
 
 
@@ -154,3 +157,12 @@ def test_thin_evidence_is_not_biased_by_the_zones_own_responses():
             price = 20 * np.exp(sign * steps(seed, 0.025)[:1].repeat(ZONES, axis=0))
             found.append(elasticity(one_product(price, shock, seed, regular_price=price))[0])
     assert np.mean(found) == pytest.approx(-2, abs=0.1)
+
+
+def test_the_forecast_bends_as_the_sales_did():
+    price = 20 * np.exp(steps(1, 0.17))
+    weeks = one_product(price, 10, regular_price=price)
+    _, demand = fit_product(weeks, NO_HOLIDAYS, DemandSettings()).outlook(weeks, NO_HOLIDAYS, 0, 8)
+    for level in (16.5, 24):  # a plain logit's elasticity would be nearly in proportion to the price
+        one, other = (demand.units(np.full((ZONES, 1), level * k)).sum() for k in (1, 1.01))
+        assert np.log(other / one) / np.log(1.01) == pytest.approx(-2, abs=0.15)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from shelfwise.omnichannel.category import CategoryDemand, Rest
 from shelfwise.omnichannel.pricing.rules import Rules
-from tests.libs.omnichannel.pricing_cases import category_demand, random_category
+from tests.libs.omnichannel.pricing_cases import category_demand, random_category, with_bend
 
 LADDER = np.array([19.99, 20.99, 21.99, 22.99])
 TRAITS = [
@@ -75,8 +75,10 @@ def small_case(seed, zones=2):
         volume_goals=one([], [], [], [{"channels": ["online"], "share_of_today": 0.99}]),
     )
     rest = one({}, {"z0": Rest(300.0, one(300.0, 290.0), 2500.0)})
-    demand = category_demand(cells, demand.products, one(0, 0.3, 0.6, 0.9), rest)
-    return Case(cells, demand, rules, one(0, 0, 0, 10))
+    sharing, change_cost = one(0, 0.3, 0.6, 0.9), one(0, 0, 0, 10)
+    cells["cut_caution"] = one(0, 0, 300) * rng.random(size)
+    products = {name: one(own, with_bend(own, rng)) for name, own in demand.products.items()}
+    return Case(cells, category_demand(cells, products, sharing, rest), rules, change_cost)
 
 
 def judge(case, prices, units):
@@ -86,7 +88,8 @@ def judge(case, prices, units):
     factor = demand.thinning(units.sum(axis=(1, 3)))
     earned = (units * (prices - case.grid("unit_cost")) / (1 + case.grid("tax_rate"))).sum(axis=(1, 3))
     profit = (factor * (earned + demand.of_rest("profit"))).sum(axis=1)
-    doubt = (case.grid("caution") * decided * np.abs(prices / today - 1)).sum(axis=(1, 2, 3))
+    caution = case.grid("caution") + case.grid("cut_caution") * (prices < today)
+    doubt = (caution * decided * np.abs(prices / today - 1)).sum(axis=(1, 2, 3))
     broken = {}
     for rule, low, high, scale in _links(case):
         wrong = prices[:, low] * scale > prices[:, high] + 1e-9

@@ -11,7 +11,7 @@ from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise.omnichannel.pricing.checker import check_prices
 from shelfwise.omnichannel.pricing.plan import price_product
 from shelfwise.omnichannel.pricing.rules import Rules
-from tests.libs.omnichannel.pricing_cases import category_demand, random_product
+from tests.libs.omnichannel.pricing_cases import category_demand, random_product, with_bend
 
 FREE = {"min_volume": None, "max_mean_price": None}
 
@@ -94,6 +94,10 @@ def test_both_methods_agree_under_the_safe_defaults(seed, settings):
     cells, demand = random_product(seed, 3, 5, 1)
     rng, rules = np.random.default_rng(seed), Rules(**settings)
     cells = cells.assign(unit_cost=rng.uniform(4, 14, 6), caution=rng.uniform(0, 50, 6), tax_rate=0.2)
+    cells, demand = (
+        cells.assign(cut_caution=rng.uniform(0, 50, 6)),
+        with_bend(demand, rng) if seed % 2 else demand,
+    )
     found = []
     for method in ("auto", "mip"):
         try:
