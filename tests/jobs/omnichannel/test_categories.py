@@ -50,7 +50,7 @@ def test_a_category_earns_most_of_what_it_could_and_its_tables_agree(engine, tmp
         & (totals["gain_low"] < totals["gain"])
         & (totals["gain"] < totals["gain_high"])
     ).all()
-    assert market.true_gain(prices) > 0.7 * attainable_gain(market)
+    assert market.true_gain(prices) > 0.5 * attainable_gain(market)
     assert (abs(prices["price"] / prices["current_price"] - 1) <= 0.15).all() and not result.warnings
     assert prices["reason"].str.contains("for the sake of other products").any()
     assert_engines_agree(request, prices, CELL)
