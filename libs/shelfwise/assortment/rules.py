@@ -41,6 +41,18 @@ class Rules(Parameters):
     never_carry: tuple[str, ...] = ()
     """Products that are never in the range."""
 
+    caution: float = Field(0.25, ge=0, allow_inf_nan=False)
+    """Standard deviations of its own gain by which a change of range must beat today's range."""
+
+    change_cost: float = Field(0, ge=0, allow_inf_nan=False)
+    """What it costs to introduce or drop one product in one store."""
+
+    max_changes: int | None = Field(None, ge=0)
+    """Most introductions plus drops in a store's category, besides those that other rules or supply force."""
+
+    max_space: float | None = Field(None, ge=0, allow_inf_nan=False)
+    """Most shelf space that a store's range takes in a category."""
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.max_range is not None and self.min_range > self.max_range:

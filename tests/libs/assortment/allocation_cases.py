@@ -1,10 +1,13 @@
 """Simulated allocation problems, and the checker applied to them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from shelfwise.assortment.allocation.checker import check_store
 from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, StoreProblem
+from shelfwise.assortment.classes import Classes
 from shelfwise.assortment.demand import NO_PURCHASE, StoreDemand
 from shelfwise.assortment.rules import Rules
 
@@ -76,7 +79,18 @@ def _rules(random, ids, shared):
     )
 
 
-def plain_store(demand, budgets=(), store_id="s", price=10.0, cost=5.0, carried=False, brand=None, **rules):
+def plain_store(
+    demand,
+    budgets=(),
+    store_id="s",
+    price=10.0,
+    cost=5.0,
+    carried=False,
+    brand=None,
+    case_pack=None,
+    space=None,
+    **rules,
+):
     """Products a, b, ... with the given demand and no substitution."""
     count = len(demand)
     lists = StoreDemand(
@@ -84,18 +98,89 @@ def plain_store(demand, budgets=(), store_id="s", price=10.0, cost=5.0, carried=
     )
     price, cost, carried = (np.resize(column, count) for column in (price, cost, carried))
     ids, brand = list("abcdefgh"[:count]), brand or [None] * count
-    category = CategoryProblem("c", lists, ids, price, cost, brand, carried, Rules(**rules))
+    category = CategoryProblem("c", lists, ids, price, cost, brand, carried, Rules(**rules), case_pack, space)
     return StoreProblem(store_id, [category], budgets)
 
 
+def lines_of(problem, units):
+    """The checker's view of a store."""
+    frames = [
+        pd.DataFrame(
+            {"category": c.category, "product_id": c.product_ids, "brand": c.brand, "price": c.price}
+            | {"unit_cost": c.unit_cost, "case_pack": c.case_pack, "space": c.space, "carried": c.carried}
+        )
+        for c in problem.categories
+    ]
+    quota = [problem.quota.get(product) for product in problem.product_ids]
+    return pd.concat(frames, ignore_index=True).assign(units=units, quota=quota)
+
+
 def broken_rules(problem, units):
-    lines = pd.DataFrame(
-        [
-            (c.category, *row)
-            for c in problem.categories
-            for row in zip(c.product_ids, c.brand, c.price, c.unit_cost, strict=True)
-        ],
-        columns=["category", "product_id", "brand", "price", "unit_cost"],
-    )
     rules = {c.category: c.rules for c in problem.categories}
-    return [broken.rule for broken in check_store(lines.assign(units=units), rules, problem.budgets)]
+    return [broken.rule for broken in check_store(lines_of(problem, units), rules, problem.budgets)]
+
+
+def random_classes(random, products, shoppers, draws=32, classes=8, doubt=0.3, twins=0):
+    """Demand from classes alone. The last `twins` products are each of a family with one of the first."""
+    taste = random.normal(0, 0.7, products) + random.normal(0, 1, (classes, products))
+    attraction = np.exp(taste + random.normal(0, doubt, (draws, classes, products))) / products
+    family = np.append(np.arange(products - twins), np.arange(twins))
+    counts = (
+        shoppers * random.dirichlet(np.full(classes, 5)) * random.lognormal(0, doubt / 3, (draws, classes))
+    )
+    surprise = random.lognormal(0, doubt, (2, draws // 2, products))
+    surprise = (surprise / surprise.mean(axis=1, keepdims=True)).reshape(draws, products)
+    mixture = Classes(counts, attraction[..., family], family, surprise)
+    return demand_of(mixture, random.uniform(1, 1.3, products))
+
+
+def demand_of(classes, per_choice=1.0):
+    count = len(classes.family)
+    no_lists = np.zeros((0, 0), int), np.zeros(0)
+    return StoreDemand(*no_lists, np.zeros(count), 0, np.resize(per_choice, count), classes)
+
+
+def changed(problem, change=lambda category: {}, **rules):
+    """The problem with other rules, and with the fields that `change` gives for each category."""
+    categories = [replace(c, rules=c.rules.model_copy(update=rules)) for c in problem.categories]
+    return replace(problem, categories=[replace(c, **change(c)) for c in categories])
+
+
+def with_classes(problem, seed, demand=8, **shape):
+    random = np.random.default_rng(seed)
+
+    def change(category):
+        count = len(category.product_ids)
+        return {"demand": random_classes(random, count, 1.5 * demand * count, **shape)}
+
+    return changed(problem, change)
+
+
+def with_shelf_rules(problem, seed, packs=True, space=True, changes=True):
+    """The problem with random case packs, space and limits on changes. A seed gives every store the same packs."""
+    random = np.random.default_rng(seed)
+
+    def change(category):
+        count = len(category.product_ids)
+        case_pack, spaces = random.choice([1, 2, 3, 6], count), random.uniform(0.5, 3, count).round(1)
+        rules = {
+            "max_space": round(spaces.sum() * random.uniform(0.35, 0.8), 1) if space else None,
+            "max_changes": int(random.integers(count // 3 + 2)) if changes else None,
+        }
+        fields = {"case_pack": case_pack if packs else None, "space": spaces}
+        return fields | {"rules": category.rules.model_copy(update=rules)}
+
+    return changed(problem, change)
+
+
+def same_halves(problem):
+    """The problem, valued on the draws that choose its plan."""
+
+    def change(category):
+        half = category.demand.choosing.classes
+        twice = {
+            name: np.concatenate([getattr(half, name)] * 2) for name in ("shoppers", "attraction", "surprise")
+        }
+        return {"demand": replace(category.demand, classes=replace(half, **twice))}
+
+    return changed(problem, change)

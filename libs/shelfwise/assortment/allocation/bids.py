@@ -4,9 +4,9 @@ import numpy as np
 from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.assortment.allocation.ranges import prospects, surplus
+from shelfwise.assortment.allocation.newsvendor import best_units, worth
+from shelfwise.assortment.allocation.prospects import prospects
 from shelfwise.assortment.allocation.shelf import UNLIMITED, Shelf
-from shelfwise.assortment.allocation.units import best_units, worth
 
 POINTS = 10
 # The share of a unit's reward that is discounted once the quantity has moved by the product's whole demand.
@@ -18,17 +18,17 @@ MOVABLE = 0.2  # share of a budget that a store might shift between products in 
 def value_curves(shelf: Shelf) -> tuple[IntArray, FloatArray]:
     """Return ascending quantities and what each adds over having none, both (product, point).
 
-    That is the product's own value minus three costs: the budget that it uses, the sales that it takes from
+    That is the product's own value minus three costs: the limits that it uses, the sales that it takes from
     other products and, if the range is full, the product that it keeps out.
     """
     units = np.zeros((len(shelf.items), POINTS), np.int64)
     values = np.zeros((len(shelf.items), POINTS))
     for c, category in enumerate(shelf.categories):
         items = shelf.items[category.start : category.end]
-        demand, displaced = prospects(shelf, c)
+        demand, displaced, merits = prospects(shelf, c)
         weakest_in, strongest_out = np.inf, 0.0
         for j, item in enumerate(items):
-            merit = surplus(item, demand[j]) - displaced[j]
+            merit = merits[j]
             if item.offered and not item.must:
                 weakest_in = min(weakest_in, max(merit, 0.0))
             elif not item.offered and item.cap >= item.display:
@@ -37,13 +37,14 @@ def value_curves(shelf: Shelf) -> tuple[IntArray, FloatArray]:
             place = 0.0
             if category.size == category.most:
                 place = strongest_out if item.offered else min(weakest_in, 1e12)
-            cap, item.cap = item.cap, UNLIMITED
+            cap, item.cap = item.cap, UNLIMITED - UNLIMITED % item.pack
             top = max(best_units(item, demand[j], 0.0), item.units)
             item.cap = cap
             row = category.start + j
-            points = [item.units - 1, item.units, item.units + 1, top - 1]
+            points = [item.units - item.pack, item.units, item.units + item.pack, top - item.pack]
+            packs = (top - item.display) // item.pack
             for k in range(POINTS - 4):
-                points.append(item.display + round((top - item.display) * k / (POINTS - 5)))
+                points.append(item.display + item.pack * round(packs * k / (POINTS - 5)))
             previous = -1
             for k in range(POINTS):  # a selection sort, which compiles far faster than the library's
                 for other in range(k + 1, POINTS):
@@ -53,7 +54,7 @@ def value_curves(shelf: Shelf) -> tuple[IntArray, FloatArray]:
                 if quantity == previous:
                     values[row, k] = values[row, k - 1]
                     continue
-                own = worth(item, quantity, demand[j]) - item.charge * quantity
+                own = worth(item, quantity, demand[j]) - item.charge * quantity - item.rent
                 values[row, k], previous = own - displaced[j] - place, quantity
     return units, values
 
@@ -67,8 +68,7 @@ def reluctance_to_move(shelf: Shelf, units: IntArray, values: FloatArray) -> Flo
     items = shelf.items
     held = items["units"][:, None]
     wanted = units[np.arange(len(items)), values.argmax(axis=1)] * (values.max(axis=1) > 0)
-    outlay = np.maximum(wanted - items["units"], 0) * items["cost"]
-    asked = np.bincount(items["budgets"].ravel(), outlay.repeat(4), len(shelf.amounts))
+    asked = shelf.spending(np.maximum(wanted - items["units"], 0))
     # The curves already charge for a fully spent budget through its shadow price. A budget with slack has no
     # shadow price, so bids against it get a larger penalty.
     idle = np.append(0, 0.2 + 0.8 * shelf.slack[1:] / shelf.amounts[1:])

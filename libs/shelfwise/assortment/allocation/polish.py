@@ -8,8 +8,11 @@ import numpy as np
 from numba import njit
 
 from shelfwise.arrays import IntArray
+from shelfwise.assortment.allocation.newsvendor import best_units
 from shelfwise.assortment.allocation.shelf import Shelf
-from shelfwise.assortment.allocation.units import best_units, fill, forecast, stock, trim
+from shelfwise.assortment.allocation.units import fill, forecast, is_legal, stock, trim
+
+MENDING_MOVES = 4
 
 
 @njit(cache=True, nogil=True)
@@ -37,6 +40,29 @@ def _pick(shelf: Shelf, c: int, offered: bool) -> int:
 
 
 @njit(cache=True, nogil=True)
+def _mend(shelf: Shelf, c: int, j: int) -> None:
+    """Move a few random products other than `j` in or out, towards the space and the changes allowed."""
+    items, category = shelf.items, shelf.categories[c]
+    for _ in range(MENDING_MOVES):
+        if is_legal(category):
+            return
+        chosen, highest = -1, 0.0
+        for k in range(category.start, category.end):
+            item, sign = items[k], -1 if items[k].offered else 1
+            if not category.fewest <= category.size <= category.most:
+                helps = (category.size < category.fewest) != item.offered
+            else:
+                helps = sign * item.loads[int(category.used[1] > category.limits[1])] < 0
+            if helps and k != j and not item.must and item.cap >= item.display:
+                draw = np.random.random()
+                if draw > highest:
+                    chosen, highest = k, draw
+        if chosen >= 0:
+            item = items[chosen]
+            stock(item, 0 if item.offered else item.display, shelf.categories, shelf.slack)
+
+
+@njit(cache=True, nogil=True)
 def _disturb(shelf: Shelf, j: int) -> None:
     """Change product `j`'s quantity, or add, drop or swap it, keeping to the range rules."""
     items, categories, slack = shelf.items, shelf.categories, shelf.slack
@@ -44,7 +70,8 @@ def _disturb(shelf: Shelf, j: int) -> None:
     if item.cap < item.display:
         return
     if item.offered and (item.must or np.random.random() < 0.5):
-        step = np.random.randint(1, 4 + item.units // 4) * (1 if np.random.random() < 0.5 else -1)
+        step = item.pack * np.random.randint(1, 4 + item.units // item.pack // 4)
+        step *= 1 if np.random.random() < 0.5 else -1
         units = min(item.units + step, best_units(item, item.demand, 0.0))
         stock(item, max(units, item.display), categories, slack)
         return
@@ -55,6 +82,7 @@ def _disturb(shelf: Shelf, j: int) -> None:
     for k in (j, partner):
         if k >= 0:
             stock(items[k], 0 if items[k].offered else items[k].display, categories, slack)
+    _mend(shelf, c, j)
     forecast(shelf, c)
     thrift = 1.2 * np.random.random()
     for k in range(categories[c].start, categories[c].end):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from shelfwise.sales import capped_sales
 
 @dataclass(frozen=True)
 class Budget:
-    """A cap on a store's spending, which is units times unit cost.
+    """A cap on the spending of a store, or of all stores together. Spending is units times unit cost.
 
     Attributes:
         amount: The most that may be spent.
@@ -39,6 +40,10 @@ class Budget:
         scope = [f"{k} {v}" for k, v in (("brand", self.brand), ("category", self.category)) if v is not None]
         return f"budget for {' in '.join(scope)}" if scope else "store budget"
 
+    @property
+    def chain_name(self) -> str:
+        return f"chain {self.name.removeprefix('store ')}"
+
 
 @dataclass(frozen=True)
 class CategoryProblem:
@@ -53,10 +58,12 @@ class CategoryProblem:
         brand: Each product's brand, or None.
         carried: Whether each product is in today's range.
         rules: The objective, and the limits on the range.
+        case_pack: The units in each product's case, of which a store takes whole ones. None means 1 each.
+        space: The shelf that each product takes if it is carried, whatever its units. None means 1 each.
 
     Raises:
-        InputError: The arrays differ in length, a price, cost or demand is negative or not finite, or the
-            margin objective lacks a unit cost.
+        InputError: The arrays differ in length, a price, cost, space or demand is negative or not finite, a
+            case pack is not a whole number from 1 up, or the margin objective lacks a unit cost.
     """
 
     category: str
@@ -67,21 +74,28 @@ class CategoryProblem:
     brand: Sequence[str | None]
     carried: BoolArray
     rules: Rules
+    case_pack: IntArray | None = None
+    space: FloatArray | None = None
 
     def __post_init__(self) -> None:
         demand = self.demand
-        columns = (self.price, self.unit_cost, self.brand, self.carried)
+        columns = (self.price, self.unit_cost, self.brand, self.carried, self.packs, self.spaces)
         sizes = {len(column) for column in (*columns, demand.attraction, demand.units_per_choice)}
+        if classes := demand.classes:
+            sizes |= {classes.attraction.shape[-1], classes.surprise.shape[-1], len(classes.family)}
         if sizes != {len(self.product_ids)} or demand.lists.max(initial=-1) >= len(self.product_ids):
             raise InputError(f"Category {self.category}: give every array one entry for each product.")
         shoppers = np.append(demand.list_shoppers, demand.logit_shoppers)
-        numbers = np.concatenate(
-            [self.price, self.cost, demand.attraction, demand.units_per_choice, shoppers]
-        )
-        if not (np.isfinite(numbers) & (numbers >= 0)).all():
+        numbers = [self.price, self.cost, demand.attraction, demand.units_per_choice, shoppers]
+        numbers += [classes.shoppers, classes.attraction, classes.surprise] if classes else []
+        if not all(map(_are_amounts, numbers)):
             raise InputError(
                 f"Category {self.category}: a price, cost or demand is negative or not a number. Correct it."
             )
+        if not _are_amounts(self.spaces):
+            raise InputError(f"Category {self.category}: give each product a space of zero or more.")
+        if not _are_amounts(self.packs - 1) or (self.packs % 1).any():
+            raise InputError(f"Category {self.category}: give each product a whole case_pack of 1 or more.")
         if self.rules.objective == "margin":
             unknown = {self.product_ids[j] for j in np.flatnonzero(np.isnan(self.unit_cost)).tolist()}
             if unknown := unknown - set(self.rules.never_carry):
@@ -96,9 +110,29 @@ class CategoryProblem:
         return np.where(np.isnan(self.unit_cost), self.price, self.unit_cost)
 
     @property
+    def packs(self) -> IntArray:
+        return np.ones(len(self.product_ids), int) if self.case_pack is None else np.asarray(self.case_pack)
+
+    @property
+    def spaces(self) -> FloatArray:
+        return np.ones(len(self.product_ids)) if self.space is None else np.asarray(self.space, float)
+
+    @property
+    def display(self) -> IntArray:
+        """The fewest units of each product if it is carried: `min_display`, rounded up to a pack."""
+        return (-(-self.rules.min_display // self.packs) * self.packs).astype(np.int64)
+
+    @property
     def reward(self) -> FloatArray:
         """What a unit sold earns (r_j)."""
         return self.price - self.cost if self.rules.objective == "margin" else self.price
+
+    @cached_property
+    def spread(self) -> FloatArray:
+        """Standard deviation over mean of each product's demand beside today's range, in the choosing draws."""
+        draws = self.demand.choosing.if_carried(np.asarray(self.carried, bool))
+        spread = draws.std(axis=0) / np.maximum(draws.mean(axis=0), 1e-12)
+        return np.where(spread > 1e-6, spread, 0.0)
 
     def sales(self, units: IntArray, demand: FloatArray) -> FloatArray:
         """Expected units sold, E min(q, d)."""
@@ -124,8 +158,8 @@ class StoreProblem:
             products, and is not part of the allocation's value.
 
     Raises:
-        InputError: There is no product, a product is repeated, or a quota or supply price is negative or not
-            finite.
+        InputError: There is no product, a product is repeated, a quota or supply price is negative or not
+            finite, or the categories differ in their number of draws.
     """
 
     store_id: str
@@ -140,6 +174,11 @@ class StoreProblem:
             raise InputError(f"Store {self.store_id}: give at least one product, and each only once.")
         if not all(0 <= x < np.inf for x in (*self.quota.values(), *self.supply_price.values())):
             raise InputError(f"Store {self.store_id}: give quotas and supply prices of zero or more.")
+        draws = {len(c.demand.valuing.classes.shoppers) for c in self.categories if c.demand.valuing.classes}
+        if len(draws - {1}) > 1:
+            raise InputError(
+                f"Store {self.store_id}: give every category's classes the same number of draws."
+            )
 
     @property
     def product_ids(self) -> list[str]:
@@ -159,6 +198,8 @@ class StoreAllocation:
     expected_revenue: FloatArray
     value: float
     bound: float = np.inf  # no allocation within the store's rules is worth more; valid, but often loose
+    # (draw, product) sales in each of the draws that value the plan, whose mean is `expected_sales`
+    sales_draws: FloatArray = field(default_factory=lambda: np.zeros((0, 0)))
 
     @property
     def gap(self) -> float:
@@ -178,14 +219,32 @@ class StoreAllocation:
 
 
 def value_units(problem: StoreProblem, units: IntArray) -> StoreAllocation:
-    """What any quantities, (product,), would sell and earn, whether or not they obey the rules."""
+    """What any quantities, (product,), would sell and earn, whether or not they obey the rules.
+
+    The figures are means over the half of the draws that the search does not see.
+    """
     ends = np.cumsum([len(category.product_ids) for category in problem.categories])
-    parts = []
+    parts, sold = [], []
     for category, stock in zip(problem.categories, np.split(units, ends[:-1]), strict=True):
-        demand = category.demand.units(stock > 0)
-        sales = category.sales(stock, demand)
-        parts.append([demand, sales, sales * category.price, category.value(stock, sales)])
+        draws = category.demand.valuing.draws(stock > 0)
+        sold.append(category.sales(stock, draws))
+        sales = sold[-1].mean(axis=0)
+        parts.append([draws.mean(axis=0), sales, sales * category.price, category.value(stock, sales)])
     demand, sales, revenue, value = np.concatenate(parts, axis=1)
+    count = max(map(len, sold))
+    by_draw = np.hstack([np.broadcast_to(part, (count, part.shape[1])) for part in sold])
     return StoreAllocation(
-        problem.store_id, problem.product_ids, units, demand, sales, revenue, float(value.sum())
+        problem.store_id,
+        problem.product_ids,
+        units,
+        demand,
+        sales,
+        revenue,
+        float(value.sum()),
+        np.inf,
+        by_draw,
     )
+
+
+def _are_amounts(numbers: FloatArray | IntArray) -> bool:
+    return bool(np.min(numbers, initial=0) >= 0 and np.max(numbers, initial=0) < np.inf)

@@ -8,10 +8,11 @@ import numpy as np
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.assortment.allocation.bids import reluctance_to_move, value_curves
+from shelfwise.assortment.allocation.legal import legal_units
+from shelfwise.assortment.allocation.newsvendor import worth
 from shelfwise.assortment.allocation.polish import polish, restock
-from shelfwise.assortment.allocation.search import legal_units
 from shelfwise.assortment.allocation.shelf import Shelf
-from shelfwise.assortment.allocation.units import trim, worth
+from shelfwise.assortment.allocation.units import trim
 
 PLANS = 120
 PLAN_MOVES, POINT_MOVES = 50, 15
@@ -90,13 +91,14 @@ def other_plans(
         changed = random.permutation(limited)[: random.integers(1, max(len(limited), 2) + 1)]
         options = [
             0 * held,
-            held - random.integers(1, 4),
-            held + random.integers(1, 4),
+            held - random.integers(1, 4) * items["pack"],
+            held + random.integers(1, 4) * items["pack"],
             random.integers(most + 1),
         ]
         quotas = np.choose(random.choice(4, len(items), p=[0.25, 0.2, 0.15, 0.4]), options)
         items["cap"] = cap
         items["cap"][changed] = np.clip(quotas, items["must"] * items["display"], own_cap)[changed]
+        shelf.set_caps(items["cap"])
         if not _has_legal_range(shelf):
             continue
         restock(shelf, everything, legal_units(shelf, held))

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.arrays import BoolArray, IntArray
+from shelfwise.assortment.allocation.bound import upper_bound
 from shelfwise.assortment.allocation.feasibility import smallest_range
+from shelfwise.assortment.allocation.legal import legal_units
 from shelfwise.assortment.allocation.polish import polish, restock
+from shelfwise.assortment.allocation.pricing import find_prices, within_room
 from shelfwise.assortment.allocation.problem import StoreAllocation, StoreProblem, value_units
 from shelfwise.assortment.allocation.ranges import respond
 from shelfwise.assortment.allocation.shelf import Shelf, lay_out
 from shelfwise.assortment.allocation.units import fill, trim
 from shelfwise.errors import Infeasible
 
-PRICE_STEPS = 20
 POLISH_WORK = 12_000  # moves times products, for each category
 SMALL_STORE = 40  # products that are polished all together
 
@@ -51,17 +53,19 @@ def allocate_store(problem: StoreProblem, seed: int = 0) -> StoreAllocation:
 def allocate_range(problem: StoreProblem, offered: BoolArray | None = None, seed: int = 0) -> StoreAllocation:
     """Find the best quantities for the range `offered` (product,), by default today's, as a baseline.
 
-    Budgets, quotas and minimum displays apply, but the rules on the range do not. Products are left out only
-    if they have no supply, or if the budgets cannot pay for the whole range's displays.
+    Budgets, quotas, packs, space and minimum displays apply, but the other rules on the range do not, and no
+    change pays a hurdle. Products are left out only if they have no supply, or if the budgets or the space
+    cannot hold the whole range's displays.
     """
     if offered is None:
         offered = np.concatenate([category.carried for category in problem.categories])
     free = {"min_range": 0, "max_range": None, "must_carry": (), "never_carry": ()}
+    free |= {"caution": 0, "change_cost": 0, "max_changes": None}
     categories = [replace(c, rules=c.rules.model_copy(update=free)) for c in problem.categories]
     problem = replace(problem, categories=categories)
     shelf = lay_out(problem)
     shelf.items["cap"] *= offered
-    shelf.items["must"] = shelf.items["cap"] >= shelf.items["display"]
+    shelf.items["must"] = shelf.allowed()
     try:
         return search(problem, shelf, seed)
     except Infeasible:
@@ -76,14 +80,16 @@ def search(problem: StoreProblem, shelf: Shelf, seed: int, start: IntArray | Non
     """
     items, everything = shelf.items, np.arange(len(shelf.items))
     smallest = smallest_range(problem, shelf) * items["display"]
-    today = np.concatenate([category.carried for category in problem.categories]) * items["display"]
+    today = items["carried"] * items["display"]
     starts = [legal_units(shelf, units) for units in (start, today) if units is not None] + [smallest]
     restock(shelf, everything, starts[0])
-    prices, responses = _price_budgets(shelf)
+    prices, responses = find_prices(problem, shelf)
     for units in starts:
         restock(shelf, everything, units)
         respond(shelf, 10)
         responses.append(items["units"].copy())
+    if shelf.crowded():
+        responses = within_room(shelf, responses)
     best, best_value = smallest, -np.inf
     for units in starts + responses:
         restock(shelf, everything, units)
@@ -94,50 +100,7 @@ def search(problem: StoreProblem, shelf: Shelf, seed: int, start: IntArray | Non
         polish(shelf, block, POLISH_WORK // len(block) + 20, seed % 2**32)
     fill(shelf, everything, -1)
     allocation = value_units(problem, items["units"].copy())
-    return replace(allocation, bound=min(_bound(shelf, prices), _bound(shelf, 0 * prices)))
-
-
-def legal_units(shelf: Shelf, units: IntArray) -> IntArray:
-    """The nearest quantities that obey every rule but the budgets."""
-    items = shelf.items
-    allowed = items["cap"] >= items["display"]
-    claim = allowed * (1 + (units > 0) + 2 * items["must"])
-    offered = claim > 1
-    for start, end, fewest, most in shelf.categories[["start", "end", "fewest", "most"]].tolist():
-        size = offered[start:end].sum()
-        if not fewest <= size <= most:
-            ranks = np.argsort(-claim[start:end], kind="stable").argsort()
-            offered[start:end] = ranks < min(max(size, fewest), most)
-    return offered * np.maximum(np.minimum(units, items["cap"]), items["display"])
-
-
-def _price_budgets(shelf: Shelf) -> tuple[FloatArray, list[IntArray]]:
-    """Find shadow prices (budget,) at which spending roughly meets each budget. Also return the last few allocations.
-
-    Spending is a step function of the prices, so each price moves by the sign of its overspend alone, in
-    steps that shrink when the sign changes.
-    """
-    items = shelf.items
-    paid = items["cost"] > 0
-    returns = np.abs(items["reward"][paid]) / items["cost"][paid]
-    step = np.full(len(shelf.amounts), 0.3 * max(np.median(returns) if paid.any() else 0, 0.01))
-    prices, heading = np.zeros_like(step), np.zeros_like(step)
-    turned = np.zeros(len(step), bool)
-    responses: list[IntArray] = []
-    overspending: list[IntArray] = []
-    for _ in range(PRICE_STEPS):
-        items["charge"] = prices[items["budgets"]].sum(axis=1) * items["cost"]
-        respond(shelf, 2)
-        responses = [*responses[-3:], items["units"].copy()]
-        direction = np.where(shelf.slack < 0, 1.0, np.where(prices > 0, -1.0, 0.0))
-        if not direction.any():
-            break
-        if direction.max() > 0:
-            overspending = responses[-1:]
-        reversed_ = direction * heading < 0
-        step *= np.where(reversed_, 0.5, np.where((direction * heading > 0) & ~turned, 1.3, 1.0))
-        prices, heading, turned = np.maximum(prices + direction * step, 0), direction, reversed_
-    return prices, responses + overspending
+    return replace(allocation, bound=min(upper_bound(problem, shelf, at) for at in (prices, 0 * prices)))
 
 
 def _blocks(shelf: Shelf, random: np.random.Generator) -> list[IntArray]:
@@ -147,22 +110,3 @@ def _blocks(shelf: Shelf, random: np.random.Generator) -> list[IntArray]:
     spans = [np.arange(c["start"], c["end"]) for c in random.permutation(shelf.categories)]
     pairs = [np.concatenate([span, spans[c - 1]]) for c, span in enumerate(spans)]
     return [pair for pair in pairs if pair.size]
-
-
-def _bound(shelf: Shelf, prices: FloatArray) -> float:
-    """Compute a Lagrangian upper bound.
-
-    It assumes that no unit is left over, and that each kind of shopper is offered the range that earns most
-    from them.
-    """
-    items = shelf.items
-    net = np.maximum(items["reward"] - prices[items["budgets"]].sum(axis=1) * items["cost"], 0)
-    earns = net * items["per_choice"] * (items["cap"] >= items["display"])
-    by_list = np.zeros(len(shelf.shoppers))
-    np.maximum.at(by_list, np.arange(len(by_list)).repeat(np.diff(shelf.list_starts)), earns[shelf.ranked])
-    bound = by_list @ shelf.shoppers + prices[1:] @ shelf.amounts[1:]
-    for start, end, shoppers in shelf.categories[["start", "end", "logit_shoppers"]].tolist():
-        order = start + np.argsort(-earns[start:end])  # a logit's best range is its top few earners
-        weights = items["attraction"][order]
-        bound += shoppers * ((earns[order] * weights).cumsum() / (1 + weights.cumsum())).max(initial=0)
-    return float(bound)

@@ -10,59 +10,16 @@ from typing import Any
 from numba import njit
 
 from shelfwise.arrays import IntArray
+from shelfwise.assortment.allocation.mixture import add_class_demand
+from shelfwise.assortment.allocation.newsvendor import EXACT_POISSON_BELOW, best_units, counted_sales, worth
 from shelfwise.assortment.allocation.shelf import Shelf
 
-EXACT_POISSON_BELOW = 40.0  # above it the search approximates; reported figures never do
+__all__ = ["EXACT_POISSON_BELOW", "fill", "forecast", "is_legal", "offer", "stock", "trim"]
 
 
-@njit(cache=True, nogil=True)
 def _poisson_sales(units: int, demand: float) -> float:
-    """A fast stand-in for `capped_sales` in the compiled search, which cannot call SciPy."""
-    if units <= 0 or demand <= 0:
-        return 0.0
-    if demand < EXACT_POISSON_BELOW:
-        mass = math.exp(-demand)
-        tail, sold = 1 - mass, 0.0
-        for k in range(1, min(units, 150) + 1):
-            sold += tail
-            mass *= demand / k
-            tail -= mass
-        return sold
-    shape = units + 1.0  # Wilson and Hilferty's cube root gives P(d > units)
-    z = ((demand / shape) ** (1 / 3) - 1 + 1 / (9 * shape)) * 3 * math.sqrt(shape)
-    mass = math.exp(units * math.log(demand) - demand - math.lgamma(shape))
-    return demand - (demand - units) * 0.5 * math.erfc(-z / math.sqrt(2)) - demand * mass
-
-
-@njit(cache=True, nogil=True)
-def worth(item: Any, units: int, demand: float) -> float:
-    """The product's part of the objective, net of its supply price."""
-    if units == 0:
-        return 0.0
-    sold = _poisson_sales(units, demand) if item.stochastic else min(units, demand)
-    return item.reward * sold - item.leftover * (units - sold) - item.supply_price * units + item.loyalty
-
-
-@njit(cache=True, nogil=True)
-def best_units(item: Any, demand: float, charge: float) -> int:
-    """The newsvendor's quantity for a carried product, when each unit is charged for its budget."""
-    overage, stake = item.leftover + item.supply_price + charge, item.reward + item.leftover
-    if overage >= stake or demand <= 0:
-        return item.display
-    chance = max(overage / stake, 1e-4)  # a unit pays if it is more likely than this to sell
-    if not item.stochastic:
-        units = math.ceil(demand - chance)
-    elif demand < EXACT_POISSON_BELOW:
-        mass = math.exp(-demand)
-        tail, units = 1 - mass, 0
-        while tail > chance:
-            units += 1
-            mass *= demand / units
-            tail -= mass
-    else:
-        z = 4.91 * ((1 - chance) ** 0.14 - chance**0.14)  # Tukey's normal quantile
-        units = int(demand + z * math.sqrt(demand) + (z * z - 1) / 6 + 0.5)
-    return max(item.display, min(units, item.cap))
+    """The search's sales with no spread, which are tested beside the other copies of `capped_sales`."""
+    return counted_sales(units, demand, 0.0)
 
 
 @njit(cache=True, nogil=True)
@@ -81,6 +38,26 @@ def forecast(shelf: Shelf, c: int) -> None:
             if item.offered:
                 item.demand += shelf.shoppers[k] * item.per_choice
                 break
+    if category.classes:
+        add_class_demand(shelf, c)
+
+
+@njit(cache=True, nogil=True)
+def offer(item: Any, offered: bool, category: Any) -> None:
+    """Put a product in or out of the range, whatever its units."""
+    change = int(offered) - int(item.offered)
+    if change:
+        category.size += change
+        category.used[0] += change * item.loads[0]
+        category.used[1] += change * item.loads[1]
+        item.offered = offered
+
+
+@njit(cache=True, nogil=True)
+def is_legal(category: Any) -> bool:
+    """Whether the range obeys the rules on its size, space and changes."""
+    fits = category.used[0] <= category.limits[0] and category.used[1] <= category.limits[1]
+    return fits and category.fewest <= category.size <= category.most
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -88,8 +65,8 @@ def stock(item: Any, units: int, categories: Any, slack: Any) -> None:
     """Set a product's units, and with them the range and what is left of its budgets."""
     for slot in range(4):
         slack[item.budgets[slot]] -= (units - item.units) * item.cost
-    categories[item.category].size += int(units > 0) - int(item.offered)
-    item.units, item.offered = units, units > 0
+    offer(item, units > 0, categories[item.category])
+    item.units = units
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -110,18 +87,44 @@ def _merit(item: Any, fewer: int, more: int) -> float:
 @njit(cache=True, nogil=True)
 def _stride(item: Any) -> int:
     """Return how many units to add or remove in one step. Units this close together have nearly equal merit."""
-    return max(1, int(math.sqrt(item.demand) / 4 if item.stochastic else item.demand / 10))
+    if item.spread:
+        deviation = math.sqrt(item.demand * item.stochastic + (item.spread * item.demand) ** 2)
+        units = max(deviation / 4, min(item.demand / 10, abs(item.demand - item.units) / 4))
+    else:
+        units = math.sqrt(item.demand) / 4 if item.stochastic else item.demand / 10
+    return _whole_packs(item, int(units))
+
+
+@njit(cache=True, nogil=True)
+def _whole_packs(item: Any, units: int) -> int:
+    """Round down to whole packs, but to at least one."""
+    return max(item.pack, units if item.pack == 1 else units - units % item.pack)
+
+
+@njit(cache=True, nogil=True)
+def _may_drop(item: Any, category: Any) -> bool:
+    changes = category.used[1] - item.loads[1]
+    return not item.must and category.size > category.fewest and changes <= category.limits[1]
 
 
 @njit(cache=True, nogil=True)
 def _one_fewer(item: Any) -> int:
-    return item.units - 1 if item.units > item.display else 0
+    return item.units - item.pack if item.units > item.display else 0
 
 
 @njit(cache=True, nogil=True)
 def trim(shelf: Shelf, block: IntArray, locked: int) -> bool:
-    """Remove the units, and then the products, of lowest merit until the budgets hold. Return whether they do."""
+    """Remove the units, and then the products, of lowest merit until the budgets hold.
+
+    Return whether they do, and the ranges are legal.
+    """
     items, categories, slack = shelf.items, shelf.categories, shelf.slack
+    for j in block:
+        item = items[j]
+        if j == categories[item.category].start and not is_legal(categories[item.category]):
+            return False
+        if item.guarded and item.units > item.display:
+            stock(item, min(item.units, best_units(item, item.demand, 0.0)), categories, slack)
     queue = [(0.0, 0)][:0]
     for j in block:
         if items[j].offered and j != locked and items[j].cost > 0 and _room(items[j], slack) < 0:
@@ -133,11 +136,11 @@ def trim(shelf: Shelf, block: IntArray, locked: int) -> bool:
         if excess <= 0:
             continue
         if item.units > item.display:
-            step = _stride(item) if item.stochastic or item.units <= item.demand else 1
-            step = min(step, math.ceil(excess / item.cost), item.units - item.display)
+            step = _stride(item) if item.stochastic or item.spread or item.units <= item.demand else item.pack
+            step = min(step, math.ceil(excess / item.cost / item.pack) * item.pack, item.units - item.display)
             stock(item, item.units - step, categories, slack)
             heapq.heappush(queue, (_merit(item, _one_fewer(item), item.units), j))
-        elif not item.must and categories[item.category].size > categories[item.category].fewest:
+        elif _may_drop(item, categories[item.category]):
             stock(item, 0, categories, slack)
             stale.add(item.category)
     for c in stale:
@@ -152,19 +155,26 @@ def fill(shelf: Shelf, block: IntArray, locked: int) -> float:
     queue = [(0.0, 0)][:0]
     for j in block:
         item = items[j]
-        if item.offered and j != locked and item.units < item.cap and _room(item, slack) >= item.cost:
-            heapq.heappush(queue, (-_merit(item, item.units, item.units + 1), j))
+        if (
+            item.offered
+            and j != locked
+            and item.units < item.cap
+            and _room(item, slack) >= item.cost * item.pack
+        ):
+            heapq.heappush(queue, (-_merit(item, item.units, item.units + item.pack), j))
     while queue:
         j = heapq.heappop(queue)[1]
         item = items[j]
+        if _room(item, slack) < item.cost * item.pack:
+            continue
         step = min(_stride(item), best_units(item, item.demand, 0.0) - item.units)
-        if not item.stochastic:
-            step = min(step, max(1, int(item.demand) - item.units))
+        if not (item.stochastic or item.spread):
+            step = min(step, _whole_packs(item, int(item.demand) - item.units))
         if step * item.cost > _room(item, slack):
-            step = int(_room(item, slack) / item.cost)
+            step = int(_room(item, slack) / item.cost / item.pack) * item.pack
         if step > 0:
             stock(item, item.units + step, categories, slack)
-            heapq.heappush(queue, (-_merit(item, item.units, item.units + 1), j))
+            heapq.heappush(queue, (-_merit(item, item.units, item.units + item.pack), j))
     total = 0.0
     for j in block:
         total += worth(items[j], items[j].units, items[j].demand)

@@ -1,0 +1,54 @@
+"""What a change of range must gain, beyond its cost, to outweigh the doubt about it."""
+
+import numpy as np
+from numba import njit
+
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.assortment.allocation.mixture import class_flows
+from shelfwise.assortment.allocation.newsvendor import best_units
+from shelfwise.assortment.allocation.problem import CategoryProblem, StoreProblem
+from shelfwise.assortment.allocation.prospects import certain_flows, shopper_values
+from shelfwise.assortment.allocation.shelf import Records, Shelf, loyalty
+from shelfwise.assortment.allocation.units import forecast
+
+SWITCHING_ERRORS = 2  # standard deviations by which a drop must survive fewer shoppers switching
+
+
+def set_hurdles(problem: StoreProblem, shelf: Shelf) -> None:
+    """Set each product's `loyalty` for a change from today's range, at the shelf's present shadow prices."""
+    for c, category in enumerate(problem.categories):
+        if category.rules.caution and (classes := category.demand.choosing.classes):
+            items = shelf.items[shelf.span(c)]
+            offered, demand = items["offered"].copy(), items["demand"].copy()
+            items["offered"] = category.carried
+            forecast(shelf, c)
+            items["loyalty"] = loyalty(category, _doubt(category, shelf, c, classes.surprise))
+            items["offered"], items["demand"] = offered, demand
+
+
+def _doubt(category: CategoryProblem, shelf: Shelf, c: int, surprise: FloatArray) -> FloatArray:
+    """(product,) the part of each hurdle that comes from the draws."""
+    items, carried = shelf.items[shelf.span(c)], np.asarray(category.carried, bool)
+    per_shopper = shopper_values(shelf, c)
+    certain, certainly_displaced = certain_flows(shelf, c, per_shopper)
+    chosen, displaced = class_flows(shelf, c, np.ascontiguousarray(per_shopper * surprise))
+    demand = (certain + chosen * surprise) * items["per_choice"]
+    units = _quantities(items, demand.mean(axis=0))
+    gain = category.value(units, category.sales(units, demand)) - displaced
+
+    # Where a shopper is worth one at every product, what is displaced is the number who switch.
+    switchers = (
+        certain_flows(shelf, c, np.ones(len(items)))[1] + class_flows(shelf, c, np.ones(gain.shape))[1]
+    )
+    share = switchers @ carried / np.maximum((certain + chosen) @ carried, 1e-12)
+    recaptured = carried * np.maximum(certainly_displaced + displaced.mean(axis=0), 0)
+    unproven = SWITCHING_ERRORS * share.std() / max(share.mean(), 1e-12)
+    return category.rules.caution * gain.std(axis=0) + unproven * recaptured
+
+
+@njit(cache=True, nogil=True)
+def _quantities(items: Records, demand: FloatArray) -> IntArray:
+    units = np.zeros(len(items), np.int64)
+    for j, item in enumerate(items):
+        units[j] = best_units(item, demand[j], item.charge)
+    return units
