@@ -7,6 +7,7 @@ import pandas as pd
 
 from shelfwise.assortment.allocation.checker import check_store
 from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, StoreProblem
+from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise.assortment.classes import Classes
 from shelfwise.assortment.demand import NO_PURCHASE, StoreDemand
 from shelfwise.assortment.rules import Rules
@@ -171,6 +172,26 @@ def with_shelf_rules(problem, seed, packs=True, space=True, changes=True):
         return fields | {"rules": category.rules.model_copy(update=rules)}
 
     return changed(problem, change)
+
+
+def random_budgets(problems, seed):
+    """One to three chain budgets, each a share of what the stores would spend without it."""
+    random = np.random.default_rng([seed, 1])
+    lines = pd.concat(lines_of(p, allocate_store(p).units) for p in problems)
+    scopes = [(None, None), ("c0", None), (None, "a"), (None, "b"), ("c0", "c")]
+    chosen = random.choice(len(scopes), random.integers(1, 4), replace=False, p=[0.4, 0.15, 0.15, 0.15, 0.15])
+    return [Budget(round(spent(lines, *scopes[s]) * random.uniform(0.3, 0.9), 2), *scopes[s]) for s in chosen]
+
+
+def spent(lines, category=None, brand=None):
+    covered = ((lines["category"] == category) | (category is None)) & (
+        (lines["brand"] == brand) | (brand is None)
+    )
+    return (lines["units"] * lines["unit_cost"] * covered).sum()
+
+
+def chain_lines(problems, stores):
+    return pd.concat(lines_of(p, store.units) for p, store in zip(problems, stores, strict=True))
 
 
 def same_halves(problem):

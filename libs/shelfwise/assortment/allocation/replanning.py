@@ -8,14 +8,18 @@ import numpy as np
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.assortment.allocation.bids import reluctance_to_move, value_curves
+from shelfwise.assortment.allocation.frames import CENTS, in_cents
 from shelfwise.assortment.allocation.legal import legal_units
 from shelfwise.assortment.allocation.newsvendor import worth
 from shelfwise.assortment.allocation.polish import polish, restock
-from shelfwise.assortment.allocation.shelf import Shelf
+from shelfwise.assortment.allocation.share import Share
+from shelfwise.assortment.allocation.shelf import Shelf, with_margin
+from shelfwise.assortment.allocation.spending import Curve, damped
 from shelfwise.assortment.allocation.units import trim
 
 PLANS = 120
-PLAN_MOVES, POINT_MOVES = 50, 15
+PLAN_MOVES, POINT_MOVES, LEVEL_MOVES = 50, 15, 60
+SPENDING_STIFFNESS = 0.03
 RELUCTANCE = 1 / 3  # the share of `reluctance_to_move` that is applied to replanned curves
 # The share of the budgets' shadow price that money freed from one product may fail to earn elsewhere.
 CROWDING = 0.25
@@ -74,20 +78,19 @@ def _crowding(shelf: Shelf, limited: IntArray, units: IntArray) -> FloatArray:
 def _has_legal_range(shelf: Shelf) -> bool:
     """Whether the caps leave every must-carry product, and enough others for `min_range`."""
     items = shelf.items
-    allowed = items["cap"] >= items["display"]
+    allowed = shelf.allowed()
     sizes = np.bincount(items["category"], allowed, len(shelf.categories))
     return bool(allowed[items["must"]].all() and (sizes >= shelf.categories["fewest"]).all())
 
 
-def other_plans(
-    shelf: Shelf, limited: IntArray, own_cap: IntArray, random: np.random.Generator
-) -> tuple[IntArray, FloatArray]:
-    """This plan and others under random quotas: units (plan, limited product) and value (plan,)."""
+def other_plans(share: Share, random: np.random.Generator) -> tuple[IntArray, FloatArray]:
+    """This plan and others under random quotas: their use (plan, `share.ids`) and value (plan,)."""
+    shelf, limited, own_cap = share.shelf, share.products, share.own_cap
     items, everything = shelf.items, np.arange(len(shelf.items))
-    held, cap = items["units"].copy(), items["cap"].copy()
+    held, cap, amounts = items["units"].copy(), items["cap"].copy(), shelf.amounts.copy()
     most = value_curves(shelf)[0][:, -1] * 3 // 2 + 1
-    plans = {tuple(held[limited]): sum(worth(item, item["units"], item["demand"]) for item in items)}
-    for _ in range(PLANS):
+    plans = {tuple(share.use(held)): _worth(shelf)}
+    for _ in range(PLANS * (2 if share.budgets.size else 1)):
         changed = random.permutation(limited)[: random.integers(1, max(len(limited), 2) + 1)]
         options = [
             0 * held,
@@ -98,14 +101,66 @@ def other_plans(
         quotas = np.choose(random.choice(4, len(items), p=[0.25, 0.2, 0.15, 0.4]), options)
         items["cap"] = cap
         items["cap"][changed] = np.clip(quotas, items["must"] * items["display"], own_cap)[changed]
+        if share.budgets.size:
+            shelf.set_amounts(_other_amounts(share, amounts, held, most, random))
+            if random.random() < 0.4:
+                items["cap"] = cap
         shelf.set_caps(items["cap"])
         if not _has_legal_range(shelf):
             continue
         restock(shelf, everything, legal_units(shelf, held))
         if trim(shelf, everything, -1):
             value = polish(shelf, everything, PLAN_MOVES, int(random.integers(2**31)))
-            units = tuple(items["units"][limited])
+            units = tuple(share.use(items["units"]))
             plans[units] = max(value, plans.get(units, value))
     items["cap"] = cap
+    shelf.set_amounts(amounts)
     restock(shelf, everything, held)
     return np.array(list(plans)), np.array(list(plans.values()))
+
+
+def _other_amounts(
+    share: Share, amounts: FloatArray, held: IntArray, most: IntArray, random: np.random.Generator
+) -> FloatArray:
+    """(budget,) `amounts` with random quotas of the chain's budgets, mostly near what `held` spends."""
+    shelf, b = share.shelf, share.budgets
+    spent, top = shelf.spending(held)[b], shelf.spending(most)[b]
+    options = [
+        amounts[b],
+        spent * random.lognormal(0, 0.2, len(b)),
+        spent * random.uniform(0.1, 1.5),
+        top * random.random(len(b)) ** 2,
+    ]
+    drawn = np.choose(random.choice(4, len(b), p=[0.15, 0.35, 0.3, 0.2]), options)
+    amounts = amounts.copy()
+    amounts[b] = np.minimum(with_margin(drawn), share.own_amounts[b])
+    return amounts
+
+
+def replanned_spending(share: Share, levels: list[IntArray]) -> list[Curve]:
+    """For each chain budget, what the store spends and earns when it is planned again at each level."""
+    shelf, everything = share.shelf, np.arange(len(share.shelf.items))
+    held, amounts = shelf.items["units"].copy(), shelf.amounts.copy()
+    curves = []
+    for b, cents in zip(share.budgets, levels, strict=True):
+        now = int(in_cents(shelf.spending(held)[b]))
+        found = {now: _worth(shelf)}
+        # Each level starts from the plan of its neighbour nearer to the present one.
+        for path in (cents[cents > now], cents[cents < now][::-1]):
+            for level in path:
+                shelf.set_amounts(np.where(np.arange(len(amounts)) == b, with_margin(level / CENTS), amounts))
+                if not trim(shelf, everything, -1):
+                    break
+                value = polish(shelf, everything, LEVEL_MOVES, int(level) % 2**31)
+                spent = int(in_cents(shelf.spending(shelf.items["units"])[b]))
+                found[spent] = max(value, found.get(spent, value))
+            shelf.set_amounts(amounts)
+            restock(shelf, everything, held)
+        spends = np.array(sorted(found))
+        worths = np.maximum.accumulate([found[spent] for spent in spends])
+        curves.append(damped(share, b, spends, worths, SPENDING_STIFFNESS))
+    return curves
+
+
+def _worth(shelf: Shelf) -> float:
+    return sum(worth(item, item["units"], item["demand"]) for item in shelf.items)

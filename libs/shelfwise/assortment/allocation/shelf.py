@@ -106,6 +106,11 @@ def tightest_budgets(problem: StoreProblem) -> list[Budget]:
     return [Budget(np.inf), *{(b.category, b.brand): b for b in loosest_first if b.amount < np.inf}.values()]
 
 
+def budget_numbers(problem: StoreProblem) -> dict[tuple[str | None, str | None], int]:
+    """The place on the shelf of the budget for each category and brand."""
+    return {(budget.category, budget.brand): b for b, budget in enumerate(tightest_budgets(problem)) if b}
+
+
 def with_margin(limit: Any) -> Any:
     """A limit so widened that three units at 0.10 fit 0.30 despite rounding."""
     return limit * (1 + 1e-11) + 1e-9
@@ -121,13 +126,12 @@ def limit_changes(problem: StoreProblem, shelf: Shelf, ceded: BoolArray | None =
 
     The caps of `ceded` products, which the store gave up by its own choice, excuse nothing.
     """
-    allowed = shelf.allowed()
+    allowed = shelf.allowed() if ceded is None else shelf.allowed() | ceded
     for c, category in enumerate(problem.categories):
         if (changes := category.rules.max_changes) is not None:
             forced = _forced_changes(shelf, c, allowed)
-            excused = forced if ceded is None else _forced_changes(shelf, c, allowed | ceded)
             # An introduction has a load of 1 and a product kept has -1, so today's range starts below zero.
-            shelf.categories["limits"][c, 1] = max(changes + excused, forced) - np.sum(category.carried)
+            shelf.categories["limits"][c, 1] = changes + forced - np.sum(category.carried)
 
 
 def _forced_changes(shelf: Shelf, c: int, allowed: BoolArray) -> int:
@@ -142,7 +146,7 @@ def _forced_changes(shelf: Shelf, c: int, allowed: BoolArray) -> int:
 def lay_out_rules(problem: StoreProblem) -> Shelf:
     """An empty shelf with the problem's rules, prices and budgets, but no demand."""
     budgets = tightest_budgets(problem)
-    scopes = {(budget.category, budget.brand): b for b, budget in enumerate(budgets) if b}
+    scopes = budget_numbers(problem)
     items = np.zeros(len(problem.product_ids), ITEM)
     categories = np.zeros(len(problem.categories), CATEGORY)
     end = 0
