@@ -10,7 +10,14 @@ from shelfwise.assortment.allocation.reference import allocate_exactly
 from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise.assortment.rules import Rules
 from shelfwise.errors import Infeasible
-from tests.libs.assortment.allocation_cases import random_chain
+from tests.libs.assortment.allocation_cases import (
+    changed,
+    random_budgets,
+    random_chain,
+    same_halves,
+    with_classes,
+    with_shelf_rules,
+)
 
 
 def timed(function, *arguments):
@@ -19,17 +26,19 @@ def timed(function, *arguments):
     return result, time.process_time() - start
 
 
-def shortfalls(seeds, **shape):
-    """Percentages below the optimum, over the cases that have one."""
+def shortfalls(seeds, vary=None, chain_budgets=False, **shape):
+    """Percentages below the optimum, over the cases that have one. `vary` changes each store, given the seed."""
     gaps, refused, exact_seconds, search_seconds = [], 0, 0, 0
     for seed in seeds:
         problems, supply = random_chain(seed, **shape)
+        problems = [vary(problem, seed) for problem in problems] if vary else problems
         try:
-            exact, exact_time = timed(allocate_exactly, problems, supply, 1e-3)
+            budgets = random_budgets(problems, seed) if chain_budgets else ()
+            exact, exact_time = timed(allocate_exactly, problems, supply, 3e-3 if budgets else 1e-3, budgets)
         except Infeasible:
             continue
         try:
-            chain, search_time = timed(allocate_chain, problems, supply)
+            chain, search_time = timed(allocate_chain, problems, supply, 0, budgets)
         except Infeasible:
             refused += 1
             continue
@@ -58,12 +67,49 @@ def speed(model, stores=300):
     return result
 
 
+def doubtful(problem, seed):
+    """Classes, with nothing that the exact model lacks: no hurdles, and no draws hidden from the search."""
+    return same_halves(with_classes(changed(problem, caution=0), seed))
+
+
+def refusals(seeds, **shape):
+    """How many chains have an allocation, and how many of those are refused."""
+    feasible = refused = 0
+    for seed in seeds:
+        problems, supply = random_chain(seed, **shape)
+        try:
+            allocate_exactly(problems, supply, gap=1e9)  # any allocation will do
+        except Infeasible:
+            continue
+        feasible += 1
+        try:
+            allocate_chain(problems, supply)
+        except Infeasible:
+            refused += 1
+    return {"cases": feasible, "wrongly_refused": refused}
+
+
+def seconds_with_classes(products, classes):
+    (problem,), _ = random_chain(0, stores=1, products=products, demand=20, rules=Rules())
+    problem = with_classes(problem, 0, demand=20, classes=classes, twins=products // 10)
+    return round(min(timed(allocate_store, changed(problem))[1] for _ in range(3)), 4)
+
+
 def measure() -> dict:
     allocate_chain(*random_chain(0, rules=Rules()))  # compiles
+    one_store = {"stores": 1, "categories": 2, "products": 5, "scarce": False}
+    budgeted = {"chain_budgets": True, "stores": 3, "scarce": False}
     return {
-        "one_store": shortfalls(range(100), stores=1, categories=2, products=5, scarce=False),
+        "one_store": shortfalls(range(100), **one_store),
+        "shelf_rules": shortfalls(range(100), with_shelf_rules, **one_store),
+        "classes": shortfalls(range(20), doubtful, **one_store),
         "scarce_supply": shortfalls(range(150), stores=3, products=4),
         "scarce_supply_by_product": shortfalls(range(100, 125), stores=2, categories=6, products=3, demand=3),
+        "chain_budgets_by_plan": shortfalls(range(20), products=4, **budgeted),
+        "chain_budgets_replanned": shortfalls(range(14), categories=6, products=3, demand=3, **budgeted),
+        "chain_budgets_estimated": shortfalls(range(14), categories=9, products=3, demand=3, **budgeted),
+        "refusals": refusals(range(100, 400), stores=2, categories=6, products=3, demand=3),
+        "seconds_with_classes": {n: seconds_with_classes(n, k) for n, k in ((16, 40), (80, 40), (4000, 64))},
         "expected": speed("expected"),
         "stochastic": speed("stochastic"),
     }

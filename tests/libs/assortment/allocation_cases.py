@@ -103,6 +103,10 @@ def plain_store(
     return StoreProblem(store_id, [category], budgets)
 
 
+def supply_of(**units):
+    return pd.DataFrame({"product_id": list(units), "units": list(units.values())})
+
+
 def lines_of(problem, units):
     """The checker's view of a store."""
     frames = [

@@ -15,11 +15,7 @@ from shelfwise.assortment.allocation.problem import Budget
 from shelfwise.assortment.allocation.reference import allocate_exactly
 from shelfwise.assortment.rules import Rules
 from shelfwise.errors import Infeasible, InputError
-from tests.libs.assortment.allocation_cases import broken_rules, plain_store, random_chain
-
-
-def supply_of(**units):
-    return pd.DataFrame({"product_id": list(units), "units": list(units.values())})
+from tests.libs.assortment.allocation_cases import broken_rules, plain_store, random_chain, supply_of
 
 
 def shortfall(problems, supply):

@@ -98,7 +98,7 @@ def plan_store(
         return allocation, empty(BIDS)
 
     claims = share.claims(round_number)
-    rows, units, values = _curves(share, claims["needed"])
+    rows, units, values = _curves(share, claims["needed"], round_number)
     plan = 0 * rows
     if len(share.shelf.items) <= SMALL:
         share.shelf.items["supply_price"] -= share.prices
@@ -112,14 +112,16 @@ def plan_store(
     return allocation, pd.DataFrame({name: bids[name] for name in BIDS})
 
 
-def _curves(share: Share, needed: IntArray) -> tuple[IntArray, IntArray, FloatArray]:
+def _curves(share: Share, needed: IntArray, round_number: int) -> tuple[IntArray, IntArray, FloatArray]:
     """The points of every curve: their place in `share.ids`, their quantity and their value."""
     shelf, limited = share.shelf, share.products
     replanned = len(shelf.items) <= REPLANNED
     units, values = value_curves(shelf)
     levels = spending_levels(share, units[:, -1], needed[len(limited) :])
     by_budget = (
-        replanned_spending(share, levels) if replanned else spending_curves(share, levels, units, values)
+        replanned_spending(share, levels)
+        if replanned
+        else spending_curves(share, levels, units, values, round_number)
     )
     if replanned:
         units, values = replanned_curves(shelf, limited, share.own_cap)

@@ -11,8 +11,9 @@ Curve = tuple[IntArray, FloatArray]  # ascending cents, and what each is worth o
 # Levels of spending to bid for, as shares of what the store spends and of the most that it could use.
 OF_HELD = np.array([0.2, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1, 1.04, 1.1, 1.2, 1.35, 1.6, 2])
 OF_MOST = np.array([0, 0.1, 0.25, 0.5, 1])
-# The share of a budget's mean return that is discounted once spending has moved by its whole size.
-STIFFNESS = 0.1
+# The share of a budget's mean return that is discounted once spending has moved by its whole size, by round. It
+# rises so that the quotas settle. In the fourth round only unspent money moves.
+STIFFNESS = {1: 0.5, 2: 0.8, 3: 2.0, 4: 0.1}
 
 
 def spending_levels(share: Share, most_units: IntArray, least: IntArray) -> list[IntArray]:
@@ -26,7 +27,9 @@ def spending_levels(share: Share, most_units: IntArray, least: IntArray) -> list
     ]
 
 
-def spending_curves(share: Share, levels: list[IntArray], units: IntArray, values: FloatArray) -> list[Curve]:
+def spending_curves(
+    share: Share, levels: list[IntArray], units: IntArray, values: FloatArray, round_number: int
+) -> list[Curve]:
     """Value each level from the `units` and `values` of `value_curves`, at the other limits' shadow prices.
 
     More money buys the steps of the best return first, and less money gives up those of the worst.
@@ -54,7 +57,7 @@ def spending_curves(share: Share, levels: list[IntArray], units: IntArray, value
             worths += np.interp(
                 sign * shift, np.append(0, sizes[order].cumsum()), np.append(0, earned[order].cumsum())
             )
-        curves.append(damped(share, b, cents, worths, STIFFNESS))
+        curves.append(damped(share, b, cents, worths, STIFFNESS[round_number]))
     return curves
 
 
