@@ -43,21 +43,13 @@ def test_ranges_are_reserved_exactly_when_an_allocation_exists(seed):
     assert check_supply(reserved, pd.concat([supply, budget_supply(budgets)])) == []
 
 
-def test_a_row_of_stores_with_one_way_to_share_is_not_refused(monkeypatch):
-    monkeypatch.setattr("shelfwise.assortment.allocation.coordination.SMALL", 0)
-    ids = list("abcdefgh")
-    # Each store can carry its own product or the one before, which it prefers. The first has no choice.
-    problems = [
-        plain_store(
-            range(9, 1, -1), store_id=own, min_range=1, never_carry=set(ids) - {own, ids[max(s - 1, 0)]}
-        )
-        for s, own in enumerate(ids)
-    ]
+def test_a_chain_that_the_bids_refuse_is_planned_again_with_reserved_ranges(monkeypatch):
+    problems, supply = random_chain(127, stores=2, categories=6, products=3, demand=3)
     reserve = Mock(wraps=reserve_ranges)
     monkeypatch.setattr("shelfwise.assortment.allocation.coordination.reserve_ranges", reserve)
-    chain = allocate_chain(problems, supply_of(**dict.fromkeys(ids, 1)))
+    chain = allocate_chain(problems, supply)
     assert reserve.call_count == 1
-    assert [store.units.nonzero()[0].tolist() for store in chain.stores] == [[s] for s in range(8)]
+    assert check_supply(chain.to_frame(), supply) == []
     assert not any(broken_rules(p, store.units) for p, store in zip(problems, chain.stores, strict=True))
 
 
@@ -65,6 +57,7 @@ def test_a_store_that_is_infeasible_alone_is_skipped_and_a_shortage_is_refused()
     broke = plain_store([5], [Budget(1)], store_id="broke", min_range=1)
     needy = [plain_store([5], store_id=s, min_range=1, min_display=2) for s in "xy"]
     assert rows(reserve_ranges([broke, *needy], supply_of(a=4))) == [("x", "a", 2), ("y", "a", 2)]
+    assert reserve_ranges(needy, supply_of(a=1)).empty
     with pytest.raises(Infeasible, match="supply"):
         reserve_ranges(needy, supply_of(a=3))
 

@@ -12,11 +12,8 @@ from shelfwise.assortment.allocation.frames import CENTS, KEYS, budget_supply, i
 from shelfwise.assortment.allocation.problem import Budget, StoreProblem
 from shelfwise.assortment.allocation.share import budgets_touching
 from shelfwise.assortment.allocation.shelf import (
-    UNLIMITED,
-    Shelf,
     budget_numbers,
     lay_out_rules,
-    limit_changes,
 )
 from shelfwise.errors import Infeasible
 from shelfwise.solvers import integer_program, solve
@@ -29,7 +26,8 @@ def reserve_ranges(
 ) -> pd.DataFrame:
     """Find the least of each limited product and chain budget that gives every store a legal range.
 
-    This is one MIP over minimum displays, and it reads no demand. A store whose own rules clash is left out.
+    This is one MIP over minimum displays, and it reads no demand. A store is left out if it would have no
+    legal range even as the only store.
 
     Args:
         problems: One `StoreProblem` for each store.
@@ -43,30 +41,33 @@ def reserve_ranges(
         Infeasible: The stores' rules cannot all be met.
     """
     available = units_by_product(supply) | units_by_product(budget_supply(chain_budgets))
-    stores = [p for p in sorted(problems, key=lambda p: p.store_id) if _is_feasible(p, available)]
+    stores = [_bounded(p, available, chain_budgets) for p in sorted(problems, key=lambda p: p.store_id)]
+    stores = list(filter(_is_feasible, stores))
     if any(category.rules.max_changes is not None for p in stores for category in p.categories):
         with suppress(Infeasible):
             return _reserve(stores, available, chain_budgets, excuse_drops=False)
     return _reserve(stores, available, chain_budgets, excuse_drops=True)
 
 
-def _is_feasible(problem: StoreProblem, available: dict[str, int]) -> bool:
-    """Whether a store's own rules agree, when the drops that the supply forces are excused."""
-    shelf = lay_out_rules(problem)
-    own_cap = shelf.items["cap"].copy()
-    _limit(problem, shelf, available)
-    shelf.set_caps(own_cap)
+def _bounded(
+    problem: StoreProblem, available: dict[str, int], chain_budgets: Sequence[Budget]
+) -> StoreProblem:
+    """The store if it had the whole supply and all the chain's budgets to itself."""
+    limited = {
+        p: min(available[p], problem.quota.get(p, available[p]))
+        for p in problem.product_ids
+        if p in available
+    }
+    budgets = [*problem.budgets, *budgets_touching(problem, chain_budgets).values()]
+    return replace(problem, budgets=budgets, quota={**problem.quota, **limited})
+
+
+def _is_feasible(problem: StoreProblem) -> bool:
     try:
-        smallest_range(problem, shelf)
+        smallest_range(problem, lay_out_rules(problem))
     except Infeasible:
         return False
     return True
-
-
-def _limit(problem: StoreProblem, shelf: Shelf, available: dict[str, int]) -> None:
-    """Let the store take no more than the whole supply."""
-    shelf.set_caps(np.minimum(shelf.items["cap"], [available.get(p, UNLIMITED) for p in problem.product_ids]))
-    limit_changes(problem, shelf)
 
 
 def _reserve(
@@ -81,10 +82,8 @@ def _reserve(
     parts = []
     for problem in problems:
         chain, products = budgets_touching(problem, chain_budgets), problem.product_ids
-        problem = replace(problem, budgets=[*problem.budgets, *chain.values()])
         shelf, numbers = lay_out_rules(problem), budget_numbers(problem)
         items, places = shelf.items, {name: numbers[b.category, b.brand] for name, b in chain.items()}
-        _limit(problem, shelf, available)
         if excuse_drops:
             excused = items["carried"] & shelf.allowed() & [product in available for product in products]
             items["loads"][excused, 1] = 0
