@@ -106,13 +106,11 @@ def measure() -> dict:
         "scarce_supply": shortfalls(range(150), stores=3, products=4),
         "scarce_supply_by_product": shortfalls(range(100, 125), stores=2, categories=6, products=3, demand=3),
         "chain_budgets_by_plan": shortfalls(range(20), products=4, **budgeted),
-        "chain_budgets_replanned": shortfalls(range(14), categories=6, products=3, demand=3, **budgeted),
-        "chain_budgets_estimated": shortfalls(range(14), categories=9, products=3, demand=3, **budgeted),
+        "chain_budgets_18_products": shortfalls(range(14), categories=6, products=3, demand=3, **budgeted),
+        "chain_budgets_27_products": shortfalls(range(14), categories=9, products=3, demand=3, **budgeted),
         "refusals_by_plan": refusals(range(215), stores=3, products=4),
         "refusals_by_product": refusals(range(100, 300), stores=2, categories=6, products=3, demand=3),
-        "chain_budgets_and_supply": shortfalls(
-            range(14), None, True, stores=3, categories=6, products=3, demand=3
-        ),
+        "chain_budgets_and_supply": shortfalls(range(20), chain_budgets=True, stores=3, products=4),
         "seconds_with_classes": {n: seconds_with_classes(n, k) for n, k in ((16, 40), (80, 40), (4000, 64))},
         "expected": speed("expected"),
         "stochastic": speed("stochastic"),

@@ -38,7 +38,8 @@ from tests.libs.assortment.allocation_cases import (
 
 
 @pytest.mark.parametrize("shape", [(1, 4), (6, 3), (9, 3)], ids=["whole plans", "replanned", "estimated"])
-def test_small_chains_come_within_two_percent_of_exact(shape):
+def test_small_chains_come_within_two_percent_of_exact(shape, monkeypatch):
+    monkeypatch.setattr(coordination, "REPLANNED_SPENDING", 0)
     found = best = 0
     for seed in range(3):
         problems, _ = random_chain(seed, 2, *shape, demand=3, rules=Rules())

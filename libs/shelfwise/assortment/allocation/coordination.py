@@ -56,6 +56,8 @@ __all__ = [
 SMALL = 16
 # Up to this many products, bids found by planning again are better than those from shadow prices.
 REPLANNED = 24
+# Chain budgets are few, so a larger store can plan again for them: up to this many products times budgets.
+REPLANNED_SPENDING = 120
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ def _curves(share: Share, needed: IntArray, round_number: int) -> tuple[IntArray
     levels = spending_levels(share, units[:, -1], needed[len(limited) :])
     by_budget = (
         replanned_spending(share, levels)
-        if replanned
+        if replanned or len(shelf.items) * len(levels) <= REPLANNED_SPENDING
         else spending_curves(share, levels, units, values, round_number)
     )
     if replanned:

@@ -96,8 +96,9 @@ def search(problem: StoreProblem, shelf: Shelf, seed: int, start: IntArray | Non
         if trim(shelf, everything, -1) and (value := fill(shelf, everything, -1)) > best_value + 1e-8:
             best, best_value = items["units"].copy(), value
     restock(shelf, everything, best)
+    work = POLISH_WORK // 2 if len(shelf.weights) else POLISH_WORK  # a move costs more with classes
     for block in _blocks(shelf, np.random.default_rng(seed)):
-        polish(shelf, block, POLISH_WORK // len(block) + 20, seed % 2**32)
+        polish(shelf, block, work // len(block) + 20, seed % 2**32)
     fill(shelf, everything, -1)
     allocation = value_units(problem, items["units"].copy())
     return replace(allocation, bound=min(upper_bound(problem, shelf, at) for at in (prices, 0 * prices)))
