@@ -4,6 +4,7 @@ import json
 import sys
 import typing
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -27,6 +28,7 @@ from shelfwise_jobs.runtime.tables.system import (
     status_table,
 )
 
+_MOST_ALIKE = 10  # a longer run of columns with one meaning gets one row
 _GENERATED = "`make docs` writes this page from the code."
 
 
@@ -78,8 +80,12 @@ def _table(table: Table, role: str) -> Iterator[str]:
         yield f"Columns: {_names(tuple(table.names))}."
         return
     yield "\n| Column | Type | Meaning |\n| --- | --- | --- |"
-    for column in table.columns:
-        yield f"| `{column.name}` | {_type(column)} | {column.doc} |"
+    for doc, alike in groupby(table.columns, key=lambda column: column.doc):
+        first, *others = alike
+        if len(others) > _MOST_ALIKE:
+            yield f"| `{first.name}` to `{others[-1].name}` | {_type(first)} | {doc} |"
+        else:
+            yield from (f"| `{column.name}` | {_type(column)} | {doc} |" for column in (first, *others))
 
 
 def _type(column: Column) -> str:

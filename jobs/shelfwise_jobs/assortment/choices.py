@@ -13,6 +13,7 @@ from shelfwise_jobs.runtime.engine.frames import exact_sum
 
 _VISIT = ["store_id", "date", "customer_id", "basket_id"]
 _CUSTOMER_WEEK = ["store_id", "week", "customer_id"]
+_USUAL_LINES = 10  # from which a product has a usual quantity of its own
 _REGULAR_LINES = 3  # a quantity that this many lines reach is regular trade, such as a wholesale order
 
 
@@ -26,11 +27,7 @@ def line_limits(transactions: DataFrame, products: DataFrame) -> DataFrame:
     The limit is a multiple of the product's third largest line, or of its category's if it has fewer. Only
     products with a line over their limit have a row.
     """
-    sizes = (
-        transactions.groupBy("product_id", "units")
-        .agg(F.count("*").alias("lines"))
-        .join(products.select("product_id", "category"), "product_id", how="inner")
-    )
+    sizes = _sizes(transactions, products)
     for peers in ("product_id", "category"):
         as_large = F.sum("lines").over(Window.partitionBy(peers).orderBy(F.desc("units")))
         sizes = sizes.withColumn(
@@ -48,6 +45,62 @@ def within_limits(transactions: DataFrame, limits: DataFrame) -> DataFrame:
     return lines.withColumn("units", F.greatest(F.least("units", "most"), -F.col("most"))).drop("most")
 
 
+def bulk_limits(transactions: DataFrame, products: DataFrame, multiple: float) -> DataFrame:
+    """As `line_limits`, with the `usual` units of a line, and the `units` in those over `most`.
+
+    The usual is the product's median, or its category's if it has few lines.
+    """
+    sizes = _sizes(transactions, products)
+    sold = F.when(F.col("units") > 0, F.col("lines")).otherwise(0)
+    for peers in ("product_id", "category"):
+        everyone = Window.partitionBy(peers)
+        sizes = sizes.withColumn(f"in_{peers}", F.sum(sold).over(everyone))
+        so_far = F.sum(sold).over(everyone.orderBy("units"))
+        sizes = sizes.withColumn(
+            "upper", F.when((2 * so_far >= F.col(f"in_{peers}")) & (sold > 0), F.col("units"))
+        )
+        sizes = sizes.withColumn(f"by_{peers}", F.min("upper").over(everyone))
+    usual = F.when(F.col("in_product_id") >= _USUAL_LINES, F.col("by_product_id")).otherwise(
+        F.col("by_category")
+    )
+    sizes = sizes.withColumns({"usual": usual, "most": multiple * usual})
+    return (
+        sizes.where(F.col("units") > F.col("most"))
+        .groupBy("category", "product_id", "usual", "most")
+        .agg(F.sum("lines").alias("lines"), exact_sum(F.col("units") * F.col("lines")).alias("units"))
+    )
+
+
+def without_bulk(transactions: DataFrame, limits: DataFrame) -> DataFrame:
+    """Lines over their `bulk_limits` as usual ones. So are such returns, so that an order and its void still cancel."""
+    lines = transactions.join(limits.select("product_id", "usual", "most"), "product_id", how="left")
+    units = F.when(F.abs("units") > F.col("most"), F.signum("units") * F.col("usual")).otherwise(
+        F.col("units")
+    )
+    return lines.withColumn("units", units).drop("usual", "most")
+
+
+def _sizes(transactions: DataFrame, products: DataFrame) -> DataFrame:
+    return (
+        transactions.groupBy("product_id", "units")
+        .agg(F.count("*").alias("lines"))
+        .join(products.select("product_id", "category"), "product_id", how="inner")
+    )
+
+
+def terms_of(rows: DataFrame) -> list[str]:
+    """The columns that say on what terms a product was bought."""
+    return [name for name in rows.columns if name == "price" or name.startswith("promo_")]
+
+
+def _terms(rows: DataFrame) -> list[Column]:
+    """For a group of purchases: the lowest price, and the most of each promotion."""
+    return [
+        (F.min if name == "price" else F.max)(F.when(F.col(f"`{name}`") > 0, F.col(f"`{name}`"))).alias(name)
+        for name in terms_of(rows)
+    ]
+
+
 def net_lines(transactions: DataFrame, products: DataFrame, as_of: date) -> DataFrame:
     """A row for each product of each visit, with its net `units` and the number of `choices` it stands for.
 
@@ -56,7 +109,9 @@ def net_lines(transactions: DataFrame, products: DataFrame, as_of: date) -> Data
     """
     loose = F.isnull("customer_id") & F.isnull("basket_id")
     lines = transactions.groupBy(*_VISIT, "product_id").agg(
-        exact_sum("units").alias("units"), F.count(F.when(F.col("units") > 0, 1)).alias("sales")
+        exact_sum("units").alias("units"),
+        F.count(F.when(F.col("units") > 0, 1)).alias("sales"),
+        *_terms(transactions),
     )
     return lines.join(products.select("product_id", "category"), "product_id", how="inner").select(
         *_VISIT,
@@ -65,21 +120,28 @@ def net_lines(transactions: DataFrame, products: DataFrame, as_of: date) -> Data
         "product_id",
         "units",
         F.when(F.col("units") <= 0, 0).when(loose, F.col("sales")).otherwise(1).alias("choices"),
+        *(f"`{name}`" for name in terms_of(lines)),
     )
 
 
 def purchases(lines: DataFrame) -> DataFrame:
-    """Purchases by customer and week. Later returns scale down all of a product's units by one factor."""
+    """Purchases by customer, week and terms. Later returns scale down all of a product's units by one factor."""
     bought = F.when(F.col("units") > 1e-6, F.col("units"))
     kept = lines.groupBy("product_id").agg(
         F.greatest(exact_sum("units") / exact_sum(bought), F.lit(0.0)).alias("kept")
     )
-    chosen = lines.where("choices > 0").groupBy("category", *_CUSTOMER_WEEK, "product_id")
+    terms = [f"`{name}`" for name in terms_of(lines)]
+    chosen = lines.where("choices > 0").groupBy("category", *_CUSTOMER_WEEK, "product_id", *terms)
     chosen_units = chosen.agg(
         F.sum("choices").cast("double").alias("visits"), exact_sum("units").alias("units")
     )
     return chosen_units.join(kept, "product_id", how="inner").select(
-        "category", *_CUSTOMER_WEEK, "product_id", "visits", (F.col("units") * F.col("kept")).alias("units")
+        "category",
+        *_CUSTOMER_WEEK,
+        "product_id",
+        "visits",
+        (F.col("units") * F.col("kept")).alias("units"),
+        *terms,
     )
 
 

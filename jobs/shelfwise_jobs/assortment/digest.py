@@ -5,6 +5,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.assortment.report import build
 from shelfwise_jobs.assortment.settings import AssortmentSettings
+from shelfwise_jobs.assortment.tables import PROMISE
 from shelfwise_jobs.runtime.engine.frames import head, totals
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import Report
@@ -23,6 +24,13 @@ def report(run: Run[AssortmentSettings], tables: Frames) -> Report:
         dropped=F.count(F.when(F.col("action") == "drop", 1)),
         **{name: F.sum(name) for name in ("units", *_AMOUNTS)},
     )
+    for row in (
+        PROMISE.totals_of(tables)
+        .tail(1)
+        .drop(columns=["category", "baseline", "evidence"])
+        .to_dict("records")
+    ):
+        summary |= row
     shown = _largest(_largest(allocation, "store_id", _STORES), "brand", _BRANDS)
     grid = shown.groupBy("store_id", "category", "brand").agg(*(F.sum(name).alias(name) for name in _AMOUNTS))
     change = F.abs(F.col("spend") - F.col("current_spend"))

@@ -11,9 +11,9 @@ from shelfwise.assortment.choice.fit import fit_category
 from shelfwise.assortment.choice.market_share import with_outside_option
 from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.substitution import substitution
+from shelfwise_jobs.assortment.model_tables import MODELS
 from shelfwise_jobs.assortment.prepare import observations, todays_ranges
 from shelfwise_jobs.assortment.settings import AssortmentSettings
-from shelfwise_jobs.assortment.tables import MODELS
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.backtests import pooled_scores
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
@@ -22,6 +22,8 @@ from shelfwise_jobs.runtime.run import Run
 
 KEYS = ("category",)
 _SMALLEST_FLOW = 0.001  # of a product's shoppers
+_MOST_FLOWS = 200  # from one product
+_FLOW_WORK = 10**8  # stores times products squared
 
 
 def fit(run: Run[AssortmentSettings], _: Frames) -> Frames:
@@ -44,7 +46,14 @@ def _fit(settings: AssortmentSettings, category: Partition) -> PartitionResult:
     weeks = settings.overridden(settings.rules, category.key).season_weeks
     choices, share = with_outside_option(category["choices"], settings.model.market_share)
     model = fit_category(
-        choices, category["offers"], category["products"], settings.model, category.seed, weeks
+        choices,
+        category["offers"],
+        category["products"],
+        settings.model,
+        category.seed,
+        weeks,
+        category["seasonality"],
+        settings.model.market_share,
     )
     flows = _flows(model, category["products"]["product_id"], category["today"], weeks)
     return PartitionResult(
@@ -53,12 +62,22 @@ def _fit(settings: AssortmentSettings, category: Partition) -> PartitionResult:
 
 
 def _flows(model: CategoryModel, products: pd.Series, today: pd.DataFrame, weeks: int) -> pd.DataFrame:
+    """Of a category of many products, only the largest flows from each are kept."""
     units = np.zeros((len(products), len(products) + 1))
-    for store, carried in today.groupby("store_id")["product_id"]:
-        demand, offered = model.store_demand(store, list(products), weeks), products.isin(carried).to_numpy()
-        units += demand.units(offered)[:, None] * substitution(demand, offered)
+    ranges = today.groupby("store_id")["product_id"]
+    step = -(-len(ranges) * len(products) ** 2 // _FLOW_WORK) or 1  # a sample of the stores stands for many
+    for store, carried in list(ranges)[::step]:
+        demand, offered = (
+            model.store_demand(store, list(products), weeks).valuing,
+            products.isin(carried).to_numpy(),
+        )
+        units[offered] += demand.units(offered)[offered, None] * substitution(
+            demand, offered, np.flatnonzero(offered)
+        )
+    units *= len(ranges) / max(len(list(ranges)[::step]), 1)
     shares = units / np.maximum(units.sum(axis=1, keepdims=True), 1e-300)
-    dropped, taken = np.nonzero(shares >= _SMALLEST_FLOW)
+    least = np.sort(shares, axis=1)[:, -_MOST_FLOWS:][:, :1]
+    dropped, taken = np.nonzero((shares >= _SMALLEST_FLOW) & (shares >= least))
     names = np.array([*products, None], dtype=object)
     return pd.DataFrame(
         {

@@ -25,7 +25,9 @@ def remaining_limits(run: Run[AssortmentSettings]) -> tuple[DataFrame, DataFrame
         "product_id", "greatest(units - coalesce(taken, 0), 0) AS units"
     )
     spent = others.selectExpr("store_id AS s", "category AS c", "brand AS b", "spend")
-    covered = F.expr("store_id = s AND (category IS NULL OR category = c) AND (brand IS NULL OR brand = b)")
+    covered = F.expr(
+        "(store_id IS NULL OR store_id = s) AND (category IS NULL OR category = c) AND (brand IS NULL OR brand = b)"
+    )
     budgets = (
         budgets.join(spent, covered, how="left")
         .groupBy(*budgets.columns)

@@ -18,6 +18,14 @@ _CATEGORY = similar(("category",), "the category's usual price")
 _COST = Peers(_PRODUCT, "its cost", "products.unit_cost")
 _SOLD = Peers(_PRODUCT, "its rough total of sales", "transactions.units", above=10, slack=100, summed=True)
 _SUPPLIED = similar((), "the usual supply")
+_UNIT_COST = Screen(
+    "unit_cost",
+    (Peers(_PRODUCT, "the product's price", "products.price", above=5, below=50),),
+    instead={"unit_cost": "NULL"},
+    holds=_PRODUCT,
+    is_cost=True,
+)
+_STORES = {"store_id": "transactions.store_id"}
 
 PRODUCTS = Plausibility(
     screens=(
@@ -39,13 +47,7 @@ PRODUCTS = Plausibility(
             ),
             instead={},
         ),
-        Screen(
-            "unit_cost",
-            (Peers(_PRODUCT, "the product's price", "products.price", above=5, below=50),),
-            instead={"unit_cost": "NULL"},
-            holds=_PRODUCT,
-            is_cost=True,
-        ),
+        _UNIT_COST,
     ),
     labels=("category", "brand"),
     mentions={"like_product_id": "products.product_id"},
@@ -64,7 +66,7 @@ TRANSACTIONS = Plausibility(
     labels=("store_id",),
     refuse_months=True,
 )
-AVAILABILITY = Plausibility(mentions={"store_id": "transactions.store_id"})
+AVAILABILITY = Plausibility(mentions=_STORES)
 # A planner may write a huge limit to mean none, so these are only named.
 SUPPLY = Plausibility(
     screens=(
@@ -83,5 +85,7 @@ BUDGETS = Plausibility(
             instead={},
         ),
     ),
-    mentions={"store_id": "transactions.store_id"},
+    mentions=_STORES,
 )
+STORE_COSTS = Plausibility(screens=(replace(_UNIT_COST, instead=None, holds=()),), mentions=_STORES)
+SHELF_SPACE = Plausibility(mentions=_STORES)

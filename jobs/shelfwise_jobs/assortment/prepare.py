@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import reduce
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.assortment.choices import (
+    bulk_limits,
     count_visits,
     daily_visits,
     line_limits,
     net_lines,
     no_purchases,
     purchases,
+    week_of,
     within_limits,
+    without_bulk,
 )
 from shelfwise_jobs.assortment.closures import store_closures
 from shelfwise_jobs.assortment.offers import OFFER, inferred_offers, recorded_offers, stock_outs
@@ -46,7 +50,10 @@ class History:
 
 def history(run: Run[AssortmentSettings]) -> History:
     since = F.datediff(F.lit(run.as_of), "date") <= 7 * run.settings.model.history_weeks
-    lines = run.keep(net_lines(_bounded(run, run["transactions"].where(since)), run["products"], run.as_of))
+    transactions = (
+        run["transactions"].where(since).drop(*([] if run.has("transactions", "price") else ["price"]))
+    )
+    lines = run.keep(net_lines(_bounded(run, _retail(run, transactions)), run["products"], run.as_of))
     days = run.keep(daily_visits(lines))
     latest = int(totals(days, latest=F.max("week"))["latest"])
     closures = store_closures(run, days, latest)
@@ -66,12 +73,22 @@ def observations(run: Run[AssortmentSettings]) -> dict[str, DataFrame]:
     past = run.once(history)
     category_weeks = past.offers.select("category", "store_id", "week").distinct()
     buying = run.keep(count_visits(_planned(run, past.lines), "category", pooled=True))
-    choices = past.purchases.unionByName(run.keep(no_purchases(past.visits, buying, category_weeks)))
-    products = run["products"].select("category", "product_id", "price", "brand", "like_product_id")
+    parts = past.purchases, run.keep(no_purchases(past.visits, buying, category_weeks))
+    choices = reduce(
+        lambda rows, more: rows.unionByName(more, allowMissingColumns=True),
+        [*(part.withColumn("shut", F.lit(False)) for part in parts), _absences(run, past, category_weeks)],
+    )
+    attributes = [f"`{name}`" for name in run["products"].columns if name.startswith("attribute_")]
+    products = run["products"].select(
+        "category", "product_id", "price", "brand", "like_product_id", "discontinued", *attributes
+    )
+    # The planner's weeks may start on another weekday, so each goes to the week that holds its middle.
+    week = week_of(F.date_add("week_starts_on", 3), run.as_of).alias("week")
     return {
         "products": _planned(run, products),
-        "choices": choices.withColumn("shut", F.lit(False)).unionByName(_absences(run, past, category_weeks)),
+        "choices": choices,
         "offers": past.offers,
+        "seasonality": run["seasonality"].select("category", week, "index"),
     }
 
 
@@ -131,6 +148,21 @@ def _with_weekly_units(carried: DataFrame, past: History, season: int) -> DataFr
         .join(offered.agg(F.count("*").alias("offered")), _PAIR, how="left")
         .select(*_PAIR, F.coalesce(rate, F.col("all_units") / F.col("offered")).alias("weekly_units"))
     )
+
+
+def _retail(run: Run[AssortmentSettings], transactions: DataFrame) -> DataFrame:
+    if (multiple := run.settings.model.bulk_multiple) is None:
+        return transactions
+    limits = run.keep(_planned(run, bulk_limits(transactions, run["products"], multiple)))
+    if not (bulk := totals(limits, lines=F.sum("lines"), units=F.sum("units")))["lines"]:
+        return transactions
+    named = limits.orderBy(F.desc("units"), "product_id").limit(_NAMED).collect()
+    run.note(
+        f"transactions: {bulk['lines']:,.0f} bulk orders of {bulk['units']:,.0f} units count as usual lines, as in "
+        f"{', '.join(f'{row.product_id} (over {row.most:g} units)' for row in named)}. The plan does not stock for "
+        "them, unless model.bulk_multiple is null."
+    )
+    return without_bulk(transactions, limits)
 
 
 def _bounded(run: Run[AssortmentSettings], transactions: DataFrame) -> DataFrame:

@@ -57,15 +57,22 @@ def build(
 
 def _headline(summary: dict[str, float], money: Callable[[float], str]) -> list[Figure]:
     planned, today = summary["expected_revenue"], summary["current_revenue"]
-    gain = Figure("Against today's range", percent(None), "No revenue today to compare with")
+    gains = [Figure("Against today's range", percent(None), "No revenue today to compare with")]
     if today > 0:
-        gain = Figure(
-            gain.label, percent(planned / today - 1, signed=True), f"Which would earn {money(today)}"
-        )
+        note = f"Which would earn {money(today)}"
+        if summary.get("gain_low", 0) < summary.get("gain_high", 0):
+            low, high = (percent(summary[end] / today, signed=True) for end in ("gain_low", "gain_high"))
+            note += f"; 80% interval {low} to {high}"
+        gains = [Figure(gains[0].label, percent(planned / today - 1, signed=True), note)]
+    spend = f"On {count(summary['units'])} units"
+    if today > 0 and "baseline_spend" in summary:
+        equal = percent(summary["gain_at_equal_spend"] / today, signed=True)
+        gains.append(Figure("At equal spend", equal, "With the dearer of the two cut to the other's spend"))
+        spend += f"; today's range would take {money(summary['baseline_spend'])}"
     return [
         Figure("Expected revenue", money(planned), "Forecast for the season"),
-        gain,
-        Figure("Spend", money(summary["spend"]), f"On {count(summary['units'])} units"),
+        *gains,
+        Figure("Spend", money(summary["spend"]), spend),
         Figure("Stores", count(summary["stores"])),
         Figure("Introduced", count(summary["introduced"]), "Store and product pairs"),
         Figure("Dropped", count(summary["dropped"]), "Store and product pairs"),

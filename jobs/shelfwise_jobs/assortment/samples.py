@@ -28,15 +28,24 @@ def _judge(chain: Market, read: Read) -> list[Figure]:
     allocation = read("allocation")
     prices = chain.tables["products"].set_index("product_id")["price"]
     allocation = allocation[allocation["category"].isin(chain.tastes)]
-    revenue = 0.0
+    revenue = dict.fromkeys(["units", "baseline_units"], 0.0)
     for (store, category), lines in allocation.groupby(["store_id", "category"]):
         products = chain.tastes[category].product_ids
-        units = lines.set_index("product_id")["units"].reindex(products, fill_value=0).to_numpy()
-        revenue += (
-            np.minimum(units, chain.true_units(store, category, units > 0)) @ prices[products].to_numpy()
-        )
-    error = percent(revenue / allocation["expected_revenue"].sum() - 1, signed=True)
-    return [Figure("Revenue", money(revenue), f"{error} on the forecast")]
+        for plan in revenue:
+            units = lines.set_index("product_id")[plan].reindex(products, fill_value=0).to_numpy()
+            revenue[plan] += (
+                np.minimum(units, chain.true_units(store, category, units > 0)) @ prices[products].to_numpy()
+            )
+    planned, today = revenue.values()
+    forecast, baseline = allocation[["expected_revenue", "current_revenue"]].sum()
+    return [
+        Figure("Revenue", money(planned), f"{percent(planned / forecast - 1, signed=True)} on the forecast"),
+        Figure(
+            "Against today's range",
+            percent(planned / today - 1, signed=True),
+            f"{percent(forecast / baseline - 1, signed=True)} was promised",
+        ),
+    ]
 
 
 def complete_journey() -> Sample:

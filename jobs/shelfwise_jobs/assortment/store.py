@@ -1,6 +1,6 @@
 """One store's partition, as the library's allocation problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -50,12 +50,48 @@ def build_store(settings: AssortmentSettings, partition: Partition) -> Store:
             rules = rules.model_copy(update={"never_carry": rules.never_carry + gone})
         prices, costs = rows["price"].to_numpy(), rows["unit_cost"].to_numpy()
         carried = rows["weekly_units"].notna().to_numpy()
+        # Inputs saved in formats 1 and 2 lack these columns.
+        packs, space, capacity = (
+            rows.reindex(columns=["case_pack", "space", "capacity"]).astype(float).to_numpy().T
+        )
+        if not np.isnan(most := np.fmin(capacity[0], np.nan if rules.max_space is None else rules.max_space)):
+            rules = rules.model_copy(update={"max_space": float(most)})
+        sizes = np.nan_to_num(packs, nan=1).astype(np.int64), np.nan_to_num(space, nan=1)
         categories.append(
-            CategoryProblem(category, demand, products, prices, costs, list(rows["brand"]), carried, rules)
+            CategoryProblem(
+                category, demand, products, prices, costs, list(rows["brand"]), carried, rules, *sizes
+            )
         )
         parts.append(rows.assign(current_units=current.astype(np.int64), carried=carried))
-    budgets = [Budget(row.budget, row.category, row.brand) for row in partition["budgets"].itertuples()]
-    return Store(StoreProblem(store_id, categories, budgets), pd.concat(parts, ignore_index=True), held)
+    problem = StoreProblem(store_id, categories, _budgets(settings, partition))
+    return Store(problem, pd.concat(parts, ignore_index=True), held)
+
+
+def rules_only(settings: AssortmentSettings, partition: Partition) -> StoreProblem:
+    """The problem from `lines` and `budgets` alone, for what needs no model."""
+    nothing = pd.DataFrame(columns=["category", "reason"])
+    tables = dict.fromkeys([*STORE_TABLES, "fit_status"], nothing) | dict(partition.tables)
+    return build_store(settings, replace(partition, tables=tables)).problem
+
+
+def budgets_in(rows: pd.DataFrame, amount: str = "budget") -> list[Budget]:
+    return [Budget(*row) for row in rows[[amount, "category", "brand"]].to_numpy()]
+
+
+def chain_budgets_of(partition: Partition) -> pd.DataFrame:
+    """The store's rows of `ChainBudgets.standing`."""
+    columns = ["category", "brand", "budget", "todays_share", "left", "allowance"]
+    return partition.tables.get("chain_budgets", pd.DataFrame(columns=columns))
+
+
+def _budgets(settings: AssortmentSettings, partition: Partition) -> list[Budget]:
+    """The table's, unless a rule has the same scope."""
+    rules = settings.overridden(settings.rules, {"store_id": partition.key["store_id"]})
+    ruled = [Budget(rule.budget, rule.category, rule.brand) for rule in rules.budgets]
+    ruled += [] if rules.store_budget is None else [Budget(rules.store_budget)]
+    return list(
+        {(each.category, each.brand): each for each in (*budgets_in(partition["budgets"]), *ruled)}.values()
+    )
 
 
 def _chain_model(partition: Partition, category: str) -> CategoryModel:

@@ -1,23 +1,21 @@
 """The assortment job's table contracts."""
 
 from shelfwise_jobs.assortment import plausibility
+from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.tables.contracts import PRODUCT_DETAILS, Column, Reference, Table
 from shelfwise_jobs.runtime.tables.treatments import returns
 
-_STORE = Column("store_id", "text", "The store.")
-_PRODUCT = Column("product_id", "text", "The product.")
-_CATEGORY = Column("category", "text", "Products that a shopper chooses among.")
+STORE = Column("store_id", "text", "The store.")
+PRODUCT = Column("product_id", "text", "The product.")
+CATEGORY = Column("category", "text", "Products that a shopper chooses among.")
 _KNOWN_PRODUCT = (Reference("products", ("product_id",)),)
-_LIST = Column("list_id", "integer", "A preference list of the category.")
-_ATTRACTION = Column("attraction", "number", "The logit weight; buying nothing weighs 1.", at_least=0)
-_UNITS_PER_CHOICE = Column("units_per_choice", "number", "Units taken at a time, net of returns.", at_least=0)
 
 PRODUCTS = Table(
     "products",
     "Every product in the history, and every candidate for the coming season.",
     (
-        _PRODUCT,
-        _CATEGORY,
+        PRODUCT,
+        CATEGORY,
         Column("price", "money", "The selling price in the coming season.", above=0),
         Column(
             "unit_cost",
@@ -26,7 +24,7 @@ PRODUCTS = Table(
             optional=True,
             at_least=0,
         ),
-        Column("brand", "text", "For brand budgets and the report.", optional=True),
+        Column("brand", "text", "For brand budgets, the report and new products.", optional=True),
         Column("department", "text", "Passed on to the allocation.", optional=True),
         Column(
             "like_product_id",
@@ -35,6 +33,19 @@ PRODUCTS = Table(
             optional=True,
         ),
         Column("discontinued", "boolean", "True for a product that is history only.", optional=True),
+        Column(
+            "attribute_*", "text", "Words or numbers that describe it. A new product is forecast from them."
+        ),
+        Column(
+            "space",
+            "number",
+            "The shelf that it takes wherever it is carried. By default 1.",
+            optional=True,
+            at_least=0,
+        ),
+        Column(
+            "case_pack", "integer", "A store gets whole cases of this many units.", optional=True, at_least=1
+        ),
         *PRODUCT_DETAILS,
     ),
     key=("product_id",),
@@ -45,13 +56,15 @@ TRANSACTIONS = Table(
     "Till lines. Lines of other categories show who visited and bought nothing in this one.",
     (
         Column("customer_id", "text", "Empty for an anonymous customer.", blanks=True),
-        _STORE,
-        _PRODUCT,
+        STORE,
+        PRODUCT,
         Column("date", "date", "The day of the visit."),
         Column("units", "number", "Negative for a return."),
         Column(
             "basket_id", "text", "One visit. Without it, a customer's day in a store is one.", optional=True
         ),
+        Column("price", "money", "As paid, for one unit. One of zero or less is unknown.", optional=True),
+        Column("promo_*", "number", "Above zero if the line had that promotion."),
     ),
     references=_KNOWN_PRODUCT,
     observed_on="date",
@@ -61,7 +74,7 @@ TRANSACTIONS = Table(
 AVAILABILITY = Table(
     "availability",
     "A row for each week in which a store stocked a product. Without it, ranges are inferred from sales.",
-    (_STORE, _PRODUCT, Column("week_starts_on", "date", "The week's first day.")),
+    (STORE, PRODUCT, Column("week_starts_on", "date", "The week's first day.")),
     optional=True,
     references=_KNOWN_PRODUCT,
     observed_on="week_starts_on",
@@ -70,7 +83,7 @@ AVAILABILITY = Table(
 SUPPLY = Table(
     "supply",
     "Units to share among the stores. A product with no row is unlimited.",
-    (_PRODUCT, Column("units", "integer", "For the whole season.", at_least=0)),
+    (PRODUCT, Column("units", "integer", "For the whole season.", at_least=0)),
     key=("product_id",),
     optional=True,
     references=_KNOWN_PRODUCT,
@@ -78,9 +91,9 @@ SUPPLY = Table(
 )
 BUDGETS = Table(
     "budgets",
-    "Caps on a store's units times unit cost. A store with no row is unlimited.",
+    "Caps on units times unit cost. A store with no row is unlimited.",
     (
-        _STORE,
+        Column("store_id", "text", "Where empty, the cap is on all stores together.", optional=True),
         Column("budget", "money", "For the whole season.", at_least=0),
         Column("category", "text", "Where given, the cap is on this category.", optional=True),
         Column("brand", "text", "Where given, the cap is on this brand.", optional=True),
@@ -90,102 +103,64 @@ BUDGETS = Table(
     references=(Reference("products", ("category",)), Reference("products", ("brand",))),
     plausibility=plausibility.BUDGETS,
 )
-INPUTS = (PRODUCTS, TRANSACTIONS, AVAILABILITY, SUPPLY, BUDGETS)
-
-PREFERENCE_LISTS = Table(
-    "preference_lists",
-    "The chain's shoppers, each of whom takes the first product on a list that is on offer, or nothing.",
-    (
-        _CATEGORY,
-        _LIST,
-        Column("position", "integer", "From 1; 0 for the list of those who never buy.", at_least=0),
-        Column("product_id", "text", "Empty at position 0.", blanks=True),
-        Column("share", "number", "The list's share of the chain's visits.", at_least=0),
-    ),
+_KNOWN_CATEGORY = (Reference("products", ("category",)),)
+STORE_COSTS = Table(
+    "store_costs",
+    "Unit costs that differ by store. They replace those in products.",
+    (STORE, PRODUCT, Column("unit_cost", "money", "What a unit takes from a budget there.", at_least=0)),
+    key=("store_id", "product_id"),
+    optional=True,
+    references=_KNOWN_PRODUCT,
+    plausibility=plausibility.STORE_COSTS,
 )
-PRODUCT_WEIGHTS = Table(
-    "product_weights",
-    "Each product across the chain.",
-    (
-        _CATEGORY,
-        _PRODUCT,
-        _ATTRACTION,
-        _UNITS_PER_CHOICE,
-        Column("basis", "text", "What its forecast rests on.", one_of=("history", "like", "none")),
-        Column("like_product_id", "text", "The product that it borrows from.", blanks=True),
-    ),
-    key=("product_id",),
+SHELF_SPACE = Table(
+    "shelf_space",
+    "Caps on the sum of `space` over a store's range in a category.",
+    (STORE, CATEGORY, Column("capacity", "number", "In the units of products.space.", at_least=0)),
+    key=("store_id", "category"),
+    optional=True,
+    references=_KNOWN_CATEGORY,
+    plausibility=plausibility.SHELF_SPACE,
 )
-FIT_SUMMARY = Table(
-    "fit_summary",
-    "How each category's model was chosen.",
+SEASONALITY = Table(
+    "seasonality",
+    "The planner's own pattern of demand, over the season and the history. A week with no row takes another year's.",
     (
-        _CATEGORY,
-        Column("model", "text", "What held-out data chose.", one_of=("lists", "logit", "blend")),
-        Column("lists", "integer", "Preference lists kept."),
-        Column("logit_share", "number", "The logit's weight in the blend."),
+        CATEGORY,
+        Column("week_starts_on", "date", "The week's first day."),
+        Column("index", "number", "Its demand, where an ordinary week's is 1 or 100.", at_least=0),
+    ),
+    key=("category", "week_starts_on"),
+    optional=True,
+    references=_KNOWN_CATEGORY,
+)
+INPUTS = (PRODUCTS, TRANSACTIONS, AVAILABILITY, SUPPLY, BUDGETS, STORE_COSTS, SHELF_SPACE, SEASONALITY)
+PROMISE = Promise(
+    (STORE, CATEGORY),
+    "The gain of each store's category.",
+    "revenue over the season",
+    "today's range",
+    "the share of shoppers who switch",
+    (
         Column(
-            "theta", "number", "How strongly a customer's own purchases pull towards a list.", blanks=True
+            "gain_at_equal_spend",
+            "money",
+            "With each store's dearer plan of the two cut to the other's spend.",
         ),
-        Column("converged", "boolean", "Whether the fit ended within its work limit."),
-        Column("held_out_logit", "number", "The logit's held-out log-likelihood.", blanks=True),
-        Column("held_out_lists", "number", "That of the lists.", blanks=True),
-        Column("held_out_chosen", "number", "That of the chosen model.", blanks=True),
-        Column("purchases", "number", "Choices of a product in the history."),
-        Column("market_share", "number", "Where one stood in for visits that bought nothing.", blanks=True),
+        Column("margin_gain", "money", "The gain in sales less their cost and the cost of leftovers."),
+        Column("spend", "money", "The plan's."),
+        Column("baseline_spend", "money", "That of today's range, at its best quantities."),
+        Column("baseline_revenue", "money", "From those quantities."),
     ),
-    key=("category",),
-)
-STORE_MIXES = Table(
-    "store_mixes",
-    "Each store's shoppers by preference list. With its logit share, they sum to one.",
-    (_CATEGORY, _STORE, _LIST, Column("share", "number", "Of the store's visits.", at_least=0)),
-)
-STORE_PRODUCTS = Table(
-    "store_products",
-    "Each product in each store.",
-    (_CATEGORY, _STORE, _PRODUCT, _ATTRACTION, _UNITS_PER_CHOICE),
-)
-STORE_TRAFFIC = Table(
-    "store_traffic",
-    "Each store's shoppers.",
-    (
-        _CATEGORY,
-        _STORE,
-        Column("weekly_shoppers", "number", "In the history.", at_least=0),
-        Column("growth", "number", "The coming season's shoppers over those.", at_least=0),
-        Column("logit_share", "number", "The share who follow the logit.", at_least=0),
-    ),
-    key=("category", "store_id"),
-)
-SUBSTITUTION = Table(
-    "substitution",
-    "Where a product's demand goes if it alone is dropped from today's ranges, over the chain.",
-    (
-        _CATEGORY,
-        _PRODUCT,
-        Column("substitute_id", "text", "Empty for buying nothing.", blanks=True),
-        Column("share", "number", "Of the dropped product's shoppers.", at_least=0),
-        Column("units", "number", "That share of its demand for the season.", at_least=0),
-    ),
-)
-MODELS = (
-    PREFERENCE_LISTS,
-    PRODUCT_WEIGHTS,
-    FIT_SUMMARY,
-    STORE_MIXES,
-    STORE_PRODUCTS,
-    STORE_TRAFFIC,
-    SUBSTITUTION,
 )
 
 DEMAND = Table(
     "demand",
     "The season's demand for every product in every store, carried or not.",
     (
-        _STORE,
-        _CATEGORY,
-        _PRODUCT,
+        STORE,
+        CATEGORY,
+        PRODUCT,
         Column("current_demand", "number", "Units, under today's range.", at_least=0),
         Column("expected_demand", "number", "Units, under the planned range.", at_least=0),
         Column(
@@ -198,12 +173,12 @@ ALLOCATION = Table(
     "allocation",
     "What each store gets. A product that is dropped, or held back, has a row with no units.",
     (
-        _STORE,
-        _PRODUCT,
+        STORE,
+        PRODUCT,
         Column("units", "integer", "For the season.", at_least=0),
         Column("expected_demand", "number", "Units that shoppers will want.", at_least=0),
         Column("expected_revenue", "money", "From those that the allocation can meet.", at_least=0),
-        _CATEGORY,
+        CATEGORY,
         Column("brand", "text", "As in products.", blanks=True),
         Column("department", "text", "As in products.", blanks=True),
         Column("spend", "money", "What the units take from budgets.", at_least=0),
@@ -217,6 +192,7 @@ ALLOCATION = Table(
         Column("action", "text", "The change.", one_of=("raise", "cut", "introduce", "drop", "keep", "hold")),
         Column("reason", "text", "Why."),
         Column("recommended_units", "integer", "Differs from `units` only in a control arm.", at_least=0),
+        Column("baseline_units", "integer", "The units behind `current_revenue`.", blanks=True, at_least=0),
     ),
     key=("store_id", "product_id"),
     references=_KNOWN_PRODUCT,

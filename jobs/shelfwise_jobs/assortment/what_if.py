@@ -6,17 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from shelfwise.assortment.allocation.checker import check_store, check_supply
+from shelfwise.assortment.allocation.checker import check_chain_budgets, check_store, check_supply
 from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, value_units
 from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise_jobs.assortment.report import store_grid
 from shelfwise_jobs.assortment.settings import AssortmentSettings
-from shelfwise_jobs.assortment.store import build_store
+from shelfwise_jobs.assortment.store import budgets_in, build_store, chain_budgets_of
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.report import Block
 from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation
 
-_INTRODUCED = {"action": "introduce", "reason": "Introduced in review.", "recommended_units": 0}
+_INTRODUCED = {
+    "action": "introduce",
+    "reason": "Introduced in review.",
+    "recommended_units": 0,
+    "baseline_units": 0,
+}
 
 
 def _room(partition: Partition) -> pd.DataFrame:
@@ -48,7 +53,10 @@ def _revalue(settings: AssortmentSettings, partition: Partition, lines: pd.DataF
     units = lines["units"].reindex(store.problem.product_ids, fill_value=0).to_numpy(np.int64)
     chosen, plan = store.lines.assign(units=units), value_units(store.problem, units)
     rules = {category.category: category.rules for category in store.problem.categories}
-    broken = check_store(chosen, rules, store.problem.budgets) + check_supply(chosen, _room(partition))
+    # A quota of the run excuses a drop. More units are judged by the supply that is left.
+    checked = chosen.assign(quota=chosen.reindex(columns=["quota"])["quota"].where(units == 0))
+    broken = check_store(checked, rules, store.problem.budgets) + check_supply(chosen, _room(partition))
+    broken += check_chain_budgets(chosen, budgets_in(chain_budgets_of(partition), "allowance"))
     valued = chosen.assign(
         expected_demand=plan.expected_demand,
         expected_revenue=plan.expected_revenue,
@@ -62,10 +70,11 @@ def _reoptimise(settings: AssortmentSettings, partition: Partition, locks: pd.Da
     """A locked quantity is paid for first, and the product then stays in the range at no further cost."""
     store, locked = build_store(settings, partition), locks.set_index("product_id")["units"].to_dict()
     lines = store.lines.assign(units=store.lines["product_id"].map(locked))
+    budgets = [*store.problem.budgets, *budgets_in(chain_budgets_of(partition), "allowance")]
     problem = replace(
         store.problem,
         categories=[_with_locks(category, locked) for category in store.problem.categories],
-        budgets=[_less_spend(budget, lines.dropna(subset="units")) for budget in store.problem.budgets],
+        budgets=[_less_spend(budget, lines.dropna(subset="units")) for budget in budgets],
         quota=_room(partition).set_index("product_id")["units"].to_dict() | locked,
     )
     planned = pd.Series(allocate_store(problem, partition.seed).units)
@@ -80,9 +89,15 @@ def _with_locks(category: CategoryProblem, locked: Mapping[str, int]) -> Categor
     musts = (*(product for product in category.rules.must_carry if product not in dropped), *kept)
     nevers = (*(product for product in category.rules.never_carry if product not in kept), *dropped)
     paid = np.isin(category.product_ids, kept)
+    changes: dict[str, object] = {"must_carry": musts, "never_carry": nevers}
+    if (limit := category.rules.max_changes) is not None:  # a lock that changes the range uses one up
+        today = dict(zip(category.product_ids, category.carried, strict=True))
+        ruled = {*category.rules.must_carry, *category.rules.never_carry}
+        used = sum(today[name] != (locked[name] > 0) for name in today.keys() & locked.keys() - ruled)
+        changes |= {"max_changes": max(limit - used, 0)}
     return replace(
         category,
-        rules=category.rules.model_copy(update={"must_carry": musts, "never_carry": nevers}),
+        rules=category.rules.model_copy(update=changes),
         price=np.where(paid, category.reward, category.price),
         unit_cost=np.where(paid, 0, category.unit_cost),
     )
@@ -110,4 +125,5 @@ REVIEW = ReviewSpec(
     reoptimise=_reoptimise,
     shared_limits=("supply",),
     new_row=_INTRODUCED,
+    earlier_settings={"rules": {"caution": 0}},
 )

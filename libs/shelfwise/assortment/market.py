@@ -77,18 +77,20 @@ def _catalogue(category: str, code: int, size: int, rng: np.random.Generator) ->
     return table, Tastes(product_ids, style, utility, appeal)
 
 
-def _ranges(stores: int, weeks: int, products: int, rng: np.random.Generator) -> BoolArray:
+def _ranges(stores: int, weeks: int, products: int, new: int, rng: np.random.Generator) -> BoolArray:
     """Draw what is on offer, (store, week, product).
 
-    Each store carries part of the catalogue, changes some of it each quarter, and has some stock-outs.
+    Each store carries part of the catalogue, changes some of it each quarter, and has some stock-outs. The last
+    `new` products are never on offer.
     """
     priority = rng.random((stores, products))
     offered = np.empty((stores, weeks, products), dtype=bool)
     for week in range(weeks):
         if (weeks - week) % SEASON_WEEKS == 0:
             priority = np.where(rng.random(priority.shape) < 0.25, rng.random(priority.shape), priority)
-        carried = priority <= np.quantile(priority, 0.6, axis=1, keepdims=True)
+        carried = priority <= np.quantile(priority[:, : products - new], 0.6, axis=1, keepdims=True)
         offered[:, week] = carried & (rng.random(priority.shape) > 0.1)
+    offered[..., products - new :] = False
     return offered
 
 
@@ -183,6 +185,7 @@ def simulate_market(
     stores: int = 12,
     weeks: int = 26,
     weekly_visits: float = 125,
+    new_share: float = 0.0,
 ) -> Market:
     """Simulate a chain of stores whose shoppers differ in taste.
 
@@ -197,6 +200,7 @@ def simulate_market(
         stores: The number of stores at a scale of 1.
         weeks: The length of the history.
         weekly_visits: The average store's visits in a week.
+        new_share: The share of each category's products that have never been sold.
 
     Returns:
         A `Market` with the date `as_of`, the `store_ids`, the method `true_units` and these `tables`.
@@ -218,7 +222,7 @@ def simulate_market(
         category = CATEGORIES[code] if code < len(CATEGORIES) else f"Category {code + 1}"
         catalogue, tastes[category] = _catalogue(category, code, products, rng)
         ids = catalogue["product_id"].to_numpy()
-        offered = _ranges(len(store_ids), weeks, products, rng)
+        offered = _ranges(len(store_ids), weeks, products, round(new_share * products), rng)
         visit, product = _purchases(tastes[category], offered, visits, rng)
         store, week, stocked = np.nonzero(offered)
         catalogues.append(catalogue)

@@ -2,18 +2,27 @@
 
 import numpy as np
 
-from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.assortment.demand import NO_PURCHASE, StoreDemand
 
 
-def substitution(demand: StoreDemand, offered: BoolArray) -> FloatArray:
+def substitution(demand: StoreDemand, offered: BoolArray, of: IntArray | None = None) -> FloatArray:
     """Shares of each product's shoppers who take each other product in its absence, (product, product + 1).
 
     The last column is those who buy nothing. A product in the range is dropped alone. For a product outside
-    it, the row tells what the shoppers it would have had do instead. Rows sum to one.
+    it, the row tells what the shoppers it would have had do instead. Rows sum to one. `of` chooses the rows.
     """
-    products = len(offered)
-    flows = np.zeros((products, products + 1))
+    of = np.arange(len(offered)) if of is None else of
+    flows = demand.classes.switches(offered, of) if demand.classes else np.zeros((len(of), len(offered) + 1))
+    if demand.logit_shoppers or demand.lists.size:
+        flows += _switches(demand, offered)[of]
+    flows[flows.sum(axis=1) == 0, -1] = 1
+    return flows / flows.sum(axis=1, keepdims=True)
+
+
+def _switches(demand: StoreDemand, offered: BoolArray) -> FloatArray:
+    """Of the shoppers who follow lists or the one logit."""
+    flows = np.zeros((len(offered), len(offered) + 1))
     weights = np.append(demand.attraction * offered, 1.0)
     others = weights.sum() - weights[:-1]
     buyers = demand.logit_shoppers * demand.attraction / (others + demand.attraction)
@@ -29,5 +38,4 @@ def substitution(demand: StoreDemand, offered: BoolArray) -> FloatArray:
         here = wins[:, position]
         np.add.at(flows, (lists[here, position], fallback[here]), demand.list_shoppers[here])
         fallback = np.where(stops[:, position], lists[:, position], fallback)
-    flows[flows.sum(axis=1) == 0, -1] = 1
-    return flows / flows.sum(axis=1, keepdims=True)
+    return flows

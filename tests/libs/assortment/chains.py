@@ -30,6 +30,7 @@ def category_inputs(chain, category):
     offers = offers[offers["product_id"].isin(products["product_id"])]
     offers = offers.assign(week=week(offers["week_starts_on"]))
     columns = ["store_id", "week", "customer_id", "product_id", "visits", "units"]
+    columns += [name for name in lines if name == "price" or name.startswith("promo_")]
     return choices[columns], offers[["store_id", "week", "product_id"]], products
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Status = Literal["solved", "held", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
 FIT_STATUS = "fit_status"

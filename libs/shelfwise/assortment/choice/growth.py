@@ -1,46 +1,84 @@
 """The paper's growth factor alpha_s, which is the coming season's weekly sales divided by the history's average."""
 
 import numpy as np
+import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.assortment.choice.observations import Observations
+from shelfwise.errors import InputError
 
 YEAR = 52
-DAMPING = 0.9  # the share of a trend that carries into the next week
 MIN_WEEKS = 6
 MIN_OVERLAP = 4  # weeks seen in both years
-LIMIT = np.log(3)
+MOST_GROWTH, MOST_SEASON = 2.0, 30.0  # factors, either way: from one year to the next, and within a year
+HALF_LIVES = (13, 6, 3)  # weeks, of what a store's sales say of its standing in the chain
 NEAREST = 8  # the weeks from which an absent one is estimated
+LEAST_DOUBT, MOST_DOUBT = 0.05, 0.3  # the standard deviation of the log of the season's level
 
 
-def _forecast_weights(weeks: int, season_weeks: int) -> FloatArray:
-    """Return the weights on past weeks' sales that give the season's weekly forecast under a damped trend."""
-    age = np.arange(-weeks + 1.0, 1)
-    recency = 0.5 ** (-age / 13)
-    design = np.column_stack([np.ones(weeks), age])
-    ahead = np.cumsum(DAMPING ** np.arange(1, season_weeks + 1)).mean()
-    return np.array([1, ahead]) @ np.linalg.solve(design.T * recency @ design, design.T * recency)
+def store_traffic(
+    seen: Observations,
+    buying: FloatArray,
+    shut: pd.DataFrame,
+    season_weeks: int,
+    seasonality: pd.DataFrame | None,
+) -> pd.DataFrame:
+    """store_id, weekly_shoppers since it opened, growth and doubt, had it never been `shut`.
+
+    `buying` (cell,) is the model's chance of a purchase. Sales are divided by it, so that a wider range or a
+    promotion is not mistaken for growth.
+    """
+    weeks = np.arange(seen.week.min(), seen.week.max() + 1)
+    week = seen.week - weeks[0]
+    sales, visits = np.zeros((2, len(seen.store_ids), len(weeks)))
+    visits[seen.store, week] = seen.visits
+    bought = seen.counts[:, :-1].sum(axis=1)
+    sales[seen.store, week] = np.where(buying > 1e-9, bought / np.maximum(buying, 1e-9), seen.visits)
+    opened = week[np.unique(seen.store, return_index=True)[1]]
+    unopened = np.arange(len(weeks)) < opened[:, None]
+    sales[unopened] = visits[unopened] = np.nan
+    cells = pd.MultiIndex.from_product([seen.store_ids, weeks])
+    absent = cells.isin(pd.MultiIndex.from_frame(shut[["store_id", "week"]])).reshape(sales.shape) & (
+        visits == 0
+    )
+    sales, visits = without_absences(sales, absent), without_absences(visits, absent)
+    index = None if seasonality is None or seasonality.empty else _planned(seasonality, weeks, season_weeks)
+    growth, doubt = growth_factors(sales, season_weeks, -1 - int(weeks[-1]), index)
+    return pd.DataFrame(
+        {
+            "store_id": seen.store_ids,
+            "weekly_shoppers": np.nanmean(visits, axis=1),
+            "growth": growth,
+            "doubt": doubt,
+        }
+    )
+
+
+def _planned(seasonality: pd.DataFrame, weeks: np.ndarray, season_weeks: int) -> tuple[FloatArray, float]:
+    """The planner's index in the history's `weeks`, and its mean over the season.
+
+    A week without a row takes the same week of other years. If the history has none, its index is 1, or 100 where
+    the values look like percentages.
+    """
+    given = seasonality.groupby("week")["index"].mean()
+    yearly = given.groupby(given.index % YEAR).mean()
+
+    def of(wanted: np.ndarray) -> FloatArray:
+        own = given.reindex(wanted).to_numpy(float)
+        return np.where(np.isnan(own), yearly.reindex(wanted % YEAR).to_numpy(float), own)
+
+    past, coming = of(weeks), of(np.arange(season_weeks))
+    if (covered := int(np.isfinite(coming).sum())) < season_weeks / 2:
+        raise InputError(
+            f"seasonality: week_starts_on covers {covered} of the season's {season_weeks} weeks, in this year or "
+            "another. Add the rest, or leave the category out."
+        )
+    return np.nan_to_num(past, nan=100 if given.median() > 20 else 1), float(np.nanmean(coming))
 
 
 def _dispersion(sales: FloatArray) -> float:
     """Variance over mean, from week-to-week changes so that a trend does not count."""
     return float(np.mean(np.diff(sales) ** 2) / 2 / sales.mean())
-
-
-def _log_growth(sales: FloatArray, season_weeks: int, least_dispersion: float = 0.0) -> tuple[float, float]:
-    """One series' log growth and its sampling variance."""
-    if len(sales) < MIN_WEEKS or sales.sum() <= 0:
-        return 0.0, np.inf
-    relative = sales / sales.mean()
-    noise = max(max(_dispersion(sales), least_dispersion) / sales.mean(), 1e-9)
-    overlap = min(len(sales) - YEAR, 13)
-    if overlap >= MIN_OVERLAP and relative[-YEAR - overlap : -YEAR].sum() > 0:
-        season = relative[-YEAR:][:season_weeks]
-        growth = season.mean() * relative[-overlap:].sum() / relative[-YEAR - overlap : -YEAR].sum()
-        variance = noise * (1 / len(season) + 2 / overlap)
-    else:
-        weights = _forecast_weights(len(sales), season_weeks)
-        growth, variance = weights @ relative, noise * weights @ weights
-    return float(np.clip(np.log(max(growth, 1e-9)), -LIMIT, LIMIT)), float(variance)
 
 
 def _bridged(values: FloatArray, gaps: BoolArray) -> FloatArray:
@@ -68,27 +106,68 @@ def without_absences(sales: FloatArray, absent: BoolArray) -> FloatArray:
     return np.where(absent, np.nan_to_num(guess), sales)
 
 
-def growth_factors(sales: FloatArray, season_weeks: int) -> FloatArray:
-    """Estimate each store's growth, (store,), from sales (store, week), oldest first and NaN before a store opened.
+def growth_factors(
+    sales: FloatArray, season_weeks: int, gap: int = 0, index: tuple[FloatArray, float] | None = None
+) -> tuple[FloatArray, float]:
+    """Each store's growth, (store,), and the standard deviation of the log of the chain's.
 
-    With over a year of history, growth is last year's season times recent year-on-year growth. With less, it
-    is a damped trend. Stores are shrunk towards the chain, and the chain towards no growth, each according to
-    its sampling variance.
+    `sales` (store, week) are oldest first, NaN before a store opened, and end `gap` weeks before the season. `index`
+    is a planner's, by week and for the season.
     """
-    # The chain's growth uses only stores that were open throughout, so that new stores are not mistaken for
-    # growth.
-    chain, doubt = _log_growth(sales[~np.isnan(sales).any(axis=1)].sum(axis=0), season_weeks)
-    chain *= chain**2 / (chain**2 + doubt)
-    series = [row[~np.isnan(row)] for row in sales]
-    # An unusually low dispersion in one store is probably chance, so the median over stores is a floor.
-    dispersions = [_dispersion(row) for row in series if len(row) >= MIN_WEEKS and row.any()]
-    usual = float(np.median(dispersions)) if dispersions else 0.0
-    own, noise = np.array([_log_growth(row, season_weeks, usual) for row in series]).T
-    known = np.isfinite(noise)
-    if not known.any():
-        return np.full(len(sales), np.exp(chain))
-    spreads = np.append(0, np.geomspace(1e-5, 1, 40))[:, None]
-    total = spreads + noise[known]
-    deviance = (np.log(total) + (own[known] - chain) ** 2 / total).sum(axis=1)
-    spread = spreads[deviance.argmin(), 0]
-    return np.exp(chain + spread / (spread + noise) * (own - chain))
+    pattern = _chain_pattern(sales)
+    chain, doubt = _chain_growth(pattern * np.nanmean(sales, axis=1).sum(), season_weeks, gap, index)
+    # A store that opened lately has an average of other weeks than the chain's.
+    own_weeks = np.nanmean(np.where(np.isnan(sales), np.nan, pattern), axis=1)
+    return chain * _standing(sales, pattern) / np.maximum(own_weeks, 1 / MOST_SEASON), doubt
+
+
+def _chain_pattern(sales: FloatArray) -> FloatArray:
+    """(week,) with a mean of one. Each store has a level of its own, so that an opening is not growth."""
+    known, amounts, pattern = ~np.isnan(sales), np.nan_to_num(sales), np.ones(sales.shape[1])
+    for _ in range(30):
+        level = amounts.sum(axis=1) / (known @ pattern + 1e-12)
+        pattern = amounts.sum(axis=0) / (level @ known + 1e-12)
+    return pattern / pattern.mean()
+
+
+def _chain_growth(
+    sales: FloatArray, season_weeks: int, gap: int, index: tuple[FloatArray, float] | None
+) -> tuple[float, float]:
+    """By the planner's index, or last year's season and the growth since. With neither, the average stands."""
+    relative = sales / sales.mean()
+    if index is not None:
+        return index[1] / max(index[0].mean(), 1e-9), 2 * LEAST_DOUBT
+    last_year = len(sales) + gap - YEAR + np.arange(season_weeks) % YEAR
+    last_year = last_year[(last_year >= 0) & (last_year < len(sales))]
+    if len(last_year) < season_weeks / 2 or len(sales) < MIN_WEEKS:
+        months = np.convolve(relative, np.ones(4) / 4, "valid")
+        return 1.0, float(np.clip(months.std(), LEAST_DOUBT, MOST_DOUBT))
+    noise, overlap = max(_dispersion(sales) / sales.mean(), 1e-9), min(len(sales) - YEAR, 13)
+    season = np.log(np.clip(relative[last_year].mean(), 1 / MOST_SEASON, MOST_SEASON))
+    growth = 0.0
+    if overlap >= MIN_OVERLAP:
+        ratio = (relative[-overlap:].sum() + 1e-9) / (relative[-YEAR - overlap : -YEAR].sum() + 1e-9)
+        growth = _shrunk(np.log(np.clip(ratio, 1 / MOST_GROWTH, MOST_GROWTH)), 2 * noise / overlap)
+    doubt = np.clip(np.sqrt(LEAST_DOUBT**2 + 3 * noise / len(last_year)), 0, MOST_DOUBT)
+    return float(np.exp(_shrunk(season, noise / len(last_year)) + growth)), float(doubt)
+
+
+def _shrunk(estimate: float, variance: float) -> float:
+    return estimate**3 / (estimate**2 + variance)
+
+
+def _standing(sales: FloatArray, pattern: FloatArray) -> FloatArray:
+    """(store,) its recent share of the chain over its average share, shrunk by how far stores are seen to differ."""
+    amounts, usual = np.nan_to_num(sales), ~np.isnan(sales) * pattern
+    usual = usual * (amounts.sum(axis=1) / (usual.sum(axis=1) + 1e-12))[:, None] + 1e-12
+    steps = np.diff((sales - usual) / np.sqrt(usual), axis=1)
+    dispersion = np.nansum(steps**2) / 2 / max(np.isfinite(steps).sum(), 1)
+    spreads, found = np.append(0, np.geomspace(1e-5, 1, 40))[:, None], []
+    for half_life in HALF_LIVES:
+        recency = 0.5 ** (np.arange(len(pattern))[::-1] / half_life)
+        contrast = recency / (usual @ recency)[:, None] - 1 / usual.sum(axis=1, keepdims=True)
+        own, noise = (contrast * amounts).sum(axis=1), dispersion * (contrast**2 * usual).sum(axis=1) + 1e-9
+        spread = spreads[(np.log(spreads + noise) + own**2 / (spreads + noise)).sum(axis=1).argmin(), 0]
+        found.append(spread / (spread + noise) * own)
+    # A short memory serves where the stores' shares have clearly moved, and a long one where they are noisy.
+    return 1 + max(found, key=lambda moves: float(moves @ moves))

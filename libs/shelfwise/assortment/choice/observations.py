@@ -44,6 +44,33 @@ class Observations:
         """Values by cell added up by store."""
         return sum_by(self.store, values, len(self.store_ids))
 
+    @cached_property
+    def passed_over(self) -> FloatArray:
+        """(store, product) the share of a product's time in the chain for which a store went without it."""
+        carried = self.by_store(self.visits[:, None] * self.offered) / (
+            self.by_store(self.visits)[:, None] + 1e-9
+        )
+        longest = carried.max(axis=0)
+        return (longest - carried) / np.maximum(longest, 1e-9)
+
+    def cells_of(self, rows: pd.DataFrame) -> IntArray:
+        """The cell of each row, by its store_id and week."""
+        wanted = [self.store_ids.get_indexer(rows["store_id"]), rows["week"].to_numpy(np.int64)]
+        return pd.MultiIndex.from_arrays([self.store, self.week]).get_indexer(
+            pd.MultiIndex.from_arrays(wanted)
+        )
+
+    def with_products(self, product_ids: list[str]) -> "Observations":
+        """With more products, which were never on offer."""
+        more = ((0, 0), (0, len(product_ids)))
+        return replace(
+            self,
+            product_ids=self.product_ids.append(pd.Index(product_ids, dtype=object)),
+            offered=np.pad(self.offered, more),
+            counts=np.column_stack([np.pad(self.counts[:, :-1], more), self.counts[:, -1]]),
+            units=np.pad(self.units, more),
+        )
+
     def subset(self, keep: BoolArray) -> "Observations":
         """The cells marked in `keep` (cell,), with stores and products numbered as before."""
         kept = keep[self.purchases[:, 1]]

@@ -14,13 +14,15 @@ class DemandSettings(Parameters):
     """
 
     model: Literal["blend", "lists", "logit"] = "blend"
-    """`blend` lets held-out data weigh preference lists against the logit, category by category."""
+    """`blend` weighs classes of shopper and the logit, and carries its doubt. `lists` is the paper's model."""
     loss: Literal["likelihood", "l1"] = "likelihood"
-    """What the lists are fitted by. `l1` needs many visits for each distinct range."""
+    """What the paper's lists are fitted by. `l1` implies `model: lists`, and needs many visits to each range."""
     max_lists: int = Field(600, ge=2)
-    """The search stops when a category has more preference lists than this."""
+    """About the most preference lists that a category has."""
     min_purchases: int = Field(50, ge=1)
     """A category with fewer purchases than this is held."""
+    forecast_new_products: bool = True
+    """Whether a product with no history and no like-product is forecast from its brand, price and attributes."""
 
 
 # A released name, which keeps working.

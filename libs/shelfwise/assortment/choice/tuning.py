@@ -1,4 +1,4 @@
-"""Cross-validation on held-out store-weeks, to choose the sparsity, the personalisation and the blend."""
+"""Cross-validation on held-out store-weeks, to choose the sparsity and personalisation of the paper's lists."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,7 +24,6 @@ MAX_SEGMENTS = 8
 THETAS = [0.0, 1.0, 3.0]
 TASTES = [0, 2, 5]
 STRENGTHS = [1000.0, 100.0, 20.0, 5.0, 1.0]
-LOGIT_SHARES = [1.0, 0.9, 0.75, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05, FLOOR]
 
 
 @dataclass(frozen=True)
@@ -102,11 +101,9 @@ class _Fold:
         picks = pick(lists, self.test.offered)
         return mix_probabilities(picks, mixes, self.test.store, self.test.counts.shape[1])
 
-    def blends(self, by_lists: FloatArray, by_logit: FloatArray, shares: list[float]) -> FloatArray:
-        """The held-out log-likelihood for each share of logit shoppers."""
-        made = self.test.counts > 0
-        weights = np.array(shares)[:, None]
-        return np.log((1 - weights) * by_lists[made] + weights * by_logit[made]) @ self.test.counts[made]
+    def score(self, by_lists: FloatArray, by_logit: FloatArray) -> float:
+        """The held-out log-likelihood, with a few logit shoppers so that no choice is impossible."""
+        return log_likelihood(self.test.counts, (1 - FLOOR) * by_lists + FLOOR * by_logit)
 
 
 def _folds(seen: Observations, rng: np.random.Generator) -> list[_Fold]:
@@ -152,7 +149,6 @@ def _tune_penalty(
     folds: list[_Fold],
     segments: list[Segments],
     settings: DemandSettings,
-    shares: list[float],
     rng: np.random.Generator,
 ) -> tuple[float, list[ListFit]]:
     totals, chosen = np.zeros(len(PENALTIES)), []
@@ -161,7 +157,7 @@ def _tune_penalty(
         path, scores = [], []
         for fit in grow_lists(fold.train, start, rng, settings.loss):
             path.append(fit)
-            scores.append(fold.blends(fit.probabilities(fold.test), by_logit, shares).max())
+            scores.append(fold.score(fit.probabilities(fold.test), by_logit))
             past = slice(-PATIENCE)
             stalled = len(path) > PATIENCE and (
                 max(scores[-PATIENCE:]) < max(scores[past]) - NOISE
@@ -199,19 +195,13 @@ def tune(seen: Observations, settings: DemandSettings, rng: np.random.Generator)
     if settings.model == "logit":
         return logit_only
 
-    shares = [FLOOR] if settings.model == "lists" else LOGIT_SHARES
-    # Lists are scored in blends where they have over half the weight, so that the logit cannot hide their
-    # errors.
-    leading = [share for share in shares if share < 0.5][::2]
     segments = _tune_segments(folds, rng)
-    penalty, fits = _tune_penalty(folds, segments, settings, leading, rng)
+    penalty, fits = _tune_penalty(folds, segments, settings, rng)
     stages = [StoreLists(fold.train, fit) for fold, fit in zip(folds, fits, strict=True)]
 
-    def score(mixes: list[FloatArray], shares: list[float] = leading) -> FloatArray:
+    def score(mixes: list[FloatArray]) -> float:
         each = zip(folds, stages, mixes, by_logit, strict=True)
-        return np.sum(
-            [f.blends(f.by_lists(s.lists, mix), logit, shares) for f, s, mix, logit in each], axis=0
-        )
+        return sum(f.score(f.by_lists(s.lists, mix), logit) for f, s, mix, logit in each)
 
     personal = [stage.personalised(THETAS) for stage in stages]
     priors = {
@@ -219,13 +209,13 @@ def tune(seen: Observations, settings: DemandSettings, rng: np.random.Generator)
         for index, theta in enumerate(THETAS)
         for tastes in TASTES
     }
-    theta, tastes = max(priors, key=lambda key: score(priors[key]).max())
+    theta, tastes = max(priors, key=lambda key: score(priors[key]))
     own = {
         strength: [s.localised(mix, strength) for s, mix in zip(stages, priors[theta, tastes], strict=True)]
         for strength in STRENGTHS
     }
-    strength = max(own, key=lambda key: score(own[key]).max())
-    blends = score(own[strength], shares) / held_out
+    strength = max(own, key=lambda key: score(own[key]))
+    held_out_lists = score(own[strength]) / held_out
     return replace(
         logit_only,
         segments=len(segments[0].attraction),
@@ -233,7 +223,7 @@ def tune(seen: Observations, settings: DemandSettings, rng: np.random.Generator)
         theta=theta,
         tastes=tastes,
         strength=strength,
-        logit_share=shares[int(blends.argmax())],
-        held_out_lists=blends[-1],
-        held_out_chosen=blends.max(),
+        logit_share=FLOOR,
+        held_out_lists=held_out_lists,
+        held_out_chosen=held_out_lists,
     )

@@ -1,0 +1,111 @@
+"""The class model's draws as columns of the model's tables, and back."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.assortment.choice.blend import DRAWS
+from shelfwise.assortment.choice.lists import Ranking
+from shelfwise.assortment.choice.new_products import Shoppers
+from shelfwise.assortment.choice.pricing import MAX_DEPTH
+from shelfwise.assortment.choice.sampler import Draw
+from shelfwise.assortment.classes import Classes
+
+DRAW_COLUMNS = [f"draw_{number:02d}" for number in range(DRAWS)]
+_MOST_LISTS = 12  # that begin with one product
+
+
+def stacked(draws: list[Draw], products: IntArray) -> Draw:
+    """With a first axis of draws, and these products. A draw with fewer classes gets empty ones."""
+    count = max(len(draw.liking) for draw in draws)
+    return Draw(
+        np.array([np.pad(draw.size, ((0, 0), (0, count - len(draw.liking)))) for draw in draws]),
+        np.array(
+            [np.pad(draw.liking[:, products], ((0, count - len(draw.liking)), (0, 0))) for draw in draws]
+        ),
+        np.array([draw.local[:, products] for draw in draws]),
+    )
+
+
+def as_columns(values: FloatArray) -> dict[str, FloatArray]:
+    """Of an array whose first axis is the draw. Single precision keeps the engines' last digits alike."""
+    return dict(zip(DRAW_COLUMNS, values.astype(np.float32).astype(float), strict=True))
+
+
+def as_lists(draws: Draw, family: IntArray, most: int, rng: np.random.Generator) -> Shoppers:
+    """Preference lists sampled from the classes, for people and programs that read lists.
+
+    They have each store's first choices among all products exactly, and later choices roughly.
+    """
+    count, presence = len(family), 1 / np.bincount(family)[family]
+    pull = 1 + np.einsum("dkp,dsp->dsk", draws.liking, draws.local * presence, optimize=True)
+    firsts = ((draws.size / pull) @ draws.liking * draws.local).mean(axis=0) * presence
+    firsts /= np.maximum(firsts.sum(axis=1, keepdims=True), 1)
+    liking, reach = draws.liking.reshape(-1, count) * presence, (draws.size / pull).mean(axis=1).ravel()
+    each = int(np.clip(most // count, 1, _MOST_LISTS))
+    columns: dict[Ranking, FloatArray] = {(): 1 - firsts.sum(axis=1).clip(0, 1)}
+    for first in range(count):
+        odds = reach * liking[:, first]
+        for own in liking[rng.choice(len(odds), each, p=odds / odds.sum())]:
+            waits = rng.exponential(size=count) / own
+            later = np.flatnonzero((waits < rng.exponential()) & (np.arange(count) != first))
+            ranking = (first, *later[np.argsort(waits[later])][: MAX_DEPTH - 1].tolist())
+            columns[ranking] = columns.get(ranking, 0.0) + firsts[:, first] / each
+    attraction = firsts / np.maximum(columns[()], 0.05)[:, None]
+    return Shoppers(list(columns), np.column_stack(list(columns.values())), attraction, np.zeros(len(firsts)))
+
+
+def drawn(rows: pd.DataFrame) -> pd.DataFrame:
+    """Those rows of a table that have draws."""
+    return rows[rows[DRAW_COLUMNS[0]].notna()] if DRAW_COLUMNS[0] in rows else rows.iloc[:0]
+
+
+def read_likings(rows: pd.DataFrame) -> tuple[pd.Index, pd.Index, FloatArray]:
+    """List ids, product ids and likings (draw, class, product), with one more product that nobody likes."""
+    row, list_ids = pd.factorize(rows["list_id"].astype(np.int64), sort=True)
+    column, product_ids = pd.factorize(rows["product_id"], sort=True)
+    likings = np.zeros((DRAWS, len(list_ids), len(product_ids) + 1))
+    likings[:, row, column] = rows[DRAW_COLUMNS].to_numpy(float).T
+    return list_ids, product_ids, likings
+
+
+def store_classes(
+    likings: tuple[pd.Index, pd.Index, FloatArray],
+    mixes: pd.DataFrame,
+    products: pd.DataFrame,
+    wanted: Sequence[str],
+    shoppers: float,
+    doubt: float,
+) -> Classes:
+    """From one store's rows. `doubt` is the standard deviation of the log of `shoppers`."""
+    list_ids, product_ids, liking = likings
+    sizes = mixes.set_index(mixes["list_id"].astype(np.int64)).loc[list_ids, DRAW_COLUMNS].to_numpy(float).T
+    own = products.set_index("product_id").reindex(wanted)
+    local = own[DRAW_COLUMNS].fillna(0).to_numpy(float).T
+    family = pd.factorize(own["family"].where(own["family"].notna(), own.index))[0]
+    # Half of the variance in the level is the category's, and half the whole chain's.
+    level = doubt * (_normals("chain") + _normals(f"category {product_ids[0]}")) / np.sqrt(2)
+    normals = np.array([_normals(name) for name in wanted]).reshape(-1, DRAWS).T
+    surprise = np.exp(level[:, None] + normals * own["doubt"].fillna(0).to_numpy(float)).reshape(
+        2, DRAWS // 2, -1
+    )
+    return Classes(
+        shoppers * sizes,
+        liking[:, :, product_ids.get_indexer(pd.Index(wanted))] * local[:, None],
+        family.astype(np.int64),
+        (surprise / surprise.mean(axis=1, keepdims=True)).reshape(DRAWS, -1),
+    )
+
+
+@lru_cache(100_000)
+def _normals(name: str) -> FloatArray:
+    """Evenly spread standard normals for each half of the draws, in an order that is the same wherever the name is."""
+    rng, spread = (
+        np.random.default_rng([2, *name.encode()]),
+        ndtri((np.arange(DRAWS // 2) + 0.5) / (DRAWS // 2)),
+    )
+    return np.r_[rng.permutation(spread), rng.permutation(spread)] / spread.std()

@@ -1,0 +1,58 @@
+"""The paper's own model, of preference lists, and the plain logit that it is compared with."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from shelfwise.arrays import FloatArray
+from shelfwise.assortment.choice.columns import grow_lists, sparsest
+from shelfwise.assortment.choice.lists import mix_probabilities, pad, pick
+from shelfwise.assortment.choice.local_taste import own_attraction
+from shelfwise.assortment.choice.logit import fit_logit, logit_probabilities
+from shelfwise.assortment.choice.new_products import Shoppers
+from shelfwise.assortment.choice.observations import Observations
+from shelfwise.assortment.choice.segments import Segments, split_segments
+from shelfwise.assortment.choice.settings import DemandSettings
+from shelfwise.assortment.choice.tuning import StoreLists, tilted_attraction, tune
+
+
+def fit_shoppers(
+    seen: Observations, settings: DemandSettings, rng: np.random.Generator
+) -> tuple[Shoppers, dict[str, object]]:
+    """Refit on all the history with the settings that held-out data chose."""
+    tuning = tune(seen, settings, rng)
+    logit = fit_logit(*seen.pooled())
+    attraction = own_attraction(
+        seen, tilted_attraction(seen, logit, tuning.logit_tastes), tuning.logit_strength
+    )
+    logit_shares = np.full(len(attraction), float(tuning.logit_share))
+    if tuning.logit_share == 1:
+        shoppers = Shoppers([()], np.zeros((len(attraction), 1)), attraction, logit_shares)
+        model, lists, rounds, converged = "logit", 0, 0, True
+    else:
+        segments = Segments.single(seen, logit.attraction)
+        while len(segments.attraction) < tuning.segments:
+            segments = split_segments(seen, segments, rng)
+        path = grow_lists(seen, segments, rng, settings.loss)
+        fit, converged = sparsest(path, tuning.penalty, settings.max_lists)
+        stage = StoreLists(seen, fit)
+        personal = stage.personalised([tuning.theta])[0]
+        mixes = stage.localised(stage.tilted(personal, tuning.tastes), tuning.strength)
+        shoppers = Shoppers(fit.rankings, mixes * (1 - tuning.logit_share), attraction, logit_shares)
+        model = "lists"
+        lists, rounds = len(fit.rankings), fit.rounds
+    return shoppers, {
+        "model": model,
+        "lists": lists,
+        "rounds": rounds,
+        "converged": converged and logit.converged,
+        **asdict(tuning),
+    }
+
+
+def chance_of_buying(seen: Observations, shoppers: Shoppers) -> FloatArray:
+    """(cell,)"""
+    picks = pick(pad(shoppers.rankings), seen.offered)
+    leaving = mix_probabilities(picks, shoppers.mixes, seen.store, seen.counts.shape[1])[:, -1]
+    by_logit = logit_probabilities(shoppers.attraction[seen.store], seen.offered)[:, -1]
+    return 1 - leaving - shoppers.logit_shares[seen.store] * by_logit

@@ -1,0 +1,318 @@
+"""A Markov chain over the class model.
+
+In store s and week w, class k buys product j at the rate
+
+    visits * season[w] * size[s, k] * A[j] / (1 + sum of A),   A[j] = liking[k, j] * local[s, j] * presence[j]
+
+where presence is zero off the shelf, and above one on promotion. The scale of a class's likings sets how readily
+it switches, apart from how much it buys. Given a gamma variable for each cell and class, the rate is linear in each
+factor (Caron and Doucet, 2012), so most steps are Gibbs steps.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.assortment.choice.assigning import assign_anonymous, assign_known
+from shelfwise.assortment.choice.attributes import Attribute
+from shelfwise.assortment.choice.likings import Likings
+from shelfwise.assortment.choice.metropolis import by_mean, shape_of, spread_of, stepped
+from shelfwise.assortment.choice.observations import Observations
+from shelfwise.assortment.choice.promotions import Promotions
+
+_USUAL_PULL, _PULL_DOUBT, _PULL_SPREAD = 1.5, 1.5, 0.6  # of the sum of A; and of its log, in all and by class
+_USUAL_LOCAL_SHAPE, _USUAL_SIZE_SHAPE = 25.0, 2.0
+_USUAL_SELECTION, _SELECTION_DOUBT = 0.1, 0.15  # the log of how much less a store likes what it never carried
+_TOLD_DOUBT = 0.4  # where the market share is given
+_PULLS = (0.01, 300.0)  # the range of the sum of A
+_CLASS_SHAPE = 1.0
+
+
+@dataclass(frozen=True)
+class Draw:
+    size: FloatArray  # (store, class) its share of the visits
+    liking: FloatArray  # (class, product)
+    local: FloatArray  # (store, product)
+    mean_local: FloatArray | float = 1.0  # given the rest of the draw
+
+
+class Sampler:
+    """`variety` is how freely a customer moves between classes; None to learn it. `hidden` is as for `hide`."""
+
+    def __init__(
+        self,
+        seen: Observations,
+        attributes: list[Attribute],
+        promotions: Promotions,
+        classes: int,
+        variety: float | None,
+        rng: np.random.Generator,
+        hidden: BoolArray,
+        market_share: float | None = None,
+    ) -> None:
+        # The prior of the log of the sum of A: its mean, and its standard deviation
+        self._usual_pull, self._pull_doubt = (
+            (np.log(market_share / (1 - market_share)), _TOLD_DOUBT)
+            if market_share
+            else (np.log(_USUAL_PULL), _PULL_DOUBT)
+        )
+        self.seen, self.promotions, self.rng = seen, promotions, rng
+        stores, products = len(seen.store_ids), seen.offered.shape[1]
+        self._learns_variety = variety is None
+        cells = np.arange(len(seen.store))
+        self._stores = sparse.csr_array(
+            (np.ones(len(cells), np.float32), (seen.store, cells)), (stores, len(cells))
+        )
+        self._week = seen.week - seen.week.min()
+        self.hide(hidden)
+        exposure = seen.by_store(seen.visits[:, None] * seen.offered)
+        visits = seen.by_store(seen.visits)[:, None]
+        self._passed_over, sold = seen.passed_over.copy(), exposure.any(axis=0)
+        self._passed_over[:, ~sold] = self._passed_over[:, sold].mean()
+        self._usual_range = exposure.sum(axis=0) / visits.sum()
+
+        rate = (self._bought.sum(axis=0) + 1) / (
+            self._visits @ seen.offered + exposure.sum() / (self._bought.sum() + 1)
+        )
+        share = rate @ self._usual_range
+        self._likings = Likings(classes, products, attributes, np.log(_USUAL_PULL * rate / share))
+        self.liking = _USUAL_PULL * rate / share * rng.gamma(2, 1 / 2, (classes, products))
+        self.local, self.season = np.ones((stores, products)), np.ones(self._week.max() + 1)
+        self._class_size, self._store_size = (
+            np.full(classes, share * (1 + 1 / _USUAL_PULL) / classes),
+            np.ones((stores, 1)),
+        )
+        self.size = self._store_size * self._class_size
+        self._mean_local = self.local
+        self.lift = promotions.usual_lift()
+        self.variety, self.selection, self.pull = variety or 1.0, _USUAL_SELECTION, float(np.log(_USUAL_PULL))
+        self._local_shape, self._size_shape, self._pull_spread = (
+            _USUAL_LOCAL_SHAPE,
+            _USUAL_SIZE_SHAPE,
+            _PULL_SPREAD,
+        )
+        self._presence = seen.offered.astype(np.float32)
+        promotions.scale(self._presence, self.lift)
+        self._customer_mixes, self._customer_shape = (
+            np.full((stores, classes), 1 / classes),
+            _USUAL_SIZE_SHAPE,
+        )
+
+    def hide(self, hidden: BoolArray) -> None:
+        """Go on as if the `hidden` (cell,) had never been."""
+        seen, self._visits = self.seen, self.seen.visits * ~hidden
+        kept = ~hidden[seen.purchases[:, 1]]
+        known = seen.purchases[kept].repeat(np.floor(seen.purchase_counts[kept]).astype(np.int64), axis=0)
+        self._known = np.ascontiguousarray(known[:, 1:])
+        self._classes = np.full(len(known), -1)
+        self._starts = np.append(np.flatnonzero(np.diff(known[:, 0], prepend=-1)), len(known))
+        counts = seen.counts[:, :-1] * ~hidden[:, None]
+        self._bought, self._promoted = seen.by_store(counts), self.promotions.of(counts)
+        np.subtract.at(counts, tuple(self._known.T), 1)
+        self._anonymous = np.argwhere(counts > 1e-9)
+        self._anonymous_counts = counts[tuple(self._anonymous.T)]
+
+    def state(self) -> Draw:
+        """In an average week."""
+        season = np.average(self.season[self._week], weights=self._visits)
+        return Draw(self.size * season, self.liking, self.local, self._mean_local)
+
+    def expected(self) -> FloatArray:
+        """Purchases (cell, product) in an average week, with the promotions that ran."""
+        present, pull = self._pulls(self._mean_local)
+        return (
+            self._by_product(self.seen.visits[:, None] * self.state().size[self.seen.store] / (1 + pull))
+            * present
+        )
+
+    def _by_product(self, by_class: FloatArray) -> FloatArray:
+        return by_class.astype(np.float32) @ self.liking.astype(np.float32)
+
+    def sweep(self) -> None:
+        present, pull = self._pulls(self.local)
+        by_cell, by_product = self._assign(pull)
+        pull = self._rescale(by_cell, pull)
+        buying = pull / (1 + pull)
+        self._resize(by_cell, buying)
+        time = self.rng.gamma(by_cell + self.rng.poisson(self._shoppers() / (1 + pull))) / (1 + pull)
+        self.liking = self._likings.draw(
+            by_product, (time.T.astype(np.float32) @ present).astype(float), self.rng
+        )
+        # Nothing holds the scale of a class that has no purchases.
+        usual = self.liking @ self._usual_range
+        self._scale(np.log(usual.clip(*_PULLS) / usual))
+        rates = self._by_product(time) * self._presence
+        if self.promotions.count:
+            expected = self.promotions.of(rates) * self.promotions.by_pair(self.local, self.seen.store)
+            lift = self.promotions.draw_lift(self.lift, self._promoted, expected, self.rng)
+            self.promotions.scale(rates, lift - self.lift)
+            self.promotions.scale(self._presence, lift - self.lift)
+            self.lift = lift
+        self._localise(self._stores @ rates)
+
+    def _pulls(self, local: FloatArray) -> tuple[np.ndarray, FloatArray]:
+        """Presence times local taste (cell, product), and the sum of A (cell, class)."""
+        present = self._presence * local.astype(np.float32)[self.seen.store]
+        return present, (present @ self.liking.T.astype(np.float32)).astype(float)
+
+    def _shoppers(self) -> FloatArray:
+        return (self._visits * self.season[self._week])[:, None] * self.size[self.seen.store]
+
+    def _assign(self, pull: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Purchases (cell, class) and (class, product)."""
+        if (classes := len(self.liking)) == 1:
+            return (self.seen.counts[:, :-1].sum(axis=1) * (self._visits > 0))[:, None], self._bought.sum(
+                axis=0
+            )[None]
+        reach, likings = self._shoppers() / (1 + pull), np.ascontiguousarray(self.liking.T)
+        by_cell, by_product = assign_anonymous(
+            self._anonymous, self._anonymous_counts, reach, likings, int(self.rng.integers(2**31))
+        )
+        if len(self._known):
+            self._assign_known(reach, likings, pull)
+            for total, index in zip((by_cell, by_product), self._known.T, strict=True):
+                total += np.bincount(index * classes + self._classes, minlength=total.size).reshape(
+                    total.shape
+                )
+        return by_cell, by_product.T
+
+    def _assign_known(self, reach: FloatArray, likings: FloatArray, pull: FloatArray) -> None:
+        rng, mixes = self.rng, self._stores @ (reach * pull) + 1e-9
+        mixes /= mixes.sum(axis=1, keepdims=True)
+        priors = self.variety * self._customer_mixes
+        tables = assign_known(
+            self._known,
+            self._starts,
+            self._classes,
+            self.seen.store,
+            reach / mixes[self.seen.store],
+            likings,
+            priors,
+            int(rng.integers(2**31)),
+        )
+        # A store's mix of customers rests on their number, and not on how often a few of them buy.
+        chain = (tables.sum(axis=0) + 1) / (tables.sum() + len(self.liking))
+        self._customer_shape = shape_of(
+            self._customer_shape, tables, tables.sum(axis=1, keepdims=True) * chain, _USUAL_SIZE_SHAPE, rng
+        )
+        own = rng.gamma(self._customer_shape * len(chain) * chain + tables) + 1e-9
+        self._customer_mixes = own / own.sum(axis=1, keepdims=True)
+        if self._learns_variety:  # by Escobar and West's step
+            lengths = np.diff(self._starts)
+            rate = 0.2 - np.log(rng.beta(self.variety + 1, lengths)).sum()
+            some = (rng.random(len(lengths)) * (lengths + self.variety) < lengths).sum()
+            self.variety = max(float(rng.gamma(1 + tables.sum() - some) / rate), 1e-3)
+
+    def _rescale(self, by_cell: FloatArray, pull: FloatArray) -> FloatArray:
+        """Move each class's scale with its size integrated out, since the two trade off. Returns the new `pull`."""
+        rng, visits, shape = self.rng, (self._visits * self.season[self._week])[:, None], self._size_shape
+        bought, now = self._stores @ by_cell, np.log(self.liking @ self._usual_range)
+
+        def exposure(scaled: FloatArray) -> FloatArray:
+            return self._store_size * (self._stores @ (visits * scaled / (1 + scaled))) + 1e-12
+
+        total = exposure(pull).sum(axis=0)
+
+        def likelihood(by: FloatArray) -> FloatArray:
+            scaled = pull * np.exp(by)
+            own = exposure(scaled)
+            size = np.log(self._class_size * total / own.sum(axis=0))  # which keeps the class's purchases
+            return (
+                by_mean(bought, size, own, shape).sum(axis=0)
+                + bought.sum(axis=0) * by
+                - (by_cell * np.log1p(scaled)).sum(axis=0)
+            )
+
+        size = rng.choice([0.15, 0.6])
+        moved = stepped(
+            0 * now,
+            size,
+            lambda by: likelihood(by) - ((now + by - self.pull) / self._pull_spread) ** 2 / 2,
+            rng,
+        )
+        gap = self.pull - self._usual_pull
+        together = stepped(
+            np.zeros(()),
+            size,
+            lambda by: likelihood(moved + by).sum() - ((gap + by) / self._pull_doubt) ** 2 / 2,
+            rng,
+        )
+        moved += together
+        precision = len(now) / self._pull_spread**2 + self._pull_doubt**-2
+        centre = (
+            (now + moved).sum() / self._pull_spread**2 + self._usual_pull / self._pull_doubt**2
+        ) / precision
+        self.pull = float(rng.normal(centre, precision**-0.5))
+        self._pull_spread = spread_of(now + moved - self.pull, _PULL_SPREAD, rng)
+        self._scale(moved)
+        pull = pull * np.exp(moved)
+        self._class_size = self._class_size * total / exposure(pull).sum(axis=0)
+        return pull
+
+    def _scale(self, by: FloatArray) -> None:
+        self.liking = self.liking * np.exp(by)[:, None]
+        self._likings.level += by
+
+    def _resize(self, by_cell: FloatArray, chance: FloatArray) -> None:
+        """A class's size in a store is its own, times the store's, times a gamma factor."""
+        rng, buying = self.rng, self._visits[:, None] * chance
+        bought, exposure = self._stores @ by_cell, self._stores @ (buying * self.season[self._week, None])
+        self._size_shape = shape = shape_of(
+            self._size_shape, bought, exposure * self._store_size * self._class_size, _USUAL_SIZE_SHAPE, rng
+        )
+        known, scaled = (bought + 0.3) * shape / (bought + shape), exposure * self._store_size
+
+        def of_class(logged: FloatArray) -> FloatArray:
+            # The prior is on a class's purchases, which a change of scale keeps.
+            share = np.exp(logged) * scaled.sum(axis=0) / bought.sum() * len(logged)
+            return by_mean(bought, logged, scaled, shape).sum(axis=0) + _CLASS_SHAPE * (
+                np.log(share + 1e-300) - share
+            )
+
+        self._class_size = np.exp(
+            stepped(np.log(self._class_size), 2 / np.sqrt(known.sum(axis=0) + 1), of_class, rng)
+        )
+        scaled, logged = exposure * self._class_size, np.log(self._store_size)
+        spread = spread_of(logged, 0.15, rng)
+        self._store_size = np.exp(
+            stepped(
+                logged,
+                2 / np.sqrt(known.sum(axis=1, keepdims=True) + spread**-2),
+                lambda own: (
+                    by_mean(bought, own, scaled, shape).sum(axis=1, keepdims=True) - (own / spread) ** 2 / 2
+                ),
+                rng,
+            )
+        )
+        self.size = (
+            rng.gamma(shape + bought) / (shape / (self._store_size * self._class_size) + exposure) + 1e-12
+        )
+        sold, expected = (
+            np.bincount(self._week, each.sum(axis=1))
+            for each in (by_cell, buying * self.size[self.seen.store])
+        )
+        self.season = rng.gamma(5 + sold) / (5 + expected)
+
+    def _localise(self, exposure: FloatArray) -> None:
+        """A store's own tastes. Merchants know something of them, so they are lower for what was passed over."""
+        rng, seen = self.rng, exposure > 0
+        bought, expected, passed = self._bought[seen], exposure[seen].astype(float), self._passed_over[seen]
+        shape = shape_of(
+            self._local_shape, bought, expected * np.exp(-self.selection * passed), _USUAL_LOCAL_SHAPE, rng
+        )
+
+        def density(tried: FloatArray) -> FloatArray:
+            return (
+                by_mean(bought, -tried * passed, expected, shape).sum()
+                - ((tried - _USUAL_SELECTION) / _SELECTION_DOUBT) ** 2 / 2
+            )
+
+        self._local_shape, self.selection = (
+            shape,
+            float(stepped(np.array(self.selection), rng.choice([0.03, 0.15]), density, rng)),
+        )
+        usual = np.exp(-self.selection * self._passed_over)
+        rate = shape / usual + exposure
+        self.local, self._mean_local = rng.gamma(shape + self._bought) / rate, (shape + self._bought) / rate
