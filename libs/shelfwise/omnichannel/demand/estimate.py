@@ -28,7 +28,7 @@ from shelfwise.omnichannel.demand.priors import (
 )
 from shelfwise.omnichannel.demand.product_fit import LIFT, SLOPE, ProductFit
 from shelfwise.omnichannel.demand.response import Crowd
-from shelfwise.omnichannel.demand.shelves import fill_empty_shelves
+from shelfwise.omnichannel.demand.shelves import fill_empty_shelves, hidden_response
 from shelfwise.omnichannel.demand.shocks import Shocks, measure_shocks
 from shelfwise.omnichannel.demand.terms import YEAR, calendar_terms
 
@@ -84,6 +84,7 @@ def estimate(panels: Sequence[Panel], implied: FloatArray, holidays: pd.DataFram
         ]
         means = [product.mean(layout, crowd, own()) for product, own in zip(products, terms, strict=True)]
         lost = _weigh(found, means)
+        steady, found.empty_shelves = abs(lost - found.empty_shelves) < 0.002, lost
         _scale_priors(found, prior, crowd)
         pooled: list[tuple[np.ndarray, np.ndarray]] = []
         for number, product in enumerate(products):
@@ -97,9 +98,7 @@ def estimate(panels: Sequence[Panel], implied: FloatArray, holidays: pd.DataFram
             pooled.append((solved[:, :-1], solved[:, -1]))
         _pool(found, prior, pooled, implied)
         _learn_spreads(found)
-        steady = np.sqrt(np.mean(found.moves**2)) < SETTLED and abs(lost - found.empty_shelves) < 0.002
-        found.empty_shelves = lost
-        if found.rounds >= LEAST_ROUNDS and steady:
+        if found.rounds >= LEAST_ROUNDS and steady and np.sqrt(np.mean(found.moves**2)) < SETTLED:
             break
     return found
 
@@ -241,8 +240,15 @@ def _pool(
     def elasticity(parameters: FloatArray) -> float:
         return float(np.mean([one.joint_elasticity(layout, parameters) for one in found.products[:50]]))
 
+    mean, covariance = posterior(bias)
+    if found.empty_shelves:
+        # The response grows and the bias takes it back, so the fit to the sales stays as it is.
+        hidden, spread = hidden_response(found.empty_shelves, layout.shared)
+        way = np.zeros(len(mean))
+        way[[layout["elasticity"], at]] = max(mean[layout["elasticity"]], 0) * np.array([1, -1])
+        mean, covariance = mean + hidden * way, covariance + spread**2 * np.outer(way, way)
     places = [layout[name] for name in (*layout.of_response(found.products[0].panel.channels), "sharing")]
-    found.mean, found.covariance = weigh_margins(*posterior(bias), elasticity, places, implied)
+    found.mean, found.covariance = weigh_margins(mean, covariance, elasticity, places, implied)
     found.follows, found.remaining = [], []
     for number, (product, (own_precision, own_score)) in enumerate(zip(found.products, pooled, strict=True)):
         own = _own_covariance(found, product)

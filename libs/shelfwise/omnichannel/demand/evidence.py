@@ -14,6 +14,7 @@ from shelfwise.omnichannel.demand.product_fit import SLOPE, ProductFit
 DRAWS = 128  # in pairs of opposite sign, so that their mean is the estimate
 LEAST_VARIATION = 0.005  # a price that varies by less than this share of its mean varies only by rounding
 ASSUMED = 0.8  # an elasticity whose doubt is over this share of the prior's is assumed, not observed
+WRONG_SIGN = 3.0  # standard errors, from which sales that rise with the price are no accident
 UNSHARED = 0.5  # the prior odds that a category's products share no shoppers at all
 COMMON = (
     0.3  # the share of an elasticity's variance that all categories have in common, as they have the model
@@ -140,6 +141,12 @@ def limits(found: Estimate, number: int, response: Response, least: float) -> tu
         elif not varied[:, at].any() and not (found.layout.shared and evidence[at] > least):
             holds[:, at] = (
                 f"The regular {channel} price has hardly varied, so the data shows no price response."
+            )
+        elif evidence[at] < -max(least, WRONG_SIGN):
+            holds[:, at] = (
+                f"The {channel} price response has the wrong sign: elasticity {-response.elasticity[at]:+.2f}, "
+                f"with a standard error of {doubt[at]:.2f}. Prices were probably raised when demand was strong. "
+                "Run a price test and give price_test, or give each week's unit_cost."
             )
         elif evidence[at] <= least:
             holds[:, at] = (

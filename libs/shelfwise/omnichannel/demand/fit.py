@@ -26,6 +26,7 @@ __all__ = ["DemandSettings", "fit_category", "fit_product"]
 
 LEAST_UNITS = 30
 CROSS_CHANNEL_SHARE = 0.1  # of zones, as in section 8.1
+MATERIAL = 0.1  # the share of a week's takings that its temporary cuts must give away to be counted
 IMPLIED = (1.2, 6.0)  # the range of elasticities that a margin is taken to imply
 
 
@@ -224,7 +225,7 @@ def _model(
         "sharing": response.sharing,
         "sharing_error": float(response.sharings.std()),
         "rivalry": float(product.parameters[found.layout["rivalry"]]),
-        "temporary_cuts": int(panel.unflagged.any((0, 1)).sum()),
+        "temporary_cuts": _weeks_of_cuts(panel),
         "empty_shelves": float(1 - panel.units.sum() / product.demand.sum()),
     }
     count = len(panel.channels)
@@ -242,6 +243,12 @@ def _model(
     return ProductModel(
         summary, coefficients, effects, evidence.elasticity_table(found, product, response), draws
     )
+
+
+def _weeks_of_cuts(panel: Panel) -> int:
+    """How many weeks had material unflagged cuts. Ordinary repricing also dips and returns, but by little."""
+    given = np.nansum(panel.unflagged * panel.units * (panel.regular - panel.price), (0, 1))
+    return int((given > MATERIAL * np.nansum(panel.units * panel.price, (0, 1))).sum())
 
 
 def _effects(

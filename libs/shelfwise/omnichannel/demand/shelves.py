@@ -21,6 +21,9 @@ LEAST_WEEKS, MOST_WEEKS = 200, 4_000  # of all cells together
 CLEAR = 12.0  # the gain in log likelihood, and that per week, from which a cap is believed
 CLEAR_PER_WEEK = 0.004
 DIP = 3.0  # standard deviations below the mean, from which a week is a mishap and no sign of a cap
+HIDDEN, HIDDEN_SPREAD = 3.5, 4.0  # shares of the response, for each share of demand found to be lost
+MOST_LOST = 0.04  # of demand; where more is found, less of it was missed
+ALONE = 0.4  # of that correction for a product fitted alone, whose loss is measured too roughly for all of it
 _LOG_ROOT_2PI = 0.9189385332
 
 
@@ -55,6 +58,15 @@ def fill_empty_shelves(fits: Sequence[tuple[ProductFit, FloatArray]]) -> float:
         if cap is not None:
             product.demand[among] *= np.exp(_likelihood(cap, own)[2])
     return float(1 - sum(one.panel.units.sum() for one, _ in fits) / sum(one.demand.sum() for one, _ in fits))
+
+
+def hidden_response(lost: float, pooled: bool) -> tuple[float, float]:
+    """The share by which the fitted price response still falls short, and its standard deviation.
+
+    Only about half of the lost demand is found. The rest was lost mostly at low prices, which flattens the response.
+    """
+    weight = 1.0 if pooled else ALONE
+    return weight * HIDDEN * min(lost, MOST_LOST), weight * HIDDEN_SPREAD * lost
 
 
 def _weeks(product: ProductFit, mean: FloatArray) -> tuple[BoolArray, _Weeks]:

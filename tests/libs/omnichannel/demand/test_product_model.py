@@ -63,6 +63,12 @@ def test_drifting_demand_is_not_taken_for_a_price_response(seed):
     assert (model.coefficients["sensitivity"] <= 0).all()
 
 
+def test_sales_that_rise_with_the_price_are_said_to_have_the_wrong_sign():
+    weeks = history()
+    rising = weeks.assign(units=(weeks["units"] * (weeks["price"] / 20) ** 5).round())
+    assert fit(rising).coefficients["hold"].str.contains(r"wrong sign: elasticity \+.*price test").all()
+
+
 def test_the_screen_finds_nothing_between_independent_channels():
     weeks = pd.concat(
         [history(channels=(name,), zones=20, seed=n) for n, name in enumerate(("online", "store"))]
