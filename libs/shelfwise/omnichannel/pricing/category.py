@@ -34,6 +34,8 @@ class CategoryPrices:
         changes: A row for each changed price: product_id, zone_id (None where all zones share it), channel, gain
             and product_gain (the profit less caution that putting back this price, or all the product's, would
             lose), and needed_by (a rule that putting back this price would break, or None).
+        moves: Under a limit on changes, a row for each set of changes that stand or fall together: product_id (one
+            of theirs), changes (how many), gain and forced (today's prices may not stay). `share_changes` takes them.
     """
 
     lines: pd.DataFrame
@@ -45,6 +47,7 @@ class CategoryPrices:
     notes: dict[str, str]
     bounds: pd.DataFrame
     changes: pd.DataFrame
+    moves: pd.DataFrame
 
 
 def price_category(
@@ -121,7 +124,7 @@ def price_category(
             notes[m].append(
                 "Its prices were revised so that the volume rules hold on the published units too."
             )
-    lines, bounds, changes = category_lines(members, shelf, units, before)
+    lines, bounds, changes, moves = category_lines(members, shelf, units, before)
     costs = [(names[m], rule, cost) for m, rule, cost in (cost_rules_by_product(shelf) if cost_rules else ())]
     margins = [product.margins(its) for product, its in zip(shelf.products, shelf.prices, strict=True)]
     return CategoryPrices(
@@ -136,4 +139,5 @@ def price_category(
         {names[m]: " ".join(its) for m, its in notes.items() if its},
         bounds,
         changes,
+        moves,
     )

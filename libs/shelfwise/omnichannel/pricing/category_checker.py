@@ -113,7 +113,7 @@ def _totals(products: list[Columns], min_volume: float, max_mean_price: float) -
     if not products:
         return
     sold, before = (
-        sum(rows[column][rows["decided"]].sum() for rows in products)
+        sum(rows[column][rows["in_volume"]].sum() for rows in products)
         for column in ("expected_units", "current_units")
     )
     if not any(rows["changed"].any() for rows in products):
@@ -121,7 +121,7 @@ def _totals(products: list[Columns], min_volume: float, max_mean_price: float) -
     if sold < (least := min_volume * before) - UNITS * max(least, 1):
         yield BrokenRule("min_volume", f"the category sells {sold:,.2f} units, below {least:,.2f}")
     mean, today = (
-        np.mean([mean_price(rows, column) for rows in products]) for column in ("price", "current_price")
+        np.mean([mean_price(rows, column) for rows in products]) for column in ("price", "mean_base")
     )
     if mean > max_mean_price * today + MONEY:
         yield BrokenRule(

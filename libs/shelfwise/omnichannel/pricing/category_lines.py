@@ -10,6 +10,7 @@ from shelfwise.ladders import cents_down, cents_up
 from shelfwise.omnichannel.pricing.constraints import Constraint
 from shelfwise.omnichannel.pricing.effects import Context
 from shelfwise.omnichannel.pricing.lines import COLUMNS, price_lines
+from shelfwise.omnichannel.pricing.linked_changes import list_moves
 from shelfwise.omnichannel.pricing.links import SLACK
 from shelfwise.omnichannel.pricing.members import Members
 from shelfwise.omnichannel.pricing.reasons import explain
@@ -25,19 +26,19 @@ CHANGES = ("product_id", "zone_id", "channel", "gain", "product_gain", "needed_b
 
 def category_lines(
     members: Members, shelf: Shelf, units: FloatArray, before: FloatArray
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The `lines`, `bounds` and `changes` of CategoryPrices."""
-    parts, changes = [], []
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The `lines`, `bounds`, `changes` and `moves` of CategoryPrices."""
+    parts, changes, needs = [], [], []
     for m, name in enumerate(members.names):
         if m in shelf.infeasible:
             continue
-        product, prices, ranges = shelf.products[m], shelf.prices[m], shelf.ranges(m)
-        context = _context(shelf, m, {rule: each.around(prices) for rule, each in ranges.items()})
+        product, prices = shelf.products[m], shelf.prices[m]
+        context = _context(shelf, m)
         why = explain(shelf.problems[m], prices, context)
         floor, ceiling = np.zeros(prices.shape), np.full(prices.shape, np.inf)
         for rule, (low, high) in context.links.items():
             floor, ceiling = np.maximum(floor, low), np.minimum(ceiling, high)
-            why.reasons[~ranges[rule].in_order(prices)] += f" It breaks {rule}, but by no more than today."
+            why.reasons[context.unmet[rule]] += f" It breaks {rule}, but by no more than today."
         floor, ceiling = cents_up(100 * (floor - SLACK)) / 100, cents_down(100 * (ceiling + SLACK)) / 100
         parts.append(
             price_lines(product, prices, units[m], before[m], why)
@@ -48,16 +49,18 @@ def category_lines(
                 "max_price": np.where(np.isfinite(ceiling), ceiling, np.nan)[product.cells],
             }
         )
-        whole = _product_gain(shelf, m)
+        whole = shelf.worth({m: prices}) - shelf.worth({m: product.kept})
         for choice, gain, needed_by in why.changes:
             zone = None if product.shared[choice.channel] else product.demand.zones[choice.zones[0]]
             changes.append((name, zone, product.demand.channels[choice.channel], gain, whole, needed_by))
+            needs.append((m, choice, needed_by))
     table = _stack(parts, ["row", "product_id", *COLUMNS, "min_price", "max_price"])
     table = table.sort_values("row", ignore_index=True)
     return (
         table[["product_id", *COLUMNS]].copy(),
         table[["product_id", "zone_id", "channel", "min_price", "max_price"]].copy(),
         pd.DataFrame(changes, columns=CHANGES).astype({"gain": float, "product_gain": float}),
+        list_moves(shelf, members.names, needs),
     )
 
 
@@ -76,7 +79,10 @@ def _stack(parts: Sequence[Mapping[str, np.ndarray]], columns: list[str]) -> pd.
     return pd.DataFrame({name: np.concatenate([part[name] for part in (empty, *parts)]) for name in columns})
 
 
-def _context(shelf: Shelf, m: int, links: dict[str, tuple[FloatArray, FloatArray]]) -> Context:
+def _context(shelf: Shelf, m: int) -> Context:
+    ranges = shelf.ranges(m)
+    links = {rule: each.around(shelf.prices[m]) for rule, each in ranges.items()}
+    unmet = {rule: ~each.in_order(shelf.prices[m]) for rule, each in ranges.items()}
     units = shelf.alone[m] * shelf.thinning()[:, None]
     totals, full = [], False
     for total, room in zip(shelf.totals, shelf.limits() - shelf.used(), strict=True):
@@ -86,17 +92,4 @@ def _context(shelf: Shelf, m: int, links: dict[str, tuple[FloatArray, FloatArray
             own = np.vdot(total.on_price[m], shelf.prices[m]) + np.vdot(total.on_units[m], units)
             name = f"the category's {total.rule}"
             totals.append(Constraint(name, total.on_price[m], total.on_units[m], own + room))
-    return Context(shelf.others([m]), links, totals, full)
-
-
-def _product_gain(shelf: Shelf, m: int) -> float:
-    """What the category's profit, less caution, would lose if all a product's prices were put back."""
-    product, others = shelf.products[m], shelf.others([m])
-
-    def worth(prices: FloatArray) -> float:
-        units = product.demand.units(prices)
-        earned = others.profit + (product.margins(prices) * units).sum(axis=1, keepdims=True)
-        profit = (others.thinning(units.sum(axis=1, keepdims=True)) * earned).sum()
-        return float(profit - product.doubt(prices - product.kept).sum())
-
-    return worth(shelf.prices[m]) - worth(product.kept)
+    return Context(shelf.others([m]), links, totals, full, unmet)

@@ -47,6 +47,9 @@ def read_rows(cells: pd.DataFrame, lines: pd.DataFrame, rules: Rules) -> Columns
     rows["held"] |= ~rows["decided"]
     for channel in set(rows["channel"][rows["held"]]) - set(rules.zoned_channels):
         rows["held"] |= rows["channel"] == channel
+    rows["required"] = _required(rows, rules)
+    rows["in_volume"] = rows["decided"] & (rows["required"] < rows["current_price"] + MONEY)
+    rows["mean_base"] = np.maximum(rows["required"], rows["current_price"])
     return rows
 
 
@@ -61,6 +64,10 @@ def check_rows(rows: Columns, rules: Rules) -> list[BrokenRule]:
     if missed and not rows["changed"].any():  # what its neighbours take from it is not its own doing
         today = {each.rule for each, _ in totals({**rows, "expected_units": rows["current_units"]}, rules)}
         missed = [each for each in missed if each.rule in today]
+    elif (rules.min_volume or 0) <= 1 and (np.abs(rows["price"] - rows["required"]) < MONEY)[
+        rows["decided"]
+    ].all():
+        missed = [each for each in missed if each.rule != "min_volume"]
     broken += missed
     if rules.max_changes is not None and (changes := count_changes(rows, rules)) > rules.max_changes:
         broken.append(BrokenRule("max_changes", f"{changes} changes, above {rules.max_changes}"))
@@ -152,6 +159,22 @@ def _forced(rows: Columns, rules: Rules, stepped: BoolArray) -> BoolArray:
     return forced
 
 
+def _required(rows: Columns, rules: Rules) -> FloatArray:
+    """Today's prices, moved just far enough where they break the product's limits or the shares of today's."""
+    today = rows["current_price"]
+    names, lows, highs = zip(*floors_and_ceilings(rows, rules), strict=True)
+    low, high, prices = np.array(lows), np.array(highs), today.copy()
+    counts = ~np.isin(names, ("min_margin", "competitor_bounds"))
+    under, over = today < low - 1e-8, today > high + 1e-8
+    for row in np.flatnonzero((under | over)[counts].any(axis=0) & ~rows["held"]):
+        zoned = rows["channel"][row] in rules.zoned_channels
+        its = np.array([row]) if zoned else np.flatnonzero(rows["channel"] == rows["channel"][row])
+        limits = low[:, its].max(), high[:, its].min()
+        start, stop = limits if under[:, its].any() else limits[::-1]
+        prices[its] = _first_allowed(start, stop, rules.endings)
+    return prices
+
+
 def _each_price(rows: Columns, rules: Rules) -> Iterator[tuple[str, BoolArray]]:
     price, today, free = rows["price"], rows["current_price"], ~rows["held"]
     change = np.abs(price - today)
@@ -200,7 +223,7 @@ def totals(rows: Columns, rules: Rules) -> Iterator[tuple[BrokenRule, BoolArray]
     decided, units, before = rows["decided"], rows["expected_units"], rows["current_units"]
     if not decided.any():
         return
-    floors = [("min_volume", decided, (rules.min_volume or 0) * before[decided].sum())]
+    floors = [("min_volume", rows["in_volume"], (rules.min_volume or 0) * before[rows["in_volume"]].sum())]
     for number, goal in enumerate(rules.volume_goals):
         if (meant := _meant(rows, goal) & decided).any():
             least = max(goal.units, goal.share_of_today * before[meant].sum())
@@ -209,7 +232,7 @@ def totals(rows: Columns, rules: Rules) -> Iterator[tuple[BrokenRule, BoolArray]
         if (sold := units[meant].sum()) < least - UNITS * max(least, 1):
             yield BrokenRule(name, f"{sold:,.2f} units, below {least:,.2f}"), meant
     if rules.max_mean_price is not None:
-        mean, most = mean_price(rows, "price"), rules.max_mean_price * mean_price(rows, "current_price")
+        mean, most = mean_price(rows, "price"), rules.max_mean_price * mean_price(rows, "mean_base")
         if mean > most + MONEY:
             yield BrokenRule("max_mean_price", f"{mean:.4f}, above {most:.4f}"), decided
     for rule in rules.linear_rules:

@@ -13,6 +13,8 @@ from shelfwise.omnichannel.pricing.rules import Rules
 MOST_ENDINGS = 200_000
 # Where no step is set, these still give way to the range seen and the endings.
 WITHIN_RANGE = ("competitor_bounds", "min_margin")
+# The moves that these force are exempt from min_volume and max_mean_price.
+BEFORE_TOTALS = ("min_price", "max_price", "min_share_of_today", "max_share_of_today")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Choice:
     ladder: FloatArray  # ascending; empty if the rules leave no price
     thinned: bool = False
     forced_by: str | None = None  # the floor or ceiling that today's price breaks
+    forced_to: float | None = None  # the nearest price that meets it, if it is one of BEFORE_TOTALS
 
 
 def ladder_rules(product: Product, rules: Rules) -> list[str]:
@@ -40,7 +43,7 @@ def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) 
     step = _steps(product, None if "max_step" in without else rules.max_step)
     stepped = np.isfinite(_steps(product, rules.max_step))
     forced_by = np.full(offered.shape, None)
-    must_rise, must_fall = np.zeros((2, *offered.shape), dtype=bool)
+    must_rise, must_fall, exempt = np.zeros((3, *offered.shape), dtype=bool)
     for name, (low, high) in _limits(product, rules).items():
         if name not in without:
             low, high = 100 * low - HAIR, 100 * high + HAIR
@@ -49,6 +52,7 @@ def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) 
             wins = stepped | (name not in WITHIN_RANGE)
             must_rise |= wins & (today < low)
             must_fall |= wins & (today > high)
+            exempt |= ((today < low) | (today > high)) & (name in BEFORE_TOTALS)
     stride = step * np.maximum(today, 1) + HAIR
     bottom, top = np.maximum(floor, today - stride), np.minimum(ceiling, today + stride)
     lowest = cents_up(100 * product.lowest * (1 - rules.beyond_range_seen))
@@ -77,12 +81,14 @@ def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) 
         # If the zones' prices differ today, the ladder must include a price that raises none of them.
         old = [usual] if new and new[0] <= min(now) else [usual, min(now)]
         cause = next(filter(None, forced_by[zones, c]), None)
-        if cause and must_rise[zones, c].any():
-            old.append(_nearest(least, most, rules, rising=True))
-        if cause and must_fall[zones, c].any():
-            old.append(_nearest(least, most, rules, rising=False))
-        ladder = sorted({*new, *(price for price in old if max(least, 1) <= price <= most)})
-        return Choice(zones, c, from_cents(ladder), thinned, cause)
+        nearest = [
+            _nearest(least, most, rules, rising)
+            for rising, must in ((True, must_rise), (False, must_fall))
+            if cause and must[zones, c].any()
+        ]
+        ladder = sorted({*new, *(price for price in old + nearest if max(least, 1) <= price <= most)})
+        forced_to = float(from_cents(nearest)[0]) if nearest and exempt[zones, c].any() else None
+        return Choice(zones, c, from_cents(ladder), thinned, cause, forced_to)
 
     choices = []
     for c, shared in enumerate(product.shared):

@@ -56,13 +56,14 @@ def list_constraints(product: Product, rules: Rules, usual: FloatArray | None = 
     found: list[Constraint] = []
     if not decided.any():
         return found
-    if rules.min_volume is not None:
-        found.append(Constraint("min_volume", none, none - decided, -rules.min_volume * units.sum()))
+    if rules.min_volume is not None and (counted := product.in_volume).any():
+        least = rules.min_volume * (units * counted).sum()
+        found.append(Constraint("min_volume", none, none - counted, -least))
     if rules.max_mean_price is not None:
         weights = mean_weights(product)
         found.append(
             Constraint(
-                "max_mean_price", weights, none, rules.max_mean_price * (weights * product.today).sum()
+                "max_mean_price", weights, none, rules.max_mean_price * (weights * product.mean_base).sum()
             )
         )
     for number, goal in enumerate(rules.volume_goals):

@@ -1,6 +1,6 @@
 """Finds cuts that lose money and that no rule needs. It shares no logic with the optimiser."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -49,9 +49,9 @@ def check_cuts(
     chosen = {name: sums(name, rows["price"]) for name, rows in products.items()}
     total = np.sum(list(chosen.values()), axis=0)
     profit = earned(total)
-    for family in families:
-        for channel in sorted({channel for name in family for channel in products[name]["channel"]}):
-            cut, excused, there = np.zeros((3, len(demand.zones)), dtype=bool)
+    for relatives in families:
+        for channel, family, excused in _put_back({name: products[name] for name in relatives}, demand.zones):
+            cut, there = np.zeros((2, len(demand.zones)), dtype=bool)
             back, one_price = total.copy(), False
             for name in family:
                 rows = products[name]
@@ -76,6 +76,33 @@ def check_cuts(
                         "offsetting_cuts",
                         f"{', '.join(family)}: the cut in {where}, {channel} loses {lost:,.2f}",
                     )
+
+
+def _put_back(
+    family: Mapping[str, Columns], zones: tuple[str, ...]
+) -> Iterator[tuple[str, list[str], BoolArray]]:
+    """For each channel, the whole family, and each member too if they differ today.
+
+    With each come the zones in which putting it back would part the family, or set it further apart than today.
+    """
+
+    def gap(channel: str, back: Collection[str]) -> FloatArray:
+        low, high = np.full(len(zones), np.inf), np.zeros(len(zones))
+        for name, rows in family.items():
+            its = rows["channel"] == channel
+            at, prices = (
+                np.searchsorted(zones, rows["zone_id"][its]),
+                rows["kept" if name in back else "price"][its],
+            )
+            low[at], high[at] = np.minimum(low[at], prices), np.maximum(high[at], prices)
+        return np.maximum(high - low, 0)
+
+    for channel in sorted({channel for rows in family.values() for channel in rows["channel"]}):
+        yield channel, list(family), np.zeros(len(zones), dtype=bool)
+        if len(family) > 1 and (today := gap(channel, family)).any():
+            united = (gap(channel, []) <= MONEY) & (today > MONEY)
+            for name in family:
+                yield channel, [name], united | (gap(channel, [name]) > today + MONEY)
 
 
 def _needed(rows: Columns, rules: Rules, channel: str, put_back: FloatArray) -> BoolArray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from shelfwise.arrays import FloatArray
+from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.omnichannel.pricing.constraints import Constraint
 from shelfwise.omnichannel.pricing.problem import Problem
 from shelfwise.omnichannel.pricing.tables import ALONE, Others
@@ -20,6 +20,7 @@ class Context:
     )  # lowest and highest, by rule
     totals: list[Constraint] = field(default_factory=list)  # the part of each that is left for this product
     no_more_changes: bool = False
+    unmet: dict[str, BoolArray] = field(default_factory=dict)  # by link, the prices that still break it
 
 
 @dataclass(frozen=True)

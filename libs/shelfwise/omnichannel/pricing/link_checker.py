@@ -26,7 +26,9 @@ def check_links(shelf: pd.DataFrame, rules: Sequence[Rules]) -> Iterator[tuple[s
     """
     same = shelf.groupby([one_price_sets(shelf, rules), *CELL], observed=True)[["price", "kept"]]
     apart = same.transform("max") - same.transform("min")
-    yield "family_price", apart["price"] > apart["kept"] + MONEY, apart["kept"] > MONEY
+    restored = (apart["kept"] > MONEY) & (apart["price"] <= MONEY)
+    restored &= shelf["price"] >= same.transform("min")["kept"] - MONEY  # one price needs no deeper cut
+    yield "family_price", apart["price"] > apart["kept"] + MONEY, restored
     if any(each.pack_order for each in rules):
         sized = shelf[shelf["pack_size"].notna()]
         in_family = sized.groupby("family")["pack_size"].transform("nunique") > 1

@@ -105,7 +105,7 @@ def best_move(
     for staying in variants:
         still = value
         for n in staying:
-            still = np.where(new.tables.changes[n] > 0, -np.inf, still)
+            still = np.where(new.tables.unforced[n] > 0, -np.inf, still)
         binding = [row for row in rows if row.product not in staying]
         found = search(still, binding, floor, GAP, NODE_LIMIT, quick=not terms.thorough)
         bound = max(bound, found.bound)
@@ -179,7 +179,7 @@ def _reward(shelf: Shelf, members: list[int]) -> float:
 def _staying(
     shelf: Shelf, block: Block, problems: Sequence[Problem], rows: list[Row], terms: Terms
 ) -> tuple[list[set[int]], bool]:
-    """List the sets of members to try at today's prices, which exempts them from their rules on units.
+    """List the sets of members to try with only their forced moves, which exempts them from their rules on units.
 
     Also returns whether no set is left out.
     """

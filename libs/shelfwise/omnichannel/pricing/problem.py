@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray
-from shelfwise.omnichannel.pricing.choices import Choice, ladder_rules, list_choices
+from shelfwise.omnichannel.pricing.choices import BEFORE_TOTALS, Choice, ladder_rules, list_choices
 from shelfwise.omnichannel.pricing.constraints import Constraint, list_constraints, matching
 from shelfwise.omnichannel.pricing.product import Product
 from shelfwise.omnichannel.pricing.rules import Rules
@@ -38,6 +38,18 @@ class Problem:
         """Whether today's prices break no rule."""
         return self.on_ladders and all(each.holds_today(self.product) for each in self.constraints)
 
+    def waives(self, rule: Constraint) -> bool:
+        """Whether a rule on units is waived if only the forced moves are made, whatever the neighbours take."""
+        if self.product.forced is None:
+            return self.may_keep
+        return rule.rule == "min_volume" and rule.holds_today(self.product) and self._may_move_least
+
+    @cached_property
+    def _may_move_least(self) -> bool:
+        return all(
+            each.forced_to in each.ladder.tolist() or _stays(self.product, each) for each in self.choices
+        )
+
     @cached_property
     def names(self) -> list[str]:
         """The rules in force that can be dropped."""
@@ -49,10 +61,17 @@ class Problem:
     def without(self, names: Collection[str]) -> "Problem":
         """The problem with some rules dropped."""
         widened = any(name in names for name in ladder_rules(self.product, self.rules))
+        choices = list_choices(self.product, self.rules, names) if widened else self.choices
+        product, constraints = self.product, self.constraints
+        if product.forced is not None and not set(names).isdisjoint(BEFORE_TOTALS):
+            product, totals = _with_forced(product, choices), ("min_volume", "max_mean_price")
+            constraints = [each for each in constraints if each.rule not in totals]
+            constraints += [each for each in list_constraints(product, self.rules) if each.rule in totals]
         return replace(
             self,
-            choices=list_choices(self.product, self.rules, names) if widened else self.choices,
-            constraints=[each for each in self.constraints if each.rule not in names],
+            product=product,
+            choices=choices,
+            constraints=[each for each in constraints if each.rule not in names],
             max_changes=None if "max_changes" in names else self.max_changes,
             excused=None if "offsetting_cuts" in names else self.excused,
         )
@@ -96,7 +115,9 @@ class Solution:
 
 def pose(product: Product, rules: Rules, gap: float = GAP, node_limit: int = NODE_LIMIT) -> Problem:
     """State a product's problem. Matching is in it only if it is always wanted."""
-    choices, constraints = list_choices(product, rules), list_constraints(product, rules)
+    choices = list_choices(product, rules)
+    product = _with_forced(product, choices)
+    constraints = list_constraints(product, rules)
     excused = None if rules.offsetting_cuts else _excused(product, choices, constraints)
     problem = Problem(product, rules, choices, constraints, rules.max_changes, excused, gap, node_limit)
     return problem.with_matching() if rules.match_prices == "always" else problem
@@ -118,6 +139,14 @@ def clash(names: list[str], solvable: Callable[[list[str]], bool], held: int) ->
         f"{f', with {held} prices held or fixed' if held else ''}. "
         "Relax one of these rules, or widen the choice with beyond_range_seen or endings."
     )
+
+
+def _with_forced(product: Product, choices: list[Choice]) -> Product:
+    prices = product.kept.copy()
+    for choice in choices:
+        if choice.forced_to is not None:
+            prices[choice.zones, choice.channel] = choice.forced_to
+    return replace(product, forced=prices if (prices != product.kept).any() else None)
 
 
 def _stays(product: Product, choice: Choice) -> bool:

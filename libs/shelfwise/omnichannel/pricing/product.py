@@ -37,6 +37,9 @@ class Product:
     max_price: FloatArray  # infinite for none
     net: FloatArray  # the share of a price that is not tax
     change_cost: float = 0.0
+    forced: FloatArray | None = (
+        None  # `kept` after the moves that floors and ceilings force, if there are any
+    )
 
     @cached_property
     def decided(self) -> BoolArray:
@@ -47,6 +50,21 @@ class Product:
     def kept(self) -> FloatArray:
         """The prices if nothing is changed."""
         return np.where(self.fixed > 0, self.fixed, self.today)
+
+    @cached_property
+    def least_moved(self) -> FloatArray:
+        """The prices if only the forced moves are made."""
+        return self.kept if self.forced is None else self.forced
+
+    @cached_property
+    def in_volume(self) -> BoolArray:
+        """The cells whose units count toward min_volume. What a forced rise loses is not held against it."""
+        return self.decided & (self.least_moved <= self.kept)
+
+    @cached_property
+    def mean_base(self) -> FloatArray:
+        """The prices that max_mean_price is measured from: today's, after any forced rise."""
+        return np.maximum(self.today, self.least_moved * self.decided)
 
     @cached_property
     def usual_units(self) -> FloatArray:

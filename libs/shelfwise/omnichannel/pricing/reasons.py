@@ -55,7 +55,8 @@ def explain(problem: Problem, prices: FloatArray, context: Context | None = None
                 continue
             rule = choice.forced_by or ("zoned_channels" if differ else back.breaks(zones))
             changes.append((choice, float(-(back.total - back.caution)[zones].sum()), rule))
-            purpose = _purpose(choice, back, rule)
+            unmet = rule in context.unmet and bool(context.unmet[rule][zones, c].any())
+            purpose = _purpose(choice, back, rule, unmet)
             for zone in zones:
                 move = prices[zone, c] / product.today[zone, c] - 1
                 moved = (
@@ -72,8 +73,8 @@ def explain(problem: Problem, prices: FloatArray, context: Context | None = None
     return Explanation(reasons, changes)
 
 
-def _purpose(choice: Choice, back: Effect, rule: str | None) -> str:
-    """What a change is for, unless it is for its own profit."""
+def _purpose(choice: Choice, back: Effect, rule: str | None, unmet: bool) -> str:
+    """What a change is for, unless it is for its own profit. `unmet` says that the rule is a link that stays broken."""
     line, channels, products = (
         -each[choice.zones].sum() for each in (back.on_line, back.on_channels, back.on_products)
     )
@@ -84,10 +85,12 @@ def _purpose(choice: Choice, back: Effect, rule: str | None) -> str:
     if line + channels + products <= 0:
         if rule is None:
             return ", so that the prices as a whole do best within the rules"
+        if unmet:
+            return f", so that {rule} is broken by no more than today"
         return f", {PURPOSES.get(rule, f'to meet {rule}')}"
     if line < 0:
         return ", for the sake of " + ("other products" if products > channels else "its other channels")
-    return f", {PURPOSES[rule]}" if rule in PURPOSES else ""
+    return f", {PURPOSES[rule]}" if rule in PURPOSES and not unmet else ""
 
 
 def _money(back: Effect, zone: int, zones: list[int]) -> str:

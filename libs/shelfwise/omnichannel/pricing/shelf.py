@@ -1,6 +1,6 @@
 """A category's prices as they stand during the search, with the sums that tie its products together."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -56,7 +56,7 @@ class Shelf:
         self.infeasible[m] = message
         self.problems[m] = replace(
             self.problems[m],
-            product=replace(product, free=product.free & False, shared=product.shared & False),
+            product=replace(product, free=product.free & False, shared=product.shared & False, forced=None),
             choices=[Choice([z], c, product.kept[[z], c]) for z, c in np.argwhere(product.kept).tolist()],
             constraints=[],
             excused=None,
@@ -108,6 +108,18 @@ class Shelf:
         """The category's profit less caution and the cost of changes."""
         charges = sum(product.charge(its) for product, its in zip(self.products, self.prices, strict=True))
         return float(self.thinning() @ self.others().profit[:, 0] - charges)
+
+    def worth(self, prices: Mapping[int, FloatArray]) -> float:
+        """The category's profit if some products had these prices, less their caution."""
+        others = self.others(list(prices))
+        drawn, earned, doubt = np.zeros_like(others.units), others.profit, 0.0
+        for m, its in prices.items():
+            product = self.products[m]
+            units = product.demand.units(its)
+            drawn += units.sum(axis=1, keepdims=True)
+            earned = earned + (product.margins(its) * units).sum(axis=1, keepdims=True)
+            doubt += product.doubt(its - product.kept).sum()
+        return float((others.thinning(drawn) * earned).sum() - doubt)
 
     def limits(self) -> FloatArray:
         """Each total's limit less its margin."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.omnichannel.attraction import attraction
+from shelfwise.omnichannel.pricing.links import SLACK, spread
 from shelfwise.omnichannel.pricing.options import Options
 from shelfwise.omnichannel.pricing.problem import Problem
 from shelfwise.omnichannel.pricing.product import Product
@@ -47,7 +48,7 @@ class Row:
     limit: float
     on_units: bool  # if not, different plans often use the same amount
     zone: int | None = None  # the only zone that it concerns, which is then the only one in `used`
-    product: int | None = None  # the product that is exempt from it if all its prices stay
+    product: int | None = None  # the product that is exempt from it if it makes only forced moves
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,11 @@ class Tables:
     thinning: FloatArray
     units: list[list[FloatArray]]  # by product and channel, before sharing
     changes: list[FloatArray]  # by product
+    unforced: list[FloatArray]  # by product, the changes beyond the forced moves
 
     def meets_rules(self) -> bool:
         """Whether the option of tables that hold only one is allowed."""
-        staying = [m for m, changes in enumerate(self.changes) if not changes.any()]
+        staying = [m for m, changes in enumerate(self.unforced) if not changes.any()]
         return bool(self.allowed.all()) and all(
             row.product in staying or row.used.sum() <= row.limit + 1e-12 * abs(row.limit)
             for row in self.rows
@@ -88,7 +90,11 @@ def tabulate(
     units = [_units(product, its) for product, its in zip(products, prices, strict=True)]
     drawn = [_total(its) for its in units]
     earned = [_earned(*each) for each in zip(products, prices, units, strict=True)]
-    changes = [_changes(product, its) for product, its in zip(products, prices, strict=True)]
+    changes = [_changes(product, its, product.kept) for product, its in zip(products, prices, strict=True)]
+    unforced = [
+        count if product.forced is None else _changes(product, its, product.forced)
+        for product, its, count in zip(products, prices, changes, strict=True)
+    ]
     all_drawn, all_earned = _total(drawn), others.profit + _total(earned)
     thinning = others.thinning(all_drawn)
     profit = thinning * all_earned
@@ -102,14 +108,15 @@ def tabulate(
         rows += _rows(problem, m, prices[m], [thinning * each for each in units[m]])
         if problem.max_changes is not None:
             rows.append(Row(changes[m], problem.max_changes + 1e-6, on_units=False))
-    for family in families:
-        for c in range(len(options.prices)):
+    for c, channel in enumerate(options.prices):
+        kept = np.array([product.kept[None, :, c, None] for product in products])
+        for family, linked in _cuts(families, channel, kept):
             excused = _excused([problems[m] for m in family], c)
             shared = any(products[m].shared[c] for m in family)
             cut = _total([prices[m][c] < products[m].kept[:, c, None] for m in family]) > 0
             if (excused.any() if shared else excused.all()) or not cut.any():
                 continue
-            back_drawn, back_earned, required = all_drawn, all_earned, excused[:, None]
+            back_drawn, back_earned, required = all_drawn, all_earned, excused[:, None] | linked
             for m in family:
                 back = [*prices[m][:c], products[m].kept[None, :, c, None], *prices[m][c + 1 :]]
                 sold = _units(products[m], back)
@@ -124,7 +131,30 @@ def tabulate(
                 rows.append(Row(outweighed * cut.any(axis=1, keepdims=True), 0.0, on_units=True))
             else:
                 allowed = allowed & ~(cut & ~required & (loss > 0))
-    return Tables(profit, value, allowed, rows, thinning, units, changes)
+    return Tables(profit, value, allowed, rows, thinning, units, changes, unforced)
+
+
+def _cuts(
+    families: Sequence[Sequence[int]], prices: FloatArray, kept: FloatArray
+) -> Iterator[tuple[Sequence[int], BoolArray]]:
+    """The products whose cuts in a channel are put back together, and the options in which their family needs them.
+
+    A family that differs today may lose money to get one price, down to its cheapest member's. Where it stays
+    apart, each member's cut must pay.
+    """
+    for family in families:
+        members = list(family)
+        if len(members) == 1 or not (today := spread(kept[members])).any():
+            yield family, np.zeros((1, 1, 1), dtype=bool)
+            continue
+        united = spread(prices[members]) <= SLACK
+        restored = united & (today > SLACK)
+        cheapest = kept[members].max(axis=0) - today
+        yield family, restored & (prices[members].max(axis=0) >= cheapest - SLACK)
+        for n, m in enumerate(members):
+            back = prices[members]
+            back[n] = kept[m]
+            yield [m], restored | (spread(back) > today + SLACK)
 
 
 def _total(parts: Sequence[np.ndarray]) -> FloatArray:
@@ -164,10 +194,10 @@ def _earned(product: Product, prices: list[FloatArray], units: list[FloatArray])
     return _total([(price - cost[:, c]) * net[:, c] * units[c] for c, price in enumerate(prices)])
 
 
-def _changes(product: Product, prices: list[FloatArray]) -> FloatArray:
-    """The number of changes. That of a shared price is counted in the first zone."""
+def _changes(product: Product, prices: list[FloatArray], start: FloatArray) -> FloatArray:
+    """The number of changes from `start`. That of a shared price is counted in the first zone."""
     first = np.arange(len(product.today))[:, None] == 0
-    changed = [price != product.kept[:, c, None] for c, price in enumerate(prices)]
+    changed = [price != start[:, c, None] for c, price in enumerate(prices)]
     return _total(
         [
             1.0 * (each.any(axis=1, keepdims=True) & first if shared else each)
@@ -183,17 +213,14 @@ def _rows(problem: Problem, m: int, prices: list[FloatArray], units: list[FloatA
         used = _total([rule.on_price[at, c, None] * price[:, at] for c, price in enumerate(prices)])
         if on_units := bool(rule.on_units.any()):
             used = used + _total([rule.on_units[at, c, None] * sold[:, at] for c, sold in enumerate(units)])
-        yield Row(used, rule.allowance, on_units, zone, m if on_units and problem.may_keep else None)
+        yield Row(used, rule.allowance, on_units, zone, m if on_units and problem.waives(rule) else None)
 
 
 def _excused(family: Sequence[Problem], c: int) -> BoolArray:
-    """Flag the zones in which a family's cut may lose money, as where its prices differ today."""
+    """Flag the zones in which a family's cut may lose money by its members' own rules."""
     excused = np.zeros(len(family[0].product.today), dtype=bool)
     for problem in family:
         excused |= problem.product.free[:, c] if problem.excused is None else problem.excused[:, c]
-    if len(family) > 1:
-        kept = np.array([problem.product.kept[:, c] for problem in family])
-        excused |= ((kept > 0) & (kept < kept.max(axis=0))).any(axis=0)
     return excused
 
 

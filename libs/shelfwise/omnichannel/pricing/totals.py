@@ -63,7 +63,7 @@ def list_totals(pool: Pool, products: Sequence[Product], left_out: Collection[in
     none = np.broadcast_to(0.0, (len(products), *products[0].today.shape))
     found = []
     if covers.any() and (share := pool.min_volume) is not None:
-        weights = -1.0 * np.array([each.decided for each in products]) * covers[:, None, None]
+        weights = -1.0 * np.array([each.in_volume for each in products]) * covers[:, None, None]
         limit = share * np.vdot(weights, [each.usual_units for each in products])
         found.append(
             Total("min_volume", covers, none, weights, 0, limit + ROUNDING * (1 - limit), share <= 1)
@@ -71,7 +71,7 @@ def list_totals(pool: Pool, products: Sequence[Product], left_out: Collection[in
     if covers.any() and (share := pool.max_mean_price) is not None:
         weights = np.array([mean_weights(each) / max(each.decided.any(axis=0).sum(), 1) for each in products])
         weights *= covers[:, None, None] / covers.sum()
-        limit = share * np.vdot(weights, [each.today for each in products])
+        limit = share * np.vdot(weights, [each.mean_base for each in products])
         found.append(Total("max_mean_price", covers, weights, none, 0, limit * (1 + ROUNDING), share >= 1))
     if priced.any() and pool.max_changes is not None:
         found.append(Total("max_changes", priced, none, none, 1, pool.max_changes + 1e-6, True))

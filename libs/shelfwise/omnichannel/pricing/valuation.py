@@ -49,6 +49,7 @@ def value_prices(ascent: Ascent, value: Callable[[FloatArray], FloatArray]) -> t
         if attempt < TIGHTENINGS:
             _tighten(shelf, short)
         elif attempt < TIGHTENINGS + FALLBACKS:
+            short = [each for each in short if not _keep_to_forced(shelf, each)]
             _fall_back(shelf, _families(shelf, short), before, pinned)
         else:
             break
@@ -68,6 +69,8 @@ def _shortfalls(shelf: Shelf, units: FloatArray, before: FloatArray) -> list[Sho
                 rule.excess(shelf.prices[m], units[m]),
                 rule.excess(shelf.kept[m], before[m]) <= 0,
             )
+            if problem.waives(rule) and (shelf.prices[m] == problem.product.least_moved).all():
+                continue
             if rule.on_units.any() and amount > -spare * abs(rule.limit) and (changed[m] or not holds_today):
                 found.append(Shortfall(m, number, amount, holds_today))
     for t, total in enumerate(shelf.totals):
@@ -96,6 +99,18 @@ def _tighten(shelf: Shelf, short: list[Shortfall]) -> None:
             else replace(rule, limit=rule.limit - step)
         )
         shelf.problems[m] = replace(shelf.problems[m], constraints=rules)
+
+
+def _keep_to_forced(shelf: Shelf, short: Shortfall) -> bool:
+    """Put a rule out of reach if the forced moves alone are exempt from it. Returns whether they are."""
+    if (m := short.product) is None:
+        return False
+    problem, rules = shelf.problems[m], list(shelf.problems[m].constraints)
+    if problem.product.forced is None or not problem.waives(rule := rules[short.number]):
+        return False
+    rules[short.number] = replace(rule, margin=1e3 * (1 + abs(rule.limit)))
+    shelf.problems[m] = replace(problem, constraints=rules)
+    return True
 
 
 def _families(shelf: Shelf, short: list[Shortfall]) -> list[list[int]]:

@@ -129,19 +129,25 @@ def all_plans(case):
     at = np.flatnonzero(allowed)
     chosen, profit = prices[at], judge(case, prices[at], units[at])[1]
     tied = [low for rule, low, *_ in _links(case) if rule == "family"]
-    for members in [sorted(set(tied))] * bool(tied) + [[m] for m in range(3) if m not in tied]:
+    family = sorted(set(tied))
+    for members in [family] * bool(tied) + [[m] for m in range(3)]:
         for where, c in [*(([zone], 0) for zone in range(zones)), (list(range(zones)), 1)]:
             cut = np.zeros(today.shape, dtype=bool)
             cut[np.ix_(members, where, [c])] = True
-            unequal = np.ptp(kept[members][:, where, c], axis=0).any()
-            if unequal or (cut & free & ((today < floor) | (today > ceiling))).any():
+            restored = np.zeros(len(at), dtype=bool)
+            if members[0] in family:
+                unequal = np.ptp(kept[family][:, where, c], axis=0).any()
+                restored = unequal & ~np.ptp(chosen[:, family][:, :, where, c], axis=1).any(axis=1)
+            if members == family:
+                restored &= chosen[:, family[0], where[0], c] >= kept[family][:, where, c].min()
+            if (cut & free & ((today < floor) | (today > ceiling))).any():
                 continue
             back = np.where(cut, kept, chosen)
             digits = np.rint(np.concatenate([back[..., 0], back[:, :, :1, 1]], axis=2) - LADDER[0]).astype(
                 int
             )
             sold = tables[np.arange(3), digits @ 4 ** np.arange(zones, -1, -1)]
-            needed = ~_gaps_hold(case, back).all(axis=1) | ~_links_hold(case, back)
+            needed = restored | ~_gaps_hold(case, back).all(axis=1) | ~_links_hold(case, back)
             for rule, m in product(("pack", "tier"), members):
                 needed |= (_in_order(case, chosen, rule, m) & ~_in_order(case, back, rule, m)).any(
                     axis=(1, 2)
@@ -172,6 +178,15 @@ def outcome(case, result):
 def _kept(case):
     fixed = case.grid("fixed_price")
     return np.where(np.isnan(fixed), case.grid("current_price"), fixed)
+
+
+def _forced(case):
+    """The prices after only the moves that floors and ceilings force."""
+    kept = _kept(case)
+    free = np.isnan(case.grid("fixed_price")) & case.cells["hold"].isna().to_numpy().reshape(kept.shape)
+    floor, ceiling = np.nan_to_num(case.grid("min_price")), np.nan_to_num(case.grid("max_price"), nan=np.inf)
+    lowest, highest = LADDER[LADDER.searchsorted(floor)], LADDER[LADDER.searchsorted(ceiling) - 1]
+    return np.where(free, kept.clip(lowest, highest), kept)
 
 
 def _changes(case, prices):
@@ -221,16 +236,17 @@ def _totals_hold(case, prices, units):
     sold = units * case.demand.thinning(units.sum(axis=(1, 3)))[:, None, :, None] * decided
     weights = decided / decided.sum(axis=1, keepdims=True)
     holds = np.ones(len(prices), dtype=bool)
+    kept, forced = _kept(case), _forced(case)
 
-    def enough(members, channels, share):
-        stays = (prices == _kept(case))[:, members].all(axis=(1, 2, 3)) & (share <= 1)
-        least = share * before[members][..., channels].sum()
-        return stays | (sold[:, members][..., channels].sum(axis=(1, 2, 3)) >= least - 1e-9)
+    def enough(members, counted, share, exempt):
+        stays = (prices == exempt)[:, members].all(axis=(1, 2, 3)) & (share <= 1)
+        least = share * (before * counted)[members].sum()
+        return stays | ((sold * counted)[:, members].sum(axis=(1, 2, 3)) >= least - 1e-9)
 
     for members in [[0, 1, 2]] if rules.totals_by == "category" else [[0], [1], [2]]:
-        holds &= enough(members, [0, 1], rules.min_volume or 0)
-        most = (rules.max_mean_price or np.inf) * (weights * today)[members].sum()
+        holds &= enough(members, forced <= kept, rules.min_volume or 0, forced if len(members) == 1 else kept)
+        most = (rules.max_mean_price or np.inf) * (weights * np.maximum(today, forced))[members].sum()
         holds &= (weights * prices)[:, members].sum(axis=(1, 2, 3)) <= most + 1e-9
     for goal, m in product(rules.volume_goals, range(3)):
-        holds &= enough([m], [1], goal.share_of_today)
+        holds &= enough([m], [False, True], goal.share_of_today, kept)
     return holds

@@ -4,12 +4,14 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from shelfwise.errors import InputError
 from shelfwise.omnichannel.category import CategoryDemand, Rest
 from shelfwise.omnichannel.pricing.category import price_category
 from shelfwise.omnichannel.pricing.category_checker import check_category
+from shelfwise.omnichannel.pricing.quotas import share_changes
 from shelfwise.omnichannel.pricing.rules import Rules
 from tests.libs.omnichannel.pricing_cases import category_demand, random_category, tiered_category
 
@@ -87,6 +89,28 @@ def test_a_broken_link_is_restored_or_else_made_no_worse(rule, traits):
     assert stuck.lines["reason"].str.contains("no more than today").all()
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_family_that_stays_apart_gets_no_losing_cut(seed):
+    cells, demand = random_category(seed, 3, zones=2, weeks=2)
+    cells = cells.assign(family="a", current_price=np.repeat([20.99, 24.99, 29.99], 4), unit_cost=12.0)
+    demand = category_demand(cells, demand.products, 0.5)
+    result = priced(cells, demand, Rules(), cost_rules=False)
+    assert set(result.notes) == {"p0", "p1", "p2"}
+    assert not result.lines["reason"].str.contains("to share one price|Cut .*, to meet").any()
+    cut = result.lines.assign(price=cells["current_price"] - (cells.index == 8))
+    assert "offsetting_cuts" in {
+        each.rule for each in check_category(cells, cut, Rules(**FREE), demand=demand)
+    }
+
+
+def test_one_price_excuses_no_cut_below_the_cheapest_of_the_family():
+    cells, demand = category(2, 0.5, current_price=[24.99, 25.99], unit_cost=[19.0] * 2, family=["a", "a"])
+    lines = priced(cells, demand).lines
+    for price, broken in ((24.99, set()), (23.99, {"offsetting_cuts"})):
+        found = check_category(cells, lines.assign(price=price), Rules(**FREE), demand=demand)
+        assert {each.rule for each in found} == broken
+
+
 def test_a_floor_pushes_the_higher_tiers_up():
     tiers = [1, 2, 2, 2, 3, 3]
     cells, demand = category(6, current_price=[24.99] * 6, unit_cost=[2.0] * 6, tier=tiers)
@@ -105,12 +129,39 @@ def test_a_fixed_price_binds_its_neighbours():
 @pytest.mark.parametrize("sharing", [0, 0.5])
 def test_an_infeasible_product_stays_and_does_not_stop_the_others(sharing):
     cells, demand = category(3, sharing, min_price=[28.0, np.nan, np.nan], unit_cost=[1.0] * 3)
-    result = priced(cells, demand, Rules())
+    result = priced(cells, demand, Rules(volume_goals=[{"share_of_today": 0.99}]))
     assert list(result.infeasible) == ["p0"]
-    assert "max_mean_price and min_price" in result.infeasible["p0"]
+    assert "volume_goals[0] and min_price" in result.infeasible["p0"]
     assert (result.prices["p0"] == demand.today["p0"]).all()
     assert set(result.lines["product_id"]) == {"p1", "p2"}
     assert len(result.changes)
+
+
+@pytest.mark.parametrize("totals_by", ["product", "category"])
+@pytest.mark.parametrize(("products", "sharing"), [(3, 0), (3, 0.5), (14, 0.5)])
+def test_a_forced_rise_is_exempt_from_the_default_totals(products, sharing, totals_by):
+    cells, demand = category(products, sharing, current_price=[24.99] * products, unit_cost=[1.0] * products)
+    cells.loc[:3, "min_price"] = 28.0
+    cells.loc[4, ["min_price", "unit_cost"]] = 25.5, 20.0
+    result = priced(cells, demand, Rules(totals_by=totals_by), cost_rules=products == 3)
+    assert not result.infeasible
+    assert (result.prices["p0"] == 28.99).all() and result.prices["p1"][0, 0] >= 25.99
+    further = result.lines.assign(price=result.lines["price"].mask(cells["product_id"] == "p0", 29.99))
+    assert "max_mean_price" in {each.rule for each in check_category(cells, further, Rules())}
+
+
+def test_forced_moves_stand_when_the_published_units_fall_short():
+    cells, demand = category(2, 0.3, current_price=[24.99] * 2, unit_cost=[1.0] * 2)
+    cells.loc[0, "min_price"] = 25.5
+
+    def value(prices):
+        return {
+            name: units * (prices[name] == demand.today[name]).all()
+            for name, units in demand.units(prices).items()
+        }
+
+    prices = priced(cells, demand, Rules(), value=value).lines["price"]
+    assert prices.tolist() == [25.99] + [24.99] * 7
 
 
 def test_a_goal_beyond_reach_leaves_no_lines():
@@ -142,6 +193,24 @@ def test_a_limit_on_changes_keeps_the_best_and_a_cost_drops_the_least():
     charged = priced(cells, demand, change_cost=100, cost_rules=False)
     assert 0 < len(charged.changes) < len(every.changes)
     assert charged.changes["gain"].min() > 99
+
+
+@pytest.mark.parametrize(("traits", "size"), [({}, 1), ({"family": ["a", "a"]}, 2), ({"tier": [1, 2]}, 2)])
+def test_changes_that_need_each_other_are_one_move(traits, size):
+    cells, demand = category(2, 0.3, current_price=[24.99] * 2, unit_cost=[19.0] * 2, **traits)
+    result = priced(cells, demand, max_changes=99)
+    assert result.moves["changes"].tolist() == [size] * (6 // size)
+    one = priced(cells, demand, max_changes=size)
+    assert one.moves["gain"].sum() == pytest.approx(one.profit - profit_at(cells, demand, demand.today))
+
+
+def test_a_shared_limit_takes_moves_whole_and_passes_on_what_is_not_used():
+    rows = [("a", 4, 80, False), ("b", 4, 60, False), ("c", 2, 10, False), ("d", 1, 1, True)]
+    moves = pd.DataFrame(rows, columns=["category", "changes", "gain", "forced"])
+    assert share_changes(moves, 0) == {}
+    assert share_changes(moves, 7) == {"d": 1, "a": 4, "c": 2}
+    assert share_changes(moves, 6) == {"d": 1, "a": 4, "b": 1}
+    assert share_changes(moves, 7, settled={"a": 0}) == {"a": 0, "d": 1, "b": 4, "c": 2}
 
 
 def test_forced_changes_beyond_the_limit_give_up_only_as_many_products_as_they_must():
