@@ -8,6 +8,7 @@ from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.run import Run
 
 _WARNINGS_SHOWN = 5
+_WEEKS_OF_CUTS = 3  # ordinary repricing can leave fewer
 
 
 def note_inputs(run: Run[OmnichannelSettings]) -> None:
@@ -21,7 +22,10 @@ def note_inputs(run: Run[OmnichannelSettings]) -> None:
         placed = run["products"].where("category IS NOT NULL")
         sold = run.scope.apply(run["sales"]).select("product_id").distinct()
         if alone := sold.join(placed, "product_id", how="left_anti").count():
-            run.note(f"{alone:,} products have no category, so they stand alone, and share no shoppers.")
+            run.note(
+                f"{alone:,} products have no category, so they stand alone: they share no shoppers, and no pack or "
+                "tier limits them."
+            )
     if not run.has("sales", "regular_price"):
         today = "Past" if run.has("current_prices") else "Today's and past"
         run.note(
@@ -40,7 +44,7 @@ def note_fit(run: Run[OmnichannelSettings], summaries: DataFrame) -> None:
     empty = F.when(F.col("empty_shelves") > 0.005, F.col("empty_shelves"))
     found = totals(
         summaries,
-        cuts=F.count(F.when(F.col("temporary_cuts") > 0, 1)),
+        cuts=F.count(F.when(F.col("temporary_cuts") >= _WEEKS_OF_CUTS, 1)),
         short=F.count(empty),
         lost=F.avg(empty),
     )

@@ -5,15 +5,16 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise.omnichannel.decide import Decision, decide, with_promotions
 from shelfwise.omnichannel.demand.model import TABLES
 from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise_jobs.omnichannel.assumptions import note_inputs
+from shelfwise_jobs.omnichannel.change_limit import MOVES, limit_of, within_limit
 from shelfwise_jobs.omnichannel.gains import gain_elsewhere, gain_tables, gain_totals
 from shelfwise_jobs.omnichannel.groups import KEYS, by_category, by_product, together
+from shelfwise_jobs.omnichannel.losses import warn_of_losses
 from shelfwise_jobs.omnichannel.problem import Problem, category_problem
 from shelfwise_jobs.omnichannel.product_inputs import product_inputs
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_places, require_named
@@ -24,14 +25,10 @@ from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import doubts_input, held
-from shelfwise_jobs.runtime.tables.contracts import working_table
 from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
 CELL = ["product_id", "zone_id", "channel"]
-_CHANGES = working_table(
-    "changes", {"product_id": str, "zone_id": str, "channel": str, "product_gain": float}
-)
-_OUTPUTS = (RULE_COSTS, GAINS, GAIN_DRAWS, PRICES, WORKINGS, _CHANGES)
+_OUTPUTS = (RULE_COSTS, GAINS, GAIN_DRAWS, PRICES, WORKINGS, MOVES)
 
 
 def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
@@ -53,25 +50,10 @@ def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
         inputs["control"] = run["assignment"].where("arm = 'control'").select("product_id")
     inputs["calendar"] = with_sharing(run, inputs["calendar"])
     work = partial(_price, run.settings, run.scope.values.get("product_id"))
-    results = by_category(run, inputs, work, _OUTPUTS)
-    limit = run.settings.rules.max_changes
-    if limit is not None and (wanted := results[_CHANGES.name].count()) > limit:
-        run.note(f"{wanted:,} changes were wanted. max_changes keeps the {limit:,} that earn most.")
-        results = by_category(run, inputs | {"allowed": _best(results[_CHANGES.name], limit)}, work, _OUTPUTS)
-    return results | {SAVED_INPUTS.name: results[WORKINGS.name], GAIN_TOTALS.name: gain_totals(run, results)}
-
-
-def _best(changes: DataFrame, limit: int) -> DataFrame:
-    """The run's best changes. Each category is priced again, with as many changes as it has among them.
-
-    A product's changes may be possible only together, so they share its gain. Only a rule makes a product lose,
-    so such changes come first.
-    """
-    changes = changes.withColumn(
-        "gain", F.col("product_gain") / F.count("*").over(Window.partitionBy("product_id"))
-    )
-    order = Window.partitionBy(F.isnull("product_id")).orderBy(F.col("gain") >= 0, F.desc("gain"), *CELL)
-    return changes.withColumn("rank", F.row_number().over(order)).where(F.col("rank") <= limit).select(*CELL)
+    results = within_limit(run, lambda more: by_category(run, inputs | more, work, _OUTPUTS))
+    totals = gain_totals(run, results)
+    warn_of_losses(run, results[GAINS.name], totals)
+    return results | {SAVED_INPUTS.name: results[WORKINGS.name], GAIN_TOTALS.name: totals}
 
 
 def _price(
@@ -89,7 +71,7 @@ def _price(
     if priced := [name for name in chosen if name not in results]:
         control = {name for name in priced if len(products[name].tables.get("control", ()))}
         standing = _standing(problem, chosen, category.tables.get("published"))
-        limit = len(category["allowed"]) if "allowed" in category.tables else None
+        limit = limit_of(settings, category, [own.max_changes for own in problem.rules.values()])
         decision, solved = _by_arm(settings, problem, standing, limit, priced, control)
         priced = [name for name in priced if solved[name].status != "infeasible"]
         elsewhere = gain_elsewhere(decision.gains, cells, chosen, category.tables.get("published_gains"))
@@ -100,7 +82,7 @@ def _price(
             evidence = products[name]["fit_summary"]["evidence"].iloc[0] or "observed"
             tables = {**solved[name].tables, **gain_tables(gains, cells[name].iloc[0], evidence)}
             if name in control:
-                del tables[_CHANGES.name]
+                del tables[MOVES.name]
             solved[name] = replace(solved[name], tables=tables)
         results |= solved
     workings = saved({name: products[name] for name in chosen}, problem, decision)
@@ -166,7 +148,8 @@ def _results(problem: Problem, decision: Decision, products: list[str]) -> dict[
         .drop(columns=extra.columns[3:], errors="ignore")
         .merge(extra, on=CELL)
     )
-    frames = {PRICES.name: lines, RULE_COSTS.name: plan.rule_costs, _CHANGES.name: plan.changes}
+    moves = plan.moves.astype({"forced": int})
+    frames = {PRICES.name: lines, RULE_COSTS.name: plan.rule_costs, MOVES.name: moves}
     places = {name: _places(rows) for name, rows in frames.items()}
     for name in set(products) - results.keys():
         tables = {table: rows.iloc[places[table].get(name, [])] for table, rows in frames.items()}

@@ -11,10 +11,12 @@ from shelfwise.errors import InputError
 from shelfwise.omnichannel.demand.fit import DemandSettings
 from shelfwise.omnichannel.pricing.rules import Rules
 from shelfwise.omnichannel.zones import ZoneSettings
+from shelfwise_jobs.omnichannel.relatives import check_relatives
 from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
 from shelfwise_jobs.runtime.run import Run
 
+_LINKS = ("family_price", "pack_order", "tier_order")
 _NAMING = {
     "channel": ("channel", "other", "channels", "fixed_channels", "zoned_channels"),
     "zone_id": ("zones",),
@@ -50,6 +52,10 @@ def check_inputs(run: Run[OmnichannelSettings]) -> None:
             )
         _require_one_zoning(run, unplaced)
     check_places(run, "channel", channels)
+    if any(run.has("products", column) for column in ("family", "pack_size", "tier")):
+        sold = run["products"].join(run["sales"].select("product_id"), "product_id", how="left_semi")
+        layers = [run.settings.rules.model_dump(), *(each.rules for each in run.settings.overrides)]
+        check_relatives(sold, {rule for rule in _LINKS if any(layer.get(rule) for layer in layers)})
 
 
 def _require_one_zoning(run: Run[OmnichannelSettings], unplaced: DataFrame) -> None:

@@ -137,6 +137,31 @@ def test_the_limit_on_changes_spans_categories_and_overrides_match_on_one(embedd
     }
 
 
+def test_the_limit_on_changes_moves_a_family_whole(embedded, tmp_path):
+    market = simulate_habits(["slow_shocks"], 7, products=4, zones=2)
+    products = market.tables["products"].assign(category=["a", "a", "b", "b"], family=["a", "a", "b", "b"])
+    today = products[["product_id"]].merge(pd.DataFrame({"channel": ["store", "online"]}), how="cross")
+    tables = market.tables | {
+        "products": products,
+        "current_prices": today.assign(
+            price=np.repeat((0.7 * market.today.reshape(2, -1).mean(1)).round() - 0.01, 4)
+        ),
+    }
+    rules = {"max_changes": 3, "beyond_range_seen": 0.9}
+    result, prices = price(embedded, tmp_path, tables, rules)
+    changes = moved(prices).assign(zone_id=lambda rows: rows["zone_id"].where(rows["channel"] == "store"))
+    assert len(changes[CELL].drop_duplicates()) == 2 and changes["category"].nunique() == 1
+    assert "makes 2 of the 3" in " ".join(result.notes)
+
+
+def test_a_floor_is_met_under_the_default_rules_and_its_loss_is_warned_of(embedded, tmp_path):
+    floors = 3 * MARKET.today.max((1, 2)).round()
+    tables = TABLES | {"products": TABLES["products"].assign(min_price=floors)}
+    result, prices = price(embedded, tmp_path, tables, {"min_volume": 1, "max_mean_price": 1})
+    assert np.allclose(prices.groupby("product_id")["price"].max(), floors + 0.99)
+    assert "1 categories are expected to earn less" in " ".join(result.warnings)
+
+
 def test_tiers_and_floors_hold_in_the_run_and_in_a_what_if(embedded, tmp_path):
     order = np.argsort(MARKET.today.mean((1, 2)))
     good, best = (f"P{at + 1:04d}" for at in order[[0, -1]])
@@ -192,6 +217,10 @@ def test_the_backtest_names_its_windows_and_has_boosting(embedded):
     [
         ("products", TABLES["products"].assign(tier="premium"), "not good, better, best or a number"),
         ("products", TABLES["products"].assign(min_price=30, max_price=20), "above their max_price"),
+        ("products", TABLES["products"].assign(family="F", category=list("aabb")), "not of one category"),
+        ("products", TABLES["products"][["product_id"]].assign(family="F"), "not of one category"),
+        ("products", TABLES["products"][["product_id"]].assign(pack_size=[1, 1, 2, 2]), "pack_order"),
+        ("products", TABLES["products"][["product_id"]].assign(tier=list("1122")), "tier_order"),
         (
             "promotions",
             pd.DataFrame({"product_id": ["P0001"], "starts_on": TODAY, "ends_on": TODAY - timedelta(1)}),
