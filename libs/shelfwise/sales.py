@@ -1,6 +1,6 @@
 """Expected sales when demand is random and stock is limited.
 
-Numba cannot call SciPy, so `assortment/allocation/units.py` and `launch/size_cap.py` each hold a compiled copy of
+Numba cannot call SciPy, so `assortment/allocation/newsvendor.py` and `launch/size_cap.py` each hold a compiled copy of
 `capped_sales`. Keep them in step with it.
 """
 

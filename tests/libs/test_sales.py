@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shelfwise.assortment.allocation.units import EXACT_POISSON_BELOW, _poisson_sales
+from shelfwise.assortment.allocation.newsvendor import EXACT_POISSON_BELOW, counted_sales
 from shelfwise.launch.size_cap import expected_sales
 from shelfwise.sales import capped_sales
 
@@ -41,4 +41,6 @@ def test_the_compiled_loops_agree(mean):
     by_launch = expected_sales(np.full(len(STOCKS), mean), np.ones((len(STOCKS), 1)), STOCKS[:, None])
     assert by_launch == pytest.approx(exact, rel=1e-8, abs=1e-8)
     tolerance = 1e-8 if mean < EXACT_POISSON_BELOW else 1e-3  # the search approximates large means
-    assert [_poisson_sales(stock, mean) for stock in STOCKS] == pytest.approx(exact, rel=tolerance, abs=1e-8)
+    assert [counted_sales(stock, mean, 0.0) for stock in STOCKS] == pytest.approx(
+        exact, rel=tolerance, abs=1e-8
+    )

@@ -23,7 +23,7 @@ _LINE = ["store_id", "product_id"]
 
 
 def observe(run: Run[AssortmentSettings], decisions: DataFrame) -> Observed:
-    """Till lines carry no price, so units in every window are valued at the prices in `products`."""
+    """Till lines need carry no price, so units in every window are valued at the prices in `products`."""
     covered, season = dates_covered(run, run["transactions"]), run.settings.rules.season_weeks
     experiment = find_experiment(run, decisions, "store_id")
     windows = equal_windows(run, experiment, covered, season)

@@ -12,13 +12,13 @@ from shelfwise.omnichannel.demand.model import TABLES
 from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise_jobs.omnichannel.assumptions import note_inputs
 from shelfwise_jobs.omnichannel.change_limit import MOVES, limit_of, within_limit
-from shelfwise_jobs.omnichannel.gains import gain_elsewhere, gain_tables, gain_totals
+from shelfwise_jobs.omnichannel.gains import gain_elsewhere
 from shelfwise_jobs.omnichannel.groups import KEYS, by_category, by_product, together
 from shelfwise_jobs.omnichannel.losses import warn_of_losses
 from shelfwise_jobs.omnichannel.problem import Problem, category_problem
 from shelfwise_jobs.omnichannel.product_inputs import product_inputs
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_places, require_named
-from shelfwise_jobs.omnichannel.tables import GAIN_DRAWS, GAIN_TOTALS, GAINS, PRICES, RULE_COSTS
+from shelfwise_jobs.omnichannel.tables import GAIN_DRAWS, GAIN_TOTALS, GAINS, PRICES, PROMISE, RULE_COSTS
 from shelfwise_jobs.omnichannel.unlisted import with_sharing
 from shelfwise_jobs.omnichannel.workings import WORKINGS, saved
 from shelfwise_jobs.runtime.job import Frames, Stage
@@ -51,7 +51,7 @@ def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
     inputs["calendar"] = with_sharing(run, inputs["calendar"])
     work = partial(_price, run.settings, run.scope.values.get("product_id"))
     results = within_limit(run, lambda more: by_category(run, inputs | more, work, _OUTPUTS))
-    totals = gain_totals(run, results)
+    totals = PROMISE.of_the_date(run, results)
     warn_of_losses(run, results[GAINS.name], totals)
     return results | {SAVED_INPUTS.name: results[WORKINGS.name], GAIN_TOTALS.name: totals}
 
@@ -80,7 +80,10 @@ def _price(
             if control >= set(priced):
                 gains = np.zeros_like(gains)
             evidence = products[name]["fit_summary"]["evidence"].iloc[0] or "observed"
-            tables = {**solved[name].tables, **gain_tables(gains, cells[name].iloc[0], evidence)}
+            tables = {
+                **solved[name].tables,
+                **PROMISE.tables(gains, evidence, category=cells[name].iloc[0].get("category")),
+            }
             if name in control:
                 del tables[MOVES.name]
             solved[name] = replace(solved[name], tables=tables)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import pandas as pd
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.omnichannel.gains import totals_of
 from shelfwise_jobs.omnichannel.groups import KEYS
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
+from shelfwise_jobs.omnichannel.tables import PROMISE
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import (
@@ -62,7 +62,7 @@ def report(run: Run[OmnichannelSettings], tables: Frames) -> Report:
         "rule",
     )
     fits = head(run.scope.apply(tables["fit_summary"]).select(*_FIT), 2000, F.isnull("warning"), "product_id")
-    gains = totals_of(tables)
+    gains = PROMISE.totals_of(tables)
     promise = [
         Figure(
             "Gain",

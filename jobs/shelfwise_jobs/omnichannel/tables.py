@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from shelfwise.omnichannel.demand.model import TABLES
 from shelfwise_jobs.omnichannel import plausibility
+from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.tables.contracts import PRODUCT_DETAILS, Column, RowRule, Table, working_table
 from shelfwise_jobs.runtime.tables.treatments import returns, zero_prices
 
@@ -249,35 +250,15 @@ RULE_COSTS = Table(
         Column("profit_given_up", "money", "By having it.", blanks=True),
     ),
 )
-_GAIN = (
-    Column("gain", "money", "In profit over the horizon, against the baseline."),
-    Column("gain_low", "money", "The low end of its 80% interval."),
-    Column("gain_high", "money", "The high end."),
-    Column("baseline", "text", "What it is measured against."),
-    Column(
-        "evidence",
-        "text",
-        "How the price response is known. A total has the weakest among its changes.",
-        one_of=EVIDENCE,
-    ),
-)
 _CATEGORY = Column("category", "text", "As in products.", blanks=True)
-GAINS = Table(
-    "gains",
+PROMISE = Promise(
+    (_PRODUCT,),
     "Each modelled product's gain, with what its category's other prices give it or take from it.",
-    (_PRODUCT, _CATEGORY, *_GAIN),
-    key=("product_id",),
+    "profit over the horizon",
+    "today's prices",
+    "the price response",
 )
-GAIN_DRAWS = Table(
-    "gain_draws",
-    "The draws behind `gains`. Sum them by draw for the interval of any set of products.",
-    (_PRODUCT, Column("draw", "integer", "Its number."), Column("gain", "money", "In that draw.")),
-)
-GAIN_TOTALS = Table(
-    "gain_totals",
-    "The gain of each category, and of all the date's prices.",
-    (Column("category", "text", "Empty for the total of everything.", blanks=True), *_GAIN),
-)
+GAINS, GAIN_DRAWS, GAIN_TOTALS = PROMISE.gains, PROMISE.draws, PROMISE.totals
 PRICES = Table(
     "prices",
     "A regular price for each product, zone and channel. A product's prices hold only together.",

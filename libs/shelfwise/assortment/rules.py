@@ -44,6 +44,9 @@ class Rules(Parameters):
     caution: float = Field(0.25, ge=0, allow_inf_nan=False)
     """Standard deviations of its own gain by which a change of range must beat today's range."""
 
+    max_safety_stock: float = Field(0.2, ge=0, allow_inf_nan=False)
+    """The most that doubt may add to a quantity, as a share of demand. With caution, an introduction gets none."""
+
     change_cost: float = Field(0, ge=0, allow_inf_nan=False)
     """What it costs to introduce or drop one product in one store."""
 

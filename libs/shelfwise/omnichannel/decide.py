@@ -14,8 +14,6 @@ from shelfwise.omnichannel.demand.unlisted import Sharing, cut_caution
 from shelfwise.omnichannel.pricing.category import CategoryPrices, price_category
 from shelfwise.omnichannel.pricing.rules import Rules
 
-INTERVAL = (0.1, 0.9)
-
 
 @dataclass(frozen=True)
 class Decision:

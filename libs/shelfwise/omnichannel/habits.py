@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
-from shelfwise.omnichannel.market import AS_OF, CHANNELS, HORIZON, SEGMENTS, drift
+from shelfwise.omnichannel.market import AS_OF, CHANNELS, HORIZON, SEGMENTS
+from shelfwise.simulation import drift
 
 Habit = Literal["slow_shocks", "chasing_demand", "empty_shelves", "promotions", "shared_shoppers"]
 HABITS: tuple[Habit, ...] = get_args(Habit)

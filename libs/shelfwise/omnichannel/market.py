@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
+from shelfwise.simulation import drift
 
 AS_OF = date(2025, 3, 3)
 CHANNELS = ("online", "store")
@@ -90,12 +91,6 @@ class Market:
 
 def _store_id(zone: str, store: int) -> str:
     return f"{zone.replace('Z', 'S')}-{store + 1}"
-
-
-def drift(rng: np.random.Generator, rows: int, weeks: int, spread: float, memory: float) -> FloatArray:
-    """Autoregressive shocks, (row, week)."""
-    age = np.arange(weeks)[None] - np.arange(weeks)[:, None]
-    return rng.normal(0, spread * np.sqrt(1 - memory**2), (rows, weeks)) @ np.triu(memory ** np.abs(age))
 
 
 def _price_history(

@@ -1,38 +1,64 @@
-"""Demand error and revenue against the true demand of simulated chains."""
+"""What plans truly earn on two simulators, with thin and long history and in a wide category with new products.
 
+The seeds were not used in development. Arguments narrow the study, as in `thin --seeds 2`.
+"""
+
+import argparse
 import json
+from concurrent.futures import ProcessPoolExecutor
 
-import numpy as np
+import pandas as pd
 
-from shelfwise.assortment.choice.fit import DemandSettings, fit_category
-from shelfwise.assortment.market import simulate_market
-from tests.libs.assortment.chains import BUSY, category_inputs, revenues, unseen_range_error
+from shelfwise.assortment import DemandSettings, fit_category
+from shelfwise.assortment.habits import CATEGORY, simulate_habits
+from tests.libs.assortment.chains import category_inputs
+from tests.libs.assortment.judged import HISTORIES, Segmented, attainable_revenue, judged
+
+SIMULATORS = {"habits": simulate_habits, "segments": Segmented}
+FUNDS = (1.0, 0.8)
 
 
-def study(seeds=(1, 2, 3), **sizes) -> dict:
-    errors, earned = [], []
-    for seed in seeds:
-        chain = simulate_market(seed=seed, **sizes)
-        for category in chain.tastes:
-            inputs = category_inputs(chain, category)
-            models = [fit_category(*inputs, DemandSettings(model=name), 0) for name in ("blend", "logit")]
-            errors.append([unseen_range_error(chain, category, model) for model in models])
-            earned.append(revenues(chain, category, models))
-    error, logit_error = np.mean(errors, axis=0)
-    last, oracle, ours, logit = np.sum(earned, axis=0)
-    return {
-        "unseen_range_wmape": error,
-        "logit_unseen_range_wmape": logit_error,
-        "error_reduction": 1 - error / logit_error,
-        "oracle_revenue_gain": oracle / last - 1,
-        "share_of_oracle_gain": (ours - last) / (oracle - last),
-        "logit_share_of_oracle_gain": (logit - last) / (oracle - last),
+def trial(simulator, history, seed):
+    chain, rows = SIMULATORS[simulator](seed, **HISTORIES[history]), []
+    best = {funds: attainable_revenue(chain, funds) for funds in FUNDS}
+    for name in ("blend", "lists"):
+        model = fit_category(*category_inputs(chain, CATEGORY), DemandSettings(model=name), 0)
+        rows += [
+            {"model": name, "funds": funds, "best": best[funds]} | judged(chain, model=model, funds=funds)
+            for funds in FUNDS
+        ]
+    return pd.DataFrame(rows)
+
+
+def summary(rows):
+    true, over_last = rows["plan"] / rows["today"] - 1, rows["plan"] / rows["last_season"] - 1
+    attainable = rows["best"] / rows["last_season"] - 1
+    figures = {
+        "attainable": attainable.mean(),
+        "over_last_season": over_last.mean(),
+        "share": over_last.sum() / attainable.sum(),
+        "worst_over_last_season": over_last.min(),
+        "true": true.mean(),
+        "worst": true.min(),
+        "promised": rows["promised"].mean(),
+        "worst_miss": (rows["promised"] - true).abs().max(),
+        "covered": true.between(rows["low"], rows["high"]).sum(),
+        "forecast_error": (rows["forecast"] / rows["plan"] - 1).mean(),
     }
-
-
-def measure() -> dict:
-    return {"demo_chain": study(), "busy_chain": study(categories=1, **BUSY)}
+    return {name: round(float(value), 4) for name, value in figures.items()}
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure()))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("histories", nargs="*", default=list(HISTORIES))
+    parser.add_argument("--seeds", type=int, default=4)
+    parser.add_argument("--workers", type=int, default=2)
+    options = parser.parse_args()
+    seeds = range(200, 200 + options.seeds)
+    with ProcessPoolExecutor(options.workers) as pool:
+        for history in options.histories:
+            for simulator in SIMULATORS:
+                found = pd.concat(pool.map(trial, [simulator] * len(seeds), [history] * len(seeds), seeds))
+                for (model, funds), rows in found.groupby(["model", "funds"]):
+                    case = {"history": history, "simulator": simulator, "model": model, "funds": funds}
+                    print(json.dumps(case | summary(rows)), flush=True)

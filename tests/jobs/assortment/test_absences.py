@@ -36,7 +36,7 @@ LISTED = pd.MultiIndex.from_product(
 ).to_frame(False)
 
 
-def plan(spark, warehouse, lines, engine=None, **tables):
+def plan(spark, warehouse, lines, engine=None, bulk_multiple=10, **tables):
     tables |= {"transactions": lines.drop(columns="day"), "products": PRODUCTS}
     result = shelfwise_jobs.run(
         "assortment",
@@ -45,7 +45,7 @@ def plan(spark, warehouse, lines, engine=None, **tables):
         as_of=AS_OF,
         spark=spark,
         only={"category": "bags"},
-        config={"model": {"model": "logit"}, "screening": {"mode": "off"}},
+        config={"model": {"model": "logit", "bulk_multiple": bulk_multiple}, "screening": {"mode": "off"}},
     )
     assert result.exit_code == 0
     return " ".join(result.notes), read(warehouse, "allocation", "assortment")
@@ -102,16 +102,21 @@ def test_goods_sold_by_weight_raise_no_note_and_one_huge_line_adds_little(embedd
     assert_usual(allocation, 0.35 * SEASON)
     assert "transactions:" not in notes and "availability:" not in notes
     lines.loc[lines.query("product_id == 'P2'").index[-1], "units"] = 4006381333931
-    notes, after = plan(embedded, tmp_path, lines, availability=LISTED)
-    assert "1 lines are far larger" in notes
-    both = allocation.merge(after, on=["store_id", "product_id"])
-    assert both.eval("abs(units_x - units_y) + abs(current_units_x - current_units_y)").max() <= 3
+    for multiple, noted in ((10, "1 bulk orders"), (None, "1 lines are far larger")):
+        notes, after = plan(embedded, tmp_path, lines, bulk_multiple=multiple, availability=LISTED)
+        assert noted in notes
+        both = allocation.merge(after, on=["store_id", "product_id"])
+        assert both.eval("abs(units_x - units_y) + abs(current_units_x - current_units_y)").max() <= 3
 
 
-def test_regular_wholesale_orders_count_in_full(embedded, tmp_path):
+def test_regular_wholesale_orders_count_in_full_only_when_asked(embedded, tmp_path):
     orders = TILL.query("store_id == 'S1' and product_id == 'P2' and day % 14 == 0").groupby("day").head(1)
     lines = TILL.assign(units=TILL["units"].mask(TILL.index.isin(orders.index), 200))
     notes, allocation = plan(embedded, tmp_path, lines)
+    line = allocation.query("store_id == 'S1' and product_id == 'P2'").iloc[0]
+    usual = TILL.query("store_id == 'S1' and product_id == 'P2' and day >= -91")["units"].sum()
+    assert "bulk orders" in notes and line["expected_demand"] == pytest.approx(usual, rel=0.15)
+    notes, allocation = plan(embedded, tmp_path, lines, bulk_multiple=None)
     recent = lines.query("store_id == 'S1' and product_id == 'P2' and day >= -91")["units"].sum()
     line = allocation.query("store_id == 'S1' and product_id == 'P2'").iloc[0]
     assert "far larger" not in notes and line["current_units"] == recent

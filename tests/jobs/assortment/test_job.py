@@ -77,7 +77,7 @@ def test_one_categorys_till_roll_alone_is_enough_and_the_run_says_what_it_assume
         "products": pd.concat([old, new]),
         "transactions": lines[lines["product_id"].isin(old["product_id"])],
     }
-    result, allocation = plan(embedded, tmp_path, tables)
+    result, allocation = plan(embedded, tmp_path, tables, config={"model": {"forecast_new_products": False}})
     assert "inferred from its sales" in str(result.notes) and "model.market_share" in str(result.notes)
     unknown = allocation.query("product_id == 'unknown'")
     assert len(unknown) == 4 and set(unknown["action"]) == {"hold"} and not unknown["units"].any()

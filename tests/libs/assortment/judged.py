@@ -72,7 +72,7 @@ def attainable_revenue(chain, funds=1.0):
     price, cost = chain.tables["products"].query("category == @CATEGORY")[["price", "unit_cost"]].to_numpy().T
     return sum(
         best_revenue(
-            lambda offered, store=store: chain.true_units(store, offered), today, price, cost, budget
+            lambda offered, store=store: chain.true_units(store, offered), today, price, cost, funds * budget
         )
         for (store, budget), today in zip(chain.tables["budgets"].to_numpy(), chain.today, strict=True)
     )

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from shelfwise.evidence import INTERVAL
 from shelfwise.omnichannel import DemandSettings, Rules, decide, fit_category
-from shelfwise.omnichannel.decide import INTERVAL, wary_of_cuts
+from shelfwise.omnichannel.decide import wary_of_cuts
 from shelfwise.omnichannel.demand.unlisted import measure_sharing
 from tests.libs.omnichannel.weekly import NO_HOLIDAYS, weeks_by_product
 

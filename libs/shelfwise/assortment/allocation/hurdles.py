@@ -12,6 +12,10 @@ from shelfwise.assortment.allocation.shelf import Records, Shelf, loyalty
 from shelfwise.assortment.allocation.units import forecast
 
 SWITCHING_ERRORS = 2  # standard deviations by which a drop must survive fewer shoppers switching
+UNKNOWN = (
+    0.08,
+    0.13,
+)  # as the standard deviation of the share who switch crosses this range, they cease to count
 
 
 def set_hurdles(problem: StoreProblem, shelf: Shelf) -> None:
@@ -43,6 +47,7 @@ def _doubt(category: CategoryProblem, shelf: Shelf, c: int, surprise: FloatArray
     share = switchers @ carried / np.maximum((certain + chosen) @ carried, 1e-12)
     recaptured = carried * np.maximum(certainly_displaced + displaced.mean(axis=0), 0)
     unproven = SWITCHING_ERRORS * share.std() / max(share.mean(), 1e-12)
+    unproven = max(min(unproven, 1), float(np.interp(share.std(), UNKNOWN, (0, 1))))
     return category.rules.caution * gain.std(axis=0) + unproven * recaptured
 
 

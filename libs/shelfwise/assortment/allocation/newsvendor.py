@@ -107,8 +107,8 @@ def best_units(item: Any, demand: float, charge: float) -> int:
         return item.display
     chance = max(overage / stake, 1e-4)  # a unit pays if it is more likely than this to sell
     units = _quantity(item, demand, item.spread, chance)
-    if item.guarded:
-        units = min(units, _quantity(item, demand, 0.0, chance))
+    if item.spread:
+        units = min(units, _quantity(item, demand * (1 + item.safety), 0.0, chance))
     return max(item.display, min(units, item.cap))
 
 

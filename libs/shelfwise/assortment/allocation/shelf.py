@@ -39,7 +39,7 @@ ITEM = np.dtype(
         ("must", "?"),
         ("stochastic", "?"),
         ("carried", "?"),  # today
-        ("guarded", "?"),  # an introduction, which gets no safety stock for its spread
+        ("safety", "f8"),  # the most that its spread may add to its quantity, as a share of demand
     ],
     align=True,
 )
@@ -211,7 +211,8 @@ def lay_out(problem: StoreProblem) -> Shelf:
             filled += len(weights[-1])
             part["spread"] = category.spread
             part["sigma"] = np.sqrt(np.log1p(part["spread"] ** 2))
-            part["guarded"] = ~part["carried"] & (part["spread"] > 0) & (category.rules.caution > 0)
+            guarded = ~part["carried"] & (category.rules.caution > 0)
+            part["safety"] = category.rules.max_safety_stock * ~guarded
     return shelf._replace(
         ranked=np.concatenate(ranked),
         list_starts=np.concatenate(lengths).cumsum(),

@@ -11,15 +11,8 @@ from numba import njit
 
 from shelfwise.arrays import IntArray
 from shelfwise.assortment.allocation.mixture import add_class_demand
-from shelfwise.assortment.allocation.newsvendor import EXACT_POISSON_BELOW, best_units, counted_sales, worth
+from shelfwise.assortment.allocation.newsvendor import best_units, worth
 from shelfwise.assortment.allocation.shelf import Shelf
-
-__all__ = ["EXACT_POISSON_BELOW", "fill", "forecast", "is_legal", "offer", "stock", "trim"]
-
-
-def _poisson_sales(units: int, demand: float) -> float:
-    """The search's sales with no spread, which are tested beside the other copies of `capped_sales`."""
-    return counted_sales(units, demand, 0.0)
 
 
 @njit(cache=True, nogil=True)
@@ -123,7 +116,7 @@ def trim(shelf: Shelf, block: IntArray, locked: int) -> bool:
         item = items[j]
         if j == categories[item.category].start and not is_legal(categories[item.category]):
             return False
-        if item.guarded and item.units > item.display:
+        if item.spread and item.units > item.display:
             stock(item, min(item.units, best_units(item, item.demand, 0.0)), categories, slack)
     queue = [(0.0, 0)][:0]
     for j in block:

@@ -168,7 +168,7 @@ def _by_classes(
     described = described.reindex(seen.product_ids)
     prices = described.reindex(columns=["price"])["price"].to_numpy(float, na_value=np.nan)
     promotions = read_promotions(choices, seen, prices)
-    blend = fit_blend(seen, attributes_of(described), promotions, market_share, rng)
+    blend = fit_blend(seen, attributes_of(described), promotions, settings, market_share, rng)
     factor, doubt = coming_shares(seen, blend.expected, season_weeks)
 
     family = np.r_[np.arange(len(factor)), seen.product_ids.get_indexer(list(likes.values()))]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.assortment.choice.metropolis import stepped
 from shelfwise.assortment.choice.observations import Observations
 
 DISCOUNT = "discount"
@@ -48,25 +47,15 @@ class Promotions:
     def draw_lift(
         self, lift: FloatArray, bought: FloatArray, expected: FloatArray, rng: np.random.Generator
     ) -> FloatArray:
-        """A step of the log lifts (name,). Purchases (promotion,) are Poisson, with means `expected` at `lift`."""
-        doubt = np.array([_PRIORS[name == DISCOUNT][1] for name in self.names])
-        root = np.linalg.cholesky(np.linalg.inv(self.terms.T * bought @ self.terms + np.diag(doubt**-2)))
-        moved = lift
-        for direction in root.T:
+        """The log lifts (name,), by Laplace's approximation.
 
-            def density(
-                by: FloatArray, start: FloatArray = moved, direction: FloatArray = direction
-            ) -> FloatArray:
-                tried = start + by * direction
-                change = self.terms @ (tried - lift)
-                return (
-                    bought @ change
-                    - expected @ np.exp(change)
-                    - (((tried - self.usual_lift()) / doubt) ** 2).sum() / 2
-                )
-
-            moved = moved + stepped(np.zeros(()), 2.0, density, rng) * direction
-        return moved
+        Purchases (promotion,) are Poisson, with means `expected` at `lift`.
+        """
+        prior = np.array([_PRIORS[name == DISCOUNT][1] for name in self.names]) ** -2
+        precision = self.terms.T * ((bought + expected) / 2) @ self.terms + np.diag(prior)
+        slope = (bought - expected) @ self.terms - (lift - self.usual_lift()) * prior
+        noise = np.linalg.cholesky(precision) @ rng.standard_normal(len(lift))
+        return lift + np.linalg.solve(precision, slope + noise)
 
 
 def read_promotions(choices: pd.DataFrame, seen: Observations, prices: FloatArray) -> Promotions:

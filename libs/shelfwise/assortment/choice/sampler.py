@@ -25,6 +25,8 @@ from shelfwise.assortment.choice.promotions import Promotions
 _USUAL_PULL, _PULL_DOUBT, _PULL_SPREAD = 1.5, 1.5, 0.6  # of the sum of A; and of its log, in all and by class
 _USUAL_LOCAL_SHAPE, _USUAL_SIZE_SHAPE = 25.0, 2.0
 _USUAL_SELECTION, _SELECTION_DOUBT = 0.1, 0.15  # the log of how much less a store likes what it never carried
+_WARM_LOCAL_SHAPE = 100.0
+_USUAL_SEASON_SHAPE = 20.0
 _TOLD_DOUBT = 0.4  # where the market share is given
 _PULLS = (0.01, 300.0)  # the range of the sum of A
 _CLASS_SHAPE = 1.0
@@ -85,7 +87,7 @@ class Sampler:
             np.ones((stores, 1)),
         )
         self.size = self._store_size * self._class_size
-        self._mean_local = self.local
+        self._mean_local, self._season_shape = self.local, _USUAL_SEASON_SHAPE
         self.lift = promotions.usual_lift()
         self.variety, self.selection, self.pull = variety or 1.0, _USUAL_SELECTION, float(np.log(_USUAL_PULL))
         self._local_shape, self._size_shape, self._pull_spread = (
@@ -151,6 +153,18 @@ class Sampler:
             self.promotions.scale(self._presence, lift - self.lift)
             self.lift = lift
         self._localise(self._stores @ rates)
+
+    def warm_up(self, sweeps: int, pull: float | None) -> None:
+        """Sweep with no local tastes, so that the classes must explain what they can before those take it up.
+
+        `pull` holds every class's sum of A, so that the classes form around products that stand in for each other.
+        """
+        for _ in range(sweeps):
+            if pull is not None:
+                self._scale(np.log(pull / (self.liking @ self._usual_range)))
+                self.pull = float(np.log(pull))
+            self.sweep()
+            self.local, self._local_shape = np.ones(self.local.shape), _WARM_LOCAL_SHAPE
 
     def _pulls(self, local: FloatArray) -> tuple[np.ndarray, FloatArray]:
         """Presence times local taste (cell, product), and the sum of A (cell, class)."""
@@ -290,10 +304,11 @@ class Sampler:
             rng.gamma(shape + bought) / (shape / (self._store_size * self._class_size) + exposure) + 1e-12
         )
         sold, expected = (
-            np.bincount(self._week, each.sum(axis=1))
+            np.bincount(self._week, each.sum(axis=1)).astype(float)
             for each in (by_cell, buying * self.size[self.seen.store])
         )
-        self.season = rng.gamma(5 + sold) / (5 + expected)
+        self._season_shape = shape = shape_of(self._season_shape, sold, expected, _USUAL_SEASON_SHAPE, rng)
+        self.season = rng.gamma(shape + sold) / (shape + expected)
 
     def _localise(self, exposure: FloatArray) -> None:
         """A store's own tastes. Merchants know something of them, so they are lower for what was passed over."""

@@ -8,7 +8,7 @@ from shelfwise.omnichannel import DemandSettings, fit_category, fit_product
 from shelfwise.omnichannel.demand.category_model import CategoryModel
 from shelfwise.omnichannel.demand.unlisted import measure_sharing
 from shelfwise.omnichannel.habits import HABITS, simulate_habits
-from shelfwise.omnichannel.market import drift
+from shelfwise.simulation import drift
 from tests.libs.omnichannel.attainable import attainable_gain
 from tests.libs.omnichannel.judged import judged
 from tests.libs.omnichannel.weekly import NO_HOLIDAYS, weeks_by_product

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shelfwise.omnichannel.demand.shocks import Residuals, Shock, measure_shocks, smooth, weekly_precision
-from shelfwise.omnichannel.market import drift
+from shelfwise.simulation import drift
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
