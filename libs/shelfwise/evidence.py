@@ -5,7 +5,7 @@ from scipy.special import stdtrit
 
 from shelfwise.arrays import FloatArray
 
-EVIDENCE = ("assumed", "observed", "tested")  # weakest first
+EVIDENCE = ("assumed", "observed", "tested")  # weakest first, which is also their order as text
 INTERVAL = (0.1, 0.9)
 _ENOUGH = 50  # draws, for their own quantiles
 

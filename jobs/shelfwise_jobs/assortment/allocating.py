@@ -81,7 +81,7 @@ def _note_limits(
     caps = [cap for name in ("max_range", "max_space", "store_budget") for cap in rule_values(run, name)]
     if not any(map(run.has, ("budgets", "supply", "shelf_space"))) and set(caps) == {None}:
         run.note(
-            "Nothing limits the plan, so its gain comes largely from carrying more products and stock. "
+            "Nothing limits the plan, so it may gain merely by carrying more products and stock. "
             "Give budgets or set rules.max_range to compare it fairly with today's range."
         )
 

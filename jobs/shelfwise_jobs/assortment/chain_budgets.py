@@ -53,7 +53,11 @@ class ChainBudgets:
 
     def todays_shares(self, lines: DataFrame) -> DataFrame:
         """store_id, product_id, `supply` and `todays_share` in cents: the budget shared out by recent sales."""
-        claims = self.by_store(lines, "weekly_units").withColumn(
+        # A store with no shelf for a category cannot use a share for it.
+        stocked = lines.withColumn(
+            "weekly_units", F.when(F.expr("capacity IS NULL OR capacity > 0"), F.col("weekly_units"))
+        )
+        claims = self.by_store(stocked, "weekly_units").withColumn(
             "claim", F.rint(F.col("spent") * CENTS).cast("bigint") + 1
         )
         share = F.floor(

@@ -29,10 +29,19 @@ _FLOW_WORK = 10**8  # stores times products squared
 def fit(run: Run[AssortmentSettings], _: Frames) -> Frames:
     inputs = observations(run) | {"today": run.once(todays_ranges)}
     models = by_partition(run, "categories", KEYS, inputs, partial(_fit, run.settings), MODELS)
-    assumed = models["fit_summary"].where(F.isnotnull("market_share")).select("market_share").collect()
+    assumed = (
+        models["fit_summary"]
+        .where(F.isnotnull("market_share"))
+        .select("market_share", "category")
+        .orderBy("category")
+        .collect()
+    )
     if assumed and run.settings.model.market_share is None:
+        named = assumed[0].category + (
+            f" and {len(assumed) - 1:,} more categories" if len(assumed) > 1 else ""
+        )
         run.note(
-            f"In {len(assumed):,} categories nearly every visit bought, so the data cannot show what a smaller range "
+            f"In {named} nearly every visit bought, so the data cannot show what a smaller range "
             f"loses. A market share of {assumed[0][0]:.0%} is assumed: set model.market_share to your own."
         )
     return models
@@ -56,8 +65,12 @@ def _fit(settings: AssortmentSettings, category: Partition) -> PartitionResult:
         settings.model.market_share,
     )
     flows = _flows(model, category["products"]["product_id"], category["today"], weeks)
+    tables = model.tables() | {
+        "fit_summary": model.fit_summary.assign(market_share=share),
+        "substitution": flows,
+    }
     return PartitionResult(
-        model.tables() | {"fit_summary": model.fit_summary.assign(market_share=share), "substitution": flows}
+        {table.name: tables[table.name].reindex(columns=table.names[1:]) for table in MODELS}
     )
 
 

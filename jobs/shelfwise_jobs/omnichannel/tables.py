@@ -8,8 +8,6 @@ from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.tables.contracts import PRODUCT_DETAILS, Column, RowRule, Table, working_table
 from shelfwise_jobs.runtime.tables.treatments import returns, zero_prices
 
-EVIDENCE = ("assumed", "observed", "tested")  # weakest first, which is also their order as text
-
 _PRODUCT = Column("product_id", "text", "The product.")
 _CHANNEL = Column("channel", "text", "`store` is priced by zone; any other has one price for all zones.")
 _ZONE = Column("zone_id", "text", "The price zone.")

@@ -55,7 +55,7 @@ class Classes:
         presence, relatives = self.presence(offered), self._relatives(offered)
         attraction = self.attraction.reshape(-1, len(offered))
         own = attraction[:, products]
-        others = 1 + (attraction @ presence)[:, None] - own * presence[products]
+        others = 1 + ((attraction @ presence)[:, None] - own * presence[products]).clip(0)
         moved = self.shoppers.reshape(-1, 1) / len(self.shoppers) * own / (others + own) / others
         flows = np.column_stack([moved.T @ (attraction * presence), moved.sum(axis=0)])
         flows[np.arange(len(products)), products] = 0

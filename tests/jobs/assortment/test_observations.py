@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -30,7 +31,8 @@ def test_till_lines_become_choices(spark):
     products = spark.createDataFrame(
         [("tea", "drink"), ("chai", "drink"), ("soap", "bath")], "product_id string, category string"
     )
-    transactions = to_engine(spark, pd.DataFrame(till, columns=TRANSACTIONS.names), TRANSACTIONS)
+    required = replace(TRANSACTIONS, columns=TRANSACTIONS.columns[:6])
+    transactions = to_engine(spark, pd.DataFrame(till, columns=required.names), required)
     lines = net_lines(transactions, products, date(2026, 3, 2))
     weeks = spark.createDataFrame(
         [("drink", "s1", -1), ("drink", "s2", -1)], "category string, store_id string, week long"

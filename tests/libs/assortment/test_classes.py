@@ -16,6 +16,7 @@ from shelfwise.assortment import (
     fit_category,
 )
 from shelfwise.assortment.choice.attributes import attributes_of
+from shelfwise.assortment.choice.market_share import with_outside_option
 from shelfwise.assortment.choice.observations import observe
 from shelfwise.assortment.choice.trial import hidden_weeks
 from shelfwise.assortment.classes import Classes
@@ -132,7 +133,7 @@ def test_a_product_s_own_season_comes_from_last_year(weeks):
 def test_words_and_numbers_are_both_attributes():
     products = pd.DataFrame(
         {
-            "attribute_size": ["1", "2.5", "4", None],
+            "attribute_size": ["1", "2,5", "4 000", None],
             "attribute_cut": ["a", "A", "b", None],
             "brand": "x",
             "price": 2.0,
@@ -179,3 +180,20 @@ def test_plans_earn_what_they_promise_on_a_thin_history():
     assert (abs(found["promised"] - (found["plan"] / found["today"] - 1)) < 0.03).all()
     last = found["last_season"].sum()
     assert found["plan"].sum() - last > 0.45 * (sum(map(attainable_revenue, chains)) - last)
+
+
+def test_imputed_visits_are_no_evidence_of_switching():
+    offered = np.random.default_rng(2).random((1, 30, 8)) < 0.85
+    choices, offers, products = shop(0.03, offered)
+    choices, _ = with_outside_option(choices[choices["product_id"].notna()], None)
+    assert fitted((choices, offers, products)).fit_summary["evidence"].item() == "assumed"
+
+
+def test_pairs_that_seem_on_offer_only_when_they_sell_do_not_swell_an_introduction():
+    choices, _, products = shop(0.001, np.ones((30, 26, 8), dtype=bool))
+    sold = choices[
+        (choices["visits"] > 0) & ~((choices["store_id"] == "S0") & (choices["product_id"] == "A"))
+    ]
+    always = choices[choices["product_id"].notna() & (choices["store_id"] > "S2")]
+    model = fitted((sold, pd.concat([sold.dropna(subset="product_id"), always]), products))
+    assert model.shares(list("ABCD"), "S0")["A"] < 0.002

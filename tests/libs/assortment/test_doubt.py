@@ -76,13 +76,16 @@ def test_stochastic_sales_are_close_to_negative_binomial(mean, spread):
 def test_stock_under_the_expected_model_is_a_lognormal_quantile():
     sigma = np.sqrt(np.log1p(0.4**2))
     best = stats.lognorm(sigma, scale=100 * np.exp(-(sigma**2) / 2)).ppf(10 / 12.5)
-    assert units(lone_product(0.4, carried=True, leftover_cost=0.5)) == pytest.approx([best], abs=1)
+    assert units(lone_product(0.4, carried=True, leftover_cost=0.5, max_safety_stock=9)) == pytest.approx(
+        [best], abs=1
+    )
+    assert units(lone_product(0.4, carried=True, leftover_cost=0.5)) == [120]
 
 
 @pytest.mark.parametrize("model", ["expected", "stochastic"])
 def test_doubt_buys_no_safety_stock_of_an_introduction(model):
     assert units(lone_product(0.4, model=model)) == units(lone_product(0, model=model))
-    assert units(lone_product(0.4, model=model, caution=0))[0] > 150
+    assert units(lone_product(0.4, model=model, caution=0, max_safety_stock=9))[0] > 150
 
 
 def test_the_valuing_draws_value_a_plan_and_do_not_choose_it():

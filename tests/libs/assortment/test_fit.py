@@ -137,7 +137,12 @@ def test_a_purchase_outside_the_offer_set_is_named(small):
 def test_backtest_beats_last_periods_shares(inputs):
     scores = backtest_category(*inputs, DemandSettings(), 0, 13).query("metric == 'wmape'")
     error = scores.pivot(index="segment", columns="method", values="value")
-    assert error.index.tolist() == ["all", "hidden pairs"]
+    assert error.index.tolist() == ["all", "hidden pairs", "new pairs"]
+    assert (error["shelfwise"] < error[["last period's shares", "logit"]].min(axis=1))[
+        ["all", "new pairs"]
+    ].all()
+    by_lists = backtest_category(*inputs, DemandSettings(model="lists"), 0, 13).query("metric == 'wmape'")
+    error = by_lists.pivot(index="segment", columns="method", values="value")
     assert (error["shelfwise"] < error["last period's shares"]).all()
     with pytest.raises(TooLittleEvidence, match="last 30 weeks"):
         backtest_category(*inputs, LOGIT, 0, 30)

@@ -60,7 +60,9 @@ def smallest_range(problem: StoreProblem, shelf: Shelf, reluctance: FloatArray |
     needs = ["must_carry"] if forced.size else _needs(problem)
     if not forced.size:
         full = [c for c in problem.categories if c.rules.max_space is not None]
-        limits += [f"max_space {c.rules.max_space:g} in category {c.category}" for c in full[:3]]
+        limits += [
+            f"the shelf space (max_space) of {c.rules.max_space:g} in category {c.category}" for c in full[:3]
+        ]
     clash = (
         f"Store {problem.store_id}: {' with '.join(needs)} at min_display does not fit "
         f"{', '.join(limits) or 'the other rules'}. Raise it or relax a rule."

@@ -12,6 +12,7 @@ from shelfwise.assortment.allocation.shelf import Records, Shelf, loyalty
 from shelfwise.assortment.allocation.units import forecast
 
 SWITCHING_ERRORS = 2  # standard deviations by which a drop must survive fewer shoppers switching
+PRESSING = 0.15  # a shadow price of this share of its reward puts a product wholly under a limit
 UNKNOWN = (
     0.08,
     0.13,
@@ -30,6 +31,17 @@ def set_hurdles(problem: StoreProblem, shelf: Shelf) -> None:
             items["offered"], items["demand"] = offered, demand
 
 
+def worth_by_draw(problem: StoreProblem, shelf: Shelf, units: IntArray) -> FloatArray:
+    """(draw,) what these units earn in the choosing draws, less their supply prices and the cost of changes."""
+    total = np.zeros(1) - shelf.items["supply_price"] @ units
+    for c, category in enumerate(problem.categories):
+        own = units[shelf.span(c)]
+        sales = category.sales(own, category.demand.choosing.draws(own > 0))
+        changes = np.count_nonzero((own > 0) != category.carried)
+        total = total + category.value(own, sales).sum(axis=1) - category.rules.change_cost * changes
+    return total
+
+
 def _doubt(category: CategoryProblem, shelf: Shelf, c: int, surprise: FloatArray) -> FloatArray:
     """(product,) the part of each hurdle that comes from the draws."""
     items, carried = shelf.items[shelf.span(c)], np.asarray(category.carried, bool)
@@ -46,9 +58,18 @@ def _doubt(category: CategoryProblem, shelf: Shelf, c: int, surprise: FloatArray
     )
     share = switchers @ carried / np.maximum((certain + chosen) @ carried, 1e-12)
     recaptured = carried * np.maximum(certainly_displaced + displaced.mean(axis=0), 0)
-    unproven = SWITCHING_ERRORS * share.std() / max(share.mean(), 1e-12)
-    unproven = max(min(unproven, 1), float(np.interp(share.std(), UNKNOWN, (0, 1))))
-    return category.rules.caution * gain.std(axis=0) + unproven * recaptured
+    # A limit forces a choice, which the best guess should make. With none, only proven switching justifies a drop.
+    rules, stake = category.rules, np.maximum(np.abs(items["reward"]), 1e-9)
+    pressure = np.clip((items["charge"] + items["supply_price"]) / stake / PRESSING, 0, 1)
+    crowded = rules.max_range is not None and rules.max_range <= carried.sum()
+    free = (1 - pressure) * (items["rent"] == 0) * (not crowded)
+    unproven = min(SWITCHING_ERRORS * share.std() / max(share.mean(), 1e-12), 1) * recaptured
+    # Each drop raises what the next would recapture, so unknown switching is charged at the most that it could bring.
+    most = (
+        carried * (certain + chosen.mean(axis=0)) * np.max(items["reward"] * items["per_choice"], initial=0)
+    )
+    unproven += np.interp(share.std(), UNKNOWN, (0, 1)) * np.maximum(most - unproven, 0)
+    return rules.caution * gain.std(axis=0) + free * unproven
 
 
 @njit(cache=True, nogil=True)

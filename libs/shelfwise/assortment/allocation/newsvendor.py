@@ -59,13 +59,21 @@ def counted_sales(units: int, demand: float, spread: float) -> float:
 
 
 @njit(cache=True, nogil=True)
+def _spread(item: Any, demand: float) -> float:
+    """Demand that a change of range brings has a doubt of its own."""
+    moved = item.shift_doubt * (1 - item.usual / demand) if demand > item.usual else 0.0
+    return math.sqrt(item.spread * item.spread + moved * moved)
+
+
+@njit(cache=True, nogil=True)
 def _sales(item: Any, units: int, demand: float, spread: float) -> float:
     if item.stochastic:
         return counted_sales(units, demand, spread)
     if not spread or demand <= 0 or units <= 0:
         return min(units, demand)
-    z = math.log(units / demand) / item.sigma
-    return demand * _normal_below(z - item.sigma / 2) + units * _normal_below(-z - item.sigma / 2)
+    sigma = math.sqrt(math.log1p(spread * spread))
+    z = math.log(units / demand) / sigma
+    return demand * _normal_below(z - sigma / 2) + units * _normal_below(-z - sigma / 2)
 
 
 @njit(cache=True, nogil=True)
@@ -73,7 +81,7 @@ def worth(item: Any, units: int, demand: float) -> float:
     """The product's part of the objective, net of its supply price and of any hurdle."""
     if units == 0:
         return 0.0
-    sold = _sales(item, units, demand, item.spread)
+    sold = _sales(item, units, demand, _spread(item, demand))
     return item.reward * sold - item.leftover * (units - sold) - item.supply_price * units + item.loyalty
 
 
@@ -89,7 +97,8 @@ def _quantity(item: Any, demand: float, spread: float, chance: float) -> int:
         z = _normal_exceeded(chance)
         units = int(demand + z * math.sqrt(demand) + (z * z - 1) / 6 + 0.5)
     elif spread:
-        units = int(demand * math.exp(item.sigma * (_normal_exceeded(chance) - item.sigma / 2)))
+        sigma = math.sqrt(math.log1p(spread * spread))
+        units = int(demand * math.exp(sigma * (_normal_exceeded(chance) - sigma / 2)))
     else:
         units = math.ceil(demand - chance)
     if item.pack == 1 and (item.stochastic or not spread):
@@ -106,7 +115,7 @@ def best_units(item: Any, demand: float, charge: float) -> int:
     if overage >= stake or demand <= 0:
         return item.display
     chance = max(overage / stake, 1e-4)  # a unit pays if it is more likely than this to sell
-    units = _quantity(item, demand, item.spread, chance)
+    units = _quantity(item, demand, _spread(item, demand), chance)
     if item.spread:
         units = min(units, _quantity(item, demand * (1 + item.safety), 0.0, chance))
     return max(item.display, min(units, item.cap))

@@ -134,6 +134,19 @@ class CategoryProblem:
         spread = draws.std(axis=0) / np.maximum(draws.mean(axis=0), 1e-12)
         return np.where(spread > 1e-6, spread, 0.0)
 
+    @cached_property
+    def shifts(self) -> tuple[FloatArray, FloatArray]:
+        """Each product's demand beside today's range, and the spread of what it gains when others are dropped.
+
+        That spread is measured by dropping each half of today's range in turn.
+        """
+        demand, carried = self.demand.choosing, np.asarray(self.carried, bool)
+        usual, odd = demand.if_carried(carried), np.cumsum(carried) % 2 == 1
+        draws = np.where(odd, demand.if_carried(carried & odd), demand.if_carried(carried & ~odd))
+        gained = np.maximum(draws.mean(axis=0) - usual.mean(axis=0), 1e-12)
+        unexplained = np.maximum(draws.var(axis=0) - (self.spread * draws.mean(axis=0)) ** 2, 0)
+        return usual.mean(axis=0), np.minimum(np.sqrt(unexplained) / gained, 1.5) * (self.spread > 0)
+
     def sales(self, units: IntArray, demand: FloatArray) -> FloatArray:
         """Expected units sold, E min(q, d)."""
         if self.rules.model == "expected":

@@ -7,6 +7,7 @@ import numpy as np
 from shelfwise.arrays import BoolArray, IntArray
 from shelfwise.assortment.allocation.bound import upper_bound
 from shelfwise.assortment.allocation.feasibility import smallest_range
+from shelfwise.assortment.allocation.hurdles import worth_by_draw
 from shelfwise.assortment.allocation.legal import legal_units
 from shelfwise.assortment.allocation.polish import polish, restock
 from shelfwise.assortment.allocation.pricing import find_prices, within_room
@@ -100,8 +101,24 @@ def search(problem: StoreProblem, shelf: Shelf, seed: int, start: IntArray | Non
     for block in _blocks(shelf, np.random.default_rng(seed)):
         polish(shelf, block, work // len(block) + 20, seed % 2**32)
     fill(shelf, everything, -1)
+    _keep_today_unless_beaten(problem, shelf, legal_units(shelf, today))
     allocation = value_units(problem, items["units"].copy())
     return replace(allocation, bound=min(upper_bound(problem, shelf, at) for at in (prices, 0 * prices)))
+
+
+def _keep_today_unless_beaten(problem: StoreProblem, shelf: Shelf, today: IntArray) -> None:
+    """The search weighs each change alone, by a fitted spread. The whole plan must also win on the draws themselves."""
+    items, everything = shelf.items, np.arange(len(shelf.items))
+    planned, caution = items["units"].copy(), min(category.rules.caution for category in problem.categories)
+    if not caution or not len(shelf.weights) or np.array_equal(planned > 0, today > 0):
+        return
+    restock(shelf, everything, today)
+    if trim(shelf, everything, -1):
+        fill(shelf, everything, -1)
+        gain = worth_by_draw(problem, shelf, planned) - worth_by_draw(problem, shelf, items["units"])
+        if gain.mean() < caution * gain.std():
+            return
+    restock(shelf, everything, planned)
 
 
 def _blocks(shelf: Shelf, random: np.random.Generator) -> list[IntArray]:

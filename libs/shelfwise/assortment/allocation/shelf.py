@@ -20,7 +20,8 @@ ITEM = np.dtype(
         ("supply_price", "f8"),
         ("loyalty", "f8"),  # the hurdle for a change: a bonus if it is carried today, a penalty if not
         ("spread", "f8"),  # of its demand over the draws, as standard deviation over mean
-        ("sigma", "f8"),  # of the lognormal with that spread
+        ("usual", "f8"),  # its demand beside today's range
+        ("shift_doubt", "f8"),  # the spread of what the other products' drops add to that
         ("loads", "f8", (2,)),  # what carrying it adds to the category's space, and to its changes
         ("attraction", "f8"),
         ("per_choice", "f8"),
@@ -210,7 +211,7 @@ def lay_out(problem: StoreProblem) -> Shelf:
             weights.append(np.maximum(np.vstack(rows, dtype=np.float32), 1e-12).ravel())
             filled += len(weights[-1])
             part["spread"] = category.spread
-            part["sigma"] = np.sqrt(np.log1p(part["spread"] ** 2))
+            part["usual"], part["shift_doubt"] = category.shifts
             guarded = ~part["carried"] & (category.rules.caution > 0)
             part["safety"] = category.rules.max_safety_stock * ~guarded
     return shelf._replace(

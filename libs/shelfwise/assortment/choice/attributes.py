@@ -30,7 +30,7 @@ def attributes_of(products: pd.DataFrame) -> list[Attribute]:
         name for name in products if name in ("brand", "price") or name.startswith("attribute_")
     ):
         column = products[name].reset_index(drop=True)
-        numbers = pd.to_numeric(column, errors="coerce").astype(float)
+        numbers = _numbers(column)
         if name != "brand" and np.isfinite(numbers).sum() == column.count() and numbers.nunique() > 2:
             ranks = numbers.rank(pct=True)
             found.append(Attribute(name, np.zeros(len(column), np.int64), _standard(numbers)))
@@ -41,6 +41,16 @@ def attributes_of(products: pd.DataFrame) -> list[Attribute]:
                 _by_label(name, column.dropna().astype(str).str.strip().str.casefold().reindex(column.index))
             )
     return [each for each in found if np.ptp(each.value) or each.levels > 1]
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    """Text may group its digits with spaces, and have a decimal comma."""
+    text = column.astype(str).str.replace(r"(?<=\d)\s(?=\d{3})", "", regex=True)
+    if not text.str.contains(r"\d,\d{3}\b").any() or text.str.contains(r"\d,(?:\d{1,2}|\d{4,})\b").any():
+        text = text.str.replace(",", ".")
+    else:
+        text = text.str.replace(",", "")
+    return pd.to_numeric(text, errors="coerce").astype(float)
 
 
 def _standard(numbers: pd.Series) -> FloatArray:

@@ -28,7 +28,9 @@ def backtest_category(
 
     The tables are those of `fit_category`. Every method is told the later weeks' visits and ranges. Columns:
 
-    - segment: "all", or "hidden pairs", a tenth of the store-product pairs, erased for a second fit.
+    - segment: "all"; "new pairs", which the store had not carried before those weeks; or "hidden pairs", a tenth of
+      the store-product pairs, erased for a second fit. Erasing also removes shoppers who would have switched, so
+      a model that has learnt switching forecasts too little there.
     - method: "shelfwise", "logit" (localised by store in the same way) or "last period's shares".
     - metric and value: "wmape", "bias" or "rmse".
     - weight, for averaging over categories: units sold, or for rmse the pairs scored.
@@ -48,27 +50,28 @@ def backtest_category(
     # Never hide a product from every store, since that would test forecasts for new products instead.
     hidden &= (carried & ~hidden).any(axis=0)
 
-    rows = []
-    for segment, pairs, erased in [("all", scored, np.zeros_like(hidden)), ("hidden pairs", hidden, hidden)]:
+    rows, forecasts = [], {}
+    new = scored & ~carried & carried.any(axis=0)
+    for segment, pairs in [("all", scored), ("new pairs", new), ("hidden pairs", hidden)]:
+        erased = hidden & (segment == "hidden pairs")
         if not actual[pairs].any():
             continue
-        known = [_earlier(table, seen, erased, holdout_weeks) for table in (choices, offers)]
-        try:
-            fits = {
-                method: fit_category(known[0], known[1], products, each, seed, holdout_weeks)
-                for method, each in [
-                    ("shelfwise", settings),
-                    ("logit", settings.model_copy(update={"model": "logit"})),
-                ]
-            }
-        except TooLittleEvidence:
-            if segment == "all":
-                raise
-            continue
-        forecasts = {method: _by_model(model, future) for method, model in fits.items()}
-        forecasts["last period's shares"] = _by_last_shares(
-            past, future, erased, max(holdout_weeks, PERIOD_WEEKS)
-        )
+        if segment != "new pairs":  # which the first fit forecasts
+            known = [_earlier(table, seen, erased, holdout_weeks) for table in (choices, offers)]
+            kinds = {"shelfwise": settings, "logit": settings.model_copy(update={"model": "logit"})}
+            try:
+                forecasts = {
+                    method: _by_model(
+                        fit_category(known[0], known[1], products, each, seed, holdout_weeks), future
+                    )
+                    for method, each in kinds.items()
+                }
+            except TooLittleEvidence:
+                if segment == "all":
+                    raise
+                continue
+            weeks = max(holdout_weeks, PERIOD_WEEKS)
+            forecasts["last period's shares"] = _by_last_shares(past, future, erased, weeks)
         for method, forecast in forecasts.items():
             for metric, measure in METRICS.items():
                 weight = pairs.sum() if metric == "rmse" else actual[pairs].sum()

@@ -25,6 +25,7 @@ _FAVOUR = np.array([1.0, 2.0, 2.0, 2.0])  # the Dirichlet prior of the kinds' we
 _LEAST_SWEEPS = 60
 _KNOWN_SWITCHING = 0.13  # half of its standard deviation under the prior
 _MANY_PRODUCTS, _MANY_RANGES = 24, 10
+_FULL_EFFORT = 60_000  # purchases
 _KEPT = 16  # states of a chain
 
 
@@ -65,7 +66,7 @@ def fit_blend(
                 Sampler(seen, attributes, promotions, kind.classes, kind.variety, rng, hidden, market_share),
                 hidden,
                 sweeps // (3 if kind.classes == 1 else 1),
-                kind.pull,
+                None if market_share else kind.pull,
             )
             for hidden in parts
         ]
@@ -126,7 +127,7 @@ def _suits_lists(seen: Observations, promotions: Promotions) -> bool:
         few
         and varied
         and bool(seen.offered.any(axis=0).all())
-        and not (promotions.count or _has_repeats(seen))
+        and not (promotions.count or seen.imputed or _has_repeats(seen))
     )
 
 
@@ -141,13 +142,14 @@ def _effort(seen: Observations, kinds: list[Kind], attributes: int) -> tuple[int
     work = sum(
         (
             cells * products * (12 + k / 8)
-            + k * (products * 70 * (4 + attributes) + cells * 350)
+            + k * (products * 70 * (4 + attributes) + cells * 150)
             + purchases * (40 + 3 * k) * (k > 1)
         )
         / (3 if k == 1 else 1)
         for k, *_ in kinds
     )
     wanted = min(_LEAST_SWEEPS + 7 * (products - 1), SWEEPS)
+    work /= np.clip(purchases / _FULL_EFFORT, 0.25, 1)  # few purchases cannot repay a long chain
     folds = int(np.clip(WORK / work / wanted, 1, FOLDS))
     return folds, int(np.clip(WORK / work / folds, _LEAST_SWEEPS, wanted))
 
@@ -187,9 +189,9 @@ def _draws(
         variance += weight * np.log(
             [_if_carried([state], latest) for state in own[:: len(own) // 16 + 1]]
         ).var(axis=0)
-    # Where the data say little, the merchants' own choice of range says more. Of what they passed over, the median is
-    # a better guess than the mean.
-    target *= np.exp(-np.minimum(variance, 1) / 2 * (seen.passed_over > 0.99))
+    # Where the data say little, the merchants' own choice of range says more. What they passed over is lowered by
+    # the variance of its log, as if the odds of ranging a product were in proportion to its true demand.
+    target *= np.exp(-np.minimum(variance, 1) * (seen.passed_over > 0.99))
     turns = np.searchsorted(np.cumsum(weights), (np.arange(DRAWS // 2) + 0.5) / (DRAWS // 2))
     draws = []
     for side in (0, 1):
@@ -206,11 +208,12 @@ def _draws(
 
 def _evidence(seen: Observations, draws: list[Draw]) -> str:
     """Whether the history has narrowed the share of shoppers who would switch."""
-    pulls = [draw.liking @ seen.offered.mean(axis=0) for draw in draws]
-    chances = [pull / (1 + pull) for pull in pulls]
-    switching = [
-        np.average(own, weights=own * draw.size.sum(axis=0)) for own, draw in zip(chances, draws, strict=True)
-    ]
+    ranges, switching = seen.offer_sets[0], []
+    for draw in draws:
+        own = ranges[:: len(ranges) // 8 + 1, None] * draw.liking
+        others = own.sum(axis=2, keepdims=True) - own
+        bought = draw.size.sum(axis=0)[:, None] * own / (1 + own + others)
+        switching.append(np.average(others / (1 + others), weights=bought + 1e-300))
     return "observed" if np.std(switching) < _KNOWN_SWITCHING else "assumed"
 
 

@@ -35,5 +35,7 @@ def with_outside_option(
     sums = sums.groupby(weeks["store_id"]).transform("sum")
     trend = usual + time * sums["rise"] / np.maximum(sums["spread"], 1)
     weeks["visits"] = trend * pattern / share - weeks["visits"]
-    nobody = weeks[weeks["visits"] > 0].assign(customer_id=None, product_id=None, units=0.0, shut=False)
+    nobody = weeks[weeks["visits"] > 0].assign(
+        customer_id=None, product_id=None, units=0.0, shut=False, imputed=True
+    )
     return pd.concat([bought, nobody, *([shut] if len(shut) else [])], ignore_index=True), share

@@ -34,6 +34,7 @@ class Observations:
     units: FloatArray  # (cell, product)
     purchases: IntArray  # (purchase, 3) customer, cell and product of known customers, by customer
     purchase_counts: FloatArray  # (purchase,)
+    imputed: bool = False  # whether the visits that bought nothing were made up from the sales
 
     @cached_property
     def visits(self) -> FloatArray:
@@ -176,4 +177,5 @@ def observe(choices: pd.DataFrame, offers: pd.DataFrame) -> Observations:
         units[:, :-1],
         np.column_stack([customer[known], cell[known], product[known]]).astype(np.int64),
         amounts[known, 0],
+        "imputed" in choices,
     )

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from shelfwise.arrays import BoolArray, FloatArray
-from shelfwise.assortment.choice.assigning import assign_anonymous, assign_known
 from shelfwise.assortment.choice.attributes import Attribute
 from shelfwise.assortment.choice.likings import Likings
+from shelfwise.assortment.choice.memberships import Memberships
 from shelfwise.assortment.choice.metropolis import by_mean, shape_of, spread_of, stepped
 from shelfwise.assortment.choice.observations import Observations
 from shelfwise.assortment.choice.promotions import Promotions
@@ -26,10 +26,12 @@ _USUAL_PULL, _PULL_DOUBT, _PULL_SPREAD = 1.5, 1.5, 0.6  # of the sum of A; and o
 _USUAL_LOCAL_SHAPE, _USUAL_SIZE_SHAPE = 25.0, 2.0
 _USUAL_SELECTION, _SELECTION_DOUBT = 0.1, 0.15  # the log of how much less a store likes what it never carried
 _WARM_LOCAL_SHAPE = 100.0
-_USUAL_SEASON_SHAPE = 20.0
+# Not learnt: where visits are imputed from sales, steady weeks would pass for shoppers who always switch.
+_SEASON_SHAPE = 5.0
 _TOLD_DOUBT = 0.4  # where the market share is given
 _PULLS = (0.01, 300.0)  # the range of the sum of A
 _CLASS_SHAPE = 1.0
+_MANY_CELLS = 40_000  # cells times classes
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Sampler:
         )
         self.seen, self.promotions, self.rng = seen, promotions, rng
         stores, products = len(seen.store_ids), seen.offered.shape[1]
-        self._learns_variety = variety is None
+        self._memberships = Memberships(seen, classes, variety, rng)
         cells = np.arange(len(seen.store))
         self._stores = sparse.csr_array(
             (np.ones(len(cells), np.float32), (seen.store, cells)), (stores, len(cells))
@@ -78,18 +80,18 @@ class Sampler:
         rate = (self._bought.sum(axis=0) + 1) / (
             self._visits @ seen.offered + exposure.sum() / (self._bought.sum() + 1)
         )
-        share = rate @ self._usual_range
-        self._likings = Likings(classes, products, attributes, np.log(_USUAL_PULL * rate / share))
-        self.liking = _USUAL_PULL * rate / share * rng.gamma(2, 1 / 2, (classes, products))
+        share, pull = rate @ self._usual_range, np.exp(self._usual_pull)
+        self._likings = Likings(classes, products, attributes, np.log(pull * rate / share))
+        self.liking = pull * rate / share * rng.gamma(2, 1 / 2, (classes, products))
         self.local, self.season = np.ones((stores, products)), np.ones(self._week.max() + 1)
         self._class_size, self._store_size = (
-            np.full(classes, share * (1 + 1 / _USUAL_PULL) / classes),
+            np.full(classes, share * (1 + 1 / pull) / classes),
             np.ones((stores, 1)),
         )
         self.size = self._store_size * self._class_size
-        self._mean_local, self._season_shape = self.local, _USUAL_SEASON_SHAPE
+        self._mean_local = self.local
         self.lift = promotions.usual_lift()
-        self.variety, self.selection, self.pull = variety or 1.0, _USUAL_SELECTION, float(np.log(_USUAL_PULL))
+        self.selection, self.pull, self._sweeps = _USUAL_SELECTION, float(self._usual_pull), 0
         self._local_shape, self._size_shape, self._pull_spread = (
             _USUAL_LOCAL_SHAPE,
             _USUAL_SIZE_SHAPE,
@@ -97,29 +99,21 @@ class Sampler:
         )
         self._presence = seen.offered.astype(np.float32)
         promotions.scale(self._presence, self.lift)
-        self._customer_mixes, self._customer_shape = (
-            np.full((stores, classes), 1 / classes),
-            _USUAL_SIZE_SHAPE,
-        )
 
     def hide(self, hidden: BoolArray) -> None:
         """Go on as if the `hidden` (cell,) had never been."""
         seen, self._visits = self.seen, self.seen.visits * ~hidden
-        kept = ~hidden[seen.purchases[:, 1]]
-        known = seen.purchases[kept].repeat(np.floor(seen.purchase_counts[kept]).astype(np.int64), axis=0)
-        self._known = np.ascontiguousarray(known[:, 1:])
-        self._classes = np.full(len(known), -1)
-        self._starts = np.append(np.flatnonzero(np.diff(known[:, 0], prepend=-1)), len(known))
         counts = seen.counts[:, :-1] * ~hidden[:, None]
         self._bought, self._promoted = seen.by_store(counts), self.promotions.of(counts)
-        np.subtract.at(counts, tuple(self._known.T), 1)
-        self._anonymous = np.argwhere(counts > 1e-9)
-        self._anonymous_counts = counts[tuple(self._anonymous.T)]
+        self._memberships.read(counts, hidden)
 
     def state(self) -> Draw:
         """In an average week."""
         season = np.average(self.season[self._week], weights=self._visits)
-        return Draw(self.size * season, self.liking, self.local, self._mean_local)
+        # Where ranges are inferred from sales, a pair that was briefly on offer seems to sell fast, and selection
+        # turns negative. That is no guide to a whole season.
+        lasting = np.exp(min(self.selection, 0) * self._passed_over)
+        return Draw(self.size * season, self.liking, self.local * lasting, self._mean_local * lasting)
 
     def expected(self) -> FloatArray:
         """Purchases (cell, product) in an average week, with the promotions that ran."""
@@ -134,11 +128,15 @@ class Sampler:
 
     def sweep(self) -> None:
         present, pull = self._pulls(self.local)
-        by_cell, by_product = self._assign(pull)
-        pull = self._rescale(by_cell, pull)
+        by_cell, by_product = self._memberships.draw(self._shoppers() / (1 + pull), self.liking, pull)
+        # With many cells, the gamma variables' noise cancels in their sums, and they and the scale cost the most.
+        many, self._sweeps = pull.size > _MANY_CELLS, self._sweeps + 1
+        if not many or self._sweeps % 3 == 0:
+            pull = self._rescale(by_cell, pull)
         buying = pull / (1 + pull)
         self._resize(by_cell, buying)
-        time = self.rng.gamma(by_cell + self.rng.poisson(self._shoppers() / (1 + pull))) / (1 + pull)
+        left = self._shoppers() / (1 + pull)
+        time = (by_cell + left if many else self.rng.gamma(by_cell + self.rng.poisson(left))) / (1 + pull)
         self.liking = self._likings.draw(
             by_product, (time.T.astype(np.float32) @ present).astype(float), self.rng
         )
@@ -173,51 +171,6 @@ class Sampler:
 
     def _shoppers(self) -> FloatArray:
         return (self._visits * self.season[self._week])[:, None] * self.size[self.seen.store]
-
-    def _assign(self, pull: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Purchases (cell, class) and (class, product)."""
-        if (classes := len(self.liking)) == 1:
-            return (self.seen.counts[:, :-1].sum(axis=1) * (self._visits > 0))[:, None], self._bought.sum(
-                axis=0
-            )[None]
-        reach, likings = self._shoppers() / (1 + pull), np.ascontiguousarray(self.liking.T)
-        by_cell, by_product = assign_anonymous(
-            self._anonymous, self._anonymous_counts, reach, likings, int(self.rng.integers(2**31))
-        )
-        if len(self._known):
-            self._assign_known(reach, likings, pull)
-            for total, index in zip((by_cell, by_product), self._known.T, strict=True):
-                total += np.bincount(index * classes + self._classes, minlength=total.size).reshape(
-                    total.shape
-                )
-        return by_cell, by_product.T
-
-    def _assign_known(self, reach: FloatArray, likings: FloatArray, pull: FloatArray) -> None:
-        rng, mixes = self.rng, self._stores @ (reach * pull) + 1e-9
-        mixes /= mixes.sum(axis=1, keepdims=True)
-        priors = self.variety * self._customer_mixes
-        tables = assign_known(
-            self._known,
-            self._starts,
-            self._classes,
-            self.seen.store,
-            reach / mixes[self.seen.store],
-            likings,
-            priors,
-            int(rng.integers(2**31)),
-        )
-        # A store's mix of customers rests on their number, and not on how often a few of them buy.
-        chain = (tables.sum(axis=0) + 1) / (tables.sum() + len(self.liking))
-        self._customer_shape = shape_of(
-            self._customer_shape, tables, tables.sum(axis=1, keepdims=True) * chain, _USUAL_SIZE_SHAPE, rng
-        )
-        own = rng.gamma(self._customer_shape * len(chain) * chain + tables) + 1e-9
-        self._customer_mixes = own / own.sum(axis=1, keepdims=True)
-        if self._learns_variety:  # by Escobar and West's step
-            lengths = np.diff(self._starts)
-            rate = 0.2 - np.log(rng.beta(self.variety + 1, lengths)).sum()
-            some = (rng.random(len(lengths)) * (lengths + self.variety) < lengths).sum()
-            self.variety = max(float(rng.gamma(1 + tables.sum() - some) / rate), 1e-3)
 
     def _rescale(self, by_cell: FloatArray, pull: FloatArray) -> FloatArray:
         """Move each class's scale with its size integrated out, since the two trade off. Returns the new `pull`."""
@@ -259,7 +212,7 @@ class Sampler:
             (now + moved).sum() / self._pull_spread**2 + self._usual_pull / self._pull_doubt**2
         ) / precision
         self.pull = float(rng.normal(centre, precision**-0.5))
-        self._pull_spread = spread_of(now + moved - self.pull, _PULL_SPREAD, rng)
+        self._pull_spread = min(spread_of(now + moved - self.pull, _PULL_SPREAD, rng), self._pull_doubt)
         self._scale(moved)
         pull = pull * np.exp(moved)
         self._class_size = self._class_size * total / exposure(pull).sum(axis=0)
@@ -307,8 +260,7 @@ class Sampler:
             np.bincount(self._week, each.sum(axis=1)).astype(float)
             for each in (by_cell, buying * self.size[self.seen.store])
         )
-        self._season_shape = shape = shape_of(self._season_shape, sold, expected, _USUAL_SEASON_SHAPE, rng)
-        self.season = rng.gamma(shape + sold) / (shape + expected)
+        self.season = rng.gamma(_SEASON_SHAPE + sold) / (_SEASON_SHAPE + expected)
 
     def _localise(self, exposure: FloatArray) -> None:
         """A store's own tastes. Merchants know something of them, so they are lower for what was passed over."""

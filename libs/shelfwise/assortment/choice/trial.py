@@ -49,9 +49,11 @@ class Trial:
         grid = (steps + 0.1) / (10 + 0.1 * len(prior))
         scores = np.log(grid) @ (prior - 1)
         for actual, forecasts, shape in self._totals():
-            scores += [
-                by_mean(actual, np.log(each @ forecasts + 1e-9), np.ones(1), shape).sum() for each in grid
-            ]
+            # Where ranges are inferred, a product is known to have been there only if it sold. So forecasts are
+            # scored given a sale.
+            sold, means = actual[actual > 0], grid @ forecasts[:, actual > 0] + 1e-9
+            some = -np.expm1(-shape * np.log1p(means / shape))
+            scores += (by_mean(sold, np.log(means), np.ones(1), shape) - np.log(some)).sum(axis=1)
         return np.average(grid, axis=0, weights=np.exp(scores - scores.max()))
 
     def log_likelihood(self, weights: FloatArray) -> float:
@@ -68,6 +70,8 @@ class Trial:
         for hidden in self.folds:
             forecasts, first = self.forecasts[:, first : first + hidden.sum()], first + hidden.sum()
             store, actual = seen.store[hidden], seen.counts[hidden, :-1]
+            if seen.imputed:  # the visits then give away each week's total, so only its shares are scored
+                forecasts = forecasts * (actual.sum(axis=1) / (forecasts.sum(axis=2) + 1e-12))[..., None]
             known = (seen.by_store((seen.offered & ~hidden[:, None]).astype(np.float32)) > 0)[store]
             ranges = seen.offer_sets[1][hidden] * len(seen.store_ids) + store
             for labels, scored, shape in ((store, ~known, _PAIR_SHAPE), (ranges, known, _RANGE_SHAPE)):
