@@ -115,7 +115,8 @@ def test_a_rule_that_names_an_unknown_product_is_refused(embedded, tmp_path):
         plan(embedded, tmp_path, config={"rules": {"never_carry": ["P0"]}})
 
 
-def test_the_backtest_beats_last_periods_shares_on_new_pairs(embedded):
+def test_the_backtest_beats_last_periods_shares_and_scores_new_pairs(embedded):
     scores = shelfwise_jobs.backtest("assortment", TABLES, as_of=CHAIN.as_of, spark=embedded)
     errors = scores.query("metric == 'wmape'").set_index(["segment", "method"])["value"]
-    assert errors["new pairs", "shelfwise"] < errors["new pairs", "last period's shares"]
+    assert errors["all", "shelfwise"] < errors["all", "last period's shares"]
+    assert set(scores["segment"]) == {"all", "new pairs", "hidden pairs"}

@@ -99,7 +99,8 @@ def test_promotions_are_not_taken_for_appeal(known):
         pulls / (1 + pulls.sum(-1, keepdims=True)), offered, **({known: columns[known]} if known else {})
     )
     shares = fitted(inputs).shares(list("ABCD"))
-    assert shares["A"] == pytest.approx(0.1 / 1.4, rel=0.08) if known else shares["A"] > 1.5 * shares["B"]
+    over_others = shares["A"] / shares[1:].mean()
+    assert over_others == pytest.approx(1, abs=0.08) if known else over_others > 1.5
 
 
 def test_a_new_product_sells_as_its_kind_does_and_takes_from_them():
@@ -191,9 +192,8 @@ def test_imputed_visits_are_no_evidence_of_switching():
 
 def test_pairs_that_seem_on_offer_only_when_they_sell_do_not_swell_an_introduction():
     choices, _, products = shop(0.001, np.ones((30, 26, 8), dtype=bool))
-    sold = choices[
-        (choices["visits"] > 0) & ~((choices["store_id"] == "S0") & (choices["product_id"] == "A"))
-    ]
-    always = choices[choices["product_id"].notna() & (choices["store_id"] > "S2")]
-    model = fitted((sold, pd.concat([sold.dropna(subset="product_id"), always]), products))
-    assert model.shares(list("ABCD"), "S0")["A"] < 0.002
+    choices = choices[(choices["store_id"] != "S0") | (choices["product_id"] != "A")]
+    brief = (choices["store_id"].str[1:].astype(int) + choices["at"]) % 2 == 1
+    offers = choices[choices["product_id"].notna() & ((choices["visits"] > 0) | ~brief)]
+    pooled = offers["visits"].mean() / 400
+    assert 0.0007 < fitted((choices, offers, products)).shares(list("ABCD"), "S0")["A"] < 1.1 * pooled

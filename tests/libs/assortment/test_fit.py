@@ -49,6 +49,10 @@ def test_with_ample_history_plans_earn_most_of_what_true_demand_would_add():
     model = fit_category(*category_inputs(chain, "Handbags"), DemandSettings(), 0)
     last, oracle, planned = revenues(chain, "Handbags", [model])
     assert planned - last > 0.8 * (oracle - last)
+    # S007 has never carried one whole style, so its own sales do not bound those who like it.
+    ids, everything = chain.tastes["Handbags"].product_ids, np.ones(12, dtype=bool)
+    forecast = model.store_demand("S007", ids, 13).units(everything).sum()
+    assert forecast == pytest.approx(chain.true_units("S007", "Handbags", everything).sum(), rel=0.4)
 
 
 def test_anonymous_sales_still_tell_stores_apart(chain, inputs):

@@ -148,7 +148,7 @@ def _effort(seen: Observations, kinds: list[Kind], attributes: int) -> tuple[int
         / (3 if k == 1 else 1)
         for k, *_ in kinds
     )
-    wanted = min(_LEAST_SWEEPS + 7 * (products - 1), SWEEPS)
+    wanted = min(_LEAST_SWEEPS + 12 * (products - 1), SWEEPS)
     work /= np.clip(purchases / _FULL_EFFORT, 0.25, 1)  # few purchases cannot repay a long chain
     folds = int(np.clip(WORK / work / wanted, 1, FOLDS))
     return folds, int(np.clip(WORK / work / folds, _LEAST_SWEEPS, wanted))

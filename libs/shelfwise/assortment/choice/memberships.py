@@ -58,12 +58,16 @@ class Memberships:
         tables = assign_known(
             self._known, self._starts, self._classes, store, rates, likings, priors, self._seed()
         )
-        # A store's mix of customers rests on their number, and not on how often a few of them buy.
-        chain = (tables.sum(axis=0) + 1) / (tables.sum() + tables.shape[1])
-        self._shape = shape_of(
-            self._shape, tables, tables.sum(axis=1, keepdims=True) * chain, _USUAL_SHAPE, rng
-        )
-        own = rng.gamma(self._shape * len(chain) * chain + tables) + 1e-9
+        # A store's mix of customers rests on their number, and not on how often a few of them buy. Those of a class
+        # are seen only as far as the store has what it likes.
+        chance = self._seen.by_store(pull / (1 + pull)) / np.bincount(store, minlength=len(tables))[
+            :, None
+        ].clip(1)
+        customers = tables.sum(axis=1, keepdims=True)
+        chain = (tables.sum(axis=0) + 1) / ((customers + 1) * chance).sum(axis=0)
+        usual = chain * chance / (chance @ chain)[:, None] + 1e-12
+        self._shape = shape_of(self._shape, tables, customers * usual, _USUAL_SHAPE, rng)
+        own = rng.gamma(self._shape + tables) / (self._shape / usual + customers) + 1e-12
         self._mixes = own / own.sum(axis=1, keepdims=True)
         if self._learns:  # by Escobar and West's step
             lengths = np.diff(self._starts)

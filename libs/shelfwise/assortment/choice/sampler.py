@@ -31,6 +31,7 @@ _SEASON_SHAPE = 5.0
 _TOLD_DOUBT = 0.4  # where the market share is given
 _PULLS = (0.01, 300.0)  # the range of the sum of A
 _CLASS_SHAPE = 1.0
+_MOST_BOUGHT = 1.1  # by one class, over all that its store or the average store sells
 _MANY_CELLS = 40_000  # cells times classes
 
 
@@ -76,6 +77,8 @@ class Sampler:
         self._passed_over, sold = seen.passed_over.copy(), exposure.any(axis=0)
         self._passed_over[:, ~sold] = self._passed_over[:, sold].mean()
         self._usual_range = exposure.sum(axis=0) / visits.sum()
+        buying = seen.by_store(seen.counts[:, :-1]).sum(axis=1, keepdims=True) / (visits + 1e-9)
+        self._most_bought = _MOST_BOUGHT * np.maximum(buying, np.average(buying, weights=visits))
 
         rate = (self._bought.sum(axis=0) + 1) / (
             self._visits @ seen.offered + exposure.sum() / (self._bought.sum() + 1)
@@ -256,6 +259,10 @@ class Sampler:
         self.size = (
             rng.gamma(shape + bought) / (shape / (self._store_size * self._class_size) + exposure) + 1e-12
         )
+        if len(self.liking) > 1:
+            # Little bounds a class in a store that never had its products, but it cannot outbuy the whole category.
+            pull = self.liking @ self._usual_range
+            self.size = np.minimum(self.size, self._most_bought * (1 + pull) / pull)
         sold, expected = (
             np.bincount(self._week, each.sum(axis=1)).astype(float)
             for each in (by_cell, buying * self.size[self.seen.store])
