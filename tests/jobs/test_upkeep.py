@@ -46,7 +46,7 @@ def test_a_newer_format_is_refused_and_left_alone(embedded, tmp_path):
     run_toy(embedded, tmp_path)
     ledger = DeltaTable(tmp_path / "runs").to_pyarrow_dataset().to_table()
     column = ledger.schema.get_field_index("format_version")
-    write_deltalake(tmp_path / "runs", ledger.set_column(column, "format_version", [[3]]), mode="append")
+    write_deltalake(tmp_path / "runs", ledger.set_column(column, "format_version", [[4]]), mode="append")
     files = sorted(tmp_path.rglob("*"))
     for attempt in (
         lambda: run_toy(embedded, tmp_path),
