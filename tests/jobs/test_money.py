@@ -69,9 +69,8 @@ def test_an_assortment_earns_its_prices_before_tax_and_carries_names(embedded, t
     tables, as_of = retailer("assortment", 0)
     names = pd.DataFrame({"store_id": tables["transactions"]["store_id"].unique(), "name": "High Street"})
     tables = {name: tables[name] for name in ("transactions", "products")} | {"location_names": names}
-    shelfwise_jobs.run(
-        "assortment", tables, warehouse=tmp_path, as_of=as_of, config={"tax": RATE}, spark=embedded
-    )
+    config = {"tax": RATE, "model": {"model": "logit"}}  # with no draws, sales are exactly the lesser
+    shelfwise_jobs.run("assortment", tables, warehouse=tmp_path, as_of=as_of, config=config, spark=embedded)
     lines = read(tmp_path, "allocation", "assortment").merge(tables["products"][["product_id", "price"]])
     sold = lines[["units", "expected_demand"]].min(axis=1)
     assert np.allclose(lines["expected_revenue"], sold * lines["price"] / (1 + RATE), atol=0.05)

@@ -52,7 +52,7 @@ def test_a_newer_format_is_refused_and_left_alone(embedded, tmp_path):
         lambda: run_toy(embedded, tmp_path),
         lambda: list(upkeep.maintain(tmp_path, 0, 0, find_job)),
     ):
-        with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
+        with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
             attempt()
     assert sorted(tmp_path.rglob("*")) == files
 

@@ -29,6 +29,7 @@ def observe(run: Run[AssortmentSettings], decisions: DataFrame) -> Observed:
     windows = equal_windows(run, experiment, covered, season)
     sold = (
         run["transactions"]
+        .drop("price")
         .join(
             run["products"].select("product_id", "category", "price", "tax_rate"), "product_id", how="inner"
         )
@@ -60,6 +61,7 @@ def _forecasts(run: Run[AssortmentSettings], plans: DataFrame) -> DataFrame:
     )
     sold = (
         run["transactions"]
+        .drop("price")
         .join(plans, _LINE, how="inner")
         .where(within_window())
         .groupBy(*_LINE)
