@@ -3,13 +3,14 @@
 Each chain settles on the history less a hidden part, forecasts that part, and then goes on with the whole history.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.assortment.choice.attributes import Attribute
+from shelfwise.assortment.choice.halves import balanced_draws
 from shelfwise.assortment.choice.observations import Observations
 from shelfwise.assortment.choice.paper import lists_as_classes
 from shelfwise.assortment.choice.promotions import Promotions
@@ -17,7 +18,6 @@ from shelfwise.assortment.choice.sampler import Draw, Sampler
 from shelfwise.assortment.choice.settings import DemandSettings
 from shelfwise.assortment.choice.trial import Trial, hidden_weeks
 
-DRAWS = 32
 FOLDS = 3
 SWEEPS = 240  # of one chain, at most
 WORK = 7e10  # for all the chains; roughly nanoseconds
@@ -85,7 +85,7 @@ def fit_blend(
     expected = sum(
         weight * chain.expected / folds for weight, own in zip(weights, chains, strict=True) for chain in own
     )
-    draws = _draws(seen, states, weights, rng)
+    draws = balanced_draws(seen, states, weights, rng)
     summary = {
         "model": "blend",
         "segments": kinds[-1].classes,
@@ -172,40 +172,6 @@ def _run(sampler: Sampler, hidden: BoolArray, sweeps: int, pull: float | None) -
     return _Chain(forecast[hidden], states, expected)
 
 
-def _draws(
-    seen: Observations, states: list[list[Draw]], weights: FloatArray, rng: np.random.Generator
-) -> list[Draw]:
-    """Two halves, each of which takes from the models in proportion to their weights.
-
-    So few draws would miss the mean by a quarter of its doubt, and a plan would seek out those misses. So each half's
-    local tastes are scaled until its mean demand is that of all the states, were each product added to the last range.
-    """
-    latest = seen.offered[np.flatnonzero(np.diff(seen.store, append=-1))]
-    target, variance = np.zeros((2, *latest.shape))
-    for weight, own in zip(weights, states, strict=True):
-        target += weight * _if_carried(
-            [replace(state, local=state.mean_local * np.ones(latest.shape)) for state in own], latest
-        )
-        variance += weight * np.log(
-            [_if_carried([state], latest) for state in own[:: len(own) // 16 + 1]]
-        ).var(axis=0)
-    # Where the data say little, the merchants' own choice of range says more. What they passed over is lowered by
-    # the variance of its log, as if the odds of ranging a product were in proportion to its true demand.
-    target *= np.exp(-np.minimum(variance, 1) * (seen.passed_over > 0.99))
-    turns = np.searchsorted(np.cumsum(weights), (np.arange(DRAWS // 2) + 0.5) / (DRAWS // 2))
-    draws = []
-    for side in (0, 1):
-        half = []
-        for kind, own in enumerate(states):
-            places = np.linspace(0, len(own), (turns == kind).sum(), endpoint=False) + rng.random()
-            half += [own[(int(place) // 2 * 2 + side) % len(own)] for place in places]
-        for _ in range(4):
-            factor = (target / _if_carried(half, latest)).clip(0.5, 2)
-            half = [replace(draw, local=draw.local * factor) for draw in half]
-        draws += half
-    return draws
-
-
 def _evidence(seen: Observations, draws: list[Draw]) -> str:
     """Whether the history has narrowed the share of shoppers who would switch."""
     ranges, switching = seen.offer_sets[0], []
@@ -215,15 +181,3 @@ def _evidence(seen: Observations, draws: list[Draw]) -> str:
         bought = draw.size.sum(axis=0)[:, None] * own / (1 + own + others)
         switching.append(np.average(others / (1 + others), weights=bought + 1e-300))
     return "observed" if np.std(switching) < _KNOWN_SWITCHING else "assumed"
-
-
-def _if_carried(draws: list[Draw], ranges: BoolArray) -> FloatArray:
-    """(store, product) the mean purchases a visit, with each product added alone to the store's range."""
-    total = np.full(ranges.shape, 1e-30)
-    for draw in draws:
-        pull = 1 + (draw.local * ranges) @ draw.liking.T
-        alone = (draw.size / pull) @ draw.liking * draw.local
-        # Adding a product thins its own sales. The mean over its shoppers of that share stands for each class's.
-        share = (draw.size / pull**2) @ draw.liking**2 * draw.local**2 / (alone + 1e-30)
-        total += alone / (1 + share * ~ranges)
-    return total / len(draws)

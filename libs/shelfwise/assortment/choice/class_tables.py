@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.assortment.choice.blend import DRAWS
+from shelfwise.assortment.choice.halves import DRAWS
 from shelfwise.assortment.choice.lists import Ranking
 from shelfwise.assortment.choice.new_products import Shoppers
 from shelfwise.assortment.choice.pricing import MAX_DEPTH
