@@ -9,7 +9,7 @@ from shelfwise.arrays import FloatArray
 from shelfwise.assortment.allocation.checker import check_store
 from shelfwise.assortment.allocation.problem import Budget, StoreAllocation, StoreProblem, value_units
 from shelfwise.assortment.allocation.search import allocate_range
-from shelfwise.assortment.choice.blend import DRAWS
+from shelfwise.assortment.choice.halves import DRAWS
 from shelfwise.assortment.rules import Rules
 from shelfwise_jobs.assortment.reasons import explain
 from shelfwise_jobs.assortment.settings import AssortmentSettings

@@ -1,4 +1,4 @@
-"""A small retailer whose right prices are known: elasticity -2.5, cost 11, today at 19.99, best at 18.99."""
+"""A small retailer whose right prices are known: elasticity -2.5, cost 11.40, today at 19.99, best at 18.99."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,7 @@ import pandas as pd
 import shelfwise_jobs
 from tests.jobs.toy import read
 
+COST = 11.4
 AS_OF = pd.Timestamp("2025-03-03")
 WEEKS = pd.date_range(end=AS_OF - pd.Timedelta(weeks=1), periods=80, freq="7D")
 CELLS = {("store", "N"): 60, ("store", "S"): 45, ("store", "W"): 80, ("online", "N"): 50}
@@ -21,7 +22,7 @@ def shop(seed=0, products=("A",)):
             parts.append(pd.DataFrame(cell | {"date": WEEKS, "price": price, "units": units}))
     return {
         "sales": pd.concat(parts, ignore_index=True),
-        "costs": pd.DataFrame({"product_id": products, "unit_cost": 11.0}),
+        "costs": pd.DataFrame({"product_id": products, "unit_cost": COST}),
     }
 
 

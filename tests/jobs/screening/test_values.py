@@ -11,7 +11,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.review.approvals import ReviewStore
 from tests.jobs.screening.cells import PRICES, QUANTITIES, retailer, screened, spoil
-from tests.jobs.screening.shop import AS_OF, WEEKS, priced, shop
+from tests.jobs.screening.shop import AS_OF, COST, WEEKS, priced, shop
 from tests.jobs.toy import read
 
 
@@ -27,7 +27,8 @@ def test_one_bad_cell_is_named_and_the_prices_are_those_of_clean_data(embedded, 
     clean_result, clean = priced(embedded, tmp_path / "clean", tables)
     tables["sales"].loc[row, column] = value
     result, prices = priced(embedded, tmp_path, tables)
-    assert not clean_result.warnings and clean["price"].median() == 18.99
+    best = max(np.arange(15, 25) - 0.01, key=lambda price: (price - COST) * price**-2.5)
+    assert not clean_result.warnings and clean["price"].median() == 18.99 == best
     assert prices[["current_price", "price"]].equals(clean[["current_price", "price"]])
     assert prices["expected_profit"].sum() == pytest.approx(clean["expected_profit"].sum(), rel=0.01)
     [warning], [entry] = result.warnings, read(tmp_path, "set_aside", "omnichannel").itertuples()
