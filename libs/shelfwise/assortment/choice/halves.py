@@ -10,7 +10,7 @@ from shelfwise.assortment.choice.observations import Observations
 from shelfwise.assortment.choice.sampler import Draw
 
 DRAWS = 32
-_STEPS = 5
+_STEPS = 6
 
 
 def balanced_draws(
@@ -50,7 +50,7 @@ def balanced_draws(
 def if_carried(draws: list[Draw], ranges: BoolArray) -> tuple[FloatArray, FloatArray]:
     """(store, product) the mean purchases a visit, with each product added alone to the store's range.
 
-    Also their elasticity to the local taste for a product that is added, and one for a product in the range.
+    Also their elasticity to the store's taste for that product.
     """
     sums = np.full((2, *ranges.shape), 1e-30)
     for draw in draws:
@@ -72,4 +72,4 @@ def _add_purchases(
                 own = liking[k, j] * local[s, j]
                 each = 1 / (pull + own * (not ranges[s, j]))
                 sums[0, s, j] += size[s, k] * own * each
-                sums[1, s, j] += size[s, k] * own * each * each * pull
+                sums[1, s, j] += size[s, k] * own * each * (1 - own * each)
