@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from numba import njit
+from scipy.special import ndtri
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.assortment.choice.observations import Observations
@@ -11,6 +12,7 @@ from shelfwise.assortment.choice.sampler import Draw
 
 DRAWS = 32
 _STEPS = 6
+_USUAL_SPREAD = 0.7  # of the log of demand between a category's products; it counts as three products
 
 
 def balanced_draws(
@@ -22,13 +24,21 @@ def balanced_draws(
     local tastes are scaled until its mean demand is that of all the states, were each product added to the last range.
     """
     latest = seen.offered[np.flatnonzero(np.diff(seen.store, append=-1))]
+    new = seen.offered.sum(axis=0) == 0
     target, variance = np.zeros((2, *latest.shape))
+    logs = np.zeros(
+        (2, len(new))
+    )  # the mean of the log of each product's demand in the chain, and of its square
     for weight, own in zip(weights, states, strict=True):
-        steady = [replace(state, local=state.mean_local * np.ones(latest.shape)) for state in own]
-        target += weight * if_carried(steady, latest)[0]
+        for state in own:
+            steady = if_carried([replace(state, local=state.mean_local * np.ones(latest.shape))], latest)[0]
+            target += weight / len(own) * steady
+            logs += weight / len(own) * np.log(steady.sum(axis=0)) ** np.array([[1], [2]])
         variance += weight * np.log(
             [if_carried([state], latest)[0] for state in own[:: len(own) // 16 + 1]]
         ).var(axis=0)
+    centre, spread = logs[0], np.sqrt((logs[1] - logs[0] ** 2).clip(0, _most_variance(logs[0, ~new])))
+    target[:, new] *= (np.exp(centre + spread**2 / 2) / target.sum(axis=0))[new]
     # Where the data say little, the merchants' own choice of range says more. What they passed over is lowered by
     # the variance of its log, as if the odds of ranging a product were in proportion to its true demand.
     target *= np.exp(-np.minimum(variance, 1) * (seen.passed_over > 0.99))
@@ -39,12 +49,43 @@ def balanced_draws(
         for kind, own in enumerate(states):
             places = np.linspace(0, len(own), (turns == kind).sum(), endpoint=False) + rng.random()
             half += [own[(int(place) // 2 * 2 + side) % len(own)] for place in places]
+        if new.any():
+            half = _lognormal(half, latest, new, centre, spread)
         for _ in range(_STEPS):
             demand, response = if_carried(half, latest)
-            factor = ((target / demand) ** (1 / response.clip(0.4, 1))).clip(0.5, 2)
+            factor = _step(target / demand, response)
             half = [replace(draw, local=draw.local * factor) for draw in half]
         draws += half
     return draws
+
+
+def _most_variance(established: FloatArray) -> float:
+    """A new product's log demand is no more in doubt than the established products' differ.
+
+    The chains alone leave it a far longer tail, which raises its mean by a third or more.
+    """
+    return float((established.var() * len(established) + 3 * _USUAL_SPREAD**2) / (len(established) + 2))
+
+
+def _lognormal(
+    half: list[Draw], ranges: BoolArray, new: BoolArray, centre: FloatArray, spread: FloatArray
+) -> list[Draw]:
+    """With each new product's demand in the chain at even quantiles of its lognormal, in the order that it had."""
+    totals = np.array([if_carried([draw], ranges)[0].sum(axis=0) for draw in half])
+    wanted = np.exp(centre + spread * ndtri((totals.argsort(axis=0).argsort(axis=0) + 0.5) / len(half)))
+    moved = []
+    for draw, own in zip(half, wanted, strict=True):
+        for _ in range(_STEPS):
+            demand, response = if_carried([draw], ranges)
+            factor = _step(own / demand.sum(axis=0), np.average(response, axis=0, weights=demand))
+            draw = replace(draw, local=draw.local * factor**new)
+        moved.append(draw)
+    return moved
+
+
+def _step(shortfall: FloatArray, response: FloatArray) -> FloatArray:
+    """Newton's factor on a taste, to multiply its demand by `shortfall`."""
+    return (shortfall ** (1 / response.clip(0.4, 1))).clip(1 / 3, 3)
 
 
 def if_carried(draws: list[Draw], ranges: BoolArray) -> tuple[FloatArray, FloatArray]:
