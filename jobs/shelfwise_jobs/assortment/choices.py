@@ -14,6 +14,7 @@ from shelfwise_jobs.runtime.engine.frames import exact_sum
 _VISIT = ["store_id", "date", "customer_id", "basket_id"]
 _CUSTOMER_WEEK = ["store_id", "week", "customer_id"]
 _USUAL_LINES = 10  # from which a product has a usual quantity of its own
+_USUAL_BUYERS = 5  # and those who must take its large lines, for them to be usual
 _REGULAR_LINES = 3  # a quantity that this many lines reach is regular trade, such as a wholesale order
 
 
@@ -48,7 +49,7 @@ def within_limits(transactions: DataFrame, limits: DataFrame) -> DataFrame:
 def bulk_limits(transactions: DataFrame, products: DataFrame, multiple: float) -> DataFrame:
     """As `line_limits`, with the `usual` units of a line, and the `units` in those over `most`.
 
-    The usual is the product's median, or its category's if it has few lines.
+    The usual is the product's median, or its category's if it has few lines, or only a few customers' large ones.
     """
     sizes = _sizes(transactions, products)
     sold = F.when(F.col("units") > 0, F.col("lines")).otherwise(0)
@@ -60,8 +61,12 @@ def bulk_limits(transactions: DataFrame, products: DataFrame, multiple: float) -
             "upper", F.when((2 * so_far >= F.col(f"in_{peers}")) & (sold > 0), F.col("units"))
         )
         sizes = sizes.withColumn(f"by_{peers}", F.min("upper").over(everyone))
-    usual = F.when(F.col("in_product_id") >= _USUAL_LINES, F.col("by_product_id")).otherwise(
-        F.col("by_category")
+    buyers = F.count_distinct("customer_id") + F.count("*") - F.count("customer_id")
+    large = transactions.where(F.col("units") > multiple).groupBy("product_id").agg(buyers.alias("buyers"))
+    sizes = sizes.join(large, "product_id", how="left")
+    wholesale = (F.col("by_product_id") > multiple * F.col("by_category")) & (F.col("buyers") < _USUAL_BUYERS)
+    usual = F.when((F.col("in_product_id") < _USUAL_LINES) | wholesale, F.col("by_category")).otherwise(
+        F.col("by_product_id")
     )
     sizes = sizes.withColumns({"usual": usual, "most": multiple * usual})
     return (

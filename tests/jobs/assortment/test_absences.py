@@ -121,3 +121,14 @@ def test_regular_wholesale_orders_count_in_full_only_when_asked(embedded, tmp_pa
     line = allocation.query("store_id == 'S1' and product_id == 'P2'").iloc[0]
     assert "far larger" not in notes and line["current_units"] == recent
     assert line["expected_demand"] == pytest.approx(recent, rel=0.15)
+
+
+@pytest.mark.parametrize(("buyers", "each"), [(2, 1), (12, 200)])
+def test_a_product_that_only_a_few_customers_take_in_bulk_is_planned_in_usual_lines(
+    embedded, tmp_path, buyers, each
+):
+    orders = TILL.query("store_id == 'S1' and product_id == 'P2' and day % 7 == 0").groupby("day").head(1)
+    orders = orders.assign(units=200, customer_id=[f"trade {at % buyers}" for at in range(len(orders))])
+    _, allocation = plan(embedded, tmp_path, pd.concat([TILL.query("product_id != 'P2'"), orders]))
+    line = allocation.query("store_id == 'S1' and product_id == 'P2'").iloc[0]
+    assert line["current_units"] == pytest.approx(each * len(orders.query("day >= -91")), rel=0.1)
