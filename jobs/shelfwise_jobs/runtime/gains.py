@@ -1,4 +1,4 @@
-"""What decisions are promised to gain, with its 80% interval: by partition, by category and for the date."""
+"""What decisions are promised to gain, with its 80% interval: by partition, by a larger part and for the date."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +29,7 @@ class Promise:
     baseline: str
     response: str  # what the evidence is of, as in "the price response"
     amounts: tuple[Column, ...] = ()  # more columns, which totals add up
+    part: Column = _CATEGORY  # by which `gain_totals` adds partitions up
 
     @property
     def _keys(self) -> list[str]:
@@ -48,8 +49,8 @@ class Promise:
 
     @property
     def gains(self) -> Table:
-        category = () if "category" in self._keys else (_CATEGORY,)
-        return Table("gains", self.doc, (*self.key, *category, *self._columns), key=tuple(self._keys))
+        part = () if self.part.name in self._keys else (self.part,)
+        return Table("gains", self.doc, (*self.key, *part, *self._columns), key=tuple(self._keys))
 
     @property
     def draws(self) -> Table:
@@ -59,11 +60,11 @@ class Promise:
 
     @property
     def totals(self) -> Table:
-        category = Column("category", "text", "Empty for the total of everything.", blanks=True)
+        part = Column(self.part.name, "text", "Empty for the total of everything.", blanks=True)
         return Table(
             "gain_totals",
-            "The gain of each category, and of all the date's decisions.",
-            (category, *self._columns),
+            f"The gain of each {part.name}, and of all the date's decisions.",
+            (part, *self._columns),
         )
 
     def tables(self, draws: FloatArray, evidence: str, **columns: Any) -> dict[str, pd.DataFrame]:
@@ -85,30 +86,26 @@ class Promise:
 
     def totals_of(self, tables: Frames) -> pd.DataFrame:
         """The rows of `gain_totals`, with the total of everything last."""
-        amounts = [column.name for column in self.amounts]
-        described = dict.fromkeys([*self._keys, "category", "evidence", *amounts])
+        amounts, part = [column.name for column in self.amounts], self.part.name
+        described = dict.fromkeys([*self._keys, part, "evidence", *amounts])
         partitions = tables["gains"].select(*described, (F.col("gain") != 0).alias("moved"))
         sums = (
             tables["gain_draws"]
             .select(*self.draws.names)
             .join(partitions, self._keys, how="inner")
-            .groupBy("category", "draw")
+            .groupBy(part, "draw")
         )
         weakest = F.min(F.when(F.col("moved"), F.col("evidence"))).alias("moved")
         added = (exact_sum(name).alias(name) for name in ("gain", *amounts))
-        draws = head(
-            sums.agg(*added, weakest, F.min("evidence").alias("any")), _MOST_ROWS, "category", "draw"
-        )
+        draws = head(sums.agg(*added, weakest, F.min("evidence").alias("any")), _MOST_ROWS, part, "draw")
 
         def total(rows: pd.DataFrame) -> dict[str, Any]:
             evidence = min(rows["moved"].dropna(), default=rows["any"].min())
             by_draw = rows.groupby("draw")[["gain", *amounts]].sum().astype(float)
             return self._summary(by_draw["gain"].to_numpy(), evidence) | by_draw[amounts].iloc[0].to_dict()
 
-        parts = [*draws.groupby("category"), *([(None, draws)] if len(draws) else [])]
-        return pd.DataFrame(
-            [{"category": name, **total(rows)} for name, rows in parts], columns=self.totals.names
-        )
+        parts = [*draws.groupby(part), *([(None, draws)] if len(draws) else [])]
+        return pd.DataFrame([{part: name, **total(rows)} for name, rows in parts], columns=self.totals.names)
 
     def _summary(self, draws: FloatArray, evidence: str) -> dict[str, Any]:
         low, high = interval(draws)
