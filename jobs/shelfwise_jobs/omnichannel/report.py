@@ -14,15 +14,14 @@ from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import (
     Block,
     Chart,
-    Figure,
     Listing,
     Report,
     Section,
     bar_chart,
-    money,
     scatter_chart,
 )
 from shelfwise_jobs.runtime.report.prices import largest_changes, pictured, price_headline
+from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
 
 PICTURED = ("prices", "rule_costs", "elasticities")
@@ -63,22 +62,11 @@ def report(run: Run[OmnichannelSettings], tables: Frames) -> Report:
     )
     fits = head(run.scope.apply(tables["fit_summary"]).select(*_FIT), 2000, F.isnull("warning"), "product_id")
     gains = PROMISE.totals_of(tables)
-    promise = [
-        Figure(
-            "Gain",
-            money(row.gain),
-            f"80% interval {money(row.gain_low)} to {money(row.gain_high)}; {row.evidence}",
-        )
-        for row in gains.tail(1).itertuples()
-    ]
-    categories = gains.dropna(subset="category").drop(columns="baseline").sort_values("gain", ascending=False)
-    by_category = Listing(
-        "Gain by category", categories.head(2000), "Against today's prices, with 80% intervals."
-    )
+    by_category = promise_listing(gains, PROMISE.baseline)
     return Report(
-        [*price_headline(prices, "profit"), *promise],
+        [*price_headline(prices, "profit"), *promise_figures(gains)],
         [
-            *([Section("Categories", [by_category])] if len(categories) else []),
+            *([Section("Categories", [by_category])] if len(gains) > 1 else []),
             Section("Zones", zone_map(head(run.once(history).zones, 20_000, "store_id"), volumes)),
             pictured("Products", {name: tables[name] for name in PICTURED}, KEYS, prices, pictures),
             Section("Rules", [_rule_costs(costs)]),

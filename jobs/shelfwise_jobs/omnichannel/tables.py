@@ -5,7 +5,14 @@ from dataclasses import replace
 from shelfwise.omnichannel.demand.model import TABLES
 from shelfwise_jobs.omnichannel import plausibility
 from shelfwise_jobs.runtime.gains import Promise
-from shelfwise_jobs.runtime.tables.contracts import PRODUCT_DETAILS, Column, RowRule, Table, working_table
+from shelfwise_jobs.runtime.tables.contracts import (
+    PRICE_TEST,
+    PRODUCT_DETAILS,
+    Column,
+    RowRule,
+    Table,
+    working_table,
+)
 from shelfwise_jobs.runtime.tables.treatments import returns, zero_prices
 
 _PRODUCT = Column("product_id", "text", "The product.")
@@ -57,14 +64,7 @@ SALES = Table(
             optional=True,
             at_least=0,
         ),
-        Column(
-            "price_test",
-            "number",
-            "The share by which the price was moved at random from the plan, as -0.05 for 5% lower.",
-            optional=True,
-            above=-1,
-            at_most=1,
-        ),
+        PRICE_TEST,
         Column("zone_id", "text", "Your own zone. It wins over the next two.", optional=True),
         Column("store_id", "text", "The store.", optional=True),
         Column("postal_code", "text", "Where an order went.", optional=True),

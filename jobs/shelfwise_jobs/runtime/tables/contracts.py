@@ -119,6 +119,14 @@ class Table:
         return pa.schema([(column.name, ARROW_TYPES[column.kind]) for column in self.columns])
 
 
+PRICE_TEST = Column(
+    "price_test",
+    "number",
+    "The share by which the price was moved at random from the plan, as -0.05 for 5% lower.",
+    optional=True,
+    above=-1,
+    at_most=1,
+)
 PRODUCT_DETAILS = (
     Column("name", "text", "What people call it. It is carried to the decisions.", optional=True),
     Column(

@@ -1,0 +1,26 @@
+"""The promised gain, as every job's report shows it."""
+
+import pandas as pd
+
+from shelfwise_jobs.runtime.report import Figure, Listing, money
+
+_MOST_PARTS = 2000
+
+
+def promise_figures(totals: pd.DataFrame) -> list[Figure]:
+    """The gain of the whole run, if it decided anything. `totals` is from `Promise.totals_of`."""
+    return [
+        Figure(
+            "Gain",
+            money(row.gain),
+            f"80% interval {money(row.gain_low)} to {money(row.gain_high)}; {row.evidence}",
+        )
+        for row in totals.tail(1).itertuples()
+    ]
+
+
+def promise_listing(totals: pd.DataFrame, baseline: str) -> Listing:
+    """The gain of each part, largest first."""
+    part = totals.columns[0]
+    rows = totals.dropna(subset=part).drop(columns="baseline").sort_values("gain", ascending=False)
+    return Listing(f"Gain by {part}", rows.head(_MOST_PARTS), f"Against {baseline}, with 80% intervals.")
