@@ -1,7 +1,9 @@
 """The words and the interval with which every job makes a promise."""
 
+from functools import lru_cache
+
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from shelfwise.arrays import FloatArray
 
@@ -21,3 +23,16 @@ def interval(draws: FloatArray) -> tuple[float, float]:
     else:
         low, high = draws.mean() + stdtrit(len(draws) - 1, INTERVAL) * draws.std(ddof=1)
     return float(low), float(high)
+
+
+@lru_cache(100_000)
+def even_normals(name: str, count: int, parts: int = 1) -> FloatArray:
+    """Evenly spread standard normals for each part of the draws, in an order that is the same wherever the name is.
+
+    Partitions that are worked apart so share the errors that they have in common.
+
+    >>> even_normals("chain", 16, 2).reshape(2, -1).std(axis=1).round(6).tolist()
+    [1.0, 1.0]
+    """
+    rng, spread = np.random.default_rng([2, *name.encode()]), ndtri((np.arange(count) + 0.5) / count)
+    return np.concatenate([rng.permutation(spread) for _ in range(parts)]) / spread.std()

@@ -1,11 +1,9 @@
 """The class model's draws as columns of the model's tables, and back."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.assortment.choice.halves import DRAWS
@@ -14,6 +12,7 @@ from shelfwise.assortment.choice.new_products import Shoppers
 from shelfwise.assortment.choice.pricing import MAX_DEPTH
 from shelfwise.assortment.choice.sampler import Draw
 from shelfwise.assortment.classes import Classes
+from shelfwise.evidence import even_normals
 
 DRAW_COLUMNS = [f"draw_{number:02d}" for number in range(DRAWS)]
 _MOST_LISTS = 12  # that begin with one product
@@ -101,11 +100,5 @@ def store_classes(
     )
 
 
-@lru_cache(100_000)
 def _normals(name: str) -> FloatArray:
-    """Evenly spread standard normals for each half of the draws, in an order that is the same wherever the name is."""
-    rng, spread = (
-        np.random.default_rng([2, *name.encode()]),
-        ndtri((np.arange(DRAWS // 2) + 0.5) / (DRAWS // 2)),
-    )
-    return np.r_[rng.permutation(spread), rng.permutation(spread)] / spread.std()
+    return even_normals(name, DRAWS // 2, 2)
