@@ -14,6 +14,7 @@ from shelfwise_jobs.runtime.engine.frames import exact_sum, head, to_engine
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
+from shelfwise_jobs.runtime.tables.system import GAIN_TOTALS
 
 _MOST_ROWS = 10_000_000
 _CATEGORY = Column("category", "text", "As in products.", blanks=True)
@@ -62,7 +63,7 @@ class Promise:
     def totals(self) -> Table:
         part = Column(self.part.name, "text", "Empty for the total of everything.", blanks=True)
         return Table(
-            "gain_totals",
+            GAIN_TOTALS,
             f"The gain of each {part.name}, and of all the date's decisions.",
             (part, *self._columns),
         )

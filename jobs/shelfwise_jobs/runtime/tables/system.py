@@ -7,6 +7,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
 FORMAT_VERSION = 3
+GAIN_TOTALS = "gain_totals"  # of the whole date, so `--only` does not narrow it
 Status = Literal["solved", "held", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
 FIT_STATUS = "fit_status"
@@ -125,6 +126,7 @@ BACKTEST = Table(
 
 
 ARMS = ("treatment", "control")
+OVERALL = "all"  # the segment that stands for the whole
 
 OUTCOMES = Table(
     "outcomes",
@@ -150,6 +152,39 @@ OUTCOMES = Table(
             optional=True,
         ),
         Column("ceiling", "number", "The most that such a share could be under treatment.", optional=True),
+        Column("stratum", "text", "The clusters among which the arms were drawn.", optional=True),
+        Column(
+            "covariate",
+            "number",
+            "Foretells `value`, and treatment cannot change it: a forecast, for one. It narrows the interval.",
+            optional=True,
+        ),
+        Column("price_band", "text", "A second way to divide the subjects into segments.", optional=True),
+        Column("group_set", "text", "In a design between two sets of groups, the subject's.", optional=True),
+        Column("store_id", "text", "In that design, where the two sets are compared.", optional=True),
+    ),
+)
+
+
+GAIN_RECORD = Table(
+    "gain_record",
+    "The track record: what each run promised, beside what it gained. `shelfwise outcomes` writes it.",
+    (
+        Column("decided_on", "date", "The as-of date of the run."),
+        Column("segment", "text", "`all` is the whole run."),
+        Column("currency", "text", "Of the amounts, where it is known.", blanks=True),
+        Column("measure", "text", "What the gains are in: revenue, income or profit."),
+        Column(
+            "promised_gain",
+            "money",
+            "Against the decisions of the time, over the days that have passed. Empty until a season has ended.",
+            blanks=True,
+        ),
+        Column("promised_treated", "money", "The part of it that a control arm can judge.", blanks=True),
+        Column("measured_gain", "money", "What that part gained over the control arm.", blanks=True),
+        Column("measured_low", "money", "The low end of its 95% interval, if it has one.", blanks=True),
+        Column("measured_high", "money", "The high end.", blanks=True),
+        Column("adherence", "number", "The share of decisions carried out, the control arm aside.", blanks=True),
     ),
 )
 

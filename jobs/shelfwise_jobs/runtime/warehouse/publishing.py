@@ -14,7 +14,7 @@ from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.engine.unicode import composed
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.system import FIT_STATUS, SAVED_INPUTS
+from shelfwise_jobs.runtime.tables.system import FIT_STATUS, GAIN_TOTALS, SAVED_INPUTS
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 
 
@@ -38,14 +38,17 @@ def publish(
     """
     *supporting, headline = tables
 
+    def scope_of(name: str) -> Scope:
+        return Scope() if name == GAIN_TOTALS else scope.on(tables[name].columns)
+
     def replace(name: str) -> None:
         where = f"as_of = DATE'{run.as_of}'"
-        if own := scope.on(tables[name].columns):
+        if own := scope_of(name):
             where += f" AND {own.sql()}"
         warehouse.replace(run.job, name, stamped(run, own.apply(tables[name])), where)
 
     def append(name: str) -> None:
-        warehouse.append(run.job, name, stamped(run, scope.apply(tables[name])))
+        warehouse.append(run.job, name, stamped(run, scope_of(name).apply(tables[name])))
 
     side_by_side(run.engine, append, supporting)
     with switch or nullcontext():
