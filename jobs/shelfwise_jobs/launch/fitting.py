@@ -6,7 +6,7 @@ import pandas as pd
 
 from shelfwise.launch.demand.backtest import backtest_department
 from shelfwise.launch.demand.fit import fit_department
-from shelfwise.launch.demand.history import History
+from shelfwise.launch.demand.history import History, concurrent_events
 from shelfwise_jobs.launch.prepare import history
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.launch.tables import MODELS
@@ -23,7 +23,12 @@ def backtest(run: Run[LaunchSettings]) -> pd.DataFrame:
 
 
 def _history(department: Partition) -> History:
-    return History(department["offers"], department["items"], department["hourly"])
+    offers = department["offers"]
+    return History(
+        offers.assign(concurrent_events=concurrent_events(offers, department["events"])),
+        department["items"],
+        department["hourly"],
+    )
 
 
 def _fit(settings: LaunchSettings, department: Partition) -> PartitionResult:

@@ -6,13 +6,14 @@ from pyspark.sql import functions as F
 from shelfwise.influence import SPARE_UNITS, TIMES
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.runtime.engine.frames import totals
+from shelfwise_jobs.runtime.exploring import with_published_tests
 from shelfwise_jobs.runtime.run import Run
 
 _OFFER = ["event_id", "style_id"]
 _ITEM = [*_OFFER, "size"]
 DESCRIPTION = [
     *("department", *_OFFER, "starts_at", "ends_at", "event_type", "subclass", "class"),
-    *("brand", "brand_tier", "color", "product_type", "msrp", "price"),
+    *("brand", "brand_tier", "color", "product_type", "msrp", "price", "repeat"),
 ]
 _LEAST_CHANCE = 0.001  # an event that was less likely than this to sell nothing is taken to lack its sales
 
@@ -32,9 +33,10 @@ def coming_offers(run: Run[LaunchSettings]) -> DataFrame:
 
 
 def history(run: Run[LaunchSettings]) -> dict[str, DataFrame]:
-    """The frames of the library's `History`, by department, after the departments themselves."""
+    """The frames of the library's `History`, by department, after the departments themselves, and all their events."""
     offers = run.scope.on(["department"]).apply(run.once(_described_offers))
     past = offers.where(F.col("ends_at") <= _midnight(run))
+    past = with_published_tests(run, past, _OFFER, F.to_date("starts_at"))
     sales = _timed_sales(run, past)
     items = _without_silent_events(run, _items(run, past, sales))
     hourly = (
@@ -45,7 +47,8 @@ def history(run: Run[LaunchSettings]) -> dict[str, DataFrame]:
     )
     return {
         "departments": offers.select("department").distinct(),
-        "offers": past.join(items, _OFFER, how="left_semi").select(*DESCRIPTION),
+        "offers": past.join(items, _OFFER, how="left_semi").select(*DESCRIPTION, "price_test"),
+        "events": offers.select("department", "event_id", "starts_at", "ends_at").distinct(),
         "items": items,
         "hourly": hourly,
     }
@@ -89,6 +92,9 @@ def _midnight(run: Run[LaunchSettings]) -> Column:
 
 def _described_offers(run: Run[LaunchSettings]) -> DataFrame:
     offers = run["offers"].join(run["events"], "event_id", how="inner")
+    offers = offers.withColumn(
+        "repeat", F.col("starts_at") > F.min("starts_at").over(Window.partitionBy("style_id"))
+    )
     return run.keep(offers.join(run["styles"], "style_id", how="inner"))
 
 

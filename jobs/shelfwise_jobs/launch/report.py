@@ -7,10 +7,12 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.launch.pricing import KEYS
 from shelfwise_jobs.launch.settings import LaunchSettings
+from shelfwise_jobs.launch.tables import PROMISE
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import Block, Chart, Listing, Report, Section, bar_chart, line_chart
 from shelfwise_jobs.runtime.report.prices import largest_changes, pictured, price_headline
+from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
 
 _LINE = [
@@ -28,6 +30,10 @@ _FIT = [
     "offers",
     "elasticity",
     "elasticity_error",
+    "evidence",
+    "tests",
+    "tested_elasticity",
+    "plain_elasticity",
     "price_variation",
     "lost_sales_share",
 ]
@@ -36,15 +42,13 @@ _STYLES = 8
 
 def report(run: Run[LaunchSettings], tables: Frames) -> Report:
     prices = tables["prices"].withColumn("stake", F.col("expected_revenue") - F.col("current_revenue"))
-    gains = head(
-        prices.groupBy("department").agg(F.sum("stake").alias("revenue_gain")), 30, F.desc("revenue_gain")
-    )
+    gains = PROMISE.totals_of(tables)
     fits = head(tables["fit_summary"].select(*_FIT, "warning"), 1000, "department")
-    by_department = Chart(
-        "Expected revenue gain", bar_chart(gains, "department", "revenue_gain", horizontal=True)
-    )
+    # Stored as positive numbers, and shown with the sign that every page uses.
+    fits = fits.assign(**{name: -fits[name] for name in _FIT if name.endswith("elasticity")})
+    by_department = promise_listing(gains, PROMISE.baseline)
     return Report(
-        price_headline(prices, "revenue"),
+        [*price_headline(prices, "revenue"), *promise_figures(gains)],
         [
             pictured(
                 "Events and subclasses",

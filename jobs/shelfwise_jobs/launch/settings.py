@@ -2,12 +2,12 @@
 
 from shelfwise.launch.demand.settings import DemandSettings
 from shelfwise.launch.pricing.rules import Rules
-from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
+from shelfwise_jobs.runtime.exploring import PriceSettings
 from shelfwise_jobs.runtime.inputs.rule_checks import require_costs, require_known
 from shelfwise_jobs.runtime.run import Run
 
 
-class LaunchSettings(DatedSettings):
+class LaunchSettings(PriceSettings):
     model: DemandSettings = DemandSettings()
     rules: Rules = Rules()
 

@@ -2,7 +2,10 @@
 
 from shelfwise.launch.demand.model import TABLES
 from shelfwise_jobs.launch import plausibility
+from shelfwise_jobs.runtime.exploring import TESTED
+from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.tables.contracts import (
+    PRICE_TEST,
     PRODUCT_DETAILS,
     Column,
     Reference,
@@ -66,6 +69,7 @@ OFFERS = Table(
         Column("price", "money", "As charged, or today's plan for a coming event.", above=0),
         Column("competitor_price", "money", "The lowest price elsewhere.", optional=True, above=0),
         Column("unit_cost", "money", "For the margin objective.", optional=True, at_least=0),
+        PRICE_TEST,
     ),
     key=_OFFER,
     references=(Reference("events", ("event_id",)), Reference("styles", ("style_id",))),
@@ -117,6 +121,14 @@ CURVES = Table(
     "Each style at every allowed price, with the others at their recommended ones.",
     (_DEPARTMENT, _EVENT, _SUBCLASS, _STYLE, _PRICE, *_EXPECTED),
 )
+PROMISE = Promise(
+    (_DEPARTMENT, _EVENT, _SUBCLASS),
+    "The gain of each event and subclass that has a forecast.",
+    "revenue, or margin under that objective",
+    "today's prices",
+    "the price response",
+    part=_DEPARTMENT,
+)
 PRICES = Table(
     "prices",
     "A price for each style of each coming event. Those of one event and subclass hold only together.",
@@ -134,6 +146,7 @@ PRICES = Table(
         ),
         Column("current_revenue", "money", "From those units.", blanks=True, at_least=0),
         Column("reason", "text", "Why, and what bounds the price."),
+        TESTED,
     ),
     key=_OFFER,
     references=(Reference("offers", _OFFER),),

@@ -225,8 +225,25 @@ def _sales(rng: np.random.Generator, events: pd.DataFrame, items: pd.DataFrame, 
     return items.loc[item[served], [*KEYS, "size"]].assign(sold_at=sold_at, units=1)
 
 
+def _with_tests(
+    rng: np.random.Generator, events: pd.DataFrame, styles: pd.DataFrame, share: float
+) -> pd.DataFrame:
+    """Move the prices of some past events by 10%: in half of them all one way, and in the rest style by style."""
+    event = pd.Index(events["event_id"]).get_indexer(pd.Index(styles["event_id"]))
+    tested = (rng.random(len(events)) < share) & (np.arange(len(events)) < PAST_EVENTS)
+    together, way = rng.random(len(events)) < 0.5, rng.choice([-0.1, 0.1], len(events))
+    moves = tested[event] * np.where(together[event], way[event], rng.choice([-0.1, 0.1], len(styles)))
+    return styles.assign(price=(styles["price"] * (1 + moves)).round(2), price_test=moves)
+
+
 def simulate_market(
-    scale: int = 1, seed: int = 0, *, hidden: float = 0.3, insight: float = 0.05, coming: int = COMING_EVENTS
+    scale: int = 1,
+    seed: int = 0,
+    *,
+    hidden: float = 0.3,
+    insight: float = 0.05,
+    coming: int = COMING_EVENTS,
+    test_share: float = 0.0,
 ) -> Market:
     """Simulate a flash-sale retailer with a year of past events and some coming ones.
 
@@ -236,6 +253,7 @@ def simulate_market(
         hidden: The standard deviation of the part of a style's log appeal that no column explains.
         insight: The elasticity of a style's price to that hidden appeal. It confounds the price response.
         coming: The number of coming events in each department.
+        test_share: The share of past events whose prices were moved by 10% at random, as offers.price_test records.
 
     Returns:
         A `Market` with the date `as_of`, the true demand (`expected_sales`, `group_demand`) and these
@@ -259,6 +277,8 @@ def simulate_market(
         events = _events(rng, name + suffix, coming)
         styles = _styles(rng, events, typical_msrp, hidden, insight)
         styles = styles.assign(department=name + suffix, product_type=product_type)
+        if test_share:
+            styles = _with_tests(np.random.default_rng([seed, number, 1]), events, styles, test_share)
         items = _items(rng, styles, SIZE_CURVES[product_type])
         parts.append((events, styles, items, _sales(rng, events, items, AS_OF)))
     events, styles, items, sales = (
@@ -278,7 +298,9 @@ def simulate_market(
     tables = {
         "events": events,
         "styles": styles[described].copy(),
-        "offers": styles[[*KEYS, "price", "competitor_price", "unit_cost"]].copy(),
+        "offers": styles[
+            [*KEYS, "price", "competitor_price", "unit_cost", *["price_test"] * bool(test_share)]
+        ].copy(),
         "stock": items[[*KEYS, "size", "units"]].copy(),
         "sales": sales,
     }

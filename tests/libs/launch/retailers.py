@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from shelfwise.evidence import interval
+from shelfwise.launch.demand.doubt import gain_draws
 from shelfwise.launch.demand.fit import fit_department
 from shelfwise.launch.demand.history import KEYS, History
 from shelfwise.launch.pricing.plan import price_group
@@ -50,9 +52,12 @@ class KnowableDemand:
         return np.average([case.sales(prices) for case in self.cases], 0, self.weights)
 
 
-def revenue_gains(retailer, settings, rules=None):
-    """True revenue today, and the gains over it: promised, realised, and with all or the knowable demand known."""
-    rules = rules or Rules()
+def revenue_gains(retailer, settings, rules=None, ceilings=True):
+    """True revenue today, and the gains over it: promised (from low to high), realised, and the `ceilings`.
+
+    Those are the gains with all of the demand known, and with the part that is knowable.
+    """
+    rules, draws = rules or Rules(), 0
     totals = dict.fromkeys(("today", "promised", "realised", "oracle", "knowable"), 0.0)
     for name in retailer.tables["styles"]["department"].unique():
         history, coming = department(retailer, name)
@@ -66,7 +71,9 @@ def revenue_gains(retailer, settings, rules=None):
             totals["today"] += today
             totals["promised"] += plan.gain
             totals["realised"] += prices @ truth.sales(prices) - today
-            totals["oracle"] += price_group(styles, truth, rules).gain
-            best = price_group(styles, KnowableDemand(truth), rules).lines["price"].to_numpy()
-            totals["knowable"] += best @ truth.sales(best) - today
-    return totals
+            draws = draws + gain_draws(model, demand, styles, prices, 0 * prices).sum(axis=1)
+            if ceilings:
+                totals["oracle"] += price_group(styles, truth, rules).gain
+                best = price_group(styles, KnowableDemand(truth), rules).lines["price"].to_numpy()
+                totals["knowable"] += best @ truth.sales(best) - today
+    return totals | dict(zip(("low", "high"), interval(draws), strict=True))

@@ -80,6 +80,7 @@ def recommendation() -> str:
         status=found.row["status"],
         state=found.state,
         flags=found.lines["flag"].dropna().unique()[:_FLAGS_SHOWN] if "flag" in found.lines else [],
+        tested=int(found.lines["price_test"].count()) if "price_test" in found.lines else 0,
         history=found.history,
         back=f"/worklist?{request.args.get('back', '')}",
     )

@@ -18,7 +18,8 @@ from shelfwise_jobs.runtime.report import Block
 
 Changes = Sequence[Mapping[str, Any]]  # each has the headline table's key, and the column decided
 
-_SHARED = ("run_id", "as_of", "arm", "cluster_id", "currency", "location_name")  # by all of a store's rows
+# What all of a store's rows have in common.
+_SHARED = ("run_id", "as_of", "arm", "cluster_id", "stratum", "currency", "location_name")
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,8 @@ class WhatIf:
             filled = {**today, **(self._spec.new_row or {}), **stamps}
             rows = pd.concat([rows, added[[decision]].assign(**filled)])
         values = changes[decision].reindex(rows.index).fillna(rows[decision]).astype(lines[decision].dtype)
+        if "price_test" in rows:  # a price of the merchant's own is no test
+            rows = rows.assign(price_test=rows["price_test"].where(values == rows[decision]))
         return rows.assign(**{decision: values}).reset_index()[lines.columns]
 
     def _settings_with(self, rules: Mapping[str, Any] | None) -> Settings:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
-from shelfwise.launch.demand.history import hours, labels
+from shelfwise.launch.demand.history import concurrent_events, hours, labels
 from shelfwise.launch.tree_walk import DISCOUNT, PRICE, RELATIVE_PRICE
 
 _LEVELS = ("subclass", "class", "brand_tier", "event_type", "brand", "color")
@@ -91,9 +91,7 @@ def offer_features(offers: pd.DataFrame, record: pd.DataFrame) -> FloatArray:
     past = _known_before(offers, record)
     price, msrp, brand = offers["price"].astype(float), offers["msrp"].astype(float), labels(offers, "brand")
     event, page = offers["event_id"], [offers["event_id"], labels(offers, "subclass")]
-    starts, ends, first = hours(offers["starts_at"]), hours(offers["ends_at"]), ~event.duplicated().to_numpy()
-    opened = np.searchsorted(np.sort(starts[first]), starts, side="right")
-    closed = np.searchsorted(np.sort(ends[first]), starts, side="right")
+    starts, ends = hours(offers["starts_at"]), hours(offers["ends_at"])
     values = {
         "price": price,
         "discount": 1 - price / msrp,
@@ -102,7 +100,7 @@ def offer_features(offers: pd.DataFrame, record: pd.DataFrame) -> FloatArray:
         "competing_styles": price.groupby(page).transform("size"),
         "styles_in_event": price.groupby(event).transform("size"),
         "same_brand_styles": price.groupby([*page, brand]).transform("size"),
-        "concurrent_events": np.maximum(opened - closed, 1),
+        "concurrent_events": concurrent_events(offers),
         "event_hours": np.maximum(ends - starts, 1),
         "start_hour": offers["starts_at"].dt.hour,
         "weekday": offers["starts_at"].dt.weekday,

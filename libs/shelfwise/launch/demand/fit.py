@@ -1,5 +1,7 @@
 """Fit one department: estimate lost sales, fit the models, choose one, and judge its price response."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from shelfwise.accuracy import wmape
@@ -7,19 +9,18 @@ from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.launch.demand.bagging import Tuning, bag, tune
 from shelfwise.launch.demand.evidence import Evidence, require_enough
 from shelfwise.launch.demand.features import at_prices, column
-from shelfwise.launch.demand.history import History
+from shelfwise.launch.demand.history import History, price_tests, repeats
 from shelfwise.launch.demand.model import LaunchModel
 from shelfwise.launch.demand.outliers import bounded_evidence
 from shelfwise.launch.demand.response import ResponseFit, fit_response
 from shelfwise.launch.demand.settings import DemandSettings
+from shelfwise.launch.demand.trust import trust_in
 from shelfwise.launch.forest import expected_sales
 from shelfwise.sales import capped_sales
 
 __all__ = ["DemandSettings", "History", "LaunchModel", "fit_department"]
 
 REACH = 1.1  # the factor by which a new price may lie beyond the range of past prices
-# The largest trusted standard error of the elasticity; beyond it, the prior weighs as much as the data.
-WIDEST_ERROR = 0.5
 
 
 def _held_out_trees(tuning: Tuning, features: FloatArray, folds: IntArray) -> FloatArray:
@@ -46,24 +47,6 @@ def _trees_respond_better(evidence: Evidence, response: ResponseFit, tuning: Tun
     smooth_loss, tree_loss = ((surprise - effect - np.mean(surprise - effect)) ** 2 for effect in effects)
     lead = np.bincount(evidence.offers["event_id"].factorize()[0], smooth_loss - tree_loss)
     return bool(lead.mean() > 2 * lead.std(ddof=1) / np.sqrt(len(lead)))
-
-
-def _distrust(response: ResponseFit, settings: DemandSettings) -> str | None:
-    """Return the reason why the price response cannot be trusted, or None if it can."""
-    remedy = "Current prices stay. Vary some first prices at random, then fit again."
-    if response.price_variation < settings.min_price_variation:
-        return (
-            f"Too little price variation: similar styles' prices differed by {response.price_variation:.1%}, "
-            f"under min_price_variation ({settings.min_price_variation:.1%}). {remedy}"
-        )
-    if not response.converged:
-        return "The demand model did not converge, so current prices stay. Check prices, MSRPs and stock for errors."
-    if response.elasticity_error > min(WIDEST_ERROR, response.elasticity / 2):
-        return (
-            f"History does not show clearly how demand falls with price (elasticity {response.elasticity:.2f}, "
-            f"standard error {response.elasticity_error:.2f}). {remedy}"
-        )
-    return None
 
 
 def _range_seen(name: str, values: FloatArray) -> dict[str, float]:
@@ -102,6 +85,8 @@ def fit_department(history: History, settings: DemandSettings, seed: int = 0) ->
     (24, 2)
     """
     history = history.usable()
+    if settings.repeats == "alike":
+        history = replace(history, offers=history.offers.assign(repeat=False))
     require_enough(history, settings)
     history, evidence = bounded_evidence(history, settings)
     features, stock, folds = evidence.features, evidence.stock, evidence.folds(seed)
@@ -110,7 +95,9 @@ def fit_department(history: History, settings: DemandSettings, seed: int = 0) ->
     forecast = by_size.sum(axis=1)
 
     bagged, min_leaf, complexity = None, 0, 0.0
-    if settings.model != "semiparametric":
+    # Trees cannot tell a tested price from a planned one, nor a repeat from a first exposure.
+    plain = not (price_tests(evidence.offers).any() or repeats(evidence.offers).any())
+    if settings.model == "bagged_trees" or (settings.model == "auto" and plain):
         tuning = tune(features, evidence.demand, folds, settings.trees, seed)
         min_leaf, complexity = tuning.min_leaf, tuning.complexity
         if settings.model == "bagged_trees" or _trees_respond_better(evidence, response, tuning, folds):
@@ -118,7 +105,6 @@ def fit_department(history: History, settings: DemandSettings, seed: int = 0) ->
             each = _held_out_trees(tuning, features, folds)
             forecast = expected_sales(each, stock.shares, stock.units, True).mean(axis=0)
 
-    warning = _distrust(response, settings)
     summary = {
         "model": "bagged_trees" if bagged else "semiparametric",
         "offers": len(history.offers),
@@ -130,14 +116,14 @@ def fit_department(history: History, settings: DemandSettings, seed: int = 0) ->
         "price_variation": response.price_variation,
         "elasticity": response.elasticity,
         "elasticity_error": response.elasticity_error,
-        "elasticity_margin": settings.elasticity_margin,
         "lost_sales_share": float(1 - evidence.sold.sum() / evidence.demand.sum()),
         "shape": response.model.shape,
         **_range_seen("price", column(features, "price")),
         **_range_seen("share_of_msrp", 1 - column(features, "discount")),
-        "trusted": int(warning is None),
         "converged": int(response.converged),
-        "warning": warning,
+        "tests": int(np.count_nonzero(price_tests(evidence.offers))),
+        "holds_repeats": int(settings.repeats == "apart"),
+        **trust_in(response, settings),
     }
     latest = evidence.record.drop_duplicates("key", keep="last")
     return LaunchModel(summary, response.model, bagged, evidence.size_curves, latest)

@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import FloatArray
+from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.launch.demand.features import OFFER_FEATURES, TOTALS, offer_features
-from shelfwise.launch.demand.history import KEYS, labels
+from shelfwise.launch.demand.history import KEYS, labels, repeats
+from shelfwise.launch.demand.identification import UNTESTED_DOUBT
 from shelfwise.launch.demand.semiparametric import Semiparametric
 from shelfwise.launch.demand.sizes import SizedStock
 from shelfwise.launch.forest import Forest, ForestDemand
@@ -25,7 +26,9 @@ TABLES: Layout = {
         "cv_error": float, "price_variation": float, "elasticity": float, "elasticity_error": float,
         "lost_sales_share": float, "shape": float, "lowest_price": float, "highest_price": float,
         "lowest_share_of_msrp": float, "highest_share_of_msrp": float, "trusted": int, "converged": int,
-        "elasticity_margin": float, "warning": str,
+        "elasticity_margin": float, "warning": str, "evidence": str, "tests": int, "plain_elasticity": float,
+        "tested_elasticity": float, "caution": float, "bias_error": float, "comparison_error": float,
+        "error_correlation": float, "subclass_error": float, "holds_repeats": int,
     },
     "effects": {"term": str, "level": str, "value": float},
     "trees": {
@@ -35,7 +38,14 @@ TABLES: Layout = {
     "size_curves": {"product_type": str, "size": str, "share": float},
     "track_record": {"key": str, "known_from": float, **dict.fromkeys(TOTALS, float)},
 }  # fmt: skip
-"""The columns of each stored table. No table is empty, and only `warning` may be None."""
+"""The columns of each stored table. No table is empty, and only `warning` and `tested_elasticity` may be."""
+
+# What a model of formats 1 to 3 stands for.
+_EARLIER = {
+    "evidence": "observed", "tests": 0, "plain_elasticity": np.nan, "tested_elasticity": np.nan, "caution": 0.0,
+    "bias_error": UNTESTED_DOUBT, "comparison_error": 0.0, "error_correlation": 0.0, "subclass_error": 0.0,
+    "holds_repeats": 0,
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -82,7 +92,10 @@ class LaunchModel:
     @classmethod
     def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
         """The inverse of `tables`. Rows may come in any order, and other columns are ignored."""
-        summary = read_summary(tables, TABLES)
+        stored = tables["fit_summary"]
+        if "evidence" not in stored or stored["evidence"].isna().all():
+            stored = stored.assign(**_EARLIER)
+        summary = read_summary({"fit_summary": stored}, TABLES)
         forests = {name: Forest.from_frame(nodes) for name, nodes in tables["trees"].groupby("forest")}
         effects, sizes = tables["effects"], tables["size_curves"]
         effects = effects.assign(level=labels(effects, "level"))  # an empty label may come back as null
@@ -123,19 +136,23 @@ class LaunchModel:
         full = np.hstack([values[:, :-2], sized.features()])
         smooth = self.smooth.for_styles(full, values[:, -2:], sized)
         current, margin = styles["price"].to_numpy(float), float(self.summary["elasticity_margin"])
-        smooth = replace(smooth, current=current, margin=margin)
+        smooth = replace(smooth, current=current, margin=margin, caution=float(self.summary["caution"]))
         if self.bagged is None:
             return smooth
         return SecondOpinion(ForestDemand(self.bagged, full, smooth.msrp, sized.shares, sized.units), smooth)
+
+    def held_repeats(self, styles: pd.DataFrame) -> BoolArray:
+        """(style,) those that keep their price because their optional column `repeat` is true."""
+        return repeats(styles.reindex(columns=["repeat"])) & bool(self.summary["holds_repeats"])
 
     def seen(self, styles: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
         """Return the lowest and highest price that history supports for each style, each (style,).
 
         `styles` has price and msrp. Both limits are the current price if the price response is not trusted,
-        or if the current price is itself outside the range.
+        or if the current price is itself outside the range, or for one of the `held_repeats`.
         """
         price, msrp, summary = styles["price"].to_numpy(float), styles["msrp"].to_numpy(float), self.summary
         low = np.maximum(summary["lowest_price"], summary["lowest_share_of_msrp"] * msrp)
         high = np.minimum(summary["highest_price"], summary["highest_share_of_msrp"] * msrp)
-        free = (low <= price) & (price <= high) & bool(summary["trusted"])
+        free = (low <= price) & (price <= high) & bool(summary["trusted"]) & ~self.held_repeats(styles)
         return np.where(free, low, price), np.where(free, high, price)

@@ -11,7 +11,17 @@ from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.launch.demand.counts import CountFit, Prior, best_shape, fit_counts, log_likelihood, slopes
 from shelfwise.launch.demand.evidence import Evidence
 from shelfwise.launch.demand.features import PRICE_FEATURES, column
-from shelfwise.launch.demand.semiparametric import LOGGED, Semiparametric, category_labels, dearness, logged
+from shelfwise.launch.demand.history import price_tests
+from shelfwise.launch.demand.identification import Identification, Regression, weigh_tests
+from shelfwise.launch.demand.semiparametric import (
+    CLUES,
+    LOGGED,
+    Semiparametric,
+    category_labels,
+    clues,
+    dearness,
+    logged,
+)
 from shelfwise.launch.forest import Forest
 
 SENSITIVITY, COMPARISON = 1, 2  # columns of the design
@@ -32,6 +42,10 @@ class ResponseFit:
     elasticity_error: float
     rounds: int
     converged: bool
+    identification: Identification
+    comparison_error: float
+    error_correlation: float  # of the elasticity's and the comparison's
+    subclass_error: float  # of a subclass's elasticity about the department's
 
 
 def regressors(evidence: Evidence) -> tuple[sparse.csr_array, pd.DataFrame, Prior]:
@@ -46,6 +60,14 @@ def regressors(evidence: Evidence) -> tuple[sparse.csr_array, pd.DataFrame, Prio
     # The price priors are wide, and centred on an elasticity of 1.5 at half of MSRP.
     rows = [("linear", "intercept", 0.0, 100.0, -1), ("linear", "sensitivity", 3.0, 9.0, -1)]
     rows += [("linear", "comparison", 0.0, 0.25, -1)] + [("linear", name, 0.0, 1.0, -1) for name in LOGGED]
+    given = clues(evidence.offers)
+    tested, repeated = price_tests(evidence.offers).any(), given[:, 2].any()
+    for name, values, variance, wanted in zip(
+        CLUES, given.T, (9.0, 1.0, 1.0, 100.0), (tested, tested, repeated, repeated), strict=True
+    ):
+        if wanted:
+            blocks.append(values[:, None])
+            rows.append(("linear", name, 0.0, variance, -1))
     categories = category_labels(evidence.offers)
     for family, (term, level) in enumerate({**categories, "sensitivity": categories["subclass"]}.items()):
         common = level.value_counts().sort_index().nlargest(MOST_LEVELS).index
@@ -125,6 +147,19 @@ def _standard_error(
     return float(np.sqrt(max(along @ fit.covariance @ along, pull @ pull)))
 
 
+def _places(terms: pd.DataFrame, *names: str) -> list[int]:
+    return np.flatnonzero((terms["term"] == "linear") & terms["level"].isin(names)).tolist()
+
+
+def _identified(
+    regression: Regression, start: CountFit, terms: pd.DataFrame, share: float
+) -> tuple[CountFit, Identification]:
+    fit = regression.refit(start, [], 0.0)
+    if planned := _places(terms, "planned_price", "planned_relative_price"):
+        return weigh_tests(regression, fit, planned, share)
+    return fit, Identification(float(regression.along @ fit.coefficients))
+
+
 def fit_response(evidence: Evidence, folds: IntArray) -> ResponseFit:
     """Fit the semi-parametric model by cross-fitting.
 
@@ -140,27 +175,35 @@ def fit_response(evidence: Evidence, folds: IntArray) -> ResponseFit:
     )
     scores = (design @ by_fold.T).T
     boosting, boost, rounds = _boost(evidence, folds, scores + offset, first.shape)
-    final = fit_counts(design, units, offset + boost, prior, first)
+    by_subclass = (terms["term"] == "sensitivity").to_numpy()
+    price, msrp = column(features, "price"), column(features, "msrp")
+    share = min(float(np.median(price / msrp)), 1)
+    along = share * np.where(by_subclass, (design != 0).mean(axis=0), np.arange(len(terms)) == SENSITIVITY)
+    regression = Regression(design, units, offset + boost, along)
+    final, identification = _identified(regression, first, terms, share)
+    unpinned = final
     if final.coefficients[COMPARISON] < 0:
-        pinned = np.where(np.arange(len(terms)) == COMPARISON, 1e-10, final.prior.variance)
-        final = fit_counts(
-            design, units, offset + boost, prior, replace(final, prior=replace(prior, variance=pinned))
-        )
+        final = regression.refit(final, [COMPARISON], 1e-10)
         final.coefficients[COMPARISON] = 0.0
+    unstocked = replace(regression, offset=offset).refit(first, _places(terms, "stock"), 1e-10)
 
     held_out = np.exp(scores[folds, np.arange(len(folds))] + boost)
-    by_subclass = (terms["term"] == "sensitivity").to_numpy()
-    priced = by_subclass | np.isin(np.arange(len(terms)), [SENSITIVITY, COMPARISON])
-    usual, variation = _usual_price(design, priced, features)
-    price, msrp = column(features, "price"), column(features, "msrp")
+    priced = [
+        SENSITIVITY,
+        COMPARISON,
+        *_places(terms, "planned_price", "planned_relative_price", "repeat_price"),
+    ]
+    usual, variation = _usual_price(design, by_subclass | np.isin(np.arange(len(terms)), priced), features)
     moved = by_fold[folds, SENSITIVITY] * (dearness(price / msrp) - dearness(usual / msrp))
     moved += by_fold[folds, COMPARISON] * np.log(price / usual)
 
-    along = np.where(by_subclass, (design != 0).mean(axis=0), 0.0)
-    along[SENSITIVITY] = 1
-    along *= min(np.median(price / msrp), 1)
     gradient, _ = slopes(units, np.exp(offset + boost + design @ final.coefficients), final.shape)
     shape = best_shape(units, held_out * evidence.exposure)
+    event, compared = (
+        pd.factorize(evidence.offers["event_id"])[0],
+        1.0 * (np.arange(len(terms)) == COMPARISON),
+    )
+    both = np.array([along, compared]) @ unpinned.covariance @ np.array([along, compared]).T
     return ResponseFit(
         model=Semiparametric(terms.assign(value=final.coefficients), boosting, shape),
         held_out=held_out,
@@ -168,9 +211,12 @@ def fit_response(evidence: Evidence, folds: IntArray) -> ResponseFit:
         usual_price=usual,
         price_variation=variation,
         elasticity=float(along @ final.coefficients),
-        elasticity_error=_standard_error(
-            design, final, along, gradient, pd.factorize(evidence.offers["event_id"])[0]
-        ),
+        elasticity_error=_standard_error(design, final, along, gradient, event),
         rounds=rounds,
         converged=final.converged,
+        identification=replace(identification, without_stock=float(along @ unstocked.coefficients)),
+        comparison_error=_standard_error(design, unpinned, compared, gradient, event),
+        error_correlation=float(both[0, 1] / np.sqrt(both[0, 0] * both[1, 1])),
+        subclass_error=share
+        * float(np.sqrt(np.diag(final.covariance)[by_subclass].sum() / max(by_subclass.sum(), 1))),
     )

@@ -3,6 +3,8 @@
     log demand = category effects + log-linear terms + boosted trees (none of which see a price)
                  - sensitivity[subclass] x price / MSRP - comparison x log(price / the group's mean price)
 
+Where there are price tests or repeats, CLUES are added. They take up what a planned price says of a style's appeal.
+
 Both price coefficients are kept at or above 0. The style's true rate is gamma-distributed around this mean.
 """
 
@@ -14,13 +16,14 @@ from scipy.interpolate import CubicSpline
 
 from shelfwise.arrays import FloatArray
 from shelfwise.launch.demand.features import column
-from shelfwise.launch.demand.history import labels
+from shelfwise.launch.demand.history import labels, price_tests, repeats
 from shelfwise.launch.demand.sizes import SizedStock
 from shelfwise.launch.forest import Forest
 from shelfwise.sales import capped_sales
 
 CATEGORIES = ("subclass", "class", "brand", "brand_tier", "color", "event_type")
 LOGGED = ("msrp", "competing_styles", "concurrent_events", "event_hours", "size_popularity", "stock")
+CLUES = ("planned_price", "planned_relative_price", "repeat", "repeat_price")
 KNOTS = 25
 
 
@@ -45,6 +48,14 @@ def dearness(share_of_msrp: FloatArray) -> FloatArray:
     return np.minimum(share_of_msrp, 1) + np.log(np.maximum(share_of_msrp, 1)) - 0.5
 
 
+def clues(offers: pd.DataFrame) -> FloatArray:
+    """The CLUES, (offer, clue). They stay as they are when the optimiser moves a price."""
+    planned, again = offers["price"].astype(float) / (1 + price_tests(offers)), repeats(offers)
+    page = planned.groupby([offers["event_id"], labels(offers, "subclass")]).transform("mean")
+    dear = dearness((planned / offers["msrp"]).to_numpy(float))
+    return np.nan_to_num(np.column_stack([dear, np.log(planned / page), again, again * dear]))
+
+
 @dataclass(frozen=True)
 class Semiparametric:
     """The fitted model.
@@ -66,6 +77,7 @@ class Semiparametric:
             level.map(self._values(term)).fillna(0).to_numpy(float)
             for term, level in category_labels(offers).items()
         )
+        appeal = appeal + clues(offers) @ linear.reindex(CLUES).fillna(0).to_numpy(float)
         own = labels(offers, "subclass").map(self._values("sensitivity")).fillna(0).to_numpy(float)
         # A subclass whose estimated sensitivity is not positive uses the department's. Otherwise noise alone
         # would send its prices to their upper limits.
@@ -101,6 +113,9 @@ class SmoothDemand:
     stock: SizedStock
     current: FloatArray  # (style,) prices
     margin: float = 0.0  # extra elasticity above the current price
+    caution: float = (
+        0.0  # the elasticity that is set against any change in choosing prices, but not in valuing them
+    )
 
     def demand(self, prices: FloatArray, relative: FloatArray) -> FloatArray:
         """Return the mean demand before any stock cap. The last axis of the arrays is the style."""
@@ -118,5 +133,6 @@ class SmoothDemand:
         # digits.
         knots = sums if len(sums) <= KNOTS else np.geomspace(sums[0], sums[-1], KNOTS)
         prices = np.where(np.isnan(ladders), self.msrp[:, None], ladders).T
-        table = self.sales_of(self.demand(prices, prices * len(ladders) / knots[:, None, None])).T
+        wary = np.exp(-self.caution * np.abs(np.log(prices / self.current)))
+        table = self.sales_of(wary * self.demand(prices, prices * len(ladders) / knots[:, None, None])).T
         return np.ascontiguousarray(table if knots is sums else CubicSpline(knots, table, axis=2)(sums))

@@ -29,6 +29,16 @@ class DemandSettings(Parameters):
     min_price_variation: float = Field(0.03, ge=0, le=1)
     """Prices stay unless those of otherwise similar past styles varied by this share (a standard deviation)."""
 
+    min_elasticity: float = Field(0.7, ge=0)
+    """Without price tests, prices stay if history shows an elasticity under this. Retail demand is seldom so flat."""
+
+    caution: float = Field(0.3, ge=0, le=3)
+    """A change must still pay with the elasticity this many standard deviations against it."""
+
+    repeats: Literal["apart", "alike"] = "apart"
+    """`apart` learns the price response from styles' first exposures, and changes only their prices. `alike` treats
+    a style that was in an earlier event as new."""
+
     elasticity_margin: float = Field(0.2, ge=0, le=5)
     """Added to the estimated elasticity for price rises. Merchants charge more for styles that they can see are
-    better, which makes history understate what a rise costs. Use 0 if past prices were set at random."""
+    better, which makes history understate what a rise costs. Price tests reduce it. Use 0 if all prices were random."""

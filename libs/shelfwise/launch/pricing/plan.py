@@ -82,7 +82,7 @@ def price_group(
     """
     if styles.empty or styles["style_id"].duplicated().any():
         raise InputError("A group needs at least one style, and each style once. Check the event's offers.")
-    ladders, costs = build_ladders(styles, rules, seen), _costs(styles, rules)
+    ladders, costs = build_ladders(styles, rules, seen), objective_costs(styles, rules)
     optimum = best_rungs(ladders, demand, costs)
 
     index = np.arange(len(styles))
@@ -123,7 +123,8 @@ def price_group(
     )
 
 
-def _costs(styles: pd.DataFrame, rules: Rules) -> FloatArray:
+def objective_costs(styles: pd.DataFrame, rules: Rules) -> FloatArray:
+    """(style,) what the objective takes from each price."""
     if rules.objective == "revenue":
         return np.zeros(len(styles))
     costs = optional_column(styles, "unit_cost")
