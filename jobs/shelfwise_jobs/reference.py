@@ -19,6 +19,7 @@ from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.tables.system import (
     BACKTEST,
+    GAIN_RECORD,
     LEDGER,
     QUARANTINE,
     SAVED_INPUTS,
@@ -57,6 +58,7 @@ def _tables() -> Iterator[str]:
         BACKTEST,
         SAVED_INPUTS,
         drift_table([]),
+        GAIN_RECORD,
         LEDGER,
     ):
         yield from _table(table, "output")

@@ -12,13 +12,12 @@ from shelfwise.launch.market import Market, simulate_market
 from shelfwise_jobs import api
 from shelfwise_jobs.api import experiment
 from shelfwise_jobs.impact.report import interval
-from shelfwise_jobs.impact.tables import OVERALL
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.report import Figure, percent
 from shelfwise_jobs.runtime.request import Config
-from shelfwise_jobs.runtime.tables.system import OUTCOMES
+from shelfwise_jobs.runtime.tables.system import OUTCOMES, OVERALL
 from shelfwise_jobs.runtime.warehouse.results import decisions
 
 _EVENTS = 30  # more would narrow the interval, and slow the demo

@@ -6,9 +6,8 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise_jobs.impact.measuring import labelled_outcomes
 from shelfwise_jobs.impact.settings import ImpactSettings
-from shelfwise_jobs.impact.tables import OVERALL
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.system import ARMS
+from shelfwise_jobs.runtime.tables.system import ARMS, OVERALL
 
 
 def check_inputs(run: Run[ImpactSettings]) -> None:
@@ -28,11 +27,37 @@ def check_inputs(run: Run[ImpactSettings]) -> None:
             f'outcomes: subject "{found[0]}" has several rows for period "{found[1]}" and metric "{found[2]}". '
             "Combine them into one, or tell them apart by period or metric."
         )
-    for column in ("cluster_id", "segment"):
+    for column in ("cluster_id", "segment", "price_band", "stratum", "group_set"):
+        if not run.has("outcomes", column):
+            continue
         if found := _repeated(outcomes.select("unit_id", "metric", column).distinct(), "unit_id", "metric"):
             raise InputError(
                 f'outcomes: subject "{found[0]}" changes its {column} between periods. Give it one throughout.'
             )
+    if run.has("outcomes", "stratum"):
+        placed = outcomes.dropna(subset="cluster_id").select("cluster_id", "stratum").distinct()
+        if found := _repeated(placed, "cluster_id"):
+            raise InputError(
+                f'outcomes: column "stratum" puts cluster "{found[0]}" in several strata. Give each cluster one.'
+            )
+    if run.has("outcomes", "group_set"):
+        _check_sets(outcomes.dropna(subset="group_set"))
+
+
+def _check_sets(outcomes: DataFrame) -> None:
+    if (count := outcomes.select("group_set").distinct().count()) > 2:
+        raise InputError(f'outcomes: column "group_set" names {count:,} sets. Merge them into two.')
+    if not outcomes.where("store_id IS NULL").isEmpty():
+        raise InputError(
+            'outcomes: column "store_id" is empty in rows that have a group_set. Name their stores.'
+        )
+    if found := _repeated(
+        outcomes.select("store_id", "group_set", "arm").distinct(), "store_id", "group_set"
+    ):
+        raise InputError(
+            f'outcomes: column "arm" puts set "{found[1]}" of store "{found[0]}" in both arms. '
+            "Give a store's set one arm, or leave out group_set."
+        )
 
 
 def _require_periods(outcomes: DataFrame) -> None:

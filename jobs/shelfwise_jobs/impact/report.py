@@ -6,7 +6,7 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.impact.settings import ImpactSettings
-from shelfwise_jobs.impact.tables import EFFECTS, OVERALL
+from shelfwise_jobs.impact.tables import EFFECTS
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import (
@@ -17,14 +17,18 @@ from shelfwise_jobs.runtime.report import (
     Note,
     Report,
     Section,
+    money,
     percent,
     scatter_chart,
 )
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.system import OVERALL
 
-# Fixed in advance, so that the headline is never the most flattering of several estimates.
-_PREFERRED = {
+_NAMES = {
+    "between_sets": "Difference between the sets",
+    "regression": "Change in the mean",
     "difference_in_differences": "Difference in differences",
+    "welch": "Difference of means",
     "revenue_lift": "Revenue lift of the median subject",
     "hodges_lehmann": "Hodges-Lehmann shift",
 }
@@ -34,14 +38,29 @@ _SEGMENTS = 30
 def report(run: Run[ImpactSettings], tables: Frames) -> Report:
     order = (F.col("segment") != OVERALL, "metric", "segment", "method")
     effects = head(tables["effects"].select(*EFFECTS.names), 5000, *order)
+    remarks = head(
+        tables["status"].where(F.col("segment") == OVERALL).dropna(subset="reason"), 5000, "metric"
+    )
     headline, sections = [], []
     for metric, rows in effects.groupby("metric"):
-        method = next(name for name in _PREFERRED if name in set(rows["method"]))
-        chosen = rows[rows["method"] == method].head(_SEGMENTS)
+        # The whole experiment comes first, and its method serves for every segment so that they can be compared.
+        method = next(iter(rows.loc[rows["headline"], "method"]), "regression")
+        chosen = rows[rows["method"] == method]
         headline += [_figure(f"Effect on {metric}", row) for row in _overall(chosen, method)]
-        sections.append(
-            Section(f"Effect on {metric}", [_intervals(_PREFERRED[method], chosen), *_placebo(rows)])
-        )
+        summed = _overall(rows, "between_sets" if method == "between_sets" else "regression")
+        in_money = any(rows["method"] == "revenue_lift")
+        headline += [
+            _total("revenue" if in_money else metric, metric, row)
+            for row in summed
+            if pd.notna(row.total) and metric != "adherence"
+        ]
+        blocks = [
+            *(Note(text) for text in remarks.loc[remarks["metric"] == metric, "reason"] if text),
+            _intervals(_NAMES[method], chosen.head(_SEGMENTS)),
+            *_segments(chosen[chosen["segment"] != OVERALL]),
+            *_placebo(rows, "placebo_between_sets" if method == "between_sets" else "placebo_welch"),
+        ]
+        sections.append(Section(f"Effect on {metric}", blocks))
     listing = Listing("Effects", effects, formats={"relative_effect": "percent", "confidence": "percent"})
     nothing = Figure("Effect", "Not measured", "There is no estimate for the whole experiment.")
     return Report(headline or [nothing], [*sections, Section("Every estimate", [listing])])
@@ -67,7 +86,37 @@ def _figure(label: str, row: Any) -> Figure:
     value = amount if pd.isna(row.relative_effect) else percent(row.relative_effect, signed=True)
     detail = "" if row.method == "revenue_lift" else f" of {amount} a subject"
     doubt = "" if _significant(row) else " It could be chance."
-    return Figure(label, value, f"{_PREFERRED[row.method]}{detail}, {interval(row)}.{doubt}")
+    return Figure(label, value, f"{_NAMES[row.method]}{detail}, {interval(row)}.{doubt}")
+
+
+def _total(amount: object, metric: object, row: Any) -> Figure:
+    reach = interval(row)
+    if pd.notna(row.total_low) and pd.notna(row.total_high):
+        reach = f"{100 * row.confidence:g}% interval {_signed(row.total_low)} to {_signed(row.total_high)}"
+    basis = "" if amount == metric else f", from {metric}"
+    return Figure(
+        f"Effect on total {amount}{basis}", _signed(row.total), f"Over the treated subjects, {reach}."
+    )
+
+
+def _signed(amount: float) -> str:
+    return ("+" if amount >= 0 else "") + money(amount)
+
+
+def _segments(rows: pd.DataFrame) -> list[Block]:
+    """What stands once the number of segments is allowed for. Harm is a warning."""
+    if rows.empty:
+        return []
+    found = rows[rows["adjusted_p_value"] <= 1 - rows["confidence"]]
+    start = "Allowing for the number of segments,"
+    if found.empty:
+        return [Note(f"{start} none shows an effect of its own.")]
+    blocks: list[Block] = []
+    for word, own in found.groupby(found["estimate"].gt(0).map({True: "rose", False: "fell"})):
+        more = f" and {len(own) - _SEGMENTS:,} more" if len(own) > _SEGMENTS else ""
+        names = "; ".join(own["segment"].head(_SEGMENTS))
+        blocks.append(Note(f"{start} it {word} in: {names}{more}.", "warning" if word == "fell" else "info"))
+    return blocks
 
 
 def _intervals(title: str, rows: pd.DataFrame) -> Chart:
@@ -75,13 +124,16 @@ def _intervals(title: str, rows: pd.DataFrame) -> Chart:
     reach = {"array": rows["high"] - rows["estimate"], "arrayminus": rows["estimate"] - rows["low"]}
     figure.update_traces(error_x={side: lengths.fillna(0).tolist() for side, lengths in reach.items()})
     figure.update_layout(yaxis={"type": "category", "autorange": "reversed"}, xaxis={"rangemode": "tozero"})
-    note = "An interval that spans zero leaves the sign in doubt. A point without one could not be bounded."
+    note = (
+        "An interval that spans zero leaves the sign in doubt. A point without one could not be bounded. "
+        "Each stands alone, so among many segments some will miss zero by chance."
+    )
     return Chart(f"{title}, by segment", figure, note)
 
 
-def _placebo(rows: pd.DataFrame) -> list[Block]:
+def _placebo(rows: pd.DataFrame, method: str) -> list[Block]:
     blocks: list[Block] = []
-    for row in _overall(rows, "placebo_welch"):
+    for row in _overall(rows, method):
         if _significant(row):
             text = f"The arms drifted apart before treatment ({interval(row)}), so doubt the effect."
             blocks.append(Note(text, "warning"))
@@ -89,7 +141,8 @@ def _placebo(rows: pd.DataFrame) -> list[Block]:
             blocks.append(
                 Note(f"The placebo finds no drift between the arms before treatment ({interval(row)}).")
             )
-    placebo = rows[rows["method"] == "placebo_welch"].head(_SEGMENTS)
+    placebo = rows[rows["method"] == method].head(_SEGMENTS)
     if placebo.empty:
-        return [Note('There is no placebo. It needs both arms in periods "earlier" and "before".')]
+        needed = 'periods "earlier" and "before"' if method == "placebo_welch" else 'period "before"'
+        return [Note(f"There is no placebo. It needs both arms in {needed}.")]
     return [_intervals("Placebo", placebo), *blocks]

@@ -4,9 +4,9 @@ from datetime import date
 
 from shelfwise.impact.market import simulate_experiment
 from shelfwise_jobs.impact.report import interval
-from shelfwise_jobs.impact.tables import OVERALL
 from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.report import Figure
+from shelfwise_jobs.runtime.tables.system import OVERALL
 
 TRUE_EFFECT = 50.0
 
@@ -18,7 +18,7 @@ def simulate(scale: int, seed: int) -> Sample:
 
 def _judge(read: Read) -> list[Figure]:
     effects = read("effects")
-    overall = effects[(effects["segment"] == OVERALL) & (effects["method"] == "difference_in_differences")]
+    overall = effects[(effects["segment"] == OVERALL) & effects["headline"]]
     return [
         Figure(
             "True effect on a subject's revenue",

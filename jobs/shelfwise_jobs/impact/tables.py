@@ -3,8 +3,6 @@
 from shelfwise.impact.analysis import METHODS
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
-OVERALL = "all"
-
 EFFECTS = Table(
     "effects",
     "What treatment changed, by each method that the outcomes allow.",
@@ -29,13 +27,34 @@ EFFECTS = Table(
             at_most=1,
         ),
         Column("metric", "text", "`value` if the outcomes name none."),
-        Column("treatment_units", "integer", "Subjects compared.", at_least=0),
-        Column("control_units", "integer", "Subjects compared.", at_least=0),
+        Column("treatment_units", "integer", "Subjects compared; between sets, stores.", at_least=0),
+        Column("control_units", "integer", "Likewise.", at_least=0),
         Column("treatment_clusters", "integer", "A subject with no cluster counts as one.", at_least=0),
         Column("control_clusters", "integer", "Likewise.", at_least=0),
-        Column("control_level", "number", "The control's mean in the last period compared."),
+        Column(
+            "control_level",
+            "number",
+            "The control's mean; for `regression` and between sets, the treated's mean less the effect.",
+        ),
         Column(
             "relative_effect", "number", "The estimate as a share of that level, or the lift.", blanks=True
+        ),
+        Column("headline", "boolean", "Whether this is the method that suits the segment's data."),
+        Column(
+            "total",
+            "number",
+            "What treatment added over all the treated; money, given `available_revenue`.",
+            blanks=True,
+        ),
+        Column("total_low", "number", "Its interval's start.", blanks=True),
+        Column("total_high", "number", "Its interval's end.", blanks=True),
+        Column(
+            "adjusted_p_value",
+            "number",
+            "By Holm's method, over the metric's segments. For `all` it is `p_value`.",
+            blanks=True,
+            at_least=0,
+            at_most=1,
         ),
     ),
     key=("metric", "segment", "method"),

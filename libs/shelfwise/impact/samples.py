@@ -25,20 +25,15 @@ class Arm:
 
     @classmethod
     def of(cls, values: ArrayLike, cluster_ids: ArrayLike | None = None) -> "Arm":
-        """Sort the values and number their clusters.
-
-        A subject with no cluster is a cluster of its own.
-        """
+        """Sort the values and number their clusters."""
         measured = np.asarray(values, dtype=float)
         if not np.isfinite(measured).all():
             raise InputError("Some values are empty or infinite. Correct them, or leave out those rows.")
         order = np.argsort(measured, kind="stable")
-        if cluster_ids is None:
-            return cls(measured[order], np.arange(len(order)), len(order))
-        clusters, named = pd.factorize(np.asarray(cluster_ids)[order], sort=True)
-        alone = np.flatnonzero(clusters < 0)
-        clusters[alone] = len(named) + np.arange(len(alone))
-        return cls(measured[order], clusters.astype(np.int64), len(named) + len(alone))
+        clusters = cluster_numbers(
+            None if cluster_ids is None else np.asarray(cluster_ids)[order], len(order)
+        )
+        return cls(measured[order], clusters, int(clusters.max(initial=-1)) + 1)
 
     def totals(self, amounts: FloatArray) -> FloatArray:
         """Sum an amount for each subject by cluster, giving (cluster,)."""
@@ -56,6 +51,16 @@ class Effect:
     low: float
     high: float
     p_value: float
+
+
+def cluster_numbers(cluster_ids: ArrayLike | None, subjects: int) -> IntArray:
+    """Number each subject's cluster from 0, by name. A subject with no cluster is one of its own."""
+    if cluster_ids is None:
+        return np.arange(subjects)
+    clusters, named = pd.factorize(np.asarray(cluster_ids), sort=True)
+    alone = np.flatnonzero(clusters < 0)
+    clusters[alone] = len(named) + np.arange(len(alone))
+    return clusters.astype(np.int64)
 
 
 def split_arms(table: pd.DataFrame, column: str = "value") -> tuple[Arm, Arm]:

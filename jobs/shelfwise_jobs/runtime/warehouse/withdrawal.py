@@ -19,6 +19,7 @@ from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.paths import folders, location, table_path, warehouse_lock
 from shelfwise_jobs.runtime.tables.system import (
     BACKTEST,
+    GAIN_RECORD,
     FIT_STATUS,
     FORMAT_VERSION,
     LEDGER,
@@ -28,7 +29,7 @@ from shelfwise_jobs.runtime.tables.system import (
 from shelfwise_jobs.runtime.warehouse.delta_tables import commit, dates, matching, on_date, open_delta
 from shelfwise_jobs.runtime.warehouse.results import published_runs, read_ledger
 
-_MEASUREMENTS = {BACKTEST.name, OUTCOMES.name, drift_table([]).name}
+_MEASUREMENTS = {BACKTEST.name, OUTCOMES.name, GAIN_RECORD.name, drift_table([]).name}
 
 
 def withdraw_date(
