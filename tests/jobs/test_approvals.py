@@ -55,6 +55,16 @@ def test_the_worklist_is_ordered_filtered_and_paged(store):
     json.dumps([page, store.overview()], allow_nan=False)
 
 
+def test_the_cost_of_waiting_is_at_stake_where_it_is_known_and_the_gain_keeps_its_meaning(tmp_path):
+    lines = recommendations()
+    publish(tmp_path, lines.assign(waiting_cost=lines["item_id"].map({"item-1": 45.0, "item-5": 1.0})))
+    store = ReviewStore(tmp_path)
+    assert [(row["key"]["item_id"][-1], row["stake"]) for row in rows(store)] == [
+        ("1", 90), ("4", 80), ("3", -60), ("2", 40), ("5", 2), ("0", 0),
+    ]  # fmt: skip
+    assert (store.worklist()["stake"], store.overview()["jobs"][0]["gain"]) == (152, -60)
+
+
 def test_stored_hashes_never_change(store):
     store.decide(rows(store, "item-1"), "approve", "buyer")
     review = read(store.root, "reviews", None).iloc[0]

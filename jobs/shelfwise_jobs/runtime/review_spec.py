@@ -37,6 +37,7 @@ class ReviewSpec:
     new_row: Mapping[str, Any] | None = None  # defaults for a row that a merchant adds; None forbids adding
     # The values that later settings would have had in a run that was stored without them.
     earlier_settings: Mapping[str, Any] = field(default_factory=dict)
+    stake: str | None = None  # the column of money at stake; where it is absent or empty, the gain is
 
 
 def require_model(partition: Partition) -> None:

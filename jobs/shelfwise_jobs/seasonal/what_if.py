@@ -61,4 +61,5 @@ REVIEW = ReviewSpec(
     pictures=pictures,
     revalue=_revalue,
     reoptimise=_reoptimise,
+    stake="waiting_cost",
 )

@@ -37,7 +37,7 @@ def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]
     recommendations = snapshot.recommendations
     last = runs[runs["as_of"] == recommendations.as_of].tail(1).to_dict("records")
     run = last[0] if last else {}
-    gains = recommendations.stakes(np.arange(len(recommendations)))
+    gains = recommendations.totals(recommendations.gain, np.arange(len(recommendations)))
     notes = json.loads(run.get("notes") or "[]")
     return {
         "job": recommendations.job.name,

@@ -37,10 +37,12 @@ class Recommendations:
         names = list(dict.fromkeys([*spec.keys, *job.headline.key]))
         figures = [spec.decision, f"current_{spec.decision}"]
         figures += [f"expected_{spec.measure}", f"current_{spec.measure}"]
-        later = [name for name in ("flag", "currency") if name in self.schema.names]  # format 1 has neither
+        # Earlier formats lack these.
+        later = [name for name in ("flag", "currency", spec.stake) if name and name in self.schema.names]
         rows = on_date(table, as_of, [*names, *figures, "run_id", *later])
         flagged = rows["flag"].is_valid().to_numpy() if "flag" in later else np.zeros(len(rows), bool)
         decided, current, expected, today = (rows[name].cast(pa.float64()).to_numpy() for name in figures)
+        stake = rows[spec.stake].cast(pa.float64()).to_numpy() if spec.stake in later else np.nan
         self._texts = {name: encoded(rows[name]) for name in names}
         runs = encoded(rows["run_id"])
         currencies = encoded(
@@ -67,7 +69,8 @@ class Recommendations:
         relative = np.divide(step, current, out=np.where(changed, np.inf, 0.0), where=current > 0)
         self.lines = np.bincount(self._owner, minlength=count)
         self.changes = np.bincount(self._owner[changed], minlength=count)
-        self.stake = fold(np.add, np.nan_to_num(gain))
+        self.gain = fold(np.add, np.nan_to_num(gain))
+        self.stake = fold(np.add, np.nan_to_num(np.where(np.isnan(stake), gain, stake)))
         self.unvalued = np.bincount(self._owner[changed & np.isnan(gain)], minlength=count) > 0
         self.flagged = np.bincount(self._owner[flagged], minlength=count) > 0
         self.largest_change = fold(np.maximum, relative)
@@ -114,13 +117,13 @@ class Recommendations:
         """The run that an override of each must be checked against. Any run can use up a shared limit."""
         return self.run_ids[-1:].repeat(len(places)) if self.spec.shared_limits else self.runs(places)
 
-    def stakes(self, places: Places) -> dict[str, float]:
-        """The summed stake of these recommendations, by currency."""
+    def totals(self, amounts: NDArray[np.float64], places: Places) -> dict[str, float]:
+        """The sum of `stake` or `gain` over these recommendations, by currency."""
         chosen = np.zeros(len(self), bool)
         chosen[places] = True  # summed in stored order, so that the total does not depend on the ranking
-        codes, stakes = self.currencies.indices.to_numpy()[chosen], self.stake[chosen]
+        codes, amounts = self.currencies.indices.to_numpy()[chosen], amounts[chosen]
         names = self.currencies.dictionary.to_pylist()
-        return {names[code]: float(stakes[codes == code].sum()) for code in np.unique(codes)}
+        return {names[code]: float(amounts[codes == code].sum()) for code in np.unique(codes)}
 
     def fingerprint(self, place: int) -> str:
         return f"{int(self.fingerprints[place]) % 2**64:016x}"

@@ -88,7 +88,7 @@ def within_limits(snapshot: Snapshot, limits: AutoApprove, run_id: str) -> Place
     if limits.max_change is not None:
         fit &= recommendations.largest_change <= limits.max_change + 1e-9
     if limits.max_stake is not None:
-        fit &= np.abs(recommendations.stake) <= limits.max_stake
+        fit &= np.abs(recommendations.gain) <= limits.max_stake
     places = np.flatnonzero(fit)
     return np.asarray(places[recommendations.runs(places) == run_id])
 

@@ -89,7 +89,8 @@ class ReviewStore:
         chosen = self._select(job, state, search, changed_only, as_of)
         stakes: dict[str, float] = defaultdict(float)
         for snapshot, places in chosen:
-            for currency, stake in snapshot.recommendations.stakes(places).items():
+            recommendations = snapshot.recommendations
+            for currency, stake in recommendations.totals(recommendations.stake, places).items():
                 stakes[currency] += stake
         return {
             "total": sum(len(places) for _, places in chosen),

@@ -58,16 +58,20 @@ def change(label: str, new: float, old: float, written: Callable[[float], str] =
     )
 
 
-def largest_changes(prices: DataFrame, measure: str, columns: Sequence[str]) -> Section:
-    stake = F.abs(F.col(f"expected_{measure}") - F.col(f"current_{measure}"))
-    rows = head(prices, 2000, stake.desc_nulls_last(), *columns)
+def largest_changes(
+    prices: DataFrame, measure: str, columns: Sequence[str], stake: str | None = None
+) -> Section:
+    """`stake` is a column to rank by, in place of the change in the measure."""
+    amount = F.col(stake) if stake else F.col(f"expected_{measure}") - F.col(f"current_{measure}")
+    rows = head(prices, 2000, F.abs(amount).desc_nulls_last(), *columns)
     known = [
         name
         for name in ("product_name", "location_name", "currency")
         if name in rows and rows[name].notna().any()
     ]
     rows = rows[[*columns[:-1], *known, columns[-1]]]
-    return Section("Prices", [Listing("Recommendations", rows, f"Largest change in {measure} first.")])
+    order = "Most at stake first." if stake else f"Largest change in {measure} first."
+    return Section("Prices", [Listing("Recommendations", rows, order)])
 
 
 def pictured(
