@@ -33,6 +33,7 @@ def allocate(run: Run[AssortmentSettings], models: Frames) -> Frames:
     lines, shared = run.keep(_lines(run, models, supply)), ChainBudgets.among(run, budgets)
     budgets = budgets.where("store_id IS NOT NULL")
     _note_limits(run, lines, budgets, shared)
+    _warn_of_unknown_stores(run)
     inputs = {
         "budgets": budgets,
         **doubts_input(run),
@@ -84,6 +85,19 @@ def _note_limits(
             "Nothing limits the plan, so it may gain merely by carrying more products and stock. "
             "Give budgets or set rules.max_range to compare it fairly with today's range."
         )
+
+
+def _warn_of_unknown_stores(run: Run[AssortmentSettings]) -> None:
+    """A mistyped store would leave the real one without its limit or its costs."""
+    for table in ("budgets", "shelf_space", "store_costs"):
+        if run.has(table, "store_id"):
+            named = run[table].where("store_id IS NOT NULL").select("store_id").distinct()
+            unknown = named.join(run["transactions"].select("store_id").distinct(), _STORE, how="left_anti")
+            if stores := [row.store_id for row in unknown.orderBy("store_id").take(5)]:
+                run.warn(
+                    f'{table}: column "store_id" names stores that have no transactions, such as '
+                    f"{', '.join(stores)}. Their rows apply to nothing, so check the spelling."
+                )
 
 
 def _what_forecasts(run: Run[AssortmentSettings], models: Frames) -> Frames:

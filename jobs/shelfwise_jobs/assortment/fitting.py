@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from shelfwise.assortment.choice.backtest import backtest_category
 from shelfwise.assortment.choice.fit import fit_category
+from shelfwise.assortment.choice.growth import level_warning
 from shelfwise.assortment.choice.market_share import with_outside_option
 from shelfwise.assortment.choice.model import CategoryModel
 from shelfwise.assortment.substitution import substitution
@@ -22,6 +23,7 @@ from shelfwise_jobs.runtime.run import Run
 
 KEYS = ("category",)
 _SMALLEST_FLOW = 0.001  # of a product's shoppers
+_MOST_WARNINGS = 5
 _MOST_FLOWS = 200  # from one product
 _FLOW_WORK = 10**8  # stores times products squared
 
@@ -44,6 +46,9 @@ def fit(run: Run[AssortmentSettings], _: Frames) -> Frames:
             f"In {named} nearly every visit bought, so the data cannot show what a smaller range "
             f"loses. A market share of {assumed[0][0]:.0%} is assumed: set model.market_share to your own."
         )
+    doubtful = models["status"].where("status = 'solved' AND reason <> ''")
+    for row in doubtful.orderBy("category").take(_MOST_WARNINGS):
+        run.warn(f"{row.category}: {row.reason}")
     return models
 
 
@@ -70,7 +75,8 @@ def _fit(settings: AssortmentSettings, category: Partition) -> PartitionResult:
         "substitution": flows,
     }
     return PartitionResult(
-        {table.name: tables[table.name].reindex(columns=table.names[1:]) for table in MODELS}
+        {table.name: tables[table.name].reindex(columns=table.names[1:]) for table in MODELS},
+        reason=level_warning(choices["week"], category["seasonality"], model.store_traffic["doubt"].max()),
     )
 
 

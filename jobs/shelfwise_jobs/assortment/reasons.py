@@ -101,13 +101,15 @@ class _Category:
         if line.units == 0:
             if line.supply == 0:
                 why = "It has no supply."
+            elif rules.max_space == 0:
+                why = "The store has no shelf space for the category."
             elif limits:
                 why = f"Others earn more within {limits}."
             elif line.demand_if_carried < self._problem.display[at]:
                 why = f"No limit binds, but that does not pay for its least order of {self._problem.display[at]}."
             else:
                 why = "No limit binds: those who switch bring in more than it does."
-            return "drop", f"It would sell {wanted}. {self._moves(at)} {why}"
+            return "drop", f"It would sell {wanted} beside the new range. {self._moves(at)} {why}"
         reason = f"Demand for {wanted} units{_BASES.get(line.basis, '')}{self._quantity(at, line, limits)}."
         if not line.carried:
             return "introduce", f"{reason} {self._moves(at)}"

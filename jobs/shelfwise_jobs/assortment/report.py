@@ -129,8 +129,13 @@ def _gains(grid: pd.DataFrame) -> list[Block]:
     brands["spend_change"] = brands["spend"] - brands["current_spend"]
     return [
         _largest_moves("Expected revenue gain by category", categories, "category", "revenue_change"),
-        _largest_moves("Change in spend by brand", brands, "brand", "spend_change"),
-        Listing("Stores", stores, "Largest expected gain first.", formats={"revenue_change": "money"}),
+        _largest_moves("Change in spend from last season, by brand", brands, "brand", "spend_change"),
+        Listing(
+            "Stores",
+            stores.rename(columns={"current_spend": "last_season_spend"}),
+            "Largest expected gain first. Current revenue is of today's range at its best quantities.",
+            formats={"revenue_change": "money"},
+        ),
     ]
 
 

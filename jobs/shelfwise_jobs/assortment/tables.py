@@ -124,7 +124,8 @@ SHELF_SPACE = Table(
 )
 SEASONALITY = Table(
     "seasonality",
-    "The planner's own pattern of demand, over the season and the history. A week with no row takes another year's.",
+    "The planner's own pattern of demand, over the season and the history. A week with no row takes another year's, "
+    "or else counts as ordinary, with a warning.",
     (
         CATEGORY,
         Column("week_starts_on", "date", "The week's first day."),

@@ -6,7 +6,7 @@ import pytest
 
 import shelfwise_jobs
 from shelfwise.assortment.habits import CATEGORY, simulate_habits
-from shelfwise.errors import InputError
+from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.review.what_if.valuation import WhatIf
 from tests.jobs.agreement import assert_engines_agree, shuffled
 from tests.jobs.toy import read
@@ -118,3 +118,18 @@ def test_a_rule_s_budget_is_a_whole_store_s(embedded, tmp_path):
     config = {"overrides": [{"where": {"category": CATEGORY}, "rules": {"store_budget": 5}}]}
     with pytest.raises(InputError, match="Name the category inside budgets"):
         plan(embedded, tmp_path, config=config)
+
+
+def test_a_mistyped_store_and_an_index_that_lacks_the_history_are_named(embedded, tmp_path):
+    weeks = pd.date_range(CHAIN.as_of, periods=13, freq="7D")
+    index = pd.DataFrame({"category": CATEGORY, "week_starts_on": weeks, "index": 40.0})
+    space = pd.DataFrame({"store_id": [STORES[0], "S3"], "category": CATEGORY, "capacity": 0.0})
+    tables, config = TABLES | {"seasonality": index, "shelf_space": space}, {"model": {"model": "logit"}}
+    result, allocation = plan(embedded, tmp_path, tables, config=config)
+    warnings = " ".join(result.warnings)
+    assert (
+        "no transactions, such as S3" in warnings and "no index for 26 of the history's 26 weeks" in warnings
+    )
+    assert allocation.query("store_id == @STORES[0]")["reason"].str.contains("no shelf space").any()
+    with pytest.raises(ShelfwiseError, match="8 may be a multiple or a percentage"):
+        plan(embedded, tmp_path, tables | {"seasonality": index.assign(index=8.0)}, config=config)

@@ -14,6 +14,7 @@ MOST_GROWTH, MOST_SEASON = 2.0, 30.0  # factors, either way: from one year to th
 HALF_LIVES = (13, 6, 3)  # weeks, of what a store's sales say of its standing in the chain
 NEAREST = 8  # the weeks from which an absent one is estimated
 LEAST_DOUBT, MOST_DOUBT = 0.05, 0.3  # the standard deviation of the log of the season's level
+_UNCLEAR = (4, 20)  # a median index between these does not show whether an ordinary week is 1 or 100
 
 
 def store_traffic(
@@ -58,7 +59,7 @@ def _planned(seasonality: pd.DataFrame, weeks: np.ndarray, season_weeks: int) ->
     """The planner's index in the history's `weeks`, and its mean over the season.
 
     A week without a row takes the same week of other years. If the history has none, its index is 1, or 100 where
-    the values look like percentages.
+    the values look like percentages. Values that may be either are refused.
     """
     given = seasonality.groupby("week")["index"].mean()
     yearly = given.groupby(given.index % YEAR).mean()
@@ -73,7 +74,25 @@ def _planned(seasonality: pd.DataFrame, weeks: np.ndarray, season_weeks: int) ->
             f"seasonality: week_starts_on covers {covered} of the season's {season_weeks} weeks, in this year or "
             "another. Add the rest, or leave the category out."
         )
-    return np.nan_to_num(past, nan=100 if given.median() > 20 else 1), float(np.nanmean(coming))
+    if np.isnan(past).any() and _UNCLEAR[0] < given.median() <= _UNCLEAR[1]:
+        raise InputError(
+            f"seasonality: an index of {given.median():g} may be a multiple or a percentage of an ordinary week. "
+            "Give it for the history's weeks too."
+        )
+    return np.nan_to_num(past, nan=100 if given.median() > _UNCLEAR[1] else 1), float(np.nanmean(coming))
+
+
+def level_warning(weeks: pd.Series, seasonality: pd.DataFrame, doubt: float) -> str:
+    """Why the season's level may be far out, if it may. `weeks` are the history's, and `doubt` the level's."""
+    if len(seasonality):
+        if lacking := len(set(weeks[~(weeks % YEAR).isin(seasonality["week"] % YEAR)])):
+            return (
+                f"seasonality has no index for {lacking} of the history's {weeks.nunique()} weeks, so they count as "
+                "ordinary ones. If they held a peak, the season is forecast too high. Add them."
+            )
+    elif doubt >= 4 * LEAST_DOUBT:
+        return f"Demand has swung widely, so the season's level may be out by {doubt:.0%} or more. Give seasonality."
+    return ""
 
 
 def _dispersion(sales: FloatArray) -> float:
