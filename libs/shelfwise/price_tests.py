@@ -49,15 +49,19 @@ class PriceTest:
 def neighbours(ladder: FloatArray, planned: float, size: float) -> tuple[float, float]:
     """The allowed prices nearest to a share `size` below and above the planned one, and at most twice as far.
 
+    Where the rules bar one way, the other goes twice as far, so that the test is as wide.
+
     >>> neighbours(np.array([50.0, 55, 60, 65]), 50, 0.1)
-    (50.0, 55.0)
+    (50.0, 60.0)
     """
     moves = ladder / planned - 1
-    found = []
-    for way in (-1, 1):
-        near = (way * moves > 1e-9) & (way * moves <= 2 * size + 1e-9)
-        found.append(ladder[near][np.abs(way * moves[near] - size).argmin()] if near.any() else planned)
-    return float(found[0]), float(found[1])
+    sides = {way: (way * moves > 1e-9) & (way * moves <= 2 * size + 1e-9) for way in (-1, 1)}
+    aim = size if all(near.any() for near in sides.values()) else 2 * size
+    low, high = (
+        ladder[near][np.abs(way * moves[near] - aim).argmin()] if near.any() else planned
+        for way, near in sides.items()
+    )
+    return float(low), float(high)
 
 
 def labelled(lines: pd.DataFrame, moves: FloatArray) -> pd.DataFrame:

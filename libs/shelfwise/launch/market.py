@@ -110,7 +110,7 @@ class Market:
 
 
 def _events(rng: np.random.Generator, department: str, coming: int) -> pd.DataFrame:
-    ahead = 4 * max(1, coming // COMING_EVENTS)
+    ahead = 365 if coming >= PAST_EVENTS else 4 * max(1, coming // COMING_EVENTS)
     days = np.r_[np.sort(rng.integers(-365, -4, PAST_EVENTS)), np.sort(rng.integers(0, ahead, coming))]
     starts = pd.Timestamp(AS_OF) + pd.to_timedelta(days * 24 + rng.choice([11, 15, 20], len(days)), unit="h")
     return pd.DataFrame(
@@ -252,7 +252,7 @@ def simulate_market(
         seed: Fixes every random draw.
         hidden: The standard deviation of the part of a style's log appeal that no column explains.
         insight: The elasticity of a style's price to that hidden appeal. It confounds the price response.
-        coming: The number of coming events in each department.
+        coming: The number of coming events in each department. From 90 up, they fill a year.
         test_share: The share of past events whose prices were moved by 10% at random, as offers.price_test records.
 
     Returns:

@@ -36,6 +36,9 @@ def measure() -> dict:
         "bagged_trees": study("bagged_trees", range(10, 12)),
         "more_hidden_appeal": study("semiparametric", range(10, 12), hidden=0.5),
         "prices_follow_hidden_appeal": study("semiparametric", range(10, 12), insight=0.2),
+        "history_shows_no_response_and_a_third_is_tested": study(
+            "auto", range(200, 206), hidden=0.5, insight=0.3, test_share=1 / 3
+        ),
     }
 
 

@@ -112,8 +112,11 @@ def test_tables_restore_the_model_in_any_row_order(retailer, history, page, kind
 def test_the_table_of_sales_agrees_with_direct_forecasts(retailer, model, page):
     demand = demand_of(model, page, retailer.tables["stock"])
     ladders = page["price"].to_numpy()[:, None] + [0, 5.0, 10.0]
-    table = demand.sales_table(ladders, np.linspace(*ladders.sum(axis=0)[[0, 2]], 101))
+    sums = np.linspace(*ladders.sum(axis=0)[[0, 2]], 101)
+    table, wary = replace(demand, caution=0).sales_table(ladders, sums), demand.sales_table(ladders, sums)
     assert table[:, 1, 50] == pytest.approx(demand.sales(ladders[:, 1]), rel=1e-7)
+    steeper = replace(demand, margin=demand.margin + demand.caution)
+    assert demand.caution > 0 and wary[:, 1, 50] == pytest.approx(steeper.sales(ladders[:, 1]), rel=1e-7)
     assert (np.diff(table, axis=1) < 0).all()
 
 

@@ -1,7 +1,5 @@
 """Fit one department: estimate lost sales, fit the models, choose one, and judge its price response."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from shelfwise.accuracy import wmape
@@ -85,8 +83,6 @@ def fit_department(history: History, settings: DemandSettings, seed: int = 0) ->
     (24, 2)
     """
     history = history.usable()
-    if settings.repeats == "alike":
-        history = replace(history, offers=history.offers.assign(repeat=False))
     require_enough(history, settings)
     history, evidence = bounded_evidence(history, settings)
     features, stock, folds = evidence.features, evidence.stock, evidence.folds(seed)

@@ -11,6 +11,7 @@ from shelfwise.price_tests import bias_variance
 
 # The standard deviation of the bias in plain history's elasticity, about its margin, where no test shows it.
 UNTESTED_DOUBT = 0.2
+COMPARISON = 2  # the design's column of relative price
 _ANY_BIAS = 5.0
 _RELATIVE = 0.5  # the bias in the effect of relative price, beside that in the elasticity
 _SHOWN = 0.6  # the largest standard error at which tests count as showing the elasticity
@@ -23,7 +24,7 @@ class Identification:
     plain: float  # by history, as if no price had been moved at random
     tested: float = np.nan  # by the tests alone, where they show it
     tested_error: float = np.nan
-    without_stock: float = np.nan  # by history, leaving stock out of the model
+    by_stock: float = 0.0  # how much more it is with stock left out of the model
     unshown: float = 1.0  # the share of the bias in plain history that the tests leave unknown
 
 
@@ -43,13 +44,28 @@ class Regression:
         prior = Prior(fit.prior.mean, variance, fit.prior.family)
         return fit_counts(self.design, self.units, self.offset, prior, replace(fit, prior=prior))
 
+    def falling(self, fit: CountFit) -> CountFit:
+        """Fitted again with no effect of relative price, if dearer styles seem to gain by it."""
+        if fit.coefficients[COMPARISON] >= 0:
+            return fit
+        fit = self.refit(fit, [COMPARISON], 1e-10)
+        fit.coefficients[COMPARISON] = 0.0
+        return fit
+
+    def taken_by(self, fit: CountFit, columns: list[int], prior: Prior) -> float:
+        """How much steeper a single style's elasticity is without these columns."""
+        variance = np.where(np.isin(np.arange(len(prior.mean)), columns), 1e-10, prior.variance)
+        without = fit_counts(self.design, self.units, self.offset, replace(prior, variance=variance))
+        change = without.coefficients - fit.coefficients
+        return float(self.along @ change + change[COMPARISON])
+
 
 def weigh_tests(
     regression: Regression, fit: CountFit, planned: list[int], share: float
 ) -> tuple[CountFit, Identification]:
     """Let the planned prices' columns take up as much bias as the tests show. `share` is the usual price over MSRP."""
     along, units = regression.along, np.array([share, 1.0])
-    plain = regression.refit(fit, planned, 1e-10)
+    plain = regression.falling(regression.refit(fit, planned, 1e-10))
     free = regression.refit(fit, planned, (_ANY_BIAS / units) ** 2)
     doubt = free.covariance[np.ix_(planned, planned)] * np.outer(units, units)
     scales = np.array([1, _RELATIVE])
@@ -65,5 +81,5 @@ def weigh_tests(
 
 def absorbed(found: Identification, error: float) -> float:
     """How much of the elasticity stock seems to take up, as it does where it was bought to suit the planned price."""
-    gap = found.without_stock - found.plain
-    return float(gap) if np.isnan(found.tested) and gap > max(2 * error, 0.25 * found.without_stock) else 0.0
+    clear = found.by_stock > max(2 * error, found.plain / 3)
+    return found.by_stock if clear and np.isnan(found.tested) else 0.0

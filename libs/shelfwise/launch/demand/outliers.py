@@ -23,6 +23,8 @@ def bounded_evidence(history: History, settings: DemandSettings) -> tuple[Histor
     relative prices. Sales far above a first fit's expectation are cut to LIMIT deviations above it. The paper's
     model, `bagged_trees`, takes the history as it is.
     """
+    if settings.repeats == "alike":
+        history = replace(history, offers=history.offers.assign(repeat=False))
     if settings.model == "bagged_trees":
         return history, gather(history, settings)
     history = _without_lone_peaks(replace(history, offers=history.offers[~_far_prices(history)]).usable())

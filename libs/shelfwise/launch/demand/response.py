@@ -12,7 +12,7 @@ from shelfwise.launch.demand.counts import CountFit, Prior, best_shape, fit_coun
 from shelfwise.launch.demand.evidence import Evidence
 from shelfwise.launch.demand.features import PRICE_FEATURES, column
 from shelfwise.launch.demand.history import price_tests
-from shelfwise.launch.demand.identification import Identification, Regression, weigh_tests
+from shelfwise.launch.demand.identification import COMPARISON, Identification, Regression, weigh_tests
 from shelfwise.launch.demand.semiparametric import (
     CLUES,
     LOGGED,
@@ -24,7 +24,7 @@ from shelfwise.launch.demand.semiparametric import (
 )
 from shelfwise.launch.forest import Forest
 
-SENSITIVITY, COMPARISON = 1, 2  # columns of the design
+SENSITIVITY = 1  # a column of the design
 MOST_LEVELS = 400  # of one category; rarer brands are left to the boosted trees
 ROUNDS, PATIENCE, LEARNING_RATE = 150, 6, 0.1
 
@@ -157,7 +157,7 @@ def _identified(
     fit = regression.refit(start, [], 0.0)
     if planned := _places(terms, "planned_price", "planned_relative_price"):
         return weigh_tests(regression, fit, planned, share)
-    return fit, Identification(float(regression.along @ fit.coefficients))
+    return fit, Identification(float(regression.along @ regression.falling(fit).coefficients))
 
 
 def fit_response(evidence: Evidence, folds: IntArray) -> ResponseFit:
@@ -180,12 +180,9 @@ def fit_response(evidence: Evidence, folds: IntArray) -> ResponseFit:
     share = min(float(np.median(price / msrp)), 1)
     along = share * np.where(by_subclass, (design != 0).mean(axis=0), np.arange(len(terms)) == SENSITIVITY)
     regression = Regression(design, units, offset + boost, along)
-    final, identification = _identified(regression, first, terms, share)
-    unpinned = final
-    if final.coefficients[COMPARISON] < 0:
-        final = regression.refit(final, [COMPARISON], 1e-10)
-        final.coefficients[COMPARISON] = 0.0
-    unstocked = replace(regression, offset=offset).refit(first, _places(terms, "stock"), 1e-10)
+    unpinned, identification = _identified(regression, first, terms, share)
+    final = regression.falling(unpinned)
+    by_stock = replace(regression, offset=offset).taken_by(first, _places(terms, "stock"), prior)
 
     held_out = np.exp(scores[folds, np.arange(len(folds))] + boost)
     priced = [
@@ -214,7 +211,7 @@ def fit_response(evidence: Evidence, folds: IntArray) -> ResponseFit:
         elasticity_error=_standard_error(design, final, along, gradient, event),
         rounds=rounds,
         converged=final.converged,
-        identification=replace(identification, without_stock=float(along @ unstocked.coefficients)),
+        identification=replace(identification, by_stock=by_stock),
         comparison_error=_standard_error(design, unpinned, compared, gradient, event),
         error_correlation=float(both[0, 1] / np.sqrt(both[0, 0] * both[1, 1])),
         subclass_error=share

@@ -72,8 +72,8 @@ def _absorption(response: ResponseFit) -> str:
     found = response.identification
     return (
         f"Stock absorbs the price effect: the elasticity is {-found.plain:.2f} at equal stock and "
-        f"{-found.without_stock:.2f} otherwise, so stock was probably bought to suit the price. Any rise is judged by "
-        "the steeper."
+        f"{-found.plain - found.by_stock:.2f} otherwise, so stock was probably bought to suit the price. "
+        "Any rise is judged by the steeper."
     )
 
 
