@@ -93,15 +93,19 @@ def experiment(
     strata: Sequence[str] | None = None,
     treated_share: float = 0.5,
     seed: int = 0,
+    cluster_by: str | None = None,
+    together: Sequence[Sequence[str]] = (),
+    between_sets: bool = False,
 ) -> Design:
     """Assign the clusters of one date's decisions to treatment or control, at random.
 
-    The date is by default the latest that is not in the future.
+    The date is by default the latest that is not in the future. Substitutes are drawn as one: those that share a
+    value of the column `cluster_by`, and each list of names in `together`. With `between_sets`, each of clearance's
+    countries treats one of two such lists, or neither.
     """
     day = as_date(as_of) if as_of else None
-    return design_experiment(
-        find_job(job), warehouse, day, scenario_name(scenario), strata, treated_share, seed
-    )
+    draw = (strata, treated_share, seed, cluster_by, together, between_sets)
+    return design_experiment(find_job(job), warehouse, day, scenario_name(scenario), *draw)
 
 
 def outcomes(
@@ -116,7 +120,7 @@ def outcomes(
     spark: SparkSession | None = None,
     quiet: bool = False,
 ) -> Followed:
-    """Set decisions from before `as_of` beside the sales in `input`, and publish `outcomes` and `drift`."""
+    """Set decisions from before `as_of` beside later sales, and publish `outcomes`, `gain_record` and `drift`."""
     request = make_request(find_job(job), input, warehouse, as_of, config, scenario=scenario, engine=engine)
     with _start(request, spark, quiet) as started:
         return follow_up(started, request)

@@ -61,7 +61,7 @@ def test_launch_measures_ended_groups_with_a_recommended_change(embedded):
         ("e", "c", "belts", "treatment", 10.0, 10.0),
         ("open", "d", "hats", "treatment", 12.0, 12.0),
         **{"department": "all", "current_price": 10.0, "stock": 10, "expected_units": 5.0, "as_of": START},
-    )
+    ).assign(current_units=4.0)
     offers = decisions[["event_id", "style_id"]]
     tables = {
         "events": table(
@@ -80,6 +80,11 @@ def test_launch_measures_ended_groups_with_a_recommended_change(embedded):
     )
     shares = rows.dropna(subset="ceiling").sort_values("unit_id")
     assert shares[["available_revenue", "ceiling"]].to_numpy().tolist() == [[100, 1.2], [100, 1.5]]
+    assert rows.query("unit_id == 'e/a'").set_index("metric")[
+        "covariate"
+    ].dropna().to_dict() == pytest.approx(
+        {"sell_through": 0.4, "revenue_share": 0.4, "revenue": 40, "units": 4, "profit": 24}
+    )
     assert forecasts == [[5, 0], [5, 2], [5, 6]]
 
 
@@ -115,7 +120,7 @@ def test_clearance_compares_the_same_days_and_adds_salvage_at_the_end(embedded, 
         "as_of week week_starts_on price",
         *((START, 1, START, 10.0), (START, 2, day(7), 9.0)),
         **place | {"season": "new", "article_id": "a", "arm": "treatment", "expected_units": 7.0},
-    ).assign(recommended_price=[10.0, 5.0])
+    ).assign(recommended_price=[10.0, 5.0], current_price=20.0)
     values, forecasts, *_ = observe(embedded, "clearance", tables, decisions, days)
     assert values == expect(
         "realised_income fraction_sold adherence",
@@ -144,7 +149,7 @@ def test_seasonal_counts_from_the_first_of_several_runs(embedded):
         ("b", START, "control", 10.0, 5, 5.0),
         ("c", START, "control", 10.0, 5, 5.0),
         **place,
-    )
+    ).assign(current_units=4.0, current_price=10.0)
     values, forecasts, *_ = observe(embedded, "seasonal", tables, decisions, 14)
     assert values == expect(
         "revenue units sell_through",

@@ -35,6 +35,6 @@ _JOB = Job(
     backtest=fitting.backtest,
     examples={"complete-journey": samples.complete_journey},
 )
-_JOB = with_experiment(_JOB, ExperimentSpec(("store_id",), (), "revenue", outcomes.observe))
+_JOB = with_experiment(_JOB, ExperimentSpec(("store_id",), (), "revenue", outcomes.observe, outcomes.settle))
 _JOB = with_catalogue(_JOB, Catalogue("products", ("product_id",), "store_id"))
 JOB = _JOB.with_columns(FLAG)

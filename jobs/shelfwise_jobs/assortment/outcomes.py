@@ -10,9 +10,12 @@ from shelfwise_jobs.runtime.experiments.periods import (
     as_outcomes,
     dates_covered,
     equal_windows,
+    every_run,
     find_experiment,
+    in_force,
     latest,
     since_decided,
+    with_replacement,
     within_window,
 )
 from shelfwise_jobs.runtime.experiments.spec import Observed
@@ -51,6 +54,35 @@ def observe(run: Run[AssortmentSettings], decisions: DataFrame) -> Observed:
     )
     plans = since_decided(latest(decisions, *_RANGE), covered[1], season)
     return Observed(as_outcomes(stores, ["revenue", "units"]), _forecasts(run, plans))
+
+
+def settle(run: Run[AssortmentSettings], decisions: DataFrame) -> DataFrame:
+    """Each product, over the part of its season that has passed. One introduced should sell, and one dropped not."""
+    covered, season = dates_covered(run, run["transactions"]), run.settings.rules.season_weeks
+    experiment = find_experiment(run, decisions, "store_id")
+    plans = run.keep(every_run(with_replacement(decisions, *_LINE), experiment, covered, season))
+    sold = (
+        run["transactions"]
+        .select(*_LINE, "date", "units")
+        .join(plans.select(*_LINE, "as_of", "opens", "closes", "replaced_on"), _LINE, how="inner")
+        .where(within_window())
+        .groupBy(*_LINE, "as_of")
+        .agg(exact_sum("units").alias("sold"), F.max(in_force() & (F.col("units") > 0)).alias("selling"))
+    )
+    prices = run["products"].select("product_id", without_tax(F.col("price")).alias("net_price"))
+    followed = F.coalesce("selling", F.lit(False)) == (F.col("action") == "introduce")
+    return (
+        plans.join(sold, [*_LINE, "as_of"], how="left")
+        .join(prices, "product_id", how="inner")
+        .select(
+            *("as_of", "currency", "arm", "cluster_id", "tested"),
+            F.col("category").alias("segment"),
+            (F.col("current_revenue") * F.col("passed")).alias("baseline"),
+            ((F.col("expected_revenue") - F.col("current_revenue")) * F.col("passed")).alias("promised"),
+            (F.coalesce("sold", F.lit(0.0)) * F.col("net_price")).alias("actual"),
+            F.when(F.col("action").isin("introduce", "drop"), followed).alias("followed"),
+        )
+    )
 
 
 def _forecasts(run: Run[AssortmentSettings], plans: DataFrame) -> DataFrame:

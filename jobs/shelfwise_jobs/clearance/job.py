@@ -26,7 +26,15 @@ _JOB = Job(
 )
 _JOB = with_experiment(
     _JOB,
-    ExperimentSpec(fitting.KEYS, ("country",), "income", outcomes.observe, ("categories", "weeks", "stock")),
+    ExperimentSpec(
+        fitting.KEYS,
+        ("country",),
+        "income",
+        outcomes.observe,
+        outcomes.settle,
+        ("categories", "weeks", "stock"),
+        between_sets=True,
+    ),
 )
 _JOB = with_catalogue(
     _JOB,

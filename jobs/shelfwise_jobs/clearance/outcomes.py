@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 
 from shelfwise_jobs.clearance.rates import ARTICLE, week_of
 from shelfwise_jobs.clearance.settings import ClearanceSettings
-from shelfwise_jobs.runtime.catalogue import with_tax
+from shelfwise_jobs.runtime.catalogue import with_tax, without_tax
 from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.experiments.periods import (
     PERIODS,
@@ -13,9 +13,11 @@ from shelfwise_jobs.runtime.experiments.periods import (
     as_outcomes,
     dates_covered,
     find_experiment,
+    in_force,
     latest,
     same_price,
     share,
+    with_replacement,
     within_window,
 )
 from shelfwise_jobs.runtime.experiments.spec import Observed
@@ -30,12 +32,70 @@ def observe(run: Run[ClearanceSettings], decisions: DataFrame) -> Observed:
     experiment = find_experiment(run, decisions, *_GROUP)
     windows = run.keep(_windows(run, experiment))
     days = _days(run).join(windows, _PLAN, how="inner").where(within_window())
-    stores = _realised(days).join(_adherence(days, experiment.decisions), _SUBJECT, how="left")
-    stores = stores.withColumns(
-        {"unit_id": F.concat_ws("/", *_GROUP, "store_id"), "segment": F.col("country")}
+    adherence = (
+        _priced(days, experiment.decisions).groupBy(*_SUBJECT).agg(F.avg("followed").alias("adherence"))
     )
-    return Observed(
-        as_outcomes(stores, ["realised_income", "fraction_sold", "adherence"]), _forecasts(run, decisions)
+    stores = _realised(days).join(adherence, _SUBJECT, how="left")
+    stores = stores.withColumns(
+        {
+            "unit_id": F.concat_ws("/", *_GROUP, "store_id"),
+            "segment": F.col("country"),
+            "store_id": F.concat_ws("/", "country", "store_id"),
+        }
+    )
+    rows = as_outcomes(stores, ["realised_income", "fraction_sold", "adherence"])
+    # Amounts in different currencies have no total.
+    in_money = (F.col("metric") == "realised_income") & F.lit(len(set(run.currencies.values())) < 2)
+    rows = rows.withColumn("available_revenue", F.when(in_money, F.col("available_revenue")))
+    return Observed(rows, _forecasts(run, decisions))
+
+
+def settle(run: Run[ClearanceSettings], decisions: DataFrame) -> DataFrame:
+    """Each article's plan. Its promise is for the rest of the clearance with salvage, so it falls due at the end."""
+    experiment, (first, end) = find_experiment(run, decisions, *_GROUP), dates_covered(run, run["daily"])
+    days, line = (
+        run.keep(_paid(_days(run).join(decisions.select(*ARTICLE), ARTICLE, how="left_semi"))),
+        [*ARTICLE, "as_of"],
+    )
+    plans = run.keep(
+        decisions.where((F.col("as_of") >= first) & (F.col("as_of") < end))
+        .groupBy(*line, "season", "currency", "arm", "cluster_id")
+        .agg(
+            exact_sum("current_income").alias("baseline"),
+            exact_sum(F.col("expected_income") - F.col("current_income")).alias("promised"),
+        )
+    )
+    sold = (
+        days.groupBy(*ARTICLE, "date")
+        .agg(exact_sum(without_tax(F.col("units") * F.col("paid"))).alias("revenue"))
+        .join(plans.select(*line), ARTICLE, how="inner")
+        .where("date >= as_of")
+        .groupBy(*line)
+        .agg(exact_sum("revenue").alias("revenue"))
+    )
+    worth = F.greatest(F.col("on_hand") - F.col("units"), F.lit(0)) * without_tax(F.col("salvage_price"))
+    left = (
+        days.groupBy(*ARTICLE, "store_id", "size")
+        .agg(F.max_by(worth, "date").alias("salvage"))
+        .groupBy(*ARTICLE)
+        .agg(exact_sum("salvage").alias("salvage"))
+    )
+    followed = (
+        _priced(days, decisions).where("is_change").groupBy(*line).agg(F.avg("followed").alias("followed"))
+    )
+    return (
+        plans.join(run["calendar"].select("country", "season", "ends_on"), ["country", "season"], how="inner")
+        .join(sold, line, how="left")
+        .join(left, ARTICLE, how="left")
+        .join(followed, line, how="left")
+        .fillna(0, ["revenue", "salvage"])
+        .select(
+            *("as_of", "currency", "arm", "cluster_id", "baseline", "followed"),
+            F.col("country").alias("segment"),
+            F.when(F.col("ends_on") < end, F.col("promised")).alias("promised"),
+            (F.col("revenue") + F.col("salvage")).alias("actual"),
+            (experiment.began & (F.col("ends_on") < experiment.stop)).alias("tested"),
+        )
     )
 
 
@@ -90,13 +150,18 @@ def _windows(run: Run[ClearanceSettings], experiment: Experiment) -> DataFrame:
     )
 
 
+def _paid(days: DataFrame) -> DataFrame:
+    """Adds the price `paid`. A missing one is the article's highest that week, else its regular price."""
+    that_week = F.max("charged").over(Window.partitionBy(*ARTICLE, "week"))
+    return days.withColumn("paid", F.coalesce("charged", that_week, "regular_price"))
+
+
 def _realised(days: DataFrame) -> DataFrame:
     """Y of equation 25, and the fraction sold. Leftovers fetch their salvage once the clearance is over."""
-    that_week = F.max("charged").over(Window.partitionBy(*ARTICLE, "week"))
     labels = [*_SUBJECT, "arm", "cluster_id", "period"]
     positions = (
-        days.withColumn("paid", F.coalesce("charged", that_week, "regular_price"))
-        .groupBy(*labels, "article_id", "size", "regular_price", "salvage_price", "complete")
+        _paid(days)
+        .groupBy(*labels, "article_id", "size", "regular_price", "salvage_price", "tax_rate", "complete")
         .agg(
             F.min_by("on_hand", "date").alias("opening"),
             F.max_by(F.col("on_hand") - F.col("units"), "date").alias("left"),
@@ -112,21 +177,21 @@ def _realised(days: DataFrame) -> DataFrame:
             "realised_income"
         ),
         share(exact_sum("sold"), exact_sum(stock)).alias("fraction_sold"),
+        exact_sum(without_tax(stock * F.col("regular_price"))).alias("available_revenue"),
     )
 
 
-def _adherence(days: DataFrame, decisions: DataFrame) -> DataFrame:
-    """The share of size-days in stock that were priced as the run then in force recommended."""
-    order = Window.partitionBy(*ARTICLE, "week").orderBy("as_of")
-    advice = decisions.select(
-        *ARTICLE, "week", "as_of", "recommended_price", F.lead("as_of").over(order).alias("replaced_on")
+def _priced(days: DataFrame, decisions: DataFrame) -> DataFrame:
+    """Each size-day in stock, with whether it `followed` what the run then in force recommended."""
+    advice = with_replacement(decisions, *ARTICLE, "week").select(
+        *(*ARTICLE, "week", "as_of", "replaced_on", "recommended_price"),
+        (~same_price("recommended_price", "current_price")).alias("is_change"),
     )
     return (
         days.where("charged IS NOT NULL AND (on_hand > 0 OR units > 0)")
         .join(advice, [*ARTICLE, "week"], how="inner")
-        .where("date >= as_of AND (replaced_on IS NULL OR date < replaced_on)")
-        .groupBy(*_SUBJECT)
-        .agg(F.avg(same_price("charged", "recommended_price").cast("int")).alias("adherence"))
+        .where(in_force())
+        .withColumn("followed", same_price("charged", "recommended_price").cast("int"))
     )
 
 

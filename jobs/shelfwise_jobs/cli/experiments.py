@@ -1,8 +1,9 @@
 """Commands that put decisions to the test."""
 
+import csv
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -25,6 +26,19 @@ def experiment(
     ] = None,
     treated_share: Annotated[float, Option(min=0.01, max=0.99, help="Of the clusters.")] = 0.5,
     seed: Annotated[int, Option(min=0, help="The same seed draws the same arms.")] = 0,
+    cluster_by: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Draw as one all that shares a value of this, such as category."),
+    ] = None,
+    together: Annotated[
+        list[str] | None, Option(metavar="NAME,NAME", help="Draw these substitutes as one. May be repeated.")
+    ] = None,
+    between_sets: Annotated[
+        bool,
+        Option(
+            "--between-sets", help="In clearance, each country treats one of two --together sets, or none."
+        ),
+    ] = False,
 ) -> None:
     """Assign a job's clusters to treatment or control, and show what the experiment can detect."""
     import pyarrow as pa
@@ -39,10 +53,13 @@ def experiment(
         strata=strata or None,
         treated_share=treated_share,
         seed=seed,
+        cluster_by=cluster_by,
+        together=[[name.strip() for name in names] for names in csv.reader(together or ())],
+        between_sets=between_sets,
     )
     rows = pa.Table.from_pandas(design.assignment, preserve_index=False)
     write_file(rows.to_reader(), out, verbatim=True)  # it is an input, so its keys must read back as they are
-    arms = design.assignment["arm"].value_counts()
+    arms = design.assignment.drop_duplicates("cluster_id")["arm"].value_counts()
     print(f"{arms['treatment']:,} treatment and {arms['control']:,} control clusters written to {out}\n")
     print(design.balance.to_string(index=False, float_format="{:,.3f}".format))
     effect = design.detectable_effect
@@ -64,11 +81,19 @@ def outcomes(
     scenario: o.Scenario = None,
     engine: o.Engine = None,
 ) -> None:
-    """Set published decisions beside later sales: an experiment's outcomes, and forecasts that have drifted."""
+    """Set published decisions beside later sales: promised and measured gains, outcomes, and drift."""
     layers = o.layers(config, assignments)
     found = shelfwise_jobs.outcomes(
         job, folder, warehouse=warehouse, as_of=as_of, config=layers, scenario=scenario, engine=engine
     )
+    if len(found.record):
+        shown = found.record.head(10).drop(columns="segment").dropna(axis=1, how="all")
+        formats: dict[Any, Any] = {"adherence": "{:.0%}".format}
+        print("The track record of the latest runs. The table gain_record has every run and segment.")
+        print(
+            shown.to_string(index=False, na_rep="", float_format="{:z,.0f}".format, formatters=formats),
+            end="\n\n",
+        )
     print(f"{found.drifted:,} of {found.partitions:,} partitions have drifted from their forecast.")
     if found.drifted:
         print(

@@ -24,6 +24,17 @@ _JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-_JOB = with_experiment(_JOB, ExperimentSpec(pricing.KEYS, ("department",), "revenue", outcomes.observe))
+_JOB = with_experiment(
+    _JOB,
+    ExperimentSpec(
+        pricing.KEYS,
+        ("department",),
+        "revenue",
+        outcomes.observe,
+        outcomes.settle,
+        treated_only=("gains", "gain_draws"),
+        totals=tables.PROMISE.of_the_date,
+    ),
+)
 _JOB = with_catalogue(_JOB, Catalogue("styles", ("style_id",), None, ("expected_revenue", "current_revenue")))
 JOB = _JOB.with_columns(FLAG)

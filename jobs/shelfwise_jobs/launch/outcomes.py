@@ -6,6 +6,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.runtime.catalogue import without_tax
 from shelfwise_jobs.runtime.experiments.periods import as_outcomes, latest, same_price, share
+from shelfwise_jobs.runtime.experiments.segments import price_band
 from shelfwise_jobs.runtime.experiments.spec import Observed
 from shelfwise_jobs.runtime.run import Run
 
@@ -14,14 +15,7 @@ _GROUP = ["department", "event_id", "subclass"]
 
 
 def observe(run: Run[LaunchSettings], decisions: DataFrame) -> Observed:
-    styles = run.keep(_results(run, latest(decisions, *_GROUP)))
-    whole_group = Window.partitionBy(*_GROUP)
-    styles = styles.withColumns(
-        {
-            "changed": F.max(~same_price("recommended_price", "current_price")).over(whole_group),
-            "as_published": F.min(same_price("charged", "price")).over(whole_group),
-        }
-    )
+    styles = _styles(run, decisions)
     if ignored := styles.where("arm = 'treatment' AND NOT as_published").count():
         run.note(
             f"offers: {ignored:,} treated styles are in groups that were not charged as published. "
@@ -32,6 +26,31 @@ def observe(run: Run[LaunchSettings], decisions: DataFrame) -> Observed:
         *_GROUP, F.col("expected_units").alias("forecast"), F.col("units").cast("double").alias("actual")
     )
     return Observed(_outcomes(styles.where("arm IS NOT NULL AND changed")), forecasts)
+
+
+def settle(run: Run[LaunchSettings], decisions: DataFrame) -> DataFrame:
+    """Each style of an ended event counts for the last run that priced it. Every event is a fresh comparison."""
+    styles = _styles(run, decisions)
+    return styles.select(
+        *("as_of", "currency", "arm", "cluster_id"),
+        F.col("department").alias("segment"),
+        price_band(styles, "current_price").alias("price_band"),
+        F.col("current_revenue").alias("baseline"),
+        (F.col("expected_revenue") - F.col("current_revenue")).alias("promised"),
+        without_tax(F.col("units") * F.col("charged")).alias("actual"),
+        F.when(~same_price("price", "current_price"), same_price("charged", "price")).alias("followed"),
+        F.col("changed").alias("tested"),
+    )
+
+
+def _styles(run: Run[LaunchSettings], decisions: DataFrame) -> DataFrame:
+    """Adds whether a style's group was to be `changed`, and whether it was charged `as_published`."""
+    whole_group = Window.partitionBy(*_GROUP)
+    flags = {
+        "changed": F.max(~same_price("recommended_price", "current_price")).over(whole_group),
+        "as_published": F.min(same_price("charged", "price")).over(whole_group),
+    }
+    return run.keep(_results(run, latest(decisions, *_GROUP))).withColumns(flags)
 
 
 def _results(run: Run[LaunchSettings], decisions: DataFrame) -> DataFrame:
@@ -60,7 +79,11 @@ def _outcomes(styles: DataFrame) -> DataFrame:
     measured = styles.where(stock > 0).select(
         F.concat_ws("/", *_OFFER).alias("unit_id"),
         F.col("department").alias("segment"),
-        *("arm", "cluster_id", "units"),
+        price_band(styles, "current_price").alias("price_band"),
+        *("arm", "cluster_id", "units", "current_units"),
+        share("current_units", "stock").alias("forecast_share"),
+        without_tax(F.col("current_price")).alias("net_price"),
+        "unit_cost",
         share("units", stock).alias("sell_through"),
         share(revenue, available).alias("revenue_share"),
         without_tax(revenue).alias("revenue"),
@@ -69,7 +92,14 @@ def _outcomes(styles: DataFrame) -> DataFrame:
         without_tax(available).alias("available_revenue"),
         share("recommended_price", "current_price").alias("ceiling"),
     )
-    rows = as_outcomes(measured, ["sell_through", "revenue_share", "revenue", "units", "profit", "adherence"])
+    units = F.col("current_units")
+    forecasts = {  # at today's prices, so the same in either arm
+        **dict.fromkeys(["sell_through", "revenue_share"], F.col("forecast_share")),
+        "revenue": units * F.col("net_price"),
+        "units": units,
+        "profit": units * (F.col("net_price") - F.col("unit_cost")),
+    }
+    rows = as_outcomes(measured, [*forecasts, "adherence"], forecasts)
     is_share = F.col("metric") == "revenue_share"
     return rows.withColumns(
         {name: F.when(is_share, F.col(name)) for name in ("available_revenue", "ceiling")}

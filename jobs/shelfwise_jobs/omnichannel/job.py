@@ -25,7 +25,9 @@ _JOB = Job(
     simulate=samples.simulate,
     backtest=fitting.backtest,
 )
-_JOB = with_experiment(_JOB, ExperimentSpec(KEYS, (), "profit", outcomes.observe))
+_JOB = with_experiment(
+    _JOB, ExperimentSpec(KEYS, (), "profit", outcomes.observe, outcomes.settle, substitutes="category")
+)
 _JOB = with_catalogue(
     _JOB,
     Catalogue(

@@ -11,9 +11,14 @@ from shelfwise_jobs.runtime.experiments.periods import (
     as_outcomes,
     dates_covered,
     equal_windows,
+    every_run,
     find_experiment,
+    in_force,
     latest,
+    same_price,
+    share,
     since_decided,
+    with_replacement,
     within_window,
 )
 from shelfwise_jobs.runtime.experiments.spec import Observed
@@ -49,6 +54,38 @@ def observe(run: Run[OmnichannelSettings], decisions: DataFrame) -> Observed:
     )
     prices = since_decided(latest(decisions, "product_id"), covered[1], horizon)
     return Observed(as_outcomes(measured, ["profit", "units"]), _forecasts(prices, sales))
+
+
+def settle(run: Run[OmnichannelSettings], decisions: DataFrame) -> DataFrame:
+    """Each price, over the part of its horizon that has passed. A change is followed while it is on the ticket."""
+    covered, horizon = dates_covered(run, run["sales"]), run.settings.rules.horizon_weeks
+    experiment = find_experiment(run, decisions, "product_id")
+    prices = run.keep(every_run(with_replacement(decisions, *_CELL), experiment, covered, horizon))
+    ticket = F.coalesce(F.when(F.col("regular_price") > 0, F.col("regular_price")), "price").alias("ticket")
+    sales = locate(run["sales"], *zoning(run)).where("price > 0")
+    sales = sales.select(*_CELL, "date", "units", F.col("price").alias("charged"), ticket)
+    # A week's price is often a mean, so it need only be near the published one, and nearer than to the old.
+    miss = F.abs(F.col("ticket") - F.col("price"))
+    followed = (miss <= 0.01 * F.col("price")) & (miss < F.abs(F.col("ticket") - F.col("current_price")))
+    sold = (
+        sales.join(prices, _CELL, how="inner")
+        .where(within_window())
+        .groupBy(*_CELL, "as_of")
+        .agg(
+            exact_sum(F.col("units") * (without_tax(F.col("charged")) - F.col("unit_cost"))).alias("actual"),
+            share(F.count(F.when(in_force() & followed, 1)), F.count(F.when(in_force(), 1))).alias(
+                "followed"
+            ),
+        )
+    )
+    return prices.join(sold, [*_CELL, "as_of"], how="left").select(
+        *("as_of", "currency", "arm", "cluster_id", "tested"),
+        F.col("category").alias("segment"),
+        (F.col("current_profit") * F.col("passed")).alias("baseline"),
+        ((F.col("expected_profit") - F.col("current_profit")) * F.col("passed")).alias("promised"),
+        F.coalesce("actual", F.lit(0.0)).alias("actual"),
+        F.when(~same_price("price", "current_price"), F.col("followed")).alias("followed"),
+    )
 
 
 def _forecasts(prices: DataFrame, sales: DataFrame) -> DataFrame:

@@ -25,7 +25,10 @@ _JOB = Job(
     backtest=fitting.backtest,
 )
 _JOB = with_experiment(
-    _JOB, ExperimentSpec(("item_id",), (), "income", outcomes.observe, ("paths", "sell_out_probability"))
+    _JOB,
+    ExperimentSpec(
+        ("item_id",), (), "income", outcomes.observe, outcomes.settle, ("paths", "sell_out_probability")
+    ),
 )
 _JOB = with_catalogue(
     _JOB,

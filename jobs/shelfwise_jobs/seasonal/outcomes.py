@@ -13,8 +13,51 @@ from shelfwise_jobs.seasonal.settings import SeasonalSettings
 
 
 def observe(run: Run[SeasonalSettings], decisions: DataFrame) -> Observed:
+    periods = _periods(run)
+    return Observed(_outcomes(run, decisions, periods), _forecasts(run, decisions, periods))
+
+
+def settle(run: Run[SeasonalSettings], decisions: DataFrame) -> DataFrame:
+    """Each price. Its promise is for the rest of the season with salvage, so it falls due when the season ends."""
+    experiment, periods = find_experiment(run, decisions, "item_id"), _periods(run)
+    prices = run.keep(
+        decisions.join(run["items"].select(*PAIR, "ends_on", "salvage_value"), PAIR, how="inner")
+        .crossJoin(
+            periods.agg(F.min("period_starts_on").alias("seen_from"), F.max("closes").alias("seen_to"))
+        )
+        .where("seen_from <= as_of AND as_of < seen_to")
+    )
+    is_first = F.datediff("period_starts_on", "as_of") < run.settings.model.period_days
+    sold = (
+        periods.join(prices, PAIR, how="inner")
+        .where("period_starts_on BETWEEN as_of AND ends_on")
+        .groupBy(*PAIR, "as_of")
+        .agg(
+            exact_sum("units").alias("sold"),
+            exact_sum(F.col("units") * without_tax(F.coalesce("charged", "price"))).alias("revenue"),
+            F.max(F.when(is_first, same_price("charged", "price"))).alias("followed"),
+        )
+    )
+    left = F.greatest(F.col("on_hand") - F.col("sold"), F.lit(0))
+    ended = F.col("ends_on") < F.col("seen_to")
+    return (
+        prices.join(sold, [*PAIR, "as_of"], how="left")
+        .fillna(0, ["sold", "revenue", "salvage_value"])
+        .select(
+            *("as_of", "currency", "arm", "cluster_id"),
+            F.col("category").alias("segment"),
+            F.col("current_income").alias("baseline"),
+            F.when(ended, F.col("expected_income") - F.col("current_income")).alias("promised"),
+            (F.col("revenue") + left * F.col("salvage_value")).alias("actual"),
+            F.when(~same_price("price", "current_price"), F.col("followed")).alias("followed"),
+            (experiment.began & (F.col("ends_on") < experiment.stop)).alias("tested"),
+        )
+    )
+
+
+def _periods(run: Run[SeasonalSettings]) -> DataFrame:
     days = run.settings.model.period_days
-    periods = (
+    return (
         run["history"]
         .select(
             *(*PAIR, "period_starts_on"),
@@ -24,7 +67,6 @@ def observe(run: Run[SeasonalSettings], decisions: DataFrame) -> Observed:
         )
         .where(F.col("closes") <= run.as_of)
     )
-    return Observed(_outcomes(run, decisions, periods), _forecasts(run, decisions, periods))
 
 
 def _outcomes(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFrame) -> DataFrame:
@@ -34,7 +76,10 @@ def _outcomes(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFra
         experiment.decisions.groupBy(*PAIR, "category", "arm", "cluster_id")
         .agg(
             F.min("as_of").alias("as_of"),
-            *(F.min_by(c, "as_of").alias(c) for c in ("on_hand", "price", "tax_rate")),
+            *(
+                F.min_by(c, "as_of").alias(c)
+                for c in ("on_hand", "price", "tax_rate", "current_units", "current_price")
+            ),
         )
         .crossJoin(periods.agg(F.max("period_starts_on").alias("last_period")))
         .where("as_of <= last_period AND on_hand > 0")
@@ -59,7 +104,12 @@ def _outcomes(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFra
             }
         )
     )
-    return as_outcomes(measured, ["revenue", "units", "sell_through"])
+    forecasts = {  # the first run's, at today's price, so the same in either arm
+        "revenue": F.col("current_units") * without_tax(F.col("current_price")),
+        "units": F.col("current_units"),
+        "sell_through": share("current_units", "on_hand"),
+    }
+    return as_outcomes(measured, list(forecasts), forecasts)
 
 
 def _forecasts(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFrame) -> DataFrame:

@@ -38,6 +38,8 @@ def regression(subjects: pd.DataFrame, covariates: Sequence[str] = (), confidenc
     `subjects` is `comparable`, and has arm, value, the covariates, and optionally cluster_id, stratum and a
     positive weight. Covariates are used in order, as far as the number of clusters allows.
     """
+    if subjects.empty:
+        raise TooLittleEvidence("No stratum holds both arms. Merge strata.")
     fit = _Fit.of(_clusters(subjects, covariates))
     arm, values = fit.arm, fit.values
     if arm @ arm < _DUST:

@@ -1,6 +1,6 @@
 """When an experiment ran, the equal spans of time to compare it with, and the layout of its outcomes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -22,6 +22,11 @@ class Experiment:
     first_run: date
     last_run: date
     stop: date  # the first day that no longer belongs to it
+
+    @property
+    def began(self) -> Column:
+        """Whether a decision is of its first run. By a later one, treatment has made the arms differ."""
+        return F.isnotnull("arm") & (F.col("as_of") == self.first_run)
 
 
 def latest(decisions: DataFrame, *keys: str) -> DataFrame:
@@ -57,7 +62,10 @@ def find_experiment(run: Run[Any], decisions: DataFrame, *cluster: str) -> Exper
         running = with_arm > 0
     if armed.where(F.col("as_of") < first).take(1):
         run.note(f"The arms were drawn anew on {first}, so only the experiment since then is measured.")
-    return Experiment(armed.where(F.col("as_of") >= first), first, last, stop)
+    # Runs can name a cluster differently, as when products gain a category, and a subject must have one.
+    names = latest(armed, *cluster).groupBy(*cluster).agg(F.min("cluster_id").alias("cluster_id"))
+    within = armed.where(F.col("as_of") >= first).drop("cluster_id").join(names, list(cluster), how="inner")
+    return Experiment(within, first, last, stop)
 
 
 def dates_covered(run: Run[Any], sales: DataFrame) -> tuple[date, date]:
@@ -99,12 +107,33 @@ def within_window() -> Column:
     return (F.col("date") >= F.col("opens")) & (F.col("date") < F.col("closes"))
 
 
-def since_decided(decisions: DataFrame, sales_end: date, horizon_weeks: int) -> DataFrame:
+def since_decided(decisions: DataFrame, sales_end: date | Column, horizon_weeks: int) -> DataFrame:
     """Adds the window of sales that each decision has seen, and the share of its horizon that has `passed`."""
     days = F.least(F.datediff(F.lit(sales_end), "as_of"), F.lit(7 * horizon_weeks))
     return decisions.withColumns(
         {"opens": F.col("as_of"), "closes": F.date_add("as_of", days), "passed": days / (7 * horizon_weeks)}
     ).where("passed > 0")
+
+
+def with_replacement(decisions: DataFrame, *keys: str) -> DataFrame:
+    """Adds `replaced_on`: the date of the next run that decided the same `keys`, if there was one."""
+    return decisions.withColumn(
+        "replaced_on", F.lead("as_of").over(Window.partitionBy(*keys).orderBy("as_of"))
+    )
+
+
+def in_force() -> Column:
+    """Whether the decision stood on `date`."""
+    return (F.col("date") >= F.col("as_of")) & F.coalesce(F.col("date") < F.col("replaced_on"), F.lit(True))
+
+
+def every_run(
+    decisions: DataFrame, experiment: Experiment, covered: tuple[date, date], horizon_weeks: int
+) -> DataFrame:
+    """`since_decided` for every run that the sales go back to. One that is `tested` stops with its experiment."""
+    end = F.when(experiment.began, F.lit(min(experiment.stop, covered[1]))).otherwise(F.lit(covered[1]))
+    seen = since_decided(decisions.where(F.col("as_of") >= covered[0]), end, horizon_weeks)
+    return seen.withColumn("tested", experiment.began)
 
 
 def same_price(one: str, other: str) -> Column:
@@ -117,7 +146,9 @@ def share(part: Column | str, whole: Column | str) -> Column:
     return part / F.when(whole > 0, whole)
 
 
-def as_outcomes(subjects: DataFrame, metrics: Sequence[str]) -> DataFrame:
+def as_outcomes(
+    subjects: DataFrame, metrics: Sequence[str], covariates: Mapping[str, Column] | None = None
+) -> DataFrame:
     """Rows of OUTCOMES from a frame with a column for each metric. An empty value gives no row."""
     values = F.array(
         *(
@@ -126,4 +157,7 @@ def as_outcomes(subjects: DataFrame, metrics: Sequence[str]) -> DataFrame:
         )
     )
     rows = subjects.withColumn("measured", F.explode(values)).select("*", "measured.metric", "measured.value")
+    if covariates:
+        each = (F.when(F.col("metric") == name, value.cast("double")) for name, value in covariates.items())
+        rows = rows.withColumn("covariate", F.coalesce(*each))
     return rows.where(F.isnotnull("value")).select(*(name for name in OUTCOMES.names if name in rows.columns))

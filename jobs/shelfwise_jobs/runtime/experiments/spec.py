@@ -28,10 +28,21 @@ class ExperimentSpec:
 
     Those rows have `as_of`, `run_id`, `arm` and `cluster_id` (both empty outside an experiment), and
     `recommended_price` or `recommended_units`.
+
+    `settle` takes the same, and gives the track record a line for each thing that a run decided: `as_of`,
+    `segment`, optionally `price_band`, `currency`, `arm` and `cluster_id`; in the measure, the `baseline` forecast
+    for today's decision, the gain `promised` over it and the `actual` amount; the share of a change that was
+    `followed`, or null; and whether the line is `tested`, which it is if the arms were alike when it was decided.
     """
 
     cluster: tuple[str, ...]  # the columns of the headline table that name what is assigned as a whole
     strata: tuple[str, ...]  # by default, arms are drawn separately for each value of these columns
     measure: str  # the headline table has `current_` and `expected_` columns of it
     observe: Callable[[Run[Any], DataFrame], Observed]
+    settle: Callable[[Run[Any], DataFrame], DataFrame]
     treated_only: tuple[str, ...] = ()  # tables and headline columns left empty for the control arm
+    totals: Callable[[Run[Any], dict[str, DataFrame]], DataFrame] | None = (
+        None  # `gain_totals`, of the treated
+    )
+    substitutes: str | None = None  # a headline column: clusters that share its value are drawn as one
+    between_sets: bool = False  # the cluster is a country's group, and the outcomes name stores
