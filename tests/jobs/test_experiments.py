@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -50,6 +51,14 @@ def test_the_control_arm_keeps_todays_price_and_records_the_recommendation(embed
     assert (rows["price"] == rows["current_price"].where(control, rows["price_free"])).all()
     assert (rows["expected_units"] == rows["current_units"].where(control, rows["expected_units_free"])).all()
     assert design.expected_effect > 0 and "current_price" in set(design.balance["covariate"])
+    if job == "omnichannel":
+        assert rows.groupby("category")["cluster_id"].nunique().max() == 1
+    assert rows.loc[rows["arm"].notna(), "stratum"].str.endswith("50% treated").all()
+    if any(table.name == "gains" for table in find_job(job).optimize.tables):
+        gains, totals = (read(tmp_path, name, job, "draft") for name in ("gains", "gain_totals"))
+        cluster = list(find_job(job).experiment.cluster)
+        assert not gains.merge(rows.loc[control, cluster].drop_duplicates())["gain"].any()
+        assert totals.loc[totals.iloc[:, 0].isna(), "gain"].item() == pytest.approx(gains["gain"].sum())
     if job == "clearance":  # no store sign may show a control group's markdown
         signs = read(tmp_path, "categories", job, "draft")
         assert set(signs["product_group"]) == set(rows["product_group"][~control])
@@ -80,3 +89,34 @@ def test_an_assignment_keeps_keys_that_look_like_formulas(tmp_path, name):
     experiment("seasonal", str(tmp_path), tmp_path / name)
     written = pd.read_csv(tmp_path / name, sep="\t" if name.endswith(".tsv") else ",")
     assert set(written["item_id"]) == set(rows["item_id"])
+
+
+def test_substitutes_share_an_arm(tmp_path):
+    rows = recommendations(items=12)
+    rows["category"] = np.repeat([*"abcde", None], 4)
+    publish(tmp_path, rows)
+    experiment(
+        "seasonal", str(tmp_path), tmp_path / "arms.csv", cluster_by="category", together=["item-0, item-11"]
+    )
+    drawn = pd.read_csv(tmp_path / "arms.csv").set_index("item_id")
+    assert drawn.groupby("cluster_id")["arm"].nunique().max() == 1
+    assert drawn.loc[[f"item-{n}" for n in (0, 11, 1, 2, 3, 10)], "cluster_id"].tolist() == (
+        ["set 1", "set 1", "category a", "category b", "category b", "item-10"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cluster_by": "categry"}, 'no column "categry"'),
+        ({"cluster_by": "location_id"}, "varies within"),
+        ({"cluster_by": "category"}, "Every decision is in category Coats"),
+        ({"together": [["item-1", "item-9"]]}, 'no item_id "item-9"'),
+        ({"together": [["item-1", "item-2"], ["item-2"]]}, "in two sets"),
+        ({"between_sets": True}, "It is for clearance"),
+    ],
+)
+def test_an_impossible_draw_is_refused(tmp_path, options, message):
+    publish(tmp_path, recommendations())
+    with pytest.raises(InputError, match=message):
+        shelfwise_jobs.experiment("seasonal", warehouse=tmp_path, **options)

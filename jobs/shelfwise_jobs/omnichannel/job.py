@@ -26,7 +26,10 @@ _JOB = Job(
     backtest=fitting.backtest,
 )
 _JOB = with_experiment(
-    _JOB, ExperimentSpec(KEYS, (), "profit", outcomes.observe, outcomes.settle, substitutes="category")
+    _JOB,
+    ExperimentSpec(
+        KEYS, (), "profit", outcomes.observe, outcomes.settle, ("planned_price",), substitutes="category"
+    ),
 )
 _JOB = with_catalogue(
     _JOB,

@@ -189,6 +189,9 @@ def test_a_control_product_and_one_with_no_model_leave_the_others_priced(embedde
     assert set(moved(prices)["product_id"]) == {"P0002", "P0003"}
     control = prices[prices["arm"] == "control"]
     assert (control["recommended_price"] != control["price"]).any()
+    assert set(control["cluster_id"]) == {"P0001"} and any(
+        "only a part of category" in w for w in result.warnings
+    )
 
 
 def test_discounts_on_large_orders_and_empty_days_leave_the_ticket_price(embedded, tmp_path):
