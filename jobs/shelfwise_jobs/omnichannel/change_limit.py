@@ -20,14 +20,18 @@ _NEARLY_ALL = 0.98  # of the limit; a round for the rest is not worth its time
 _MOST_ROWS = 10_000_000
 
 
-def within_limit(run: Run[OmnichannelSettings], price: Callable[[Frames], Frames]) -> Frames:
+def within_limit(
+    run: Run[OmnichannelSettings], price: Callable[[Frames], Frames]
+) -> tuple[Frames, Frames, int | None]:
     """Price each category with the whole limit, and if they pass it together, again with a share of it.
 
-    `price` takes the inputs to add, and returns the stage's results.
+    `price` takes the inputs to add, and returns the stage's results. Returns those results, the inputs that gave
+    them, and how many changes are left.
     """
     results, limit = price({}), run.settings.rules.max_changes
+    shares: Frames = {}
     if limit is None:
-        return results
+        return results, shares, None
     moves = _moves(run, results)
     made = int(moves["changes"].sum())
     if made > limit:
@@ -36,7 +40,8 @@ def within_limit(run: Run[OmnichannelSettings], price: Callable[[Frames], Frames
         quotas = share_changes(moves, limit)
         for _ in range(_ROUNDS):
             rows = pd.DataFrame([(products[name], n) for name, n in quotas.items()], columns=_ALLOWED.names)
-            results = price({_ALLOWED.name: to_engine(run.spark, rows, _ALLOWED)})
+            shares = {_ALLOWED.name: to_engine(run.spark, rows, _ALLOWED)}
+            results = price(shares)
             used = _moves(run, results).groupby("category")["changes"].sum()
             made = int(used.sum())
             settled |= {name: int(used.get(name, 0)) for name, n in quotas.items() if used.get(name, 0) < n}
@@ -47,7 +52,7 @@ def within_limit(run: Run[OmnichannelSettings], price: Callable[[Frames], Frames
             f"More changes were wanted than max_changes allows. The run makes {made:,} of the {limit:,}: first those "
             "that a rule needs, and then those that earn most. Prices that must move together do so or stay."
         )
-    return results
+    return results, shares, max(limit - made, 0)
 
 
 def limit_of(settings: OmnichannelSettings, category: Partition, own: list[int | None]) -> int | None:

@@ -14,6 +14,7 @@ from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.tables import POSTAL_ZONES, ZONES
 from shelfwise_jobs.omnichannel.weekly import to_weeks
 from shelfwise_jobs.runtime.engine.frames import empty
+from shelfwise_jobs.runtime.exploring import with_published_tests
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
@@ -33,7 +34,11 @@ def history(run: Run[OmnichannelSettings]) -> History:
     origin, first = _calendar(run)
     sales = locate(with_mates(run, run["sales"]), zones, postal_zones).where(F.col("date") >= first)
     given = [name for name in sales.columns if run.has("sales", name)]
-    weeks = to_weeks(sales.withColumn("week", week_of(origin)), given)
+    ticket = F.coalesce(F.when(F.col("regular_price") > 0, F.col("regular_price")), "price")
+    labelled = with_published_tests(run, sales, ["product_id", "zone_id", "channel"], F.col("date"), ticket)
+    if labelled is not sales:
+        given.append("price_test")
+    weeks = to_weeks(labelled.withColumn("week", week_of(origin)), given)
     return History(
         zones, postal_zones, run.keep(weeks), run["holidays"].select(week_of(origin), "holiday"), origin
     )

@@ -1,5 +1,6 @@
 """The optimise stage: all the products, zones and channels of a category, priced together."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -9,13 +10,15 @@ from pyspark.sql import functions as F
 
 from shelfwise.omnichannel.decide import Decision, decide, with_promotions
 from shelfwise.omnichannel.demand.model import TABLES
+from shelfwise.omnichannel.exploring.ending import CELL, from_tickets, tickets, within_changes
 from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise_jobs.omnichannel.assumptions import note_inputs
-from shelfwise_jobs.omnichannel.change_limit import MOVES, limit_of, within_limit
+from shelfwise_jobs.omnichannel.change_limit import MOVES, limit_of
+from shelfwise_jobs.omnichannel.exploring import OFFERS, Tester, standing_tests, with_tests
 from shelfwise_jobs.omnichannel.gains import gain_elsewhere
 from shelfwise_jobs.omnichannel.groups import KEYS, by_category, by_product, together
 from shelfwise_jobs.omnichannel.losses import warn_of_losses
-from shelfwise_jobs.omnichannel.problem import Problem, category_problem
+from shelfwise_jobs.omnichannel.problem import STANDING, Problem, category_problem
 from shelfwise_jobs.omnichannel.product_inputs import product_inputs
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_places, require_named
 from shelfwise_jobs.omnichannel.tables import GAIN_DRAWS, GAIN_TOTALS, GAINS, PRICES, PROMISE, RULE_COSTS
@@ -27,8 +30,7 @@ from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import doubts_input, held
 from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
-CELL = ["product_id", "zone_id", "channel"]
-_OUTPUTS = (RULE_COSTS, GAINS, GAIN_DRAWS, PRICES, WORKINGS, MOVES)
+_OUTPUTS = (RULE_COSTS, GAINS, GAIN_DRAWS, PRICES, WORKINGS, MOVES, OFFERS)
 
 
 def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
@@ -36,6 +38,7 @@ def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
     inputs = (
         product_inputs(run)
         | doubts_input(run)
+        | standing_tests(run)
         | {name: models[name] for name in (*TABLES, "fit_status") if name != "elasticities"}
     )
     if not run.scope:
@@ -50,9 +53,12 @@ def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
         inputs["control"] = run["assignment"].where("arm = 'control'").select("product_id")
     inputs["calendar"] = with_sharing(run, inputs["calendar"])
     work = partial(_price, run.settings, run.scope.values.get("product_id"))
-    results = within_limit(run, lambda more: by_category(run, inputs | more, work, _OUTPUTS))
+    results = with_tests(run, lambda more: by_category(run, inputs | more, work, _OUTPUTS))
     totals = PROMISE.of_the_date(run, results)
-    warn_of_losses(run, results[GAINS.name], totals)
+    tested = results[PRICES.name].where("price_test IS NOT NULL").select("product_id")
+    if STANDING in inputs:
+        tested = tested.unionByName(inputs[STANDING].select("product_id"))
+    warn_of_losses(run, results[GAINS.name], totals, tested)
     return results | {SAVED_INPUTS.name: results[WORKINGS.name], GAIN_TOTALS.name: totals}
 
 
@@ -67,12 +73,12 @@ def _price(
     }
     cells = {name: problem.cells.iloc[rows] for name, rows in _places(problem.cells).items()}
     results |= {name: held(PRICES, cells[name], why) for name, why in problem.held.items()}
-    decision = None
+    decision, tester = None, Tester(settings, category, problem)
     if priced := [name for name in chosen if name not in results]:
         control = {name for name in priced if len(products[name].tables.get("control", ()))}
         standing = _standing(problem, chosen, category.tables.get("published"))
         limit = limit_of(settings, category, [own.max_changes for own in problem.rules.values()])
-        decision, solved = _by_arm(settings, problem, standing, limit, priced, control)
+        decision, solved = _by_arm(settings, problem, standing, limit, priced, control, tester)
         priced = [name for name in priced if solved[name].status != "infeasible"]
         elsewhere = gain_elsewhere(decision.gains, cells, chosen, category.tables.get("published_gains"))
         for name in priced:
@@ -86,10 +92,14 @@ def _price(
             }
             if name in control:
                 del tables[MOVES.name]
+                if "planned_price" in cells[name]:  # an earlier test's price stays until the experiment ends
+                    planned = cells[name]["planned_price"].to_numpy()
+                    tables[PRICES.name] = tables[PRICES.name].assign(planned_price=planned)
             solved[name] = replace(solved[name], tables=tables)
         results |= solved
     workings = saved({name: products[name] for name in chosen}, problem, decision)
-    return together({name: results[name] for name in chosen}, {WORKINGS.name: workings})
+    offers = {} if tester.offers is None else {OFFERS.name: tester.offers}
+    return together({name: results[name] for name in chosen}, {WORKINGS.name: workings, **offers})
 
 
 def _by_arm(
@@ -99,13 +109,16 @@ def _by_arm(
     limit: int | None,
     priced: list[str],
     control: set[str],
+    tester: Tester,
 ) -> tuple[Decision, dict[str, PartitionResult]]:
     """The control arm records what was recommended, and the treated must suit what is really charged."""
-    decision = _decided(settings, problem, standing, None if control else limit)
-    results = _results(problem, decision, priced)
-    if control and (treated := [name for name in priced if name not in control]):
+    results = {}
+    if control:
+        decision = _decided(settings, problem, standing, None)
+        results = _results(problem, decision, priced)
+    if treated := [name for name in priced if name not in control]:
         standing = standing.mask(problem.cells["product_id"].isin(control), problem.cells["current_price"])
-        decision = _decided(settings, problem, standing, limit)
+        decision = _decided(settings, problem, standing, limit, partial(tester, products=treated))
         results |= _results(problem, decision, treated)
     return decision, results
 
@@ -117,7 +130,7 @@ def _places(rows: pd.DataFrame) -> dict[str, np.ndarray]:
 def _standing(problem: Problem, chosen: list[str], published: pd.DataFrame | None) -> pd.Series:
     """For each cell, the price that this run cannot change, or NaN. Outside `--only` it is the date's published one."""
     cells = problem.cells
-    prices = cells["current_price"]
+    prices = tickets(cells)
     if published is not None:
         prices = cells[CELL].merge(published, on=CELL, how="left")["price"].fillna(prices)
     prices = prices.where(~cells["product_id"].isin(chosen))
@@ -125,17 +138,24 @@ def _standing(problem: Problem, chosen: list[str], published: pd.DataFrame | Non
 
 
 def _decided(
-    settings: OmnichannelSettings, problem: Problem, standing: pd.Series, limit: int | None
+    settings: OmnichannelSettings,
+    problem: Problem,
+    standing: pd.Series,
+    limit: int | None,
+    test: Callable[[pd.DataFrame, Decision, int | None], Decision] | None = None,
 ) -> Decision:
-    cells = problem.costed.assign(fixed_price=standing)
-    decision = decide(cells, problem.outlook.doubt, problem.rules, settings.model.caution, max_changes=limit)
+    cells, left, returns = within_changes(problem.costed.assign(fixed_price=standing), problem.rules, limit)
+    decision = decide(cells, problem.outlook.doubt, problem.rules, settings.model.caution, max_changes=left)
     if len(decision.plan.lines):
         fail_if_broken(
             check_category(
                 cells, decision.plan.lines, problem.rules, demand=problem.outlook.demand, max_changes=limit
             )
         )
-    return decision
+    if len(returns):
+        moves = pd.concat([rows for rows in (decision.plan.moves, returns) if len(rows)], ignore_index=True)
+        decision = replace(decision, plan=replace(decision.plan, moves=moves))
+    return from_tickets(test(cells, decision, limit) if test else decision, cells, problem.outlook.doubt)
 
 
 def _results(problem: Problem, decision: Decision, products: list[str]) -> dict[str, PartitionResult]:
@@ -151,6 +171,7 @@ def _results(problem: Problem, decision: Decision, products: list[str]) -> dict[
         .drop(columns=extra.columns[3:], errors="ignore")
         .merge(extra, on=CELL)
     )
+    lines = lines.reindex(columns=list(dict.fromkeys([*lines, "price_test", "planned_price"])))
     moves = plan.moves.astype({"forced": int})
     frames = {PRICES.name: lines, RULE_COSTS.name: plan.rule_costs, MOVES.name: moves}
     places = {name: _places(rows) for name, rows in frames.items()}

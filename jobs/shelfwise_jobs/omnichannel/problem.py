@@ -6,23 +6,28 @@ from dataclasses import dataclass
 import pandas as pd
 
 from shelfwise.errors import TooLittleEvidence
-from shelfwise.omnichannel.decide import wary_of_cuts
+from shelfwise.omnichannel.decide import grids, wary_of_cuts
 from shelfwise.omnichannel.demand.category_model import CategoryModel
 from shelfwise.omnichannel.demand.model import ProductModel
 from shelfwise.omnichannel.demand.outlook import Outlook, Surroundings
 from shelfwise.omnichannel.demand.panel import to_panel
 from shelfwise.omnichannel.demand.today import current_cells, still_selling
+from shelfwise.omnichannel.exploring.ending import before_tests
 from shelfwise.omnichannel.pricing.rules import Rules
 from shelfwise_jobs.omnichannel.product_inputs import coming_of, described, rules_of, unit_costs, weeks_of
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.unlisted import sharing_in
 from shelfwise_jobs.runtime.partitions.partition import Partition
 
+STANDING = "standing_tests"  # the input with the tests that earlier runs published
+
 
 @dataclass(frozen=True)
 class Problem:
     outlook: Outlook
-    cells: pd.DataFrame  # the outlook's, with costs and what `products` says
+    cells: (
+        pd.DataFrame
+    )  # the outlook's, with costs and what `products` says, and as `before_tests` leaves them
     rules: dict[str, Rules]
     # The products whose prices stay and have no forecast, and why. Their prices still bound their relatives'.
     held: dict[str, str]
@@ -84,6 +89,13 @@ def category_problem(
             held.setdefault(name, f"The costs table has no unit_cost for {cell.channel} in {cell.zone_id}.")
         parts.append(cells)
     cells = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    if parts and (
+        standing := [own[STANDING] for own in products.values() if len(own.tables.get(STANDING, ()))]
+    ):
+        control = [name for name, own in products.items() if len(own.tables.get("control", ()))]
+        cells = before_tests(cells, pd.concat(standing), rules, [*held, *control])
+        cells["price_test"] = cells["price_test"].mask(cells["product_id"].isin(control))
+        outlook = outlook.starting_from(grids(cells, outlook.demand, "current_price"))
     sharing = sharing_in(first.tables.get("calendar", pd.DataFrame()))
     if sharing and parts and not held and "category" not in cells and not settings.cut_without_categories:
         cells = wary_of_cuts(cells, outlook.demand, sharing)

@@ -39,12 +39,19 @@ _FIT = [
     "product_id",
     "converged",
     "evidence",
+    "tests",
+    "tested_elasticity",
+    "plain_elasticity",
     "wmape",
     "sharing",
     "cross_channel_zones",
     "buying_share",
     "warning",
 ]
+_ELASTICITIES = (
+    "The two elasticities are those of the category's typical product: by price tests alone, and by its other changes "
+    "of price. Where they disagree, the tests' is used."
+)
 
 
 def report(run: Run[OmnichannelSettings], tables: Frames) -> Report:
@@ -71,7 +78,9 @@ def report(run: Run[OmnichannelSettings], tables: Frames) -> Report:
             pictured("Products", {name: tables[name] for name in PICTURED}, KEYS, prices, pictures),
             Section("Rules", [_rule_costs(costs)]),
             largest_changes(prices, "profit", _LINE),
-            Section("Demand models", [Listing("By product", fits, formats={"wmape": "percent"})]),
+            Section(
+                "Demand models", [Listing("By product", fits, _ELASTICITIES, formats={"wmape": "percent"})]
+            ),
         ],
     )
 

@@ -13,7 +13,7 @@ from shelfwise.omnichannel.pricing.rules import Rules
 from shelfwise.omnichannel.zones import ZoneSettings
 from shelfwise_jobs.omnichannel.relatives import check_relatives
 from shelfwise_jobs.runtime.config.loading import suggestion
-from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
+from shelfwise_jobs.runtime.exploring import PriceSettings
 from shelfwise_jobs.runtime.run import Run
 
 _LINKS = ("family_price", "pack_order", "tier_order")
@@ -23,7 +23,7 @@ _NAMING = {
 }
 
 
-class OmnichannelSettings(DatedSettings):
+class OmnichannelSettings(PriceSettings):
     zones: ZoneSettings = ZoneSettings()
     model: DemandSettings = DemandSettings()
     rules: Rules = Rules()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from shelfwise.omnichannel.demand.model import TABLES
 from shelfwise_jobs.omnichannel import plausibility
+from shelfwise_jobs.runtime.exploring import TESTED
 from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.tables.contracts import (
     PRICE_TEST,
@@ -272,6 +273,13 @@ PRICES = Table(
         Column("current_profit", "money", "At today's prices.", blanks=True),
         Column("reason", "text", "Why, and what bounds the price."),
         _CATEGORY,
+        TESTED,
+        Column(
+            "planned_price",
+            "money",
+            "In a price test, the price that was planned. The next run starts from it.",
+            blanks=True,
+        ),
     ),
     key=("product_id", "zone_id", "channel"),
 )

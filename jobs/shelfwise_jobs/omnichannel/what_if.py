@@ -8,6 +8,7 @@ import pandas as pd
 from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import Infeasible, InputError, TooLittleEvidence
 from shelfwise.omnichannel.decide import by_cell, decide, grids, with_promotions
+from shelfwise.omnichannel.exploring.coin import opened
 from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise.omnichannel.pricing.rules import LinearRule, Rules, Term
 from shelfwise_jobs.omnichannel.groups import KEYS
@@ -46,10 +47,24 @@ def _revalue(settings: OmnichannelSettings, product: Partition, lines: pd.DataFr
     chosen["expected_revenue"] = chosen["expected_units"] * chosen["price"]
     chosen["expected_profit"] = chosen["expected_units"] * (chosen["price"] - chosen["unit_cost"])
     checked = chosen.assign(expected_units=by_cell(chosen, demand, demand.units(prices)))
+    limits = _with_tests(settings, product, cells, chosen["price"])
     broken = (
-        check_category(cells, checked, rules) + _unknown_margins(chosen, rules) + _out_of_order(chosen, rules)
+        check_category(limits, checked, rules)
+        + _unknown_margins(chosen, rules)
+        + _out_of_order(chosen, rules)
     )
     return with_promotions(chosen, cells), broken
+
+
+def _with_tests(
+    settings: OmnichannelSettings, product: Partition, cells: pd.DataFrame, prices: pd.Series
+) -> pd.DataFrame:
+    """A published test's price may break a hold or leave the range seen. A merchant's own may not."""
+    if not len(tested := product.tables.get("tested", ())):
+        return cells
+    own = cells[["zone_id", "channel"]].merge(tested, on=["zone_id", "channel"], how="left")
+    kept = np.isclose(own["price"], prices, rtol=0, atol=0.001)
+    return opened(cells, kept, own["planned_price"].to_numpy(float), settings.explore.size)
 
 
 def _unknown_margins(chosen: pd.DataFrame, rules: Rules) -> list[BrokenRule]:

@@ -15,7 +15,7 @@ from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
 # Under its own name, the runner would save the whole category's inputs as one part.
 WORKINGS = replace(SAVED_INPUTS, name="product_workings")
-_OF_THE_RUN = ("published", "published_gains", "allowed", "control")
+_OF_THE_RUN = ("published", "published_gains", "allowed", "control", "tests")
 
 
 def saved(products: Mapping[str, Partition], problem: Problem, decision: Decision | None) -> pd.DataFrame:
@@ -31,6 +31,12 @@ def saved(products: Mapping[str, Partition], problem: Problem, decision: Decisio
         extra = {name: vars(own).copy() for name, own in around if name in products}
         for name, bounds in decision.plan.bounds.groupby("product_id"):
             extra.get(name, {})["bounds"] = bounds
+    if decision is not None and "planned_price" in (lines := decision.plan.lines):
+        tested = lines.dropna(subset="planned_price")
+        for name, own in tested[["product_id", "zone_id", "channel", "price", "planned_price"]].groupby(
+            "product_id"
+        ):
+            extra.setdefault(name, {})["tested"] = own
     rows: list[tuple[str, str, str]] = []
     shared = set()
     for name, product in products.items():

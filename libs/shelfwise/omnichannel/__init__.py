@@ -3,6 +3,7 @@
 from shelfwise.omnichannel.decide import decide
 from shelfwise.omnichannel.demand.fit import fit_category, fit_product
 from shelfwise.omnichannel.demand.settings import DemandSettings
+from shelfwise.omnichannel.exploring.explore import explore
 from shelfwise.omnichannel.habits import simulate_habits
 from shelfwise.omnichannel.market import simulate_market
 from shelfwise.omnichannel.pricing.category import price_category
@@ -14,6 +15,7 @@ __all__ = [
     "DemandSettings",
     "Rules",
     "decide",
+    "explore",
     "fit_category",
     "fit_product",
     "price_category",

@@ -77,6 +77,10 @@ class CategoryDemand:
         drawn = (alone + self.of_rest("units")) / np.maximum(self.usual, 1e-300)
         return 1 / np.maximum(1 - self.sharing + self.sharing * drawn, 1e-9)
 
+    def level_at(self, prices: Grids) -> FloatArray:
+        """The thinning (zone,) that x must take in for `prices` to count as today's. Beside a `rest`, it has it."""
+        return np.ones(len(self.zones)) if self.rest else self.thinning(self.summed(self.alone(prices)))
+
     def units(self, prices: Grids) -> dict[str, FloatArray]:
         """Each product's expected units over the horizon, (zone, channel)."""
         alone = self.alone(prices)

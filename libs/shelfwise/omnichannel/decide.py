@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
+from shelfwise.omnichannel.attraction import ProductDemand
 from shelfwise.omnichannel.category import CategoryDemand
 from shelfwise.omnichannel.demand.doubt import Doubt
 from shelfwise.omnichannel.demand.unlisted import Sharing, cut_caution
@@ -28,9 +29,7 @@ def grids(cells: pd.DataFrame, demand: CategoryDemand, column: str) -> dict[str,
     for name, rows in cells.groupby("product_id").indices.items():
         product = demand.products[name]
         found[name] = np.ones(product.offered.shape)
-        found[name][
-            np.searchsorted(product.zones, zones[rows]), np.searchsorted(product.channels, channels[rows])
-        ] = values[rows]
+        found[name][_places(product, zones[rows], channels[rows])] = values[rows]
     return found
 
 
@@ -39,10 +38,13 @@ def by_cell(cells: pd.DataFrame, demand: CategoryDemand, values: Mapping[str, Fl
     found, zones, channels = np.zeros(len(cells)), cells["zone_id"].to_numpy(), cells["channel"].to_numpy()
     for name, rows in cells.groupby("product_id").indices.items():
         product = demand.products[name]
-        found[rows] = values[name][
-            np.searchsorted(product.zones, zones[rows]), np.searchsorted(product.channels, channels[rows])
-        ]
+        found[rows] = values[name][_places(product, zones[rows], channels[rows])]
     return found
+
+
+def _places(product: ProductDemand, zones: np.ndarray, channels: np.ndarray) -> tuple[list[int], list[int]]:
+    zone = {name: at for at, name in enumerate(product.zones)}
+    return [zone[name] for name in zones], [product.channels.index(name) for name in channels]
 
 
 def decide(

@@ -101,15 +101,35 @@ class Doubt:
 
     def units(self, prices: Grids) -> Iterator[tuple[str, FloatArray]]:
         """Each product's units (draw, zone, channel) under the draws for valuing."""
-        demand, sharing = self.demand, self._sharing[VALUING, None]
-        alone = {name: self.alone(name, prices[name]) for name in demand.products}
-        for name, draws in self.draws.items():
-            if draws.sharing is None:  # a model of format 1 keeps the forecast that it always gave
-                alone[name] += demand.products[name].units(prices[name]) - alone[name].mean(0)
-        drawn = self._summed(alone) + (demand.of_rest("units") if self.rest is None else self.rest)
-        thinning = 1 / np.maximum(1 - sharing + sharing * drawn / np.maximum(demand.usual, 1e-300), 1e-9)
+        alone = {name: self.valued_alone(name, prices[name]) for name in self.demand.products}
+        thinning = self.thinning(self._summed(alone))
         for name, units in alone.items():
-            yield name, units * thinning[:, demand.places[name], None]
+            yield name, units * thinning[:, self.demand.places[name], None]
+
+    def valued_alone(self, name: str, prices: FloatArray) -> FloatArray:
+        """`alone` under the draws for valuing. A model of format 1 keeps the forecast that it always gave."""
+        units = self.alone(name, prices)
+        if self.draws[name].sharing is None:
+            units += self.demand.products[name].units(prices) - units.mean(0)
+        return units
+
+    def thinning(self, drawn: FloatArray) -> FloatArray:
+        """(draw, zone) the factor on every product's units, where their `valued_alone` add up to `drawn`."""
+        demand, sharing = self.demand, self._sharing[VALUING, None]
+        drawn = drawn + (demand.of_rest("units") if self.rest is None else self.rest)
+        return 1 / np.maximum(1 - sharing + sharing * drawn / np.maximum(demand.usual, 1e-300), 1e-9)
+
+    def starting_from(self, prices: Grids) -> "Doubt":
+        """The same forecast, had `prices` been today's."""
+        demand = self.demand
+        if all(np.array_equal(prices[name], today) for name, today in demand.today.items()):
+            return self
+        factor, products, draws = demand.level_at(prices), {}, dict(self.draws)
+        for name, own in demand.products.items():
+            products[name] = replace(own, market_size=own.market_size * factor[demand.places[name], None])
+            if bend := draws[name].bend:
+                draws[name] = replace(draws[name], bend=replace(bend, anchor=np.log(prices[name])))
+        return Doubt(replace(demand, products=products, today=prices), draws, self.rest)
 
     def value(self, prices: Grids) -> dict[str, FloatArray]:
         """The mean of `units`, which is what a run publishes."""

@@ -18,6 +18,7 @@ from shelfwise.omnichannel.demand.margins import weigh_margins
 from shelfwise.omnichannel.demand.merchants import LOOK_BACK, changes_of, pass_through
 from shelfwise.omnichannel.demand.panel import Panel
 from shelfwise.omnichannel.demand.priors import (
+    ACROSS,
     LIKE_SHARING,
     MOST_SHARING,
     USUAL_BEND,
@@ -57,6 +58,8 @@ class Estimate:
     rounds: int = 0
     instrument: str = ""  # "tests", "costs" or nothing
     contradiction: tuple[float, float] | None = None  # the elasticity by the instrument, and by plain history
+    by_instrument: float = np.nan  # the category's elasticity by it alone
+    plain: float = np.nan  # and by the other changes of price, if they show one
     empty_shelves: float = 0.0  # the share of demand that they are inferred to have lost
 
     def covariance_of(self, product: int) -> FloatArray:
@@ -114,11 +117,13 @@ def _start(
         # In less than a year, a season cannot be told from a trend or a price change.
         if values.any() and (len(weeks) >= YEAR - 1 or not name.startswith("season"))
     }
+    tested = any(panel.test.any() for panel in panels)
     layout = Layout(
         sorted({channel for panel in panels for channel in panel.channels}),
         sorted({name for panel in panels for name in panel.drivers}),
         calendar,
         shared=len(panels) > 1,
+        tested=tested,
     )
     mean, category, product = np.array([prior_of(name) for name in layout.names]).T
     mean[layout["bend"]] = USUAL_BEND[form]
@@ -137,7 +142,6 @@ def _start(
     prior = np.r_[mean, np.zeros(len(weeks))]
     for one in products:
         one.parameters = prior
-    tested = any(panel.test.any() for panel in panels)
     spreads = Spreads(category**2, product**2, np.zeros(len(zones)), np.zeros(len(zones)))
     found = Estimate(
         layout, products, zones, spreads, Shocks(), prior, np.zeros(0), [], [], np.zeros(len(panels))
@@ -220,7 +224,7 @@ def _pool(
 
     def posterior(bias: float) -> tuple[FloatArray, FloatArray]:
         variances = found.spreads.category.copy()
-        variances[layout["bias"]] = bias
+        variances[[layout[name] for name in ("bias", ACROSS) if name in layout.names]] = bias
         before = block_diag(np.diag(variances), found.shocks.category.covariance(len(prior) - count))
         pair = [layout["sharing"], layout["rivalry"]]
         before[pair, pair[::-1]] = LIKE_SHARING * np.sqrt(variances[pair].prod())
@@ -236,11 +240,14 @@ def _pool(
         bias = float(np.clip(gap**2 - doubt, bias, WIDE_BIAS**2))
         clear = gap**2 > CONTRADICTS**2 * doubt and abs(gap) > 0.1 * abs(mean[0])
         found.contradiction = (float(mean[0]), float(mean[0] + mean[at])) if clear else None
+        found.by_instrument, found.plain = float(mean[0]), _plain(mean, covariance, at)
 
     def elasticity(parameters: FloatArray) -> float:
         return float(np.mean([one.joint_elasticity(layout, parameters) for one in found.products[:50]]))
 
     mean, covariance = posterior(bias)
+    if not found.instrument:
+        found.plain = _plain(mean, covariance, at)
     if found.empty_shelves:
         # The response grows and the bias takes it back, so the fit to the sales stays as it is.
         hidden, spread = hidden_response(found.empty_shelves, layout.shared)
@@ -262,6 +269,12 @@ def _pool(
         follows = np.eye(count, len(own)) - own[:count] @ own_precision
         found.follows.append(follows)
         found.remaining.append(follows @ own[:, :count])
+
+
+def _plain(mean: FloatArray, covariance: FloatArray, bias: int) -> float:
+    """The elasticity that the merchants' own changes show. It is NaN where it would be little more than the prior."""
+    variance = covariance[np.ix_([0, bias], [0, bias])].sum()
+    return float(mean[0] + mean[bias]) if variance < (prior_of("elasticity").category / 2) ** 2 else np.nan
 
 
 def _learn_spreads(found: Estimate) -> None:

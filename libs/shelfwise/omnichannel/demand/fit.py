@@ -222,6 +222,9 @@ def _model(
         else _contradiction(found),
         "evidence": evidence.how_known(found, product, response),
         "instrument": found.instrument or None,
+        "tests": _tests(panel),
+        "tested_elasticity": -found.by_instrument if found.instrument == "tests" else np.nan,
+        "plain_elasticity": -found.plain,
         "sharing": response.sharing,
         "sharing_error": float(response.sharings.std()),
         "rivalry": float(product.parameters[found.layout["rivalry"]]),
@@ -243,6 +246,12 @@ def _model(
     return ProductModel(
         summary, coefficients, effects, evidence.elasticity_table(found, product, response), draws
     )
+
+
+def _tests(panel: Panel) -> int:
+    """How many prices were set at random. A channel with one price for all zones counts once."""
+    began = (panel.test != 0) & (np.abs(np.diff(panel.test, axis=-1, prepend=0)) > 1e-5)
+    return int(np.where(panel.zoned[:, None], began.sum(0), began.any(0)).sum())
 
 
 def _weeks_of_cuts(panel: Panel) -> int:

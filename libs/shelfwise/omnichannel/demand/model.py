@@ -34,6 +34,7 @@ TABLES: Layout = {
         "overdispersion": float, "persistence": float, "wmape": float, "cross_channel_zones": int,
         "cross_channel": int, "warning": str, "evidence": str, "instrument": str, "sharing": float,
         "sharing_error": float, "rivalry": float, "temporary_cuts": int, "empty_shelves": float,
+        "tests": int, "tested_elasticity": float, "plain_elasticity": float,
     },
     "coefficients": {
         "zone_id": str, "channel": str, "market_size": float, "trend": float, "attraction": float,

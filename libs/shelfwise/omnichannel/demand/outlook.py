@@ -75,6 +75,17 @@ class Outlook:
         doubt = Doubt(demand, {**self.doubt.draws, name: Draws.certain()})
         return replace(self, by_product=self.by_product | {name: cells}, doubt=doubt)
 
+    def starting_from(self, prices: Grids) -> "Outlook":
+        """With the forecast restated as if `prices` were today's. The cells stay as they are."""
+        if (doubt := self.doubt.starting_from(prices)) is self.doubt:
+            return self
+        level = dict(zip(self.demand.zones, np.log(self.demand.level_at(prices)), strict=True))
+        crowded = {
+            name: replace(own, today=own.today + [level.get(zone, 0.0) for zone in own.zones])
+            for name, own in self.crowded.items()
+        }
+        return replace(self, doubt=doubt, crowded=crowded)
+
     def surroundings(self, prices: Grids, margins: Grids) -> Iterator[tuple[str, Surroundings]]:
         """For each modelled product, the others at `prices`. `margins` are net of tax."""
         demand = self.demand

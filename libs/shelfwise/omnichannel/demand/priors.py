@@ -15,6 +15,7 @@ USUAL_ELASTICITY = 2.0  # as a positive number, like every elasticity in the fit
 MOST_SHARING = 0.97
 # The bend that takes each form to halfway between the logit and the power form, which few data can tell apart.
 USUAL_BEND = {"logit": 0.5, "power": -0.5, "linear": 1.0}
+ACROSS = "bias_across"
 LIKE_SHARING = 0.85  # the prior correlation of the losses to others' promotions and to their regular prices
 
 
@@ -50,6 +51,8 @@ _FIXED = {
     "trend": Prior(0.0, 0.1, 0.06),
 }
 _BY_PREFIX = {
+    # What is added to the effect of the merchants' moves on the other channels. Only tests can show it.
+    ACROSS: Prior(0.0, 0.12, 0.08),
     "elasticity@": Prior(0.0, 0.25, 0.08),
     "promo_": Prior(0.15, 0.5, 0.2),
     "sale_depth_with_": Prior(0.0, 0.8, 0.4),
@@ -83,7 +86,12 @@ class Layout:
     """The order of the parameters. A name with `@channel` applies in that channel alone."""
 
     def __init__(
-        self, channels: Sequence[str], drivers: Sequence[str], calendar: dict[str, FloatArray], shared: bool
+        self,
+        channels: Sequence[str],
+        drivers: Sequence[str],
+        calendar: dict[str, FloatArray],
+        shared: bool,
+        tested: bool,
     ) -> None:
         self.calendar, self.shared = calendar, shared
         flags = [name for name in drivers if name.startswith("promo_")]
@@ -99,6 +107,7 @@ class Layout:
             *(f"sale_depth_with_{name}" for name in flags),
             *(name for name in calendar if name != "trend"),
             *(f"{name}@{channel}" for name in (*apart, *rivals) for channel in channels),
+            *([ACROSS] if tested and len(channels) > 1 else []),
         ]
         self._places = {name: place for place, name in enumerate(self.names)}
 

@@ -9,7 +9,7 @@ from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.omnichannel.attraction import Form
 from shelfwise.omnichannel.demand.merchants import cost_when_priced, reaction_terms
 from shelfwise.omnichannel.demand.panel import Panel, mean_where
-from shelfwise.omnichannel.demand.priors import Layout, Spreads
+from shelfwise.omnichannel.demand.priors import ACROSS, Layout, Spreads
 from shelfwise.omnichannel.demand.response import Crowd, dearness, log_pull, log_units
 from shelfwise.omnichannel.demand.shocks import Residuals, Shocks, smooth, weekly_precision
 from shelfwise.omnichannel.demand.terms import driver_scale, is_promotion, panel_terms
@@ -152,6 +152,9 @@ class ProductFit:
         terms = panel_terms(self.panel, self.scales)
         terms |= reaction_terms(self.chosen(), self.panel, memory) | shared
         terms["price_on_sale"] = self.panel.promoted * self._dearness(np.log(self.panel.regular))
+        if ACROSS in layout.names:
+            chosen = self.mix[..., None] * self._dearness(self.chosen()) * self.panel.on_sale
+            terms[ACROSS] = chosen.sum(1, keepdims=True) - chosen
         return layout.regressors(terms, self.panel.channels)
 
     def mean(self, layout: Layout, crowd: Crowd, terms: dict[str, FloatArray]) -> FloatArray:

@@ -35,18 +35,13 @@ def category_lines(
         product, prices = shelf.products[m], shelf.prices[m]
         context = _context(shelf, m)
         why = explain(shelf.problems[m], prices, context)
-        floor, ceiling = np.zeros(prices.shape), np.full(prices.shape, np.inf)
-        for rule, (low, high) in context.links.items():
-            floor, ceiling = np.maximum(floor, low), np.minimum(ceiling, high)
+        for rule in context.links:
             why.reasons[context.unmet[rule]] += f" It breaks {rule}, but by no more than today."
-        floor, ceiling = cents_up(100 * (floor - SLACK)) / 100, cents_down(100 * (ceiling + SLACK)) / 100
         parts.append(
             price_lines(product, prices, units[m], before[m], why)
             | {
                 "row": members.rows[m],
                 "product_id": np.full(len(members.rows[m]), name, dtype=object),
-                "min_price": np.where(floor > 0, floor, np.nan)[product.cells],
-                "max_price": np.where(np.isfinite(ceiling), ceiling, np.nan)[product.cells],
             }
         )
         whole = shelf.worth({m: prices}) - shelf.worth({m: product.kept})
@@ -54,14 +49,39 @@ def category_lines(
             zone = None if product.shared[choice.channel] else product.demand.zones[choice.zones[0]]
             changes.append((name, zone, product.demand.channels[choice.channel], gain, whole, needed_by))
             needs.append((m, choice, needed_by))
-    table = _stack(parts, ["row", "product_id", *COLUMNS, "min_price", "max_price"])
+    table = _stack(parts, ["row", "product_id", *COLUMNS])
     table = table.sort_values("row", ignore_index=True)
     return (
         table[["product_id", *COLUMNS]].copy(),
-        table[["product_id", "zone_id", "channel", "min_price", "max_price"]].copy(),
+        link_bounds(members, shelf),
         pd.DataFrame(changes, columns=CHANGES).astype({"gain": float, "product_gain": float}),
         list_moves(shelf, members.names, needs),
     )
+
+
+def link_bounds(members: Members, shelf: Shelf) -> pd.DataFrame:
+    """The `bounds` of CategoryPrices."""
+    parts = []
+    for m, name in enumerate(members.names):
+        if m in shelf.infeasible:
+            continue
+        prices, product = shelf.prices[m], shelf.products[m]
+        floor, ceiling = np.zeros(prices.shape), np.full(prices.shape, np.inf)
+        for low, high in (each.around(prices) for each in shelf.ranges(m).values()):
+            floor, ceiling = np.maximum(floor, low), np.minimum(ceiling, high)
+        floor, ceiling = cents_up(100 * (floor - SLACK)) / 100, cents_down(100 * (ceiling + SLACK)) / 100
+        parts.append(
+            {
+                "row": members.rows[m],
+                "product_id": np.full(len(members.rows[m]), name, dtype=object),
+                "zone_id": np.array(product.demand.zones, dtype=object)[product.cells[0]],
+                "channel": np.array(product.demand.channels, dtype=object)[product.cells[1]],
+                "min_price": np.where(floor > 0, floor, np.nan)[product.cells],
+                "max_price": np.where(np.isfinite(ceiling), ceiling, np.nan)[product.cells],
+            }
+        )
+    table = _stack(parts, ["row", "product_id", "zone_id", "channel", "min_price", "max_price"])
+    return table.sort_values("row", ignore_index=True).drop(columns="row")
 
 
 def link_notes(shelf: Shelf, m: int) -> list[str]:

@@ -41,6 +41,8 @@ def read_rows(cells: pd.DataFrame, lines: pd.DataFrame, rules: Rules) -> Columns
         if not (np.isfinite(rows[name]) & (rows[name] >= (0.01 if name == "price" else 0))).all():
             return BrokenRule("numbers", f"{name} is missing or too low somewhere")
     rows["current_price"] = rows["current_price"].round(2)
+    tested = cells["tested_price"].to_numpy(float, na_value=np.nan) if "tested_price" in cells else np.nan
+    rows["ticket"] = np.where(np.isnan(tested), rows["current_price"], tested)
     rows["decided"] = np.isnan(rows["fixed_price"])
     rows["changed"] = rows["decided"] & (np.abs(rows["price"] - rows["current_price"]) > MONEY)
     rows["held"] = cells["hold"].notna().to_numpy() | np.isin(rows["channel"], rules.fixed_channels)
@@ -76,7 +78,7 @@ def check_rows(rows: Columns, rules: Rules) -> list[BrokenRule]:
 
 def count_changes(rows: Columns, rules: Rules) -> int:
     """A channel with one price for all zones counts once."""
-    channels = rows["channel"][rows["changed"]].tolist()
+    channels = rows["channel"][rows["decided"] & (np.abs(rows["price"] - rows["ticket"]) > MONEY)].tolist()
     zoned = [channel for channel in channels if channel in rules.zoned_channels]
     return len(zoned) + len(set(channels) - set(zoned))
 
@@ -194,9 +196,12 @@ def _each_price(rows: Columns, rules: Rules) -> Iterator[tuple[str, BoolArray]]:
     yield "endings", new & ~_ends_well(price, rules.endings)
     beyond = rules.beyond_range_seen
     yield "range_seen", new & ((price < low * (1 - beyond) - MONEY) | (price > high * (1 + beyond) + MONEY))
-    yield "min_change", new & optional & (change < rules.min_change * today - MONEY)
+    ticket, jump = rows["ticket"], np.abs(price - rows["ticket"])
+    slight = (jump > MONEY) & (jump < rules.min_change * ticket - MONEY) & (ticket != today)
+    yield "min_change", new & ((optional & (change < rules.min_change * today - MONEY)) | slight)
     step = rows["reach"] * (1 if rules.max_step is None else rules.max_step)
-    yield "max_step", new & stepped & (change > step * today + MONEY)
+    far = rules.max_step is not None and jump > rules.max_step * ticket + MONEY
+    yield "max_step", new & ((stepped & (change > step * today + MONEY)) | far)
     for rule, floor, ceiling in floors_and_ceilings(rows, rules):
         yield rule, free & ((price < floor - MONEY) | (price > ceiling + MONEY))
 

@@ -55,6 +55,10 @@ def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) 
             exempt |= ((today < low) | (today > high)) & (name in BEFORE_TOTALS)
     stride = step * np.maximum(today, 1) + HAIR
     bottom, top = np.maximum(floor, today - stride), np.minimum(ceiling, today + stride)
+    ticket = to_cents(product.ticket)
+    if rules.max_step is not None and "max_step" not in without:
+        stride = np.where(ticket != today, rules.max_step * ticket + HAIR, np.inf)
+        bottom, top = np.maximum(bottom, ticket - stride), np.minimum(top, ticket + stride)
     lowest = cents_up(100 * product.lowest * (1 - rules.beyond_range_seen))
     highest = cents_down(100 * product.highest * (1 + rules.beyond_range_seen))
     first, last = max(int(lowest[offered].min()), 1), int(highest.max())
@@ -74,6 +78,9 @@ def list_choices(product: Product, rules: Rules, without: Collection[str] = ()) 
         steps = np.arange(endings.searchsorted(start), endings.searchsorted(end, side="right"))
         if min_change and len(set(now)) == 1:
             steps = steps[np.abs(endings[steps] - usual) >= min_change * usual - HAIR]
+        for tested in set(ticket[zones, c].tolist()) - set(now) if min_change else ():
+            change = np.abs(endings[steps] - tested)
+            steps = steps[(change == 0) | (change >= min_change * tested - HAIR)]
         thinned = len(steps) > rules.max_ladder
         if thinned:
             steps = _thin(steps, int(endings.searchsorted(usual)), rules.max_ladder)

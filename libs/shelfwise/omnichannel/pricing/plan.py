@@ -65,6 +65,8 @@ def price_product(
             tax_rate: Optional. Prices and unit_cost then include tax. `profit`, rule costs and the money in
                 reasons are net of it, and the lines' amounts are not.
             fixed_price: Optional. Unless it is NaN, the cell takes this price and is exempt from the rules.
+            tested_price: Optional. The price on the ticket, where a test has moved it from current_price. A new
+                price keeps max_step and min_change from both.
         demand: The forecast, from `ProductModel.outlook`.
         rules: The limits on prices and volumes.
         method: "auto" uses the decomposition unless its tables would be too large. "mip" always uses the

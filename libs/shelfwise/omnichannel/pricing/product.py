@@ -36,6 +36,7 @@ class Product:
     min_price: FloatArray
     max_price: FloatArray  # infinite for none
     net: FloatArray  # the share of a price that is not tax
+    tested: FloatArray  # the price on the ticket, where a test has moved it from `today`; zero elsewhere
     change_cost: float = 0.0
     forced: FloatArray | None = (
         None  # `kept` after the moves that floors and ceilings force, if there are any
@@ -50,6 +51,11 @@ class Product:
     def kept(self) -> FloatArray:
         """The prices if nothing is changed."""
         return np.where(self.fixed > 0, self.fixed, self.today)
+
+    @cached_property
+    def ticket(self) -> FloatArray:
+        """The prices that are charged today."""
+        return np.where(self.tested > 0, self.tested, self.today)
 
     @cached_property
     def least_moved(self) -> FloatArray:
@@ -193,5 +199,6 @@ def read_product(
         extra("min_price", 0.0),
         extra("max_price", np.inf, least=0.01, most=np.inf),
         1 / (1 + extra("tax_rate", 0.0)),
+        extra("tested_price", 0.0, least=0.01),
         change_cost,
     )

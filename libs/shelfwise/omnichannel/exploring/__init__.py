@@ -1,0 +1,1 @@
+"""Price tests in a category: offering them, setting their prices, and ending them."""
