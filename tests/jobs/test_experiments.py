@@ -51,8 +51,6 @@ def test_the_control_arm_keeps_todays_price_and_records_the_recommendation(embed
     assert (rows["price"] == rows["current_price"].where(control, rows["price_free"])).all()
     assert (rows["expected_units"] == rows["current_units"].where(control, rows["expected_units_free"])).all()
     assert design.expected_effect > 0 and "current_price" in set(design.balance["covariate"])
-    if job == "omnichannel":
-        assert rows.groupby("category")["cluster_id"].nunique().max() == 1
     assert rows.loc[rows["arm"].notna(), "stratum"].str.endswith("50% treated").all()
     if any(table.name == "gains" for table in find_job(job).optimize.tables):
         gains, totals = (read(tmp_path, name, job, "draft") for name in ("gains", "gain_totals"))
@@ -89,6 +87,15 @@ def test_an_assignment_keeps_keys_that_look_like_formulas(tmp_path, name):
     experiment("seasonal", str(tmp_path), tmp_path / name)
     written = pd.read_csv(tmp_path / name, sep="\t" if name.endswith(".tsv") else ",")
     assert set(written["item_id"]) == set(rows["item_id"])
+
+
+def test_omnichannel_draws_a_category_whole_with_its_held_products(tmp_path):
+    rows = pd.DataFrame({"product_id": [*"abcdef"], "category": ["tea", "tea", "jam", "jam", None, None]})
+    rows = rows.assign(zone_id="z", channel="web", current_profit=[9, None, 8, 7, 6, 5], expected_profit=10.0)
+    publish(tmp_path, rows, job="omnichannel")
+    drawn = shelfwise_jobs.experiment("omnichannel", warehouse=tmp_path).assignment
+    assert drawn["cluster_id"].tolist() == [*["category tea"] * 2, *["category jam"] * 2, "e", "f"]
+    assert len(drawn.drop_duplicates(["cluster_id", "arm"])) == 4
 
 
 def test_substitutes_share_an_arm(tmp_path):

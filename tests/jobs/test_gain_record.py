@@ -29,7 +29,7 @@ def with_arms(rows, cluster):
     return rows.assign(arm=np.where(np.arange(len(rows)) % 2, "control", "treatment"), cluster_id=cluster)
 
 
-def test_launch_shows_by_price_band_where_a_promise_failed(spark, tmp_path):
+def test_launch_shows_by_price_band_where_a_promise_failed(embedded, tmp_path):
     """Every rise of a tenth promises to keep its 10 units, and the cheapest styles sell only 5."""
     styles = pd.DataFrame(
         {"style_id": [f"s{n}" for n in range(60)], "current_price": np.repeat([10.0, 50, 90], 20)}
@@ -53,7 +53,7 @@ def test_launch_shows_by_price_band_where_a_promise_failed(spark, tmp_path):
         "stock": offers.assign(size="M", units=20),
         "sales": offers.assign(size="M", units=units, sold_at=datetime(2025, 3, 3, 12)),
     }
-    record = follow(spark, tmp_path, "launch", tables, 7)
+    record = follow(embedded, tmp_path, "launch", tables, 7)
     cheap = "price band A: 10.00 to 10.00"
     assert amounts(record) == [1500, 1500, 950, 1] == amounts(record, segment="hats")
     assert amounts(record, segment=cheap) == [100, 100, -450, 1]
