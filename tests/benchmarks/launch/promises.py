@@ -1,4 +1,4 @@
-"""How often the 80% interval holds the true gain, over retailers whose prices follow hidden appeal by differing amounts."""
+"""How often the 80% interval holds the true gain, where prices follow hidden appeal by differing amounts."""
 
 import json
 
@@ -7,7 +7,7 @@ import pandas as pd
 from shelfwise.launch import DemandSettings, simulate_market
 from tests.libs.launch.retailers import revenue_gains
 
-SEEDS = range(200, 224)
+SEEDS = range(300, 324)
 
 
 def study(insights: tuple[float, ...], test_share: float) -> dict:

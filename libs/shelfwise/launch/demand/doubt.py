@@ -16,6 +16,7 @@ from shelfwise.sales import capped_sales
 
 DRAWS = 64
 ASSUMED_ELASTICITY, ASSUMED_ERROR = 2.0, 0.8  # where the fitted response is not trusted
+_FORM_ERROR = 0.1  # in the elasticity away from today's price, where the response may bend otherwise
 _LEVEL_ERROR = 0.06  # of the log of a department's demand in its coming events
 
 
@@ -53,6 +54,7 @@ def gain_draws(
     # One retailer's merchants have the same habits in all its departments.
     steeper = steeper + summary["bias_error"] * normals("bias")
     steeper = steeper + summary["subclass_error"] * normals("subclass", department, subclass)
+    steeper = steeper + _FORM_ERROR * normals("form")
     compared = alike * common + np.sqrt(1 - alike**2) * normals("comparison", department)
     moved, mean_moved = np.log(prices / today), np.log(prices.mean() / today.mean())
     response = np.exp(-steeper * moved - summary["comparison_error"] * compared * (moved - mean_moved))

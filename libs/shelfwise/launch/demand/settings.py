@@ -29,8 +29,9 @@ class DemandSettings(Parameters):
     min_price_variation: float = Field(0.03, ge=0, le=1)
     """Prices stay unless those of otherwise similar past styles varied by this share (a standard deviation)."""
 
-    min_elasticity: float = Field(0.7, ge=0)
-    """Without price tests, prices stay if history shows an elasticity under this. Retail demand is seldom so flat."""
+    min_elasticity: float = Field(0.5, ge=0)
+    """Without price tests, prices stay if history shows an elasticity under this. Retail demand is seldom so flat,
+    so the margin also grows as the elasticity falls below 1.3. Use 0 for neither."""
 
     caution: float = Field(0.3, ge=0, le=3)
     """A change must still pay with the elasticity this many standard deviations against it."""

@@ -11,6 +11,7 @@ from shelfwise.launch.demand.settings import DemandSettings
 # The largest trusted standard error of the elasticity; beyond it, the prior weighs as much as the data.
 WIDEST_ERROR = 0.5
 STEEPEST = 8.0  # the largest elasticity that is believed without tests
+_FLAT, _FLAT_SHARE = 1.3, 0.75
 _REMEDY = (
     "Current prices stay. Set explore.budget to vary some first prices at random, or mark those that you have "
     "varied in offers.price_test, then fit again."
@@ -21,7 +22,9 @@ def trust_in(response: ResponseFit, settings: DemandSettings) -> dict[str, Any]:
     """These columns of `fit_summary`."""
     found = response.identification
     hidden, distrust = absorbed(found, response.elasticity_error), _distrust(response, settings)
-    bias_error = float(np.hypot(UNTESTED_DOUBT, hidden / 2) * found.unshown)
+    # The flatter a response is than retail's usual ones, the more of that is likely to be bias.
+    missing = max(hidden, _FLAT_SHARE * (_FLAT - response.elasticity) * bool(settings.min_elasticity))
+    bias_error = float(np.hypot(UNTESTED_DOUBT, missing / 2) * found.unshown)
     warning = " ".join(
         filter(None, (_absorption(response) if hidden else None, distrust, _contradiction(response)))
     )
@@ -31,7 +34,7 @@ def trust_in(response: ResponseFit, settings: DemandSettings) -> dict[str, Any]:
         "evidence": "assumed" if distrust else "observed" if np.isnan(found.tested) else "tested",
         "plain_elasticity": found.plain,
         "tested_elasticity": found.tested,
-        "elasticity_margin": (settings.elasticity_margin + hidden) * found.unshown,
+        "elasticity_margin": (settings.elasticity_margin + missing) * found.unshown,
         "caution": settings.caution * float(np.hypot(response.elasticity_error, bias_error)),
         "bias_error": bias_error,
         "comparison_error": response.comparison_error,
