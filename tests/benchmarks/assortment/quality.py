@@ -6,6 +6,7 @@ The seeds were not used in development. Arguments narrow the study, as in `thin 
 import argparse
 import json
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import pandas as pd
 
@@ -15,13 +16,14 @@ from tests.libs.assortment.chains import category_inputs
 from tests.libs.assortment.judged import HISTORIES, Segmented, attainable_revenue, judged
 
 SIMULATORS = {"habits": simulate_habits, "segments": Segmented}
+FIRST_SEEDS = {"thin": 200, "long": 200, "wide": 300}
 FUNDS = (1.0, 0.8)
 
 
-def trial(simulator, history, seed):
+def trial(simulator, history, models, seed):
     chain, rows = SIMULATORS[simulator](seed, **HISTORIES[history]), []
     best = {funds: attainable_revenue(chain, funds) for funds in FUNDS}
-    for name in ("blend", "lists"):
+    for name in models:
         model = fit_category(*category_inputs(chain, CATEGORY), DemandSettings(model=name), 0)
         rows += [
             {"model": name, "funds": funds, "best": best[funds]} | judged(chain, model=model, funds=funds)
@@ -51,14 +53,15 @@ def summary(rows):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("histories", nargs="*", default=list(HISTORIES))
-    parser.add_argument("--seeds", type=int, default=4)
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--models", nargs="+", default=["blend", "lists"])
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    seeds = range(200, 200 + options.seeds)
     with ProcessPoolExecutor(options.workers) as pool:
         for history in options.histories:
             for simulator in SIMULATORS:
-                found = pd.concat(pool.map(trial, [simulator] * len(seeds), [history] * len(seeds), seeds))
+                seeds = range(FIRST_SEEDS[history], FIRST_SEEDS[history] + options.seeds)
+                found = pd.concat(pool.map(partial(trial, simulator, history, options.models), seeds))
                 for (model, funds), rows in found.groupby(["model", "funds"]):
                     case = {"history": history, "simulator": simulator, "model": model, "funds": funds}
                     print(json.dumps(case | summary(rows)), flush=True)

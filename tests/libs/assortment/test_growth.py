@@ -87,3 +87,12 @@ def test_the_planner_s_seasonality_sets_the_level(weeks, index):
 def test_seasonality_that_misses_the_season_is_refused():
     with pytest.raises(InputError, match="seasonality: week_starts_on covers 2 of"):
         planned_units(range(-8, 2), 1)
+
+
+def test_one_year_shows_steady_growth_but_a_peak_at_its_end_is_none():
+    steady = 5000 * np.exp(0.002 * np.arange(65))
+    [growth], _ = growth_factors(steady[None, :52], 13)
+    assert growth == pytest.approx(steady[52:].mean() / steady[:52].mean(), rel=0.025)
+    peak = np.r_[np.full(46, 5000.0), np.full(6, 15_000.0)]
+    [growth], _ = growth_factors(peak[None], 13)
+    assert growth == pytest.approx(5000 / peak.mean(), rel=0.08)

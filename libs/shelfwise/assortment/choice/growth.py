@@ -11,6 +11,7 @@ YEAR = 52
 MIN_WEEKS = 6
 MIN_OVERLAP = 4  # weeks seen in both years
 MOST_GROWTH, MOST_SEASON = 2.0, 30.0  # factors, either way: from one year to the next, and within a year
+USUAL_GROWTH = 0.08  # the standard deviation of its log, from one year to the next
 HALF_LIVES = (13, 6, 3)  # weeks, of what a store's sales say of its standing in the chain
 NEAREST = 8  # the weeks from which an absent one is estimated
 LEAST_DOUBT, MOST_DOUBT = 0.05, 0.3  # the standard deviation of the log of the season's level
@@ -163,12 +164,24 @@ def _chain_growth(
         return 1.0, float(np.clip(months.std(), LEAST_DOUBT, MOST_DOUBT))
     noise, overlap = max(_dispersion(sales) / sales.mean(), 1e-9), min(len(sales) - YEAR, 13)
     season = np.log(np.clip(relative[last_year].mean(), 1 / MOST_SEASON, MOST_SEASON))
-    growth = 0.0
     if overlap >= MIN_OVERLAP:
         ratio = (relative[-overlap:].sum() + 1e-9) / (relative[-YEAR - overlap : -YEAR].sum() + 1e-9)
         growth = _shrunk(np.log(np.clip(ratio, 1 / MOST_GROWTH, MOST_GROWTH)), 2 * noise / overlap)
+    else:
+        growth = _growth_at_the_join(relative)
     doubt = np.clip(np.sqrt(LEAST_DOUBT**2 + 3 * noise / len(last_year)), 0, MOST_DOUBT)
     return float(np.exp(_shrunk(season, noise / len(last_year)) + growth)), float(doubt)
+
+
+def _growth_at_the_join(relative: FloatArray) -> float:
+    """The log growth that about one year shows: its last month and its first are neighbours in the calendar.
+
+    Their difference counts only as far as other neighbouring months agree, so a season is not taken for growth.
+    """
+    months = np.log(np.convolve(relative, np.ones(4) / 4, "valid") + 1e-3)
+    step = float(months[-1] - months[0])
+    steps = np.append(np.diff(months[::4]), step)
+    return step * USUAL_GROWTH**2 / (USUAL_GROWTH**2 + float(np.mean(steps**2)))
 
 
 def _shrunk(estimate: float, variance: float) -> float:
