@@ -6,6 +6,10 @@ model:
     elasticity: 2.5
     sell_through: 0.6
 
+baseline:                    # what you would do without the job; the gain is measured against it
+  markdowns: [0.2, 0.35, 0.5]
+  after: [0.3, 0.5, 0.7]     # of the season
+
 rules:
   lowest_share: 0.4          # of the list price
   endings: [0.99]

@@ -12,7 +12,7 @@ from shelfwise_jobs.runtime.partitions.backtests import pooled_scores
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import partitioned_stage
-from shelfwise_jobs.seasonal.prepare import SEASON, clean_items, complete_periods
+from shelfwise_jobs.seasonal.prepare import SEASON, clean_items, complete_periods, has_tests
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 from shelfwise_jobs.seasonal.tables import MODELS
 
@@ -25,8 +25,9 @@ def backtest(run: Run[SeasonalSettings]) -> pd.DataFrame:
 
 def _inputs(run: Run[SeasonalSettings], _: Frames) -> Frames:
     items = run.scope.on(KEYS).apply(clean_items(run)).select(*SEASON)
-    ended = items.where(F.col("ends_on") < run.as_of)
-    return {"items": items, "history": complete_periods(run, ended), "traffic": run["traffic"]}
+    # Tests count at once, so seasons under way are needed if there are any.
+    taught = items if has_tests(run) else items.where(F.col("ends_on") < run.as_of)
+    return {"items": items, "history": complete_periods(run, taught), "traffic": run["traffic"]}
 
 
 def _fit(settings: SeasonalSettings, category: Partition) -> PartitionResult:

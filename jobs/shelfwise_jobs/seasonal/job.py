@@ -27,7 +27,13 @@ _JOB = Job(
 _JOB = with_experiment(
     _JOB,
     ExperimentSpec(
-        ("item_id",), (), "income", outcomes.observe, outcomes.settle, ("paths", "sell_out_probability")
+        ("item_id",),
+        (),
+        "income",
+        outcomes.observe,
+        outcomes.settle,
+        ("paths", "gains", "gain_draws", "sell_out_probability", "waiting_cost"),
+        pricing.gain_totals,
     ),
 )
 _JOB = with_catalogue(
@@ -36,7 +42,7 @@ _JOB = with_catalogue(
         "items",
         ("item_id", "location_id"),
         "location_id",
-        ("expected_revenue", "expected_income", "current_income"),
+        ("expected_revenue", "expected_income", "current_income", "waiting_cost"),
     ),
 )
 JOB = _JOB.with_columns(FLAG)

@@ -4,6 +4,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.engine.frames import exact_sum
+from shelfwise_jobs.runtime.exploring import with_published_tests
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 
@@ -16,11 +17,36 @@ def clean_items(run: Run[SeasonalSettings]) -> DataFrame:
     return run["items"].fillna(0, "on_hand")
 
 
+def has_tests(run: Run[SeasonalSettings]) -> bool:
+    return run.once(_tested_history) is not None
+
+
+def _tested_history(run: Run[SeasonalSettings]) -> DataFrame | None:
+    """The history with the tests of earlier runs, and with `followed`, if it has any test."""
+    history = with_published_tests(run, run["history"], PAIR, F.col("period_starts_on"))
+    untouched = history is run["history"] and not run.has("history", "price_test")
+    if untouched or history.where("price_test != 0").isEmpty():
+        return None
+    if (prices := run.published("prices")) is None:
+        return history
+    # A price that the job set says nothing of what merchants could see.
+    planned = prices.where((F.col("as_of") < run.as_of) & F.isnotnull("expected_units"))
+    planned = planned.select(*PAIR, "as_of", F.col("price").cast("double").alias("published"))
+    followed = (
+        history.join(planned, PAIR, how="inner")
+        .where(F.datediff("period_starts_on", "as_of").between(0, run.settings.model.period_days - 1))
+        .groupBy(*PAIR, "period_starts_on")
+        .agg(F.max((F.abs(F.col("price") - F.col("published")) < 0.005).cast("double")).alias("followed"))
+    )
+    return run.keep(history.join(followed, [*PAIR, "period_starts_on"], how="left"))
+
+
 def complete_periods(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:
     """The history of these items that was all observed before the as-of date."""
     over = F.datediff(F.lit(run.as_of), "period_starts_on") >= run.settings.model.period_days
+    tested = run.once(_tested_history)
     return (
-        run["history"]
+        (run["history"] if tested is None else tested)
         .where(over & (F.col("price") > 0))
         .withColumn("units", F.greatest("units", F.lit(0)))
         .join(items.select("category", *PAIR), PAIR, how="inner")
@@ -49,6 +75,7 @@ def standings(run: Run[SeasonalSettings], items: DataFrame) -> DataFrame:
         .select(
             *SEASON,
             "min_price",
+            "tax_rate",
             F.coalesce("salvage_value", F.lit(0.0)).alias("salvage_value"),
             F.coalesce("current_price", "last_price", "list_price").alias("current_price"),
             (F.coalesce("changes", F.lit(0)) + just_changed.cast("bigint")).alias("changes"),

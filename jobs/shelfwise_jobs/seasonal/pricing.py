@@ -1,23 +1,34 @@
 """The optimise stage. A partition is an item in all its locations, as they share evidence and may share a price."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pandas as pd
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
-from shelfwise.seasonal.learning.model import TABLES, CategoryPrior
+from shelfwise.price_tests import labelled
+from shelfwise.seasonal.learning.model import CategoryPrior
 from shelfwise.seasonal.learning.posterior import ItemBelief, learn_item
 from shelfwise.seasonal.pricing.checker import check_prices
-from shelfwise.seasonal.pricing.plan import price_item
+from shelfwise.seasonal.pricing.exploring import Ruled, offer_held_test, offer_test
+from shelfwise.seasonal.pricing.plan import ItemPlan, price_item
 from shelfwise.seasonal.pricing.rules import Rules
 from shelfwise_jobs.runtime.catalogue import with_tax
-from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.exploring import explored, offers_table
+from shelfwise_jobs.runtime.gains import Promise
+from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.stages import doubts_input, held, partitioned_stage
+from shelfwise_jobs.runtime.stages import doubts_input, held
+from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
+from shelfwise_jobs.seasonal.exploring import coins, is_asked, is_taken, offer_row, periods_left
 from shelfwise_jobs.seasonal.prepare import clean_items, complete_periods, own_traffic, standings
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
-from shelfwise_jobs.seasonal.tables import BELIEFS, PATHS, PRICES
+from shelfwise_jobs.seasonal.tables import BELIEFS, PATHS, PRICES, PROMISE
 
 KEYS = ("category", "item_id")
 
@@ -37,8 +48,27 @@ def _inputs(run: Run[SeasonalSettings], models: Frames) -> Frames:
     }
 
 
+def promise_of(settings: SeasonalSettings) -> Promise:
+    return replace(PROMISE, baseline=settings.baseline.name)
+
+
+def gain_totals(run: Run[SeasonalSettings], results: Frames) -> DataFrame:
+    return promise_of(run.settings).of_the_date(run, results)
+
+
+def _optimize(run: Run[SeasonalSettings], models: Frames) -> Frames:
+    inputs, work = _inputs(run, models), partial(_price, run.settings)
+    outputs = (BELIEFS, PATHS, PROMISE.gains, PROMISE.draws, PRICES, SAVED_INPUTS, offers_table(KEYS))
+    results = explored(
+        run, KEYS, lambda tests: by_partition(run, "items", KEYS, inputs | tests, work, outputs)
+    )
+    # All of an item's locations are priced, but only those in scope are published, and so promised.
+    results |= {table.name: run.scope.apply(results[table.name]) for table in (PROMISE.gains, PROMISE.draws)}
+    return results | {PROMISE.totals.name: gain_totals(run, results)}
+
+
 def belief_of(settings: SeasonalSettings, item: Partition) -> ItemBelief:
-    prior = item.cached(item.key["category"], lambda: CategoryPrior.from_tables({n: item[n] for n in TABLES}))
+    prior = item.cached(item.key["category"], lambda: CategoryPrior.from_tables(item.tables))
     if prior.period_days != settings.model.period_days:
         raise InputError(
             f"The stored model has periods of {prior.period_days} days. Run the fit stage again."
@@ -54,31 +84,111 @@ def locations_by_rules(settings: SeasonalSettings, item: Partition) -> list[tupl
     return [(rules, item["items"].iloc[own]) for rules, own in rows.items()]
 
 
-def price_locations(settings: SeasonalSettings, item: Partition) -> PartitionResult:
-    items = item["items"]
-    if item.doubt or item["fit_summary"].empty:
-        return held(PRICES, items, item.doubt or item.why_no_model())
-    # Even one missing period may hide a cut, which a price planned from the older one would undo.
-    if unseen := np.where(items["on_hand"] > 0, items["unseen"], 0).max():
-        reason = f"History lacks its last {unseen} period(s), so today's price is unknown. Add them, or current_price."
-        return held(PRICES, items, reason)
-    belief, lines, paths = belief_of(settings, item), [], []
-    for rules, locations in locations_by_rules(settings, item):
-        plan = price_item(locations, belief.outlook, rules)
+def _plan(
+    settings: SeasonalSettings,
+    ruled: Ruled,
+    belief: ItemBelief,
+    opening: dict[str, float],
+    valued: bool = False,
+) -> ItemPlan:
+    plans, draws = [], belief.draws if valued else None
+    for rules, locations in ruled:
+        plan = price_item(
+            locations, belief.outlook, rules, opening=opening, draws=draws, baseline=settings.baseline
+        )
         fail_if_broken(check_prices(locations, plan.lines, rules))
-        lines.append(plan.lines)
-        paths.append(plan.paths)
+        plans.append(plan)
+    return ItemPlan(
+        pd.concat([plan.lines for plan in plans], ignore_index=True),
+        pd.concat([plan.paths for plan in plans]),
+        pd.concat([plan.gains for plan in plans]) if valued else None,
+    )
+
+
+def _published(
+    settings: SeasonalSettings, item: Partition, belief: ItemBelief, plan: ItemPlan
+) -> dict[str, pd.DataFrame]:
+    items = item["items"]
     now = belief.beliefs.drop_duplicates("location_id", keep="last")[
         ["location_id", "belief", "belief_low", "belief_high"]
     ]
-    prices = pd.concat(lines).merge(now).merge(items[["location_id", "list_price", "on_hand"]])
-    path = pd.concat(paths)
-    path["period_starts_on"] = (
-        np.datetime64(item.as_of) + path["period"].to_numpy() * settings.model.period_days
+    prices = plan.lines.merge(now).merge(items[["location_id", "list_price", "on_hand"]])
+    starts = np.datetime64(item.as_of) + plan.paths["period"].to_numpy() * settings.model.period_days
+    tables = {
+        "prices": prices if "price_test" in prices else prices.assign(price_test=np.nan),
+        "paths": plan.paths.assign(period_starts_on=starts),
+        "beliefs": belief.beliefs,
+    }
+    if plan.gains is None or plan.gains.empty:
+        return tables
+    promise, rates, promised = promise_of(settings), items.set_index("location_id")["tax_rate"], []
+    for place, draws in plan.gains.groupby("location_id"):
+        gain, income = (draws[name].to_numpy() / (1 + rates[place]) for name in ("gain", "baseline_income"))
+        promised.append(
+            promise.tables(gain, belief.prior.evidence, location_id=place, baseline_income=income.mean())
+        )
+    return tables | {name: pd.concat([each[name] for each in promised]) for name in promised[0]}
+
+
+def _unknown_price(item: Partition) -> str | None:
+    """Why today's price cannot be relied on. Such an item is held, and not tested."""
+    items = item["items"]
+    # Even one missing period may hide a cut, which a price planned from the older one would undo.
+    unseen = np.where(items["on_hand"] > 0, items["unseen"], 0).max()
+    late = (
+        f"History lacks its last {unseen} period(s), so today's price is unknown. Add them, or current_price."
     )
-    return PartitionResult({"prices": prices, "paths": path, "beliefs": belief.beliefs})
+    return item.doubt or (late if unseen else None)
 
 
-OPTIMIZE = partitioned_stage(
-    "items", KEYS, (BELIEFS, PATHS, PRICES), _inputs, price_locations, save_inputs=True
-)
+def price_locations(settings: SeasonalSettings, item: Partition, valued: bool = False) -> PartitionResult:
+    """The item's prices with no test. If `valued`, with their gains."""
+    if reason := _unknown_price(item) or (item.why_no_model() if item["fit_summary"].empty else None):
+        return held(PRICES, item["items"], reason)
+    belief = belief_of(settings, item)
+    plan = _plan(settings, locations_by_rules(settings, item), belief, {}, valued)
+    return PartitionResult(_published(settings, item, belief, plan))
+
+
+def _price(settings: SeasonalSettings, item: Partition) -> PartitionResult:
+    if not is_asked(item, settings.explore.budget) or _unknown_price(item):
+        return price_locations(settings, item, valued=True)
+    ruled, rng = locations_by_rules(settings, item), coins(item)
+    if item["fit_summary"].empty:
+        return _test_held(settings, item, ruled, rng)
+    belief = belief_of(settings, item)
+    replan = partial(_plan, settings, ruled, belief)
+    plan = replan({}, valued=not is_taken(item))
+    offer = offer_test(ruled, plan, replan, settings.explore.size, rng)
+    if not is_taken(item):
+        offered = {"test_offers": offer_row(item, offer, belief.prior)}
+        return PartitionResult(_published(settings, item, belief, plan) | offered)
+    prices, moves = offer.test.tossed(rng)
+    other = prices != plan.lines["price"].to_numpy()
+    plan = replan(dict(zip(plan.lines["location_id"][other], prices[other], strict=True)), valued=True)
+    return PartitionResult(
+        _published(settings, item, belief, replace(plan, lines=labelled(plan.lines, moves)))
+    )
+
+
+def _test_held(
+    settings: SeasonalSettings, item: Partition, ruled: Ruled, rng: np.random.Generator
+) -> PartitionResult:
+    result = price_locations(settings, item)
+    lines = result.tables["prices"]
+    offer = offer_held_test(
+        ruled, lines, periods_left(item, lines, settings.model.period_days), settings.explore.size, rng
+    )
+    if not is_taken(item):
+        return replace(result, tables={"prices": lines, "test_offers": offer_row(item, offer, None)})
+    prices, moves = offer.test.tossed(rng)
+    lines = labelled(lines.assign(price=prices), moves)
+    for rules, locations in ruled:
+        # With no forecast there is no sell-through to check, and the other prices stay as they are held.
+        tested = lines.loc[locations.index].dropna(subset="price_test")
+        lenient = rules.model_copy(update={"sell_through_target": None})
+        fail_if_broken(check_prices(locations.loc[tested.index], tested, lenient))
+    return replace(result, tables={"prices": lines})
+
+
+OPTIMIZE = Stage(KEYS, (BELIEFS, PATHS, PROMISE.gains, PROMISE.draws, PROMISE.totals, PRICES), _optimize)

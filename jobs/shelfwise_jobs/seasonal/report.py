@@ -3,14 +3,26 @@
 from collections.abc import Mapping
 
 import pandas as pd
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.engine.frames import head
+from shelfwise_jobs.runtime.engine.frames import head, totals
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.report import Block, Chart, Listing, Note, Report, Section, line_chart
-from shelfwise_jobs.runtime.report.prices import largest_changes, pictured, price_headline
+from shelfwise_jobs.runtime.report import (
+    Block,
+    Chart,
+    Figure,
+    Listing,
+    Note,
+    Report,
+    Section,
+    line_chart,
+    money,
+)
+from shelfwise_jobs.runtime.report.prices import change, largest_changes, pictured, price_headline
+from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.seasonal.pricing import KEYS
+from shelfwise_jobs.seasonal.pricing import KEYS, promise_of
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 
 PICTURED = ("prices", "paths", "beliefs")
@@ -21,6 +33,7 @@ _LINE = [
     "on_hand",
     "expected_units",
     "sell_out_probability",
+    "waiting_cost",
     "reason",
 ]
 _FIT = [
@@ -28,6 +41,10 @@ _FIT = [
     "source",
     "past_items",
     "elasticity",
+    "evidence",
+    "tests",
+    "tested_elasticity",
+    "plain_elasticity",
     "elasticity_spread",
     "drift",
     "dispersion",
@@ -37,18 +54,38 @@ _BELIEF = ["belief", "belief_low", "belief_high"]
 
 
 def report(run: Run[SeasonalSettings], tables: Frames) -> Report:
-    prices = tables["prices"].withColumn("stake", F.col("expected_income") - F.col("current_income"))
+    prices = run.scope.apply(tables["prices"]).withColumn("stake", F.col("waiting_cost"))
+    promise = promise_of(run.settings)
+    gains = promise.totals_of(tables)
+    fits = head(tables["fit_summary"].select(*_FIT), 2000, "category")
+    # Stored as positive numbers, and shown with the sign that every page uses.
+    fits = fits.assign(**{name: -fits[name].astype(float) for name in _FIT if name.endswith("elasticity")})
     return Report(
-        price_headline(prices, "income", "holding today's prices"),
+        _headline(prices, gains),
         [
+            Section("Gain", [promise_listing(gains, promise.baseline)]),
             pictured("Items", {name: tables[name] for name in PICTURED}, KEYS, prices, pictures),
-            largest_changes(prices, "income", [*KEYS, *_LINE]),
-            Section(
-                "Priors",
-                [Listing("By category", head(tables["fit_summary"].select(*_FIT), 2000, "category"))],
-            ),
+            largest_changes(prices, "income", [*KEYS, *_LINE], "waiting_cost"),
+            Section("Priors", [Listing("By category", fits)]),
         ],
     )
+
+
+def _headline(prices: DataFrame, gains: pd.DataFrame) -> list[Figure]:
+    """The gain over never marking down comes last, since no retailer would do that."""
+    *amounts, holding, _, counts = price_headline(prices, "income", "holding today's prices")
+    if gains.empty:
+        return [*amounts, counts]
+    gain, baseline = gains[["gain", "baseline_income"]].iloc[-1]
+    waiting = totals(prices, cost=F.coalesce(F.sum("waiting_cost"), F.lit(0.0)))["cost"]
+    return [
+        change("Against an ordinary markdown rule", baseline + gain, baseline),
+        *promise_figures(gains),
+        Figure("At stake", money(waiting), "the cost of waiting one period"),
+        *amounts,
+        counts,
+        holding,
+    ]
 
 
 def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:

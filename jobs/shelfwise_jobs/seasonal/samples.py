@@ -4,6 +4,8 @@ from functools import partial
 
 import pandas as pd
 
+from shelfwise.seasonal import Rules, learn_item, price_item
+from shelfwise.seasonal.learning.model import TABLES, CategoryPrior
 from shelfwise.seasonal.market import Market, simulate_market
 from shelfwise_jobs.runtime.job import Read, Sample
 from shelfwise_jobs.runtime.report import Figure
@@ -16,16 +18,24 @@ def simulate(scale: int, seed: int) -> Sample:
 
 
 def _judge(market: Market, read: Read) -> list[Figure]:
-    """The expected path, followed blindly. Repricing each period as sales come in does better."""
-    paths = read("paths")
-    holding = paths.drop(columns="expected_price").merge(
-        read("prices")[["item_id", "location_id", "current_price"]]
+    """The published prices and then the policy's, under the default rules, against the default markdown rule."""
+    models, history, traffic = (
+        {name: read(name) for name in TABLES},
+        market.tables["history"],
+        market.tables["traffic"],
     )
-    planned = market.true_revenue(paths.rename(columns={"expected_price": "price"}))
-    return [
-        change(
-            "Income against today's prices",
-            planned,
-            market.true_revenue(holding.rename(columns={"current_price": "price"})),
+    published = read("prices").dropna(subset="expected_income")[["item_id", "location_id", "price"]]
+    gains = []
+    for category, selling in market.standings().merge(published).groupby("category"):
+        prior = CategoryPrior.from_tables(
+            {n: rows[rows["category"] == category] for n, rows in models.items()}
         )
-    ]
+        for name, locations in selling.groupby("item_id"):
+            belief = learn_item(prior, locations, history[history["item_id"] == name], traffic, market.as_of)
+            opening = dict(zip(locations["location_id"], locations["price"].astype(float), strict=True))
+            truth = market.true_draws(str(name))
+            gains.append(price_item(locations, belief.outlook, Rules(), opening=opening, draws=truth).gains)
+    if not gains:
+        return []
+    gain, baseline = pd.concat(gains).groupby("draw")[["gain", "baseline_income"]].sum().mean()
+    return [change("Income against an ordinary markdown rule", baseline + gain, baseline)]

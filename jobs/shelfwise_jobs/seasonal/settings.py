@@ -5,15 +5,17 @@ from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise.seasonal.learning.settings import DemandSettings
+from shelfwise.seasonal.pricing.baseline import MarkdownRule
 from shelfwise.seasonal.pricing.rules import Rules
-from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
+from shelfwise_jobs.runtime.exploring import PriceSettings
 from shelfwise_jobs.runtime.inputs.rule_checks import MOST_LADDER_PRICES, rule_values
 from shelfwise_jobs.runtime.run import Run
 
 
-class SeasonalSettings(DatedSettings):
+class SeasonalSettings(PriceSettings):
     model: DemandSettings = DemandSettings()
     rules: Rules = Rules()
+    baseline: MarkdownRule = MarkdownRule()
 
 
 def check_inputs(run: Run[SeasonalSettings]) -> None:

@@ -1,7 +1,12 @@
 """The seasonal job's table contracts."""
 
+from dataclasses import replace
+
 from shelfwise.seasonal.learning.model import TABLES
+from shelfwise_jobs.runtime.exploring import TESTED
+from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.tables.contracts import (
+    PRICE_TEST,
     PRODUCT_DETAILS,
     Column,
     Reference,
@@ -63,6 +68,7 @@ HISTORY = Table(
         ),
         Column("units", "number", "Sold, net of returns. Negative counts as none."),
         Column("on_hand", "number", "Opening stock. Negative counts as none."),
+        PRICE_TEST,
     ),
     key=(*_PAIR, "period_starts_on"),
     may_be_empty=True,
@@ -85,8 +91,15 @@ _MODEL_DOCS = {
     "fit_summary": "Each category's prior: how items differ, the shape, the drift and the dispersion.",
     "profile": "Demand over the season's length.",
     "locations": "The size of each location.",
+    "fit_errors": "The covariance of the errors in log elasticity, log shape, drift and the profile.",
 }
-MODELS = tuple(working_table(name, {"category": str} | TABLES[name], _MODEL_DOCS[name]) for name in TABLES)
+MODELS = tuple(
+    replace(
+        working_table(name, {"category": str} | TABLES[name], _MODEL_DOCS[name]),
+        optional=name == "fit_errors",
+    )
+    for name in TABLES
+)
 
 
 def _expected(name: str, doc: str, money: bool = False) -> Column:
@@ -119,6 +132,15 @@ PATHS = Table(
         _expected("expected_stock", "At its start."),
     ),
 )
+PROMISE = Promise(
+    (_CATEGORY, _ITEM, _LOCATION),
+    "The gain of each item in each location that has stock and a forecast.",
+    "revenue and salvage over the rest of the season",
+    "an ordinary markdown rule",
+    "the price response",
+    (Column("baseline_income", "money", "Revenue and salvage under the baseline."),),
+    part=_CATEGORY,
+)
 PRICES = Table(
     "prices",
     "The coming period's price for each item in season in each location.",
@@ -142,7 +164,11 @@ PRICES = Table(
             at_least=-1e-6,
             at_most=1 + 1e-6,
         ),
+        _expected(
+            "waiting_cost", "The income lost by keeping today's price for one more period.", money=True
+        ),
         *_BELIEF,
+        TESTED,
         Column("reason", "text", "The change and its outlook."),
     ),
     key=_PAIR,

@@ -1,5 +1,6 @@
 """Reviewing an item's prices in all its locations."""
 
+import numpy as np
 import pandas as pd
 
 from shelfwise.seasonal.pricing.checker import check_prices
@@ -12,10 +13,7 @@ from shelfwise_jobs.seasonal.settings import SeasonalSettings
 
 
 def _revalue(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> Valuation:
-    """Value the merchant's price for one period, followed by the job's own policy.
-
-    That policy is limited to a change every other period, so the value is slightly too low.
-    """
+    """Value the merchant's price for one period, followed by the job's own policy."""
     require_model(item)
     belief, chosen = belief_of(settings, item), lines.set_index("location_id")["price"]
     valued, broken = [], []
@@ -23,17 +21,13 @@ def _revalue(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -
         items = items[items["location_id"].isin(chosen.index)]
         if items.empty:
             continue
-        best = price_item(items, belief.outlook, rules).lines.set_index("location_id", drop=False)
-        prices = chosen[items["location_id"]].to_numpy()
-        if (other := prices != best["price"][items["location_id"]].to_numpy()).any():
-            gap = max(rules.min_periods_between_changes, 2)
-            fixed = items.assign(
-                current_price=prices, changes=items["changes"] + 1, periods_since_change=gap - 1
-            )
-            waiting = rules.model_copy(update={"min_periods_between_changes": gap, "one_price": False})
-            own = price_item(fixed[other], belief.outlook, waiting).lines.set_index("location_id", drop=False)
-            best.loc[own.index] = own.assign(current_price=best["current_price"], price=chosen)
-        valued.append(best.reset_index(drop=True))
+        lines = price_item(items, belief.outlook, rules).lines
+        prices = chosen[items["location_id"]].to_numpy(float)
+        if (other := prices != lines["price"].to_numpy()).any():
+            fixed = np.ones_like(other) if rules.one_price else other
+            opening = dict(zip(items["location_id"][fixed], prices[fixed], strict=True))
+            lines = price_item(items, belief.outlook, rules, opening=opening).lines.assign(price=prices)
+        valued.append(lines)
         broken += check_prices(items, valued[-1], rules)
     # The policy's reasons are for its own prices, so the lines keep those that were published.
     return pd.concat(valued).drop(columns="reason"), broken

@@ -16,3 +16,16 @@ class Outlook:
     weights: FloatArray  # (state,) the posterior, which sums to one
     means: FloatArray  # (state, period, price) expected demand; states run from weak demand to strong
     dispersion: float  # 0 is Poisson
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Demand over the remaining periods in equally likely cases, on which a plan is valued once it is chosen.
+
+    Draws of the same number share the errors that locations, items and categories have in common.
+    """
+
+    means: FloatArray  # (draw, period, price) expected demand
+    dispersion: float
+    gone: FloatArray  # (period,) the share of the season that has passed when it starts
+    seed: tuple[int, ...]  # of the luck in this location's sales

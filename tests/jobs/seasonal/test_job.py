@@ -33,11 +33,22 @@ def test_items_in_season_are_priced_within_the_rules(engine, tmp_path, request):
     assert MARKET.true_revenue(paths) > MARKET.true_revenue(
         paths.drop(columns="price").merge(prices[PAIR].assign(price=prices["current_price"]))
     )
+    assert ((prices["waiting_cost"] > 0) == (prices["price"] != prices["current_price"])).all()
+    over_holding = (prices["expected_income"] - prices["current_income"]).sum()
+    assert prices["waiting_cost"].sum() < 0.1 * over_holding
+    total = read(tmp_path, "gain_totals", "seasonal").query("category.isna()").iloc[0]
+    assert 0 < total["gain_low"] < total["gain"] < total["gain_high"] < 0.5 * over_holding
+    assert total["gain"] + total["baseline_income"] == pytest.approx(
+        prices["expected_income"].sum(), rel=0.02
+    )
+    assert total["evidence"] == "observed" and "20%, 35%, 50% off" in total["baseline"]
+    assert result.figures[0].label == "Against an ordinary markdown rule"
     assert_engines_agree(request, prices, PAIR)
 
 
 def test_a_rerun_of_one_location_counts_no_sale_twice_and_keeps_the_others_evidence(embedded, tmp_path):
     _, whole = price(embedded, tmp_path)
+    totals = read(tmp_path, "gain_totals", "seasonal").drop(columns="run_id")
     location = whole["location_id"][0]
     future = HISTORY[HISTORY["period_starts_on"] == HISTORY["period_starts_on"].max()].assign(
         period_starts_on=TODAY, units=999
@@ -46,6 +57,10 @@ def test_a_rerun_of_one_location_counts_no_sale_twice_and_keeps_the_others_evide
     result, again = price(embedded, tmp_path, tables, stage="optimize", only={"location_id": location})
     assert set(again["location_id"][again["run_id"] == result.run_id]) == {location}
     pd.testing.assert_frame_equal(whole.drop(columns="run_id"), again.drop(columns="run_id"))
+    restated = read(tmp_path, "gain_totals", "seasonal").drop(columns="run_id")
+    pd.testing.assert_frame_equal(
+        *(rows.sort_values("category", ignore_index=True) for rows in (totals, restated))
+    )
 
 
 def test_a_first_season_holds_until_a_prior_is_configured(embedded, tmp_path):

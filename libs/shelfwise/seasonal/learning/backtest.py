@@ -15,7 +15,8 @@ from shelfwise.seasonal.learning.grid import posteriors
 from shelfwise.seasonal.learning.model import CategoryPrior
 from shelfwise.seasonal.learning.periods import KEYS, Traffic, day, days
 from shelfwise.seasonal.learning.posterior import ItemData, item_data, past_means
-from shelfwise.seasonal.learning.prior import fit_category, sample_series
+from shelfwise.seasonal.learning.prior import fit_category
+from shelfwise.seasonal.learning.seasons import sample_series
 from shelfwise.seasonal.learning.settings import DemandSettings
 
 MOST_SERIES = 400

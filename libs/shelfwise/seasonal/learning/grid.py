@@ -49,6 +49,7 @@ class Posterior:
     elasticities: FloatArray  # (elasticity,)
     levels: FloatArray  # (elasticity, level)
     weights: FloatArray  # (period + 1, elasticity, level) before each period, and after the last
+    shared: float = 0.0  # of the level's variance given the elasticity, the part that is the item's
 
 
 def _mode(prior: CategoryPrior, data: Evidence, bounded: bool) -> tuple[Effects, Step, FloatArray]:
@@ -125,6 +126,8 @@ def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
     )
     levels = centres[..., None] + local_offsets[:, None]  # (location, elasticity, level)
 
+    common = follows[:, 0] ** 2 * variance / (step.local_variance + follows[:, 0] ** 2 * variance)
+
     @lru_cache(maxsize=2)
     def block(first: int) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Compute three arrays for the BLOCK locations that start at `first`.
@@ -157,4 +160,4 @@ def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
         weights = likelihood * (_scaled(joint - own, (1, 3)) @ kernel)
         weights /= weights.sum(axis=(1, 3), keepdims=True)
         for place, each in enumerate(weights, first):
-            yield Posterior(elasticities, levels[place], each.swapaxes(0, 1))
+            yield Posterior(elasticities, levels[place], each.swapaxes(0, 1), float(common[place]))

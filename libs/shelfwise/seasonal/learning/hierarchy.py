@@ -12,10 +12,11 @@ from shelfwise.seasonal.learning.counts import (
     row_weights,
     score_and_information,
 )
+from shelfwise.seasonal.learning.identification import Tested
 from shelfwise.seasonal.learning.model import KNOTS, resistance
 from shelfwise.seasonal.learning.newton import Effects, Step, newton_step
 
-LEVEL, LOG_ELASTICITY, LOG_SHAPE, DRIFT, BUY_WEIGHT, PROFILE = range(6)
+LEVEL, LOG_ELASTICITY, LOG_SHAPE, DRIFT, BUY_WEIGHT, INSIGHT, PROFILE = range(7)
 CURVED = [1, 2 + LOG_ELASTICITY, 2 + LOG_SHAPE, 2 + DRIFT]  # the slopes that scale with an item's elasticity
 USUAL_SPREADS = np.array([0.7, 0.35, 0.3])  # level, log elasticity, location
 USUAL_SHAPE, USUAL_DRIFT = 2.0, 0.1
@@ -37,16 +38,18 @@ class Panel:
     share: FloatArray  # of list price
     age: FloatArray
     offset: FloatArray  # the known part of log demand
+    signal: FloatArray  # the merchants' unusual changes in log price, or 0 if no test fixes the elasticity
 
 
 @dataclass(frozen=True)
 class Estimate:
     terms: FloatArray  # indexed by LEVEL ... PROFILE and on
-    errors: FloatArray
+    errors: FloatArray  # (term, term) their covariance
     covariance: FloatArray  # (2, 2)
     location_spread: float
     dispersion: float
     converged: bool
+    wander: float
 
 
 def _terms_prior(elasticity: float, error: float, roughness: float) -> tuple[FloatArray, FloatArray]:
@@ -54,8 +57,8 @@ def _terms_prior(elasticity: float, error: float, roughness: float) -> tuple[Flo
 
     The profile is a random walk that averages zero.
     """
-    mean = np.r_[0, np.log(elasticity), np.log(USUAL_SHAPE), USUAL_DRIFT, 0.5, np.zeros(len(KNOTS))]
-    precision = np.diag(np.r_[np.array([30, error, 0.4, 0.15, 0.5]) ** -2, np.zeros(len(KNOTS))])
+    mean = np.r_[0, np.log(elasticity), np.log(USUAL_SHAPE), USUAL_DRIFT, 0.5, 0, np.zeros(len(KNOTS))]
+    precision = np.diag(np.r_[np.array([30, error, 0.4, 0.15, 0.5, 3]) ** -2, np.zeros(len(KNOTS))])
     steps = np.diff(np.eye(len(KNOTS)), axis=0)
     precision[PROFILE:, PROFILE:] = steps.T @ steps / roughness**2 + 100
     return mean, precision
@@ -93,12 +96,43 @@ def _next_spreads(effects: Effects, step: Step, item: IntArray) -> tuple[FloatAr
     return covariance, float(np.sqrt(local / (len(item) + PSEUDO_ITEMS)))
 
 
-def estimate(panel: Panel, elasticity: float, error: float, roughness: float) -> Estimate:
+def _wander(panel: Panel, score: FloatArray, information: FloatArray) -> float:
+    """The deviation of the lasting change in a series' log demand over a season, were it a random walk.
+
+    Residuals of neighbouring periods are then more alike than those a third of a season apart. Noise adds to neither.
+    """
+    far = score.shape[1] // 3
+    if far < 2:
+        return 0.0
+
+    def alike(lag: int) -> tuple[float, float]:
+        weights = information[:, lag:] * information[:, :-lag] + 1e-12
+        apart = np.average(np.abs(panel.age[:, lag:] - panel.age[:, :-lag]), weights=weights)
+        return (score[:, lag:] * score[:, :-lag]).sum() / weights.sum(), float(apart)
+
+    (near, soon), (distant, late) = alike(1), alike(far)
+    return float(np.sqrt(np.clip(2 * (near - distant) / max(late - soon, 0.05), 0, 1)))
+
+
+def _pinned(
+    terms: FloatArray, beliefs: tuple[FloatArray, FloatArray], tested: Tested
+) -> tuple[FloatArray, FloatArray]:
+    """Add to the gradient and precision of the terms' log prior that the elasticity where it was tested is known."""
+    shape, along = np.exp(terms[LOG_SHAPE]), np.zeros(len(terms))
+    log_steepness = np.log(tested.steepness(shape, terms[DRIFT]))
+    along[[LOG_ELASTICITY, LOG_SHAPE, DRIFT]] = 1, log_steepness, shape * tested.age
+    miss = np.log(tested.elasticity) - terms[LOG_ELASTICITY] - log_steepness
+    return beliefs[0] + 1e6 * miss * along, beliefs[1] + 1e6 * np.outer(along, along)
+
+
+def estimate(
+    panel: Panel, elasticity: float, error: float, roughness: float, tested: Tested | None = None
+) -> Estimate:
     """Fit the category's terms, spreads and dispersion to its past seasons.
 
     The other arguments set the prior. `elasticity` is its median elasticity, and `error` is the standard
     deviation of the log elasticity. `roughness` is the standard deviation of the profile's change between
-    knots.
+    knots. `tested` fixes the elasticity, and leaves what else history shows to the term INSIGHT.
     """
     centre, precision = _terms_prior(elasticity, error, roughness)
     terms, item, ones = centre.copy(), panel.item, np.ones_like(panel.age)
@@ -119,6 +153,7 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
         shape, own = np.exp(terms[LOG_SHAPE]), np.exp(terms[LOG_ELASTICITY] + effects.item[item, 1:])
         lost = resistance(panel.share, panel.age, shape, terms[DRIFT])
         log_mean = panel.offset + terms[LEVEL] + terms[BUY_WEIGHT] * buy + hats @ terms[PROFILE:] - own * lost
+        log_mean += terms[INSIGHT] * panel.signal
         log_mean = np.clip(log_mean + (effects.item[item, 0] + effects.local)[:, None], -40, 40)
         # Averaging the score over the effects' uncertainty keeps slow sellers from inflating the level.
         odds = dispersion * np.exp(log_mean)
@@ -126,9 +161,10 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
         score, information = score_and_information(panel.units, panel.sold_out, averaged, dispersion)
         steepness = own * (1 + shape * lost)
         by_shape = own * lost - steepness * (log_share + terms[DRIFT] * panel.age)
-        columns = [ones, -own * lost, ones, -own * lost, by_shape, -steepness * panel.age, buy]
+        columns = [ones, -own * lost, ones, -own * lost, by_shape, -steepness * panel.age, buy, panel.signal]
         slopes = np.concatenate([np.stack(columns, axis=-1), hats], axis=-1)
         beliefs = precision @ (centre - terms), precision
+        beliefs = _pinned(terms, beliefs, tested) if tested else beliefs
         weights = row_weights(panel.units, panel.sold_out, log_mean, dispersion, count >= FIRST_STEPS)
         score, information = score * weights * panel.seen, information * weights * panel.seen
         # This correction stops the fit from favouring terms under which the items' own elasticities absorb
@@ -151,4 +187,5 @@ def estimate(panel: Panel, elasticity: float, error: float, roughness: float) ->
         change = np.r_[np.sqrt(np.diag(covariance)), spread, dispersion] - before
         if converged := bool(max(np.abs(change).max(), np.abs(step.terms).max()) < 1e-3):
             break
-    return Estimate(terms, np.sqrt(np.diag(step.terms_covariance)), covariance, spread, dispersion, converged)
+    wander = _wander(panel, score, information)
+    return Estimate(terms, step.terms_covariance, covariance, spread, dispersion, converged, wander)

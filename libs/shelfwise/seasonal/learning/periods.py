@@ -75,6 +75,8 @@ class Sales:
     on_hand: FloatArray  # NaN where unknown
     length: FloatArray  # the share of the period that is in season
     age: FloatArray
+    move: FloatArray  # the share by which a test moved the price, or 0
+    followed: BoolArray  # whether the price was the job's own
 
     @classmethod
     def of(cls, items: pd.DataFrame, history: pd.DataFrame, as_of: date, period_days: int) -> Self:
@@ -100,9 +102,18 @@ class Sales:
         kept = kept[np.lexsort((starts[kept], series[kept]))]
         if ((np.diff(series[kept]) == 0) & (np.diff(starts[kept]) == 0)).any():
             raise InputError("history: an item has two rows for one location and period. Add them up first.")
-        return cls(
-            series[kept], starts[kept], price[kept], units[kept], on_hand[kept], length[kept], age[kept]
+        move, followed = (
+            np.nan_to_num(history[name].to_numpy(float, na_value=np.nan)[rows])
+            if name in history
+            else np.zeros(len(rows))
+            for name in ("price_test", "followed")
         )
+        if ((move <= -1) | (move > 1)).any():
+            raise InputError(
+                'history: column "price_test" must be above -1 and at most 1, as -0.05 for 5% lower.'
+            )
+        columns = series, starts, price, units, on_hand, length, age, move, followed > 0
+        return cls(*(column[kept] for column in columns))  # type: ignore[arg-type]
 
     @property
     def stocked(self) -> BoolArray:
@@ -130,6 +141,26 @@ class Sales:
         stock = np.where(most > 0, np.minimum(stock, MOST_UNACCOUNTED * accounted), stock)
         left = days(items["ends_on"]) + 1 - np.maximum(since, days(items["starts_on"]))
         return np.log(np.maximum(stock, 1) / np.maximum(left / period_days, 1))
+
+    def merchants_changes(self, share: FloatArray) -> FloatArray:
+        """The change that merchants chose in each row's log price, given its `share` of list.
+
+        A test's move is not theirs, whether it is undone in the next period or stays.
+        """
+        first = np.diff(self.series, prepend=-1) != 0
+        charged, planned = np.log(share), np.log(share / (1 + self.move))
+        undone, stayed = (planned - np.where(first, 0, np.roll(before, 1)) for before in (planned, charged))
+        return np.where(np.abs(undone) < np.abs(stayed), undone, stayed) * ~self.followed
+
+    def signal(self, share: FloatArray, ages: FloatArray, usual: FloatArray) -> FloatArray:
+        """By row, how much higher merchants have kept the log price than is `usual` at the season's `ages`."""
+        first = np.diff(self.series, prepend=-1) != 0
+        due = np.interp(self.age, ages, usual)
+        surprise = (
+            self.merchants_changes(share) - (due - np.where(first, 0, np.roll(due, 1))) * ~self.followed
+        )
+        total = surprise.cumsum()
+        return total - (total - surprise)[first][first.cumsum() - 1]
 
     def dense(self, values: np.ndarray, column: IntArray, shape: tuple[int, int]) -> np.ndarray:
         """Row values as (series, period), each row in its `column`, and zero elsewhere."""

@@ -8,10 +8,11 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.errors import InputError
+from shelfwise.seasonal.learning.doubt import Periods, Seen, draw_means
 from shelfwise.seasonal.learning.grid import Evidence, Posterior, posteriors
 from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance, response
 from shelfwise.seasonal.learning.periods import Sales, Traffic, day, days, place_in_season
-from shelfwise.seasonal.outlook import Outlook
+from shelfwise.seasonal.outlook import Draws, Outlook
 
 # The posterior is summarised by ten quantile bands of demand, each split in three by elasticity. The bands
 # are narrower in the tails, where pricing mistakes cost most.
@@ -20,18 +21,13 @@ SPLITS = 3
 
 
 @dataclass(frozen=True)
-class Periods:
-    """Some periods of one location: log demand = offset + level - elasticity * resistance(price, age)."""
-
-    offset: FloatArray
-    age: FloatArray
-
-
-@dataclass(frozen=True)
 class _Location:
     list_price: float
     remaining: Periods
     posterior: Posterior  # today's only
+    seen: Seen
+    gone: FloatArray  # (period,) of the season, when each remaining period starts
+    names: tuple[str, str, str]  # the category, the item and its own
 
 
 @dataclass(frozen=True)
@@ -59,9 +55,7 @@ class ItemBelief:
         grid is merged into at most 30 states, in a way that keeps expected demand exact at every price. An
         unknown `location_id` raises InputError.
         """
-        if location_id not in self._locations:
-            raise InputError(f'The item has no location "{location_id}". Add it to items.')
-        place, prices = self._locations[location_id], np.asarray(prices, dtype=float)
+        place, prices = self._location(location_id), np.asarray(prices, dtype=float)
         grid, ahead = place.posterior, place.remaining
         lost = resistance(prices / place.list_price, ahead.age[:, None], self.prior.shape, self.prior.drift)
         # Each row of the grid is scaled by its middle level, so that no factor overflows alone.
@@ -85,6 +79,21 @@ class ItemBelief:
         means = (mix[order] @ curves.reshape(rows, -1)).reshape(len(order), len(ahead.age), len(prices))
         return Outlook(prices, chances[kept][order] / chances[kept].sum(), means, self.prior.dispersion)
 
+    def draws(self, location_id: str, prices: FloatArray) -> Draws:
+        """Draw the same demand 32 times, with errors in the category's prior and lasting shocks as well.
+
+        Draws of one number belong together over locations, items and categories, so gains can be summed by draw.
+        """
+        place = self._location(location_id)
+        shares = np.asarray(prices, dtype=float) / place.list_price
+        means = draw_means(self.prior, place.posterior, place.seen, place.remaining, shares, place.names)
+        return Draws(means, self.prior.dispersion, place.gone, tuple(" / ".join(place.names).encode()))
+
+    def _location(self, location_id: str) -> _Location:
+        if location_id not in self._locations:
+            raise InputError(f'The item has no location "{location_id}". Add it to items.')
+        return self._locations[location_id]
+
 
 @dataclass(frozen=True)
 class ItemData:
@@ -95,6 +104,7 @@ class ItemData:
     evidence: Evidence
     season: list[Periods]  # by location
     remaining: list[Periods]
+    gone: list[FloatArray]
 
 
 def item_data(
@@ -105,6 +115,8 @@ def item_data(
     buy = sales.log_buy(items, as_of, period)
     bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))
     offsets, spread, season, remaining = [], np.full(len(items), prior.location_spread), [], []
+    share, gone = sales.price / items["list_price"].to_numpy(float)[sales.series], []
+    seen_by_merchants = prior.insight * sales.signal(share, KNOTS, prior.usual_markdown)
     for at, name in enumerate(items["location_id"]):
         whole = np.arange(firsts[at], max(ends[at], firsts[at] + 1), period)
         ahead = np.arange(max(firsts[at], day(as_of)), ends[at], period)
@@ -122,10 +134,11 @@ def item_data(
         offset += prior.level + size + prior.buy_weight * (buy[at] - size)
         now, past = len(whole), len(whole) + len(ahead)
         season.append(Periods(offset[:now] - np.log(max(ends[at] - firsts[at], 1) / period), age[:now]))
-        remaining.append(Periods(offset[now:past], age[now:past]))
-        offsets.append(offset[past:])
+        own = seen_by_merchants[bounds[at] : bounds[at + 1]]
+        remaining.append(Periods(offset[now:past] + own[-1:].sum(), age[now:past]))
+        gone.append((ahead - firsts[at]) / max(ends[at] - firsts[at], 1))
+        offsets.append(offset[past:] + own)
     dates, column = np.unique(sales.starts, return_inverse=True)
-    share = sales.price / items["list_price"].to_numpy(float)[sales.series]
 
     def dense(values: np.ndarray) -> np.ndarray:
         return sales.dense(values, column, (len(items), len(dates)))
@@ -138,7 +151,7 @@ def item_data(
         resistance=dense(resistance(share, sales.age, prior.shape, prior.drift)),
         spread=spread,
     )
-    return ItemData(sales, column, evidence, season, remaining)
+    return ItemData(sales, column, evidence, season, remaining, gone)
 
 
 def past_means(data: ItemData, place: int, columns: IntArray, grid: Posterior) -> FloatArray:
@@ -175,14 +188,14 @@ def learn_item(
         items: The item's rows, one for each location, with item_id, location_id, starts_on, ends_on
             (inclusive), list_price and on_hand.
         history: Its sales, with item_id, location_id, period_starts_on, price, units and on_hand (opening).
-            Rows of other items are ignored.
+            It may have the optional columns of `fit_category`. Rows of other items are ignored.
         traffic: Visits to each location, with location_id, period_starts_on and visits. It may be empty or
             None.
         as_of: Only periods that are complete by this date are used.
 
     Returns:
-        An `ItemBelief`, whose `outlook` is the input of `price_item`. Its `beliefs` has location_id,
-        period_starts_on, price, units, forecast, belief, belief_low and belief_high.
+        An `ItemBelief`, whose `outlook` and `draws` are inputs of `price_item`. Its `beliefs` has
+        location_id, period_starts_on, price, units, forecast, belief, belief_low and belief_high.
 
     Raises:
         InputError: `items` does not hold exactly one item or repeats a location, or `history` has two rows
@@ -205,7 +218,8 @@ def learn_item(
     names, regular, sales = items["location_id"].to_numpy(), items["list_price"].to_numpy(float), data.sales
     bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))
     table = np.full((len(sales.series) + len(items), 6), np.nan)
-    locations = {}
+    locations, item = {}, str(items["item_id"].iloc[0])
+    category = str(items["category"].iloc[0]) if "category" in items else ""
     for place, grid in enumerate(posteriors(prior, data.evidence)):
         first, last = bounds[place : place + 2]
         columns, rows = data.column[first:last], table[first + place : last + place + 1]
@@ -216,8 +230,13 @@ def learn_item(
         rows[:-1, 0], rows[:-1, 1] = sales.price[first:last], sales.units[first:last]
         rows[:-1, 2] = (weights[:-1] * means).sum(axis=(1, 2))
         rows[:, 3:] = _intervals(prior, data.season[place], grid, weights)
-        today = Posterior(grid.elasticities, grid.levels, weights[-1:].copy())
-        locations[names[place]] = _Location(regular[place], data.remaining[place], today)
+        today = Posterior(grid.elasticities, grid.levels, weights[-1:].copy(), grid.shared)
+        own = first + np.flatnonzero(sales.stocked[first:last])
+        seen = Seen(sales.price[own] / regular[place], sales.age[own], sales.units[own])
+        named = category, item, str(names[place])
+        locations[names[place]] = _Location(
+            regular[place], data.remaining[place], today, seen, data.gone[place], named
+        )
     starts = np.insert(sales.starts, bounds[1:], day(as_of)).astype("datetime64[D]").astype("datetime64[ns]")
     figures = zip(("price", "units", "forecast", "belief", "belief_low", "belief_high"), table.T, strict=True)
     keys = {"location_id": np.repeat(names, np.diff(bounds) + 1), "period_starts_on": starts}

@@ -12,6 +12,16 @@ from shelfwise.seasonal.pricing.programme import advance
 
 
 @dataclass(frozen=True)
+class Course:
+    """The prices that a forecast follows, as sales come in."""
+
+    rung: IntArray  # (position,)
+    choices: Sequence[IntArray]  # by period, (position, belief, level) the position to take
+    following: IntArray  # (period, belief, price, lots sold) the next belief
+    lot: float
+
+
+@dataclass(frozen=True)
 class Forecast:
     """Expectations for one item-location."""
 
@@ -20,6 +30,7 @@ class Forecast:
     units: FloatArray  # (period,)
     revenue: float
     sell_out: float
+    course: Course | None = None
 
 
 class _Walk:
@@ -31,6 +42,7 @@ class _Walk:
         self.mass[0, 0, :, -1] = season.weights
         self.prices: list[float] = []
         self.units: list[float] = []
+        self.choices: list[IntArray] = []
         self.revenue = 0.0
 
     def step(self, choices: IntArray) -> None:
@@ -38,6 +50,7 @@ class _Walk:
         self.mass, lots, revenue, price = advance(
             self.mass, choices, self.rung, season.prices, season.chances[t], season.ends[t], self.following[t]
         )
+        self.choices.append(choices)
         self.prices.append(price if price >= 0 else self.prices[-1])
         self.units.append(max(lots, 0.0) * season.lot)
         self.revenue += max(revenue, 0.0) * season.lot
@@ -45,7 +58,10 @@ class _Walk:
     def forecast(self) -> Forecast:
         sell_out = 0.0 if self.season.surplus else min(max(1 - float(self.mass.sum()), 0.0), 1.0)
         prices = np.round(self.prices, 6)
-        return Forecast(round(self.prices[0], 2), prices, np.array(self.units), self.revenue, sell_out)
+        course = Course(self.rung, self.choices, self.following, self.season.lot)
+        return Forecast(
+            round(self.prices[0], 2), prices, np.array(self.units), self.revenue, sell_out, course
+        )
 
 
 def follow(season: Season, policy: Policy) -> Forecast:

@@ -56,8 +56,12 @@ def moves_for(
     bounds: tuple[int, int],
     periods: int,
     rules: Rules,
+    opening: int | None = None,
 ) -> Moves:
-    """Build the location's graph of moves over the ascending prices `cents`. Only the `rungs` can be moved to."""
+    """Build the location's graph of moves over the ascending prices `cents`. Only the `rungs` can be moved to.
+
+    `opening` fixes the coming period's cents.
+    """
     targets = [(i, price) for i, price in enumerate(cents) if price in rungs][::-1]
     step = rules.max_step or math.inf
     allowed = tuple(
@@ -81,4 +85,7 @@ def moves_for(
         )
     if left is not None and left >= periods:
         left = None
-    return build_moves(allowed, current, must_leave=must_leave, changes_left=left, wait=wait, gap=gap)
+    first = None if opening is None else cents.index(opening)
+    return build_moves(
+        allowed, current, must_leave=must_leave, changes_left=left, wait=wait, gap=gap, opening=first
+    )

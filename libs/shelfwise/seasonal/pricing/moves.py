@@ -29,18 +29,22 @@ def build_moves(
     changes_left: int | None = None,
     wait: int = 0,
     gap: int = 1,
+    opening: int | None = None,
 ) -> Moves:
     """The positions reachable from the rung `current`, where allowed[i] lists the rungs that i may change to.
 
     No change is made for `wait` periods, and a new price stays for `gap`. With `must_leave`, the first
-    chance to change is taken.
+    chance to change is taken. The rung `opening`, if given, is today's only choice, whatever the rules say.
     """
     positions = [(current, changes_left, wait)]
-    index = {positions[0]: 0}
-    rows = []
+    index = {positions[0]: 0} if opening is None else {}
+    rows: list[list[int]] = []
     for rung, left, waiting in positions:  # grows as positions are found
         options = [(rung, left, max(waiting - 1, 0))]
-        if waiting == 0 and left != 0 and allowed[rung]:
+        if opening is not None and not rows:
+            if opening != current:
+                options = [(opening, None if left is None else max(left - 1, 0), gap - 1)]
+        elif waiting == 0 and left != 0 and allowed[rung]:
             if must_leave and rung == current:
                 options = []
             after = None if left is None else left - 1

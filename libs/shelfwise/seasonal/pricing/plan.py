@@ -1,22 +1,26 @@
 """The prices of one item in all its locations."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
-from shelfwise.errors import Infeasible
-from shelfwise.ladders import from_cents
-from shelfwise.seasonal.outlook import Outlook
+from shelfwise.errors import InputError
+from shelfwise.seasonal.outlook import Draws, Outlook
+from shelfwise.seasonal.pricing.baseline import MarkdownRule
+from shelfwise.seasonal.pricing.choices import Choices
 from shelfwise.seasonal.pricing.forecast import Forecast, follow, follow_together, hold
-from shelfwise.seasonal.pricing.location import Location, moves_for, read_locations
-from shelfwise.seasonal.pricing.policy import model_season, solve
-from shelfwise.seasonal.pricing.rules import Rules, ladder, price_bounds
+from shelfwise.seasonal.pricing.location import Location, read_locations
+from shelfwise.seasonal.pricing.policy import Season, model_season, solve
+from shelfwise.seasonal.pricing.rules import Rules
+from shelfwise.seasonal.pricing.valuation import played_incomes
 
 Outlooks = Callable[[str, FloatArray], Outlook]
+Doubt = Callable[[str, FloatArray], Draws]
 
+OUT_OF_REACH = "out of reach"
 FIGURES = (
     "current_price",
     "price",
@@ -26,6 +30,7 @@ FIGURES = (
     "current_units",
     "current_income",
     "sell_out_probability",
+    "waiting_cost",
 )
 # The range searched for the bonus on each sale that meets a sell-through target, as multiples of list price.
 BONUS_RANGE = (1e-3, 1e2)
@@ -38,13 +43,17 @@ class ItemPlan:
     """Today's prices, and what to expect of the rest of the season.
 
     lines: location_id, current_price, price, expected_units, expected_revenue, expected_income (with
-        salvage), current_units, current_income (today's price held to the end), sell_out_probability, reason.
+        salvage), current_units, current_income (today's price held to the end), sell_out_probability,
+        waiting_cost (the income lost by keeping today's price for one more period), reason.
     paths: location_id, period (0 is now), expected_price (while there is stock), expected_units,
         expected_stock (opening).
+    gains: If it was valued on draws: location_id, draw, gain, baseline_income. A location that sells nothing
+        has no rows.
     """
 
     lines: pd.DataFrame
     paths: pd.DataFrame
+    gains: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,8 @@ class _Decision:
     planned: Forecast
     held: Forecast
     reason: str
+    waiting_cost: float = 0.0
+    incomes: tuple[FloatArray, FloatArray] | None = None  # (draw,) under the plan and under the baseline
 
 
 def _income(location: Location, forecast: Forecast) -> float:
@@ -85,26 +96,27 @@ def _reason(location: Location, planned: Forecast, held: Forecast, bounds: tuple
 
 
 def _meet_target(
-    plan: Callable[[float], list[Forecast]], best: list[Forecast], sold: float, bought: float, target: float
-) -> tuple[list[Forecast], str]:
-    """Return the plan that meets a sell-through target, and a sentence for its reason.
+    plan: Callable[[float], list[Forecast]], best: list[Forecast], choices: Choices, target: float
+) -> tuple[list[Forecast], float, str]:
+    """Return the plan that meets a sell-through target, its bonus, and a sentence for its reason.
 
     A bonus on each sale makes the policy sell more, and bisection finds the smallest bonus that is enough. If
     none is, the plan that comes nearest is returned.
     """
 
     def sell_through(forecasts: list[Forecast]) -> float:
-        return (sold + sum(float(forecast.units.sum()) for forecast in forecasts)) / bought
+        return (choices.sold + sum(float(forecast.units.sum()) for forecast in forecasts)) / choices.bought
 
     goal = target - TARGET_TOLERANCE
     if sell_through(best) >= goal:
-        return best, ""
+        return best, 0.0, ""
     low, high = BONUS_RANGE
     found = plan(high)
     if sell_through(found) < goal:
         found = max(best, found, key=sell_through)
         nearest = f"{sell_through(found):.1%}"
-        return found, f" The sell-through target of {target:.0%} is out of reach: the nearest is {nearest}."
+        note = f" The sell-through target of {target:.0%} is {OUT_OF_REACH}: the nearest is {nearest}."
+        return found, high * (found is not best), note
     for _ in range(BISECTIONS):
         middle = (low * high) ** 0.5
         candidate = plan(middle)
@@ -112,62 +124,112 @@ def _meet_target(
             found, high = candidate, middle
         else:
             low = middle
-    return found, f" Planned to meet the sell-through target of {target:.0%}."
+    return found, high, f" Planned to meet the sell-through target of {target:.0%}."
 
 
-def _decide(group: list[Location], outlooks: Outlooks, rules: Rules) -> list[_Decision]:
-    """Price locations that share one price, which is usually a single location."""
+def _decide(choices: Choices, seasons: list[Season], fixed: Sequence[int | None]) -> list[_Decision]:
+    """Price locations that share one price. `fixed` has each one's coming cents, where they are given."""
+    selling, rules = choices.selling, choices.rules
+    today = [each.cents for each in selling]
+
+    def plan(bonus: float, opening: Sequence[int | None] = fixed) -> list[Forecast]:
+        policies = [
+            solve(
+                season,
+                choices.moves(each, len(season.chances), cents),
+                each.salvage_value - bonus * choices.list_price,
+            )
+            for season, each, cents in zip(seasons, selling, opening, strict=True)
+        ]
+        if len(selling) > 1 and len(set(opening) - {None}) <= 1:
+            return follow_together(seasons, policies)
+        return list(map(follow, seasons, policies))
+
+    def income(forecasts: list[Forecast]) -> float:
+        return sum(map(_income, selling, forecasts))
+
+    def changes(forecasts: list[Forecast]) -> bool:
+        return [round(100 * forecast.price) for forecast in forecasts] != today
+
+    held = [hold(season, choices.cents.index(cents)) for season, cents in zip(seasons, today, strict=True)]
+    planned, bonus, note = plan(0.0), 0.0, ""
+    waiting = plan(0.0, today) if changes(planned) else planned
+    # The policy is chosen on pooled beliefs, which are approximate, while the forecasts are exact. So today's
+    # price is kept, for one period or to the end, if its forecast income is higher.
+    if len({*today, *fixed} - {None}) == 1 and choices.bounds[0] <= today[0] <= choices.bounds[1]:
+        planned = max(planned, waiting, held, key=income)
+    if rules.sell_through_target is not None:
+        planned, bonus, note = _meet_target(plan, planned, choices, rules.sell_through_target)
+    if not changes(planned):
+        waiting = planned
+    elif bonus:
+        waiting = plan(bonus, today)
+    if len(selling) > 1:
+        note += " One price for all locations."
+    return [
+        _Decision(
+            each,
+            new,
+            old,
+            _reason(each, new, old, choices.bounds) + note,
+            _income(each, new) - _income(each, late),
+        )
+        for each, new, old, late in zip(selling, planned, held, waiting, strict=True)
+    ]
+
+
+def _decisions(
+    group: list[Location],
+    outlooks: Outlooks,
+    rules: Rules,
+    opening: Mapping[str, int],
+    doubt: Doubt | None,
+    baseline: MarkdownRule,
+) -> Iterator[_Decision]:
+    """Decide and value locations that share one price, which is usually a single location."""
 
     def periods_left(location: Location) -> int:
         return int(outlooks(location.location_id, np.array([location.current_price])).means.shape[1])
 
     # For a single location, the full outlook below shows whether periods remain, so it is not asked for here.
     selling = [each for each in group if each.stock and (len(group) == 1 or periods_left(each))]
-    idle = [_idle(each, periods_left(each)) for each in group if each not in selling]
+    yield from (_idle(each, periods_left(each)) for each in group if each not in selling)
     if not selling:
-        return idle
-    floors, ceilings = zip(*(price_bounds(e.list_price, e.min_price, rules) for e in selling), strict=True)
-    bounds, list_price = (max(floors), min(ceilings)), min(each.list_price for each in selling)
-    try:
-        rungs = ladder(list_price, *bounds, rules)
-    except Infeasible as error:
-        place = f"Location {selling[0].location_id}" if len(selling) == 1 else "Under one_price"
-        raise Infeasible(f"{place}: {error}") from None
-    today = {each.cents for each in selling}
-    cents = sorted(today | {rung for rung in rungs if rung < max(today) or not rules.never_rising})
-
-    seasons, moves, held = [], [], []
+        return
+    fixed = [opening.get(each.location_id) for each in selling]
+    choices, seasons = Choices.of(group, selling, rules, [cents for cents in fixed if cents]), []
     for each in selling:
-        outlook = outlooks(each.location_id, from_cents(cents))
+        outlook = outlooks(each.location_id, choices.prices)
         if not outlook.means.shape[1]:
-            return [_idle(each, 0)]
+            yield _idle(each, 0)
+            return
         seasons.append(model_season(outlook, each.stock, each.salvage_value))
-        moves.append(moves_for(each, cents, rungs, bounds, outlook.means.shape[1], rules))
-        held.append(hold(seasons[-1], cents.index(each.cents)))
+    decisions = _decide(choices, seasons, fixed)
+    if doubt:
+        courses = [each.planned.course for each in decisions if each.planned.course]
+        draws = [doubt(each.location_id, choices.prices) for each in selling]
+        incomes = zip(*played_incomes(choices, courses, draws, baseline), strict=True)
+        decisions = [replace(each, incomes=pair) for each, pair in zip(decisions, incomes, strict=True)]
+    for made in decisions:  # a chain's courses are too large to keep
+        yield replace(made, planned=replace(made.planned, course=None), held=replace(made.held, course=None))
 
-    def plan(bonus: float) -> list[Forecast]:
-        policies = [
-            solve(season, move, each.salvage_value - bonus * list_price)
-            for season, move, each in zip(seasons, moves, selling, strict=True)
-        ]
-        return follow_together(seasons, policies) if len(selling) > 1 else [follow(seasons[0], policies[0])]
 
-    planned, note = plan(0.0), ""
-    # The policy is chosen on pooled beliefs, which are approximate, while the forecasts are exact. So today's
-    # price is held if its forecast income is higher.
-    may_hold = len(today) == 1 and bounds[0] <= max(today) <= bounds[1]
-    if may_hold and sum(map(_income, selling, held)) > sum(map(_income, selling, planned)):
-        planned = held
-    if rules.sell_through_target is not None:
-        sold = sum(max(each.sold, 0) for each in group)
-        bought = sold + sum(each.stock for each in group)
-        planned, note = _meet_target(plan, planned, sold, bought, rules.sell_through_target)
-    if len(selling) > 1:
-        note += " One price for all locations."
-    return idle + [
-        _Decision(each, new, old, _reason(each, new, old, bounds) + note)
-        for each, new, old in zip(selling, planned, held, strict=True)
-    ]
+def _joined(parts: list[FloatArray]) -> FloatArray:
+    return np.concatenate([np.empty(0), *parts])
+
+
+def _gains(decisions: list[_Decision]) -> pd.DataFrame:
+    valued = {each.location.location_id: each.incomes for each in decisions if each.incomes}
+    planned, baseline = (_joined([pair[side] for pair in valued.values()]) for side in (0, 1))
+    count = len(planned) // max(len(valued), 1)
+    return pd.DataFrame(
+        {
+            "location_id": np.array(list(valued), dtype=object).repeat(count),
+            "draw": np.tile(np.arange(count), len(valued)),
+            "gain": planned - baseline,
+            "baseline_income": baseline,
+        }
+    )
 
 
 def _figures(decision: _Decision) -> tuple[float, ...]:
@@ -181,10 +243,19 @@ def _figures(decision: _Decision) -> tuple[float, ...]:
         min(held.units.sum(), location.stock),
         _income(location, held),
         planned.sell_out,
+        decision.waiting_cost,
     )
 
 
-def price_item(items: pd.DataFrame, outlooks: Outlooks, rules: Rules) -> ItemPlan:
+def price_item(
+    items: pd.DataFrame,
+    outlooks: Outlooks,
+    rules: Rules,
+    *,
+    opening: Mapping[str, float] | None = None,
+    draws: Doubt | None = None,
+    baseline: MarkdownRule | None = None,
+) -> ItemPlan:
     """Choose the coming period's price for one item in each of its locations.
 
     Args:
@@ -194,12 +265,17 @@ def price_item(items: pd.DataFrame, outlooks: Outlooks, rules: Rules) -> ItemPla
         outlooks: A function of a location_id and ascending prices that returns the demand at those prices
             over the location's remaining periods. Pass `ItemBelief.outlook`.
         rules: The ladder, the bounds and the limits on changes.
+        opening: Prices for the coming period, by location_id. They are taken as given, whatever the rules say, and
+            the rest of the season is planned from them.
+        draws: Like `outlooks`, for the demand on which the plan is then valued. Pass `ItemBelief.draws`.
+        baseline: What the gain is measured against. By default `MarkdownRule()`.
 
     Returns:
-        An `ItemPlan` with two frames.
+        An `ItemPlan` with these frames.
             lines: location_id, current_price, price, expected_units, expected_revenue, expected_income,
-                current_units, current_income, sell_out_probability, reason.
+                current_units, current_income, sell_out_probability, waiting_cost, reason.
             paths: location_id, period, expected_price, expected_units, expected_stock.
+            gains: location_id, draw, gain, baseline_income. It is None without `draws`.
 
     Raises:
         InputError: A column is missing, a number is not finite, a price is not above zero, or the outlook is
@@ -220,7 +296,14 @@ def price_item(items: pd.DataFrame, outlooks: Outlooks, rules: Rules) -> ItemPla
     """
     locations = read_locations(items)
     groups = [locations] if rules.one_price else [[location] for location in locations]
-    decided = {d.location.location_id: d for group in groups for d in _decide(group, outlooks, rules)}
+    if not all(0.005 <= price < np.inf for price in (opening or {}).values()):
+        raise InputError("An opening price is not above zero. Correct it.")
+    fixed = {place: round(100 * price) for place, price in (opening or {}).items()}
+    decided = {
+        decision.location.location_id: decision
+        for group in groups
+        for decision in _decisions(group, outlooks, rules, fixed, draws, baseline or MarkdownRule())
+    }
     decisions = [decided[location.location_id] for location in locations]
 
     ids = np.array([location.location_id for location in locations], dtype=object)
@@ -228,16 +311,14 @@ def price_item(items: pd.DataFrame, outlooks: Outlooks, rules: Rules) -> ItemPla
     reasons = np.array([d.reason for d in decisions], dtype=object)
     lines = {"location_id": ids, **dict(zip(FIGURES, figures.T, strict=True)), "reason": reasons}
 
-    def joined(parts: list[FloatArray]) -> FloatArray:
-        return np.concatenate([np.empty(0), *parts])
-
     units = [d.planned.units for d in decisions]
-    opening = [each.stock - sales.cumsum() + sales for each, sales in zip(locations, units, strict=True)]
+    stocks = [each.stock - sales.cumsum() + sales for each, sales in zip(locations, units, strict=True)]
     paths = {
         "location_id": ids.repeat([len(sales) for sales in units]),
         "period": np.array([t for sales in units for t in range(len(sales))], dtype=np.int64),
-        "expected_price": joined([d.planned.prices for d in decisions]),
-        "expected_units": joined(units),
-        "expected_stock": joined(opening).clip(0),
+        "expected_price": _joined([d.planned.prices for d in decisions]),
+        "expected_units": _joined(units),
+        "expected_stock": _joined(stocks).clip(0),
     }
-    return ItemPlan(pd.DataFrame(lines, copy=False), pd.DataFrame(paths, copy=False))
+    gains = _gains(decisions) if draws else None
+    return ItemPlan(pd.DataFrame(lines, copy=False), pd.DataFrame(paths, copy=False), gains)

@@ -5,7 +5,8 @@ import pytest
 from shelfwise.errors import InputError, TooLittleEvidence
 from shelfwise.seasonal.learning.backtest import backtest_category
 from shelfwise.seasonal.learning.posterior import learn_item
-from shelfwise.seasonal.learning.prior import MOST_PERIODS, CategoryPrior, fit_category
+from shelfwise.seasonal.learning.prior import CategoryPrior, fit_category
+from shelfwise.seasonal.learning.seasons import MOST_PERIODS
 from shelfwise.seasonal.learning.settings import ConfiguredPrior, DemandSettings
 
 START, AS_OF = pd.Timestamp("2024-01-01"), pd.Timestamp("2025-01-01")
