@@ -99,7 +99,16 @@ def test_amounts_in_different_currencies_are_never_added(embedded, tmp_path):
     ]
     gains = (prices["expected_income"] - prices["current_income"]).groupby(prices["currency"]).sum().to_dict()
     store = ReviewStore(tmp_path)
-    assert store.overview()["jobs"][0]["gains"] == store.worklist()["stakes"] == pytest.approx(gains)
+    assert store.overview()["jobs"][0]["gains"] == pytest.approx(gains)
+    assert store.worklist()["stakes"] == pytest.approx(
+        prices.groupby("currency")["waiting_cost"].sum().to_dict()
+    )
+    totals = read(tmp_path, "gain_totals", "clearance").query("country.isna()").set_index("currency")["gain"]
+    promised = read(tmp_path, "gains", "clearance").groupby("currency")["gain"].sum()
+    assert len(totals) == 2 and totals.to_dict() == pytest.approx(promised.to_dict())
+    assert [f.label for f in result.figures[:2]] == [
+        f"Gain over the ordinary rule in {c}" for c in ("EUR", "SEK")
+    ]
     assert store.worklist()["stake"] is None
 
 

@@ -32,7 +32,8 @@ _JOB = with_experiment(
         "income",
         outcomes.observe,
         outcomes.settle,
-        ("categories", "weeks", "stock"),
+        ("categories", "weeks", "stock", "waiting_cost", "gains", "gain_draws"),
+        totals=planning.gain_totals,
         between_sets=True,
     ),
 )
@@ -42,7 +43,7 @@ _JOB = with_catalogue(
         "articles",
         ("country", "article_id"),
         "country",
-        ("expected_revenue", "expected_income", "current_income", "optimum_income"),
+        ("expected_revenue", "expected_income", "current_income", "optimum_income", "waiting_cost"),
     ),
 )
 JOB = _JOB.with_columns(FLAG)

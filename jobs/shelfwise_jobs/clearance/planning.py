@@ -2,31 +2,43 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from pyspark.sql import DataFrame
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.demand.model import TABLES, ClearanceModel
 from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.planning.checker import check_plan
+from shelfwise.clearance.planning.first_week import guessed_demand, waiting_costs
 from shelfwise.clearance.planning.plan import MarkdownPlan, plan_markdowns
 from shelfwise.clearance.planning.rules import Rules
+from shelfwise.clearance.promise import Baseline, daily_sales, gain_draws
 from shelfwise.errors import Infeasible
+from shelfwise.price_tests import labelled
+from shelfwise_jobs.clearance.exploring import with_test
 from shelfwise_jobs.clearance.prepare import articles_to_plan, history, stock_now
 from shelfwise_jobs.clearance.rates import ARTICLE
 from shelfwise_jobs.clearance.screening import left_unpriced
 from shelfwise_jobs.clearance.settings import ClearanceSettings
-from shelfwise_jobs.clearance.tables import CATEGORIES, PRICES, WEEKS, WHAT_IF
+from shelfwise_jobs.clearance.tables import CATEGORIES, PRICES, PROMISE, WEEKS, WHAT_IF
 from shelfwise_jobs.clearance.today import require_sound_history, with_current_prices
 from shelfwise_jobs.runtime.catalogue import with_tax
-from shelfwise_jobs.runtime.job import Frames
+from shelfwise_jobs.runtime.exploring import explored, offers_table
+from shelfwise_jobs.runtime.gains import Promise
+from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
+from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.stages import doubts_input, held, partitioned_stage
+from shelfwise_jobs.runtime.stages import doubts_input, held
+from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
 KEYS = ("country", "product_group", "season")
 NOTABLE_LOSS = 0.02
+_BY_GROUP = (WHAT_IF, WEEKS, CATEGORIES, PROMISE.gains, PROMISE.draws)
+_AROUND_TEST = "The group has no forecast. This is the least cut that keeps the rules around its price test."
 
 
 @dataclass(frozen=True)
@@ -61,41 +73,84 @@ def _inputs(run: Run[ClearanceSettings], models: Frames) -> Frames:
     }
 
 
+def _model(group: Partition) -> ClearanceModel:
+    return ClearanceModel.from_tables({name: group[name] for name in TABLES if name in group.tables})
+
+
 def group_problem(group: Partition) -> tuple[pd.DataFrame, _Weeks, GroupDemand, FloatArray]:
     """The articles, the weeks left, their demand and the ladder."""
     articles, weeks = with_current_prices(group["articles"], group.as_of), _weeks_left(group)
-    model = ClearanceModel.from_tables({name: group[name] for name in TABLES if name in group.tables})
     history = group["weeks"].drop(columns="regular_price")
     history = history[history["article_id"].isin(articles["article_id"])]
-    demand = model.demand(
+    demand = _model(group).demand(
         articles, history, group["positions"], int(weeks.numbers[0]), weeks.starts[0], weeks.days
     )
     return articles, weeks, demand, _ladder(group)
 
 
-def plan_group(settings: ClearanceSettings, group: Partition) -> PartitionResult:
+def gain_totals(run: Run[ClearanceSettings], results: Frames) -> DataFrame:
+    return promise(run.settings).of_the_date(run, results)
+
+
+def promise(settings: ClearanceSettings) -> Promise:
+    return replace(PROMISE, baseline=settings.baseline.name)
+
+
+def _optimize(run: Run[ClearanceSettings], models: Frames) -> Frames:
+    inputs, work = _inputs(run, models), partial(_decide, run.settings)
+    outputs = (*_BY_GROUP, PRICES, SAVED_INPUTS, offers_table(KEYS))
+    results = explored(
+        run, KEYS, lambda tests: by_partition(run, "groups", KEYS, inputs | tests, work, outputs)
+    )
+    return results | {PROMISE.totals.name: gain_totals(run, results)}
+
+
+def _decide(settings: ClearanceSettings, group: Partition) -> PartitionResult:
     if "unpriced" not in group.tables or group["unpriced"].empty:
         require_sound_history(group["articles"], group.as_of)
     if group.doubt or group["fit_summary"].empty:
-        return _hold(
-            with_current_prices(group["articles"], group.as_of),
-            _weeks_left(group),
-            group.doubt or group.why_no_model(),
-        )
+        return _hold(settings, group)
+    best, weeks, ladder, rules = best_plan(settings, group)
+    plan, moves, offers = with_test(settings.explore, group, best, ladder, rules)
+    result = plan_result(group, plan, weeks)
+    first = (plan.lines["week"] == plan.first_week).to_numpy()
+    waiting = waiting_costs(plan, ladder, rules).round(6).repeat(len(weeks.numbers))
+    lines = _marked(result.tables["prices"], moves).assign(waiting_cost=np.where(first, waiting, 0))
+    baseline = Baseline(
+        settings.baseline, rules, ladder, weeks.days, daily_sales(group["weeks"], plan.articles)
+    )
+    draws = gain_draws(plan, baseline, group.key["country"], group.key["product_group"])
+    gains = draws @ (1 / (1 + plan.articles["tax_rate"].to_numpy(float)))
+    tables = {
+        "prices": lines,
+        "what_if": pd.DataFrame(_what_if(best, group["plans"], ladder, rules)),
+        **promise(settings).tables(gains, _model(group).evidence),
+    }
+    return replace(result, tables={**result.tables, **tables, **offers})
+
+
+def best_plan(
+    settings: ClearanceSettings, group: Partition
+) -> tuple[MarkdownPlan, _Weeks, FloatArray, Rules]:
+    """The checked optimum, with the weeks left, the ladder and the group's rules."""
     articles, weeks, demand, ladder = group_problem(group)
     rules, first = settings.overridden(settings.rules, group.key), int(weeks.numbers[0])
     plan = plan_markdowns(articles, demand, ladder, articles["salvage_price"][0], first, rules)
     plan = _with_progress(plan, group["weeks"])
     fail_if_broken(check_plan(articles, plan.lines, ladder, first, rules))
-    what_if = pd.DataFrame(_what_if(plan, group["plans"], ladder, rules))
-    tables = {
-        "prices": plan_lines(plan, weeks),
-        "categories": plan.categories,
-        "weeks": plan.weeks,
-        "what_if": what_if,
-    }
+    return plan, weeks, ladder, rules
+
+
+def plan_result(group: Partition, plan: MarkdownPlan, weeks: _Weeks) -> PartitionResult:
+    tables = {"prices": plan_lines(plan, weeks), "categories": plan.categories, "weeks": plan.weeks}
     warnings = (_costly_rules(tables["prices"]), group["fit_summary"]["warning"][0])
     return PartitionResult(tables, reason=" ".join(filter(None, warnings)), gap=max(plan.gap, 0))
+
+
+def _marked(lines: pd.DataFrame, moves: FloatArray) -> pd.DataFrame:
+    """`lines` run by article and then week. Only the first week's price is drawn at random."""
+    drawn = lines["week"] == lines["week"].min()
+    return labelled(lines, np.where(drawn, moves.repeat(len(lines) // len(moves)), np.nan))
 
 
 def _costly_rules(lines: pd.DataFrame) -> str | None:
@@ -151,9 +206,30 @@ def plan_lines(plan: MarkdownPlan, weeks: _Weeks) -> pd.DataFrame:
     )
 
 
-def _hold(articles: pd.DataFrame, weeks: _Weeks, reason: str) -> PartitionResult:
+def _hold(settings: ClearanceSettings, group: Partition) -> PartitionResult:
+    """Today's prices stay, unless a price test moves them."""
+    articles, weeks = with_current_prices(group["articles"], group.as_of), _weeks_left(group)
     lines = articles.merge(pd.DataFrame({"week": weeks.numbers, "week_starts_on": weeks.starts}), how="cross")
-    return held(PRICES, lines, reason)
+    result = held(PRICES, lines, group.doubt or group.why_no_model())
+    if group.doubt or not settings.explore.budget:
+        return result
+    positions, rules = group["positions"], settings.overridden(settings.rules, group.key)
+    stock = (positions["on_hand"] * positions["copies"]).groupby(positions["article_id"]).sum()
+    sales = daily_sales(group["weeks"], articles)
+    demand = guessed_demand(articles, stock[articles["article_id"]].to_numpy(float), sales, weeks.days)
+    try:
+        ladder = _ladder(group)
+        least = plan_markdowns(
+            articles, demand, ladder, articles["salvage_price"][0], int(weeks.numbers[0]), rules
+        )
+    except Infeasible:
+        return result
+    plan, moves, offers = with_test(settings.explore, group, least, ladder, rules)
+    lines = result.tables["prices"]
+    if not np.isnan(moves).all():
+        lines = lines.assign(price=plan.prices.ravel())
+        lines["reason"] = lines["reason"].where(lines["price"] == lines["current_price"], _AROUND_TEST)
+    return replace(result, tables={"prices": _marked(lines, moves), **offers})
 
 
 def _what_if(
@@ -178,6 +254,4 @@ def _what_if(
         }
 
 
-OPTIMIZE = partitioned_stage(
-    "groups", KEYS, (WHAT_IF, WEEKS, CATEGORIES, PRICES), _inputs, plan_group, save_inputs=True
-)
+OPTIMIZE = Stage(KEYS, (*_BY_GROUP, PROMISE.totals, PRICES), _optimize)

@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.clearance import rates
 from shelfwise_jobs.clearance.rates import ARTICLE, GROUP, POSITION
 from shelfwise_jobs.clearance.settings import ClearanceSettings
+from shelfwise_jobs.runtime.exploring import with_published_tests
 from shelfwise_jobs.runtime.run import Run
 
 SEASON = ["country", "season"]
@@ -26,7 +27,10 @@ def history(run: Run[ClearanceSettings]) -> History:
     articles = run.keep(
         run.scope.on(["country"]).apply(run["articles"]).join(run["calendar"], SEASON, how="inner")
     )
-    days = rates.clean_days(run["daily"], articles)
+    daily = with_published_tests(
+        run, run["daily"], ARTICLE, F.col("date"), until=F.date_add("week_starts_on", 7)
+    )
+    days = rates.clean_days(daily, articles)
     weights = run.keep(rates.sales_weights(rates.position_totals(days)))
     key_sizes = run["key_sizes"] if run.has("key_sizes") else None
     article_days = run.keep(rates.article_days(days, weights, key_sizes))

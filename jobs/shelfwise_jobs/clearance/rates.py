@@ -24,9 +24,11 @@ def week_of(day: Column | str) -> Column:
 
 def clean_days(daily: DataFrame, articles: DataFrame) -> DataFrame:
     """A price of zero counts as unknown. `articles` carries its season's `starts_on`."""
+    moved = F.coalesce("price_test", F.lit(0.0)) if "price_test" in daily.columns else F.lit(0.0)
     return daily.join(articles.select(*ARTICLE, *GROUP, "starts_on"), ARTICLE, how="inner").select(
         *(*POSITION, *GROUP, "date", "starts_on", "units", "on_hand"),
         F.when(F.col("price") > 0, F.round(F.col("price") * 100).cast("bigint")).alias("cents"),
+        moved.alias("price_test"),
     )
 
 
@@ -123,6 +125,7 @@ def article_days(days: DataFrame, weights: DataFrame, key_sizes: DataFrame | Non
         "income": F.col("units") * F.col("cents"),
         "priced_stock": priced_stock,
         "stock_value": priced_stock * F.col("cents"),
+        "stock_moved": priced_stock * F.col("price_test"),
     }
     counts = {"on_display": displayed, "stocked": displayed, "position_days": F.lit(1)}
     rows = (
@@ -199,6 +202,7 @@ def article_weeks(article_days: DataFrame, weights: DataFrame, articles: DataFra
         .withColumn("week", week_of("date"))
     )
     by_stock = F.when(exact_sum("priced_stock") > 0, exact_sum("stock_value") / exact_sum("priced_stock"))
+    moved = F.when(exact_sum("priced_stock") > 0, exact_sum("stock_moved") / exact_sum("priced_stock"))
     return days.groupBy("country", "product_group", "article_id", "season", "week").agg(
         F.min(F.date_add("starts_on", ((F.col("week") - 1) * 7).cast("int"))).alias("starts_on"),
         F.count("*").alias("days"),
@@ -210,6 +214,7 @@ def article_weeks(article_days: DataFrame, weights: DataFrame, articles: DataFra
         exact_sum(F.col("factor") * F.col("stocked") / F.col("all_weight")).alias("stocked"),
         F.sum("position_days").alias("position_days"),
         (F.coalesce(exact_sum("income"), F.lit(0.0)) / 100).alias("income"),
+        F.coalesce(moved, F.lit(0.0)).alias("price_test"),
     )
 
 

@@ -1,16 +1,19 @@
 """The clearance report: price paths, the stock running down, and forecasts beside what sold."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.clearance.planning import KEYS
+from shelfwise_jobs.clearance.planning import KEYS, promise
 from shelfwise_jobs.clearance.settings import ClearanceSettings
-from shelfwise_jobs.runtime.engine.frames import head
+from shelfwise_jobs.runtime.engine.frames import exact_sum, head
 from shelfwise_jobs.runtime.job import Frames
-from shelfwise_jobs.runtime.report import Block, Chart, Listing, Note, Report, Section, line_chart
-from shelfwise_jobs.runtime.report.prices import pictured, price_headline
+from shelfwise_jobs.runtime.report import Block, Chart, Figure, Listing, Note, Report, Section, line_chart
+from shelfwise_jobs.runtime.report.prices import in_currency, pictured, price_headline
+from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
 
 PICTURED = ("prices", "categories", "weeks", "fitted")
@@ -19,6 +22,10 @@ _FIT = [
     "elasticity",
     "lasting_elasticity",
     "elasticity_error",
+    "evidence",
+    "tests",
+    "tested_elasticity",
+    "plain_elasticity",
     "pooling_weight",
     "kappa",
     "warning",
@@ -36,7 +43,13 @@ _SHARES = ("realised_income", "fraction_sold")
 
 
 def report(run: Run[ClearanceSettings], tables: Frames) -> Report:
-    prices = tables["prices"].withColumn("stake", F.col("expected_income") - F.col("current_income"))
+    prices = tables["prices"].withColumn("stake", F.col("waiting_cost"))
+    promised = promise(run.settings)
+    totals = promised.totals_of(tables)
+    waiting = prices.groupBy(*KEYS).agg(exact_sum("waiting_cost").alias("waiting_cost"))
+    groups = tables["gains"].drop("baseline").join(waiting, list(KEYS), how="inner")
+    groups = groups.select(*KEYS, "waiting_cost", "gain", "gain_low", "gain_high", "evidence", "currency")
+    by_group = head(groups, 2000, F.desc("waiting_cost"), *KEYS).dropna(axis="columns", how="all")
     now = tables["categories"].join(
         prices.groupBy(*KEYS).agg(F.min("week").alias("week")), [*KEYS, "week"], how="left_semi"
     )
@@ -44,6 +57,15 @@ def report(run: Run[ClearanceSettings], tables: Frames) -> Report:
         tables["fit_summary"].select("country", "product_group", *_FIT), 2000, "country", "product_group"
     )
     sections = [
+        Section(
+            "Gain",
+            [
+                promise_listing(
+                    totals.dropna(axis="columns", how="all") if len(totals) else totals, promised.baseline
+                ),
+                Listing("Gain by group", by_group, "Those that lose most by waiting a week come first."),
+            ],
+        ),
         pictured("Groups", {name: tables[name] for name in PICTURED}, KEYS, prices, pictures),
         Section(
             "This week's signs",
@@ -52,8 +74,19 @@ def report(run: Run[ClearanceSettings], tables: Frames) -> Report:
         Section("Demand models", [Listing("Elasticity by group", fits)]),
     ]
     if len(what_if := head(tables["what_if"], 2000, *KEYS, "plan")):
-        sections.insert(1, Section("What-if", [Listing("Managers' plans beside the optimum", what_if)]))
-    return Report(price_headline(prices, "income", "holding today's prices"), sections)
+        sections.insert(2, Section("What-if", [Listing("Managers' plans beside the optimum", what_if)]))
+    gains = [
+        replace(figure, label=figure.label.replace("Gain", "Gain over the ordinary rule"))
+        for figure in promise_figures(totals)
+    ]
+    headline = price_headline(prices, "income", "holding today's prices")
+    return Report([*gains, *_at_stake(prices), *headline], sections)
+
+
+def _at_stake(prices: DataFrame) -> list[Figure]:
+    costs = prices.where("waiting_cost IS NOT NULL").groupBy("currency")
+    rows = head(costs.agg(exact_sum("waiting_cost").alias("cost")), 200, "currency").to_dict("records")
+    return [Figure("Cost of waiting a week", in_currency(row["cost"], row["currency"])) for row in rows]
 
 
 def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:

@@ -14,9 +14,7 @@ def simulate(scale: int, seed: int) -> Sample:
 
 
 def _judge(market: Market, read: Read) -> list[Figure]:
-    prices = read("prices")
+    ordinary = sum(season.ordinary_income() for season in market.current)
     return [
-        change(
-            "Income against today's prices", market.true_revenue(prices), market.true_revenue(prices.iloc[:0])
-        )
+        change("Income against the ordinary markdown rule", market.true_revenue(read("prices")), ordinary)
     ]

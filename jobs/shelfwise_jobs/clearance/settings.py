@@ -3,16 +3,18 @@
 from pyspark.sql import functions as F
 
 from shelfwise.clearance.demand.settings import DemandSettings
+from shelfwise.clearance.manual import OrdinaryRule
 from shelfwise.clearance.planning.rules import Rules
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.inputs.freshness import DatedSettings
+from shelfwise_jobs.runtime.exploring import PriceSettings
 from shelfwise_jobs.runtime.inputs.rule_checks import MOST_LADDER_PRICES, require_known
 from shelfwise_jobs.runtime.run import Run
 
 
-class ClearanceSettings(DatedSettings):
+class ClearanceSettings(PriceSettings):
     model: DemandSettings = DemandSettings()
     rules: Rules = Rules()
+    baseline: OrdinaryRule = OrdinaryRule()
 
 
 def check_inputs(run: Run[ClearanceSettings]) -> None:

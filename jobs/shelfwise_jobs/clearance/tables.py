@@ -2,7 +2,10 @@
 
 from shelfwise.clearance.demand.model import TABLES
 from shelfwise_jobs.clearance import plausibility
+from shelfwise_jobs.runtime.exploring import TESTED
+from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.tables.contracts import (
+    PRICE_TEST,
     PRODUCT_DETAILS,
     Column,
     Reference,
@@ -66,6 +69,7 @@ DAILY = Table(
         Column("units", "number", "Sold, net of returns."),
         Column("on_hand", "number", "Opening stock. Negative counts as none."),
         Column("price", "money", "As charged. Zero or empty counts as unknown.", blanks=True, at_least=0),
+        PRICE_TEST,
     ),
     key=("country", "store_id", "article_id", "size", "date"),
     references=_KNOWN_ARTICLE,
@@ -180,6 +184,14 @@ WHAT_IF = Table(
         Column("broken_rules", "text", "The rules that it breaks.", blanks=True),
     ),
 )
+PROMISE = Promise(
+    _PARTITION,
+    "The gain of each group that has a forecast, if its plan is kept to the end.",
+    "income with salvage",
+    "the ordinary markdown rule",
+    "the price response",
+    part=_COUNTRY,
+)
 PRICES = Table(
     "prices",
     "Each article in stock, in every remaining week. Act on the first, and plan again next week.",
@@ -192,6 +204,12 @@ PRICES = Table(
         _forecast("expected_income", "Revenue, and in the last week the salvage too.", money=True),
         _forecast("current_income", "The same if today's price stood.", money=True),
         Column("reason", "text", "The change and its outlook."),
+        _forecast(
+            "waiting_cost",
+            "In the first week, the income lost by the end if today's prices stand one more week.",
+            money=True,
+        ),
+        TESTED,
     ),
     key=("country", "article_id", "week"),
     references=_KNOWN_ARTICLE,

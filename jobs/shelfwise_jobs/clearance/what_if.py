@@ -4,7 +4,8 @@ import pandas as pd
 
 from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import value_plan
-from shelfwise_jobs.clearance.planning import KEYS, group_problem, plan_group, plan_lines
+from shelfwise.errors import InputError
+from shelfwise_jobs.clearance.planning import KEYS, best_plan, group_problem, plan_lines, plan_result
 from shelfwise_jobs.clearance.report import PICTURED, pictures
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.config.settings import Override
@@ -26,9 +27,12 @@ def _revalue(settings: ClearanceSettings, group: Partition, lines: pd.DataFrame)
 
 def _reoptimise(settings: ClearanceSettings, group: Partition, locks: pd.DataFrame) -> PartitionResult:
     require_model(group)
+    if group.doubt:
+        raise InputError(f"This group is held, so it cannot be planned again. {group.doubt}")
     locked = locks.sort_values("week").groupby("article_id")["price"].first().to_dict()
     mine = Override(where=dict(group.key), rules={"locked_prices": locked})
-    result = plan_group(settings.model_copy(update={"overrides": [*settings.overrides, mine]}), group)
+    plan, weeks, *_ = best_plan(settings.model_copy(update={"overrides": [*settings.overrides, mine]}), group)
+    result = plan_result(group, plan, weeks)
     notes = (_LOCKS_LAST if locked else "", result.reason)
     return PartitionResult(result.tables, reason=" ".join(filter(None, notes)))
 
@@ -41,4 +45,5 @@ REVIEW = ReviewSpec(
     pictures=pictures,
     revalue=_revalue,
     reoptimise=_reoptimise,
+    stake="waiting_cost",
 )

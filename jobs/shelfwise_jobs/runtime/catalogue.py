@@ -16,6 +16,7 @@ from shelfwise_jobs.runtime.inputs.money import by_country
 from shelfwise_jobs.runtime.job import Catalogue, Frames, Job
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
+from shelfwise_jobs.runtime.tables.system import GAIN_TOTALS
 
 LOCATION_NAMES = "location_names"
 _CURRENCY = Column("currency", "text", "Of the row's amounts, where it is known.", blanks=True)
@@ -78,6 +79,8 @@ def describe_decisions(run: Run[Any], job: Job, frames: Frames) -> Frames:
                 )
             rows = rows.withColumns({name: without_tax(F.col(name)) for name in amounts})
         currency = by_country(run.currencies, run.currencies.get(None), "string")
+        if table.name == GAIN_TOTALS and "currency" in rows.columns:  # a total has no country to go by
+            currency = F.col("currency")
         # The embedded engine would store a constant as NOT NULL, and then refuse a later run that has no currency.
         described[table.name] = rows.withColumn(
             "currency", F.when(row_hash(rows, table.names[0]) % 2 < 2, currency)

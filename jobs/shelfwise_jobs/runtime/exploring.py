@@ -98,14 +98,20 @@ def _spent(offers: pd.DataFrame, taken: pd.DataFrame, budget: float, where: str)
 
 
 def with_published_tests(
-    run: Run[Any], history: DataFrame, key: Sequence[str], day: Expression, price: Expression | None = None
+    run: Run[Any],
+    history: DataFrame,
+    key: Sequence[str],
+    day: Expression,
+    price: Expression | None = None,
+    until: Expression | None = None,
 ) -> DataFrame:
     """`history` with the `price_test` of the published decision that stood on each row's `day`.
 
     `key` names a price in both. A row that has its own `price_test` keeps it, and one whose `price` is not the
-    published one is no test.
+    published one is no test. Where a run plans several periods, `until` is the day after a decision's own, and only
+    the first period counts.
     """
-    tests = _published_tests(run, key)
+    tests = _published_tests(run, key, until)
     if tests is None:
         return history
     price = F.col("price") if price is None else price
@@ -125,7 +131,7 @@ def with_published_tests(
     )
 
 
-def _published_tests(run: Run[Any], key: Sequence[str]) -> DataFrame | None:
+def _published_tests(run: Run[Any], key: Sequence[str], until: Expression | None) -> DataFrame | None:
     """Each stands from its as-of date until the next decision on that price."""
     prices = run.published("prices")
     if prices is None or TESTED.name not in prices.columns:
@@ -133,10 +139,15 @@ def _published_tests(run: Run[Any], key: Sequence[str]) -> DataFrame | None:
     prices = prices.where(F.col("as_of") < run.as_of)
     if (tested := prices.where("price_test IS NOT NULL")).isEmpty():
         return None
+    replaced = F.lead("as_of").over(Window.partitionBy(*key).orderBy("as_of"))
+    if until is not None:
+        first = F.min(until).over(Window.partitionBy(*key, "as_of"))
+        prices = prices.withColumn("first_until", first).where(until == F.col("first_until"))
+        replaced = F.least(replaced, until)
     dated = prices.join(tested, list(key), how="left_semi").select(
         *key,
         F.col("as_of").alias("test_from"),
-        F.lead("as_of").over(Window.partitionBy(*key).orderBy("as_of")).alias("test_until"),
+        replaced.alias("test_until"),
         F.col("price").cast("double").alias("test_price"),
         F.col("price_test").alias("test_move"),
     )

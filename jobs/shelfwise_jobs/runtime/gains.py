@@ -1,6 +1,6 @@
 """What decisions are promised to gain, with its 80% interval: by partition, by a larger part and for the date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 from shelfwise.arrays import FloatArray
 from shelfwise.evidence import EVIDENCE, interval
 from shelfwise_jobs.runtime.engine.frames import exact_sum, head, to_engine
+from shelfwise_jobs.runtime.inputs.money import by_country
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
@@ -18,6 +19,7 @@ from shelfwise_jobs.runtime.tables.system import GAIN_TOTALS
 
 _MOST_ROWS = 10_000_000
 _CATEGORY = Column("category", "text", "As in products.", blanks=True)
+_CURRENCY = Column("currency", "text", "", blanks=True)
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,9 @@ class Promise:
 
     @property
     def totals(self) -> Table:
-        part = Column(self.part.name, "text", "Empty for the total of everything.", blanks=True)
+        part = Column(
+            self.part.name, "text", "Empty for the total of everything in one currency.", blanks=True
+        )
         return Table(
             GAIN_TOTALS,
             f"The gain of each {part.name}, and of all the date's decisions.",
@@ -83,18 +87,26 @@ class Promise:
             if run.scope and (earlier := run.published(name)) is not None:
                 earlier = earlier.where(F.col("as_of") == run.as_of).where(f"NOT ({run.scope.sql()})")
                 tables[name] = own.unionByName(earlier.select(*own.columns))
-        return to_engine(run.spark, self.totals_of(tables), self.totals)
+        if "country" not in self._keys:
+            return to_engine(run.spark, self.totals_of(tables), self.totals)
+        tables["gains"] = tables["gains"].withColumn("currency", by_country(run.currencies, None, "string"))
+        table = replace(self.totals, columns=(*self.totals.columns, _CURRENCY))
+        return to_engine(run.spark, self.totals_of(tables), table)
 
     def totals_of(self, tables: Frames) -> pd.DataFrame:
-        """The rows of `gain_totals`, with the total of everything last."""
+        """The rows of `gain_totals`, with the total of everything last.
+
+        Where partitions have countries, `gains` must have its `currency`, and each currency has its own total.
+        """
         amounts, part = [column.name for column in self.amounts], self.part.name
-        described = dict.fromkeys([*self._keys, part, "evidence", *amounts])
+        purse = ["currency"] if "country" in self._keys else []
+        described = dict.fromkeys([*self._keys, part, *purse, "evidence", *amounts])
         partitions = tables["gains"].select(*described, (F.col("gain") != 0).alias("moved"))
         sums = (
             tables["gain_draws"]
             .select(*self.draws.names)
             .join(partitions, self._keys, how="inner")
-            .groupBy(part, "draw")
+            .groupBy(part, *purse, "draw")
         )
         weakest = F.min(F.when(F.col("moved"), F.col("evidence"))).alias("moved")
         added = (exact_sum(name).alias(name) for name in ("gain", *amounts))
@@ -103,10 +115,14 @@ class Promise:
         def total(rows: pd.DataFrame) -> dict[str, Any]:
             evidence = min(rows["moved"].dropna(), default=rows["any"].min())
             by_draw = rows.groupby("draw")[["gain", *amounts]].sum().astype(float)
-            return self._summary(by_draw["gain"].to_numpy(), evidence) | by_draw[amounts].iloc[0].to_dict()
+            summary = self._summary(by_draw["gain"].to_numpy(), evidence)
+            return summary | by_draw[amounts].iloc[0].to_dict() | {name: rows[name].iloc[0] for name in purse}
 
-        parts = [*draws.groupby(part), *([(None, draws)] if len(draws) else [])]
-        return pd.DataFrame([{part: name, **total(rows)} for name, rows in parts], columns=self.totals.names)
+        currencies = draws["currency"].fillna("") if purse else np.zeros(len(draws))
+        parts = [*draws.groupby(part), *((None, rows) for _, rows in draws.groupby(currencies))]
+        return pd.DataFrame(
+            [{part: name, **total(rows)} for name, rows in parts], columns=[*self.totals.names, *purse]
+        )
 
     def _summary(self, draws: FloatArray, evidence: str) -> dict[str, Any]:
         low, high = interval(draws)

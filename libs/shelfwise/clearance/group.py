@@ -1,12 +1,35 @@
 """One product group's demand over the remaining weeks of its clearance, as the model gives it to the planner."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.clearance.demand.response import price_effect
 from shelfwise.sales import capped_sales
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """How far off a forecast may be. All are standard deviations in log demand, unless they say otherwise."""
+
+    anchor: FloatArray  # (article,) the log discount last seen, where an error in the response does no harm
+    level: FloatArray  # (article,) its own level now
+    shared_level: float
+    drift: float  # of an article's level in a week
+    noise: float  # of an article's week
+    elasticity: float
+    bend: float
+    correlation: float  # between the last two
+    bias: float  # in the elasticity, from what the merchants knew
+    own_response: float  # of an article's elasticity about its group's
+    ageing: float
+
+    @property
+    def tilt(self) -> float:
+        """All the doubt in one article's elasticity."""
+        return float(np.sqrt(self.elasticity**2 + self.bias**2 + self.own_response**2))
 
 
 @dataclass(frozen=True)
@@ -14,10 +37,13 @@ class GroupDemand:
     """Equation 7 with price ageing, played forward on expected values. In each week, for each article:
 
         log rate = base + lag * (last week's log rate) + broken * log min(1, stock / threshold)
-                   + elasticity * log(price / regular_price) + ageing * (weeks for which the price has stood)
+                   + the price effect + ageing * (weeks for which the price has stood)
         demand = rate * exposure
 
-    Demand is Poisson, split over sizes and stores by `weights`, and each sells only its own stock.
+    The price effect is elasticity * log(price / regular_price), curved by `bend`. Demand is Poisson, split over
+    sizes and stores by `weights`, and each sells only its own stock.
+
+    With `shape` and `tilts`, sales are the mean over the doubt in each article's level and elasticity.
     """
 
     regular_price: FloatArray  # (article,)
@@ -35,6 +61,33 @@ class GroupDemand:
     weights: FloatArray  # (position,) alpha: its share of the article's demand
     on_hand: FloatArray | IntArray  # (position,) above zero
     copies: IntArray  # (position,) how many such positions there are
+    bend: float = 0.0  # at most zero
+    doubt: Doubt | None = None
+    shape: FloatArray | None = None  # (article,) of a gamma distribution for its level
+    tilts: tuple[float, ...] = (0.0,)  # equally likely errors in the elasticity, about the doubt's anchor
+
+    def hedged(self) -> "GroupDemand":
+        """This demand averaged over its doubt.
+
+        Income adds up over articles, so only each article's own errors matter to its mean. Those in its level make
+        its demand negative binomial, and those in its elasticity are taken at one deviation either way.
+        """
+        doubt = self.doubt
+        assert doubt is not None
+        variance = doubt.level**2 + doubt.shared_level**2 + doubt.drift**2 * (len(self.exposure) - 1) / 3
+        return replace(self, shape=1 / np.expm1(variance), tilts=(-doubt.tilt, doubt.tilt))
+
+    def pull(self, week: int, article: IntArray | int, prices: FloatArray, tilt: float) -> FloatArray:
+        """The price effect on the log rate. `article` and `prices` broadcast.
+
+        Opposite tilts average to the forecast, so that doubt never makes a cut look better.
+        """
+        discount = np.log(prices / self.regular_price[article])
+        effect = price_effect(self.elasticity[week], self.bend, discount)
+        if not tilt or self.doubt is None:
+            return effect
+        swing = tilt * (1 - self.lag) * (discount - self.doubt.anchor[article])
+        return effect + np.log(2) - np.logaddexp(0, swing * 2)
 
     @cached_property
     def stock(self) -> FloatArray:
@@ -43,12 +96,16 @@ class GroupDemand:
 
     def sold(self, demand: FloatArray) -> FloatArray:
         """Return the expected units sold (article,) once the cumulative mean demand has reached `demand` (article,)."""
-        each = capped_sales(demand[self.article] * self.weights, self.on_hand)
+        shape = None if self.shape is None else self.shape[self.article]
+        each = capped_sales(demand[self.article] * self.weights, self.on_hand, shape)
         return np.bincount(self.article, each * self.copies, len(demand)).astype(float)
 
     def play(self, prices: FloatArray) -> FloatArray:
         """(article, week) expected units sold at these prices (article, week)."""
-        units = np.zeros(prices.shape)
+        return np.asarray(np.mean([self._play(prices, tilt) for tilt in self.tilts], axis=0))
+
+    def _play(self, prices: FloatArray, tilt: float) -> FloatArray:
+        units, every = np.zeros(prices.shape), np.arange(len(prices))
         log_rate, price, age = self.last_log_rate, self.last_price, self.price_age
         demand = sold = np.zeros(len(prices))
         for week in range(prices.shape[1]):
@@ -59,7 +116,7 @@ class GroupDemand:
                 self.base[:, week]
                 + self.lag * log_rate
                 + self.broken[week] * np.log(depth)
-                + self.elasticity[week] * np.log(price / self.regular_price)
+                + self.pull(week, every, price, tilt)
                 + self.ageing * age
             )
             demand = demand + np.exp(log_rate) * self.exposure[week]

@@ -1,8 +1,9 @@
 """A simulated fashion retailer: a past season cleared by the manual rule, and a clearance under way."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import product
 from math import isqrt
 
 import numpy as np
@@ -10,9 +11,19 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray
 from shelfwise.clearance.demand.aggregate import aggregate
-from shelfwise.clearance.manual import manual_prices
-from shelfwise.clearance.shoppers import KEY_SIZE, REGULAR_WEEKS, SIZES, WEEKDAYS, Shelves, Shoppers, Week
+from shelfwise.clearance.manual import COMMITTEE, OrdinaryRule, manual_prices
+from shelfwise.clearance.shoppers import (
+    KEY_SIZE,
+    REGULAR_PRICES,
+    REGULAR_WEEKS,
+    SIZES,
+    WEEKDAYS,
+    Shelves,
+    Shoppers,
+    Week,
+)
 from shelfwise.errors import InputError
+from shelfwise.price_tests import PriceTest
 
 __all__ = ["Market", "Season", "aggregate", "draw_seasons", "market_tables", "simulate_market"]
 
@@ -26,6 +37,17 @@ REPETITIONS = 20
 
 
 @dataclass(frozen=True)
+class Habits:
+    """What the merchants know beyond the sales figures, and how often they toss a coin."""
+
+    swings: float = 0.0  # the weekly standard deviation of lasting turns in a price tier's appeal
+    insight: float = (
+        0.0  # ladder steps that they cut for each unit of log demand that they see it is about to lose
+    )
+    tested: float = 0.0  # the chance that a category's week is a test between its price and one step lower
+
+
+@dataclass(frozen=True)
 class Season:
     """One country's season, as far as it has been simulated."""
 
@@ -34,6 +56,8 @@ class Season:
     shoppers: Shoppers
     length: int  # weeks of clearance
     played: tuple[Week, ...] = ()
+    habits: Habits = Habits()
+    tests: tuple[FloatArray, ...] = ()  # each played week's price_test (article,)
 
     @property
     def shelves(self) -> Shelves:
@@ -47,9 +71,12 @@ class Season:
     def article_ids(self) -> list[str]:
         return [f"{self.name[5].upper()}{number:05d}" for number in range(len(self.shoppers.group))]
 
-    def after(self, prices: FloatArray, rng: np.random.Generator) -> "Season":
+    def after(
+        self, prices: FloatArray, rng: np.random.Generator, tests: FloatArray | None = None
+    ) -> "Season":
         """The season one week on, at these prices (article,)."""
-        return replace(self, played=(*self.played, self.shoppers.trade(self.shelves, prices, rng)))
+        week, moves = self.shoppers.trade(self.shelves, prices, rng), 0 * prices if tests is None else tests
+        return replace(self, played=(*self.played, week), tests=(*self.tests, np.nan_to_num(moves)))
 
     def manual_prices(self) -> FloatArray:
         """(article,) what the committee would charge in the coming week, judging by the last three days."""
@@ -66,23 +93,89 @@ class Season:
     def manually_until(self, week: int, rng: np.random.Generator) -> "Season":
         season = self
         while season.shelves.week < week:
-            season = season.after(season.manual_prices(), rng)
+            prices, tests = season._merchants_prices(rng)
+            season = season.after(prices, rng, tests)
         return season
+
+    def _merchants_prices(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        """The coming week's prices and price_test (article,), by their habits."""
+        now, shoppers, prices = self.shelves, self.shoppers, self.manual_prices()
+        tests = np.zeros(len(prices))
+        if now.week < 1 or not (self.habits.insight or self.habits.tested):
+            return prices, tests
+        before, coming = shoppers.interest[:, now.week + REGULAR_WEEKS - 2 :][:, :2].T
+        for _, own in pd.Series(prices).groupby([shoppers.group, shoppers.regular_price]).indices.items():
+            step = int(np.searchsorted(LADDER, prices[own[0]] - 1e-9))
+            if self.habits.insight:
+                loss = np.log(before[own].sum() / coming[own].sum())
+                highest = (
+                    np.searchsorted(LADDER, now.price[own[0]] * (0.8 if now.week == 1 else 1) + 1e-9) - 1
+                )
+                step = int(max(highest - np.clip(round(self.habits.insight * loss), 0, 3), 0))
+            prices[own] = LADDER[step]
+            if step and rng.random() < self.habits.tested:
+                prices[own], tests[own] = PriceTest(LADDER[[step]], LADDER[[step - 1]]).tossed(rng)
+        return prices, tests
+
+    def true_income(self, policy: Callable[[Shelves, FloatArray], FloatArray], repetitions: int) -> float:
+        """Mean income from now on, with salvage. `policy` takes the shelves and last week's units, and gives prices."""
+        rng, now, income = np.random.default_rng(0), self.shelves, 0.0
+        shelves = replace(now, stock=np.repeat(now.stock[None], repetitions, axis=0))
+        units = np.repeat(self.played[-1].units.sum(axis=(0, 2, 3))[None], repetitions, axis=0)
+        while shelves.week <= self.length:
+            before, shelves = shelves.stock, self.shoppers.trade(shelves, policy(shelves, units), rng).after
+            units = (before - shelves.stock).sum(axis=(2, 3))
+            income += (units * shelves.price).sum()
+        return float(income + SALVAGE_PRICE * shelves.stock.sum()) / repetitions
+
+    def listed_income(self, prices: pd.DataFrame, repetitions: int = REPETITIONS) -> float:
+        """`true_income` at `prices` (article_id, week, price). An article keeps its price in a week with no row."""
+
+        def policy(shelves: Shelves, _: FloatArray) -> FloatArray:
+            listed = prices[prices["week"] == shelves.week].set_index("article_id")["price"].astype(float)
+            price = listed.reindex(self.article_ids).to_numpy()
+            return np.where(np.isnan(price), shelves.price, price)
+
+        return self.true_income(policy, repetitions)
+
+    def ordinary_income(self, rule: OrdinaryRule = COMMITTEE, repetitions: int = REPETITIONS) -> float:
+        """`true_income` under the rule, which reads each week's sales."""
+
+        def policy(shelves: Shelves, units: FloatArray) -> FloatArray:
+            prices, stock = shelves.price + 0.0 * units, shelves.stock.sum(axis=(2, 3)).astype(float)
+            left, first = self.length - shelves.week + 1, shelves.week == 1
+            for run, group in product(range(repetitions), np.unique(self.shoppers.group)):
+                own = run, self.shoppers.group == group
+                prices[own] = manual_prices(prices[own], stock[own], units[own], LADDER, left, first, rule)
+            return prices
+
+        return self.true_income(policy, repetitions)
 
 
 def draw_seasons(
-    rng: np.random.Generator, country: str, groups: int, articles: int = 18, stores: int = 4, length: int = 8
+    rng: np.random.Generator,
+    country: str,
+    groups: int,
+    articles: int = 18,
+    stores: int = 4,
+    length: int = 8,
+    habits: Habits | None = None,
 ) -> list[Season]:
     """Simulate a country's past season to its end, and its current one up to the start of the clearance."""
     tastes = rng.lognormal(rng.normal(0, 0.12), 0.15, groups)
     weeks = np.arange(1 - REGULAR_WEEKS, length + 1)
-    seasons = []
+    seasons, habits = [], habits or Habits()
     for name, until in zip(STARTS, (length + 1, 1), strict=True):
         crowd = 1 + 0.25 * (weeks >= 1) * 0.6 ** np.maximum(weeks - 1, 0)
         christmas = 1 + 0.3 * np.isin(weeks, (-2, -1)) * name.endswith("winter")
         traffic = crowd * christmas * rng.lognormal(0, 0.07, len(weeks))
         shoppers = Shoppers.draw(rng, tastes, articles, stores, traffic)
-        seasons.append(Season(country, name, shoppers, length).manually_until(until, rng))
+        if habits.swings:
+            tier = np.searchsorted(REGULAR_PRICES, shoppers.regular_price)
+            turns = rng.normal(0, habits.swings, (groups, len(REGULAR_PRICES), len(weeks))) * (weeks >= 1)
+            swung = shoppers.interest * np.exp(turns.cumsum(axis=2))[shoppers.group, tier]
+            shoppers = replace(shoppers, interest=swung)
+        seasons.append(Season(country, name, shoppers, length, habits=habits).manually_until(until, rng))
     return seasons
 
 
@@ -115,6 +208,7 @@ def _daily(season: Season, countries: pd.Index, ids: pd.Index) -> pd.DataFrame:
     day, article, store, size = np.nonzero(listed)
     stores = pd.Index([f"S{number + 1:03d}" for number in range(units.shape[2])])
     coded = pd.Categorical.from_codes
+    tests = np.array(season.tests)
     return pd.DataFrame(
         {
             "country": coded(np.full(len(day), countries.get_loc(season.country)), countries),
@@ -125,6 +219,7 @@ def _daily(season: Season, countries: pd.Index, ids: pd.Index) -> pd.DataFrame:
             "units": units[listed],
             "on_hand": on_hand[listed],
             "price": np.array([week.after.price for week in season.played])[day // 7, article],
+            **({"price_test": tests[day // 7, article]} if tests.any() else {}),
         }
     )
 
@@ -171,21 +266,9 @@ class Market:
 
         An article keeps its last price in any week that has no row.
         """
-        revenue = 0.0
-        for season in self.current:
-            rng, now = np.random.default_rng(0), season.shelves
-            shelves = replace(now, stock=np.repeat(now.stock[None], REPETITIONS, axis=0))
-            own = prices[prices["country"] == season.country]
-            for week in range(now.week, season.length + 1):
-                listed = own[own["week"] == week].set_index("article_id")["price"].astype(float)
-                price = listed.reindex(season.article_ids).to_numpy()
-                before = shelves.stock
-                shelves = season.shoppers.trade(
-                    shelves, np.where(np.isnan(price), shelves.price, price), rng
-                ).after
-                revenue += (before - shelves.stock).sum(axis=(0, 2, 3)) @ shelves.price
-            revenue += SALVAGE_PRICE * shelves.stock.sum()
-        return float(revenue / REPETITIONS)
+        return sum(
+            season.listed_income(prices[prices["country"] == season.country]) for season in self.current
+        )
 
 
 def simulate_market(scale: int = 1, seed: int = 0) -> Market:

@@ -102,12 +102,12 @@ class Shoppers:
         return self.interest[:, week + REGULAR_WEEKS - 1] * lift * (1 + buzz), buzz
 
     def trade(self, shelves: Shelves, price: FloatArray, rng: np.random.Generator) -> Week:
-        """One week at these prices (article,)."""
+        """One week at these prices (..., article)."""
         demand, buzz = self.daily_demand(shelves.week, price, shelves.price, shelves.buzz)
         stock, on_hand, units = shelves.stock, [], []
         for weekday in WEEKDAYS:
             shown = (stock[..., KEY_SIZE] > 0) | (rng.random(stock.shape[:-1]) < SHOWN_WITHOUT_KEY_SIZE)
-            pull = shown * rail_appeal(stock.sum(axis=-1)) * demand[:, None] * weekday
+            pull = shown * rail_appeal(stock.sum(axis=-1)) * demand[..., None] * weekday
             on_hand.append(stock)
             units.append(np.minimum(stock, rng.poisson(pull[..., None] * self.share)))
             stock = stock - units[-1]

@@ -8,14 +8,15 @@ _MOST_PARTS = 2000
 
 
 def promise_figures(totals: pd.DataFrame) -> list[Figure]:
-    """The gain of the whole run, if it decided anything. `totals` is from `Promise.totals_of`."""
+    """The gain of the whole run in each currency, if it decided anything. `totals` is from `Promise.totals_of`."""
+    whole = totals[totals.iloc[:, 0].isna()]
     return [
         Figure(
-            "Gain",
+            f"Gain in {row.currency}" if len(whole) > 1 else "Gain",
             money(row.gain),
             f"80% interval {money(row.gain_low)} to {money(row.gain_high)}; {row.evidence}",
         )
-        for row in totals.tail(1).itertuples()
+        for row in whole.itertuples()
     ]
 
 

@@ -118,6 +118,11 @@ def _weeks(daily: pd.DataFrame) -> pd.DataFrame:
         )
     )
     weighted = weeks.pop("worth") / weeks.pop("held").replace(0, np.nan)
+    if "price_test" in daily:
+        stock = daily["on_hand"].clip(lower=0)
+        tested = daily[keys].assign(stock=stock, moved=stock * daily["price_test"].astype(float).fillna(0))
+        sums = tested.groupby(keys)[["stock", "moved"]].sum()
+        weeks["price_test"] = (sums["moved"] / sums["stock"]).fillna(0).to_numpy()
     return weeks.assign(price=weighted.fillna(weeks["price"]), units=weeks["units"].clip(lower=0))
 
 
@@ -126,7 +131,8 @@ def aggregate(tables: Mapping[str, pd.DataFrame], as_of: date) -> tuple[pd.DataF
 
     Args:
         tables: The clearance job's input tables, by name.
-            daily: country, store_id, article_id, size, date, units, on_hand (opening), price.
+            daily: country, store_id, article_id, size, date, units, on_hand (opening), price, and
+                optionally price_test.
             articles: country, article_id, product_group, season.
             calendar: country, season, and the clearance's starts_on and ends_on.
             key_sizes: Optional. product_group, size.
@@ -139,7 +145,8 @@ def aggregate(tables: Mapping[str, pd.DataFrame], as_of: date) -> tuple[pd.DataF
             weeks: One row for each article and week, with country, product_group, article_id, season, week (1
                 is the clearance's first), starts_on, days, units, price (weighted by stock), stock (opening),
                 positions (their number), exposure (days on display as in equation 32, with weekday factors
-                only), stocked (the same if no key size hid any stock) and position_days (its daily rows).
+                only), stocked (the same if no key size hid any stock) and position_days (its daily rows). If `daily`
+                has price_test, so does this, weighted by stock.
             positions: The positions with stock, with country, article_id, weight (the position's share of the
                 article's demand), on_hand and copies (how many positions have this weight and stock).
 

@@ -7,14 +7,20 @@ import pandas as pd
 
 from shelfwise.clearance.demand import dynamic
 from shelfwise.clearance.demand.panel import season_panels
-from shelfwise.clearance.demand.response import FLATTEST, Belief
+from shelfwise.clearance.demand.response import FLATTEST, UNCORRECTED, Belief
 from shelfwise.clearance.demand.seasonality import fit_seasonality
 from shelfwise.clearance.demand.settings import DemandSettings
 from shelfwise.stored import Layout
 
 COUNTRY_TABLES: Layout = {
     "seasonality": {"calendar_week": int, "factor": float, "full_price_units": float},
-    "group_elasticities": {"source_group": str, "elasticity": float, "elasticity_error": float},
+    "group_elasticities": {
+        "source_group": str,
+        "elasticity": float,
+        "elasticity_error": float,
+        "correction": float,
+        "correction_error": float,
+    },
 }
 """Both have rows if `weeks` has. `group_elasticities` is each group's evidence alone, under a vague prior."""
 
@@ -39,7 +45,8 @@ def fit_country(
             seasonality: calendar_week (counted from 1970), factor, and full_price_units (the sales behind the
                 factor, which is not used where they are zero).
             group_elasticities: source_group, elasticity and elasticity_error, from each group's own sales
-                under a vague prior.
+                under a vague prior. Its price tests, if any, would add correction to that elasticity, give or
+                take correction_error.
 
     >>> from shelfwise.clearance import DemandSettings, aggregate, simulate_market
     >>> market = simulate_market(seed=0)
@@ -53,11 +60,15 @@ def fit_country(
     """
     seasonality, rows = fit_seasonality(weeks, articles), []
     for group, own in weeks.groupby("product_group"):
-        belief = dynamic.first_belief(Belief(settings.prior_elasticity, VAGUE))
-        for panel in season_panels(own, articles, seasonality, settings.full_display):
+        panels = season_panels(own, articles, seasonality, settings.full_display)
+        tested = any((panel.moved * panel.seen).any() for panel in panels)
+        correction = Belief(0, VAGUE) if tested else UNCORRECTED
+        belief = dynamic.first_belief(Belief(settings.prior_elasticity, VAGUE), correction)
+        for panel in panels:
             belief = dynamic.learn(belief.next_season(), panel)
-        response = belief.response()
-        rows.append((group, response.lasting, response.error))
+        response, plain = belief.response(), belief.plain()
+        shown = (response.correction, response.correction_error) if tested else (np.nan, np.nan)
+        rows.append((group, plain.mean, plain.error, *shown))
     evidence = pd.DataFrame(rows, columns=list(COUNTRY_TABLES["group_elasticities"]))
     return {"seasonality": seasonality, "group_elasticities": evidence}
 

@@ -9,6 +9,10 @@ deep cuts on slow sellers do not bias the elasticity. Purchase quantity sets the
 level, so the two are not collinear. The posterior is approximated by a normal distribution, found by iterated
 generalised least squares.
 
+Merchants may also know what the sales do not yet show. So the moves of price tests have a term of their own, the
+`correction`: planned prices act through the elasticity alone, and random moves through the two together. That sum is
+the response to a price that we set.
+
 No one week of an article can move the fit far. One whose sales are far from what all the other weeks predict gets
 extra variance, and one whose markdown is far from all others is left out.
 """
@@ -22,7 +26,7 @@ from scipy.optimize import lsq_linear
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.demand.panel import Panel
-from shelfwise.clearance.demand.response import Belief, Outlook, Response, bend
+from shelfwise.clearance.demand.response import UNCORRECTED, Belief, Outlook, Response, bend
 from shelfwise.influence import LIMIT, SPARE_UNITS, capped, deviance, isolated
 
 # Each term's prior mean and standard deviation, and how far it may move from one season to the next.
@@ -35,6 +39,7 @@ PRIORS = {
     "ageing": (-0.05, 0.1, 0.01),
     "broken": (0.2, 0.25, 0.05),
     "bend": (-0.3, 0.7, 0.1),
+    "correction": (np.nan, np.nan, 0.0),
     "elasticity": (np.nan, np.nan, 0.15),
 }
 LIMITS = {"ageing": (-np.inf, 0.0), "broken": (0.0, 1.0), "bend": (-np.inf, 0.0)}
@@ -73,9 +78,22 @@ class Posterior:
         best = lsq_linear(whiten, whiten @ self.mean, (low, high), method="bvls").x
         terms = dict(zip(PRIORS, map(float, np.clip(best, low, high)), strict=True))
         terms |= {"lag": 0.0, "drift": self.drift, "noise": self.noise, "spread": self.spread}
+        terms["elasticity"] += terms["correction"]
+        ageing, bent, correction = (list(PRIORS).index(name) for name in ("ageing", "bend", "correction"))
+        errors, error = np.diag(self.covariance) ** 0.5, float(self.covariance[-2:, -2:].sum() ** 0.5)
         return Response(
-            terms | {"smearing": float(np.exp(self.noise**2 / 2))}, self.covariance[-1, -1] ** 0.5
+            terms | {"smearing": float(np.exp(self.noise**2 / 2))},
+            error,
+            float(errors[bent]),
+            float(self.covariance[bent, -2:].sum() / (errors[bent] * error)),
+            float(errors[ageing]),
+            float(errors[correction]),
         )
+
+    def plain(self) -> Belief:
+        """The elasticity that the planned prices show."""
+        response = self.response()
+        return Belief(response.lasting - response.correction, float(self.covariance[-1, -1] ** 0.5))
 
 
 @dataclass(frozen=True)
@@ -88,9 +106,10 @@ class _Solution:
     evidence: float  # log marginal likelihood, less a constant
 
 
-def first_belief(elasticity: Belief) -> Posterior:
-    """Return the prior for the first season, which is PRIORS with the given elasticity."""
-    return Posterior(np.r_[MEAN[:-1], elasticity.mean], np.diag(np.r_[ERROR[:-1], elasticity.error] ** 2))
+def first_belief(elasticity: Belief, correction: Belief = UNCORRECTED) -> Posterior:
+    """Return the prior for the first season, which is PRIORS with the given elasticity and correction."""
+    errors = np.r_[ERROR[:-2], correction.error, elasticity.error]
+    return Posterior(np.r_[MEAN[:-2], correction.mean, elasticity.mean], np.diag(errors**2))
 
 
 def _fading(kept: float, weeks: IntArray, others: IntArray) -> FloatArray:
@@ -142,6 +161,7 @@ def _solve(
         panel.price_age,
         panel.depth,
         bend(panel.discount),
+        panel.moved,
         panel.discount,
     ]
     shocks = np.broadcast_to(np.eye(count), (len(panel.ids), count, count))
@@ -239,7 +259,11 @@ def learn(prior: Posterior, panel: Panel) -> Posterior:
 
 def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
     """Each article's level in the coming `weeks`, given the group's response and the panel's latest sales."""
-    terms = response.terms
+    correction = response.correction
+    terms = response.terms | {
+        "correction": correction,
+        "elasticity": response.terms["elasticity"] - correction,
+    }
     free = np.where(np.isin(list(PRIORS), ("level", "lift")), CHANGE, 1e-4)
     prior = Posterior(
         np.array([terms[name] for name in PRIORS]),
@@ -260,4 +284,6 @@ def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
         shock = solution.mean[-1] * _fading(SHOCK_KEPT, weeks, panel.weeks[-1:])[:, 0]
         base = steady @ solution.mean[:STEADY] + shock + (kernel @ solution.surprise[..., None])[..., 0]
         doubt = doubt - ((kernel @ solution.precision) * kernel).sum(axis=-1)
-    return Outlook(base + doubt / 2, np.zeros(len(panel.ids)))
+    # What the merchants knew when they made their cuts stays true, whatever the price from now on.
+    known = correction * panel.latest(panel.moved - panel.discount)
+    return Outlook(base + doubt / 2 + known[:, None], np.zeros(len(panel.ids)), np.maximum(doubt[:, 0], 0))

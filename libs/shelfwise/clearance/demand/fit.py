@@ -1,15 +1,17 @@
 """Fitting one product group in one country."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from shelfwise.clearance.demand import dynamic, two_stage
 from shelfwise.clearance.demand.country import COUNTRY_TABLES, pooled_belief
+from shelfwise.clearance.demand.identification import identify
 from shelfwise.clearance.demand.model import OUTLOOKS, TABLES, ClearanceModel
 from shelfwise.clearance.demand.panel import Panel, season_panels
-from shelfwise.clearance.demand.response import FLATTEST, Belief, Response
+from shelfwise.clearance.demand.response import FLATTEST, UNCORRECTED, Belief, Response
 from shelfwise.clearance.demand.seasonality import FULL_PRICE
 from shelfwise.clearance.demand.settings import DemandSettings
 from shelfwise.errors import TooLittleEvidence
@@ -21,14 +23,25 @@ FIRST_FITTED_WEEK = -1
 Learner = Callable[[Panel], Response]
 
 
-def learner(estimator: str, past: Sequence[Panel], prior: Belief) -> Learner:
+def learner(
+    estimator: str, past: Sequence[Panel], prior: Belief, correction: Belief = UNCORRECTED
+) -> Learner:
     """Fit the past seasons once, and return a function that estimates the response from the current season so far."""
     if estimator == "paper":
-        return lambda current: two_stage.estimate(past, current, prior)
-    belief = dynamic.first_belief(prior)
+        return lambda current: _corrected(two_stage.estimate(past, current, prior), correction)
+    belief = dynamic.first_belief(prior, correction)
     for panel in past:
         belief = dynamic.learn(belief, panel).next_season()
     return lambda current: dynamic.learn(belief, current).response()
+
+
+def _corrected(response: Response, correction: Belief) -> Response:
+    """The paper's regressions have no term for price tests, so they take the dynamic fit's."""
+    if correction is UNCORRECTED:
+        return response
+    elasticity = min(response.terms["elasticity"] + correction.mean * (1 - response.terms["lag"]), FLATTEST)
+    terms = response.terms | {"elasticity": elasticity, "correction": correction.mean}
+    return replace(response, terms=terms, error=float(np.hypot(response.error, correction.error)))
 
 
 def week_ahead(estimator: str, learn: Learner, panel: Panel, weeks: Iterable[int]) -> pd.DataFrame:
@@ -64,7 +77,13 @@ def _current(panels: Sequence[Panel], season: str | None) -> Panel:
     return min(named or selling, key=lambda panel: abs(panel.starts_on - max(ends)))
 
 
-def _warning(response: Response, marked_down: int, pooling: float) -> str | None:
+def _warning(response: Response, marked_down: int, pooling: float, by_tests: Belief | None) -> str | None:
+    if by_tests and abs(by_tests.mean) > 2 * by_tests.error:
+        plain = response.lasting - response.correction
+        return (
+            f"Price tests show an elasticity of {plain + by_tests.mean:.2f}, where plain history shows {plain:.2f}. "
+            "The tests count."
+        )
     if not marked_down:
         return "This group has never been marked down, so its elasticity is the country's or the configured prior."
     if pooling > 0.5:
@@ -86,7 +105,7 @@ def fit_group(
 
     Args:
         weeks: The group's rows from `aggregate`, with product_group, article_id, season, week, starts_on,
-            days, units, price, stock, positions and exposure.
+            days, units, price, stock, positions and exposure, and optionally price_test.
         articles: The country's articles, with article_id, season, regular_price, purchase_units and
             introduced_on.
         country: The result of `fit_country`.
@@ -123,19 +142,23 @@ def fit_group(
         )
     current = _current(panels, season)
     past = [panel for panel in panels if panel is not current]
-    prior = pooled_belief(country, weeks["product_group"].iloc[0], settings)
-    learn = learner("dynamic", past, prior)
+    group = weeks["product_group"].iloc[0]
+    prior, found = pooled_belief(country, group, settings), identify(country, group)
+    learn = learner("dynamic", past, prior, found.prior)
     response = learn(current)
     if not response.lasting < FLATTEST:
         raise TooLittleEvidence(
             f"Sales in this group have not risen when prices fell (elasticity {response.lasting:+.2f}). "
-            "Check that `price` is the price charged, and that `on_hand` shows when articles were withdrawn."
+            "Check that `price` is the price charged, and that `on_hand` shows when articles were withdrawn. "
+            "If both are right, set explore.budget to test some markdowns at random."
         )
     if settings.estimator == "paper":
-        learn = learner("paper", past, prior)
+        tested = Belief(response.correction, response.correction_error)
+        learn = learner("paper", past, prior, UNCORRECTED if found.prior is UNCORRECTED else tested)
         response = learn(current)
     marked_down = sum(int((panel.seen & (panel.discount < np.log(FULL_PRICE))).sum()) for panel in panels)
-    pooling = min(1.0, (response.error / prior.error) ** 2)
+    pooling = min(1.0, response.error**2 / (prior.error**2 + found.prior.error**2))
+    plain = response.lasting - response.correction
     summary = {
         "estimator": settings.estimator,
         "seasons": len(panels),
@@ -148,7 +171,15 @@ def fit_group(
         "kappa": float(np.exp(response.terms["ageing"])),
         "smearing": response.terms["smearing"],
         "full_display": settings.full_display,
-        "warning": _warning(response, marked_down, pooling),
+        "warning": _warning(response, marked_down, pooling, found.by_tests),
+        "evidence": "tested" if found.by_tests else "observed" if marked_down else "assumed",
+        "tests": sum(np.count_nonzero(np.diff(panel.moved, prepend=0) * panel.seen) for panel in panels),
+        "tested_elasticity": plain + found.by_tests.mean if found.by_tests else np.nan,
+        "plain_elasticity": plain,
+        "bias_error": found.bias_error,
+        "bend_error": response.bend_error,
+        "error_correlation": response.correlation,
+        "ageing_error": response.ageing_error,
     }
     shown = current.weeks[current.weeks >= FIRST_FITTED_WEEK].tolist() if fitted else []
     return ClearanceModel(

@@ -12,25 +12,31 @@ from numpy.typing import ArrayLike
 from shelfwise.arrays import FloatArray
 from shelfwise.clearance.demand import dynamic, two_stage
 from shelfwise.clearance.demand.country import COUNTRY_TABLES
+from shelfwise.clearance.demand.identification import UNTESTED_DOUBT
 from shelfwise.clearance.demand.panel import Panel, season_panel
-from shelfwise.clearance.demand.response import FLATTEST, Response
+from shelfwise.clearance.demand.response import FLATTEST, Outlook, Response
 from shelfwise.clearance.demand.seasonality import FULL_PRICE, calendar_week, factors
-from shelfwise.clearance.group import GroupDemand
+from shelfwise.clearance.group import Doubt, GroupDemand
 from shelfwise.stored import Layout, laid_out, read_summary
 
 TABLES: Layout = {
     "fit_summary": {
         "estimator": str, "seasons": int, "marked_down_weeks": int, "elasticity": float, "lasting_elasticity": float,
         "elasticity_error": float, "pooled_elasticity": float, "pooling_weight": float, "kappa": float,
-        "smearing": float, "full_display": float, "warning": str,
+        "smearing": float, "full_display": float, "warning": str, "evidence": str, "tests": int,
+        "tested_elasticity": float, "plain_elasticity": float, "bias_error": float, "bend_error": float,
+        "error_correlation": float, "ageing_error": float,
     },
     "coefficients": {"term": str, "value": float},
     "week_factors": COUNTRY_TABLES["seasonality"],
     "fitted": {"article_id": str, "week": int, "units": float, "forecast": float},
 }  # fmt: skip
-"""The columns of each stored table. Only `warning` may be None, and only `fitted` may be empty."""
+"""The columns of each stored table. Only `fitted` may be empty. A model stored before format 4 ends at `warning`."""
 
 OUTLOOKS = {"dynamic": dynamic.outlook, "paper": two_stage.outlook}
+
+# The doubt in the level that a group's articles share, once its clearance has been seen and before.
+SHARED_LEVEL, UNOPENED_LEVEL = 0.08, 0.2
 
 # These three are changes in log price.
 SHALLOWEST = float(np.log(0.8))  # where an article that is not yet marked down is likely to start
@@ -41,7 +47,7 @@ LATER_CUTS = -0.05  # how much deeper each later week reaches
 def _straightened(
     response: Response, discount: FloatArray, stock: FloatArray, weeks: int
 ) -> tuple[FloatArray, FloatArray]:
-    """Approximate the curved price response by a straight line in log price, as `GroupDemand` needs.
+    """Approximate the curved price response by a straight line in log price, for a model stored before format 4.
 
     Returns an offset (article, week) and one elasticity (week,). The line is exact at each article's present
     markdown. Its slope is the stock-weighted mean slope from there to the likely next cuts.
@@ -77,6 +83,13 @@ class ClearanceModel:
     seasonality: pd.DataFrame
     fitted: pd.DataFrame
 
+    @property
+    def evidence(self) -> str:
+        """How the price response is known: tested, observed or assumed."""
+        if pd.notna(self.summary["evidence"]):
+            return str(self.summary["evidence"])
+        return "observed" if self.summary["marked_down_weeks"] else "assumed"
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The model as the frames of TABLES."""
         frames = {
@@ -90,12 +103,14 @@ class ClearanceModel:
     @classmethod
     def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
         """The inverse of `tables`. Rows may come in any order, and other columns are ignored."""
-        summary = read_summary(tables, TABLES)
+        summary = read_summary(
+            {"fit_summary": tables["fit_summary"].reindex(columns=list(TABLES["fit_summary"]))}, TABLES
+        )
+        errors = [summary[name] for name in ("bend_error", "error_correlation", "ageing_error")]
+        response_errors = map(float, [summary["elasticity_error"], *filter(pd.notna, errors)])
         terms = {term: float(value) for term, value in tables["coefficients"][["term", "value"]].to_numpy()}
         fitted = tables.get("fitted", pd.DataFrame(columns=list(TABLES["fitted"])))
-        return cls(
-            summary, Response(terms, float(summary["elasticity_error"])), tables["week_factors"], fitted
-        )
+        return cls(summary, Response(terms, *response_errors), tables["week_factors"], fitted)
 
     def demand(
         self,
@@ -130,11 +145,15 @@ class ClearanceModel:
 
         stock = np.bincount(article, on_hand * copies, count).astype(float) + 1e-9
         discount = panel.latest(panel.discount)
-        offset, elasticity = _straightened(self.response, discount, stock, len(coming))
+        # An earlier format's model must still give the forecasts that were published with it.
+        earlier = pd.isna(self.summary["evidence"])
+        offset, elasticity = np.zeros(outlook.base.shape), np.full(len(coming), terms["elasticity"])
+        if earlier:
+            offset, elasticity = _straightened(self.response, discount, stock, len(coming))
         regular = articles["regular_price"].to_numpy(float)
         gap = first_week - (panel.weeks[-1] if len(panel.weeks) else first_week)
         calendar = calendar_week(opens.to_datetime64()) + coming - 1
-        return GroupDemand(
+        demand = GroupDemand(
             regular_price=regular,
             base=outlook.base + offset + (1 - terms["lag"]) * np.log(shown)[:, None],
             exposure=selling * factors(self.seasonality, calendar) * terms["smearing"],
@@ -150,4 +169,23 @@ class ClearanceModel:
             weights=weights,
             on_hand=on_hand,
             copies=copies,
+            bend=0.0 if earlier else terms["bend"],
+            doubt=self._doubt(panel, outlook),
+        )
+        return demand if earlier else demand.hedged()
+
+    def _doubt(self, panel: Panel, outlook: Outlook) -> Doubt:
+        response, bias = self.response, self.summary["bias_error"]
+        return Doubt(
+            anchor=panel.latest(panel.discount),
+            level=np.sqrt(outlook.variance),
+            shared_level=SHARED_LEVEL if (panel.weeks >= 1).any() else UNOPENED_LEVEL,
+            drift=response.terms.get("drift", dynamic.Posterior.drift),
+            noise=response.terms.get("noise", dynamic.Posterior.noise),
+            elasticity=response.error,
+            bend=response.bend_error,
+            correlation=response.correlation,
+            bias=UNTESTED_DOUBT if pd.isna(bias) else float(bias),
+            own_response=dynamic.RESPONSE_SPREAD,
+            ageing=response.ageing_error,
         )

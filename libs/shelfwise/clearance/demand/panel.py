@@ -13,7 +13,18 @@ REGULAR_WEEKS = 26  # older weeks say little about the clearance, and cost cubic
 CLEARANCE_WEEKS = 26
 SEASONS = 5
 SAME_PRICE = 0.02  # a smaller change in the stock-weighted price is not a new markdown
-WEEKLY = ("units", "exposure", "displayed", "shown", "complete", "stock", "discount", "depth", "price_age")
+WEEKLY = (
+    "units",
+    "exposure",
+    "displayed",
+    "shown",
+    "complete",
+    "stock",
+    "discount",
+    "depth",
+    "price_age",
+    "moved",
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,7 @@ class Panel:
     discount: FloatArray  # log(price / regular price), carried over weeks that have no row
     depth: FloatArray  # log min(1, stock / f)
     price_age: FloatArray  # earlier weeks at this markdown
+    moved: FloatArray  # the sum of price tests' moves so far, in log price
 
     @property
     def seen(self) -> BoolArray:
@@ -54,6 +66,17 @@ class Panel:
     def latest(self, values: FloatArray) -> FloatArray:
         """(article,) the last column of `values`, or zeros if there is no week."""
         return values[:, -1] if len(self.weeks) else np.zeros(len(self.ids))
+
+
+def _moved(tests: FloatArray, discount: FloatArray) -> FloatArray:
+    """Add up the moves (article, week) of price tests, since a markdown stays.
+
+    A lower side cannot be drawn twice at one price. Where one seems to be, marks last as long as their price does, and
+    each counts once.
+    """
+    again = (np.abs(np.diff(tests, prepend=0)) < 1e-4) & (np.abs(np.diff(discount, prepend=0)) < SAME_PRICE)
+    lasting = (again & (tests < -SAME_PRICE)).any()
+    return np.cumsum(np.where(again & lasting, 0, tests), axis=1)
 
 
 def season_panel(
@@ -96,6 +119,9 @@ def season_panel(
         stocked = grid("stocked")
         shown = grid("exposure") / np.where(stocked > 0, stocked, np.nan)
         complete = grid("position_days") >= positions[:, None] * grid("days").max(axis=0, initial=0)
+    tests = np.zeros(ratio.shape)
+    if "price_test" in rows:
+        tests[cells] = np.log1p(np.nan_to_num(rows["price_test"].to_numpy(float)))
     return Panel(
         season=str(articles["season"].iloc[0]),
         starts_on=starts_on,
@@ -113,6 +139,7 @@ def season_panel(
         discount=discount,
         depth=np.log(np.minimum(1, held / (display * np.maximum(positions, 1))[:, None])),
         price_age=price_age,
+        moved=_moved(tests, discount),
     )
 
 

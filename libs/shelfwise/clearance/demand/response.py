@@ -18,12 +18,22 @@ def bend(discount: FloatArray) -> FloatArray:
     return discount * (discount - 2 * TYPICAL_DISCOUNT)
 
 
+def price_effect(elasticity: float, bent: float, discount: FloatArray) -> FloatArray:
+    """The one-week change in the log rate at log(price / regular price). A deeper cut never sells less."""
+    if bent < 0:
+        discount = np.maximum(discount, TYPICAL_DISCOUNT - elasticity / (2 * bent))
+    return elasticity * discount + bent * bend(discount)
+
+
 @dataclass(frozen=True)
 class Belief:
-    """A normal distribution for the lasting (long-run) elasticity."""
+    """A normal distribution for the lasting (long-run) elasticity, or for a correction to it."""
 
     mean: float
     error: float
+
+
+UNCORRECTED = Belief(0.0, 1e-4)
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,15 @@ class Response:
 
     terms: dict[str, float]  # always: elasticity (one-week), bend, lag, ageing (log kappa), broken, smearing
     error: float  # the standard error of the lasting elasticity
+    bend_error: float = 0.5
+    correlation: float = 0.0  # between those two errors
+    ageing_error: float = 0.03
+    correction_error: float = UNCORRECTED.error
+
+    @property
+    def correction(self) -> float:
+        """What price tests added to the lasting elasticity that the planned prices show."""
+        return self.terms.get("correction", 0.0)
 
     @property
     def lasting(self) -> float:
@@ -39,11 +58,7 @@ class Response:
         return self.terms["elasticity"] / (1 - self.terms["lag"])
 
     def price_effect(self, discount: FloatArray) -> FloatArray:
-        """The one-week change in the log rate at log(price / regular price). A deeper cut never sells less."""
-        elasticity, bent = self.terms["elasticity"], self.terms["bend"]
-        if bent < 0:
-            discount = np.maximum(discount, TYPICAL_DISCOUNT - elasticity / (2 * bent))
-        return elasticity * discount + bent * bend(discount)
+        return price_effect(self.terms["elasticity"], self.terms["bend"], discount)
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,7 @@ class Outlook:
 
     base: FloatArray  # (article, week)
     last_log_rate: FloatArray  # (article,)
+    variance: FloatArray  # (article,) of the error in its own level, in the first of those weeks
 
     def first_rate(
         self, response: Response, discount: FloatArray, depth: FloatArray, age: FloatArray

@@ -13,6 +13,7 @@ from shelfwise.clearance.demand.smearing import smearing
 # Added to each week's sales, because zero has no logarithm and dropping such weeks would bias rates upwards.
 HALF_UNIT = 0.5
 LONGEST_LAG = 0.9
+LEVEL_ERROR = 0.3  # of an article's log level, for which the regressions give no figure
 BROKEN = Belief(0.2, 0.25)
 KAPPA, KAPPA_PAIRS = 0.95, 3  # assumed until there are this many pairs of weeks at one price
 
@@ -162,20 +163,22 @@ def estimate(past: Sequence[Panel], current: Panel, prior: Belief) -> Response:
 
 def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
     """Compute the terms of equation 7 that do not depend on the plan, for the coming `weeks`."""
-    terms = response.terms
+    terms, correction = response.terms, response.correction * (1 - response.terms["lag"])
     level, known = _levels(panel, terms)
     # For an article with no regular season, estimate the level from its clearance weeks by removing the
     # effect of its markdown.
     rest = _log_rates(panel)[0] * (1 - terms["lag"]) - response.price_effect(panel.discount)
+    rest += correction * panel.discount
     rest -= (
         terms["age"] * panel.age(panel.weeks)
         + terms["broken"] * panel.depth
         + terms["ageing"] * panel.price_age
     )
     level = np.where(known | ~panel.seen.any(axis=1), level, _mean(rest, panel.seen))
+    level = level - correction * panel.latest(panel.discount)
     base = level[:, None] + terms["age"] * panel.age(weeks)
     # If last week's rate is unknown, start from the article's steady-state rate at its present price.
     last = (base[:, 0] + terms["elasticity"] * panel.latest(panel.discount)) / (1 - terms["lag"])
     if len(panel.weeks) and panel.weeks[-1] >= weeks[0] - 1:
         last = np.where(panel.seen[:, -1], _log_rates(panel)[0][:, -1], last)
-    return Outlook(base, last)
+    return Outlook(base, last, np.full(len(last), LEVEL_ERROR**2))

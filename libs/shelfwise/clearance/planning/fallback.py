@@ -49,10 +49,15 @@ def _evenly(items: IntArray) -> list[int]:
 
 def revenue_bound(problem: Problem, curves: SalesCurves) -> float:
     """Bound the revenue of any plan, by planning each cluster alone with optimistic sales."""
-    return sum(_cluster_bound(problem, curves, cluster) for cluster in range(len(problem.allowed)))
+    tilts, clusters = problem.demand.tilts, range(len(problem.allowed))
+    return sum(
+        _cluster_bound(problem, curves, cluster, tilt) for cluster in clusters for tilt in tilts
+    ) / len(tilts)
 
 
-def _cluster_bound(problem: Problem, curves: SalesCurves, cluster: int, bands: int = 200) -> float:
+def _cluster_bound(
+    problem: Problem, curves: SalesCurves, cluster: int, tilt: float, bands: int = 200
+) -> float:
     """Bound one cluster's revenue by a dynamic programme over boxes of paths.
 
     A box holds the paths that share the present price and a band of units sold. For each article it keeps the
@@ -75,7 +80,7 @@ def _cluster_bound(problem: Problem, curves: SalesCurves, cluster: int, bands: i
             moves = step[:, None] == np.arange(len(prices))
         box, to = np.nonzero(moves & allowed)
         banked = banked[box] + (prices[step[box]] - prices[to]) * units[box]
-        pull = demand.base[members, week] + demand.elasticity[week] * np.log(prices[to, None] / regular)
+        pull = demand.base[members, week] + demand.pull(week, members, prices[:, None], tilt)[to]
         stands = ((to == step[box]) | (week == 0))[:, None] & (prices[to, None] < regular)
         ages = (stands * (week > 0), stands * (week + np.maximum(demand.price_age[members], 1)))
         # The upper bound on the rate assumes the most recent price change and the most stock. The lower bound

@@ -21,6 +21,7 @@ __all__ = ["MarkdownPlan", "plan_markdowns", "value_plan"]
 
 MAX_CELLS = 3_000_000  # clusters times paths held at once
 NARROWED_TURNS = 4
+GAP, PASSES = 9e-4, 600
 
 
 def plan_markdowns(
@@ -35,8 +36,8 @@ def plan_markdowns(
     opening_value: float | None = None,
     units_so_far: float = 0.0,
     income_so_far: float = 0.0,
-    gap: float = 9e-4,
-    passes: int = 600,
+    gap: float = GAP,
+    passes: int = PASSES,
     max_cells: int = MAX_CELLS,
 ) -> MarkdownPlan:
     """Find the weekly prices that earn one product group the most, salvage included, within the rules.
@@ -83,7 +84,26 @@ def plan_markdowns(
     ([15.99, 15.99, 9.99], True)
     """
     problem = state_problem(articles, demand, ladder, salvage_price, first_week, rules)
-    curves, bound = SalesCurves(demand), None
+    return replace(
+        solve(problem, SalesCurves(demand), articles, first_week, gap, passes, max_cells),
+        opening_stock=opening_stock,
+        opening_value=opening_value,
+        units_so_far=units_so_far,
+        income_so_far=income_so_far,
+    )
+
+
+def solve(
+    problem: Problem,
+    curves: SalesCurves,
+    articles: pd.DataFrame,
+    first_week: int,
+    gap: float = GAP,
+    passes: int = PASSES,
+    max_cells: int = MAX_CELLS,
+) -> MarkdownPlan:
+    """`plan_markdowns` for a problem already stated."""
+    demand, salvage_price, bound = problem.demand, problem.salvage_price, None
     # Tabulated sales differ slightly from `play`, so a plan that only just meets a stock rule may break it
     # when valued exactly. It is then planned again with a safety margin.
     for margin in (0, 2e-4, 2e-3, 2e-2):
@@ -101,14 +121,7 @@ def plan_markdowns(
         )
         thin = thin_categories(problem.min_stock, steps, problem.by_cluster(plan.stock) + 1e-7)
         if not thin and plan.leftover_units <= problem.max_leftover + 1e-7:
-            return replace(
-                plan,
-                bound=plan.revenue + max(bound - revenue, 0),
-                opening_stock=opening_stock,
-                opening_value=opening_value,
-                units_so_far=units_so_far,
-                income_so_far=income_so_far,
-            )
+            return replace(plan, bound=plan.revenue + max(bound - revenue, 0))
     raise ShelfwiseError("No plan kept its stock rules when valued exactly. Look for extreme demand rates.")
 
 

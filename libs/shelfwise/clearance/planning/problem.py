@@ -54,8 +54,12 @@ def state_problem(
     salvage_price: float,
     first_week: int,
     rules: Rules,
+    first_prices: FloatArray | None = None,
 ) -> Problem:
-    """Find the clusters and the prices open to each, or raise Infeasible where one has none."""
+    """Find the clusters and the prices open to each, or raise Infeasible where one has none.
+
+    `first_prices` (article,) settle the first week, whatever the ladder, the locks and the first markdown say.
+    """
     check_group(articles, demand, first_week)
     ladder = np.unique(np.round(np.asarray(ladder, float), DECIMALS))
     if not len(ladder) or not (np.isfinite(ladder) & (ladder > 0)).all():
@@ -86,6 +90,8 @@ def state_problem(
             ceiling = min(current, max(target + 1e-9, ladder[0]))
         allowed[index] = np.isin(prices, choices) & (prices <= ceiling)
         allowed[index, frozen] &= prices == current
+        if first_prices is not None:
+            allowed[index, 0] = prices == first_prices[cluster == index][0].round(DECIMALS)
         if not allowed[index].any(axis=1).all():
             raise Infeasible(
                 f"no_change_weeks keeps article {members[0]} at {current:g} in week {first_week}, but "

@@ -1,6 +1,7 @@
 """`GroupDemand.play` for every path of a lattice at once."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,11 +26,12 @@ class SalesCurves:
         self.table = np.maximum.accumulate(fine.clip(0, demand.stock)).T.copy()  # (article, cell)
         self.slope = np.diff(self.table, append=self.table[:, -1:])
 
-    def sold(self, article: int, demand: FloatArray) -> FloatArray:
-        """Units of one article sold after each of these amounts of demand."""
+    def sold(self, article: IntArray | int, demand: FloatArray) -> FloatArray:
+        """Units sold after each of these amounts of demand. `article` broadcasts with them."""
         place = CELLS * demand / (demand + self.scale[article])
         cell = place.astype(np.intp)
-        return self.table[article].take(cell) + (place - cell) * self.slope[article].take(cell)
+        at = cell + article * (CELLS + 1)
+        return self.table.take(at) + (place - cell) * self.slope.take(at)
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,8 @@ def value_paths(problem: Problem, curves: SalesCurves, offered: IntArray, change
         )
         if len(kept):
             steps = by_week[:, kept]
-            left = _run_down(
-                problem.demand, curves, np.flatnonzero(problem.cluster == cluster), prices, steps
-            )
+            members = np.flatnonzero(problem.cluster == cluster)
+            left = _run_down(problem.demand, curves, members, prices, steps)
             income = ((left[:-1] - left[1:]) * prices[steps]).sum(axis=0)
             revenue[cluster, kept] = income + problem.salvage_price * left[-1]
             stock[cluster][:, kept] = left
@@ -77,7 +78,8 @@ def _run_down(
     left = np.full((weeks + 1, paths), demand.stock[members].sum())
     fresh, prefix = np.arange(paths) == 0, np.zeros(paths, np.intp)
     run = np.zeros(1)
-    states = [(demand.last_log_rate[[a]], np.zeros(1), np.zeros(1)) for a in members]
+    cases = list(product(members.tolist(), demand.tilts))
+    states = [(demand.last_log_rate[[a]], np.zeros(1), np.zeros(1)) for a, _ in cases]
     for week in range(weeks):
         fresh[1:] |= steps[week, 1:] != steps[week, :-1]
         heads = np.flatnonzero(fresh)
@@ -85,18 +87,18 @@ def _run_down(
         prefix = np.cumsum(fresh) - 1
         run = np.where(step == steps[week - 1, heads], run[parent] + 1, 0) if week else np.zeros(len(heads))
         never_moved, total = run == week, np.zeros(len(heads))
-        for slot, a in enumerate(members):
+        for slot, (a, tilt) in enumerate(cases):
             log_rate, wanted, sold = states[slot]
             regular = demand.regular_price[a]
             depth = np.clip((demand.stock[a] - sold) / demand.threshold[a], 1e-6, 1)
             carried = demand.base[a, week] + demand.lag * log_rate + demand.broken[week] * np.log(depth)
             head_start = np.isclose(prices, demand.last_price[a]) * max(demand.price_age[a], 1)
             age = run + never_moved * head_start[step] if head_start.any() else run
-            log_rate = carried[parent] + (demand.elasticity[week] * np.log(prices / regular))[step]
+            log_rate = carried[parent] + demand.pull(week, a, prices, tilt)[step]
             log_rate += (demand.ageing * (prices < regular))[step] * age
             wanted = wanted[parent] + np.exp(log_rate) * demand.exposure[week]
             sold = curves.sold(a, wanted)
             states[slot] = log_rate, wanted, sold
             total += sold
-        left[week + 1] -= total[prefix]
+        left[week + 1] -= total[prefix] / len(demand.tilts)
     return left
