@@ -11,6 +11,12 @@ rules:
   # max_leftover_share: 0.1
   # no_change_weeks: [4]
 
+baseline:                    # the markdown rule that the gain is measured against
+  one_step_above: 1.25       # cut while stock would last this many times the time left
+
+# explore:
+#   budget: 0.005            # price tests may cost this share of each country's income to come
+
 # validation:
 #   suites:                  # your own Great Expectations suites; `shelfwise demo` writes these two
 #     daily: shelfwise-demo/input/clearance/suites/daily.json
