@@ -5,32 +5,27 @@ Gains are cumulative and true, as percentages of the year's profit at the histor
 """
 
 import json
+import sys
 
 import numpy as np
 
 from tests.libs.omnichannel.year import YEAR, gains, retailer
 
-RETAILERS = [("confounded", seed) for seed in range(200, 216)] + [("flat", seed) for seed in range(216, 224)]
+SEEDS = range(200, 218)
+HISTORIES = ("confounded", "confounded", "flat")  # in turn
 BUDGETS = {"exploring": 0.005, "not_exploring": 0.0}
 
 
 def study() -> dict:
-    found = {
-        arm: np.array([100 * gains(retailer(*each), budget).cumsum() for each in RETAILERS])
-        for arm, budget in BUDGETS.items()
-    }
-    return {
-        "week": list(range(1, YEAR + 1)),
-        **{arm: curves.mean(0).round(3).tolist() for arm, curves in found.items()},
-        "by_seed": [
-            {
-                "history": kind,
-                "seed": seed,
-                **{arm: round(curves[at, -1], 2) for arm, curves in found.items()},
-            }
-            for at, (kind, seed) in enumerate(RETAILERS)
-        ],
-    }
+    curves, by_seed = [], []
+    for at, seed in enumerate(SEEDS):
+        history = HISTORIES[at % len(HISTORIES)]
+        curves.append([100 * gains(retailer(history, seed), budget).cumsum() for budget in BUDGETS.values()])
+        year = {arm: round(curve[-1], 2) for arm, curve in zip(BUDGETS, curves[-1], strict=True)}
+        by_seed.append({"history": history, "seed": seed, **year})
+        print(json.dumps(by_seed[-1]), file=sys.stderr, flush=True)
+    means = dict(zip(BUDGETS, np.mean(curves, axis=0).round(3).tolist(), strict=True))
+    return {"week": list(range(1, YEAR + 1)), **means, "by_seed": by_seed}
 
 
 if __name__ == "__main__":

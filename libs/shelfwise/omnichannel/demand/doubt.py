@@ -20,6 +20,9 @@ from shelfwise.omnichannel.demand.model import ProductModel
 CHOOSING, VALUING = slice(0, DRAWS // 2), slice(DRAWS // 2, DRAWS)
 _NUDGE = 0.01
 _LEVEL = 0.15  # the standard deviation assumed for a forecast of units over the horizon, as a share
+# Where shocks last, the fit's small biases tend to add up, and sharing magnifies them in a gain. This is the standard
+# deviation of that error as a share of the gain, if shocks lasted for ever and all shoppers were shared.
+_COMPOUNDED = 0.8
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Draws:
     buying: FloatArray  # (draw,), added to the log odds of buying
     sharing: FloatArray | None  # (draw,); None where the model has no such draws
     bend: Bend | None = None  # what each draw adds to the estimate's; its size is (draw, zone, channel)
+    persistence: float = 0.0  # the share of a forecast's recent error that lasts
 
     @classmethod
     def certain(cls) -> Self:
@@ -56,7 +60,8 @@ def draws_of(model: ProductModel, demand: ProductDemand, seed: Sequence[int]) ->
     buying, sharing, bend = (stored[name].to_numpy(float)[:DRAWS] for name in ("buying", "sharing", "bend"))
     multiple = product[:, None] * (1 + own * grid("zone_error")).clip(0)
     size = (model.typical_bend - bend[:, None, None]) * multiple * grid("sensitivity") / 2
-    return Draws(multiple, buying, sharing, demand.bend and replace(demand.bend, size=size))
+    bent = demand.bend and replace(demand.bend, size=size)
+    return Draws(multiple, buying, sharing, bent, float(model.summary["persistence"]))
 
 
 @lru_cache(4096)
@@ -140,10 +145,12 @@ class Doubt:
         demand, found = self.demand, {}
         # A gain also scales with the level of demand. Half of that doubt is the category's, and half the chain's.
         level = _LEVEL * (_named("chain") + _named(f"category {min(self.draws)}"))[VALUING] / np.sqrt(2)
+        lasting = [draws.persistence for draws in self.draws.values() if draws.sharing is not None] or [0.0]
+        bias = _COMPOUNDED * demand.sharing * np.mean(lasting) * _named(f"bias {min(self.draws)}")[VALUING]
         for name, units in self.units(prices):
             today = (demand.at_today[name] * (demand.today[name] - costs[name])).sum()
             gain = (units * (prices[name] - costs[name])).sum((1, 2)) - today
-            found[name] = gain + gain.mean() * level
+            found[name] = gain + gain.mean() * (level + bias)
         return found
 
     def slope_errors(self, costs: Grids, one_price: Mapping[str, Sequence[bool]]) -> dict[str, FloatArray]:
