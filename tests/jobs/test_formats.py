@@ -42,7 +42,8 @@ def test_stored_decisions_models_and_reviews_open(tmp_path, name, version):
     assert len(rows) and set(job.headline.names) <= set(rows)
     if job.review:
         for table in job.fit.tables:
-            if version > 1 or not table.optional:  # an optional one came after format 1
+            since = 4 if table.name == "fit_errors" else 2 if table.optional else 1
+            if version >= since:
                 stored, opened = (
                     read(warehouse, table.name, name),
                     decisions(warehouse, job, table.name)[0].to_table(),

@@ -12,13 +12,13 @@ from shelfwise.evidence import interval
 from shelfwise.seasonal import DemandSettings, Rules, fit_category, learn_item, price_item, simulate_market
 from shelfwise.seasonal.learning.doubt import DRAWS
 
-FIRST_SEED = 200
+FIRST_SEED = 230
 RULES = Rules(ladder_shares=(1, 0.9, 0.8, 0.7, 0.65, 0.6, 0.5, 0.4, 0.3))
 MARKETS = {
     "plain": {},
     "two_segments": {"family": "two_segments"},
     "insight_with_tests": {"insight": 0.5, "tested": 0.2},
-    "insight": {"insight": 0.5},
+    "insight_tests_unmarked": {"insight": 0.5, "tested": 0.2},  # the same retailers
 }
 
 
@@ -32,10 +32,17 @@ def with_truth(believed, true):
     return draws
 
 
+def elasticities(market, prior, items) -> tuple[float, float]:
+    """The median item's at 20% off in mid-season: fitted and true."""
+    low, high = (market.truth.mean(np.array(share), items.index.to_numpy())[:, 7] for share in (0.79, 0.81))
+    fitted = prior.elasticity * (0.8 * np.exp(prior.drift * 7.5 / 14)) ** prior.shape
+    return -fitted, float(np.median(np.log(high / low)) / np.log(0.81 / 0.79))
+
+
 def judge(market, items: int = 10) -> dict | None:
     """One retailer's promise and true gain, as shares of its true income under the rule."""
     all_items, history, traffic = market.tables.values()
-    standings, gains = market.standings(), []
+    standings, gains, responses = market.standings(), [], []
     standings = standings[standings["item_id"].isin(standings["item_id"].unique()[:items])]
     for category, selling in standings.groupby("category"):
         own = all_items[all_items["category"] == category]
@@ -43,6 +50,7 @@ def judge(market, items: int = 10) -> dict | None:
             prior = fit_category(own, history, traffic, market.as_of, DemandSettings())
         except TooLittleEvidence:
             continue
+        responses.append(elasticities(market, prior, own))
         for name, locations in selling.groupby("item_id"):
             belief = learn_item(prior, locations, history[history["item_id"] == name], traffic, market.as_of)
             draws = with_truth(belief.draws, market.true_draws(name))
@@ -52,20 +60,23 @@ def judge(market, items: int = 10) -> dict | None:
     totals = pd.concat(gains).groupby("draw")[["gain", "baseline_income"]].sum()
     true, promised = totals[DRAWS:].mean(), totals["gain"].to_numpy()[:DRAWS]
     figures = np.array([promised.mean(), *interval(promised), true["gain"]]) / true["baseline_income"]
-    return dict(zip(("promised", "low", "high", "true"), figures, strict=True))
+    names = "promised", "low", "high", "true", "elasticity", "true_elasticity"
+    return dict(zip(names, [*figures, *np.mean(responses, axis=0)], strict=True))
 
 
 def retailer(kind: str, number: int, first: int = FIRST_SEED) -> dict | None:
-    seed = first + 100 * list(MARKETS).index(kind) + number
-    return judge(simulate_market(seed=seed, weeks_gone=2 + seed % 7, **MARKETS[kind]))
+    seed = first + 100 * list(MARKETS.values()).index(MARKETS[kind]) + number
+    market = simulate_market(seed=seed, weeks_gone=2 + seed % 7, **MARKETS[kind])
+    if kind.endswith("unmarked"):
+        del market.tables["history"]["price_test"]
+    return judge(market)
 
 
 def summary(retailers: list[dict | None]) -> dict:
     found = pd.DataFrame(filter(None, retailers))
     figures = {
         "retailers": len(found),
-        "promised": found["promised"].mean(),
-        "true": found["true"].mean(),
+        **found[["promised", "true", "elasticity", "true_elasticity"]].mean(),
         "worst": found["true"].min(),
         "half_width": (found["high"] - found["low"]).mean() / 2,
         "error": (found["promised"] - found["true"]).std(),
@@ -74,7 +85,7 @@ def summary(retailers: list[dict | None]) -> dict:
     return {name: round(float(value), 4) for name, value in figures.items()}
 
 
-def measure(retailers: int = 20, first: int = FIRST_SEED) -> dict:
+def measure(retailers: int = 29, first: int = FIRST_SEED) -> dict:
     return {kind: summary([retailer(kind, number, first) for number in range(retailers)]) for kind in MARKETS}
 
 

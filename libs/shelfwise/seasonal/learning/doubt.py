@@ -15,8 +15,8 @@ from shelfwise.seasonal.learning.grid import Posterior
 from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance, response
 
 DRAWS = 32
-_SHAPE_DOUBT = 0.15  # in the log shape, because reservation prices need not be Weibull
-_SEASON_SHOCK = 0.08  # the deviation of the lasting change in all items' log demand over a whole season
+_SHAPE_DOUBT = 0.2  # in the log shape, the retailer's and each item's: reservation prices need not be Weibull
+_SEASON_SHOCK = 0.1  # the deviation of the lasting change in all items' log demand over a whole season
 _ITEM_WANDER = 0.7  # of the variance of a location's wander, the part that is the item's
 _HALF_LEARNT = 3.0  # the units sold at which a location's level is half its own and half the prior's
 
@@ -71,6 +71,7 @@ def draw_means(
     # One retailer's merchants have the same habits in all its categories.
     steeper = np.exp(errors[0] + prior.bias_error * _normals("bias"))
     shape = prior.shape * np.exp(errors[1] + np.hypot(_SHAPE_DOUBT, prior.wander / 2) * _normals("shape"))
+    shape = shape * np.exp(_SHAPE_DOUBT * _normals("shape", names[1]))
 
     def logs(share: FloatArray, age: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The part of log demand (draw, period, price) that is due to price and age: as fitted, and as drawn."""

@@ -21,7 +21,7 @@ from shelfwise.stored import Layout
 
 KNOTS = np.linspace(0, 1, 13)
 MOST_LIFT = 100.0  # times the demand at list price
-UNTESTED_DOUBT = 0.05  # the deviation of the bias in plain history's log elasticity, where no test shows it
+UNTESTED_DOUBT = 0.1  # the deviation of the bias in plain history's log elasticity, where no test shows it
 TERMS = 3 + len(KNOTS)  # whose errors are stored: log elasticity, log shape, drift, and the profile
 
 TABLES: Layout = {
