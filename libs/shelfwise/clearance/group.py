@@ -25,6 +25,7 @@ class Doubt:
     bias: float  # in the elasticity, from what the merchants knew
     own_response: float  # of an article's elasticity about its group's
     ageing: float
+    swing: float = 0.0  # the part of a week's drift that articles of one regular price share
 
     @property
     def tilt(self) -> float:

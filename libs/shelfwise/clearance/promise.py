@@ -77,8 +77,15 @@ class _Futures:
         half = rng.normal(size=(4, DRAWS // 2, len(ids), len(weeks)))[:, :, ids.argsort().argsort()]
         level, response, steps, noise = np.concatenate([half, -half], axis=1)
         steps[..., 0] = 0
-        own = doubt.level[:, None] * level[..., :1] + doubt.drift * steps.cumsum(axis=2) + doubt.noise * noise
-        own -= (doubt.level[:, None] ** 2 + doubt.drift**2 * weeks + doubt.noise**2) / 2
+        now, drift = (
+            np.sqrt(np.maximum(error**2 - doubt.swing**2, error**2 / 4))
+            for error in (doubt.level, np.array(doubt.drift))
+        )
+        tiers, tier = np.unique(demand.regular_price, return_inverse=True)
+        turns = rng.normal(size=(DRAWS // 2, len(tiers), len(weeks)))
+        own = now[:, None] * level[..., :1] + drift * steps.cumsum(axis=2) + doubt.noise * noise
+        own += doubt.swing * np.concatenate([turns, -turns]).cumsum(axis=2)[:, tier]
+        own -= (now[:, None] ** 2 + drift**2 * weeks + doubt.swing**2 * (weeks + 1) + doubt.noise**2) / 2
         shocks = np.hstack([shared(f"shock {week}") for week in weeks]) * np.sqrt(1 - SHOCK_KEPT**2)
         common = SHOCK_SPREAD * shocks @ np.triu(SHOCK_KEPT ** (weeks - weeks[:, None]))
         common += doubt.shared_level * shared("level") + TREND_ERROR * normals("trend", country) * weeks

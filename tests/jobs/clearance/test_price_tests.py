@@ -60,7 +60,12 @@ def test_tests_keep_the_rules_and_the_budget_and_are_found_again(engine, tmp_pat
 def test_the_promise_is_against_the_stated_rule_and_a_small_budget_buys_no_test(embedded, tmp_path):
     config = {"baseline": {"one_step_above": 1.5}, "explore": {"budget": 1e-7}}
     result = shelfwise_jobs.run(
-        "clearance", tables_of(SEASON), warehouse=tmp_path, as_of=TODAY, spark=embedded, config=config
+        "clearance",
+        tables_of(SEASON),
+        warehouse=tmp_path,
+        as_of=TODAY - timedelta(7),
+        spark=embedded,
+        config=config,
     )
     prices, gains, totals = (read(tmp_path, name, "clearance") for name in ("prices", "gains", "gain_totals"))
     assert "the cheapest would cost" in " ".join(result.notes) and prices["price_test"].isna().all()
@@ -77,4 +82,4 @@ def test_the_promise_is_against_the_stated_rule_and_a_small_budget_buys_no_test(
     assert (
         0 < prices["waiting_cost"].sum() < 0.5 * (prices["expected_income"] - prices["current_income"]).sum()
     )
-    assert not prices["waiting_cost"][prices["week"] > 2].any()
+    assert not prices["waiting_cost"][prices["week"] > 1].any()

@@ -13,6 +13,7 @@ from shelfwise.clearance.planning.first_week import waiting_costs
 from shelfwise.clearance.promise import Baseline, gain_draws
 from tests.benchmarks.clearance.promises import judged, retailer
 from tests.libs.clearance.planning.groups import random_group
+from tests.libs.clearance.test_demand import fit, history
 
 
 def doubted(elasticity):
@@ -65,3 +66,14 @@ def test_the_promise_is_near_the_true_gain():
     figures = [judged(*retailer(seed)) for seed in range(3)]
     promised, true = (np.mean([each[name] for each in figures]) for name in ("promised", "true"))
     assert true > 0 and promised == pytest.approx(true, abs=0.012)
+
+
+@pytest.mark.parametrize("swing", [0, 0.4])
+def test_a_categorys_shared_swings_are_recovered(swing):
+    weeks, articles = history(count=90)
+    category = weeks["article_id"].str[1:].astype(int) % 15
+    turns = np.random.default_rng(0).normal(0, swing, (15, 6)) * (np.arange(6) > 0)
+    price = np.where(weeks["week"] >= 1, 30 - category, 40)
+    rate = 50 * (price / 40) ** -2.0 * np.exp(turns.cumsum(axis=1)[category, weeks["week"].clip(lower=0)])
+    summary = fit(weeks.assign(price=price, units=np.random.default_rng(1).poisson(rate)), articles).summary
+    assert summary["category_swing"] == pytest.approx(swing, abs=0.1)

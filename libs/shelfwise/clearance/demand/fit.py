@@ -14,6 +14,7 @@ from shelfwise.clearance.demand.panel import Panel, season_panels
 from shelfwise.clearance.demand.response import FLATTEST, UNCORRECTED, Belief, Response
 from shelfwise.clearance.demand.seasonality import FULL_PRICE
 from shelfwise.clearance.demand.settings import DemandSettings
+from shelfwise.clearance.demand.swings import category_swing
 from shelfwise.errors import TooLittleEvidence
 
 __all__ = ["COUNTRY_TABLES", "TABLES", "ClearanceModel", "DemandSettings", "fit_group"]
@@ -179,6 +180,7 @@ def fit_group(
         "bias_error": found.bias_error,
         "bend_error": response.bend_error,
         "error_correlation": response.correlation,
+        "category_swing": category_swing(panels, response),
         "ageing_error": response.ageing_error,
     }
     shown = current.weeks[current.weeks >= FIRST_FITTED_WEEK].tolist() if fitted else []

@@ -25,7 +25,7 @@ TABLES: Layout = {
         "elasticity_error": float, "pooled_elasticity": float, "pooling_weight": float, "kappa": float,
         "smearing": float, "full_display": float, "warning": str, "evidence": str, "tests": int,
         "tested_elasticity": float, "plain_elasticity": float, "bias_error": float, "bend_error": float,
-        "error_correlation": float, "ageing_error": float,
+        "error_correlation": float, "ageing_error": float, "category_swing": float,
     },
     "coefficients": {"term": str, "value": float},
     "week_factors": COUNTRY_TABLES["seasonality"],
@@ -188,4 +188,5 @@ class ClearanceModel:
             bias=UNTESTED_DOUBT if pd.isna(bias) else float(bias),
             own_response=dynamic.RESPONSE_SPREAD,
             ageing=response.ageing_error,
+            swing=float(self.summary["category_swing"]) if pd.notna(self.summary["category_swing"]) else 0.0,
         )
