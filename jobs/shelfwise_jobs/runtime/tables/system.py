@@ -6,7 +6,7 @@ from typing import Literal
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 GAIN_TOTALS = "gain_totals"  # of the whole date, so `--only` does not narrow it
 Status = Literal["solved", "held", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")
@@ -184,7 +184,9 @@ GAIN_RECORD = Table(
         Column("measured_gain", "money", "What that part gained over the control arm.", blanks=True),
         Column("measured_low", "money", "The low end of its 95% interval, if it has one.", blanks=True),
         Column("measured_high", "money", "The high end.", blanks=True),
-        Column("adherence", "number", "The share of decisions carried out, the control arm aside.", blanks=True),
+        Column(
+            "adherence", "number", "The share of decisions carried out, the control arm aside.", blanks=True
+        ),
     ),
 )
 

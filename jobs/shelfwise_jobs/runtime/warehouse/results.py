@@ -126,4 +126,7 @@ def _dropped(warehouse: str | Path, runs: pd.DataFrame, job: str, scenario: str 
 def _on_their_own_dates(job: Job) -> set[str]:
     """The tables that an optimising run need not write, so that their latest date may be older than its."""
     models = job.fit.tables if job.fit else ()
-    return {"fit_status", *(table.name for table in (*models, BACKTEST, OUTCOMES, GAIN_RECORD, drift_table([])))}
+    return {
+        "fit_status",
+        *(table.name for table in (*models, BACKTEST, OUTCOMES, GAIN_RECORD, drift_table([]))),
+    }

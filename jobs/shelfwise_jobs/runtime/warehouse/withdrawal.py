@@ -19,9 +19,9 @@ from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.paths import folders, location, table_path, warehouse_lock
 from shelfwise_jobs.runtime.tables.system import (
     BACKTEST,
-    GAIN_RECORD,
     FIT_STATUS,
     FORMAT_VERSION,
+    GAIN_RECORD,
     LEDGER,
     OUTCOMES,
     drift_table,
