@@ -21,12 +21,11 @@ def panel(title, curves, most):
         x, y = at(week, 0)
         parts.append(f'<text x="{x:.1f}" y="{y + 17:.1f}" text-anchor="middle">{week}</text>')
     parts.append(f'<text x="{LEFT + PLOT[0] / 2}" y="{HEIGHT - 12}" text-anchor="middle">Week</text>')
-    for name, (label, colour) in LINES.items():
+    for place, (name, (label, colour)) in enumerate(LINES.items()):
         points = [at(*pair) for pair in zip(curves["week"], curves[name], strict=True)]
         path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
         parts.append(f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="2.5"/>')
-        x, y = points[-1]
-        parts.append(f'<text x="{x:.1f}" y="{y - 7:.1f}" text-anchor="end" fill="{colour}">{label}</text>')
+        parts.append(f'<text x="{LEFT + 8}" y="{TOP + 17 + 16 * place}" fill="{colour}">{label}</text>')
     return "".join(parts)
 
 
