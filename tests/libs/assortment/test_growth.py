@@ -96,3 +96,24 @@ def test_one_year_shows_steady_growth_but_a_peak_at_its_end_is_none():
     peak = np.r_[np.full(46, 5000.0), np.full(6, 15_000.0)]
     [growth], _ = growth_factors(peak[None], 13)
     assert growth == pytest.approx(5000 / peak.mean(), rel=0.08)
+
+
+def test_a_peak_that_stops_at_the_join_is_not_growth_even_with_a_week_of_overlap():
+    sales = np.where(np.arange(-53, 0) % 52 >= 36, 7000.0, 4000.0)
+    assert forecast(sales[None]) == pytest.approx(4000, rel=0.02)
+
+
+def test_visits_show_a_store_s_rise_sooner_than_one_category_s_sales():
+    rng = np.random.default_rng(0)
+    level = np.exp(rng.normal(0, 0.005, (60, 1)) * np.arange(-20, 20))
+    visits = rng.poisson(800 * level)
+    sales = rng.binomial(visits, 0.05) * 1.0
+    alone, helped = (
+        np.abs(forecast(sales, visits=v) / level[:, -1] / 40 - 1).mean() for v in (None, visits * 1.0)
+    )
+    assert helped < 0.75 * alone
+
+
+def test_more_visits_that_buy_no_more_are_not_growth():
+    visits = np.array([np.linspace(800, 1200, 26), np.linspace(1200, 800, 26)])
+    assert forecast(np.full((2, 26), 300.0), visits=visits) == pytest.approx(300, rel=0.02)

@@ -45,7 +45,7 @@ def store_traffic(
     )
     sales, visits = without_absences(sales, absent), without_absences(visits, absent)
     index = None if seasonality is None or seasonality.empty else _planned(seasonality, weeks, season_weeks)
-    growth, doubt = growth_factors(sales, season_weeks, -1 - int(weeks[-1]), index)
+    growth, doubt = growth_factors(sales, season_weeks, -1 - int(weeks[-1]), index, visits)
     return pd.DataFrame(
         {
             "store_id": seen.store_ids,
@@ -127,18 +127,30 @@ def without_absences(sales: FloatArray, absent: BoolArray) -> FloatArray:
 
 
 def growth_factors(
-    sales: FloatArray, season_weeks: int, gap: int = 0, index: tuple[FloatArray, float] | None = None
+    sales: FloatArray,
+    season_weeks: int,
+    gap: int = 0,
+    index: tuple[FloatArray, float] | None = None,
+    visits: FloatArray | None = None,
 ) -> tuple[FloatArray, float]:
     """Each store's growth, (store,), and the standard deviation of the log of the chain's.
 
     `sales` (store, week) are oldest first, NaN before a store opened, and end `gap` weeks before the season. `index`
-    is a planner's, by week and for the season.
+    is a planner's, by week and for the season. `visits` far outnumber one category's sales, so they show a store's rise
+    or fall sooner. The sales then add any change in what a visit buys.
     """
     pattern = _chain_pattern(sales)
     chain, doubt = _chain_growth(pattern * np.nanmean(sales, axis=1).sum(), season_weeks, gap, index)
     # A store that opened lately has an average of other weeks than the chain's.
     own_weeks = np.nanmean(np.where(np.isnan(sales), np.nan, pattern), axis=1)
-    return chain * _standing(sales, pattern) / np.maximum(own_weeks, 1 / MOST_SEASON), doubt
+    if visits is None:
+        standing = _standing(sales, pattern)
+    else:
+        footfall = _chain_pattern(visits)
+        standing = _standing(visits, footfall) * _standing(
+            sales, np.nan_to_num(visits) * pattern / np.maximum(footfall, 1e-12)
+        )
+    return chain * standing / np.maximum(own_weeks, 1 / MOST_SEASON), doubt
 
 
 def _chain_pattern(sales: FloatArray) -> FloatArray:
@@ -168,7 +180,7 @@ def _chain_growth(
         ratio = (relative[-overlap:].sum() + 1e-9) / (relative[-YEAR - overlap : -YEAR].sum() + 1e-9)
         growth = _shrunk(np.log(np.clip(ratio, 1 / MOST_GROWTH, MOST_GROWTH)), 2 * noise / overlap)
     else:
-        growth = _growth_at_the_join(relative)
+        growth = _growth_at_the_join(relative[-YEAR:])
     doubt = np.clip(np.sqrt(LEAST_DOUBT**2 + 3 * noise / len(last_year)), 0, MOST_DOUBT)
     return float(np.exp(_shrunk(season, noise / len(last_year)) + growth)), float(doubt)
 
@@ -176,12 +188,15 @@ def _chain_growth(
 def _growth_at_the_join(relative: FloatArray) -> float:
     """The log growth that about one year shows: its last month and its first are neighbours in the calendar.
 
-    Their difference counts only as far as other neighbouring months agree, so a season is not taken for growth.
+    Their difference is growth plus a step of the season, which may be of the size of any of the year's steps. Each
+    size counts by how well it explains the difference, so the end of one sharp peak is not taken for growth.
     """
     months = np.log(np.convolve(relative, np.ones(4) / 4, "valid") + 1e-3)
     step = float(months[-1] - months[0])
     steps = np.append(np.diff(months[::4]), step)
-    return step * USUAL_GROWTH**2 / (USUAL_GROWTH**2 + float(np.mean(steps**2)))
+    variances = USUAL_GROWTH**2 + steps**2
+    likelihoods = np.exp(-(step**2) / 2 / variances) / np.sqrt(variances)
+    return step * float(np.average(USUAL_GROWTH**2 / variances, weights=likelihoods))
 
 
 def _shrunk(estimate: float, variance: float) -> float:
@@ -189,14 +204,17 @@ def _shrunk(estimate: float, variance: float) -> float:
 
 
 def _standing(sales: FloatArray, pattern: FloatArray) -> FloatArray:
-    """(store,) its recent share of the chain over its average share, shrunk by how far stores are seen to differ."""
+    """(store,) its recent share of the chain over its average share, shrunk by how far stores are seen to differ.
+
+    `pattern`, (week,) or (store, week), is the course that its sales would take if it kept its share.
+    """
     amounts, usual = np.nan_to_num(sales), ~np.isnan(sales) * pattern
     usual = usual * (amounts.sum(axis=1) / (usual.sum(axis=1) + 1e-12))[:, None] + 1e-12
     steps = np.diff((sales - usual) / np.sqrt(usual), axis=1)
     dispersion = np.nansum(steps**2) / 2 / max(np.isfinite(steps).sum(), 1)
     spreads, found = np.append(0, np.geomspace(1e-5, 1, 40))[:, None], []
     for half_life in HALF_LIVES:
-        recency = 0.5 ** (np.arange(len(pattern))[::-1] / half_life)
+        recency = 0.5 ** (np.arange(sales.shape[1])[::-1] / half_life)
         contrast = recency / (usual @ recency)[:, None] - 1 / usual.sum(axis=1, keepdims=True)
         own, noise = (contrast * amounts).sum(axis=1), dispersion * (contrast**2 * usual).sum(axis=1) + 1e-9
         spread = spreads[(np.log(spreads + noise) + own**2 / (spreads + noise)).sum(axis=1).argmin(), 0]
