@@ -81,6 +81,7 @@ def test_either_engine_extends_what_the_embedded_one_and_deltalake_wrote(engine,
         after
     )
     assert ReviewStore(warehouse).worklist(job="omnichannel", state="approved")["total"] == 1
+    assert "gain_totals leaves out" in " ".join(result.warnings)
     if engine.name == "spark":  # and back again
         with open_engine(EngineSettings(kind="embedded")) as other:
             shelfwise_jobs.run(

@@ -116,6 +116,13 @@ def test_a_seasonal_promise_falls_due_with_its_salvage_when_the_season_ends(embe
     assert amounts(follow(embedded, tmp_path, "seasonal", tables, 7)) == [np.nan, np.nan, np.nan, 1]
     assert amounts(follow(embedded, tmp_path, "seasonal", tables, 14)) == [60, 60, 48, 1]
 
+    # The run published gains of 7 each over the ordinary rule, which is what a control arm that marks down measures.
+    publish(tmp_path, places[treated == 1].assign(category="coats", gain=7.0), table="gains")
+    assert amounts(follow(embedded, tmp_path, "seasonal", tables, 14)) == [14, 60, 48, 1]
+    second = week.assign(period_starts_on=day(7), price=8.0, units=3)
+    tables["history"] = pd.concat([week.assign(period_starts_on=START), second])
+    assert amounts(follow(embedded, tmp_path, "seasonal", tables, 14)) == [14, 14, 24, 1]
+
 
 def test_clearance_between_two_sets_goes_from_the_draw_to_the_impact(embedded, tmp_path):
     """A cut from 20 to 15 sells 3 more of a store's 10, in countries and sets that sell differently anyway."""
@@ -159,6 +166,9 @@ def test_clearance_between_two_sets_goes_from_the_draw_to_the_impact(embedded, t
     truth = (14 * sold - 19 * (sold - 3)).sum()
     assert record.loc[(START, "all"), ["promised_gain", "adherence"]].tolist() == [400, 1]
     assert record.at[(START, "all"), "measured_gain"] == pytest.approx(truth, rel=0.1)
+    gains = plans.query("treated")[["country", "product_group", "season"]].assign(gain=30.0)
+    publish(tmp_path, gains, table="gains", job="clearance")
+    assert amounts(follow(embedded, tmp_path, "clearance", tables, 7)).expected[:2] == [120, 400]
     outcomes = read(tmp_path, "outcomes", "clearance").query("metric == 'realised_income'")
     shelfwise_jobs.run("impact", {"outcomes": outcomes}, warehouse=tmp_path, as_of=day(7), spark=embedded)
     [effect] = read(tmp_path, "effects", "impact").query("headline and segment == 'all'").itertuples()

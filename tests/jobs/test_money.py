@@ -9,7 +9,7 @@ from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.review.approvals import ReviewStore
 from shelfwise_jobs.review.what_if.valuation import WhatIf
 from tests.jobs.screening.cells import retailer
-from tests.jobs.screening.shop import priced, shop
+from tests.jobs.screening.shop import COST, priced, shop
 from tests.jobs.toy import read
 
 RATE = 0.25
@@ -31,8 +31,8 @@ def test_shelf_prices_include_tax_and_profit_does_not(embedded, tmp_path):
         "price"
     ].mean() / 23.99 < 0.97
     assert set((prices["price"] % 1).round(2)) == {0.99}
-    assert set(prices["unit_cost"]) == {11} and set(prices["tax_rate"]) == {0.2}
-    assert np.allclose(prices["expected_profit"], prices["expected_units"] * (prices["price"] / 1.2 - 11))
+    assert set(prices["unit_cost"]) == {COST} and set(prices["tax_rate"]) == {0.2}
+    assert np.allclose(prices["expected_profit"], prices["expected_units"] * (prices["price"] / 1.2 - COST))
     assert np.allclose(
         WhatIf(tmp_path, "omnichannel", prices).revalue([]).lines["expected_profit"],
         prices["expected_profit"],
@@ -105,6 +105,8 @@ def test_amounts_in_different_currencies_are_never_added(embedded, tmp_path):
     )
     totals = read(tmp_path, "gain_totals", "clearance").query("country.isna()").set_index("currency")["gain"]
     promised = read(tmp_path, "gains", "clearance").groupby("currency")["gain"].sum()
+    shown = {total["currency"]: total["gain"] for total in store.overview()["jobs"][0]["promises"]}
+    assert shown == pytest.approx(totals.to_dict())
     assert len(totals) == 2 and totals.to_dict() == pytest.approx(promised.to_dict())
     assert [f.label for f in result.figures[:2]] == [
         f"Gain over the ordinary rule in {c}" for c in ("EUR", "SEK")

@@ -20,6 +20,7 @@ from shelfwise_jobs.runtime.experiments.periods import (
     with_replacement,
     within_window,
 )
+from shelfwise_jobs.runtime.experiments.record import with_promise
 from shelfwise_jobs.runtime.experiments.spec import Observed
 from shelfwise_jobs.runtime.run import Run
 
@@ -57,21 +58,29 @@ def settle(run: Run[ClearanceSettings], decisions: DataFrame) -> DataFrame:
         run.keep(_paid(_days(run).join(decisions.select(*ARTICLE), ARTICLE, how="left_semi"))),
         [*ARTICLE, "as_of"],
     )
-    plans = run.keep(
+    plans = (
         decisions.where((F.col("as_of") >= first) & (F.col("as_of") < end))
-        .groupBy(*line, "season", "currency", "arm", "cluster_id")
+        .groupBy(*line, "product_group", "season", "currency", "arm", "cluster_id")
         .agg(
             exact_sum("current_income").alias("baseline"),
-            exact_sum(F.col("expected_income") - F.col("current_income")).alias("promised"),
+            exact_sum(F.col("expected_income") - F.col("current_income")).alias("over_holding"),
+            F.min("current_price").alias("current_price"),
         )
     )
+    plans = run.keep(with_promise(run, plans, _PLAN))
     sold = (
         days.groupBy(*ARTICLE, "date")
-        .agg(exact_sum(without_tax(F.col("units") * F.col("paid"))).alias("revenue"))
-        .join(plans.select(*line), ARTICLE, how="inner")
+        .agg(
+            exact_sum(without_tax(F.col("units") * F.col("paid"))).alias("revenue"),
+            F.max("charged").alias("charged"),
+        )
+        .join(plans.select(*line, "current_price"), ARTICLE, how="inner")
         .where("date >= as_of")
         .groupBy(*line)
-        .agg(exact_sum("revenue").alias("revenue"))
+        .agg(
+            exact_sum("revenue").alias("revenue"),
+            F.max(~same_price("charged", "current_price")).alias("repriced"),
+        )
     )
     worth = F.greatest(F.col("on_hand") - F.col("units"), F.lit(0)) * without_tax(F.col("salvage_price"))
     left = (
@@ -90,7 +99,7 @@ def settle(run: Run[ClearanceSettings], decisions: DataFrame) -> DataFrame:
         .join(followed, line, how="left")
         .fillna(0, ["revenue", "salvage"])
         .select(
-            *("as_of", "currency", "arm", "cluster_id", "baseline", "followed"),
+            *("as_of", "currency", "arm", "cluster_id", "baseline", "followed", "over_holding", "repriced"),
             F.col("country").alias("segment"),
             F.when(F.col("ends_on") < end, F.col("promised")).alias("promised"),
             (F.col("revenue") + F.col("salvage")).alias("actual"),

@@ -77,13 +77,21 @@ def _model(group: Partition) -> ClearanceModel:
     return ClearanceModel.from_tables({name: group[name] for name in TABLES if name in group.tables})
 
 
-def group_problem(group: Partition) -> tuple[pd.DataFrame, _Weeks, GroupDemand, FloatArray]:
+def group_problem(
+    settings: ClearanceSettings, group: Partition
+) -> tuple[pd.DataFrame, _Weeks, GroupDemand, FloatArray]:
     """The articles, the weeks left, their demand and the ladder."""
     articles, weeks = with_current_prices(group["articles"], group.as_of), _weeks_left(group)
     history = group["weeks"].drop(columns="regular_price")
     history = history[history["article_id"].isin(articles["article_id"])]
     demand = _model(group).demand(
-        articles, history, group["positions"], int(weeks.numbers[0]), weeks.starts[0], weeks.days
+        articles,
+        history,
+        group["positions"],
+        int(weeks.numbers[0]),
+        weeks.starts[0],
+        weeks.days,
+        settings.model.forecast == "point",
     )
     return articles, weeks, demand, _ladder(group)
 
@@ -133,7 +141,7 @@ def best_plan(
     settings: ClearanceSettings, group: Partition
 ) -> tuple[MarkdownPlan, _Weeks, FloatArray, Rules]:
     """The checked optimum, with the weeks left, the ladder and the group's rules."""
-    articles, weeks, demand, ladder = group_problem(group)
+    articles, weeks, demand, ladder = group_problem(settings, group)
     rules, first = settings.overridden(settings.rules, group.key), int(weeks.numbers[0])
     plan = plan_markdowns(articles, demand, ladder, articles["salvage_price"][0], first, rules)
     plan = _with_progress(plan, group["weeks"])

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.clearance import rates
 from shelfwise_jobs.clearance.rates import ARTICLE, GROUP, POSITION
 from shelfwise_jobs.clearance.settings import ClearanceSettings
-from shelfwise_jobs.runtime.exploring import with_published_tests
+from shelfwise_jobs.runtime.earlier_tests import with_published_tests
 from shelfwise_jobs.runtime.run import Run
 
 SEASON = ["country", "season"]
@@ -28,7 +28,12 @@ def history(run: Run[ClearanceSettings]) -> History:
         run.scope.on(["country"]).apply(run["articles"]).join(run["calendar"], SEASON, how="inner")
     )
     daily = with_published_tests(
-        run, run["daily"], ARTICLE, F.col("date"), until=F.date_add("week_starts_on", 7)
+        run,
+        run["daily"],
+        ARTICLE,
+        F.concat_ws(" / ", "country", "product_group"),
+        F.col("date"),
+        until=F.date_add("week_starts_on", 7),
     )
     days = rates.clean_days(daily, articles)
     weights = run.keep(rates.sales_weights(rates.position_totals(days)))

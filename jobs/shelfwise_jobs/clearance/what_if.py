@@ -17,7 +17,7 @@ _LOCKS_LAST = "A lock holds its article, and those priced with it, at that price
 
 def _revalue(settings: ClearanceSettings, group: Partition, lines: pd.DataFrame) -> Valuation:
     require_model(group)
-    articles, weeks, demand, ladder = group_problem(group)
+    articles, weeks, demand, ladder = group_problem(settings, group)
     first = int(weeks.numbers[0])
     prices = lines.pivot(index="article_id", columns="week", values="price").loc[articles["article_id"]]
     plan = value_plan(articles, demand, prices.to_numpy(), articles["salvage_price"][0], first)

@@ -5,8 +5,9 @@ from pyspark.sql import functions as F
 
 from shelfwise.influence import SPARE_UNITS, TIMES
 from shelfwise_jobs.launch.settings import LaunchSettings
+from shelfwise_jobs.runtime.earlier_tests import with_published_tests
 from shelfwise_jobs.runtime.engine.frames import totals
-from shelfwise_jobs.runtime.exploring import with_published_tests
+from shelfwise_jobs.runtime.experiments.periods import same_price
 from shelfwise_jobs.runtime.run import Run
 
 _OFFER = ["event_id", "style_id"]
@@ -21,22 +22,48 @@ _LEAST_CHANCE = 0.001  # an event that was less likely than this to sell nothing
 def unfinished_offers(run: Run[LaunchSettings]) -> DataFrame:
     """Those to be priced, and those of events under way, which compete with them."""
     start = _midnight(run)
-    return run.once(_described_offers).where((F.col("ends_at") > start) | (F.col("starts_at") >= start))
+    offers = run.once(_described_offers).where((F.col("ends_at") > start) | (F.col("starts_at") >= start))
+    return _before_tests(run, offers)
 
 
 def coming_offers(run: Run[LaunchSettings]) -> DataFrame:
-    offers, start = unfinished_offers(run), _midnight(run)
+    offers, start = run.once(unfinished_offers), _midnight(run)
     running = offers.where(F.col("starts_at") < start)
     if events := running.select("event_id").distinct().count():
         run.note(f"{events:,} events are under way on {run.as_of}: they are neither history nor priced.")
     return offers.where(F.col("starts_at") >= start)
 
 
+def _before_tests(run: Run[LaunchSettings], offers: DataFrame) -> DataFrame:
+    """A coming offer whose price is that of a published test goes back to the price that it had before.
+
+    Otherwise each run would toss the same coin from the last one's result, and move the price one step further.
+    """
+    prices = run.published("prices")
+    if prices is None or "price_test" not in prices.columns:
+        return offers
+    moved = F.isnotnull("price_test") & ~same_price("price", "current_price") & (F.col("as_of") <= run.as_of)
+    tests = (
+        prices.where(moved)
+        .groupBy(*_OFFER, F.round(F.col("price").cast("double"), 2).alias("test_price"))
+        .agg(F.max_by("current_price", "as_of").cast("double").alias("untested_price"))
+    )
+    coming = F.when(F.col("starts_at") >= _midnight(run), F.round("price", 2))
+    found = offers.withColumn("test_price", coming).join(tests, [*_OFFER, "test_price"], how="left")
+    if not (count := found.where(F.isnotnull("untested_price")).count()):
+        return offers
+    run.note(
+        f"offers: {count:,} coming offers have the price that a test gave them. They are priced from the price that "
+        "they had before it, which is their current_price."
+    )
+    return run.keep(found.withColumn("price", F.coalesce("untested_price", "price")).select(*offers.columns))
+
+
 def history(run: Run[LaunchSettings]) -> dict[str, DataFrame]:
     """The frames of the library's `History`, by department, after the departments themselves, and all their events."""
     offers = run.scope.on(["department"]).apply(run.once(_described_offers))
     past = offers.where(F.col("ends_at") <= _midnight(run))
-    past = with_published_tests(run, past, _OFFER, F.to_date("starts_at"))
+    past = with_published_tests(run, past, _OFFER, F.col("department"), F.to_date("starts_at"))
     sales = _timed_sales(run, past)
     items = _without_silent_events(run, _items(run, past, sales))
     hourly = (

@@ -45,7 +45,7 @@ def _inputs(run: Run[LaunchSettings], models: Frames) -> Frames:
     return {
         "styles": styles,
         "stock": run["stock"].join(styles.select(*KEYS, "style_id"), offer, how="inner"),
-        "coming": unfinished_offers(run).select(*DESCRIPTION).withColumnsRenamed(_UNKEYED),
+        "coming": run.once(unfinished_offers).select(*DESCRIPTION).withColumnsRenamed(_UNKEYED),
         **models,
         **doubts_input(run),
     }

@@ -27,9 +27,7 @@ _JOB = Job(
 )
 _JOB = with_experiment(
     _JOB,
-    ExperimentSpec(
-        KEYS, (), "profit", outcomes.observe, outcomes.settle, ("planned_price",), substitutes="category"
-    ),
+    ExperimentSpec(KEYS, (), "profit", outcomes.observe, outcomes.settle, substitutes="category"),
 )
 _JOB = with_catalogue(
     _JOB,

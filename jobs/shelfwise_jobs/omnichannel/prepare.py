@@ -13,8 +13,8 @@ from shelfwise_jobs.omnichannel.groups import with_mates
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.tables import POSTAL_ZONES, ZONES
 from shelfwise_jobs.omnichannel.weekly import to_weeks
+from shelfwise_jobs.runtime.earlier_tests import with_published_tests
 from shelfwise_jobs.runtime.engine.frames import empty
-from shelfwise_jobs.runtime.exploring import with_published_tests
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
@@ -35,7 +35,8 @@ def history(run: Run[OmnichannelSettings]) -> History:
     sales = locate(with_mates(run, run["sales"]), zones, postal_zones).where(F.col("date") >= first)
     given = [name for name in sales.columns if run.has("sales", name)]
     ticket = F.coalesce(F.when(F.col("regular_price") > 0, F.col("regular_price")), "price")
-    labelled = with_published_tests(run, sales, ["product_id", "zone_id", "channel"], F.col("date"), ticket)
+    cell, part = ["product_id", "zone_id", "channel"], F.coalesce("category", "product_id")
+    labelled = with_published_tests(run, sales, cell, part, F.col("date"), ticket)
     if labelled is not sales:
         given.append("price_test")
     weeks = to_weeks(labelled.withColumn("week", week_of(origin)), given)

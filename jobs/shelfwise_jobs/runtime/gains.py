@@ -84,9 +84,9 @@ class Promise:
         """`gain_totals`. A run with `--only` also counts the decisions that it leaves as they were published."""
         tables = {table.name: results[table.name].select(*table.names) for table in (self.gains, self.draws)}
         for name, own in tables.items():
-            if run.scope and (earlier := run.published(name)) is not None:
-                earlier = earlier.where(F.col("as_of") == run.as_of).where(f"NOT ({run.scope.sql()})")
+            if (earlier := _left_as_published(run, name)) is not None:
                 tables[name] = own.unionByName(earlier.select(*own.columns))
+        _warn_of_unpromised(run)
         if "country" not in self._keys:
             return to_engine(run.spark, self.totals_of(tables), self.totals)
         tables["gains"] = tables["gains"].withColumn("currency", by_country(run.currencies, None, "string"))
@@ -133,3 +133,23 @@ class Promise:
             "baseline": self.baseline,
             "evidence": evidence,
         }
+
+
+def _left_as_published(run: Run[Any], table: str) -> DataFrame | None:
+    if not run.scope or (rows := run.published(table)) is None:
+        return None
+    return rows.where(F.col("as_of") == run.as_of).where(f"NOT ({run.scope.sql()})")
+
+
+def _warn_of_unpromised(run: Run[Any]) -> None:
+    """Runs of earlier formats published no gains."""
+    if (status := _left_as_published(run, "status")) is None:
+        return
+    solved = status.where("status = 'solved'")
+    if (gains := _left_as_published(run, "gains")) is not None:
+        solved = solved.join(gains.select("run_id").distinct(), "run_id", how="left_anti")
+    if count := solved.count():
+        run.warn(
+            f"gain_totals leaves out {count:,} partitions outside --only, whose run published no gains. For the total "
+            f"of {run.as_of}, run without --only."
+        )

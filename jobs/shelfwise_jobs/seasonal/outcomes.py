@@ -6,6 +6,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.runtime.catalogue import without_tax
 from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.experiments.periods import as_outcomes, find_experiment, latest, same_price, share
+from shelfwise_jobs.runtime.experiments.record import with_promise
 from shelfwise_jobs.runtime.experiments.spec import Observed
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.seasonal.prepare import PAIR
@@ -20,8 +21,10 @@ def observe(run: Run[SeasonalSettings], decisions: DataFrame) -> Observed:
 def settle(run: Run[SeasonalSettings], decisions: DataFrame) -> DataFrame:
     """Each price. Its promise is for the rest of the season with salvage, so it falls due when the season ends."""
     experiment, periods = find_experiment(run, decisions, "item_id"), _periods(run)
+    decisions = decisions.withColumn("over_holding", F.col("expected_income") - F.col("current_income"))
     prices = run.keep(
-        decisions.join(run["items"].select(*PAIR, "ends_on", "salvage_value"), PAIR, how="inner")
+        with_promise(run, decisions, PAIR)
+        .join(run["items"].select(*PAIR, "ends_on", "salvage_value"), PAIR, how="inner")
         .crossJoin(
             periods.agg(F.min("period_starts_on").alias("seen_from"), F.max("closes").alias("seen_to"))
         )
@@ -36,6 +39,7 @@ def settle(run: Run[SeasonalSettings], decisions: DataFrame) -> DataFrame:
             exact_sum("units").alias("sold"),
             exact_sum(F.col("units") * without_tax(F.coalesce("charged", "price"))).alias("revenue"),
             F.max(F.when(is_first, same_price("charged", "price"))).alias("followed"),
+            F.max(~same_price("charged", "current_price")).alias("repriced"),
         )
     )
     left = F.greatest(F.col("on_hand") - F.col("sold"), F.lit(0))
@@ -44,10 +48,10 @@ def settle(run: Run[SeasonalSettings], decisions: DataFrame) -> DataFrame:
         prices.join(sold, [*PAIR, "as_of"], how="left")
         .fillna(0, ["sold", "revenue", "salvage_value"])
         .select(
-            *("as_of", "currency", "arm", "cluster_id"),
+            *("as_of", "currency", "arm", "cluster_id", "over_holding", "repriced"),
             F.col("category").alias("segment"),
             F.col("current_income").alias("baseline"),
-            F.when(ended, F.col("expected_income") - F.col("current_income")).alias("promised"),
+            F.when(ended, F.col("promised")).alias("promised"),
             (F.col("revenue") + left * F.col("salvage_value")).alias("actual"),
             F.when(~same_price("price", "current_price"), F.col("followed")).alias("followed"),
             (experiment.began & (F.col("ends_on") < experiment.stop)).alias("tested"),

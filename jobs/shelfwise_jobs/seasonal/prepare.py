@@ -3,8 +3,8 @@
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.earlier_tests import with_published_tests
 from shelfwise_jobs.runtime.engine.frames import exact_sum
-from shelfwise_jobs.runtime.exploring import with_published_tests
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 
@@ -23,7 +23,7 @@ def has_tests(run: Run[SeasonalSettings]) -> bool:
 
 def _tested_history(run: Run[SeasonalSettings]) -> DataFrame | None:
     """The history with the tests of earlier runs, and with `followed`, if it has any test."""
-    history = with_published_tests(run, run["history"], PAIR, F.col("period_starts_on"))
+    history = with_published_tests(run, run["history"], PAIR, F.col("category"), F.col("period_starts_on"))
     untouched = history is run["history"] and not run.has("history", "price_test")
     if untouched or history.where("price_test != 0").isEmpty():
         return None

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from deltalake import DeltaTable
 
 import shelfwise_jobs
 from shelfwise.clearance import Rules
@@ -83,3 +84,37 @@ def test_the_promise_is_against_the_stated_rule_and_a_small_budget_buys_no_test(
         0 < prices["waiting_cost"].sum() < 0.5 * (prices["expected_income"] - prices["current_income"]).sum()
     )
     assert not prices["waiting_cost"][prices["week"] > 1].any()
+
+
+def test_a_group_that_ignores_its_test_does_not_hide_among_those_that_charge_theirs(embedded, tmp_path):
+    _, prices = plan(embedded, tmp_path, tables_of(SEASON), budget=0.2)
+    first = prices[prices["week"] == 2].set_index("article_id")
+    tested = first[first["price_test"].notna()]
+    ignoring = tested[tested["price"] != tested["current_price"]]["product_group"].iloc[0]
+    charged = first["price"].mask(first["product_group"] == ignoring, first["current_price"]).astype(float)
+    charged = charged.reindex(SEASON.article_ids).to_numpy()
+    later = SEASON.after(np.where(np.isnan(charged), SEASON.shelves.price, charged), np.random.default_rng(0))
+    notes, _ = plan(embedded, tmp_path, tables_of(later), TODAY + timedelta(7), stage="fit")
+    others = (tested["product_group"] != ignoring).sum()
+    assert (
+        others
+        and f"The {7 * others} that were charged" in notes
+        and f"price tests in BE / {ignoring}," in notes
+    )
+
+
+def test_a_point_forecast_is_that_of_a_model_with_no_stored_doubt(embedded, tmp_path):
+    def planned(**options):
+        shelfwise_jobs.run(
+            "clearance", tables_of(SEASON), warehouse=tmp_path, as_of=TODAY, spark=embedded, **options
+        )
+        return (
+            read(tmp_path, "prices", "clearance")
+            .sort_values(["article_id", "week"])["expected_units"]
+            .to_numpy()
+        )
+
+    averaged, point = planned(), planned(stage="optimize", config={"model": {"forecast": "point"}})
+    DeltaTable(f"{tmp_path}/clearance/fit_summary").update({"evidence": "NULL"})
+    assert planned(stage="optimize") == pytest.approx(point, nan_ok=True)
+    assert averaged != pytest.approx(point, rel=0.01, nan_ok=True)

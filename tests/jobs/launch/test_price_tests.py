@@ -74,3 +74,18 @@ def test_the_budget_bounds_the_tests_and_a_merchant_s_own_price_is_no_test(embed
     tables, later = MARKET.trade(untested)
     notes, _ = price(embedded, tmp_path, tables, later, stage="fit")
     assert "none counts as a test" in notes and not read(tmp_path, "fit_summary", "launch")["tests"].any()
+
+
+def test_a_test_that_is_written_back_to_the_offers_moves_no_further(embedded, tmp_path):
+    _, first = price(embedded, tmp_path, budget=0.2)
+    offers = MARKET.tables["offers"].merge(
+        first[["event_id", "style_id", "price"]], on=["event_id", "style_id"], how="left"
+    )
+    offers["price"] = offers.pop("price_y").fillna(offers.pop("price_x"))
+    notes, again = price(embedded, tmp_path, MARKET.tables | {"offers": offers}, budget=0.2, stage="optimize")
+    assert (
+        f"{(first['price'] != first['current_price']).sum()} coming offers have the price that a test gave"
+        in notes
+    )
+    columns = ["current_price", "price", "price_test"]
+    assert again[columns].equals(first[columns]) and (first["price"] > first["current_price"]).any()

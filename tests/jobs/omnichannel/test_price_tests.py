@@ -87,3 +87,13 @@ def test_tests_keep_out_of_a_control_arm_and_within_the_run_s_changes(embedded, 
         CELL
     )
     assert 0 < len(tested) <= 5 and NAMES[0] not in set(tested["product_id"])
+
+
+def test_a_tested_price_that_waits_in_a_control_arm_keeps_the_price_to_return_to(embedded, tmp_path):
+    _, first, _ = price(embedded, tmp_path)
+    moved = first["price_test"].notna() & (first["price"] != first["current_price"])
+    weeks = pd.concat([HISTORY_SALES, SHOP.weeks(HISTORY, SHOP.standing(first, "price"), 0.0)])
+    more = {"assignment": pd.DataFrame({"product_id": NAMES, "arm": "control"})}
+    _, second, _ = price(embedded, tmp_path, weeks, more=more)
+    assert moved.any() and np.allclose(second["planned_price"][moved], first["current_price"][moved])
+    assert np.allclose(second["price"], first["price"])

@@ -81,6 +81,7 @@ def test_stock_that_was_bought_to_suit_the_price_is_named_and_prices_stay():
     summary = fitted(history).summary
     assert summary["elasticity"] < 0.7 and not summary["trusted"]
     assert "Stock absorbs the price effect" in summary["warning"]
+    assert fitted(history, min_elasticity=0, elasticity_margin=0.1).summary["elasticity_margin"] == 0.1
     assert "implausible" in fitted(past(), min_elasticity=3).summary["warning"]
     assert summary["elasticity"] + summary["elasticity_margin"] == pytest.approx(ELASTICITY + 0.2, abs=0.3)
 

@@ -10,7 +10,7 @@ import pyarrow.dataset as ds
 
 from shelfwise_jobs.review.approvals.approved import shortfall
 from shelfwise_jobs.review.approvals.snapshot import STATES, Snapshot
-from shelfwise_jobs.runtime.tables.system import QUARANTINE, STATUSES, VALIDATION
+from shelfwise_jobs.runtime.tables.system import GAIN_TOTALS, QUARANTINE, STATUSES, VALIDATION
 from shelfwise_jobs.runtime.warehouse.delta_tables import dates, default_date, on_date, open_delta, sorted_by
 
 _SHOWN = 20
@@ -47,6 +47,7 @@ def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]
         "measure": recommendations.spec.measure,
         "gain": sum(gains.values()) if len(gains) <= 1 else None,
         "gains": gains,
+        "promises": _promises(root, snapshot),
         "recommendations": len(recommendations),
         "lines": int(recommendations.lines.sum()),
         "changes": int(recommendations.changes.sum()),
@@ -60,6 +61,20 @@ def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]
         "report": run.get("report"),
         "approved_missing": shortfall(root, snapshot),
     }
+
+
+def _promises(root: str, snapshot: Snapshot) -> list[dict[str, Any]]:
+    """The date's total gain in each currency, with its interval and baseline. Earlier formats have none."""
+    recommendations = snapshot.recommendations
+    if (table := open_delta(root, recommendations.job.name, GAIN_TOTALS)) is None:
+        return []
+    [part] = [each.names[0] for each in recommendations.job.optimize.tables if each.name == GAIN_TOTALS]
+    return [
+        {name: float(row[name]) for name in ("gain", "gain_low", "gain_high")}
+        | {name: row.get(name) or "" for name in ("currency", "baseline", "evidence")}
+        for row in on_date(table, recommendations.as_of).to_pylist()
+        if row[part] is None
+    ]
 
 
 def _partitions(snapshot: Snapshot) -> dict[str, Any]:

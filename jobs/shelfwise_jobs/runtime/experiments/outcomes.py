@@ -67,7 +67,7 @@ def follow_up(run: Run[Any], request: Request) -> Followed:
             record = run.keep(gain_record(run, lines, spec.measure))
             drift = run.keep(_drift(observed.forecasts, job.optimize.keys, run.settings.drift_tolerance))
         with run.console.stage("publish"), warehouse.locked():
-            publish(run, warehouse, {GAIN_RECORD.name: record, "drift": drift}, Scope(), rerun=False)
+            publish(run, warehouse, {GAIN_RECORD.name: record, "drift": drift}, Scope(), rerun=True)
             # Outcomes run from the experiment's start, so the new ones supersede those of every date.
             warehouse.replace(job.name, OUTCOMES.name, stamped(run, outcomes), "as_of IS NOT NULL")
         entry.close("done")

@@ -1,10 +1,11 @@
 """The track record: each run's promised gain beside what a control arm measured, and its adherence."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise.errors import TooLittleEvidence
@@ -25,6 +26,8 @@ _MEASURED = working_table("measured", dict.fromkeys(_KEYS, str) | dict.fromkeys(
 
 def gain_record(run: Run[Any], lines: DataFrame, measure: str) -> DataFrame:
     """Rows of GAIN_RECORD, from the lines of `ExperimentSpec.settle` with their `stratum`."""
+    if "over_holding" not in lines.columns:
+        lines = lines.withColumns({"over_holding": F.col("promised"), "repriced": F.lit(False)})
     lines = by_segment(run.keep(lines)).fillna({"currency": ""})
     lines = lines.withColumn("decided_on", F.col("as_of").cast("string"))
     acted = F.coalesce(F.col("arm") != "control", F.lit(True))
@@ -37,7 +40,9 @@ def gain_record(run: Run[Any], lines: DataFrame, measure: str) -> DataFrame:
         lines.where("tested AND arm IS NOT NULL AND promised IS NOT NULL AND actual IS NOT NULL")
         .groupBy(*_KEYS, "stratum", "cluster_id", "arm")
         .agg(
-            F.count("*").alias("weight"), *(exact_sum(c).alias(c) for c in ("actual", "baseline", "promised"))
+            F.count("*").alias("weight"),
+            F.max(F.coalesce("repriced", F.lit(False)).cast("bigint")).alias("repriced"),
+            *(exact_sum(c).alias(c) for c in ("actual", "baseline", "promised", "over_holding")),
         )
     )
     if clusters.isEmpty():
@@ -47,6 +52,21 @@ def gain_record(run: Run[Any], lines: DataFrame, measure: str) -> DataFrame:
         record = promises.join(measured[_MEASURED.name], _KEYS, how="left")
     record = record.withColumns({"measure": F.lit(measure), "currency": F.nullif("currency", F.lit(""))})
     return _with_earlier(run, run.keep(conform(record, GAIN_RECORD)))
+
+
+def with_promise(run: Run[Any], lines: DataFrame, key: Sequence[str]) -> DataFrame:
+    """Add `promised`, each line's even share of the gain that was published for its `key` and `as_of`.
+
+    Where none was, as in earlier formats, it is the line's `over_holding`.
+    """
+    if (gains := run.published("gains")) is None:
+        return lines.withColumn("promised", F.col("over_holding"))
+    key = [*key, "as_of"]
+    lines = lines.withColumn("share", 1 / F.count("*").over(Window.partitionBy(*key)))
+    lines = lines.join(gains.select(*key, F.col("gain").cast("double").alias("gain")), key, how="left")
+    return lines.withColumn("promised", F.coalesce(F.col("gain") * F.col("share"), "over_holding")).drop(
+        "gain", "share"
+    )
 
 
 def _measure(segment: Partition) -> PartitionResult:
@@ -59,7 +79,12 @@ def _measure(segment: Partition) -> PartitionResult:
         return PartitionResult(status="held", reason=str(lack))
     treated = clusters[clusters["arm"] == "treatment"]
     totals = treated["weight"].sum() * np.array([effect.estimate, effect.low, effect.high])
-    amounts = [treated["promised"].sum(), *np.where(np.isfinite(totals), totals, np.nan)]
+    # The promise to compare is the one against what the control arm did.
+    held = clusters["repriced"][clusters["arm"] == "control"].mean() < 0.5
+    amounts = [
+        treated["over_holding" if held else "promised"].sum(),
+        *np.where(np.isfinite(totals), totals, np.nan),
+    ]
     return PartitionResult({_MEASURED.name: pd.DataFrame([amounts], columns=_AMOUNTS)})
 
 

@@ -33,6 +33,8 @@ class ExperimentSpec:
     `segment`, optionally `price_band`, `currency`, `arm` and `cluster_id`; in the measure, the `baseline` forecast
     for today's decision, the gain `promised` over it and the `actual` amount; the share of a change that was
     `followed`, or null; and whether the line is `tested`, which it is if the arms were alike when it was decided.
+    A job whose promise is against a markdown rule adds the gain `over_holding` today's price, and whether the line was
+    `repriced` since.
     """
 
     cluster: tuple[str, ...]  # the columns of the headline table that name what is assigned as a whole

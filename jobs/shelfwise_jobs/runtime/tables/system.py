@@ -177,7 +177,7 @@ GAIN_RECORD = Table(
         Column(
             "promised_gain",
             "money",
-            "Against the decisions of the time, over the days that have passed. Empty until a season has ended.",
+            "Against the job's baseline, over the days that have passed. Empty until a season has ended.",
             blanks=True,
         ),
         Column("promised_treated", "money", "The part of it that a control arm can judge.", blanks=True),

@@ -47,7 +47,7 @@ LATER_CUTS = -0.05  # how much deeper each later week reaches
 def _straightened(
     response: Response, discount: FloatArray, stock: FloatArray, weeks: int
 ) -> tuple[FloatArray, FloatArray]:
-    """Approximate the curved price response by a straight line in log price, for a model stored before format 4.
+    """Approximate the curved price response by a straight line in log price, for a `point` forecast.
 
     Returns an offset (article, week) and one elasticity (week,). The line is exact at each article's present
     markdown. Its slope is the stock-weighted mean slope from there to the likely next cuts.
@@ -120,12 +120,13 @@ class ClearanceModel:
         first_week: int,
         starts_on: date,
         days: ArrayLike,
+        point: bool = False,
     ) -> GroupDemand:
         """Demand for one season's `articles`, in their order, from clearance week `first_week` on.
 
         `articles` and `weeks` are as for `fit_group`; `weeks` may be newer than the model. `positions` has
         article_id, weight, on_hand and copies. `starts_on` is the first day of `first_week`, and `days` holds
-        the selling days left in each week.
+        the selling days left in each week. With `point`, it is the estimate and is not averaged over its doubt.
         """
         terms, display = self.response.terms, float(self.summary["full_display"])
         selling = np.asarray(days, dtype=float)
@@ -146,9 +147,9 @@ class ClearanceModel:
         stock = np.bincount(article, on_hand * copies, count).astype(float) + 1e-9
         discount = panel.latest(panel.discount)
         # An earlier format's model must still give the forecasts that were published with it.
-        earlier = pd.isna(self.summary["evidence"])
+        point = point or pd.isna(self.summary["evidence"])
         offset, elasticity = np.zeros(outlook.base.shape), np.full(len(coming), terms["elasticity"])
-        if earlier:
+        if point:
             offset, elasticity = _straightened(self.response, discount, stock, len(coming))
         regular = articles["regular_price"].to_numpy(float)
         gap = first_week - (panel.weeks[-1] if len(panel.weeks) else first_week)
@@ -169,10 +170,10 @@ class ClearanceModel:
             weights=weights,
             on_hand=on_hand,
             copies=copies,
-            bend=0.0 if earlier else terms["bend"],
+            bend=0.0 if point else terms["bend"],
             doubt=self._doubt(panel, outlook),
         )
-        return demand if earlier else demand.hedged()
+        return demand if point else demand.hedged()
 
     def _doubt(self, panel: Panel, outlook: Outlook) -> Doubt:
         response, bias = self.response, self.summary["bias_error"]

@@ -22,5 +22,8 @@ class DemandSettings(Parameters):
     prior_elasticity_error: float = Field(default=0.6, gt=0, le=5)
     """How far off that assumption may be, as a standard deviation."""
 
+    forecast: Literal["averaged", "point"] = "averaged"
+    """`averaged` plans on demand averaged over its doubt; `point` on the estimate, with a straight price response."""
+
     full_display: float = Field(default=3.0, gt=0)
     """Units for each size in each store, on average, below which an article's assortment counts as broken."""

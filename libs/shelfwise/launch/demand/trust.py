@@ -23,7 +23,7 @@ def trust_in(response: ResponseFit, settings: DemandSettings) -> dict[str, Any]:
     found = response.identification
     hidden, distrust = absorbed(found, response.elasticity_error), _distrust(response, settings)
     # The flatter a response is than retail's usual ones, the more of that is likely to be bias.
-    missing = max(hidden, _FLAT_SHARE * (_FLAT - response.elasticity) * bool(settings.min_elasticity))
+    missing = max(hidden, _FLAT_SHARE * (_FLAT - response.elasticity)) * bool(settings.min_elasticity)
     bias_error = float(np.hypot(UNTESTED_DOUBT, missing / 2) * found.unshown)
     warning = " ".join(
         filter(None, (_absorption(response) if hidden else None, distrust, _contradiction(response)))
@@ -76,7 +76,7 @@ def _absorption(response: ResponseFit) -> str:
     return (
         f"Stock absorbs the price effect: the elasticity is {-found.plain:.2f} at equal stock and "
         f"{-found.plain - found.by_stock:.2f} otherwise, so stock was probably bought to suit the price. "
-        "Any rise is judged by the steeper."
+        "Any rise is judged by the steeper, unless min_elasticity is 0."
     )
 
 
