@@ -85,7 +85,7 @@ def summary(retailers: list[dict | None]) -> dict:
     return {name: round(float(value), 4) for name, value in figures.items()}
 
 
-def measure(retailers: int = 29, first: int = FIRST_SEED) -> dict:
+def measure(retailers: int = 60, first: int = FIRST_SEED) -> dict:
     return {kind: summary([retailer(kind, number, first) for number in range(retailers)]) for kind in MARKETS}
 
 

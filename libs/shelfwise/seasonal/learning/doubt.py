@@ -70,7 +70,7 @@ def draw_means(
     errors = root @ np.array([_normals("term", str(term), names[0]) for term in range(len(root))])
     # One retailer's merchants have the same habits in all its categories.
     steeper = np.exp(errors[0] + prior.bias_error * _normals("bias"))
-    shape = prior.shape * np.exp(errors[1] + np.hypot(_SHAPE_DOUBT, prior.wander / 2) * _normals("shape"))
+    shape = prior.shape * np.exp(errors[1] + np.hypot(_SHAPE_DOUBT, prior.wander) * _normals("shape"))
     shape = shape * np.exp(_SHAPE_DOUBT * _normals("shape", names[1]))
 
     def logs(share: FloatArray, age: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -85,7 +85,7 @@ def draw_means(
     fitted, drawn = logs(seen.share[:, None], seen.age)
     level = level + (fitted - drawn)[..., 0] @ seen.units / (seen.units.sum() + _HALF_LEARNT)
     since = ahead.age - (seen.age.mean() if len(seen.age) else 0.0)
-    shock = _SEASON_SHOCK * _normals("season")[:, None] * np.sqrt(since.clip(0))
+    shock = np.hypot(_SEASON_SHOCK, prior.wander / 2) * _normals("season")[:, None] * np.sqrt(since.clip(0))
     steps = np.sqrt(np.diff(since.clip(0), prepend=0))
     for share, named in ((_ITEM_WANDER, names[:2]), (1 - _ITEM_WANDER, names)):
         normals = np.random.default_rng(list(" / ".join(named).encode())).normal(
