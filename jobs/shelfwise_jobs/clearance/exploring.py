@@ -9,6 +9,7 @@ from shelfwise.clearance.planning.result import MarkdownPlan
 from shelfwise.clearance.planning.rules import Rules
 from shelfwise_jobs.runtime.exploring import ExploreSettings
 from shelfwise_jobs.runtime.partitions.partition import Partition
+from shelfwise_jobs.runtime.targets.partition import is_targeted
 
 _UNKNOWN_ERROR = 1.0  # of the elasticity of a group with no model
 
@@ -22,7 +23,7 @@ def with_test(
     which would otherwise keep today's prices.
     """
     moves, doubt = np.full(len(plan.articles), np.nan), plan.demand.doubt
-    if not settings.budget or ("tests" in group.tables and group["tests"].empty):
+    if not settings.budget or is_targeted(group) or ("tests" in group.tables and group["tests"].empty):
         return plan, moves, {}
     rng = np.random.default_rng([group.seed, group.as_of.toordinal()])
     offer = offer_test(plan, ladder, rules, settings.size, rng)

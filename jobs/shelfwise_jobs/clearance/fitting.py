@@ -30,7 +30,7 @@ def backtest(run: Run[ClearanceSettings]) -> pd.DataFrame:
 def _inputs(run: Run[ClearanceSettings], _: Frames) -> Frames:
     past = run.once(history)
     articles = past.articles.select(
-        *KEYS, "article_id", "season", "regular_price", "purchase_units", "introduced_on"
+        *KEYS, "article_id", "season", "regular_price", "purchase_units", "introduced_on", "return_rate"
     )
     own = {"articles": articles, "weeks": past.weeks}
     shared = by_partition(run, "countries", ["country"], own, partial(_fit_country, run.settings), _SHARED)
@@ -39,7 +39,11 @@ def _inputs(run: Run[ClearanceSettings], _: Frames) -> Frames:
 
 
 def _fit_country(settings: ClearanceSettings, country: Partition) -> PartitionResult:
-    return PartitionResult(fit_country(country["weeks"], country["articles"], settings.model))
+    return PartitionResult(fit_country(_sold(settings, country), country["articles"], settings.model))
+
+
+def _sold(settings: ClearanceSettings, partition: Partition) -> pd.DataFrame:
+    return settings.returns.before_returns(partition["weeks"], partition["articles"])
 
 
 def _country(group: Partition) -> dict[str, pd.DataFrame]:
@@ -51,12 +55,12 @@ def _country(group: Partition) -> dict[str, pd.DataFrame]:
 def _fit(settings: ClearanceSettings, group: Partition) -> PartitionResult:
     due = group["due"][group["due"]["season"].isin(group["articles"]["season"])].sort_values("starts_on")
     season = next(iter(due["season"]), None)
-    model = fit_group(group["weeks"], group["articles"], _country(group), settings.model, season)
+    model = fit_group(_sold(settings, group), group["articles"], _country(group), settings.model, season)
     return PartitionResult(model.tables(), reason=model.summary["warning"] or "")
 
 
 def _score(settings: ClearanceSettings, group: Partition) -> pd.DataFrame:
-    return backtest_group(group["weeks"], group["articles"], _country(group), settings.model)
+    return backtest_group(_sold(settings, group), group["articles"], _country(group), settings.model)
 
 
 FIT = partitioned_stage("groups", KEYS, MODELS, _inputs, _fit)

@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.clearance.days import daily_rows
 from shelfwise_jobs.clearance.rates import ARTICLE, week_of
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.catalogue import with_tax, without_tax
@@ -53,7 +54,10 @@ def observe(run: Run[ClearanceSettings], decisions: DataFrame) -> Observed:
 
 def settle(run: Run[ClearanceSettings], decisions: DataFrame) -> DataFrame:
     """Each article's plan. Its promise is for the rest of the clearance with salvage, so it falls due at the end."""
-    experiment, (first, end) = find_experiment(run, decisions, *_GROUP), dates_covered(run, run["daily"])
+    experiment, (first, end) = (
+        find_experiment(run, decisions, *_GROUP),
+        dates_covered(run, run.once(daily_rows)),
+    )
     days, line = (
         run.keep(_paid(_days(run).join(decisions.select(*ARTICLE), ARTICLE, how="left_semi"))),
         [*ARTICLE, "as_of"],
@@ -111,7 +115,7 @@ def settle(run: Run[ClearanceSettings], decisions: DataFrame) -> DataFrame:
 def _days(run: Run[ClearanceSettings]) -> DataFrame:
     articles = run["articles"].join(run["calendar"], ["country", "season"], how="inner")
     return (
-        run["daily"]
+        run.once(daily_rows)
         .join(articles, ARTICLE, how="inner")
         .where("date BETWEEN starts_on AND ends_on")
         .withColumn("salvage_price", with_tax("salvage_price"))
@@ -125,7 +129,7 @@ def _windows(run: Run[ClearanceSettings], experiment: Experiment) -> DataFrame:
 
     `complete` says that the clearance was seen to its end, as those before then are.
     """
-    seen_to = F.lit(min(experiment.stop, dates_covered(run, run["daily"])[1]))
+    seen_to = F.lit(min(experiment.stop, dates_covered(run, run.once(daily_rows))[1]))
     back = F.row_number().over(Window.partitionBy(*_GROUP).orderBy(F.desc("starts_on"), "season"))
     tested = (
         experiment.decisions.groupBy(*_PLAN, "arm", "cluster_id")
@@ -208,7 +212,7 @@ def _forecasts(run: Run[ClearanceSettings], decisions: DataFrame) -> DataFrame:
     """Article-weeks of the latest plans, up to the first in which another price was charged."""
     opens = F.greatest("week_starts_on", "as_of")
     closes = F.least(F.date_add("starts_on", (7 * F.col("week")).cast("int")), F.date_add("ends_on", 1))
-    seen = F.datediff(F.least(closes, F.lit(dates_covered(run, run["daily"])[1])), opens)
+    seen = F.datediff(F.least(closes, F.lit(dates_covered(run, run.once(daily_rows))[1])), opens)
     weeks = (
         latest(decisions, *_PLAN)
         .join(run["calendar"], ["country", "season"], how="inner")

@@ -1,5 +1,7 @@
 """What is plausible in each of the clearance job's inputs."""
 
+from dataclasses import replace
+
 from shelfwise_jobs.runtime.tables.screens import (
     USUAL,
     Absence,
@@ -58,6 +60,10 @@ ARTICLES = Plausibility(
             (usual_quantity(_GROUP, "the group's usual purchase"),),
             instead={"purchase_units": USUAL},
         ),
+        *(
+            Screen(name, (replace(_REGULAR, above=1.5, below=None),), instead={}, holds=_ARTICLE)
+            for name in ("unit_cost", "min_price")
+        ),
     ),
     labels=("product_group",),
 )
@@ -85,6 +91,29 @@ DAILY = Plausibility(
     jumps=(Jump("on_hand", (*_ARTICLE, "store_id", "size")),),
     labels=("store_id", "size"),
     refuse_months=True,
+)
+SALES_LINES = Plausibility(
+    screens=(
+        replace(DAILY.screens[0], today=(), also=None),
+        Screen("units", (usual_quantity(_ARTICLE, "the article's usual quantity"),)),
+    ),
+    labels=("store_id", "size"),
+    refuse_months=True,
+)
+STOCK_SNAPSHOTS = Plausibility(
+    screens=(
+        Screen("price", (_REGULAR,), instead={"price": "NULL"}),
+        replace(DAILY.screens[2], instead={"on_hand": USUAL}),
+    ),
+)
+RECEIPTS = Plausibility(
+    screens=(
+        Screen(
+            "units",
+            (Peers(_ARTICLE, "the season's purchase", "articles.purchase_units", above=3),),
+            instead={},
+        ),
+    )
 )
 LADDER = Plausibility(
     screens=(

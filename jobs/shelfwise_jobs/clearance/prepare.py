@@ -1,4 +1,4 @@
-"""From the inputs to the aggregates that reach a UDF: article-weeks, and the stock now."""
+"""From the inputs to the aggregates that reach a UDF: article-weeks, and the articles to plan."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,8 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.clearance import rates
-from shelfwise_jobs.clearance.rates import ARTICLE, GROUP, POSITION
+from shelfwise_jobs.clearance.days import daily_rows
+from shelfwise_jobs.clearance.rates import ARTICLE
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.earlier_tests import with_published_tests
 from shelfwise_jobs.runtime.run import Run
@@ -21,6 +22,7 @@ class History:
     articles: DataFrame  # with their season's calendar
     weights: DataFrame  # by position
     weeks: DataFrame
+    central: DataFrame  # the positions of warehouses
 
 
 def history(run: Run[ClearanceSettings]) -> History:
@@ -29,32 +31,41 @@ def history(run: Run[ClearanceSettings]) -> History:
     )
     daily = with_published_tests(
         run,
-        run["daily"],
+        run.once(daily_rows),
         ARTICLE,
         F.concat_ws(" / ", "country", "product_group"),
         F.col("date"),
         until=F.date_add("week_starts_on", 7),
     )
     days = rates.clean_days(daily, articles)
-    weights = run.keep(rates.sales_weights(rates.position_totals(days)))
+    stores, central = with_warehouses(run, run.keep(rates.position_totals(days)))
+    weights = run.keep(rates.sales_weights(stores))
     key_sizes = run["key_sizes"] if run.has("key_sizes") else None
     article_days = run.keep(rates.article_days(days, weights, key_sizes))
-    return History(articles, weights, run.keep(rates.article_weeks(article_days, weights, articles)))
+    return History(articles, weights, run.keep(rates.article_weeks(article_days, weights, articles)), central)
 
 
-def stock_now(run: Run[ClearanceSettings]) -> DataFrame:
-    """The library's `positions`, by article. The `stock` table, if given, is the whole truth."""
-    past = run.once(history)
-    weights = past.weights
-    if run.has("stock"):
-        groups = past.articles.select(*ARTICLE, *GROUP)
-        stock = run["stock"].join(groups, ARTICLE, how="inner")
-        sold = weights.select(*POSITION, *GROUP, "regular_units", "all_units")
-        both = sold.join(stock, [*POSITION, *GROUP], how="full").fillna(0, ["regular_units", "all_units"])
-        weights = rates.sales_weights(both)
-    return (
-        weights.where("on_hand > 0").groupBy(*ARTICLE, "weight", "on_hand").agg(F.count("*").alias("copies"))
+def with_warehouses(run: Run[ClearanceSettings], positions: DataFrame) -> tuple[DataFrame, DataFrame]:
+    """The positions of stores, and those of warehouses."""
+    named, store = run.settings.warehouses, ["country", "store_id"]
+    sold = positions.groupBy(*store).agg(F.max("all_units").alias("sold"), F.max("on_hand").alias("held"))
+    sold = sold.withColumn("any_sold", F.max("sold").over(Window.partitionBy("country")))
+    is_central = (
+        F.expr("sold = 0 AND any_sold > 0 AND held > 0")
+        if named is None
+        else F.col("store_id").isin(list(named))
     )
+    found = sold.where(is_central).select(*store).orderBy(*store).collect() if named != () else []
+    if not found:
+        return positions, positions.limit(0)
+    if named is None:
+        names = ", ".join(sorted({row.store_id for row in found})[:5])
+        run.note(
+            f"Stock is held and nothing was ever sold in {names}, which count as warehouses. Set warehouses "
+            f"to change that."
+        )
+    central = run.keep(sold.where(is_central).select(*store))
+    return positions.join(central, store, how="left_anti"), positions.join(central, store, how="left_semi")
 
 
 def seasons_due(run: Run[ClearanceSettings]) -> DataFrame:
@@ -62,6 +73,10 @@ def seasons_due(run: Run[ClearanceSettings]) -> DataFrame:
     coming = run["calendar"].where(F.col("ends_on") >= run.as_of)
     first = F.greatest(F.min("starts_on").over(Window.partitionBy("country")), F.lit(run.as_of))
     return coming.withColumn("first", first).where("starts_on <= first").select(*SEASON, "starts_on")
+
+
+def articles_due(run: Run[ClearanceSettings]) -> DataFrame:
+    return run["articles"].join(seasons_due(run), SEASON, how="left_semi")
 
 
 def articles_to_plan(run: Run[ClearanceSettings], stock: DataFrame) -> DataFrame:

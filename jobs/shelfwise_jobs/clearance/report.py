@@ -7,14 +7,17 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.clearance.planning import KEYS, promise
+from shelfwise_jobs.clearance.planning import promise
 from shelfwise_jobs.clearance.settings import ClearanceSettings
+from shelfwise_jobs.clearance.tables import KEYS
 from shelfwise_jobs.runtime.engine.frames import exact_sum, head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import Block, Chart, Figure, Listing, Note, Report, Section, line_chart
+from shelfwise_jobs.runtime.report.blocks import Format
 from shelfwise_jobs.runtime.report.prices import in_currency, pictured, price_headline
 from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.targets.report import target_sections
 
 PICTURED = ("prices", "categories", "weeks", "fitted")
 _FIT = [
@@ -39,6 +42,7 @@ _SIGN = [
     "stock",
     "expected_units",
 ]
+_OFF: dict[str, Format] = {"least_off": "percent", "most_off": "percent"}
 _SHARES = ("realised_income", "fraction_sold")
 
 
@@ -56,6 +60,8 @@ def report(run: Run[ClearanceSettings], tables: Frames) -> Report:
     fits = head(
         tables["fit_summary"].select("country", "product_group", *_FIT), 2000, "country", "product_group"
     )
+    was = "prior" if run.settings.prior_price.on_signs else "regular"
+    sign = [*(name.replace("regular", was) for name in _SIGN), *_OFF]
     sections = [
         Section(
             "Gain",
@@ -66,10 +72,11 @@ def report(run: Run[ClearanceSettings], tables: Frames) -> Report:
                 Listing("Gain by group", by_group, "Those that lose most by waiting a week come first."),
             ],
         ),
+        *target_sections(tables),
         pictured("Groups", {name: tables[name] for name in PICTURED}, KEYS, prices, pictures),
         Section(
             "This week's signs",
-            [Listing("Price categories", head(now.select(*KEYS, *_SIGN), 5000, *KEYS, "price"))],
+            [Listing("Price categories", head(now.select(*KEYS, *sign), 5000, *KEYS, "price"), formats=_OFF)],
         ),
         Section("Demand models", [Listing("Elasticity by group", fits)]),
     ]

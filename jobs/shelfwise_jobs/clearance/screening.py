@@ -3,15 +3,11 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.clearance.prepare import SEASON, history, seasons_due
+from shelfwise_jobs.clearance.prepare import articles_due, history
 from shelfwise_jobs.clearance.rates import ARTICLE, GROUP, week_of
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.job import ScreeningSpec
 from shelfwise_jobs.runtime.run import Run
-
-
-def _lines(run: Run[ClearanceSettings]) -> DataFrame:
-    return run["articles"].join(seasons_due(run), SEASON, how="left_semi")
 
 
 def left_unpriced(run: Run[ClearanceSettings], articles: DataFrame) -> DataFrame | None:
@@ -45,4 +41,6 @@ def _precedents(run: Run[ClearanceSettings], prices: DataFrame) -> DataFrame:
     )
 
 
-SCREENING = ScreeningSpec(_lines, _precedents, "what it would take to match the takings of its best week")
+SCREENING = ScreeningSpec(
+    articles_due, _precedents, "what it would take to match the takings of its best week"
+)

@@ -1,9 +1,12 @@
 """The clearance job's table contracts."""
 
+from dataclasses import replace
+
 from shelfwise.clearance.demand.model import TABLES
 from shelfwise_jobs.clearance import plausibility
 from shelfwise_jobs.runtime.exploring import TESTED
 from shelfwise_jobs.runtime.gains import Promise
+from shelfwise_jobs.runtime.prior_prices import PRIOR_COLUMNS
 from shelfwise_jobs.runtime.tables.contracts import (
     PRICE_TEST,
     PRODUCT_DETAILS,
@@ -14,6 +17,7 @@ from shelfwise_jobs.runtime.tables.contracts import (
     working_table,
 )
 from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns, zero_prices
+from shelfwise_jobs.runtime.targets.tables import targets_input
 
 _COUNTRY = Column("country", "text", "The country, or any market with its own prices.")
 _GROUP = Column("product_group", "text", "Articles that are priced together.")
@@ -21,6 +25,16 @@ _SEASON = Column("season", "text", "The selling season.")
 _ARTICLE = Column("article_id", "text", "The article, in all its sizes.")
 _STORE = Column("store_id", "text", "The store.")
 _SIZE = Column("size", "text", "The size, or size and colour.")
+_EVERYWHERE = replace(
+    _STORE, doc="Without this column, rows are for the whole country.", optional=True, default="all"
+)
+_ALL_SIZES = replace(
+    _SIZE,
+    doc="The size, or size and colour. Without this column, rows are for all.",
+    optional=True,
+    default="all",
+)
+_POSITION = (_COUNTRY, _EVERYWHERE, _ARTICLE, _ALL_SIZES)
 _WEEK = Column("week", "integer", "1 is the clearance's first.", at_least=1)
 _PRICE = Column("price", "money", "The price.", above=0)
 _REGULAR = Column("regular_price", "money", "Before any markdown.", above=0)
@@ -55,6 +69,22 @@ ARTICLES = Table(
         Column("purchase_units", "number", "Bought for the whole season.", at_least=0),
         Column("introduced_on", "date", "Its first day in stores."),
         *PRODUCT_DETAILS,
+        Column(
+            "unit_cost",
+            "money",
+            "Before tax. It gives margins, and may be a floor.",
+            optional=True,
+            at_least=0,
+        ),
+        Column("min_price", "money", "No cut goes below it.", optional=True, at_least=0),
+        Column(
+            "return_rate",
+            "number",
+            "The share of units that come back. By default, `returns.rate`.",
+            optional=True,
+            at_least=0,
+            at_most=0.8,
+        ),
     ),
     key=("country", "article_id"),
     references=(Reference("calendar", ("country", "season")),),
@@ -62,10 +92,10 @@ ARTICLES = Table(
 )
 DAILY = Table(
     "daily",
-    "Each size in each store each day, sold or not. A day with no row counts as not on display.",
+    "Each size in each store each day or week, sold or not. A day with no row counts as not on display.",
     (
-        *(_COUNTRY, _STORE, _ARTICLE, _SIZE),
-        Column("date", "date", "The day."),
+        *_POSITION,
+        Column("date", "date", "The day, or the first day of the week."),
         Column("units", "number", "Sold, net of returns."),
         Column("on_hand", "number", "Opening stock. Negative counts as none."),
         Column("price", "money", "As charged. Zero or empty counts as unknown.", blanks=True, at_least=0),
@@ -76,6 +106,63 @@ DAILY = Table(
     observed_on="date",
     treatments=(returns(), negative_stock(), zero_prices("the price counts as unknown")),
     plausibility=plausibility.DAILY,
+)
+SALES_LINES = Table(
+    "sales_lines",
+    "What was sold, in any number of lines a day. With stock_snapshots, it stands in for daily.",
+    (
+        *_POSITION,
+        Column("date", "date", "The day."),
+        Column("units", "number", "Negative for a return."),
+        Column("price", "money", "Of one unit. Zero or empty counts as unknown.", blanks=True, at_least=0),
+        PRICE_TEST,
+    ),
+    optional=True,
+    instead_of="daily",
+    references=_KNOWN_ARTICLE,
+    observed_on="date",
+    treatments=(returns(), zero_prices("the price counts as unknown")),
+    plausibility=plausibility.SALES_LINES,
+)
+STOCK_SNAPSHOTS = Table(
+    "stock_snapshots",
+    "Stock on any dates up to the as-of date. A size that a store's snapshot leaves out has none.",
+    (
+        *_POSITION,
+        Column("date", "date", "The day."),
+        Column("on_hand", "number", "At its start. Negative counts as none."),
+        Column(
+            "price",
+            "money",
+            "On the ticket, which shows a cut before anything sells.",
+            optional=True,
+            above=0,
+        ),
+    ),
+    key=("country", "store_id", "article_id", "size", "date"),
+    optional=True,
+    instead_of="daily",
+    references=_KNOWN_ARTICLE,
+    treatments=(negative_stock(),),
+    plausibility=plausibility.STOCK_SNAPSHOTS,
+)
+RECEIPTS = Table(
+    "receipts",
+    "Stock that is in no store yet, and is to be cleared too.",
+    (
+        *(_COUNTRY, _ARTICLE),
+        Column("units", "number", "In a warehouse, or to come.", at_least=0),
+        Column(
+            "arrives_on",
+            "date",
+            "When it can be sold. Empty for now. An earlier date is taken to be in stock already.",
+            optional=True,
+        ),
+        replace(_SIZE, doc="Empty for any.", optional=True),
+    ),
+    optional=True,
+    references=_KNOWN_ARTICLE,
+    plausibility=plausibility.RECEIPTS,
 )
 LADDER = Table(
     "ladder",
@@ -98,7 +185,7 @@ KEY_SIZES = Table(
 STOCK = Table(
     "stock",
     "All stock at the as-of date. Without it, that is the last opening stock less that day's sales.",
-    (_COUNTRY, _STORE, _ARTICLE, _SIZE, Column("on_hand", "number", "Negative counts as none.")),
+    (*_POSITION, Column("on_hand", "number", "Negative counts as none.")),
     key=("country", "store_id", "article_id", "size"),
     treatments=(negative_stock(),),
     optional=True,
@@ -121,7 +208,20 @@ PLANS = Table(
     references=_KNOWN_ARTICLE,
     plausibility=plausibility.PLANS,
 )
-INPUTS = (CALENDAR, ARTICLES, DAILY, LADDER, KEY_SIZES, STOCK, PLANS)
+KEYS = ("country", "product_group", "season")
+INPUTS = (
+    CALENDAR,
+    ARTICLES,
+    DAILY,
+    SALES_LINES,
+    STOCK_SNAPSHOTS,
+    LADDER,
+    KEY_SIZES,
+    STOCK,
+    RECEIPTS,
+    PLANS,
+    targets_input(KEYS),
+)
 
 _MODEL_DOCS = {
     "fit_summary": "Each group's elasticity, how sure it is, and how much of it was pooled.",
@@ -152,6 +252,10 @@ CATEGORIES = Table(
         Column("highest_regular_price", "money", "Of the articles at this price."),
         Column("articles", "integer", "How many."),
         *(_STOCK, *_EXPECTED),
+        _forecast("lowest_prior_price", "Of those articles. Empty if any of theirs is unknown.", money=True),
+        _forecast("highest_prior_price", "Of those articles.", money=True),
+        _forecast("least_off", "The smallest of their share_off. Empty if one has none."),
+        _forecast("most_off", "The largest."),
     ),
     key=("country", "product_group", "season", "week", "price"),
 )
@@ -201,7 +305,11 @@ PRICES = Table(
         Column("current_price", "money", "As last charged.", above=0),
         _STOCK,
         _forecast("current_units", "Expected if today's price stood to the end."),
-        _forecast("expected_income", "Revenue, and in the last week the salvage too.", money=True),
+        _forecast(
+            "expected_income",
+            "Revenue less any relabelling, and in the last week the salvage too.",
+            money=True,
+        ),
         _forecast("current_income", "The same if today's price stood.", money=True),
         Column("reason", "text", "The change and its outlook."),
         _forecast(
@@ -210,6 +318,9 @@ PRICES = Table(
             money=True,
         ),
         TESTED,
+        *PRIOR_COLUMNS,
+        _forecast("unit_cost", "As in articles.", money=True),
+        _forecast("expected_margin", "Revenue less the cost of the units sold.", money=True),
     ),
     key=("country", "article_id", "week"),
     references=_KNOWN_ARTICLE,

@@ -8,6 +8,7 @@ from shelfwise_jobs.runtime.experiments.arms import with_experiment
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.flags import FLAG
 from shelfwise_jobs.runtime.job import Catalogue, Job
+from shelfwise_jobs.runtime.prior_prices import PRIOR_NOTE, PRIOR_PRICE
 
 _JOB = Job(
     name="omnichannel",
@@ -38,4 +39,4 @@ _JOB = with_catalogue(
         ("expected_revenue", "expected_profit", "current_profit", "profit_given_up", "unit_cost"),
     ),
 )
-JOB = _JOB.with_columns(FLAG)
+JOB = _JOB.with_columns(PRIOR_PRICE, PRIOR_NOTE, FLAG)

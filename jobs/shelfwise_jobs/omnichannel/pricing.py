@@ -21,6 +21,7 @@ from shelfwise_jobs.omnichannel.losses import warn_of_losses
 from shelfwise_jobs.omnichannel.problem import STANDING, Problem, category_problem
 from shelfwise_jobs.omnichannel.product_inputs import product_inputs
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings, check_places, require_named
+from shelfwise_jobs.omnichannel.signs import with_prior_prices
 from shelfwise_jobs.omnichannel.tables import GAIN_DRAWS, GAIN_TOTALS, GAINS, PRICES, PROMISE, RULE_COSTS
 from shelfwise_jobs.omnichannel.unlisted import with_sharing
 from shelfwise_jobs.omnichannel.workings import WORKINGS, saved
@@ -54,6 +55,7 @@ def _optimize(run: Run[OmnichannelSettings], models: Frames) -> Frames:
     inputs["calendar"] = with_sharing(run, inputs["calendar"])
     work = partial(_price, run.settings, run.scope.values.get("product_id"))
     results = with_tests(run, lambda more: by_category(run, inputs | more, work, _OUTPUTS))
+    results = results | {PRICES.name: with_prior_prices(run, results[PRICES.name])}
     totals = PROMISE.of_the_date(run, results)
     tested = results[PRICES.name].where("price_test IS NOT NULL").select("product_id")
     if STANDING in inputs:

@@ -11,6 +11,7 @@ from shelfwise.errors import InputError
 from shelfwise.omnichannel.demand.fit import DemandSettings
 from shelfwise.omnichannel.pricing.rules import Rules
 from shelfwise.omnichannel.zones import ZoneSettings
+from shelfwise.prior_price import PriorPriceRule
 from shelfwise_jobs.omnichannel.relatives import check_relatives
 from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.exploring import PriceSettings
@@ -27,6 +28,7 @@ class OmnichannelSettings(PriceSettings):
     zones: ZoneSettings = ZoneSettings()
     model: DemandSettings = DemandSettings()
     rules: Rules = Rules()
+    prior_price: PriorPriceRule = PriorPriceRule()
     competitor_max_age_days: int | None = Field(28, ge=0)
     """A competitor's price expires after this many days; null for never."""
     cut_without_categories: bool = False

@@ -38,6 +38,7 @@ class ReviewSpec:
     # The values that later settings would have had in a run that was stored without them.
     earlier_settings: Mapping[str, Any] = field(default_factory=dict)
     stake: str | None = None  # the column of money at stake; where it is absent or empty, the gain is
+    regular: str | None = None  # in a job that takes targets, the column of the regular price
 
 
 def require_model(partition: Partition) -> None:

@@ -37,6 +37,7 @@ class Run(Generic[JobSettings]):
         default_factory=dict
     )  # the inputs that screening changed, before
     columns: dict[str, set[str]] = field(default_factory=dict)  # those found, in each table that was given
+    steps: dict[str, int] = field(default_factory=dict)  # the days that a row stands for, in each dated table
     notes: list[str] = field(default_factory=list)  # the warnings too
     warnings: list[str] = field(default_factory=list)
     doubts: DataFrame | None = (

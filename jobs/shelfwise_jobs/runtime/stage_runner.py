@@ -31,6 +31,7 @@ class StageRunner:
             status = status_table(stage.keys, FIT_STATUS if name == "fit" else "status")
             computed[status.name] = computed.pop("status")
             tables = [*stage.tables, status] if name == "fit" else [status, *stage.tables]
+            tables = [table for table in tables if table.name in computed or not table.optional]
             frames = {table.name: conform(computed[table.name], table) for table in tables}
             found = Counter(
                 {row[0]: row[1] for row in frames[status.name].groupBy("status").count().collect()}

@@ -16,8 +16,8 @@ _JOB = Job(
     check_inputs=check_inputs,
     fit=fitting.FIT,
     optimize=pricing.OPTIMIZE,
-    scope_by=(*pricing.KEYS, "location_id"),
-    override_by=(*pricing.KEYS, "location_id"),
+    scope_by=(*tables.KEYS, "location_id"),
+    override_by=(*tables.KEYS, "location_id"),
     report=report.report,
     screening=screening.SCREENING,
     review=what_if.REVIEW,
@@ -32,7 +32,17 @@ _JOB = with_experiment(
         "income",
         outcomes.observe,
         outcomes.settle,
-        ("paths", "gains", "gain_draws", "sell_out_probability", "waiting_cost"),
+        (
+            "paths",
+            "gains",
+            "gain_draws",
+            "sell_out_probability",
+            "waiting_cost",
+            "expected_margin",
+            "prior_price",
+            "prior_price_note",
+            "share_off",
+        ),
         pricing.gain_totals,
     ),
 )
@@ -42,7 +52,7 @@ _JOB = with_catalogue(
         "items",
         ("item_id", "location_id"),
         "location_id",
-        ("expected_revenue", "expected_income", "current_income", "waiting_cost"),
+        ("expected_revenue", "expected_income", "current_income", "waiting_cost", "expected_margin"),
     ),
 )
 JOB = _JOB.with_columns(FLAG)

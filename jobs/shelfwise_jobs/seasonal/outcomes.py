@@ -9,7 +9,7 @@ from shelfwise_jobs.runtime.experiments.periods import as_outcomes, find_experim
 from shelfwise_jobs.runtime.experiments.record import with_promise
 from shelfwise_jobs.runtime.experiments.spec import Observed
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.seasonal.prepare import PAIR
+from shelfwise_jobs.seasonal.periods import PAIR, recorded
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 
 
@@ -60,17 +60,13 @@ def settle(run: Run[SeasonalSettings], decisions: DataFrame) -> DataFrame:
 
 
 def _periods(run: Run[SeasonalSettings]) -> DataFrame:
-    days = run.settings.model.period_days
-    return (
-        run["history"]
-        .select(
-            *(*PAIR, "period_starts_on"),
-            F.date_add("period_starts_on", days).alias("closes"),
-            F.when(F.col("price") > 0, F.col("price")).alias("charged"),
-            F.greatest("units", F.lit(0)).alias("units"),
-        )
-        .where(F.col("closes") <= run.as_of)
-    )
+    source = run.once(recorded)
+    return source.rows.select(
+        *(*PAIR, "period_starts_on"),
+        F.date_add("period_starts_on", source.days).alias("closes"),
+        F.when(F.col("price") > 0, F.col("price")).alias("charged"),
+        F.greatest("units", F.lit(0)).alias("units"),
+    ).where(F.col("closes") <= run.as_of)
 
 
 def _outcomes(run: Run[SeasonalSettings], decisions: DataFrame, periods: DataFrame) -> DataFrame:

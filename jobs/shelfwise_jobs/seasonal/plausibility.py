@@ -51,6 +51,19 @@ ITEMS = Plausibility(
         ),
         *_below_list("salvage_value"),
         *_below_list("min_price"),
+        _below_list("unit_cost")[0],
+        Screen(
+            "holding_cost",
+            (replace(_LISTED, above=1, below=None),),
+            instead={"holding_cost": "NULL"},
+            holds=_ITEM,
+        ),
+        Screen(
+            "locked_price",
+            (replace(_LISTED, above=1.5, below=8),),
+            instead={"locked_price": "NULL"},
+            holds=_ITEM,
+        ),
         Screen(
             "on_hand",
             (
@@ -93,6 +106,14 @@ HISTORY = Plausibility(
         Absence(_LOCATION, "the location was shut", stock="on_hand", instead=_UNOBSERVED),
         Absence(_PAIR, "it was not on display", stock="on_hand", at_ends=False, instead=_UNOBSERVED),
     ),
+)
+DAILY_SALES = Plausibility(
+    screens=(
+        replace(HISTORY.screens[0], today=(), also=None),
+        Screen("units", HISTORY.screens[1].peers),
+        HISTORY.screens[2],
+    ),
+    refuse_months=True,
 )
 TRAFFIC = Plausibility(
     screens=(

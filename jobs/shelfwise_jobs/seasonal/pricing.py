@@ -6,43 +6,52 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise.price_tests import labelled
 from shelfwise.seasonal.learning.model import CategoryPrior
+from shelfwise.seasonal.learning.planners import own_prior
 from shelfwise.seasonal.learning.posterior import ItemBelief, learn_item
 from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.exploring import Ruled, offer_held_test, offer_test
 from shelfwise.seasonal.pricing.plan import ItemPlan, price_item
 from shelfwise.seasonal.pricing.rules import Rules
+from shelfwise.targets.weights import Weights
 from shelfwise_jobs.runtime.catalogue import with_tax
 from shelfwise_jobs.runtime.exploring import explored, offers_table
 from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.partitions.runner import by_partition
+from shelfwise_jobs.runtime.prior_prices import tell_of_priors
+from shelfwise_jobs.runtime.review_spec import require_model
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.stages import doubts_input, held
 from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
+from shelfwise_jobs.runtime.targets.partition import answers, is_targeted, weights_asked
+from shelfwise_jobs.runtime.targets.sharing import within_targets
+from shelfwise_jobs.runtime.targets.tables import offers_to_targets, target_tables
 from shelfwise_jobs.seasonal.exploring import coins, is_asked, is_taken, offer_row, periods_left
-from shelfwise_jobs.seasonal.prepare import clean_items, complete_periods, own_traffic, standings
+from shelfwise_jobs.seasonal.periods import recorded
+from shelfwise_jobs.seasonal.prepare import complete_periods, items_in_season, own_traffic, standings
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
-from shelfwise_jobs.seasonal.tables import BELIEFS, PATHS, PRICES, PROMISE
-
-KEYS = ("category", "item_id")
+from shelfwise_jobs.seasonal.signs import past_prices, with_claims
+from shelfwise_jobs.seasonal.tables import BELIEFS, KEYS, PATHS, PRICES, PROMISE
+from shelfwise_jobs.seasonal.targets import SHARING, offered
 
 
 def _inputs(run: Run[SeasonalSettings], models: Frames) -> Frames:
-    in_season = (F.col("starts_on") <= run.as_of) & (F.col("ends_on") >= run.as_of)
-    items = clean_items(run).withColumn("salvage_value", with_tax("salvage_value"))
-    items = run.keep(standings(run, run.scope.on(KEYS).apply(items).where(in_season)))
+    items = items_in_season(run).withColumns(
+        {name: with_tax(name) for name in ("salvage_value", "holding_cost")}
+    )
+    items = run.keep(standings(run, run.scope.on(KEYS).apply(items)))
     if items.isEmpty():
         run.note(f"No item is in season on {run.as_of}, so there is nothing to price.")
     return {
         "items": items,
         "history": complete_periods(run, items),
         "traffic": own_traffic(run, items),
+        "past_prices": run.keep(past_prices(run, items)),
         **models,
         **doubts_input(run),
     }
@@ -58,17 +67,45 @@ def gain_totals(run: Run[SeasonalSettings], results: Frames) -> DataFrame:
 
 def _optimize(run: Run[SeasonalSettings], models: Frames) -> Frames:
     inputs, work = _inputs(run, models), partial(_price, run.settings)
-    outputs = (BELIEFS, PATHS, PROMISE.gains, PROMISE.draws, PRICES, SAVED_INPUTS, offers_table(KEYS))
-    results = explored(
-        run, KEYS, lambda tests: by_partition(run, "items", KEYS, inputs | tests, work, outputs)
+    outputs = (
+        BELIEFS,
+        PATHS,
+        PROMISE.gains,
+        PROMISE.draws,
+        PRICES,
+        SAVED_INPUTS,
+        offers_table(KEYS),
+        offers_to_targets(KEYS),
     )
+
+    def decide(chosen: Frames) -> Frames:
+        return explored(
+            run, KEYS, lambda tests: by_partition(run, "items", KEYS, inputs | chosen | tests, work, outputs)
+        )
+
+    results, source = (
+        within_targets(run, SHARING, inputs, partial(_offer, run.settings), decide),
+        run.once(recorded),
+    )
+    tell_of_priors(run, results[PRICES.name], source.table, source.days)
     # All of an item's locations are priced, but only those in scope are published, and so promised.
     results |= {table.name: run.scope.apply(results[table.name]) for table in (PROMISE.gains, PROMISE.draws)}
     return results | {PROMISE.totals.name: gain_totals(run, results)}
 
 
+def _has_model(settings: SeasonalSettings, item: Partition) -> bool:
+    return not item["fit_summary"].empty or own_prior(item["items"], settings.model.period_days) is not None
+
+
+def weights_of(item: Partition) -> list[Weights]:
+    return weights_asked(item, float(item["items"]["tax_rate"].mean()) if is_targeted(item) else 0.0)
+
+
 def belief_of(settings: SeasonalSettings, item: Partition) -> ItemBelief:
-    prior = item.cached(item.key["category"], lambda: CategoryPrior.from_tables(item.tables))
+    prior = own_prior(item["items"], settings.model.period_days) if item["fit_summary"].empty else None
+    if prior is None:
+        require_model(item)
+        prior = item.cached(item.key["category"], lambda: CategoryPrior.from_tables(item.tables))
     if prior.period_days != settings.model.period_days:
         raise InputError(
             f"The stored model has periods of {prior.period_days} days. Run the fit stage again."
@@ -77,24 +114,35 @@ def belief_of(settings: SeasonalSettings, item: Partition) -> ItemBelief:
 
 
 def locations_by_rules(settings: SeasonalSettings, item: Partition) -> list[tuple[Rules, pd.DataFrame]]:
+    """Costs have the prices' tax added."""
     rows: dict[Rules, list[int]] = {}
+    items = item["items"]
+    if "unit_cost" in items:
+        items = items.assign(unit_cost=items["unit_cost"] * (1 + items["tax_rate"]))
     for row, location in enumerate(item["items"]["location_id"]):
         rules = settings.overridden(settings.rules, item.key | {"location_id": location})
         rows.setdefault(rules, []).append(row)
-    return [(rules, item["items"].iloc[own]) for rules, own in rows.items()]
+    return [(rules, items.iloc[own]) for rules, own in rows.items()]
 
 
 def _plan(
     settings: SeasonalSettings,
     ruled: Ruled,
     belief: ItemBelief,
+    weights: Weights,
     opening: dict[str, float],
     valued: bool = False,
 ) -> ItemPlan:
     plans, draws = [], belief.draws if valued else None
     for rules, locations in ruled:
         plan = price_item(
-            locations, belief.outlook, rules, opening=opening, draws=draws, baseline=settings.baseline
+            locations,
+            belief.outlook,
+            rules,
+            opening=opening,
+            draws=draws,
+            baseline=settings.baseline,
+            weights=weights,
         )
         fail_if_broken(check_prices(locations, plan.lines, rules))
         plans.append(plan)
@@ -102,6 +150,19 @@ def _plan(
         pd.concat([plan.lines for plan in plans], ignore_index=True),
         pd.concat([plan.paths for plan in plans]),
         pd.concat([plan.gains for plan in plans]) if valued else None,
+    )
+
+
+def with_margins(item: Partition, lines: pd.DataFrame) -> pd.DataFrame:
+    costs = (
+        item["items"]
+        .set_index("location_id")
+        .reindex(index=lines["location_id"], columns=["unit_cost", "tax_rate"])
+    )
+    cost, rate = costs.to_numpy(float).T
+    return lines.assign(
+        unit_cost=cost,
+        expected_margin=lines["expected_revenue"] - cost * (1 + rate) * lines["expected_units"],
     )
 
 
@@ -113,6 +174,7 @@ def _published(
         ["location_id", "belief", "belief_low", "belief_high"]
     ]
     prices = plan.lines.merge(now).merge(items[["location_id", "list_price", "on_hand"]])
+    prices = with_margins(item, prices)
     starts = np.datetime64(item.as_of) + plan.paths["period"].to_numpy() * settings.model.period_days
     tables = {
         "prices": prices if "price_test" in prices else prices.assign(price_test=np.nan),
@@ -143,26 +205,40 @@ def _unknown_price(item: Partition) -> str | None:
 
 def price_locations(settings: SeasonalSettings, item: Partition, valued: bool = False) -> PartitionResult:
     """The item's prices with no test. If `valued`, with their gains."""
-    if reason := _unknown_price(item) or (item.why_no_model() if item["fit_summary"].empty else None):
+    if reason := _unknown_price(item) or (None if _has_model(settings, item) else item.why_no_model()):
         return held(PRICES, item["items"], reason)
     belief = belief_of(settings, item)
-    plan = _plan(settings, locations_by_rules(settings, item), belief, {}, valued)
-    return PartitionResult(_published(settings, item, belief, plan))
+    plan = _plan(settings, locations_by_rules(settings, item), belief, weights_of(item)[0], {}, valued)
+    answer = answers(item, map(partial(offered, item), [plan.lines]))
+    return PartitionResult(_published(settings, item, belief, plan) | answer)
+
+
+def _offer(settings: SeasonalSettings, item: Partition) -> PartitionResult:
+    if _unknown_price(item) or not _has_model(settings, item):
+        return PartitionResult(status="held")
+    plan = partial(_plan, settings, locations_by_rules(settings, item), belief_of(settings, item))
+    return PartitionResult(answers(item, (offered(item, plan(each, {}).lines) for each in weights_of(item))))
 
 
 def _price(settings: SeasonalSettings, item: Partition) -> PartitionResult:
-    if not is_asked(item, settings.explore.budget) or _unknown_price(item):
+    result = _with_any_test(settings, item)
+    prices = with_claims(settings.prior_price, item, result.tables["prices"])
+    return replace(result, tables={**result.tables, "prices": prices})
+
+
+def _with_any_test(settings: SeasonalSettings, item: Partition) -> PartitionResult:
+    if not is_asked(item, settings.explore.budget) or is_targeted(item) or _unknown_price(item):
         return price_locations(settings, item, valued=True)
     ruled, rng = locations_by_rules(settings, item), coins(item)
-    if item["fit_summary"].empty:
+    if not _has_model(settings, item):
         return _test_held(settings, item, ruled, rng)
     belief = belief_of(settings, item)
-    replan = partial(_plan, settings, ruled, belief)
+    replan = partial(_plan, settings, ruled, belief, weights_of(item)[0])
     plan = replan({}, valued=not is_taken(item))
     offer = offer_test(ruled, plan, replan, settings.explore.size, rng)
     if not is_taken(item):
-        offered = {"test_offers": offer_row(item, offer, belief.prior)}
-        return PartitionResult(_published(settings, item, belief, plan) | offered)
+        on_offer = {"test_offers": offer_row(item, offer, belief.prior)}
+        return PartitionResult(_published(settings, item, belief, plan) | on_offer)
     prices, moves = offer.test.tossed(rng)
     other = prices != plan.lines["price"].to_numpy()
     plan = replan(dict(zip(plan.lines["location_id"][other], prices[other], strict=True)), valued=True)
@@ -191,4 +267,8 @@ def _test_held(
     return replace(result, tables={"prices": lines})
 
 
-OPTIMIZE = Stage(KEYS, (BELIEFS, PATHS, PROMISE.gains, PROMISE.draws, PROMISE.totals, PRICES), _optimize)
+OPTIMIZE = Stage(
+    KEYS,
+    (*target_tables(KEYS), BELIEFS, PATHS, PROMISE.gains, PROMISE.draws, PROMISE.totals, PRICES),
+    _optimize,
+)

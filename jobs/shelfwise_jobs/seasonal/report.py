@@ -22,8 +22,10 @@ from shelfwise_jobs.runtime.report import (
 from shelfwise_jobs.runtime.report.prices import change, largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.seasonal.pricing import KEYS, promise_of
+from shelfwise_jobs.runtime.targets.report import target_sections
+from shelfwise_jobs.seasonal.pricing import promise_of
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
+from shelfwise_jobs.seasonal.tables import KEYS
 
 PICTURED = ("prices", "paths", "beliefs")
 _LINE = [
@@ -64,6 +66,7 @@ def report(run: Run[SeasonalSettings], tables: Frames) -> Report:
         _headline(prices, gains),
         [
             Section("Gain", [promise_listing(gains, promise.baseline)]),
+            *target_sections(tables),
             pictured("Items", {name: tables[name] for name in PICTURED}, KEYS, prices, pictures),
             largest_changes(prices, "income", [*KEYS, *_LINE], "waiting_cost"),
             Section("Priors", [Listing("By category", fits)]),

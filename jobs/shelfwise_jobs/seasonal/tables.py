@@ -5,6 +5,7 @@ from dataclasses import replace
 from shelfwise.seasonal.learning.model import TABLES
 from shelfwise_jobs.runtime.exploring import TESTED
 from shelfwise_jobs.runtime.gains import Promise
+from shelfwise_jobs.runtime.prior_prices import PRIOR_COLUMNS
 from shelfwise_jobs.runtime.tables.contracts import (
     PRICE_TEST,
     PRODUCT_DETAILS,
@@ -15,6 +16,7 @@ from shelfwise_jobs.runtime.tables.contracts import (
     working_table,
 )
 from shelfwise_jobs.runtime.tables.treatments import negative_stock, returns, zero_prices
+from shelfwise_jobs.runtime.targets.tables import targets_input
 from shelfwise_jobs.seasonal import plausibility
 
 _ITEM = Column("item_id", "text", "The item, in one season.")
@@ -45,6 +47,50 @@ ITEMS = Table(
             above=0,
         ),
         *PRODUCT_DETAILS,
+        Column(
+            "unit_cost",
+            "money",
+            "Before tax. It gives margins, and may be a floor.",
+            optional=True,
+            at_least=0,
+        ),
+        Column(
+            "holding_cost",
+            "money",
+            "Of one unit that is left at the end of a period.",
+            optional=True,
+            at_least=0,
+        ),
+        Column(
+            "locked_price",
+            "money",
+            "The coming period's price, whatever the rules say.",
+            optional=True,
+            above=0,
+        ),
+        Column(
+            "prior_demand",
+            "number",
+            "A planner's guess at the demand there at list price, in an average period.",
+            optional=True,
+            above=0,
+        ),
+        Column(
+            "prior_uncertainty",
+            "number",
+            "Nine in ten such guesses are within this factor. By default, as the category's items differ.",
+            optional=True,
+            at_least=1.05,
+            at_most=100,
+        ),
+        Column(
+            "prior_elasticity",
+            "number",
+            "A planner's guess, as 2 where a cut of 1% adds 2%.",
+            optional=True,
+            above=0,
+            at_most=15,
+        ),
     ),
     key=_PAIR,
     treatments=(negative_stock(),),
@@ -77,6 +123,30 @@ HISTORY = Table(
     treatments=(returns("the period counts as selling nothing"), negative_stock(), zero_prices("left out")),
     plausibility=plausibility.HISTORY,
 )
+DAILY_SALES = Table(
+    "daily_sales",
+    "Sales by day, in place of history. A day with no row sold nothing. The job builds the periods.",
+    (
+        *(_ITEM, _LOCATION),
+        Column("date", "date", "The day. It may have several rows."),
+        Column("price", "money", "Of one unit. Zero or empty counts as unknown.", blanks=True, at_least=0),
+        Column("units", "number", "Negative for a return."),
+        Column(
+            "on_hand",
+            "number",
+            "Opening stock. By default it is worked back from on_hand in items.",
+            optional=True,
+        ),
+        PRICE_TEST,
+    ),
+    optional=True,
+    instead_of="history",
+    may_be_empty=True,
+    references=_KNOWN_PAIR,
+    observed_on="date",
+    treatments=(returns(), negative_stock(), zero_prices("the price counts as unknown")),
+    plausibility=plausibility.DAILY_SALES,
+)
 TRAFFIC = Table(
     "traffic",
     "Visits, past and forecast. Without it, a seasonal profile is estimated.",
@@ -85,18 +155,20 @@ TRAFFIC = Table(
     optional=True,
     plausibility=plausibility.TRAFFIC,
 )
-INPUTS = (ITEMS, HISTORY, TRAFFIC)
+KEYS = ("category", "item_id")
+INPUTS = (ITEMS, HISTORY, DAILY_SALES, TRAFFIC, targets_input(KEYS))
 
 _MODEL_DOCS = {
     "fit_summary": "Each category's prior: how items differ, the shape, the drift and the dispersion.",
     "profile": "Demand over the season's length.",
     "locations": "The size of each location.",
+    "peaks": "The days of the year on which demand stands out, with the log of their factor.",
     "fit_errors": "The covariance of the errors in log elasticity, log shape, drift and the profile.",
 }
 MODELS = tuple(
     replace(
         working_table(name, {"category": str} | TABLES[name], _MODEL_DOCS[name]),
-        optional=name == "fit_errors",
+        optional=name in ("fit_errors", "peaks"),
     )
     for name in TABLES
 )
@@ -153,7 +225,9 @@ PRICES = Table(
         _CATEGORY,
         Column("list_price", "money", "As in items."),
         Column("on_hand", "integer", "Now."),
-        _expected("expected_income", "Revenue and salvage.", money=True),
+        _expected(
+            "expected_income", "Revenue and salvage, less any costs of holding and relabelling.", money=True
+        ),
         _expected("current_units", "If today's price stood to the end."),
         _expected("current_income", "If today's price stood to the end.", money=True),
         Column(
@@ -169,6 +243,9 @@ PRICES = Table(
         ),
         *_BELIEF,
         TESTED,
+        *PRIOR_COLUMNS,
+        _expected("unit_cost", "As in items.", money=True),
+        _expected("expected_margin", "Revenue less the cost of the units sold.", money=True),
         Column("reason", "text", "The change and its outlook."),
     ),
     key=_PAIR,

@@ -9,6 +9,8 @@ from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.demand.response import price_effect
 from shelfwise.sales import capped_sales
 
+_SERVED = 0.9  # of the stock that has arrived, the most that is expected to sell while more is due
+
 
 @dataclass(frozen=True)
 class Doubt:
@@ -66,6 +68,10 @@ class GroupDemand:
     doubt: Doubt | None = None
     shape: FloatArray | None = None  # (article,) of a gamma distribution for its level
     tilts: tuple[float, ...] = (0.0,)  # equally likely errors in the elasticity, about the doubt's anchor
+    due: FloatArray | None = None  # (article, week) the part of its stock that has not yet arrived
+    stretch: FloatArray | None = (
+        None  # (article,) the stock that one sale takes, counting what is out to be returned
+    )
 
     def hedged(self) -> "GroupDemand":
         """This demand averaged over its doubt.
@@ -98,8 +104,28 @@ class GroupDemand:
     def sold(self, demand: FloatArray) -> FloatArray:
         """Return the expected units sold (article,) once the cumulative mean demand has reached `demand` (article,)."""
         shape = None if self.shape is None else self.shape[self.article]
-        each = capped_sales(demand[self.article] * self.weights, self.on_hand, shape)
-        return np.bincount(self.article, each * self.copies, len(demand)).astype(float)
+        stretch = 1.0 if self.stretch is None else self.stretch
+        each = capped_sales((demand * stretch)[self.article] * self.weights, self.on_hand, shape)
+        return np.bincount(self.article, each * self.copies, len(demand)).astype(float) / stretch
+
+    @cached_property
+    def arrived(self) -> FloatArray:
+        """(article, week) today's stock and what has come in since, before any sales."""
+        return self.stock[:, None] - (np.zeros(self.base.shape) if self.due is None else self.due)
+
+    @cached_property
+    def most_demand(self) -> FloatArray:
+        """(article, week) the cumulative demand that can be served until the rest arrives. Any more is lost."""
+        most = np.full(self.base.shape, np.inf)
+        for week in np.flatnonzero(self.due.any(axis=0)) if self.due is not None else ():
+            goal = _SERVED * self.arrived[:, week] / (1.0 if self.stretch is None else self.stretch)
+            low, high = np.zeros(len(goal)), np.ones(len(goal))
+            for _ in range(16):
+                middle = (low + high) / 2
+                short = self.sold(self.stock * middle / (1 - middle)) < goal
+                low, high = np.where(short, middle, low), np.where(short, high, middle)
+            most[:, week] = np.where(self.arrived[:, week] < self.stock, self.stock * low / (1 - low), np.inf)
+        return most
 
     def play(self, prices: FloatArray) -> FloatArray:
         """(article, week) expected units sold at these prices (article, week)."""
@@ -112,7 +138,7 @@ class GroupDemand:
         for week in range(prices.shape[1]):
             stands = np.isclose(prices[:, week], price) & (price < self.regular_price)
             age, price = np.where(stands, np.maximum(age, 1), 0), prices[:, week]
-            depth = np.clip((self.stock - sold) / self.threshold, 1e-6, 1)
+            depth = np.clip((self.arrived[:, week] - sold) / self.threshold, 1e-6, 1)
             log_rate = (
                 self.base[:, week]
                 + self.lag * log_rate
@@ -120,7 +146,7 @@ class GroupDemand:
                 + self.pull(week, every, price, tilt)
                 + self.ageing * age
             )
-            demand = demand + np.exp(log_rate) * self.exposure[week]
+            demand = np.minimum(demand + np.exp(log_rate) * self.exposure[week], self.most_demand[:, week])
             units[:, week] = self.sold(demand) - sold
             sold, age = sold + units[:, week], age + 1
         return units

@@ -14,6 +14,7 @@ from shelfwise.clearance.demand.aggregate import aggregate
 from shelfwise.clearance.manual import COMMITTEE, OrdinaryRule, manual_prices
 from shelfwise.clearance.shoppers import (
     KEY_SIZE,
+    LUCK,
     REGULAR_PRICES,
     REGULAR_WEEKS,
     SIZES,
@@ -168,8 +169,9 @@ def draw_seasons(
     for name, until in zip(STARTS, (length + 1, 1), strict=True):
         crowd = 1 + 0.25 * (weeks >= 1) * 0.6 ** np.maximum(weeks - 1, 0)
         christmas = 1 + 0.3 * np.isin(weeks, (-2, -1)) * name.endswith("winter")
-        traffic = crowd * christmas * rng.lognormal(0, 0.07, len(weeks))
-        shoppers = Shoppers.draw(rng, tastes, articles, stores, traffic)
+        shoppers = Shoppers.draw(
+            rng, tastes, articles, stores, crowd * christmas, rng.lognormal(0, LUCK, len(weeks))
+        )
         if habits.swings:
             tier = np.searchsorted(REGULAR_PRICES, shoppers.regular_price)
             turns = rng.normal(0, habits.swings, (groups, len(REGULAR_PRICES), len(weeks))) * (weeks >= 1)

@@ -12,6 +12,7 @@ from shelfwise.clearance.demand.dynamic import SHOCK_KEPT, SHOCK_SPREAD
 from shelfwise.clearance.demand.response import bend
 from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.manual import OrdinaryRule, manual_prices
+from shelfwise.clearance.planning.problem import floors_of
 from shelfwise.clearance.planning.result import MarkdownPlan
 from shelfwise.clearance.planning.rules import Rules
 from shelfwise.clearance.planning.valuation import SalesCurves
@@ -26,7 +27,7 @@ Policy = Callable[[int, FloatArray, FloatArray, FloatArray], FloatArray]
 
 @dataclass(frozen=True)
 class Baseline:
-    """The ordinary rule in one group. Like a plan, it keeps the first markdown, the no-change weeks and the locks."""
+    """The ordinary rule in one group. It too keeps the first markdown, the no-change weeks, floors and locks."""
 
     rule: OrdinaryRule
     rules: Rules
@@ -38,6 +39,8 @@ class Baseline:
         today, regular = articles[["current_price", "regular_price"]].to_numpy(float).T
         locks = articles["article_id"].map(self.rules.locked_prices).astype(float)
         locked = locks.groupby(today).transform("min").to_numpy()
+        floors = pd.Series(floors_of(articles, self.rules)).groupby(today).transform("max").to_numpy()
+        foot = np.where(self.ladder >= floors[:, None] - 1e-9, self.ladder, np.inf).min(axis=1)
         least = max(self.rule.least_first_cut, self.rules.min_first_markdown)
         deepest = max(least, self.rule.deepest_first_cut)
         rule = self.rule.model_copy(update={"least_first_cut": least, "deepest_first_cut": deepest})
@@ -53,7 +56,16 @@ class Baseline:
                 manual_prices(*state, self.ladder, left, number == 1, rule)
                 for state in zip(price, stock, sales, strict=True)
             ]
-            return np.where(np.isnan(locked), chosen, locked)
+            once = {name: weeks[number] for name, weeks in self.rules.locked_weeks.items() if number in weeks}
+            fixed = (
+                articles["article_id"].map(once).astype(float).groupby(today).transform("min").to_numpy()
+                if once
+                else np.nan
+            )
+            fixed = np.fmin(fixed, locked)
+            return np.where(
+                np.isnan(fixed), np.maximum(chosen, np.minimum(foot, price)), np.minimum(fixed, price)
+            )
 
         return prices
 
@@ -103,16 +115,17 @@ class _Futures:
     def income(
         self, policy: Policy, today: FloatArray, baseline: Baseline, salvage_price: float
     ) -> FloatArray:
-        """(draw, article) as `GroupDemand.play` would give it, with salvage."""
+        """(draw, article) as `GroupDemand.play` would give it, with salvage and less relabelling."""
         demand, anchor, every = self.demand, self.doubt.anchor, np.arange(len(today))
         wanted = sold = income = np.zeros(self.slope.shape)
         log_rate, last, age, price = demand.last_log_rate, demand.last_price, demand.price_age, today + sold
         unseen = np.exp(demand.base[:, 0] + demand.lag * log_rate + demand.pull(0, every, today, 0))
         sales = np.where(np.isnan(baseline.daily_sales), unseen, baseline.daily_sales) + sold
         for week, days in enumerate(baseline.days):
-            price = policy(week, price, demand.stock - sold, sales) + 0 * sold
+            before, price = price, policy(week, price, demand.stock - sold, sales) + 0 * sold
+            income = income - baseline.rules.relabel_cost * (demand.stock - sold) * ~np.isclose(price, before)
             age = np.where(np.isclose(price, last) & (price < demand.regular_price), np.maximum(age, 1), 0)
-            depth = np.clip((demand.stock - sold) / demand.threshold, 1e-6, 1)
+            depth = np.clip((demand.arrived[:, week] - sold) / demand.threshold, 1e-6, 1)
             log_rate = demand.base[:, week] + demand.lag * log_rate + demand.broken[week] * np.log(depth)
             log_rate = log_rate + demand.pull(week, every, price, 0) + demand.ageing * age
             discount = np.log(price / demand.regular_price)
@@ -120,7 +133,9 @@ class _Futures:
             error = (
                 self.level[..., week] + np.log(2 * expit(2 * swing)) + self.ageing * (age - demand.price_age)
             )
-            wanted = wanted + np.exp(log_rate + error) * demand.exposure[week]
+            wanted = np.minimum(
+                wanted + np.exp(log_rate + error) * demand.exposure[week], demand.most_demand[:, week]
+            )
             units = self.curves.sold(every, wanted) - sold
             income, sold, sales, last, age = (
                 income + price * units,

@@ -5,7 +5,7 @@ short-lived rise in demand, each article's popularity follows a random walk, and
 key size usually takes the article off display.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -20,6 +20,8 @@ WEEKDAYS = np.array([0.75, 0.75, 0.85, 0.95, 1.2, 1.6, 0.9])  # from Monday, whe
 REGULAR_WEEKS = 8
 SHOWN_WITHOUT_KEY_SIZE = 0.4  # the daily probability that an article without its key size is on display
 BUZZ_KEPT = 0.5  # the share of a cut's extra demand that lasts into the next week
+# The weekly deviations of log demand: an article's lasting one, and the passing ones of a group, an article and all.
+FASHION, WEATHER, NOISE, LUCK = 0.08, 0.06, 0.1, 0.07
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,22 @@ class Shoppers:
     share: FloatArray  # (article, store, size)
     median: FloatArray  # (article,) reservation price, as a share of the regular price
     spread: FloatArray  # (article,) of that logistic distribution
+    course: FloatArray  # (article, week) the part of `interest` that could be known beforehand
+    fashion: FloatArray  # (article, week) the log of its lasting shocks so far
 
     @classmethod
     def draw(
-        cls, rng: np.random.Generator, tastes: FloatArray, articles: int, stores: int, traffic: FloatArray
+        cls,
+        rng: np.random.Generator,
+        tastes: FloatArray,
+        articles: int,
+        stores: int,
+        traffic: FloatArray,
+        luck: FloatArray,
     ) -> Self:
         """Draw a season with `articles` in each group.
 
-        `tastes` (group,) are the groups' price sensitivities, and `traffic` (week,) scales the demand.
+        `tastes` (group,) are the groups' price sensitivities, and `traffic` and `luck` (week,) scale the demand.
         """
         group = np.repeat(np.arange(len(tastes)), articles)
         count, weeks = len(group), np.arange(len(traffic)) + 1 - REGULAR_WEEKS
@@ -69,11 +79,11 @@ class Shoppers:
         planned = stores * rng.lognormal(0, 0.4, count) * (REGULAR_PRICES[tier] / 30) ** -0.4
         misjudged = rng.normal(0, 0.25, (len(tastes), len(REGULAR_PRICES)))[group, tier]
         appeal = planned * rng.lognormal(misjudged, 0.3)
-        fashion = rng.normal(0, 0.08, (count, len(weeks))).cumsum(axis=1)
+        fashion = rng.normal(0, FASHION, (count, len(weeks))).cumsum(axis=1)
         fading = (1 + np.maximum(weeks - first_week[:, None], 0) / 6) ** -rng.uniform(0.3, 0.9, (count, 1))
-        weather = rng.normal(0, 0.06, (len(tastes), len(weeks)))[group]
-        noise = rng.normal(0, 0.1, fashion.shape)
-        interest = appeal[:, None] * fading * traffic * np.exp(fashion + weather + noise)
+        weather = rng.normal(0, WEATHER, (len(tastes), len(weeks)))[group]
+        noise = rng.normal(0, NOISE, fashion.shape)
+        interest = appeal[:, None] * fading * (traffic * luck) * np.exp(fashion + weather + noise)
         usual = rng.dirichlet(np.full(stores, 8.0))[:, None] * np.array([0.28, 0.44, 0.28])
         share = usual * rng.lognormal(0, 0.2, (count, stores, len(SIZES)))
         sensitivity = (tastes * rng.lognormal(0, 0.08, len(tastes)))[group] * rng.lognormal(0, 0.1, count)
@@ -87,7 +97,16 @@ class Shoppers:
             share=share / share.sum(axis=(1, 2), keepdims=True),
             median=rng.normal(0.5, 0.04, count),
             spread=0.18 / sensitivity,
+            course=appeal[:, None] * fading * traffic,
+            fashion=fashion,
         )
+
+    def foreseen(self, week: int) -> Self:
+        """The mean demand from `week` on, to one who knows all that has happened and none of the shocks to come."""
+        now = week + REGULAR_WEEKS - 1
+        ahead = np.maximum(np.arange(self.course.shape[1]) - now + 1, 0)
+        variance = FASHION**2 * ahead + WEATHER**2 + NOISE**2 + LUCK**2
+        return replace(self, interest=self.course * np.exp(self.fashion[:, [now - 1]] + variance / 2))
 
     def opening(self) -> Shelves:
         return Shelves(1 - REGULAR_WEEKS, self.bought, self.regular_price, np.zeros(len(self.group)))

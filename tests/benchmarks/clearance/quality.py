@@ -1,8 +1,13 @@
-"""Whole simulated clearances, replanned weekly, beside the manual rule and a planner that knows demand."""
+"""Whole simulated clearances, replanned weekly, beside the manual rule and a planner that knows demand.
+
+That planner does not know the shocks to come. All policies meet the same shoppers, which narrows the errors.
+"""
 
 import json
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -12,15 +17,15 @@ from scipy.special import ndtr
 from shelfwise.accuracy import bias, wmape
 from shelfwise.clearance.demand.fit import DemandSettings
 from shelfwise.clearance.market import LADDER, SALVAGE_PRICE, Season, draw_seasons
-from shelfwise.clearance.season import Replanner, clearance_income, play_out
+from shelfwise.clearance.season import Replanner, clearance_income
 from shelfwise.clearance.shoppers import KEY_SIZE, SHOWN_WITHOUT_KEY_SIZE, rail_appeal
 
 WEEKS, GROUPS, ARTICLES, STEPS = 6, 3, 15, 3
 
 
 def true_values(season, own, prices):
-    """(plan, article) mean revenue of `prices` (plan, article, week) under the true demand, future included."""
-    now, shoppers = season.shelves, season.shoppers
+    """(plan, article) mean revenue of `prices` (plan, article, week) under the true demand, with no shocks to come."""
+    now, shoppers = season.shelves, season.shoppers.foreseen(season.shelves.week)
     shoppers = replace(
         shoppers,
         **{
@@ -98,32 +103,66 @@ class Knowing:
         return prices
 
 
-def measure(countries=8, first_seed=100, methods=("dynamic", "paper", "dynamic_first_season")) -> dict:
-    incomes, scored = [], {name: [] for name in methods}
-    for seed in range(first_seed, first_seed + countries):
-        past, season = draw_seasons(np.random.default_rng(seed), "BE", GROUPS, ARTICLES, length=WEEKS)
-        policies = {"manual": Season.manual_prices, "knowing": Knowing()}
-        for name in methods:
-            history = () if name.endswith("first_season") else (past,)
-            policies[name] = Replanner(history, DemandSettings(estimator=name.split("_")[0]))
-        played = {name: play_out(season, policy, seed) for name, policy in policies.items()}
-        incomes.append({name: clearance_income(end) for name, end in played.items()})
-        for name in methods:
-            scored[name].append(policies[name].categories(played[name]))
+class SameLuck:
+    """Draws that hardly change with the prices charged."""
+
+    def __init__(self, seed):
+        self.random = np.random.default_rng(seed).random
+
+    def poisson(self, means):
+        chances, count = self.random(means.shape), np.zeros(means.shape, int)
+        below = each = np.exp(-means)
+        for units in range(1, 200):
+            if not (more := chances > below).any():
+                break
+            count, each = count + more, each * means / units
+            below = below + each
+        return count
+
+
+def played(season, policy, seed):
+    luck = SameLuck(seed)
+    while season.shelves.week <= season.length:
+        season = season.after(policy(season), luck)
+    return season
+
+
+def retailer(methods, seed):
+    past, season = draw_seasons(np.random.default_rng(seed), "BE", GROUPS, ARTICLES, length=WEEKS)
+    policies = {"manual": Season.manual_prices, "knowing": Knowing()}
+    for name in methods:
+        history = () if name.endswith("first_season") else (past,)
+        policies[name] = Replanner(history, DemandSettings(estimator=name.split("_")[0]))
+    ends = {name: played(season, policy, seed) for name, policy in policies.items()}
+    scored = pd.concat(policies[name].categories(ends[name]).assign(method=name) for name in methods)
+    return {name: clearance_income(end) for name, end in ends.items()}, scored
+
+
+def measure(
+    countries=40, first_seed=500, methods=("dynamic", "paper", "dynamic_first_season"), workers=2
+) -> dict:
+    with ProcessPoolExecutor(workers) as pool:
+        incomes, scored = zip(
+            *pool.map(partial(retailer, methods), range(first_seed, first_seed + countries)), strict=True
+        )
     income = pd.DataFrame(incomes)
     gain = income.sub(income["manual"], axis=0)
     result = {
         "group_seasons": countries * GROUPS,
         "knowing_gain": gain["knowing"].sum() / income["manual"].sum(),
     }
-    for name, frames in scored.items():
-        share, categories = gain[name].sum() / gain["knowing"].sum(), pd.concat(frames)
+    for name, categories in pd.concat(scored).groupby("method"):
+        share = gain[name].sum() / gain["knowing"].sum()
         result |= {
             f"{name}_gain": gain[name].sum() / income["manual"].sum(),
+            f"{name}_worst": (gain[name] / income["manual"]).min(),
             f"{name}_share_of_knowing": share,
             f"{name}_share_error": (gain[name] - share * gain["knowing"]).sem() / gain["knowing"].mean(),
             f"{name}_wmape": wmape(categories["units"], categories["forecast"]),
-            f"{name}_bias": bias(categories["units"], categories["forecast"]),
+        }
+        result |= {
+            f"{name}_bias_week_{week}": bias(rows["units"], rows["forecast"])
+            for week, rows in categories.groupby("week")
         }
     return {name: round(float(value), 4) for name, value in result.items()}
 

@@ -18,6 +18,7 @@ from shelfwise_jobs.review.approvals.recommendations import Recommendations
 from shelfwise_jobs.review.approvals.snapshot import Snapshot
 from shelfwise_jobs.runtime.request import as_date
 from shelfwise_jobs.runtime.tables.system import LEDGER, status_table
+from shelfwise_jobs.runtime.targets.tables import RESULTS
 from shelfwise_jobs.runtime.warehouse.delta_tables import (
     dates,
     default_date,
@@ -76,7 +77,9 @@ class SnapshotCache:
             if headline is None or day is None or day not in days:
                 return None
             recommendations = self._cached(
-                (name, day), edition(headline), lambda: Recommendations(job, day, headline)
+                (name, day),
+                edition(headline),
+                lambda: Recommendations(job, day, headline, self._targeted(name, day)),
             )
             reviews = open_delta(self.root, None, log.REVIEWS.name)
             status = open_delta(self.root, name, "status")
@@ -86,6 +89,10 @@ class SnapshotCache:
                 editions,
                 lambda: self._snapshot(recommendations, reviews, status, runs),
             )
+
+    def _targeted(self, job: str, day: date) -> list[str]:
+        results = open_delta(self.root, job, RESULTS.name)
+        return [] if results is None else on_date(results, day, ["run_id"])["run_id"].unique().to_pylist()
 
     def _snapshot(
         self,

@@ -1,6 +1,6 @@
 """One date's decisions of a job, grouped into the recommendations that merchants review."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import Any
 
@@ -30,7 +30,8 @@ _SAME = 1e-9
 class Recommendations:
     """Each array has one entry for each recommendation, in the order of `ids`. A place is an index into them."""
 
-    def __init__(self, job: Job, as_of: date, table: DeltaTable) -> None:
+    def __init__(self, job: Job, as_of: date, table: DeltaTable, targeted: Collection[str] = ()) -> None:
+        """`targeted` are the date's runs that had targets."""
         assert job.review is not None
         spec = job.review
         self.job, self.spec, self.as_of, self._table = job, spec, as_of, table
@@ -76,6 +77,7 @@ class Recommendations:
         self.largest_change = fold(np.maximum, relative)
 
         self.run_ids = np.array(sorted(runs.dictionary.to_pylist()), dtype=object)
+        self._shares_limits = bool(spec.shared_limits) or any(run in targeted for run in self.run_ids[-1:])
         recency = np.searchsorted(self.run_ids, runs.dictionary.to_numpy(zero_copy_only=False))
         self._run = fold(np.maximum, recency[runs.indices.to_numpy()])
         self._line = fold(np.maximum, np.arange(len(ids)))  # one line of each recommendation
@@ -115,7 +117,7 @@ class Recommendations:
 
     def checked_against(self, places: Places) -> NDArray[np.object_]:
         """The run that an override of each must be checked against. Any run can use up a shared limit."""
-        return self.run_ids[-1:].repeat(len(places)) if self.spec.shared_limits else self.runs(places)
+        return self.run_ids[-1:].repeat(len(places)) if self._shares_limits else self.runs(places)
 
     def totals(self, amounts: NDArray[np.float64], places: Places) -> dict[str, float]:
         """The sum of `stake` or `gain` over these recommendations, by currency."""

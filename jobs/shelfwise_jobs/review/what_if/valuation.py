@@ -11,9 +11,9 @@ from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.review.what_if.saved import SavedRecommendation
+from shelfwise_jobs.review.what_if.targets import broken_targets
 from shelfwise_jobs.runtime.config.loading import load_settings, parse_value
 from shelfwise_jobs.runtime.config.settings import Settings
-from shelfwise_jobs.runtime.partitions.partition import Partition
 from shelfwise_jobs.runtime.report import Block
 
 Changes = Sequence[Mapping[str, Any]]  # each has the headline table's key, and the column decided
@@ -42,7 +42,7 @@ class WhatIf:
         self._spec, self._row_key = self._job.review, list(self._job.headline.key)
         self.lines = lines.sort_values(self._row_key, ignore_index=True)
         self._stored = SavedRecommendation(warehouse, self._job, self.lines)
-        self._key = self._stored.key
+        self._key, self._warehouse = self._stored.key, warehouse
 
     def pictures(self) -> list[Block]:
         return self._spec.pictures(self._stored.pictured)
@@ -64,7 +64,7 @@ class WhatIf:
     ) -> Valued:
         """Forecast the recommendation with `changes`. `elsewhere` holds the overrides that use its shared limits."""
         lines = self._changed(self._locks(changes))
-        return self._valued(self._settings_with(rules), self._stored.partition(elsewhere), lines)
+        return self._valued(self._settings_with(rules), elsewhere, lines)
 
     def reoptimise(
         self, changes: Changes, rules: Mapping[str, Any] | None = None, elsewhere: pd.DataFrame | None = None
@@ -73,7 +73,7 @@ class WhatIf:
         settings, headline = self._settings_with(rules), self._job.headline.name
         result = self._spec.reoptimise(settings, self._stored.partition(elsewhere), self._locks(changes))
         lines = self._changed(result.tables[headline].assign(**self._key))
-        valued = self._valued(settings, self._stored.partition(elsewhere), lines)
+        valued = self._valued(settings, elsewhere, lines)
         redone = {
             name: self._without_tax(rows, lines)
             for name, rows in result.tables.items()
@@ -82,8 +82,8 @@ class WhatIf:
         blocks = self._spec.pictures(self._stored.pictured | redone | {headline: valued.lines})
         return Valued(valued.lines, valued.broken, blocks, result.reason)
 
-    def _valued(self, settings: Settings, partition: Partition, lines: pd.DataFrame) -> Valued:
-        expected, broken = self._spec.revalue(settings, partition, lines)
+    def _valued(self, settings: Settings, elsewhere: pd.DataFrame | None, lines: pd.DataFrame) -> Valued:
+        expected, broken = self._spec.revalue(settings, self._stored.partition(elsewhere), lines)
         expected = expected.assign(**self._key).set_index(self._row_key)
         keys, decision = lines.set_index(self._row_key).index, self._spec.decision
         if unchecked := [key for key in keys if key not in expected.index]:
@@ -98,6 +98,9 @@ class WhatIf:
             for name in revalued
             if not name.startswith("current_")
         }
+        broken = broken + broken_targets(
+            self._warehouse, self._job, self.lines, lines.assign(**updated), elsewhere
+        )
         if "arm" in lines and (lines["arm"] == "control").any():
             # Today's decision need not obey the rules, and another would spoil the experiment.
             spoilt = BrokenRule("experiment", "this is a control arm, which keeps today's decision")

@@ -16,7 +16,7 @@ from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.engine.frames import empty
 from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.engine.unicode import composed
-from shelfwise_jobs.runtime.inputs.freshness import date_notes
+from shelfwise_jobs.runtime.inputs.freshness import date_notes, step_of
 from shelfwise_jobs.runtime.inputs.money import settle_money
 from shelfwise_jobs.runtime.inputs.reading import Loaded, read_table
 from shelfwise_jobs.runtime.inputs.screening import Screened, screen
@@ -102,12 +102,35 @@ def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str,
             return error
         if loaded is None:
             return None
-        frame = loaded.frame
+        frame, notes = loaded.frame, list(loaded.notes)
+        for column in table.columns:
+            if column.default is not None and column.name not in loaded.present:
+                frame = frame.withColumn(column.name, F.coalesce(column.name, F.lit(column.default)))
+                notes.append(
+                    f'there is no column "{column.name}", so each row counts for all of them together.'
+                )
         if table.observed_on and run.as_of < date.max:
             frame = frame.where(F.coalesce(F.to_date(table.observed_on) < run.as_of, F.lit(True)))
-        return replace(loaded, frame=run.keep(frame))
+        return replace(loaded, frame=run.keep(frame), notes=notes)
 
-    return dict(zip(names, side_by_side(run.engine, read, job.inputs), strict=True))
+    replaceable = {table.instead_of for table in job.inputs}
+    first = [replace(t, optional=t.optional or t.name in replaceable) for t in job.inputs if not t.instead_of]
+    found = dict(zip((table.name for table in first), side_by_side(run.engine, read, first), strict=True))
+    for table in (table for table in job.inputs if table.name in replaceable):
+        others = [other for other in job.inputs if other.instead_of == table.name]
+        if found[table.name] is not None:
+            found |= dict.fromkeys(other.name for other in others)
+            for name in sorted(given.keys() & {other.name for other in others}):
+                run.warn(f"{name} is not read, since {table.name} is given.")
+            continue
+        found |= {other.name: read(other) for other in others}
+        if any(found[other.name] for other in others):
+            found |= {
+                other.name: found[other.name] or read(replace(other, optional=False)) for other in others
+            }
+        else:
+            found[table.name] = read(table)  # the error that says where it was sought
+    return {name: found[name] for name in names}
 
 
 def take_in(run: Run[Any], job: Job, read: Read, intake: Intake) -> None:
@@ -135,6 +158,7 @@ def take_in(run: Run[Any], job: Job, read: Read, intake: Intake) -> None:
         intake.tables.append(checked)
         intake.versions[table.name] = loaded.version
         run.inputs[table.name], run.columns[table.name] = checked.good(), set(loaded.present)
+        run.steps[table.name] = step_of(checked.days)
         parents[table.name] = checked.good() if checked.passed else checked.flagged
         for note in loaded.notes:
             run.note(note if note.startswith(loaded.label) else f"{loaded.label}: {note}")
@@ -147,7 +171,9 @@ def take_in(run: Run[Any], job: Job, read: Read, intake: Intake) -> None:
             run.note(f"{loaded.label}: {note}")
         if not checked.passed:
             intake.complaints += checked.complaints(loaded.label, loaded.locate)
-        elif checked.rows == checked.bad_rows and not (table.optional or table.may_be_empty):
+        elif checked.rows == checked.bad_rows and not (
+            (table.optional and not table.instead_of) or table.may_be_empty
+        ):
             when = f" dated before {run.as_of}. Check --as-of" if dated else ""
             intake.complaints.append(f"{loaded.label} has no usable rows{when}.")
             del parents[table.name]

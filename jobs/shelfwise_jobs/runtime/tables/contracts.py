@@ -44,10 +44,11 @@ class Column:
     above: float | None = None
     at_most: float | None = None
     one_of: tuple[str, ...] = ()
+    default: str | None = None  # of an optional column that is absent; one that is present may have no blanks
 
     @property
     def nullable(self) -> bool:
-        return self.optional or self.blanks
+        return (self.optional and self.default is None) or self.blanks
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,7 @@ class Table:
     observed_on: str | None = None  # rows dated on or after the as-of date by this column are never read
     treatments: tuple[Treatment, ...] = ()
     plausibility: Plausibility = field(default_factory=Plausibility)
+    instead_of: str | None = None  # a required table; this optional one is read only where that is absent
 
     @property
     def names(self) -> list[str]:

@@ -21,9 +21,13 @@ def narrow(
     random, total = np.random.default_rng(turn), len(problem.prices)
     changes = np.arange(len(problem.may_change)) == 0
     changes[problem.may_change.argmax()] = True
+    # The weeks in which a lock or a lower cap may force a change.
+    tighter = np.diff(np.minimum.accumulate(np.minimum(problem.max_price_points, len(problem.allowed)))) < 0
+    changes[1:] |= problem.may_change[1:] & (tighter | np.diff(problem.allowed, axis=1).any(axis=(0, 2)))
     tops = problem.allowed.argmax(axis=2)
     if incumbent is None:
-        offered = {total - 1, *tops[problem.allowed.sum(axis=2) == 1].tolist()}
+        feet = total - 1 - problem.allowed[:, -1, ::-1].argmax(axis=1)
+        offered = {total - 1, int(feet.min()), *tops[problem.allowed.sum(axis=2) == 1].tolist()}
         wanted = _evenly(np.unique(tops)) + _evenly(np.arange(total))
     else:
         offered = set(incumbent.ravel().tolist())

@@ -10,12 +10,13 @@ from shelfwise.clearance.demand.dynamic import SHOCK_SPREAD
 from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import solve
-from shelfwise.clearance.planning.problem import DECIMALS, state_problem
+from shelfwise.clearance.planning.problem import DECIMALS, amounts_of, state_problem
 from shelfwise.clearance.planning.result import MarkdownPlan
 from shelfwise.clearance.planning.rules import Rules
-from shelfwise.clearance.planning.valuation import SalesCurves
+from shelfwise.clearance.planning.valuation import Valuer
 from shelfwise.errors import Infeasible
 from shelfwise.price_tests import PriceTest
+from shelfwise.targets.weights import UNWEIGHTED, Weights
 
 _WEEKLY_VARIANCE = 0.03  # of an article's log demand about its forecast, beyond the Poisson
 
@@ -39,25 +40,39 @@ class Offer:
         return self.heads if np.array_equal(prices, self.heads.prices[:, 0]) else self.tails, moves
 
 
-def _starting_at(plan: MarkdownPlan, prices: FloatArray, ladder: FloatArray, rules: Rules) -> MarkdownPlan:
+def _starting_at(
+    plan: MarkdownPlan, prices: FloatArray, ladder: FloatArray, rules: Rules, weights: Weights = UNWEIGHTED
+) -> MarkdownPlan:
     problem = state_problem(
-        plan.articles, plan.demand, ladder, plan.salvage_price, plan.first_week, rules, prices
+        plan.articles, plan.demand, ladder, plan.salvage_price, plan.first_week, rules, prices, weights
     )
-    best = solve(problem, SalesCurves(plan.demand), plan.articles, plan.first_week)
+    best = solve(problem, Valuer(plan.demand), plan.articles, plan.first_week)
     return replace(plan, prices=best.prices, bound=best.bound)
 
 
-def waiting_costs(plan: MarkdownPlan, ladder: FloatArray, rules: Rules) -> FloatArray:
-    """(article,) the income lost, to the end of the clearance, if today's prices stand for one more week."""
+def waiting_costs(
+    plan: MarkdownPlan, ladder: FloatArray, rules: Rules, weights: Weights = UNWEIGHTED
+) -> FloatArray:
+    """(article,) the income lost, to the end of the clearance, if today's prices stand for one more week.
+
+    It is net of relabelling, and of what the two plans use of shared limits.
+    """
     today = plan.articles["current_price"].to_numpy(float)
     if np.allclose(plan.prices[:, 0], today):
         return np.zeros(len(today))
     frozen = rules.model_copy(update={"no_change_weeks": (*rules.no_change_weeks, plan.first_week)})
     try:
-        late = _starting_at(plan, today, ladder, frozen)
+        late = _starting_at(plan, today, ladder, frozen, weights)
     except Infeasible:  # a week from now is too late to keep some rule
         late = replace(plan, prices=np.column_stack([today, plan.prices[:, 1:]]))
-    now, later = (((each.prices - plan.salvage_price) * each.units).sum(axis=1) for each in (plan, late))
+    costs = amounts_of(plan.articles, "unit_cost")
+    on_unit = weights.on_unit(plan.demand.regular_price, costs)[:, None] - plan.salvage_price
+    now, later = (
+        ((weights.on_price * each.prices + on_unit) * each.units - each.relabel_cost * each.relabelled).sum(
+            axis=1
+        )
+        for each in (plan, late)
+    )
     return np.asarray(now - later)
 
 

@@ -34,15 +34,18 @@ def leftover_limit(problem: Problem, values: PathValues) -> Limit:
     return Limit(min(problem.max_leftover / scale, 2), terms, _no_links(values))
 
 
-def price_point_limit(problem: Problem, values: PathValues) -> Limit:
-    """State the cap on price points (equation 18).
+def price_point_limits(problem: Problem, values: PathValues) -> dict[int, Limit]:
+    """State the cap on price points (equation 18), by week.
 
-    Categories only merge, so it is enough to apply it in the first week in which prices may change.
+    Categories only merge, so it is enough to apply it in the weeks in which it falls.
     """
-    links = _no_links(values)
-    if problem.may_change.any():
-        links[:, values.stage[problem.may_change.argmax()] + 1 :] = -1
-    return Limit(problem.max_price_points - 1, {}, links)
+    limits, cap = {}, np.inf
+    for week, most in enumerate(problem.max_price_points):
+        if most < cap:
+            links, cap = _no_links(values), most
+            links[:, values.stage[week] + 1 :] = -1
+            limits[week] = Limit(most - 1, {}, links)
+    return limits
 
 
 def stock_limit(problem: Problem, values: PathValues, week: int, first: int, last: int) -> Limit:

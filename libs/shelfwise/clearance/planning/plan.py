@@ -14,7 +14,7 @@ from shelfwise.clearance.planning.problem import Problem, check_group, state_pro
 from shelfwise.clearance.planning.result import MarkdownPlan
 from shelfwise.clearance.planning.rules import Rules
 from shelfwise.clearance.planning.search import Search
-from shelfwise.clearance.planning.valuation import SalesCurves, value_paths
+from shelfwise.clearance.planning.valuation import Valuer
 from shelfwise.errors import Infeasible, InputError, ShelfwiseError
 
 __all__ = ["MarkdownPlan", "plan_markdowns", "value_plan"]
@@ -44,7 +44,7 @@ def plan_markdowns(
 
     Args:
         articles: One row for each article, in the order of `demand`, with article_id, regular_price and
-            current_price.
+            current_price, and optionally min_price and unit_cost.
         demand: The forecast for the remaining weeks, from `ClearanceModel.demand`.
         ladder: The prices that an article may be marked down to.
         salvage_price: What a unit left at the end earns.
@@ -85,7 +85,7 @@ def plan_markdowns(
     """
     problem = state_problem(articles, demand, ladder, salvage_price, first_week, rules)
     return replace(
-        solve(problem, SalesCurves(demand), articles, first_week, gap, passes, max_cells),
+        solve(problem, Valuer(demand), articles, first_week, gap, passes, max_cells),
         opening_stock=opening_stock,
         opening_value=opening_value,
         units_so_far=units_so_far,
@@ -95,7 +95,7 @@ def plan_markdowns(
 
 def solve(
     problem: Problem,
-    curves: SalesCurves,
+    valuer: Valuer,
     articles: pd.DataFrame,
     first_week: int,
     gap: float = GAP,
@@ -112,12 +112,17 @@ def solve(
             min_stock=problem.min_stock * (1 + margin * (np.arange(len(problem.min_stock)) > 0)),
             max_leftover=problem.max_leftover - margin * demand.stock.sum(),
         )
-        steps, revenue, proven = _optimise(stricter, curves, gap, passes, max_cells)
+        steps, revenue, proven = _optimise(stricter, valuer, gap, passes, max_cells)
         if steps is None:
-            raise _clash(stricter, curves, max_cells, certain=proven == -np.inf and not margin)
+            raise _clash(stricter, valuer, max_cells, certain=proven == -np.inf and not margin)
         bound = proven if bound is None else bound
         plan = MarkdownPlan(
-            articles, demand, problem.prices[steps[problem.cluster]], salvage_price, first_week
+            articles,
+            demand,
+            problem.prices[steps[problem.cluster]],
+            salvage_price,
+            first_week,
+            relabel_cost=problem.relabel_cost,
         )
         thin = thin_categories(problem.min_stock, steps, problem.by_cluster(plan.stock) + 1e-7)
         if not thin and plan.leftover_units <= problem.max_leftover + 1e-7:
@@ -178,7 +183,7 @@ def value_plan(
 
 
 def _optimise(
-    problem: Problem, curves: SalesCurves, gap: float, passes: int, max_cells: int
+    problem: Problem, valuer: Valuer, gap: float, passes: int, max_cells: int
 ) -> tuple[IntArray | None, float, float]:
     """The best price indices (cluster, week) found, their tabulated revenue, and a bound."""
     max_paths = max_cells // max(len(problem.allowed), 10)
@@ -188,32 +193,36 @@ def _optimise(
     for turn in range(1 if whole else NARROWED_TURNS):
         if not whole:
             offered, changes = narrow(problem, max_paths // 3, steps, turn)
-        values = value_paths(problem, curves, offered, changes)
+        values = valuer.values(problem, offered, changes)
         search = Search(problem, values, gap, passes if whole else max(passes // NARROWED_TURNS, 1))
         bound = search.run()
         if search.best and search.best.revenue > revenue:
             steps, revenue = offered[search.best.steps[:, values.stage]], search.best.revenue
-    return steps, revenue, bound if whole else revenue_bound(problem, curves)
+    return steps, revenue, bound if whole else revenue_bound(problem, valuer.curves)
 
 
-def _clash(problem: Problem, curves: SalesCurves, max_cells: int, certain: bool) -> Infeasible:
+def _clash(problem: Problem, valuer: Valuer, max_cells: int, certain: bool) -> Infeasible:
     """Find the rules that clash, and return the error that names them.
 
     Each rule is dropped in turn, and stays dropped if there is still no plan. The rules that remain clash.
     """
     without = {
         "min_stock_per_price": lambda p: replace(p, min_stock=0 * p.min_stock),
-        "max_price_points": lambda p: replace(p, max_price_points=len(p.allowed)),
+        "max_price_points": lambda p: replace(p, max_price_points=p.max_price_points + np.inf),
         "max_leftover_share": lambda p: replace(p, max_leftover=np.inf),
     }
     names = []
     for name, drop in without.items():
-        if _optimise(drop(problem), curves, 1.0, 60, max_cells)[0] is None:
+        if _optimise(drop(problem), valuer, 1.0, 60, max_cells)[0] is None:
             problem = drop(problem)
         else:
             names.append(name)
     if (problem.allowed[:, -1].sum(axis=1) == 1).any() and len(problem.prices) > 1:
-        names.append("prices that cannot move (locked_prices, or the foot of the ladder)")
+        names.append("prices that cannot move (locked_prices, a floor, or the foot of the ladder)")
+    if np.diff(problem.allowed, axis=1)[:, problem.may_change[:-1]].any():
+        names.append("locked_weeks")
+    if len(np.unique(problem.allowed[:, -1, ::-1].argmax(axis=1))) > 1:
+        names.append("floors (min_price, never_below_cost)")
     if not problem.may_change.all():
         names.append("no_change_weeks")
     finding = "No plan keeps" if certain else "The search found no plan that keeps"

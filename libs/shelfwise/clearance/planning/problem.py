@@ -7,8 +7,9 @@ import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.group import GroupDemand
-from shelfwise.clearance.planning.rules import Rules
+from shelfwise.clearance.planning.rules import Rules, by_week
 from shelfwise.errors import Infeasible, InputError
+from shelfwise.targets.weights import UNWEIGHTED, Weights
 
 DECIMALS = 4  # prices that agree to this many places are one price
 
@@ -23,12 +24,16 @@ class Problem:
     demand: GroupDemand
     salvage_price: float
     cluster: IntArray  # (article,)
+    today: FloatArray  # (cluster,) prices
     prices: FloatArray  # (price,)
     allowed: BoolArray  # (cluster, week, price)
     may_change: BoolArray  # (week,)
-    max_price_points: int
+    max_price_points: FloatArray  # (week,)
     min_stock: FloatArray  # (week,)
     max_leftover: float  # units; infinite without the rule
+    relabel_cost: float
+    unit_cost: FloatArray  # (article,) zero where it is unknown
+    weights: Weights = UNWEIGHTED
 
     def by_cluster(self, values: FloatArray) -> FloatArray:
         """(cluster, week) sums of values (article, week)."""
@@ -55,6 +60,7 @@ def state_problem(
     first_week: int,
     rules: Rules,
     first_prices: FloatArray | None = None,
+    weights: Weights = UNWEIGHTED,
 ) -> Problem:
     """Find the clusters and the prices open to each, or raise Infeasible where one has none.
 
@@ -71,31 +77,31 @@ def state_problem(
     weeks = first_week + np.arange(len(demand.exposure))
     may_change = ~np.isin(weeks, rules.no_change_weeks)
     frozen = np.cumsum(may_change) == 0
-    locked = np.round(list(rules.locked_prices.values()), DECIMALS)
-    prices = np.unique(np.concatenate([ladder, -negated, locked]))[::-1]
+    locks = [_locks(names[cluster == index], weeks, rules, now) for index, now in enumerate(-negated)]
+    prices = np.unique(np.concatenate([ladder, -negated, *(own[own > 0] for own in locks)]))[::-1]
     allowed = np.zeros((len(negated), len(weeks), len(prices)), bool)
-    for index, current in enumerate(-negated):
-        members = names[cluster == index]
-        locks = {round(rules.locked_prices[a], DECIMALS) for a in members if a in rules.locked_prices}
-        ceiling, choices = current, np.append(ladder, current)
-        if len(locks) > 1 or any(lock > current for lock in locks):
-            raise Infeasible(
-                f"locked_prices {sorted(locks)} would raise or split the articles now at {current:g}, "
-                "but prices never rise and merged articles stay merged. Change the locks."
-            )
-        if locks:
-            choices = np.array(list(locks))
-        elif first_week == 1 and rules.min_first_markdown > 0:
-            target = regular[cluster == index].min() * (1 - rules.min_first_markdown)
-            ceiling = min(current, max(target + 1e-9, ladder[0]))
-        allowed[index] = np.isin(prices, choices) & (prices <= ceiling)
+    floors, lowest = floors_of(articles, rules), 0.0
+    for index, current in reversed(list(enumerate(-negated))):
+        own, locked = cluster == index, locks[index] > 0
+        choices = np.append(ladder[ladder >= floors[own].max() - 1e-9], current)
+        # Clusters keep their order, so a floor holds up the dearer clusters too.
+        lowest = max(lowest, choices.min() if floors[own].any() else 0)
+        ceiling = current
+        if first_week == 1 and rules.min_first_markdown > 0 and not locked.any():
+            target = regular[own].min() * (1 - rules.min_first_markdown)
+            nearest = choices[choices >= lowest].min()
+            ceiling = min(current, max(target + 1e-9, nearest))
+        allowed[index] = np.isin(prices, [*choices, *locks[index][locked]]) & (prices <= ceiling)
+        allowed[index, locked] = prices == locks[index][locked, None]
+        # A lock may be below the floor, but not before its week.
+        allowed[index, np.cumsum(locked) == 0] &= np.isin(prices, choices)
         allowed[index, frozen] &= prices == current
         if first_prices is not None:
-            allowed[index, 0] = prices == first_prices[cluster == index][0].round(DECIMALS)
+            allowed[index, 0] = prices == first_prices[own][0].round(DECIMALS)
         if not allowed[index].any(axis=1).all():
             raise Infeasible(
-                f"no_change_weeks keeps article {members[0]} at {current:g} in week {first_week}, but "
-                f"{'locked_prices' if locks else 'min_first_markdown'} moves it. Drop one of the two."
+                f"no_change_weeks keeps article {names[own][0]} at {current:g} in week {first_week}, but "
+                f"{'locked_prices' if locked.any() else 'min_first_markdown'} moves it. Drop one of the two."
             )
     used = allowed.any(axis=(0, 1))
     binds = may_change & (weeks <= weeks[-1] - rules.min_stock_waived_weeks)
@@ -104,10 +110,53 @@ def state_problem(
         demand,
         salvage_price,
         cluster,
+        -negated,
         prices[used],
         allowed[:, :, used],
         may_change,
-        rules.max_price_points,
-        binds * float(rules.min_stock_per_price),
+        np.where(may_change, by_week(rules.max_price_points, weeks), np.inf),
+        binds * by_week(rules.min_stock_per_price, weeks),
         np.inf if share is None else share * float(demand.stock.sum()),
+        rules.relabel_cost,
+        amounts_of(articles, "unit_cost"),
+        weights,
     )
+
+
+def amounts_of(articles: pd.DataFrame, column: str) -> FloatArray:
+    """(article,) an optional column, with zero where it is empty."""
+    given = (
+        articles[column].to_numpy(float, na_value=np.nan) if column in articles else np.zeros(len(articles))
+    )
+    return np.nan_to_num(given)
+
+
+def floors_of(articles: pd.DataFrame, rules: Rules) -> FloatArray:
+    """(article,) the lowest price that a cut may reach."""
+    if not rules.never_below_cost:
+        return amounts_of(articles, "min_price")
+    if len(lacking := articles["article_id"][articles.reindex(columns=["unit_cost"])["unit_cost"].isna()]):
+        raise InputError(
+            f'articles: column "unit_cost" is empty for {lacking.iloc[0]}, and rules.never_below_cost needs it.'
+        )
+    return np.maximum(amounts_of(articles, "min_price"), amounts_of(articles, "unit_cost"))
+
+
+def _locks(members: np.ndarray, weeks: IntArray, rules: Rules, current: float) -> FloatArray:
+    """(week,) the price at which one cluster is locked, or zero."""
+    locks = np.zeros(len(weeks))
+    if not (rules.locked_prices or rules.locked_weeks):
+        return locks
+    before = current
+    for place, week in enumerate(weeks.tolist()):
+        to_the_end = [rules.locked_prices[name] for name in members if name in rules.locked_prices]
+        once = [price for name in members if (price := rules.locked_weeks.get(name, {}).get(week))]
+        wanted = sorted({round(price, DECIMALS) for price in to_the_end + once})
+        if len(wanted) > 1 or any(price > before for price in wanted):
+            raise Infeasible(
+                f"{'locked_weeks' if once else 'locked_prices'} {wanted} would raise or split the articles now at "
+                f"{current:g}, but prices never rise and merged articles stay merged. Change the locks."
+            )
+        if wanted:
+            locks[place] = before = wanted[0]
+    return locks

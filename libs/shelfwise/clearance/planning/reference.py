@@ -63,7 +63,7 @@ def reference_plan(
             model.Add(cheap[w, k] - dear[w, k] <= model.Sum(cheap[w - 1] - dear[w - 1]))
     for w in np.flatnonzero(problem.may_change):
         used = [model.NumVar(0, 1, "") for _ in range(count)]
-        model.Add(model.Sum(used) <= problem.max_price_points)
+        model.Add(model.Sum(used) <= float(problem.max_price_points[w]))
         for n, k in np.ndindex(clusters, count):
             model.Add(at[n, w, k] <= used[k])
         if minimum := float(problem.min_stock[w]):

@@ -27,6 +27,10 @@ class MarkdownPlan:
     opening_value: float | None = None  # those units at regular prices
     units_so_far: float = 0.0
     income_so_far: float = 0.0
+    relabel_cost: float = 0.0  # of one unit
+    claimed_from: FloatArray | None = (
+        None  # (article, week) what a share off goes by, if not the regular price
+    )
 
     @cached_property
     def units(self) -> FloatArray:
@@ -46,6 +50,11 @@ class MarkdownPlan:
     def stock(self) -> FloatArray:
         """(article, week) expected opening stock."""
         return np.maximum(self.demand.stock[:, None] - (self.units.cumsum(axis=1) - self.units), 0)
+
+    @property
+    def relabelled(self) -> FloatArray:
+        """(article, week) the units expected in stock when their price changes."""
+        return self.stock * (np.abs(np.diff(self.prices, prepend=self._held[:, :1])) > 1e-4)
 
     @property
     def leftover_units(self) -> float:
@@ -69,8 +78,11 @@ class MarkdownPlan:
 
     @property
     def revenue(self) -> float:
-        """Equation 9: expected income from now on, with salvage."""
-        return float((self.prices * self.units).sum()) + self.salvage_income
+        """Equation 9: expected income from now on, with salvage and less any cost of relabelling."""
+        return (
+            float((self.prices * self.units - self.relabel_cost * self.relabelled).sum())
+            + self.salvage_income
+        )
 
     @property
     def current_revenue(self) -> float:
@@ -93,7 +105,15 @@ class MarkdownPlan:
         count, weeks = self.prices.shape
         regular = self.articles["regular_price"].to_numpy(float).repeat(weeks)
         before = np.column_stack([self._held[:, 0], self.prices[:, :-1]])
-        facts = (self.prices.ravel(), before.ravel(), regular, self.stock.ravel(), self.units.ravel())
+        claimed_from = regular if self.claimed_from is None else self.claimed_from.ravel()
+        facts = (
+            self.prices.ravel(),
+            before.ravel(),
+            regular,
+            claimed_from,
+            self.stock.ravel(),
+            self.units.ravel(),
+        )
         return pd.DataFrame(
             {
                 "article_id": self.articles["article_id"].to_numpy().repeat(weeks),
@@ -148,10 +168,13 @@ class MarkdownPlan:
         )
 
 
-def _reason(price: float, before: float, regular: float, stock: float, units: float) -> str:
+def _reason(
+    price: float, before: float, regular: float, claimed_from: float, stock: float, units: float
+) -> str:
     move = (
         "Hold" if abs(price - before) < 1e-4 else f"{'Cut' if price < before else 'Raise'} from {before:.2f}"
     )
-    depth = f"{1 - price / regular:.0%} off" if price < regular else "full price"
+    depth = "full price" if price >= regular else "with no reduction to claim"
+    depth = f"{1 - price / claimed_from:.0%} off" if price < claimed_from else depth
     outlook = f"should sell {units:.0f} of {stock:.0f} left" if stock >= 0.5 else "next to no stock left"
     return f"{move} with its price category, {depth}: {outlook}."

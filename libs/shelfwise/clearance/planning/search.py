@@ -13,7 +13,7 @@ from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.planning.chain import Reach, best_chain, prune, whole_reach
 from shelfwise.clearance.planning.limits import (
     leftover_limit,
-    price_point_limit,
+    price_point_limits,
     stock_limit,
     thin_categories,
 )
@@ -21,7 +21,7 @@ from shelfwise.clearance.planning.problem import Problem
 from shelfwise.clearance.planning.valuation import PathValues
 from shelfwise.solvers import linear_program
 
-LEFTOVERS, PRICE_POINTS = 0, 1  # their indices in `Search.limits`
+LEFTOVERS = 0  # its index in `Search.limits`; the caps on price points follow
 STEEPEST = 100.0  # the largest multiplier, as a multiple of the group's revenue
 ROUNDING = 1e-9
 LIGHTEST_PASS = 0.2  # the least work counted for a pass, however much has been pruned
@@ -58,13 +58,16 @@ class Search:
 
     def __init__(self, problem: Problem, values: PathValues, gap: float, passes: int) -> None:
         self.problem, self.values, self.gap, self.passes = problem, values, gap, float(passes)
-        self.limits = [leftover_limit(problem, values), price_point_limit(problem, values)]
+        self.caps = price_point_limits(problem, values)
+        self.limits = [leftover_limit(problem, values), *self.caps.values()]
+        self.stated = len(self.limits)  # those on stock are added as plans break them
         self.known: set[tuple[int, int, int]] = set()
         self.pool: dict[bytes, Candidate] = {}
         self.best: Candidate | None = None
         self.scale = max(float(np.abs(np.nan_to_num(values.revenue.max(axis=1), neginf=0)).sum()), 1e-9)
         # No plan earns less, so a bound below this proves that a branch is empty.
-        self.floor = min(problem.salvage_price, 0) * float(problem.demand.stock.sum()) - 1e-3 * self.scale
+        least = values.revenue.min(axis=1, where=values.revenue > -np.inf, initial=0)
+        self.floor = float(least.sum()) - 1e-3 * self.scale
 
     @property
     def enough(self) -> float:
@@ -75,7 +78,7 @@ class Search:
         """Fill `best`, and return a bound on every plan: minus infinity if there is provably none."""
         order, closed = count(1), -np.inf
         root = Branch(np.ones(self.limits[0].links.shape, bool), whole_reach(self.values.revenue))
-        queue = [(-np.inf, 0, root, np.zeros(2))]
+        queue = [(-np.inf, 0, root, np.zeros(self.stated))]
         visits = 0
         while queue and self.passes > 0 and -queue[0][0] > self.enough:
             inherited, _, branch, multipliers = heapq.heappop(queue)
@@ -132,7 +135,7 @@ class Search:
         stock = values.stock[clusters, :, paths].astype(float)
         thin = thin_categories(self.problem.min_stock, steps[:, values.stage], stock)
         apart = (steps[1:] != steps[:-1]).sum(axis=1)
-        slacks = [limit.slack(paths, apart) for limit in self.limits[:2]]
+        slacks = [limit.slack(paths, apart) for limit in self.limits[: self.stated]]
         plan = Candidate(paths, steps, apart, float(values.revenue[clusters, paths].sum()), thin, slacks)
         self.pool[key] = plan
         if not thin and min(slacks) >= -ROUNDING and (not self.best or plan.revenue > self.best.revenue):
@@ -221,12 +224,13 @@ class Search:
         links, multipliers = branch.links.copy(), multipliers.copy()
         stage = self.values.stage
         for _ in range(12):
-            if plan is None or (not plan.thin and min(plan.slacks[:2]) >= -ROUNDING):
+            if plan is None or (not plan.thin and min(plan.slacks[: self.stated]) >= -ROUNDING):
                 return
             distance = np.diff(plan.steps, axis=0)
             merges = [([first - 1, last], stage[week]) for week, first, last in plan.thin]
-            if plan.slacks[PRICE_POINTS] < 0:
-                merges.append((list(range(len(links))), stage[self.problem.may_change.argmax()]))
+            for week, slack in zip(self.caps, plan.slacks[1 : self.stated], strict=True):
+                if slack < 0:
+                    merges.append((list(range(len(links))), stage[week]))
             for pairs, by in merges:
                 near = [
                     p for p in pairs if 0 <= p < len(links) and distance[p, by] and links[p, : by + 1].any()

@@ -1,6 +1,6 @@
 """`GroupDemand.play` for every path of a lattice at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -40,8 +40,34 @@ class PathValues:
 
     lattice: Lattice
     stage: IntArray  # (week,)
-    revenue: FloatArray  # (cluster, path) with salvage; minus infinity where the path is not allowed
+    # (cluster, path) with salvage, less relabelling; minus infinity where the path is not allowed.
+    revenue: FloatArray
     stock: NDArray[np.float32]  # (cluster, week + 1, path) opening stock, and last the leftovers
+    sales: (
+        FloatArray  # (3, cluster, path) the units sold, valued at their prices, at regular prices and at cost
+    )
+
+    def weighted(self, problem: Problem) -> "PathValues":
+        """With what the problem's weights add to each path's revenue."""
+        if not (weights := problem.weights):
+            return self
+        added = np.tensordot([weights.on_price - 1, weights.markdown, weights.cost], self.sales, 1)
+        added += weights.units * (self.stock[:, 0] - self.stock[:, -1])
+        return replace(self, revenue=self.revenue + added * weights.factors(len(added))[:, None])
+
+
+class Valuer:
+    """Values the paths of problems that differ only in their weights and limits, and keeps the latest lattice's."""
+
+    def __init__(self, demand: GroupDemand) -> None:
+        self.curves = SalesCurves(demand)
+        self._kept: dict[tuple[bytes, bytes], PathValues] = {}
+
+    def values(self, problem: Problem, offered: IntArray, changes: BoolArray) -> PathValues:
+        if (key := (offered.tobytes(), changes.tobytes())) not in self._kept:
+            self._kept.clear()
+            self._kept[key] = value_paths(problem, self.curves, offered, changes)
+        return self._kept[key].weighted(problem)
 
 
 def value_paths(problem: Problem, curves: SalesCurves, offered: IntArray, changes: BoolArray) -> PathValues:
@@ -51,6 +77,7 @@ def value_paths(problem: Problem, curves: SalesCurves, offered: IntArray, change
     prices, clusters, paths = problem.prices[offered], len(problem.allowed), len(lattice.steps)
     revenue = np.full((clusters, paths), -np.inf)
     stock = np.zeros((clusters, len(stage) + 1, paths), np.float32)
+    sales = np.zeros((3, clusters, paths))
     by_week = lattice.steps.T[stage]
     for cluster in range(clusters):
         allowed = problem.allowed[cluster][:, offered]
@@ -60,21 +87,26 @@ def value_paths(problem: Problem, curves: SalesCurves, offered: IntArray, change
         if len(kept):
             steps = by_week[:, kept]
             members = np.flatnonzero(problem.cluster == cluster)
-            left = _run_down(problem.demand, curves, members, prices, steps)
+            left, sales[1:, cluster, kept] = _run_down(problem, curves, members, prices, steps)
             income = ((left[:-1] - left[1:]) * prices[steps]).sum(axis=0)
+            sales[0, cluster, kept] = income
+            if problem.relabel_cost:
+                moved = np.diff(prices[steps], axis=0, prepend=problem.today[cluster]) != 0
+                income = income - problem.relabel_cost * (moved * left[:-1]).sum(axis=0)
             revenue[cluster, kept] = income + problem.salvage_price * left[-1]
             stock[cluster][:, kept] = left
-    return PathValues(lattice, stage, revenue, stock)
+    return PathValues(lattice, stage, revenue, stock, sales)
 
 
 def _run_down(
-    demand: GroupDemand, curves: SalesCurves, members: IntArray, prices: FloatArray, steps: NDArray[np.int16]
-) -> FloatArray:
+    problem: Problem, curves: SalesCurves, members: IntArray, prices: FloatArray, steps: NDArray[np.int16]
+) -> tuple[FloatArray, FloatArray]:
     """Compute the members' total stock (week + 1, path) along the sorted paths `steps` (week, path).
 
-    Paths that begin with the same prices share the work for those weeks.
+    Also value the units that they sell at regular prices and at cost, (2, path). Paths that begin with the same prices
+    share the work for those weeks.
     """
-    weeks, paths = steps.shape
+    demand, (weeks, paths) = problem.demand, steps.shape
     left = np.full((weeks + 1, paths), demand.stock[members].sum())
     fresh, prefix = np.arange(paths) == 0, np.zeros(paths, np.intp)
     run = np.zeros(1)
@@ -90,15 +122,18 @@ def _run_down(
         for slot, (a, tilt) in enumerate(cases):
             log_rate, wanted, sold = states[slot]
             regular = demand.regular_price[a]
-            depth = np.clip((demand.stock[a] - sold) / demand.threshold[a], 1e-6, 1)
+            depth = np.clip((demand.arrived[a, week] - sold) / demand.threshold[a], 1e-6, 1)
             carried = demand.base[a, week] + demand.lag * log_rate + demand.broken[week] * np.log(depth)
             head_start = np.isclose(prices, demand.last_price[a]) * max(demand.price_age[a], 1)
             age = run + never_moved * head_start[step] if head_start.any() else run
             log_rate = carried[parent] + demand.pull(week, a, prices, tilt)[step]
             log_rate += (demand.ageing * (prices < regular))[step] * age
             wanted = wanted[parent] + np.exp(log_rate) * demand.exposure[week]
+            if demand.due is not None:
+                wanted = np.minimum(wanted, demand.most_demand[a, week])
             sold = curves.sold(a, wanted)
             states[slot] = log_rate, wanted, sold
             total += sold
         left[week + 1] -= total[prefix] / len(demand.tilts)
-    return left
+    worth = np.array([demand.regular_price, problem.unit_cost])[:, [a for a, _ in cases]] / len(demand.tilts)
+    return left, (worth @ np.array([sold for *_, sold in states]))[:, prefix]

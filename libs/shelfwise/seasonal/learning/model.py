@@ -1,6 +1,6 @@
 """The demand model, and the prior for a category's items before they sell.
 
-    log demand = log traffic + location size + buy_weight * log buy + profile(age)
+    log demand = log traffic + location size + buy_weight * log buy + profile(age) + peak(date)
                  + item's level + location's own level - item's elasticity * resistance(price, age)
 
 The last term is the log survival function of Weibull reservation prices with unknown scale (section 3),
@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
+from shelfwise.seasonal.learning.peaks import DAYS
 from shelfwise.stored import Layout
 
 KNOTS = np.linspace(0, 1, 13)
@@ -36,6 +37,7 @@ TABLES: Layout = {
     },
     "profile": {"age": float, "effect": float, "usual_markdown": float},
     "locations": {"location_id": str, "size": float, "visits": float},
+    "peaks": {"day_of_year": int, "effect": float},
     "fit_errors": {"term": int, "other": int, "covariance": float},
 }  # fmt: skip
 """The columns of each stored table. No table is empty. A model of an earlier format lacks the later ones."""
@@ -101,6 +103,7 @@ class CategoryPrior:
     # (knot,) the merchants' mean change in log price by then
     usual_markdown: FloatArray = field(default_factory=lambda: np.zeros(len(KNOTS)))
     errors: FloatArray | None = None  # (TERMS, TERMS) their covariance
+    peaks: FloatArray = field(default_factory=lambda: np.zeros(DAYS))  # (day of the year,) log effects
 
     @property
     def evidence(self) -> str:
@@ -132,6 +135,9 @@ class CategoryPrior:
                 {"age": KNOTS, "effect": self.profile, "usual_markdown": self.usual_markdown}
             ),
             "locations": pd.DataFrame(locations, columns=list(TABLES["locations"])),
+            "peaks": pd.DataFrame(
+                {"day_of_year": 1 + np.flatnonzero(self.peaks), "effect": self.peaks[self.peaks != 0]}
+            ),
             "fit_errors": pd.DataFrame(
                 {"term": term, "other": other, "covariance": self.term_errors.ravel()}
             ),
@@ -146,6 +152,10 @@ class CategoryPrior:
         if (errors := tables.get("fit_errors")) is not None and len(errors):
             ordered = errors.sort_values(["term", "other"])
             summary["errors"] = ordered["covariance"].to_numpy(float).reshape(TERMS, TERMS)
+        if (peaks := tables.get("peaks")) is not None:
+            summary["peaks"] = np.bincount(
+                peaks["day_of_year"].to_numpy(int) - 1, peaks["effect"].to_numpy(float), DAYS
+            )
         rows = zip(places["location_id"], places["size"], places["visits"], strict=True)
         locations = {name: (float(size), float(visits)) for name, size, visits in rows if name}
         by_age = tables["profile"].sort_values("age").reindex(columns=["effect", "usual_markdown"])

@@ -11,7 +11,9 @@ from shelfwise.errors import InputError
 from shelfwise.seasonal.learning.doubt import Periods, Seen, draw_means
 from shelfwise.seasonal.learning.grid import Evidence, Posterior, posteriors
 from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance, response
+from shelfwise.seasonal.learning.peaks import peak_effects
 from shelfwise.seasonal.learning.periods import Sales, Traffic, day, days, place_in_season
+from shelfwise.seasonal.learning.planners import as_planned, stated
 from shelfwise.seasonal.outlook import Draws, Outlook
 
 # The posterior is summarised by ten quantile bands of demand, each split in three by elasticity. The bands
@@ -131,13 +133,24 @@ def item_data(
             size = np.log(usual / prior.visits) if usual and prior.visits else 0.0
             spread[at] = np.hypot(spread[at], (1 - prior.buy_weight) * prior.size_spread)
         offset = np.log(np.maximum(length, 1e-12)) + np.interp(age, KNOTS, prior.profile)
-        offset += prior.level + size + prior.buy_weight * (buy[at] - size)
+        offset += (
+            prior.level
+            + size
+            + prior.buy_weight * (buy[at] - size)
+            + peak_effects(prior.peaks, starts, period)
+        )
         now, past = len(whole), len(whole) + len(ahead)
         season.append(Periods(offset[:now] - np.log(max(ends[at] - firsts[at], 1) / period), age[:now]))
         own = seen_by_merchants[bounds[at] : bounds[at + 1]]
         remaining.append(Periods(offset[now:past] + own[-1:].sum(), age[now:past]))
         gone.append((ahead - firsts[at]) / max(ends[at] - firsts[at], 1))
         offsets.append(offset[past:] + own)
+    if not np.isnan(planned := np.log(stated(items, "prior_demand"))).all():
+        # A location that the planner leaves out moves with the others.
+        shifts = planned - [_average_period(prior, each, np.array([prior.elasticity]))[0] for each in season]
+        for at, shift in enumerate(np.nan_to_num(shifts, nan=float(np.nanmean(shifts)))):
+            for offset in (offsets[at], season[at].offset, remaining[at].offset):
+                offset += shift
     dates, column = np.unique(sales.starts, return_inverse=True)
 
     def dense(values: np.ndarray) -> np.ndarray:
@@ -160,11 +173,15 @@ def past_means(data: ItemData, place: int, columns: IntArray, grid: Posterior) -
     return np.exp(np.minimum((offset + response(grid.elasticities, lost))[..., None] + grid.levels, 40))
 
 
+def _average_period(prior: CategoryPrior, season: Periods, elasticities: FloatArray) -> FloatArray:
+    """(elasticity,) log demand at list price, at a level of zero."""
+    lost = resistance(np.ones(1), season.age, prior.shape, prior.drift)
+    return np.asarray(np.logaddexp.reduce(season.offset + response(elasticities[:, None], lost), axis=1))
+
+
 def _intervals(prior: CategoryPrior, season: Periods, grid: Posterior, weights: FloatArray) -> FloatArray:
     """The median, 5th and 95th percentile (time, 3) of demand at list price in an average period."""
-    lost = resistance(np.ones(1), season.age, prior.shape, prior.drift)
-    usual = np.logaddexp.reduce(season.offset + response(grid.elasticities[:, None], lost), axis=1)
-    logs = usual[:, None] + grid.levels
+    logs = _average_period(prior, season, grid.elasticities)[:, None] + grid.levels
     # Each node's weight is spread evenly over its cell, so that the percentiles do not jump from node to node.
     edges = np.concatenate([logs[:, :1], (logs[:, 1:] + logs[:, :-1]) / 2, logs[:, -1:]], axis=1)
     jumps = np.diff(weights / np.diff(edges), prepend=0, append=0).reshape(len(weights), -1)
@@ -186,7 +203,8 @@ def learn_item(
     Args:
         prior: The result of `fit_category`.
         items: The item's rows, one for each location, with item_id, location_id, starts_on, ends_on
-            (inclusive), list_price and on_hand.
+            (inclusive), list_price and on_hand. A planner may add prior_demand (at list price in an average period),
+            prior_uncertainty (the factor within which nine in ten such guesses lie) and prior_elasticity.
         history: Its sales, with item_id, location_id, period_starts_on, price, units and on_hand (opening).
             It may have the optional columns of `fit_category`. Rows of other items are ignored.
         traffic: Visits to each location, with location_id, period_starts_on and visits. It may be empty or
@@ -214,6 +232,7 @@ def learn_item(
         raise InputError("learn_item takes the rows of exactly one item. Group items by item_id first.")
     if not items["location_id"].is_monotonic_increasing:
         items = items.sort_values("location_id")
+    prior = as_planned(prior, items)
     data = item_data(prior, items, history, Traffic(traffic, prior.period_days), as_of)
     names, regular, sales = items["location_id"].to_numpy(), items["list_price"].to_numpy(float), data.sales
     bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))

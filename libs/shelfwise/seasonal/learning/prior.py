@@ -25,7 +25,7 @@ WAY_OUT = (
 )
 
 
-def _configured(given: ConfiguredPrior, period_days: int, warning: str) -> CategoryPrior:
+def configured_prior(given: ConfiguredPrior, period_days: int, warning: str) -> CategoryPrior:
     fading = np.exp(-given.elasticity * resistance(np.ones(1), KNOTS, USUAL_SHAPE, USUAL_DRIFT)).mean()
     spread = float(np.log(given.uncertainty) / 1.645)
     return CategoryPrior(
@@ -87,7 +87,7 @@ def _with_tests(
     else:
         guess = (given or ConfiguredPrior(elasticity=GUESS)).model_copy(update={"elasticity": start})
         note = f"{seasons.lack} Tests inform the elasticity, and the rest is {'configured' if given else 'assumed'}."
-        prior = _configured(guess, settings.period_days, note)
+        prior = configured_prior(guess, settings.period_days, note)
         spread, source = (
             float(np.hypot(prior.elasticity_spread, log_error)),
             "price tests" if shown else prior.source,
@@ -160,7 +160,7 @@ def fit_category(
         so_far = f" The {tests:,} tested prices so far are too few to show it." if tests else ""
         raise TooLittleEvidence(f"{seasons.lack}{so_far} {WAY_OUT}")
     elif not seasons.enough:
-        prior = _configured(given, settings.period_days, f"{seasons.lack} The configured prior is used.")
+        prior = configured_prior(given, settings.period_days, f"{seasons.lack} The configured prior is used.")
     else:
         prior = replace(
             seasons.fit(seasons.response(given.elasticity), given.elasticity, 1e-3, CONFIGURED_ERROR),

@@ -1,6 +1,6 @@
 """The fit of a category's prior to the seasons that have ended."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -13,6 +13,7 @@ from shelfwise.seasonal.learning import hierarchy
 from shelfwise.seasonal.learning.hierarchy import USUAL_DRIFT, USUAL_SHAPE, Estimate, Panel
 from shelfwise.seasonal.learning.identification import Tested
 from shelfwise.seasonal.learning.model import KNOTS, UNTESTED_DOUBT, CategoryPrior, resistance
+from shelfwise.seasonal.learning.peaks import DAYS, fit_peaks, peak_effects
 from shelfwise.seasonal.learning.periods import Sales, Traffic
 from shelfwise.seasonal.learning.settings import DemandSettings
 
@@ -162,6 +163,7 @@ class Seasons:
     share: FloatArray  # (row,) of list price
     traffic: Traffic
     period_days: int
+    peaks: FloatArray  # (day of the year,)
 
     @classmethod
     def of(
@@ -184,7 +186,13 @@ class Seasons:
             sales.log_buy(items, as_of, period),
         )
         share = sales.price / items["list_price"].to_numpy(float)[sales.series]
-        return cls(sales, item, place, names, sold, buy, share, Traffic(traffic, period), period)
+        seasons = cls(
+            sales, item, place, names, sold, buy, share, Traffic(traffic, period), period, np.zeros(DAYS)
+        )
+        if not (settings.calendar_peaks and seasons.enough):
+            return seasons
+        exposure = sales.length * _visits(seasons.traffic, names, place[sales.series], sales.starts)[1]
+        return replace(seasons, peaks=fit_peaks(sales, item[sales.series], share, exposure, period))
 
     @property
     def past_items(self) -> int:
@@ -233,7 +241,7 @@ class Seasons:
         visits = float(np.exp(np.log(usual[usual > 0]).mean())) if usual.any() else 0.0
         expected, exposure = (
             np.log(np.where(usual > 0, usual / max(visits, 1e-300), 1)),
-            np.log(index * sales.length),
+            np.log(index * sales.length) + peak_effects(self.peaks, sales.starts, self.period_days),
         )
         opportunity = np.bincount(sales.series, np.exp(exposure + response) * sales.stocked, len(item))
         live = opportunity > 0
@@ -261,4 +269,5 @@ class Seasons:
             past_item_locations=int(live.sum()),
             sampled=len(panel.item),
             usual_markdown=markdown,
+            peaks=self.peaks,
         )

@@ -30,6 +30,9 @@ class DemandSettings(Parameters):
     prior: ConfiguredPrior | None = None
     """What to expect where past seasons are too few or their prices never varied. Without it, prices are held."""
 
+    calendar_peaks: bool = True
+    """Whether dates that stood out in past seasons, such as Christmas, are expected to do so again."""
+
 
 # A released name, which keeps working.
 LearningSettings = DemandSettings

@@ -55,7 +55,9 @@ def _breaches(row: Row, list_price: float, floor: float, rules: Rules) -> Iterat
         if charged > rules.highest_share * list_price + SLACK:
             yield "highest_share", f"is above {rules.highest_share * list_price:.2f}"
         if charged < floor - SLACK and (changed or not rules.never_rising):
-            yield "min_price" if charged < row["min_price"] else "lowest_share", f"is below {floor:.2f}"
+            at_a_loss = rules.never_below_cost and charged < row["unit_cost"]
+            other = "never_below_cost" if at_a_loss else "lowest_share"
+            yield "min_price" if charged < row["min_price"] else other, f"is below {floor:.2f}"
     if not changed:
         return
     if rules.never_rising and price > before:
@@ -86,7 +88,13 @@ def _check_group(group: list[Row], rules: Rules) -> Iterator[BrokenRule]:
     list_price = min(row["list_price"] for row in selling)
     floors = [rules.lowest_share * row["list_price"] for row in selling]
     floor = max(floors + [row["min_price"] for row in selling if row["min_price"] > 0])
+    floor = max([floor, *(row["unit_cost"] for row in selling if rules.never_below_cost)])
+    locks = [row["locked_price"] for row in selling if (row.get("locked_price") or 0) > 0]
     for row in selling:
+        if locks:
+            if abs(row["price"] - locks[0]) > 0.005:
+                yield BrokenRule("locked_price", f"location {row['location_id']} is locked at {locks[0]:.2f}")
+            continue
         for rule, detail in _breaches(row, list_price, floor, rules):
             yield BrokenRule(rule, f"{row['price']:.2f} in location {row['location_id']} {detail}")
     if len(prices := {round(100 * row["price"]) for row in selling}) > 1:

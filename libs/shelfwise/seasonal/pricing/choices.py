@@ -28,7 +28,7 @@ class Choices:
         cls, group: Sequence[Location], selling: Sequence[Location], rules: Rules, also: Collection[int] = ()
     ) -> Self:
         """`also` are cents to be charged whether or not the rules allow them."""
-        limits = [price_bounds(each.list_price, each.min_price, rules) for each in selling]
+        limits = [price_bounds(each.list_price, each.floor(rules), rules) for each in selling]
         bounds = max(floor for floor, _ in limits), min(ceiling for _, ceiling in limits)
         list_price = min(each.list_price for each in selling)
         try:

@@ -40,6 +40,8 @@ def _sides(ruled: Ruled, lines: pd.DataFrame, size: float, held: bool) -> tuple[
     for rules, items in ruled:
         stocked = [each for each in read_locations(items) if each.stock]
         for group in [stocked] if rules.one_price and stocked else [[each] for each in stocked]:
+            if any(each.locked_price > 0 for each in group):
+                continue
             try:
                 choices = Choices.of(group, group, rules)
                 allowed = choices.allowed_today()

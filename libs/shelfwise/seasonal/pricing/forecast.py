@@ -31,6 +31,7 @@ class Forecast:
     revenue: float
     sell_out: float
     course: Course | None = None
+    costs: float = 0.0  # of holding and relabelling
 
 
 class _Walk:
@@ -43,10 +44,13 @@ class _Walk:
         self.prices: list[float] = []
         self.units: list[float] = []
         self.choices: list[IntArray] = []
-        self.revenue = 0.0
+        self.revenue = self.costs = 0.0
 
     def step(self, choices: IntArray) -> None:
         season, t = self.season, len(self.units)
+        if season.relabel_cost:
+            changed = self.rung[choices] != self.rung[:, None, None]
+            self.costs += season.relabel_cost * float((self.mass.sum(axis=2) * changed * season.units).sum())
         self.mass, lots, revenue, price = advance(
             self.mass, choices, self.rung, season.prices, season.chances[t], season.ends[t], self.following[t]
         )
@@ -54,13 +58,14 @@ class _Walk:
         self.prices.append(price if price >= 0 else self.prices[-1])
         self.units.append(max(lots, 0.0) * season.lot)
         self.revenue += max(revenue, 0.0) * season.lot
+        self.costs += season.holding_cost * max(season.stock - sum(self.units), 0)
 
     def forecast(self) -> Forecast:
         sell_out = 0.0 if self.season.surplus else min(max(1 - float(self.mass.sum()), 0.0), 1.0)
         prices = np.round(self.prices, 6)
         course = Course(self.rung, self.choices, self.following, self.season.lot)
         return Forecast(
-            round(self.prices[0], 2), prices, np.array(self.units), self.revenue, sell_out, course
+            round(self.prices[0], 2), prices, np.array(self.units), self.revenue, sell_out, course, self.costs
         )
 
 
@@ -106,6 +111,8 @@ def follow_together(seasons: Sequence[Season], policies: Sequence[Policy]) -> li
         for i, option in options.items():
             mass = walks[i].mass[positions[i]].sum(axis=1)
             totals += (policies[i].values[t, [option[rung] for rung in common]] * mass).sum(axis=(1, 2))
+            changed = np.array(common) != policies[i].moves.rung[positions[i]]
+            totals -= changed * (mass * policies[i].relabelling).sum()
         best = common[int(totals.argmax())]
         for i, option in options.items():
             positions[i] = option[best]

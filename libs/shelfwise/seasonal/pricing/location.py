@@ -3,12 +3,15 @@
 import math
 from dataclasses import dataclass, fields
 
+import numpy as np
 import pandas as pd
 
 from shelfwise.errors import Infeasible, InputError
 from shelfwise.ladders import HAIR
 from shelfwise.seasonal.pricing.moves import Moves, build_moves
 from shelfwise.seasonal.pricing.rules import Rules
+
+_OPTIONAL = ("unit_cost", "holding_cost", "locked_price")
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,13 @@ class Location:
     changes: int
     periods_since_change: int
     sold: float
+    unit_cost: float = math.nan
+    holding_cost: float = math.nan  # of one unit that is left at the end of a period
+    locked_price: float = math.nan  # for the coming period
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name in ("location_id", "min_price"):
+            if name in ("location_id", "min_price") or (name in _OPTIONAL and math.isnan(value)):
                 continue
             if not math.isfinite(value) or (name.endswith("price") and value < 0.005):
                 raise InputError(f"Location {self.location_id}: {name} is {value}. Correct it.")
@@ -40,13 +46,25 @@ class Location:
     def cents(self) -> int:
         return round(100 * self.current_price)
 
+    def floor(self, rules: Rules) -> float:
+        """Its own lowest price, or NaN."""
+        if rules.never_below_cost and math.isnan(self.unit_cost):
+            raise InputError(
+                f'items: column "unit_cost" is empty in {self.location_id}, and rules.never_below_cost needs it.'
+            )
+        return float(np.fmax(self.min_price, self.unit_cost)) if rules.never_below_cost else self.min_price
+
 
 def read_locations(items: pd.DataFrame) -> list[Location]:
     """The rows of `items`, in order."""
-    names = [field.name for field in fields(Location)]
+    names = [field.name for field in fields(Location) if field.name not in _OPTIONAL]
     if missing := [name for name in names if name not in items.columns]:
         raise InputError(f"The items lack {', '.join(missing)}. Add these columns.")
-    return [Location(*row) for row in zip(*(items[name].tolist() for name in names), strict=True)]
+    columns = [items[name].tolist() for name in names]
+    columns += [
+        items[name].astype(float).tolist() if name in items else [math.nan] * len(items) for name in _OPTIONAL
+    ]
+    return [Location(*row) for row in zip(*columns, strict=True)]
 
 
 def moves_for(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
-from shelfwise.errors import InputError
+from shelfwise.errors import Infeasible, InputError
 from shelfwise.seasonal.outlook import Draws, Outlook
 from shelfwise.seasonal.pricing.baseline import MarkdownRule
 from shelfwise.seasonal.pricing.choices import Choices
@@ -16,6 +16,7 @@ from shelfwise.seasonal.pricing.location import Location, read_locations
 from shelfwise.seasonal.pricing.policy import Season, model_season, solve
 from shelfwise.seasonal.pricing.rules import Rules
 from shelfwise.seasonal.pricing.valuation import played_incomes
+from shelfwise.targets.weights import UNWEIGHTED, Weights
 
 Outlooks = Callable[[str, FloatArray], Outlook]
 Doubt = Callable[[str, FloatArray], Draws]
@@ -43,8 +44,8 @@ class ItemPlan:
     """Today's prices, and what to expect of the rest of the season.
 
     lines: location_id, current_price, price, expected_units, expected_revenue, expected_income (with
-        salvage), current_units, current_income (today's price held to the end), sell_out_probability,
-        waiting_cost (the income lost by keeping today's price for one more period), reason.
+        salvage, less any costs of holding and relabelling), current_units, current_income (today's price held to the
+        end), sell_out_probability, waiting_cost (the income lost by keeping today's price for one more period), reason.
     paths: location_id, period (0 is now), expected_price (while there is stock), expected_units,
         expected_stock (opening).
     gains: If it was valued on draws: location_id, draw, gain, baseline_income. A location that sells nothing
@@ -67,7 +68,8 @@ class _Decision:
 
 
 def _income(location: Location, forecast: Forecast) -> float:
-    return forecast.revenue + location.salvage_value * (location.stock - float(forecast.units.sum()))
+    left = location.stock - float(forecast.units.sum())
+    return forecast.revenue + location.salvage_value * left - forecast.costs
 
 
 def _idle(location: Location, periods: int) -> _Decision:
@@ -127,26 +129,33 @@ def _meet_target(
     return found, high, f" Planned to meet the sell-through target of {target:.0%}."
 
 
-def _decide(choices: Choices, seasons: list[Season], fixed: Sequence[int | None]) -> list[_Decision]:
+def _decide(
+    choices: Choices, seasons: list[Season], fixed: Sequence[int | None], weights: Weights
+) -> list[_Decision]:
     """Price locations that share one price. `fixed` has each one's coming cents, where they are given."""
     selling, rules = choices.selling, choices.rules
     today = [each.cents for each in selling]
+    on_unit = [weights.on_unit(each.list_price, float(np.nan_to_num(each.unit_cost))) for each in selling]
 
     def plan(bonus: float, opening: Sequence[int | None] = fixed) -> list[Forecast]:
         policies = [
             solve(
                 season,
                 choices.moves(each, len(season.chances), cents),
-                each.salvage_value - bonus * choices.list_price,
+                (each.salvage_value - own) / weights.on_price - bonus * choices.list_price,
+                1 / weights.on_price,
             )
-            for season, each, cents in zip(seasons, selling, opening, strict=True)
+            for season, each, cents, own in zip(seasons, selling, opening, on_unit, strict=True)
         ]
         if len(selling) > 1 and len(set(opening) - {None}) <= 1:
             return follow_together(seasons, policies)
         return list(map(follow, seasons, policies))
 
-    def income(forecasts: list[Forecast]) -> float:
-        return sum(map(_income, selling, forecasts))
+    def worths(forecasts: list[Forecast]) -> list[float]:
+        return [
+            _income(each, made) + (weights.on_price - 1) * made.revenue + own * float(made.units.sum())
+            for each, made, own in zip(selling, forecasts, on_unit, strict=True)
+        ]
 
     def changes(forecasts: list[Forecast]) -> bool:
         return [round(100 * forecast.price) for forecast in forecasts] != today
@@ -157,13 +166,15 @@ def _decide(choices: Choices, seasons: list[Season], fixed: Sequence[int | None]
     # The policy is chosen on pooled beliefs, which are approximate, while the forecasts are exact. So today's
     # price is kept, for one period or to the end, if its forecast income is higher.
     if len({*today, *fixed} - {None}) == 1 and choices.bounds[0] <= today[0] <= choices.bounds[1]:
-        planned = max(planned, waiting, held, key=income)
+        planned = max(planned, waiting, held, key=lambda forecasts: sum(worths(forecasts)))
     if rules.sell_through_target is not None:
         planned, bonus, note = _meet_target(plan, planned, choices, rules.sell_through_target)
     if not changes(planned):
         waiting = planned
     elif bonus:
         waiting = plan(bonus, today)
+    if any(each.locked_price > 0 for each in selling):
+        note += " The price is locked for this period."
     if len(selling) > 1:
         note += " One price for all locations."
     return [
@@ -172,9 +183,11 @@ def _decide(choices: Choices, seasons: list[Season], fixed: Sequence[int | None]
             new,
             old,
             _reason(each, new, old, choices.bounds) + note,
-            _income(each, new) - _income(each, late),
+            now - late,
         )
-        for each, new, old, late in zip(selling, planned, held, waiting, strict=True)
+        for each, new, old, now, late in zip(
+            selling, planned, held, worths(planned), worths(waiting), strict=True
+        )
     ]
 
 
@@ -185,6 +198,7 @@ def _decisions(
     opening: Mapping[str, int],
     doubt: Doubt | None,
     baseline: MarkdownRule,
+    weights: Weights,
 ) -> Iterator[_Decision]:
     """Decide and value locations that share one price, which is usually a single location."""
 
@@ -196,15 +210,24 @@ def _decisions(
     yield from (_idle(each, periods_left(each)) for each in group if each not in selling)
     if not selling:
         return
-    fixed = [opening.get(each.location_id) for each in selling]
+    locks = {round(100 * each.locked_price) for each in selling if each.locked_price > 0}
+    if len(locks) > 1:
+        raise Infeasible(
+            "one_price asks for one price, but locked_price gives the locations several. Change the locks."
+        )
+    fixed = [opening.get(each.location_id, min(locks, default=None)) for each in selling]
     choices, seasons = Choices.of(group, selling, rules, [cents for cents in fixed if cents]), []
     for each in selling:
         outlook = outlooks(each.location_id, choices.prices)
         if not outlook.means.shape[1]:
             yield _idle(each, 0)
             return
-        seasons.append(model_season(outlook, each.stock, each.salvage_value))
-    decisions = _decide(choices, seasons, fixed)
+        season, holding = (
+            model_season(outlook, each.stock, each.salvage_value),
+            float(np.nan_to_num(each.holding_cost)),
+        )
+        seasons.append(replace(season, holding_cost=holding, relabel_cost=rules.relabel_cost))
+    decisions = _decide(choices, seasons, fixed, weights)
     if doubt:
         courses = [each.planned.course for each in decisions if each.planned.course]
         draws = [doubt(each.location_id, choices.prices) for each in selling]
@@ -255,13 +278,15 @@ def price_item(
     opening: Mapping[str, float] | None = None,
     draws: Doubt | None = None,
     baseline: MarkdownRule | None = None,
+    weights: Weights = UNWEIGHTED,
 ) -> ItemPlan:
     """Choose the coming period's price for one item in each of its locations.
 
     Args:
         items: One row for each location, with location_id, list_price, on_hand, salvage_value, min_price (NaN
             if there is none), current_price, changes (the number made so far), periods_since_change (1 if the
-            price changed a period ago) and sold (units so far).
+            price changed a period ago) and sold (units so far). Optionally unit_cost, holding_cost (of a unit for
+            a period) and locked_price (for the coming period).
         outlooks: A function of a location_id and ascending prices that returns the demand at those prices
             over the location's remaining periods. Pass `ItemBelief.outlook`.
         rules: The ladder, the bounds and the limits on changes.
@@ -269,6 +294,7 @@ def price_item(
             the rest of the season is planned from them.
         draws: Like `outlooks`, for the demand on which the plan is then valued. Pass `ItemBelief.draws`.
         baseline: What the gain is measured against. By default `MarkdownRule()`.
+        weights: What the plan is paid for its use of limits that it shares with other items.
 
     Returns:
         An `ItemPlan` with these frames.
@@ -301,8 +327,10 @@ def price_item(
     fixed = {place: round(100 * price) for place, price in (opening or {}).items()}
     decided = {
         decision.location.location_id: decision
-        for group in groups
-        for decision in _decisions(group, outlooks, rules, fixed, draws, baseline or MarkdownRule())
+        for group, factor in zip(groups, weights.factors(len(groups)).tolist(), strict=True)
+        for decision in _decisions(
+            group, outlooks, rules, fixed, draws, baseline or MarkdownRule(), weights.times(factor)
+        )
     }
     decisions = [decided[location.location_id] for location in locations]
 

@@ -36,6 +36,13 @@ class Season:
     lower: IntArray  # (period, belief, price, level) the next belief just weaker than the posterior
     # (period, belief, price, level) the posterior's share of the way from that belief to the one above.
     share: FloatArray
+    holding_cost: float = 0.0  # of one unit that is left at the end of a period
+    relabel_cost: float = 0.0  # of one unit
+
+    @property
+    def units(self) -> FloatArray:
+        """(level,) in stock."""
+        return np.arange(self.chances.shape[-1]) * self.lot + self.surplus
 
     @property
     def following(self) -> IntArray:
@@ -50,6 +57,7 @@ class Policy:
     moves: Moves
     values: FloatArray  # expected income above salvage from taking the position
     choices: IntArray  # the position to take from this one
+    relabelling: FloatArray  # (level,) what a change of price takes from the value
 
     @property
     def first_rung(self) -> int:
@@ -104,10 +112,14 @@ def _untaught(season: Season) -> FloatArray:
     return np.maximum(1 - taught / assumed, 0) if assumed > 1e-9 else np.zeros(len(taught))
 
 
-def solve(season: Season, moves: Moves, salvage: float) -> Policy:
-    """The best policy among the moves, when a unit left at the end is worth `salvage`."""
-    margins = (season.prices - salvage) * season.lot
-    rules = (margins, moves.rung, moves.successors)
+def solve(season: Season, moves: Moves, salvage: float, on_costs: float = 1.0) -> Policy:
+    """The best policy among the moves, when a leftover is worth `salvage` and costs count `on_costs` times."""
+    spared = on_costs * season.holding_cost * np.arange(len(season.chances), 0, -1)
+    margins, relabelling = (
+        (season.prices - salvage + spared[:, None]) * season.lot,
+        on_costs * season.relabel_cost * season.units,
+    )
+    rules = (margins, moves.rung, moves.successors, relabelling)
     values, choices = backward(season.predicted, season.lower, season.share, *rules)
     options = moves.successors[0][moves.successors[0] >= 0]
     chosen, untaught = choices[0, 0, 0, -1], _untaught(season)[moves.rung]
@@ -119,10 +131,13 @@ def solve(season: Season, moves: Moves, salvage: float) -> Policy:
         scores, rung = strength(season.weights), int(moves.rung[chosen])
         chain = belief_chain(season.weights, scores, season.worth, season.chances, season.ends, BELIEFS, rung)
         today = values[0, :, 0, -1]
-        unearned = max(today[chosen] - backward(*chain, *rules)[0][0, chosen, 0, -1], 0.0)
+        again = backward(chain[0], chain[1], chain[2], *rules)
+        unearned = max(today[chosen] - again[0][0, chosen, 0, -1], 0.0)
         today -= unearned * untaught / untaught[chosen]
-        choices[0, 0, 0, -1] = options[today[options].argmax()]
-    return Policy(moves, values, choices)
+        choices[0, 0, 0, -1] = options[
+            (today - relabelling[-1] * (moves.rung != moves.rung[0]))[options].argmax()
+        ]
+    return Policy(moves, values, choices, relabelling)
 
 
 def choose_price(

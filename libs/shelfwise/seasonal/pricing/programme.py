@@ -17,11 +17,13 @@ def backward(
     margins: FloatArray,
     rung: IntArray,
     successors: IntArray,
+    relabelling: FloatArray,
 ) -> tuple[FloatArray, IntArray]:
     """Run the backward recursion of section 4.
 
     Returns the value of moving to each position and the best move from each, both (period, position, belief,
-    level). `margins` (price,) are what a lot earns above its salvage value.
+    level). `margins` (period, price) are what a lot earns above what it would if it were never sold, and
+    `relabelling` (level,) is the cost of a change of price.
     """
     periods, beliefs, _, levels = predicted.shape
     positions = len(rung)
@@ -46,7 +48,7 @@ def backward(
                 more = 1.0
                 for stock in range(1, levels):
                     more -= chances[stock - 1]
-                    value[stock] = value[stock - 1] + margins[price] * more
+                    value[stock] = value[stock - 1] + margins[t, price] * more
                 for sold in range(levels - 1 if t < periods - 1 else 0):
                     chance = chances[sold]
                     if chance > NEGLIGIBLE:
@@ -60,9 +62,11 @@ def backward(
                 to = successors[at, option]
                 for b in range(held if to >= 0 else 0):
                     value, top, choice = values[t, to, b], best[at, b], choices[t, at, b]
+                    changed = rung[to] != rung[at]
                     for stock in range(levels):
-                        if option == 0 or value[stock] > top[stock] + TIE * abs(top[stock]):
-                            top[stock] = value[stock]
+                        worth = value[stock] - changed * relabelling[stock]
+                        if option == 0 or worth > top[stock] + TIE * abs(top[stock]):
+                            top[stock] = worth
                             choice[stock] = to
     return values, choices
 

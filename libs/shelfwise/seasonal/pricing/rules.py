@@ -48,6 +48,10 @@ class Rules(Parameters):
     """Whether an item has the same price in all the locations that have stock."""
     sell_through_target: Share | None = None
     """The share of the season's units expected to sell: in each location, or over all under one_price."""
+    never_below_cost: bool = False
+    """Whether an item's unit_cost is a floor for its price, as its min_price always is."""
+    relabel_cost: float = Field(0, ge=0)
+    """What it costs to change the price of one unit in stock."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

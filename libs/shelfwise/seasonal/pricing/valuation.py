@@ -43,8 +43,9 @@ def _demand(means: FloatArray, dispersion: float, chances: FloatArray, normals: 
 class _Shop:
     """One location's stock and takings in every play of every draw."""
 
-    def __init__(self, location: Location, draws: Draws, prices: FloatArray) -> None:
-        self.location, self.draws, self.prices = location, draws, prices
+    def __init__(self, location: Location, draws: Draws, choices: Choices) -> None:
+        self.location, self.draws, self.prices = location, draws, choices.prices
+        self.today, self.relabel_cost = choices.cents.index(location.cents), choices.rules.relabel_cost
         count, self.periods, _ = draws.means.shape
         self.draw, rng = np.arange(count).repeat(PLAYS), np.random.default_rng(draws.seed)
         # Each draw's plays span good luck and bad in every period, so that little of it is left in their mean.
@@ -61,12 +62,14 @@ class _Shop:
             np.zeros(len(self.draw)),
         )
         self.position = np.zeros(len(self.draw), dtype=np.int64)
+        self.rung = self.position + self.today
 
     def sell(self, period: int, rung: IntArray) -> FloatArray:
         means, luck = self.draws.means[self.draw, period, rung], (self.chances[period], self.normals[period])
         sold = np.minimum(_demand(means, self.draws.dispersion, *luck), self.left)
-        self.left -= sold
-        self.revenue += sold * self.prices[rung]
+        self.revenue -= self.relabel_cost * self.left * (rung != self.rung)
+        self.left, self.rung = self.left - sold, rung
+        self.revenue += sold * self.prices[rung] - np.nan_to_num(self.location.holding_cost) * self.left
         return sold
 
     def income(self) -> FloatArray:
@@ -107,7 +110,7 @@ def played_incomes(
     choices: Choices, courses: Sequence[Course], draws: Sequence[Draws], rule: MarkdownRule
 ) -> tuple[FloatArray, FloatArray]:
     """The expected income under the plan and under the rule, each (location, draw), of the locations that sell."""
-    shops = [_Shop(*pair, choices.prices) for pair in zip(choices.selling, draws, strict=True)]
+    shops = [_Shop(*pair, choices) for pair in zip(choices.selling, draws, strict=True)]
     for shop, course in zip(shops, courses, strict=True):
         _follow_plan(shop, course)
     planned = np.array([shop.income() for shop in shops])

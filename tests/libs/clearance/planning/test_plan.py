@@ -2,6 +2,7 @@ from dataclasses import replace
 from itertools import combinations_with_replacement, product
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -70,6 +71,68 @@ def test_matches_brute_force_under_every_rule(seed):
         assert plan.revenue == pytest.approx(best, rel=1e-6)
         assert plan.gap < 1e-5
         assert not check_plan(articles, plan.lines, ladder, first_week, rules)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_matches_brute_force_under_weekly_limits_floors_week_locks_and_relabelling(seed):
+    random, ladder = np.random.default_rng(seed), np.array([11.0, 15.0, 22.0, 30.0])
+    first_week = 1 + seed % 2
+    articles, demand, _ = random_group(seed, 3, 4, 3, 1, [30, 22, 16] if first_week > 1 else None)
+    articles = articles.assign(
+        min_price=random.choice([np.nan, np.nan, 14], 3), unit_cost=random.choice([5, 12, 20], 3)
+    )
+    caps, least = [(3, 3, 2), (3, 2, 2, 1), (3,)][seed % 3], random.choice([0, 0.2], 3) * demand.stock.sum()
+    rules = Rules(
+        max_price_points=caps,
+        min_stock_per_price=tuple(least),
+        min_stock_waived_weeks=0,
+        never_below_cost=seed % 4 < 2,
+        relabel_cost=random.choice([0, 0.5, 3]),
+        locked_weeks={"A1": {first_week + 1: random.choice([15, 17.5])}} if seed % 3 == 2 else {},
+    )
+    steps = sorted({*ladder, *articles["current_price"], 17.5}, reverse=True)
+    paths, best = np.array(list(combinations_with_replacement(steps, 3))), None
+    units = np.array([demand.play(np.tile(path, (3, 1))) for path in paths])
+    moved = np.diff(
+        np.repeat(paths[:, None], 3, axis=1), prepend=np.tile(articles[["current_price"]], (len(paths), 1, 1))
+    )
+    stock = demand.stock[:, None] - units.cumsum(axis=2) + units
+    worth = ((paths[:, None] - SALVAGE) * units - rules.relabel_cost * stock * (moved != 0)).sum(axis=2)
+    # A path is tried only if the checker accepts it for that article alone, with the first markdown left aside.
+    alone = rules.model_copy(update={"min_first_markdown": 0})
+    own = [
+        [
+            n
+            for n, path in enumerate(paths)
+            if (moved[n, a] <= 0).all()
+            and not check_plan(
+                articles[a : a + 1], lines_of(f"A{a}", path, first_week), ladder, first_week, alone
+            )
+        ]
+        for a in range(3)
+    ]
+    plans = np.array(list(product(*own)), int).reshape(-1, 3)
+    apart = np.diff(paths[plans], axis=1)
+    plans = plans[(apart <= 0).all(axis=(1, 2)) & (np.diff(1 * (apart == 0)) >= 0).all(axis=(1, 2))]
+    for choice in plans[np.argsort(-worth[plans, np.arange(3)].sum(axis=1))]:
+        lines = value_plan(articles, demand, paths[choice], SALVAGE, first_week).lines
+        if not check_plan(articles, lines, ladder, first_week, rules):
+            best = worth[choice, np.arange(3)].sum() + SALVAGE * demand.stock.sum()
+            break
+    if best is None:
+        with pytest.raises(Infeasible):
+            plan_markdowns(articles, demand, ladder, SALVAGE, first_week, rules, gap=0)
+    else:
+        plan = plan_markdowns(articles, demand, ladder, SALVAGE, first_week, rules, gap=0)
+        assert plan.revenue == pytest.approx(best, rel=1e-6)
+        assert not check_plan(articles, plan.lines, ladder, first_week, rules)
+
+
+def lines_of(article, path, first_week):
+    weeks = first_week + np.arange(len(path))
+    return pd.DataFrame(
+        {"article_id": article, "week": weeks, "price": path, "stock": 1.0, "expected_units": 0.0}
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -149,6 +212,9 @@ def test_a_managers_plan_is_valued_with_the_seasons_metrics():
         ([[15, 15], [15, 10]], {}, "stay_merged"),
         ([[30, 30], [18, 10]], {}, "min_first_markdown"),
         ([[30, 30], [15, 10]], {"max_price_points": 1}, "max_price_points"),
+        ([[30, 30], [15, 10]], {"max_price_points": (2, 1)}, "max_price_points"),
+        ([[30, 30], [15, 10]], {"locked_weeks": {"A1": {2: 15}}}, "locked_weeks"),
+        ([[30, 30], [15, 10]], {"never_below_cost": True}, "floor"),
         ([[30, 30], [15, 10]], {"no_change_weeks": (2,)}, "no_change_weeks"),
         ([[30, 30], [15, 10]], {"locked_prices": {"A1": 15}}, "locked_prices"),
         ([[30, 30], [15, 10]], {"max_leftover_share": 0.01}, "max_leftover_share"),
@@ -161,6 +227,7 @@ def test_a_managers_plan_is_valued_with_the_seasons_metrics():
 )
 def test_the_checker_finds_each_broken_rule(prices, settings, rule):
     articles, demand, _ = random_group(0, 2, 4, 2, 1)
+    articles["unit_cost"] = 12.0
     lines, ladder = value_plan(articles, demand, prices, SALVAGE, 1).lines, [10, 15, 18, 30]
     assert {broken.rule for broken in check_plan(articles, lines, ladder, 1, Rules(**settings))} == {rule}
     assert check_plan(articles, lines[1:], ladder, 1, Rules())[0].rule == "complete"

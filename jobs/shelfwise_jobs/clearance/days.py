@@ -1,0 +1,197 @@
+"""The history as a row for each position and day, from whichever form the retailer keeps."""
+
+from datetime import date
+from itertools import pairwise
+
+from pyspark.sql import Column, DataFrame, Window, WindowSpec
+from pyspark.sql import functions as F
+
+from shelfwise.errors import InputError
+from shelfwise_jobs.clearance.rates import ARTICLE, POSITION, week_of
+from shelfwise_jobs.clearance.settings import ClearanceSettings
+from shelfwise_jobs.runtime.engine.frames import exact_sum
+from shelfwise_jobs.runtime.run import Run
+
+_DAYS_TO_SELL_OUT = 5  # in a week that sold all of its opening stock
+_COLUMNS = [*POSITION, "date", "units", "on_hand", "price", "price_test"]
+
+
+def daily_rows(run: Run[ClearanceSettings]) -> DataFrame:
+    """The columns of `daily`, and `seen_price`, which is empty where the price was only carried from another day."""
+    if not run.has("daily"):
+        return run.keep(_from_lines(run))
+    daily = run["daily"].withColumn("seen_price", F.col("price"))
+    if not (weekly := run.once(weekly_countries)):
+        return daily
+    is_weekly = F.col("country").isin(weekly)
+    return run.keep(daily.where(~is_weekly).unionByName(_from_weeks(run, daily.where(is_weekly))))
+
+
+def history_table(run: Run[ClearanceSettings]) -> str:
+    return "daily" if run.has("daily") else "sales_lines"
+
+
+def weekly_countries(run: Run[ClearanceSettings]) -> list[str]:
+    table, dates = history_table(run), dict[str, list[date]]()
+    for row in run[table].select("country", "date").distinct().collect():
+        dates.setdefault(row.country, []).append(row.date)
+    steps = {
+        country: min(((later - day).days for day, later in pairwise(sorted(days))), default=1)
+        for country, days in dates.items()
+    }
+    for country, step in sorted(steps.items()):
+        if len(dates[country]) > 2 and (step > 7 or (step == 7 and table != "daily")):
+            raise InputError(
+                f'{table}: column "date" moves in steps of {step} days in {country}. Give sales by day, or give daily '
+                "a row for each week."
+            )
+    return sorted(country for country, step in steps.items() if step == 7 and table == "daily")
+
+
+def _from_weeks(run: Run[ClearanceSettings], weeks: DataFrame) -> DataFrame:
+    """A week's sales are spread evenly over its days in stock."""
+    run.note(
+        f"daily: the rows of {', '.join(run.once(weekly_countries))} are weeks, which begin on their date."
+    )
+    complete = F.datediff(F.lit(run.as_of), "date") >= 7
+    if not weeks.where(~complete).isEmpty():
+        run.warn(
+            f'daily: the last week runs past {run.as_of}, so it is left out. Its "date" must be its first day.'
+        )
+    starts = run["calendar"].where(F.col("ends_on") >= run.as_of).select("country", "starts_on")
+    last = weeks.groupBy("country").agg(F.max("date").alias("date")).join(starts, "country", how="inner")
+    for row in last.where(F.datediff("date", "starts_on") % 7 != 0).orderBy("country").take(1):
+        run.warn(
+            f"daily: {row.country}'s weeks begin on {row.date:%A}s and its clearance on a "
+            f"{row.starts_on:%A}, so a row may "
+            'mix two prices. If "date" is the last day of its week, give the first.'
+        )
+    units = F.col("units")
+    selling = F.when((F.col("on_hand") > 0) & (units >= F.col("on_hand")), _DAYS_TO_SELL_OUT).otherwise(7)
+    days = (
+        weeks.where(complete)
+        .withColumn("selling", selling)
+        .withColumn("day", F.explode(F.sequence(F.lit(0), F.lit(6))))
+    )
+    gone = units * F.least("day", "selling") / F.col("selling")
+    return days.withColumns(
+        {
+            "date": F.date_add("date", F.col("day")),
+            "on_hand": F.round(F.greatest(F.col("on_hand") - gone, F.lit(0.0)), 8),
+            "units": F.when(F.col("day") < F.col("selling"), F.round(units / F.col("selling"), 8)).otherwise(
+                0.0
+            ),
+        }
+    ).select(*_COLUMNS, "seen_price")
+
+
+def _from_lines(run: Run[ClearanceSettings]) -> DataFrame:
+    """Each position has a row for every day on which its country sold anything, since the article was introduced."""
+    run.once(weekly_countries)
+    lines, snapshots = run["sales_lines"], run["stock_snapshots"].where(F.col("date") <= run.as_of)
+    if snapshots.isEmpty():
+        raise InputError(f'stock_snapshots: column "date" has none on or before {run.as_of}. Check --as-of.')
+    for column in ("store_id", "size"):
+        if run.has("sales_lines", column) != run.has("stock_snapshots", column):
+            run.note(
+                f'Only one of sales_lines and stock_snapshots has "{column}", so both are added up over it.'
+            )
+            lines, snapshots = (rows.withColumn(column, F.lit("all")) for rows in (lines, snapshots))
+    day, priced = [*POSITION, "date"], F.when((F.col("price") > 0) & (F.col("units") > 0), F.col("units"))
+    sold = lines.groupBy(*day).agg(
+        exact_sum("units").alias("units"),
+        F.round(exact_sum(priced * F.col("price")) / exact_sum(priced), 2).alias("paid"),
+        F.max(F.when(F.isnotnull(priced), F.col("price"))).alias("asked"),
+        F.max("price_test").alias("price_test"),
+    )
+    counted = snapshots.groupBy(*day).agg(
+        exact_sum("on_hand").alias("counted"), F.max("price").alias("ticket")
+    )
+    counts = counted.select("country", "store_id", "date").distinct().withColumn("is_count", F.lit(True))
+    dates = sold.select("country", "date", F.lit(1).alias("open")).unionByName(
+        counted.select("country", "date", F.lit(0).alias("open"))
+    )
+    articles = run["articles"].join(run["calendar"], ["country", "season"], how="inner")
+    rows = (
+        sold.select(*POSITION)
+        .union(counted.select(*POSITION))
+        .distinct()
+        .join(
+            articles.select(*ARTICLE, "regular_price", "introduced_on", "starts_on", "ends_on"),
+            ARTICLE,
+            how="inner",
+        )
+        .join(dates.groupBy("country", "date").agg(F.max("open").alias("open")), "country", how="inner")
+        .where("date BETWEEN introduced_on AND date_add(ends_on, 1)")
+        .join(sold, day, how="left")
+        .join(counted, day, how="left")
+        .join(counts, ["country", "store_id", "date"], how="left")
+        .fillna(0, "units")
+    )
+    rows = run.keep(_with_stock(run, rows))
+    rows = rows.where("open = 1").join(_ticket_prices(run, rows), [*ARTICLE, "date"], how="inner")
+    return rows.withColumns(
+        {
+            "price": F.coalesce("paid", "ticket", "usual"),
+            "seen_price": F.coalesce("paid", "ticket"),
+            "price_test": F.coalesce("price_test", "tested"),
+        }
+    ).select(*_COLUMNS, "seen_price")
+
+
+def _with_stock(run: Run[ClearanceSettings], rows: DataFrame) -> DataFrame:
+    """Stock runs down from the last snapshot. With none, or after an unseen delivery, it runs back from the next."""
+    order = Window.partitionBy(*POSITION).orderBy("date")
+    thousandths = F.rint(F.col("units") * 1000).cast("bigint")
+    rows = rows.withColumn("before", (F.sum(thousandths).over(order) - thousandths) / 1000)
+    rows = rows.withColumn(
+        "anchor", F.when(F.col("is_count"), F.coalesce("counted", F.lit(0.0)) + F.col("before"))
+    )
+    back = Window.partitionBy(*POSITION).orderBy(F.desc("date"))
+    onward, backward = (
+        F.last("anchor", ignorenulls=True).over(way) - F.col("before") for way in (order, back)
+    )
+    trusted = (onward >= F.col("units")) & (F.datediff(F.lit(run.as_of), "date") > 1)
+    stock = F.when(trusted, onward).otherwise(F.coalesce(backward, onward))
+    return rows.withColumn("on_hand", F.greatest(stock, F.col("units"), F.lit(0.0)))
+
+
+def _ticket_prices(run: Run[ClearanceSettings], rows: DataFrame) -> DataFrame:
+    """Each article's `usual` price by day. Where nothing shows it, it is the same week's, or else the last seen."""
+    days = rows.groupBy(*ARTICLE, "date", "regular_price", "starts_on", "ends_on").agg(
+        F.coalesce(F.max("ticket"), F.max("asked")).alias("seen"), F.max("price_test").alias("moved")
+    )
+    days = days.withColumn("week", week_of("date"))
+    week, article = Window.partitionBy(*ARTICLE, "week"), Window.partitionBy(*ARTICLE)
+
+    def carried(column: str, *ways: WindowSpec) -> list[Column]:
+        return [F.last(column, ignorenulls=True).over(way) for way in ways]
+
+    near = week.orderBy("date"), week.orderBy(F.desc("date"))
+    days = run.keep(
+        days.withColumns(
+            {
+                "this_week": F.coalesce(*carried("seen", *near)),
+                "usual": F.coalesce(*carried("seen", *near, article.orderBy("date")), "regular_price"),
+                "tested": F.coalesce(*carried("moved", *near)),
+            }
+        )
+    )
+    eve = F.date_sub(F.lit(run.as_of), 1)
+    latest = days.where(
+        (F.col("ends_on") >= run.as_of) & (F.col("week") >= 1) & (F.col("week") == week_of(eve))
+    )
+    stocked = rows.where((F.col("on_hand") > F.col("units")) & (F.datediff(eve, "date") < 7)).select(*ARTICLE)
+    if (
+        unseen := latest.where("this_week IS NULL")
+        .join(stocked, ARTICLE, how="left_semi")
+        .select(*ARTICLE)
+        .distinct()
+        .count()
+    ):
+        run.warn(
+            f"sales_lines: {unseen:,} articles in stock sold nothing in the latest week, so their "
+            f"current_price is that "
+            "of an older sale. If they were cut since, the plan would raise them. Give stock_snapshots a price."
+        )
+    return days.select(*ARTICLE, "date", "usual", "tested")

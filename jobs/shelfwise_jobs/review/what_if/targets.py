@@ -1,0 +1,65 @@
+"""Whether a merchant's prices keep to the targets that the date's recommendations share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.dataset as ds
+
+from shelfwise.arrays import FloatArray
+from shelfwise.broken_rule import BrokenRule
+from shelfwise.targets.target import MEASURES, Target, usage
+from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.targets.tables import RESULTS
+from shelfwise_jobs.runtime.warehouse.delta_tables import matching
+from shelfwise_jobs.runtime.warehouse.results import open_table
+
+_ROUNDING = 0.01
+
+
+def broken_targets(
+    warehouse: str | Path,
+    job: Job,
+    published: pd.DataFrame,
+    lines: pd.DataFrame,
+    elsewhere: pd.DataFrame | None,
+) -> list[BrokenRule]:
+    """`lines` would replace one recommendation's `published` ones, and `elsewhere` have replaced others'.
+
+    An override may yet be withdrawn, so another's counts only where it takes from a target.
+    """
+    assert job.review is not None
+    regular, keys = job.review.regular, list(job.review.keys)
+    if regular is None or (stored := open_table(warehouse, job.name, RESULTS.name)) is None:
+        return []
+    dated = ds.field("as_of") == pd.Timestamp(published["as_of"].iloc[0]).date()
+    results, headline = (
+        stored.to_table(filter=dated).to_pandas(),
+        open_table(warehouse, job.name, job.headline.name),
+    )
+    assert headline is not None
+
+    def change(before: pd.DataFrame, after: pd.DataFrame) -> tuple[dict[str, str], FloatArray]:
+        return before[keys].iloc[0].to_dict(), _used(after, regular) - _used(before, regular)
+
+    (key, mine), others = change(published, lines), []
+    if elsewhere is not None and len(results):
+        named = matching({name: elsewhere[name].unique().tolist() for name in keys})
+        theirs = headline.to_table(filter=dated & named).to_pandas().groupby(keys)
+        others = [change(theirs.get_group(own), rows) for own, rows in elsewhere.groupby(keys)]
+    broken = []
+    for row in results.sort_values("run_id").drop_duplicates("target", keep="last").to_dict("records"):
+        target = Target(row["target"], row["kind"], row["limit"], tuple(json.loads(row["covers"])))
+        taking = [each for own, each in others if target.includes(own) and target.terms @ each < 0]
+        used = np.array([row[name] for name in MEASURES]) + sum(taking) + mine
+        if target.includes(key) and target.terms @ mine < -_ROUNDING and target.shortfall(used):
+            expected, limit = target.worded(target.figure(used)), target.worded(target.limit)
+            broken.append(BrokenRule("targets", f'"{target.name}" would come to {expected} against {limit}'))
+    return broken
+
+
+def _used(lines: pd.DataFrame, regular: str) -> FloatArray:
+    columns = ["expected_units", "expected_revenue", regular, "unit_cost", "tax_rate"]
+    units, revenue, price, cost, tax = lines.reindex(columns=columns).astype(float).fillna(0).to_numpy().T
+    return usage(units, revenue, price / (1 + tax), cost, 0.0)

@@ -1,0 +1,46 @@
+"""A planner's own prior for one item (section 3), in place of what its category's past would say."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from shelfwise.arrays import FloatArray
+from shelfwise.seasonal.learning.model import CategoryPrior
+from shelfwise.seasonal.learning.prior import configured_prior
+from shelfwise.seasonal.learning.settings import ConfiguredPrior
+
+COLUMNS = ("prior_demand", "prior_uncertainty", "prior_elasticity")
+
+
+def stated(items: pd.DataFrame, column: str) -> FloatArray:
+    """(location,) one of COLUMNS, with NaN where it is empty."""
+    return items[column].to_numpy(float, na_value=np.nan) if column in items else np.full(len(items), np.nan)
+
+
+def _typical(items: pd.DataFrame, column: str) -> float | None:
+    given = stated(items, column)
+    return None if np.isnan(given).all() else float(np.nanmedian(given))
+
+
+def as_planned(prior: CategoryPrior, items: pd.DataFrame) -> CategoryPrior:
+    """The prior with the item's own elasticity and uncertainty, where they are given."""
+    if elasticity := _typical(items, "prior_elasticity"):
+        prior = replace(prior, elasticity=elasticity, source="configured", tested_elasticity=np.nan)
+    if uncertainty := _typical(items, "prior_uncertainty"):
+        narrower = np.log(uncertainty) / 1.645 / np.hypot(prior.level_spread, prior.location_spread)
+        prior = replace(
+            prior,
+            level_spread=prior.level_spread * narrower,
+            location_spread=prior.location_spread * narrower,
+        )
+    return prior
+
+
+def own_prior(items: pd.DataFrame, period_days: int) -> CategoryPrior | None:
+    """For an item whose category has no prior. It takes the planner's demand and elasticity."""
+    if not (_typical(items, "prior_demand") and (elasticity := _typical(items, "prior_elasticity"))):
+        return None
+    return configured_prior(
+        ConfiguredPrior(elasticity=elasticity), period_days, "The planner's prior is used."
+    )
