@@ -7,7 +7,7 @@ no sum depends on row order.
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from shelfwise.clearance.demand.aggregate import MOST_FILLED, PRICE_BAND
+from shelfwise.clearance.demand.aggregate import BEST_DAY_DAYS, MOST_FILLED, PRICE_BAND
 from shelfwise.influence import FEWEST_PEERS, SPARE_UNITS, TIMES
 from shelfwise_jobs.runtime.engine.frames import exact_sum
 
@@ -36,7 +36,7 @@ def position_totals(days: DataFrame) -> DataFrame:
     """Each size in each store: its sales, the days that it has rows for, and its last stock and price.
 
     The sales are evidence of its share of demand. So an article's best day counts for little more than the best
-    of any other position, or than the rest of its own position's sales, and the days of its regular season
+    of any other position, or than a fortnight of its own position's sales, and the days of its regular season
     that a position lacks count at that position's average.
     """
     sold, regular = F.greatest("units", F.lit(0.0)), F.col("date") < F.col("starts_on")
@@ -63,7 +63,8 @@ def position_totals(days: DataFrame) -> DataFrame:
     filled = F.least(
         F.greatest(spanned / F.greatest("regular_days", F.lit(1)), F.lit(1.0)), F.lit(MOST_FILLED)
     )
-    most = F.greatest(_capped("best", ARTICLE, "store_id", "size"), F.col("all_units") - F.col("best"))
+    own = (F.col("all_units") - F.col("best")) * F.least(BEST_DAY_DAYS / F.col("days_listed"), F.lit(1.0))
+    most = F.greatest(_capped("best", ARTICLE, "store_id", "size"), own)
 
     def without_excess(total: str, best: str) -> Column:
         return F.col(total) - F.greatest(F.col(best) - F.col("most"), F.lit(0.0))

@@ -9,6 +9,7 @@ from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.demand.response import price_effect
 from shelfwise.sales import capped_sales
 
+_POINTS = np.linspace(0, 0.99, 34)
 _SERVED = 0.9  # of the stock that has arrived, the most that is expected to sell while more is due
 
 
@@ -68,6 +69,8 @@ class GroupDemand:
     doubt: Doubt | None = None
     shape: FloatArray | None = None  # (article,) of a gamma distribution for its level
     tilts: tuple[float, ...] = (0.0,)  # equally likely errors in the elasticity, about the doubt's anchor
+    power: float = 0.0  # that of the bend
+    hiding: float = 0.0  # the share on display falls by this power of the share of positions in stock
     due: FloatArray | None = None  # (article, week) the part of its stock that has not yet arrived
     stretch: FloatArray | None = (
         None  # (article,) the stock that one sale takes, counting what is out to be returned
@@ -90,7 +93,7 @@ class GroupDemand:
         Opposite tilts average to the forecast, so that doubt never makes a cut look better.
         """
         discount = np.log(prices / self.regular_price[article])
-        effect = price_effect(self.elasticity[week], self.bend, discount)
+        effect = price_effect(self.elasticity[week], self.bend, discount, self.power)
         if not tilt or self.doubt is None:
             return effect
         swing = tilt * (1 - self.lag) * (discount - self.doubt.anchor[article])
@@ -103,6 +106,24 @@ class GroupDemand:
 
     def sold(self, demand: FloatArray) -> FloatArray:
         """Return the expected units sold (article,) once the cumulative mean demand has reached `demand` (article,)."""
+        if self.hiding:
+            met, asked = self._on_display
+            place = np.minimum((asked < demand[:, None]).sum(axis=1), asked.shape[1] - 1).clip(1)
+            around = np.arange(len(demand))[:, None], place[:, None] + np.array([-1, 0])
+            (low, high), (least, most) = asked[around].T, met[around].T
+            demand = least + (most - least) * np.minimum((demand - low) / (high - low), 1)
+        return self._sold_on_display(demand)
+
+    @cached_property
+    def _on_display(self) -> tuple[FloatArray, FloatArray]:
+        """Two tables (article, point): the demand that finds its size on display, and the demand that it takes."""
+        met = np.maximum(self.stock, 1)[:, None] * _POINTS / (1 - _POINTS)
+        sold = np.column_stack([self._sold_on_display(each) for each in met.T])
+        stocked = np.maximum(np.diff(sold) / np.diff(met), 1e-12)
+        shown = np.clip(stocked / stocked[:, :1], 1e-4, 1) ** self.hiding
+        return met, np.pad((np.diff(met) / shown).cumsum(axis=1), ((0, 0), (1, 0)))
+
+    def _sold_on_display(self, demand: FloatArray) -> FloatArray:
         shape = None if self.shape is None else self.shape[self.article]
         stretch = 1.0 if self.stretch is None else self.stretch
         each = capped_sales((demand * stretch)[self.article] * self.weights, self.on_hand, shape)

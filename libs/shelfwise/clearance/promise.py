@@ -129,7 +129,9 @@ class _Futures:
             log_rate = demand.base[:, week] + demand.lag * log_rate + demand.broken[week] * np.log(depth)
             log_rate = log_rate + demand.pull(week, every, price, 0) + demand.ageing * age
             discount = np.log(price / demand.regular_price)
-            swing = self.slope * (discount - anchor) + self.bend * (bend(discount) - bend(anchor))
+            swing = self.slope * (discount - anchor) + self.bend * (
+                bend(discount, demand.power) - bend(anchor, demand.power)
+            )
             error = (
                 self.level[..., week] + np.log(2 * expit(2 * swing)) + self.ageing * (age - demand.price_age)
             )

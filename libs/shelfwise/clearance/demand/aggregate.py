@@ -12,13 +12,14 @@ ARTICLE = ["country", "article_id"]
 POSITION = [*ARTICLE, "store_id", "size"]
 PSEUDO_UNITS = 0.5  # so that a size or store that has sold nothing yet keeps some weight
 PRICE_BAND = 2  # a price further than this factor from the article's median that day counts as the median
+BEST_DAY_DAYS = 14  # a position's best day may count for so many of its others
 MOST_FILLED = 4.0  # the largest factor by which a position's sales are raised for the days that it lacks
 
 
 def _position_sales(daily: pd.DataFrame) -> pd.DataFrame:
     """Total each position's `regular` and all its `units`, as evidence of its share of demand.
 
-    An article's best day counts for little more than the best of any other position, or than the rest of its
+    An article's best day counts for little more than the best of any other position, or than a fortnight of its
     own position's sales. Days of the article's regular season that a position lacks count at its average.
     """
     sold, regular = daily["units"].clip(lower=0), daily["week"] < 1
@@ -32,13 +33,15 @@ def _position_sales(daily: pd.DataFrame) -> pd.DataFrame:
             best_regular=("regular", "max"),
             best=("units", "max"),
             listed=("listed", "sum"),
+            days=("date", "size"),
             since=("date", "min"),
             until=("until", "max"),
         )
     )
     article = held.groupby(ARTICLE)
     others = runner_up(held["best"].to_numpy(float), article.ngroup().to_numpy())
-    most = np.maximum(TIMES * others + SPARE_UNITS, held["units"] - held["best"])
+    own = (held["units"] - held["best"]) * np.minimum(BEST_DAY_DAYS / held["days"], 1)
+    most = np.maximum(TIMES * others + SPARE_UNITS, own)
     spanned = (article["until"].transform("max") - article["since"].transform("min")).dt.days + 1
     filled = (spanned / held["listed"].clip(lower=1)).clip(1, MOST_FILLED)
     return held.assign(

@@ -54,9 +54,9 @@ def fit_country(
     >>> country = fit_country(weeks, market.tables["articles"].query("country == 'BE'"), DemandSettings())
     >>> country["group_elasticities"][["source_group", "elasticity"]].round(1)
       source_group  elasticity
-    0     knitwear        -2.3
+    0     knitwear        -2.2
     1       shirts        -1.9
-    2     trousers        -2.6
+    2     trousers        -2.5
     """
     seasonality, rows = fit_seasonality(weeks, articles), []
     for group, own in weeks.groupby("product_group"):

@@ -38,13 +38,15 @@ PRIORS = {
     "opening": (0.1, 0.25, 0.1),
     "ageing": (-0.05, 0.1, 0.01),
     "broken": (0.2, 0.25, 0.05),
-    "bend": (-0.3, 0.7, 0.1),
+    # Shoppers with reservation prices give from -1 to -3, and a constant elasticity gives 0.
+    "bend": (-0.8, 1.3, 0.1),
     "correction": (np.nan, np.nan, 0.0),
     "elasticity": (np.nan, np.nan, 0.15),
 }
 LIMITS = {"ageing": (-np.inf, 0.0), "broken": (0.0, 1.0), "bend": (-np.inf, 0.0)}
 MEAN, ERROR, CHANGE = np.array(list(PRIORS.values())).T
 LEVEL_SPREAD, RESPONSE_SPREAD, SHOCK_SPREAD = 0.7, 0.25, 0.12
+BEND_POWER = 1.5
 SHOCK_KEPT = 0.5  # the autocorrelation of the group's shock from week to week
 # The pair with the highest marginal likelihood is used.
 DRIFTS, NOISES = (0.03, 0.07, 0.14, 0.28), (0.04, 0.1, 0.2, 0.4)
@@ -64,6 +66,7 @@ class Posterior:
     drift: float = 0.07
     noise: float = 0.1
     spread: float = LEVEL_SPREAD
+    power: float = BEND_POWER
 
     def next_season(self) -> "Posterior":
         return replace(self, covariance=self.covariance + np.diag(CHANGE**2))
@@ -78,6 +81,7 @@ class Posterior:
         best = lsq_linear(whiten, whiten @ self.mean, (low, high), method="bvls").x
         terms = dict(zip(PRIORS, map(float, np.clip(best, low, high)), strict=True))
         terms |= {"lag": 0.0, "drift": self.drift, "noise": self.noise, "spread": self.spread}
+        terms["bend_power"] = self.power
         terms["elasticity"] += terms["correction"]
         ageing, bent, correction = (list(PRIORS).index(name) for name in ("ageing", "bend", "correction"))
         errors, error = np.diag(self.covariance) ** 0.5, float(self.covariance[-2:, -2:].sum() ** 0.5)
@@ -160,7 +164,7 @@ def _solve(
         *_steady_terms(panel, panel.weeks),
         panel.price_age,
         panel.depth,
-        bend(panel.discount),
+        bend(panel.discount, prior.power),
         panel.moved,
         panel.discount,
     ]
@@ -271,6 +275,7 @@ def outlook(response: Response, panel: Panel, weeks: IntArray) -> Outlook:
         terms["drift"],
         terms["noise"],
         terms["spread"],
+        response.power,
     )
     steady = np.stack(_steady_terms(panel, weeks), axis=-1)
     # An article's own price response has been observed only at its present markdown, so it is evaluated

@@ -8,6 +8,7 @@ import pandas as pd
 
 from shelfwise.clearance.demand import dynamic, two_stage
 from shelfwise.clearance.demand.country import COUNTRY_TABLES, pooled_belief
+from shelfwise.clearance.demand.hiding import hiding
 from shelfwise.clearance.demand.identification import identify
 from shelfwise.clearance.demand.model import OUTLOOKS, TABLES, ClearanceModel
 from shelfwise.clearance.demand.panel import Panel, season_panels
@@ -131,7 +132,7 @@ def fit_group(
     >>> country = fit_country(weeks, articles, settings)
     >>> model = fit_group(weeks.query("product_group == 'shirts'"), articles, country, settings, fitted=False)
     >>> model.summary["seasons"], round(model.summary["elasticity"], 1)
-    (2, -2.0)
+    (2, -1.9)
     """
     seasonality = country["seasonality"]
     panels = season_panels(weeks, articles, seasonality, settings.full_display)
@@ -157,6 +158,7 @@ def fit_group(
         tested = Belief(response.correction, response.correction_error)
         learn = learner("paper", past, prior, UNCORRECTED if found.prior is UNCORRECTED else tested)
         response = learn(current)
+    response = replace(response, terms=response.terms | {"hiding": hiding(panels)})
     marked_down = sum(int((panel.seen & (panel.discount < np.log(FULL_PRICE))).sum()) for panel in panels)
     pooling = min(1.0, response.error**2 / (prior.error**2 + found.prior.error**2))
     plain = response.lasting - response.correction

@@ -171,6 +171,8 @@ class ClearanceModel:
             on_hand=on_hand,
             copies=copies,
             bend=0.0 if point else terms["bend"],
+            power=self.response.power,
+            hiding=0.0 if point else terms.get("hiding", 0.0),
             doubt=self._doubt(panel, outlook),
         )
         return demand if point else demand.hedged()

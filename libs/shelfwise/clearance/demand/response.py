@@ -10,19 +10,24 @@ FLATTEST = -0.05  # plans never use an elasticity above this
 TYPICAL_DISCOUNT = float(np.log(0.6))  # the log price ratio at which the elasticity is quoted
 
 
-def bend(discount: FloatArray) -> FloatArray:
-    """Compute the quadratic regressor that gives deep cuts diminishing returns.
+def bend(discount: FloatArray, power: float) -> FloatArray:
+    """Compute the regressor that gives deep cuts diminishing returns.
 
-    It is zero at the regular price, and its slope is zero at the typical discount.
+    It is zero at the regular price, and its slope is zero at the typical discount. With it the elasticity is linear in
+    this `power` of the price, as under Weibull reservation prices. A power of 0 stands for the log of the price.
     """
-    return discount * (discount - 2 * TYPICAL_DISCOUNT)
+    if not power:
+        return discount * (discount - 2 * TYPICAL_DISCOUNT)
+    return 2 / power * (np.expm1(power * discount) / power / np.exp(power * TYPICAL_DISCOUNT) - discount)
 
 
-def price_effect(elasticity: float, bent: float, discount: FloatArray) -> FloatArray:
+def price_effect(elasticity: float, bent: float, discount: FloatArray, power: float) -> FloatArray:
     """The one-week change in the log rate at log(price / regular price). A deeper cut never sells less."""
-    if bent < 0:
-        discount = np.maximum(discount, TYPICAL_DISCOUNT - elasticity / (2 * bent))
-    return elasticity * discount + bent * bend(discount)
+    if bent < 0 and power * (reach := -elasticity / (2 * bent)) > -1:
+        discount = np.maximum(
+            discount, TYPICAL_DISCOUNT + (np.log1p(power * reach) / power if power else reach)
+        )
+    return elasticity * discount + bent * bend(discount, power)
 
 
 @dataclass(frozen=True)
@@ -53,12 +58,17 @@ class Response:
         return self.terms.get("correction", 0.0)
 
     @property
+    def power(self) -> float:
+        """That of `bend`. A model stored before format 5 has none."""
+        return self.terms.get("bend_power", 0.0)
+
+    @property
     def lasting(self) -> float:
         """The long-run elasticity of a cut that stays, including what the lagged term carries into later weeks."""
         return self.terms["elasticity"] / (1 - self.terms["lag"])
 
     def price_effect(self, discount: FloatArray) -> FloatArray:
-        return price_effect(self.terms["elasticity"], self.terms["bend"], discount)
+        return price_effect(self.terms["elasticity"], self.terms["bend"], discount, self.power)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,10 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.group import GroupDemand
-from shelfwise.clearance.planning.fallback import narrow, revenue_bound
+from shelfwise.clearance.planning.annealing import anneal
+from shelfwise.clearance.planning.bound import relax
+from shelfwise.clearance.planning.compiled import cases_of
+from shelfwise.clearance.planning.fallback import narrow
 from shelfwise.clearance.planning.lattice import count_paths
 from shelfwise.clearance.planning.limits import thin_categories
 from shelfwise.clearance.planning.problem import Problem, check_group, state_problem
@@ -22,6 +25,8 @@ __all__ = ["MarkdownPlan", "plan_markdowns", "value_plan"]
 MAX_CELLS = 3_000_000  # clusters times paths held at once
 NARROWED_TURNS = 4
 GAP, PASSES = 9e-4, 600
+# Beyond the lattice: the case-weeks to play for each case, week and price, and in all.
+WORK, MOST_WORK = 10_000, 3e8
 
 
 def plan_markdowns(
@@ -198,7 +203,15 @@ def _optimise(
         bound = search.run()
         if search.best and search.best.revenue > revenue:
             steps, revenue = offered[search.best.steps[:, values.stage]], search.best.revenue
-    return steps, revenue, bound if whole else revenue_bound(problem, valuer.curves)
+    if whole:
+        return steps, revenue, bound
+    if steps is None or gap >= 1:
+        return steps, revenue, np.inf
+    cases = cases_of(problem, valuer.curves)
+    work = min(passes / PASSES, 1) * WORK * cases.pull.size
+    relaxed = relax(problem, cases, steps, min(work, MOST_WORK))
+    steps, revenue = anneal(problem, cases, relaxed, steps, min(work, MOST_WORK) / 8)
+    return steps, revenue, max(relaxed.bound, revenue)
 
 
 def _clash(problem: Problem, valuer: Valuer, max_cells: int, certain: bool) -> Infeasible:

@@ -7,10 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from shelfwise.clearance.group import Doubt
 from shelfwise.clearance.planning.checker import check_plan
-from shelfwise.clearance.planning.plan import plan_markdowns, value_plan
+from shelfwise.clearance.planning.plan import plan_markdowns, solve, value_plan
+from shelfwise.clearance.planning.problem import state_problem
 from shelfwise.clearance.planning.rules import Rules
+from shelfwise.clearance.planning.valuation import Valuer
 from shelfwise.errors import Infeasible, InputError
+from shelfwise.targets.weights import Weights
 from tests.libs.clearance.planning.groups import random_group
 
 SALVAGE = 3.0
@@ -144,6 +148,35 @@ def test_fallback_is_feasible_and_its_bound_covers_the_optimum(seed):
     assert not check_plan(articles, narrowed.lines, ladder, 1, rules)
     assert 0.98 * exact.revenue <= narrowed.revenue <= exact.revenue * (1 + 1e-6)
     assert narrowed.bound > exact.revenue
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_beyond_the_lattice_the_bound_is_sound_and_near_under_weights_doubt_and_arrivals(seed):
+    articles, demand, ladder = random_group(seed, 7, 10, 7, 2)
+    count, weeks = demand.base.shape
+    if seed % 2:
+        doubt = Doubt(np.zeros(count), np.full(count, 0.2), 0.1, 0.05, 0.1, 0.3, 0.3, 0, 0.1, 0.2, 0.02)
+        demand = replace(
+            demand, lag=0.0, base=demand.base / 0.7, elasticity=demand.elasticity / 0.7, doubt=doubt
+        ).hedged()
+    if seed % 4 == 3:
+        demand = replace(demand, due=0.6 * demand.stock[:, None] * (np.arange(weeks) < 3))
+    rules = Rules(
+        max_price_points=3 + seed % 3,
+        relabel_cost=0.3 * (seed % 3 == 1),
+        max_leftover_share=(None, 0.25)[seed % 4 == 2],
+    )
+    weights = Weights(markdown=-0.1, units=2.0) if seed % 3 == 2 else Weights()
+    problem = state_problem(articles, demand, ladder, SALVAGE, 1, rules, weights=weights)
+
+    def solved(**effort):
+        plan = solve(problem, Valuer(demand), articles, 1, **effort)
+        assert not check_plan(articles, plan.lines, ladder, 1, rules)
+        added = weights.markdown * (demand.regular_price[:, None] - plan.prices) + weights.units
+        return np.array([plan.revenue, plan.bound]) + (added * plan.units).sum()
+
+    (exact, _), (found, bound) = solved(gap=1e-5), solved(max_cells=9000)
+    assert 0.995 * exact <= found <= exact * (1 + 1e-4) and exact <= bound <= 1.02 * exact
 
 
 @pytest.mark.parametrize(
