@@ -43,7 +43,8 @@ def _tables() -> Iterator[str]:
     for job in map(find_job, JOBS):
         yield f"\n## {job.name}"
         for table in job.inputs:
-            yield from _table(table, "optional input" if table.optional else "input")
+            role = "optional input" if table.optional else "input"
+            yield from _table(table, f"input, in place of `{table.instead_of}`" if table.instead_of else role)
         for table in reversed(job.optimize.tables):
             yield from _table(table, "output")
         for table in job.fit.tables if job.fit else ():

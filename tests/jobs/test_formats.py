@@ -42,7 +42,7 @@ def test_stored_decisions_models_and_reviews_open(tmp_path, name, version):
     assert len(rows) and set(job.headline.names) <= set(rows)
     if job.review:
         for table in job.fit.tables:
-            since = 4 if table.name == "fit_errors" else 2 if table.optional else 1
+            since = {"fit_errors": 4, "peaks": 5}.get(table.name, 2 if table.optional else 1)
             if version >= since:
                 stored, opened = (
                     read(warehouse, table.name, name),

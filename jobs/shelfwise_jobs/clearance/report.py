@@ -108,6 +108,7 @@ def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
         for name in ("expected", "current")
     }
     fitted = tables["fitted"].groupby("week", as_index=False)[["units", "forecast"]].sum()
+    signs = tables["categories"].reindex(columns=[*_SIGN, "lowest_prior_price", *_OFF])
     measures = tables["weeks"].drop(columns=list(KEYS), errors="ignore")
     return [
         Chart("Price paths", line_chart(paths, "week", "price", by="regular", step=True)),
@@ -122,5 +123,9 @@ def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
             "Each week, from the weeks before it.",
         ),
         Listing("Measures", measures, formats=dict.fromkeys(_SHARES, "percent")),
-        Listing("Price categories", tables["categories"].sort_values(["week", "price"])[_SIGN]),
+        Listing(
+            "Price categories",
+            signs.sort_values(["week", "price"]).dropna(axis="columns", how="all"),
+            formats=_OFF,
+        ),
     ]

@@ -52,6 +52,8 @@ class Match:
         )
         if self.is_named:
             return 10 + fit
+        if self.table.instead_of:  # it is too like the table that it stands in for to be guessed at
+            return 0.0
         if self.table.optional:
             adds = min(scores) > 0 and len(self.headers) > 1
             worthwhile = adds and (fit >= 0.4 if named else min(scores) >= LIKELY and used >= 0.6)
@@ -79,7 +81,8 @@ class Match:
 
 
 def required(table: Table) -> list[Column]:
-    return [column for column in table.columns if not column.optional and not column.name.endswith("*")]
+    """Those with a default too, since a file that has them is the likelier."""
+    return [c for c in table.columns if (c.default or not c.optional) and not c.name.endswith("*")]
 
 
 def match_tables(tables: Sequence[Table], exports: Sequence[Export]) -> dict[str, Match]:
@@ -98,7 +101,8 @@ def match_tables(tables: Sequence[Table], exports: Sequence[Export]) -> dict[str
                 and (shared := [m for m in row if m.can_share()])
             ):
                 chosen[table.name] = max(shared, key=lambda match: match.score)
-    return chosen
+    replaced = {table.instead_of for table in tables if table.name in chosen}
+    return {name: match for name, match in chosen.items() if name not in replaced or match.is_named}
 
 
 def _known(chosen: dict[str, Match]) -> Known:

@@ -43,9 +43,11 @@ class Proposal:
                 sentences += [
                     f'Column "{column.name}" of {table.name}: {_wanted(self.matches[table.name], column)}'
                     for column in self.matches[table.name].lacking
-                    if column.name not in EXAMPLES
+                    if column.name not in EXAMPLES and not column.default
                 ]
-            elif not table.optional:
+            elif not table.optional and all(
+                match.table.instead_of != table.name for match in self.matches.values()
+            ):
                 sentences.append(f'Table "{table.name}": {_describe(table)}')
         return sentences
 

@@ -23,11 +23,11 @@ TRIES = dict.fromkeys(("part", "attempt", "scatter"), int) | dict.fromkeys(WEIGH
 Ask = Callable[[pd.DataFrame], pd.DataFrame]
 """From rows of TRIES to plans: part, attempt, income, MEASURES and `slack`, the most that a better one adds."""
 
-ROUNDS, GAP = 8, 1e-3
+ROUNDS, GAP = 10, 1e-3
 _FIRST_PRICES = (0.05, 0.15, 0.4, 1.2, 30.0)  # for each unit of money, or of stock at its regular price
 _AROUND = (0.75, 1.33)
 _STEEPEST_STOCK, _STEEPEST_MONEY = 30.0, 3000.0  # so that where targets clash, those of stock give way
-_FEW_PARTS, _SCATTERED, _SCATTER_ROUNDS = 40, 24, 2
+_FEW_PARTS, _SCATTERED, _SCATTER_ROUNDS = 40, 32, 3
 _CURVES, _POINTS = 6, 9
 
 

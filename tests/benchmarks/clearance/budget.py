@@ -76,7 +76,7 @@ def chain(groups):
         whole, stages = seconds("all")
         prices, sold = read(folder, "prices", "clearance"), tables["daily"].merge(tables["articles"])
         so_far = sold["units"] @ (sold["regular_price"] - sold["price"])
-        limit = so_far + 0.75 * (
+        limit = so_far + 0.88 * (
             prices["expected_units"].fillna(0) @ (prices["regular_price"] - prices["price"])
         )
         _, limited = seconds(

@@ -13,6 +13,7 @@ from shelfwise.clearance.planning.lattice import Lattice, build_lattice
 from shelfwise.clearance.planning.problem import Problem
 
 KNOTS, CELLS = 96, 2048
+_SWING = 0.4
 
 
 class SalesCurves:
@@ -53,6 +54,15 @@ class PathValues:
             return self
         added = np.tensordot([weights.on_price - 1, weights.markdown, weights.cost], self.sales, 1)
         added += weights.units * (self.stock[:, 0] - self.stock[:, -1])
+        if (
+            weights.scatter
+        ):  # some good plans are best at no one price on a limit, so it is varied by week too
+            sold = -np.diff(self.stock, axis=1)
+            usual = np.abs(added).max(axis=1) / np.maximum(self.stock[:, 0].max(axis=1), 1e-9)
+            swings = (
+                np.random.default_rng([weights.scatter, 1]).normal(0, _SWING, sold.shape[:2]) * usual[:, None]
+            )
+            added += np.einsum("cw,cwp->cp", swings, sold)
         return replace(self, revenue=self.revenue + added * weights.factors(len(added))[:, None])
 
 
