@@ -7,7 +7,8 @@ import pytest
 import shelfwise_jobs
 from shelfwise.clearance import aggregate, simulate_market
 from shelfwise_jobs.clearance.job import JOB
-from shelfwise_jobs.clearance.prepare import history, stock_now
+from shelfwise_jobs.clearance.prepare import history
+from shelfwise_jobs.clearance.stock import stock_now
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.pipeline import admit
 from shelfwise_jobs.runtime.request import make_request, start
@@ -47,7 +48,7 @@ def test_the_engines_aggregates_match_the_librarys(embedded, without):
     request = make_request(JOB, tables, None, MARKET.as_of)
     with start(request, embedded, Console(quiet=True)) as run:
         admit(run, request)
-        weeks, positions = run.once(history).weeks.toPandas(), stock_now(run).toPandas()
+        weeks, positions = run.once(history).weeks.toPandas(), stock_now(run).positions.toPandas()
     expected_weeks, expected_positions = aggregate(tables, MARKET.as_of)
     both = expected_weeks.merge(weeks, on=["article_id", "week"], how="outer").query(
         "stock_x > 0 or stock_y > 0"
