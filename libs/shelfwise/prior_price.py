@@ -44,9 +44,12 @@ def unknown_note(days: int) -> str:
 
 
 def _began(spells: Sequence[Spell], place: int, price: float) -> int:
-    """The first of the unbroken spells, up to this one, in which `price` was asked somewhere."""
-    while place and spells[place - 1].low - _SAME < price < spells[place - 1].high + _SAME:
-        if spells[place].first - spells[place - 1].end > LONGEST_GAP:
+    """The first of the unbroken spells, up to this one, at `price`. Some stores may have begun a few days early."""
+    everywhere = spells[place].first
+    while place and spells[place].first - (before := spells[place - 1]).end <= LONGEST_GAP:
+        if abs(before.high - price) < _SAME:
+            everywhere = before.first
+        elif abs(before.low - price) > _SAME or everywhere - before.first > LONGEST_GAP:
             break
         place -= 1
     return place

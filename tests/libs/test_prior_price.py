@@ -78,3 +78,9 @@ def test_today_s_price_counts_though_the_history_does_not_show_it():
 @given(st.lists(st.sampled_from([20, 30, 40, 50]), min_size=31, max_size=60))
 def test_a_new_price_s_prior_is_the_least_of_the_last_30_days(prices):
     assert prior_price(spells(*enumerate([*prices, 10])), 0)[0] == min(prices[-30:])
+
+
+@pytest.mark.parametrize(("since", "low"), [(-1, 30), (-14, 30), (-14, 35)])
+def test_a_lower_price_somewhere_up_to_the_eve_is_the_prior_price(since, low):
+    history = [Spell(-60, since, 50, 50), Spell(since, 0, low, 50), Spell(0, 7, 35, 35)]
+    assert prior_price(history, -60)[0] == low

@@ -1,62 +1,95 @@
 """The history as a row for each position and day, from whichever form the retailer keeps."""
 
-from datetime import date
-from itertools import pairwise
-
+import pandas as pd
 from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.clearance.rates import ARTICLE, POSITION, week_of
 from shelfwise_jobs.clearance.settings import ClearanceSettings
-from shelfwise_jobs.runtime.engine.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum, head, to_engine
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.tables.contracts import working_table
 
 _DAYS_TO_SELL_OUT = 5  # in a week that sold all of its opening stock
+_ON_GRID, _MOST_DATES = 0.85, 2_000_000
+_GRIDS = working_table(
+    "grids", {"country": str, "season": str, "begins_on": "datetime64[D]"}
+)  # one of its weeks
+_SEEN = ("lowest", "highest")
 _COLUMNS = [*POSITION, "date", "units", "on_hand", "price", "price_test"]
 
 
 def daily_rows(run: Run[ClearanceSettings]) -> DataFrame:
-    """The columns of `daily`, and `seen_price`, which is empty where the price was only carried from another day."""
+    """The columns of `daily`, and the `lowest` and `highest` price seen, which are empty where one was only carried."""
     if not run.has("daily"):
         return run.keep(_from_lines(run))
-    daily = run["daily"].withColumn("seen_price", F.col("price"))
-    if not (weekly := run.once(weekly_countries)):
+    daily = run["daily"].withColumns(dict.fromkeys(_SEEN, F.col("price")))
+    if (weekly := run.once(weekly_seasons)).empty:
         return daily
-    is_weekly = F.col("country").isin(weekly)
-    return run.keep(daily.where(~is_weekly).unionByName(_from_weeks(run, daily.where(is_weekly))))
+    grids = run["articles"].join(to_engine(run.spark, weekly, _GRIDS), ["country", "season"], how="inner")
+    weeks = daily.join(grids.select(*ARTICLE, "begins_on"), ARTICLE, how="inner")
+    return run.keep(daily.join(grids, ARTICLE, how="left_anti").unionByName(_from_weeks(run, weeks)))
 
 
 def history_table(run: Run[ClearanceSettings]) -> str:
     return "daily" if run.has("daily") else "sales_lines"
 
 
-def weekly_countries(run: Run[ClearanceSettings]) -> list[str]:
-    table, dates = history_table(run), dict[str, list[date]]()
-    for row in run[table].select("country", "date").distinct().collect():
-        dates.setdefault(row.country, []).append(row.date)
-    steps = {
-        country: min(((later - day).days for day, later in pairwise(sorted(days))), default=1)
-        for country, days in dates.items()
-    }
-    for country, step in sorted(steps.items()):
-        if len(dates[country]) > 2 and (step > 7 or (step == 7 and table != "daily")):
+def told_apart(run: Run[ClearanceSettings]) -> list[str]:
+    """Those of store_id and size that the history has."""
+    tables = ["daily"] if run.has("daily") else ["sales_lines", "stock_snapshots"]
+    return [name for name in ("store_id", "size") if all(run.has(table, name) for table in tables)]
+
+
+def weekly_seasons(run: Run[ClearanceSettings]) -> pd.DataFrame:
+    """Rows of _GRIDS. A season is weekly if nearly all of its rows fall on one day of the week."""
+    table = history_table(run)
+    rows = run[table].join(run["articles"].select(*ARTICLE, "season"), ARTICLE, how="inner")
+    counts = head(rows.groupBy("country", "season", "date").count(), _MOST_DATES, "country", "season", "date")
+    weekly = []
+    for (country, season), own in counts.sort_values("date", kind="stable").groupby(
+        ["country", "season"], sort=False
+    ):
+        dates, place = pd.to_datetime(own["date"]), f"{country}'s {season}"
+        by_weekday, steps = own["count"].groupby(dates.dt.dayofweek).sum(), dates.diff().dt.days.dropna()
+        on_grid = dates[dates.dt.dayofweek == by_weekday.idxmax()]
+        is_weekly = by_weekday.max() >= _ON_GRID * by_weekday.sum() and len(on_grid) > 1
+        if len(steps) > 1 and (steps.min() > 7 or (is_weekly and table != "daily")):
             raise InputError(
-                f'{table}: column "date" moves in steps of {step} days in {country}. Give sales by day, or give daily '
-                "a row for each week."
+                f'{table}: column "date" moves in steps of {steps.mode()[0]:.0f} days in {place}. Give '
+                f"sales by day, or "
+                "give daily a row for each week."
             )
-    return sorted(country for country, step in steps.items() if step == 7 and table == "daily")
+        after_weeks = len(dates) == 1 and any(earlier == country for earlier, *_ in weekly)
+        if (is_weekly or after_weeks) and table == "daily":
+            weekly.append((country, season, on_grid.min().date()))
+        elif table == "daily" and (steps == 7).sum() > 2:
+            raise InputError(
+                f'daily: column "date" mixes weeks and days in {place}. Give each season one of the two.'
+            )
+    return pd.DataFrame(weekly, columns=_GRIDS.names)
 
 
 def _from_weeks(run: Run[ClearanceSettings], weeks: DataFrame) -> DataFrame:
-    """A week's sales are spread evenly over its days in stock."""
-    run.note(
-        f"daily: the rows of {', '.join(run.once(weekly_countries))} are weeks, which begin on their date."
+    """A week's sales are spread evenly over its days in stock. One that is split, as at a month's end, is joined."""
+    countries = ", ".join(run.once(weekly_seasons)["country"].unique())
+    run.note(f"daily: rows of {countries} are weeks, which begin on their date.")
+    weeks = weeks.withColumn("given", F.col("date")).withColumn(
+        "date", F.date_sub("given", F.pmod(F.datediff("given", "begins_on"), F.lit(7)))
     )
+    weeks = weeks.groupBy(*POSITION, "date").agg(
+        exact_sum("units").alias("units"),
+        F.min_by("on_hand", "given").alias("on_hand"),
+        *(F.max_by(name, "given").alias(name) for name in ("price", "price_test")),
+        F.min("lowest").alias("lowest"),
+        F.max("highest").alias("highest"),
+    )
+    weeks = run.keep(weeks)
     complete = F.datediff(F.lit(run.as_of), "date") >= 7
     if not weeks.where(~complete).isEmpty():
         run.warn(
-            f'daily: the last week runs past {run.as_of}, so it is left out. Its "date" must be its first day.'
+            f"daily: the last week runs past {run.as_of}, so it is left out. Run as of the day after a week ends."
         )
     starts = run["calendar"].where(F.col("ends_on") >= run.as_of).select("country", "starts_on")
     last = weeks.groupBy("country").agg(F.max("date").alias("date")).join(starts, "country", how="inner")
@@ -82,12 +115,12 @@ def _from_weeks(run: Run[ClearanceSettings], weeks: DataFrame) -> DataFrame:
                 0.0
             ),
         }
-    ).select(*_COLUMNS, "seen_price")
+    ).select(*_COLUMNS, *_SEEN)
 
 
 def _from_lines(run: Run[ClearanceSettings]) -> DataFrame:
     """Each position has a row for every day on which its country sold anything, since the article was introduced."""
-    run.once(weekly_countries)
+    run.once(weekly_seasons)
     lines, snapshots = run["sales_lines"], run["stock_snapshots"].where(F.col("date") <= run.as_of)
     if snapshots.isEmpty():
         raise InputError(f'stock_snapshots: column "date" has none on or before {run.as_of}. Check --as-of.')
@@ -102,6 +135,7 @@ def _from_lines(run: Run[ClearanceSettings]) -> DataFrame:
         exact_sum("units").alias("units"),
         F.round(exact_sum(priced * F.col("price")) / exact_sum(priced), 2).alias("paid"),
         F.max(F.when(F.isnotnull(priced), F.col("price"))).alias("asked"),
+        F.min(F.when(F.isnotnull(priced), F.col("price"))).alias("least_paid"),
         F.max("price_test").alias("price_test"),
     )
     counted = snapshots.groupBy(*day).agg(
@@ -129,14 +163,23 @@ def _from_lines(run: Run[ClearanceSettings]) -> DataFrame:
         .fillna(0, "units")
     )
     rows = run.keep(_with_stock(run, rows))
-    rows = rows.where("open = 1").join(_ticket_prices(run, rows), [*ARTICLE, "date"], how="inner")
+    uncounted = rows.where("on_hand IS NULL AND units > 0")
+    if count := uncounted.select(*POSITION).distinct().count():
+        run.warn(
+            f"stock_snapshots: {count:,} sizes in stores have sales but no snapshot of that store in their "
+            f"season, so they are left out. Without stock, a slow day cannot be told from a sold-out one."
+        )
+    rows = rows.where("on_hand IS NOT NULL AND open = 1").join(
+        _ticket_prices(run, rows), [*ARTICLE, "date"], how="inner"
+    )
     return rows.withColumns(
         {
             "price": F.coalesce("paid", "ticket", "usual"),
-            "seen_price": F.coalesce("paid", "ticket"),
+            "lowest": F.least("least_paid", "ticket"),
+            "highest": F.greatest("asked", "ticket"),
             "price_test": F.coalesce("price_test", "tested"),
         }
-    ).select(*_COLUMNS, "seen_price")
+    ).select(*_COLUMNS, *_SEEN)
 
 
 def _with_stock(run: Run[ClearanceSettings], rows: DataFrame) -> DataFrame:
@@ -153,7 +196,9 @@ def _with_stock(run: Run[ClearanceSettings], rows: DataFrame) -> DataFrame:
     )
     trusted = (onward >= F.col("units")) & (F.datediff(F.lit(run.as_of), "date") > 1)
     stock = F.when(trusted, onward).otherwise(F.coalesce(backward, onward))
-    return rows.withColumn("on_hand", F.greatest(stock, F.col("units"), F.lit(0.0)))
+    return rows.withColumn(
+        "on_hand", F.when(F.isnotnull(stock), F.greatest(stock, F.col("units"), F.lit(0.0)))
+    )
 
 
 def _ticket_prices(run: Run[ClearanceSettings], rows: DataFrame) -> DataFrame:

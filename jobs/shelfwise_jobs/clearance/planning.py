@@ -20,7 +20,7 @@ from shelfwise.clearance.reserves import spread
 from shelfwise.errors import Infeasible
 from shelfwise.price_tests import labelled
 from shelfwise.targets.weights import Weights
-from shelfwise_jobs.clearance.days import history_table, weekly_countries
+from shelfwise_jobs.clearance.days import history_table, weekly_seasons
 from shelfwise_jobs.clearance.exploring import with_test
 from shelfwise_jobs.clearance.group import Weeks, group_problem, ladder_of, model_of, weeks_left
 from shelfwise_jobs.clearance.prepare import articles_to_plan, history
@@ -95,7 +95,7 @@ def _optimize(run: Run[ClearanceSettings], models: Frames) -> Frames:
 
     needed = {name: rows for name, rows in inputs.items() if name not in ("past_prices", "plans")}
     results = within_targets(run, SHARING, needed, partial(_offer, run.settings), decide)
-    tell_of_priors(run, results[PRICES.name], history_table(run), 7 if run.once(weekly_countries) else 1)
+    tell_of_priors(run, results[PRICES.name], history_table(run), 1 if run.once(weekly_seasons).empty else 7)
     return results | {PROMISE.totals.name: gain_totals(run, results)}
 
 

@@ -6,13 +6,14 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.clearance import rates
-from shelfwise_jobs.clearance.days import daily_rows
+from shelfwise_jobs.clearance.days import daily_rows, told_apart
 from shelfwise_jobs.clearance.rates import ARTICLE
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.earlier_tests import with_published_tests
 from shelfwise_jobs.runtime.run import Run
 
 SEASON = ["country", "season"]
+_BROKEN_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,21 @@ def history(run: Run[ClearanceSettings]) -> History:
     weights = run.keep(rates.sales_weights(stores))
     key_sizes = run["key_sizes"] if run.has("key_sizes") else None
     article_days = run.keep(rates.article_days(days, weights, key_sizes))
-    return History(articles, weights, run.keep(rates.article_weeks(article_days, weights, articles)), central)
+    weeks = rates.article_weeks(article_days, weights, articles)
+    if len(told_apart(run)) < 2:
+        weeks = _with_hidden_positions(run, weeks, articles)
+    return History(articles, weights, run.keep(weeks), central)
+
+
+def _with_hidden_positions(run: Run[ClearanceSettings], weeks: DataFrame, articles: DataFrame) -> DataFrame:
+    """Sizes and stores that the history hides run out too, so the assortment breaks at a share of the purchase."""
+    broken_at = _BROKEN_SHARE * F.col("purchase_units") / run.settings.model.full_display
+    times = F.greatest(F.round(broken_at / F.col("positions")), F.lit(1)).cast("bigint")
+    weeks = weeks.join(articles.select(*ARTICLE, "purchase_units"), ARTICLE, how="inner").withColumn(
+        "times", times
+    )
+    scaled = {name: F.col(name) * F.col("times") for name in ("positions", "position_days")}
+    return weeks.withColumns(scaled).drop("purchase_units", "times")
 
 
 def with_warehouses(run: Run[ClearanceSettings], positions: DataFrame) -> tuple[DataFrame, DataFrame]:
@@ -56,6 +71,8 @@ def with_warehouses(run: Run[ClearanceSettings], positions: DataFrame) -> tuple[
         else F.col("store_id").isin(list(named))
     )
     found = sold.where(is_central).select(*store).orderBy(*store).collect() if named != () else []
+    if unknown := sorted(set(named or ()) - {row.store_id for row in found}):
+        run.note(f"warehouses names {', '.join(unknown)}, which the history or the stock table lacks.")
     if not found:
         return positions, positions.limit(0)
     if named is None:

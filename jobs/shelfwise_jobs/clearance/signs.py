@@ -22,15 +22,15 @@ Priors = list[tuple[float, str | None]]  # by article and then week
 
 def past_prices(run: Run[ClearanceSettings], articles: DataFrame) -> DataFrame:
     """The articles' spells. A day's prices are those of the positions with stock, if any has a price."""
-    price = F.when(F.col("seen_price") > 0, F.round("seen_price", 2))
-    offered, key = F.when((F.col("on_hand") > 0) | (F.col("units") > 0), price), [*KEYS, "article_id"]
+    key, offered = [*KEYS, "article_id"], (F.col("on_hand") > 0) | (F.col("units") > 0)
+    low, high = (F.when(F.col(name) > 0, F.round(name, 2)) for name in ("lowest", "highest"))
     days = (
         run.once(daily_rows)
         .join(articles.select(*key), ARTICLE, how="inner")
         .groupBy(*key, F.col("date").alias("day"))
         .agg(
-            F.coalesce(F.min(offered), F.min(price)).alias("low"),
-            F.coalesce(F.max(offered), F.max(price)).alias("high"),
+            F.coalesce(F.min(F.when(offered, low)), F.min(low)).alias("low"),
+            F.coalesce(F.max(F.when(offered, high)), F.max(high)).alias("high"),
         )
     )
     return price_spells(run, days.withColumn("days", F.lit(1)), key)

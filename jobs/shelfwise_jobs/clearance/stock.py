@@ -6,6 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.clearance import rates
+from shelfwise_jobs.clearance.days import told_apart
 from shelfwise_jobs.clearance.prepare import History, history, with_warehouses
 from shelfwise_jobs.clearance.rates import ARTICLE, GROUP, POSITION, week_of
 from shelfwise_jobs.clearance.settings import ClearanceSettings
@@ -59,8 +60,7 @@ def stock_now(run: Run[ClearanceSettings]) -> Stock:
 def _from_table(run: Run[ClearanceSettings], past: History) -> tuple[DataFrame, DataFrame]:
     """The stores' positions and the warehouses'. Stock that is coarser than the history is shared out like theirs."""
     stock = run["stock"].join(past.articles.select(*ARTICLE, *GROUP), ARTICLE, how="inner")
-    tables = ["daily"] if run.has("daily") else ["sales_lines", "stock_snapshots"]
-    finer = [name for name in ("store_id", "size") if all(run.has(table, name) for table in tables)]
+    finer = told_apart(run)
     if not all(run.has("stock", name) for name in finer):
         return past.weights.withColumn("on_hand", F.lit(0.0)), stock
     if coarser := [name for name in ("store_id", "size") if name not in finer and run.has("stock", name)]:

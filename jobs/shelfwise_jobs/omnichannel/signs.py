@@ -57,7 +57,11 @@ def _promoted(run: Run[OmnichannelSettings], prices: DataFrame) -> DataFrame:
     return (
         prices.select("product_id", "zone_id", "channel")
         .join(promotions, "product_id", how="inner")
-        .where("coalesce(in_zone, zone_id) = zone_id AND coalesce(in_channel, channel) = channel")
+        .where("coalesce(in_channel, channel) = channel")
+        .where(
+            F.expr("coalesce(in_zone, zone_id) = zone_id")
+            | ~F.col("channel").isin(list(run.settings.rules.zoned_channels))
+        )
         .groupBy("product_id", "zone_id", "channel")
         .agg(F.min("promoted").alias("promoted"))
     )

@@ -138,7 +138,7 @@ class Promise:
 def _left_as_published(run: Run[Any], table: str) -> DataFrame | None:
     if not run.scope or (rows := run.published(table)) is None:
         return None
-    return rows.where(F.col("as_of") == run.as_of).where(f"NOT ({run.scope.sql()})")
+    return rows.where(F.col("as_of") == run.as_of).where(f"NOT ({run.scope.on(rows.columns).sql()})")
 
 
 def _warn_of_unpromised(run: Run[Any]) -> None:

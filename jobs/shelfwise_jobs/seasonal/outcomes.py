@@ -64,7 +64,7 @@ def _periods(run: Run[SeasonalSettings]) -> DataFrame:
     return source.rows.select(
         *(*PAIR, "period_starts_on"),
         F.date_add("period_starts_on", source.days).alias("closes"),
-        F.when(F.col("price") > 0, F.col("price")).alias("charged"),
+        F.when(F.col("paid") > 0, F.col("paid")).alias("charged"),
         F.greatest("units", F.lit(0)).alias("units"),
     ).where(F.col("closes") <= run.as_of)
 

@@ -15,7 +15,7 @@ PAIR = ["item_id", "location_id"]
 
 @dataclass(frozen=True)
 class Recorded:
-    """The columns of `history`, with the `lowest` price paid, in rows that each stand for so many `days`."""
+    """The columns of `history`, with the mean price `paid` and the `lowest`, in rows of so many `days`."""
 
     rows: DataFrame
     days: int
@@ -25,7 +25,9 @@ class Recorded:
 def recorded(run: Run[SeasonalSettings]) -> Recorded:
     if run.has("history"):
         days = 1 if run.once(usual_step) == 1 else run.settings.model.period_days
-        return Recorded(run["history"].withColumn("lowest", F.col("price")), days, "history")
+        return Recorded(
+            run["history"].withColumns(dict.fromkeys(("paid", "lowest"), F.col("price"))), days, "history"
+        )
     if (step := run.steps["daily_sales"]) > 1:
         raise InputError(
             f'daily_sales: column "date" moves in steps of {step} days. Give such rows as history.'
@@ -39,6 +41,11 @@ def recorded(run: Run[SeasonalSettings]) -> Recorded:
         F.max("on_hand").alias("on_hand"),
         F.max("price_test").alias("price_test"),
         F.min(price).alias("lowest"),
+        F.coalesce(
+            exact_sum(price * F.col("units"))
+            / F.nullif(exact_sum(F.when(F.isnotnull(price), F.col("units"))), F.lit(0.0)),
+            F.max(price),
+        ).alias("paid"),
     )
     return Recorded(run.keep(rows), 1, "daily_sales")
 
@@ -47,7 +54,7 @@ def in_periods(run: Run[SeasonalSettings], rows: DataFrame) -> DataFrame:
     """Rows of `recorded` as periods, the last of which ends on the eve of the as-of date."""
     source, length = run.once(recorded), run.settings.model.period_days
     if source.table == "history" and source.days == length:
-        return rows.drop("lowest")
+        return rows.drop("paid", "lowest")
     run.note(
         f"{source.table}: the days are added up to periods of {length} days that end on the eve of {run.as_of}."
     )
@@ -56,7 +63,9 @@ def in_periods(run: Run[SeasonalSettings], rows: DataFrame) -> DataFrame:
     price = F.when(F.col("price") > 0, F.col("price"))
     sums = rows.groupBy(*PAIR, "period").agg(
         exact_sum("units").alias("units"),
-        F.round(exact_sum(price) / F.nullif(F.count(price), F.lit(0)), 2).alias("price"),
+        F.round(
+            exact_sum(F.when(F.isnotnull(price), F.col("paid"))) / F.nullif(F.count(price), F.lit(0)), 2
+        ).alias("price"),
         F.max_by(price, F.when(F.isnotnull(price), day)).alias("last_price"),
         F.min_by("on_hand", day).alias("opening"),
         F.max_by(F.col("on_hand") - F.col("units"), day).alias("closing"),

@@ -28,7 +28,9 @@ def _standing(run: Run[SeasonalSettings]) -> DataFrame:
         .groupBy(*PAIR)
         .agg(
             exact_sum("units").alias("sold"),
-            exact_sum(F.col("units") * F.coalesce(price, "list_price")).alias("takings"),
+            exact_sum(
+                F.col("units") * F.coalesce(F.when(F.col("paid") > 0, F.col("paid")), "list_price")
+            ).alias("takings"),
             F.max_by(price, F.when(F.isnotnull(price), ends)).alias("last_price"),
         )
     )

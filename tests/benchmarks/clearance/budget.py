@@ -20,7 +20,7 @@ from tests.libs.clearance.planning import budgets
 GROUPS_A_COUNTRY = 20
 
 
-def small_cases(count=60, first_seed=100):
+def small_cases(count=60, first_seed=300):
     rows = []
     for seed in range(first_seed, first_seed + count):
         groups = budgets.small_groups(seed, 2 + seed % 5)

@@ -57,7 +57,8 @@ def planner():
     """Gaps, times and peak memory, with the kernels already compiled."""
     plan_markdowns(*case(0, 6, 8, 4), gap=0)
     seconds, gaps, revenues = np.array([timed(case(seed)) for seed in range(CASES)]).T
-    large_seconds, large_gap, _ = timed(case(0, 30, 20, 12))
+    plan_markdowns(*case(0, 5, 9, 6), max_cells=12_000)
+    large_seconds, large_gaps, _ = np.array([timed(case(seed, 30, 20, 12)) for seed in (0, *range(10, 17))]).T
     return {
         "first_seconds": seconds[0],
         "first_revenue": revenues[0],
@@ -66,8 +67,11 @@ def planner():
         "worst_seconds": seconds.max(),
         "share_within_0.1_percent": np.mean(gaps <= 1e-3),
         "worst_gap": gaps.max(),
-        "large_seconds": large_seconds,
-        "large_gap": large_gap,
+        "large_first_gap": large_gaps[0],
+        "large_median_gap": np.median(large_gaps),
+        "large_worst_gap": large_gaps.max(),
+        "large_share_within_1_percent": np.mean(large_gaps <= 0.01),
+        "large_worst_seconds": large_seconds.max(),
         "peak_megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         / (2**20 if sys.platform == "darwin" else 2**10),
     }

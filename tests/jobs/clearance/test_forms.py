@@ -10,6 +10,7 @@ from shelfwise.errors import InputError
 from tests.jobs.agreement import assert_engines_agree
 from tests.jobs.clearance.forms import FORMS, POSITION, as_lines, weekly
 from tests.jobs.clearance.shop import SEASON, TABLES, TODAY, plan
+from tests.jobs.toy import read
 
 DAILY = TABLES["daily"]
 STOCK = pd.Series(SEASON.shelves.stock.sum(axis=(1, 2)), SEASON.article_ids).loc[lambda units: units > 0]
@@ -20,13 +21,13 @@ def stock_of(prices):
 
 
 @pytest.mark.parametrize("form", list(FORMS)[2:])
-def test_each_form_finds_the_stock_and_prices_and_beats_the_ordinary_rule(embedded, tmp_path, form):
+def test_each_form_finds_the_stock_and_prices_and_earns_nearly_what_daily_rows_do(embedded, tmp_path, form):
     result, prices = plan(embedded, tmp_path, FORMS[form](DAILY))
     assert not result.warnings and result.partitions["optimize"] == {"solved": 3}
     assert stock_of(prices).to_dict() == pytest.approx(STOCK.to_dict(), abs=1e-4)
     today = pd.Series(SEASON.shelves.price, SEASON.article_ids)
     assert np.allclose(prices["current_price"], today[prices["article_id"]])
-    assert SEASON.listed_income(prices) > SEASON.ordinary_income()
+    assert SEASON.listed_income(prices) > 0.99 * SEASON.listed_income(plan(embedded, tmp_path / "daily")[1])
 
 
 def test_lines_and_snapshots_give_the_plan_of_daily_rows(embedded, tmp_path):
@@ -90,3 +91,36 @@ def test_returns_come_back_as_stock_to_clear(embedded, tmp_path):
     )
     coming = sum(0.3**back * units for back, units in enumerate(sold[::-1], 1))
     assert stock_of(prices).sum() == pytest.approx(STOCK.sum() + coming, rel=0.01)
+
+
+def test_a_split_week_and_a_daily_season_do_not_hide_that_other_rows_are_weeks(embedded, tmp_path):
+    weeks, now = weekly(DAILY), DAILY["article_id"].isin(SEASON.article_ids)
+    _, whole = plan(embedded, tmp_path / "whole", {"daily": weeks})
+    split = weeks["date"] == "2025-06-30"
+    halves = [
+        weeks[split].assign(units=weeks["units"] / 2, date=pd.Timestamp(day))
+        for day in ("2025-06-30", "2025-07-01")
+    ]
+    _, prices = plan(embedded, tmp_path / "split", {"daily": pd.concat([weeks[~split], *halves])})
+    assert np.allclose(prices["expected_income"], whole["expected_income"])
+    _, prices = plan(embedded, tmp_path / "mixed", {"daily": pd.concat([weekly(DAILY[~now]), DAILY[now]])})
+    assert prices["expected_income"].sum() == pytest.approx(whole["expected_income"].sum(), rel=0.03)
+    early = DAILY["date"] < "2025-12-22"
+    with pytest.raises(InputError, match="mixes weeks and days in BE's 2025-winter"):
+        plan(embedded, tmp_path, {"daily": pd.concat([weekly(DAILY[early]), DAILY[~early]])})
+
+
+def test_a_season_with_no_snapshot_is_left_out_and_the_lowest_line_is_the_prior_price(embedded, tmp_path):
+    tables = as_lines(DAILY)
+    lines, snapshots = tables["sales_lines"], tables["stock_snapshots"]
+    cheap = lines[lines["article_id"].isin(SEASON.article_ids) & (lines["date"] == "2025-12-30")].head(1)
+    lines = pd.concat([lines, cheap.assign(price=(0.9 * cheap["price"]).round(2), units=1)])
+    recent = {
+        "sales_lines": lines,
+        "stock_snapshots": snapshots[snapshots["article_id"].isin(SEASON.article_ids)],
+    }
+    result, prices = plan(embedded, tmp_path, tables | recent, config={"prior_price": {"progressive": True}})
+    assert "no snapshot" in " ".join(result.warnings) and set(
+        read(tmp_path, "fit_summary", "clearance")["seasons"]
+    ) == {1}
+    assert set(prices.merge(cheap[["article_id"]])["prior_price"]) == {round(0.9 * cheap["price"].item(), 2)}

@@ -52,11 +52,11 @@ def test_a_rerun_of_one_group_and_overrides_keep_to_the_budget(embedded, tmp_pat
     with pytest.raises(InputError, match="Run without --only first"):
         plan(embedded, tmp_path, budget(limit), **only)
     _, first = plan(embedded, tmp_path, budget(limit), stage="optimize")
-    _, prices = plan(embedded, tmp_path, budget(0.997 * limit), **only)
+    _, prices = plan(embedded, tmp_path, budget(1.02 * limit), **only)
     others = prices["product_group"] != "shirts"
-    assert spend(prices) <= 0.997 * limit and prices["price"][others].equals(first["price"][others])
+    assert limit < spend(prices) <= 1.02 * limit and prices["price"][others].equals(first["price"][others])
     with pytest.raises(InputError, match="were made under targets"):
-        plan(embedded, tmp_path, **only)
+        plan(embedded, tmp_path, targets(("closing_stock", 1e6, "shirts", None)), **only)
 
     own = dict(list(prices.groupby("product_group")))
     assert not WhatIf(tmp_path, "clearance", own["knitwear"]).revalue([]).broken
@@ -68,11 +68,12 @@ def test_a_rerun_of_one_group_and_overrides_keep_to_the_budget(embedded, tmp_pat
         name: rows.query("week == 5")[["article_id", "week"]].assign(price=4.99).to_dict("records")
         for name, rows in free.groupby("product_group")
     }
+    _, free = plan(embedded, tmp_path, budget(1e9), stage="optimize")
     extra = [
-        spend(WhatIf(tmp_path, "clearance", own[name]).revalue(deeper[name]).lines) - spend(own[name])
-        for name in own
+        spend(WhatIf(tmp_path, "clearance", rows).revalue(deeper[name]).lines) - spend(rows)
+        for name, rows in free.groupby("product_group")
     ]
-    plan(embedded, tmp_path, budget(spend(free) + 1.5 * max(extra)), stage="optimize")
+    plan(embedded, tmp_path, budget(spend(free) + (max(extra) + sum(extra)) / 2), stage="optimize")
     store = ReviewStore(tmp_path)
     rows = store.worklist(job="clearance")["rows"]
     store.decide(rows[:1], "override", "test", changes=deeper[rows[0]["key"]["product_group"]])
@@ -126,7 +127,7 @@ def test_a_control_arm_counts_at_today_s_prices(embedded, tmp_path):
             targets(("markdown_budget", 1, "shirt", None)),
             'targets: column "product_group" has "shirt".*"shirts"',
         ),
-        (targets(("sell_through", 85, None, None)), 'column "limit".*shares above 1'),
+        (targets(("sell_through", 85, None, None)), 'column "limit".*above 1, where a share'),
         (targets(("budget", 1, None, None)), 'column "kind"'),
         (
             targets(("closing_stock", 1, None, None), ("closing_stock", 2, None, None)),
@@ -154,7 +155,7 @@ def test_signs_go_by_a_promotion_just_before_the_clearance(embedded, tmp_path):
     assert (
         line[promoted, 3]["price"] == 19.99 < line[promoted, 2]["price"] == line[promoted, 3]["prior_price"]
     )
-    assert f"{1 - 19.99 / line[promoted, 2]['price']:.0%} off" in line[promoted, 3]["reason"]
+    assert f"{int(100 - 1999 / line[promoted, 2]['price'])}% off" in line[promoted, 3]["reason"]
     assert line[promoted, 2]["prior_price"] == (44.99 if line[promoted, 2]["price"] == today else today)
 
     settings["prior_price"]["progressive"] = ["BE"]

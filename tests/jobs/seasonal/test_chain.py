@@ -136,3 +136,18 @@ def test_a_planner_s_prior_prices_an_item_whose_category_has_no_past(embedded, t
     assert np.allclose(
         WhatIf(tmp_path, "seasonal", lines).revalue([]).lines["expected_income"], lines["expected_income"]
     )
+
+
+def test_lines_of_one_day_at_two_prices_count_at_what_was_paid(embedded, tmp_path):
+    lines = by_day(HISTORY)
+    sales = pd.concat([lines, lines[lines["item_id"] == _NOW[0]].eval("price = 0.6 * price")])
+    items = ITEMS.assign(current_price=ITEMS["list_price"])
+    _, prices = price(
+        embedded,
+        tmp_path,
+        {"items": items, "history": None, "daily_sales": sales} | target("markdown_budget", 1e9),
+    )
+    sold = sales[sales["item_id"].isin(_NOW)].merge(ITEMS[[*PAIR, "list_price"]])
+    spent = sold["units"] @ (sold["list_price"] - sold["price"])
+    planned = prices["expected_units"] @ prices["list_price"] - prices["expected_revenue"].sum()
+    assert read(tmp_path, "target_results", "seasonal")["expected"].item() == pytest.approx(spent + planned)

@@ -81,6 +81,7 @@ def within_targets(
     `offer` answers a partition's input `tries`. `decide` takes that input with the chosen row, and answers it too.
     """
     targets, keys = read_targets(run, sharing.keys, sharing.products), list(sharing.keys)
+    _require_earlier(run, targets)
     if not targets:
         return decide({}) | _without_targets(run, sharing)
     standing = run.keep(sharing.standing(run))
@@ -288,9 +289,17 @@ def _without_targets(run: Run[Any], sharing: Sharing) -> Frames:
     """The tables are written only if this date's must be emptied."""
     if (earlier := _on_the_date(run, RESULTS)) is None or earlier.isEmpty():
         return {}
-    if run.scope:
-        raise InputError(
-            f"The plans of {run.as_of} were made under targets, which a run with --only must keep to. Give the table "
-            "targets, or run without --only."
-        )
     return {table.name: empty(run.spark, table) for table in target_tables(sharing.keys)}
+
+
+def _require_earlier(run: Run[Any], targets: Sequence[Target]) -> None:
+    """A run with `--only` may change a target's limit, but not drop one that the date's other plans keep to."""
+    if not run.scope or (earlier := _on_the_date(run, RESULTS)) is None:
+        return
+    for name in sorted(
+        {row.target for row in earlier.select("target").collect()} - {each.name for each in targets}
+    ):
+        raise InputError(
+            f'The plans of {run.as_of} were made under targets, and "{name}" is no longer among them. Give '
+            f"it in the table targets, or run without --only."
+        )

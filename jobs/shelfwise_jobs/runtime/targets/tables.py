@@ -77,7 +77,9 @@ def targets_input(keys: Sequence[str]) -> Table:
         optional=True,
         rules=(
             RowRule(
-                "kind NOT IN ('sell_through', 'margin') OR `limit` <= 1", "limit", "that are shares above 1"
+                "kind NOT IN ('sell_through', 'margin') OR `limit` <= 1",
+                "limit",
+                "that are above 1, where a share is needed",
             ),
             RowRule("kind IN ('margin', 'margin_amount') OR `limit` >= 0", "limit", "that are below zero"),
         ),

@@ -1,7 +1,7 @@
 """A plan, valued with `GroupDemand.play` and laid out for merchants."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -105,6 +105,7 @@ class MarkdownPlan:
         count, weeks = self.prices.shape
         regular = self.articles["regular_price"].to_numpy(float).repeat(weeks)
         before = np.column_stack([self._held[:, 0], self.prices[:, :-1]])
+        reason = partial(_reason, on_sign=self.claimed_from is not None)  # a sign must not round its claim up
         claimed_from = regular if self.claimed_from is None else self.claimed_from.ravel()
         facts = (
             self.prices.ravel(),
@@ -126,7 +127,7 @@ class MarkdownPlan:
                 "expected_revenue": (self.prices * self.units).ravel(),
                 "current_units": self.current_units.ravel(),
                 "current_revenue": (self._held * self.current_units).ravel(),
-                "reason": [_reason(*row) for row in zip(*facts, strict=True)],
+                "reason": [reason(*row) for row in zip(*facts, strict=True)],
             }
         )
 
@@ -169,12 +170,20 @@ class MarkdownPlan:
 
 
 def _reason(
-    price: float, before: float, regular: float, claimed_from: float, stock: float, units: float
+    price: float,
+    before: float,
+    regular: float,
+    claimed_from: float,
+    stock: float,
+    units: float,
+    on_sign: bool,
 ) -> str:
     move = (
         "Hold" if abs(price - before) < 1e-4 else f"{'Cut' if price < before else 'Raise'} from {before:.2f}"
     )
     depth = "full price" if price >= regular else "with no reduction to claim"
-    depth = f"{1 - price / claimed_from:.0%} off" if price < claimed_from else depth
+    if price < claimed_from:
+        off = 1 - price / claimed_from
+        depth = f"{np.floor(100 * off + 1e-6) / 100 if on_sign else off:.0%} off"
     outlook = f"should sell {units:.0f} of {stock:.0f} left" if stock >= 0.5 else "next to no stock left"
     return f"{move} with its price category, {depth}: {outlook}."

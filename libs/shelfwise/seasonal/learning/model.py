@@ -126,8 +126,9 @@ class CategoryPrior:
         return np.outer(spreads, spreads) * np.array([[1, self.correlation], [self.correlation, 1]])
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The prior as the frames of TABLES. With no known location, one row named "" stands in."""
+        """The prior as the frames of TABLES. With no known location or peak, one row with no effect stands in."""
         locations = [(name, *values) for name, values in sorted(self.locations.items())] or [("", 0.0, 0.0)]
+        days = np.flatnonzero(self.peaks) if self.peaks.any() else np.zeros(1, int)
         term, other = np.indices((TERMS, TERMS)).reshape(2, -1)
         return {
             "fit_summary": pd.DataFrame([self.summary]),
@@ -135,9 +136,7 @@ class CategoryPrior:
                 {"age": KNOTS, "effect": self.profile, "usual_markdown": self.usual_markdown}
             ),
             "locations": pd.DataFrame(locations, columns=list(TABLES["locations"])),
-            "peaks": pd.DataFrame(
-                {"day_of_year": 1 + np.flatnonzero(self.peaks), "effect": self.peaks[self.peaks != 0]}
-            ),
+            "peaks": pd.DataFrame({"day_of_year": 1 + days, "effect": self.peaks[days]}),
             "fit_errors": pd.DataFrame(
                 {"term": term, "other": other, "covariance": self.term_errors.ravel()}
             ),

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
-from shelfwise.seasonal.learning.model import CategoryPrior
+from shelfwise.seasonal.learning.grid import Evidence
+from shelfwise.seasonal.learning.model import CategoryPrior, response
 from shelfwise.seasonal.learning.prior import configured_prior
 from shelfwise.seasonal.learning.settings import ConfiguredPrior
 
@@ -35,6 +36,21 @@ def as_planned(prior: CategoryPrior, items: pd.DataFrame) -> CategoryPrior:
             location_spread=prior.location_spread * narrower,
         )
     return prior
+
+
+def as_far_as_believed(prior: CategoryPrior, items: pd.DataFrame, data: Evidence) -> CategoryPrior:
+    """The prior, with a level as doubtful as the sales show the planner's to be.
+
+    Otherwise a confident guess that is wrong would be explained by a steep price response.
+    """
+    if not (_typical(items, "prior_demand") or _typical(items, "prior_uncertainty")):
+        return prior
+    expected = float(
+        (np.exp(data.offset + response(np.array(prior.elasticity), data.resistance)) * data.seen).sum()
+    )
+    sold = float((data.units * data.seen).sum())
+    missed = np.log((sold + 1) / (expected + 1)) ** 2 - 1 / (sold + 1)
+    return replace(prior, level_spread=float(np.sqrt(max(prior.level_spread**2, missed))))
 
 
 def own_prior(items: pd.DataFrame, period_days: int) -> CategoryPrior | None:

@@ -13,7 +13,7 @@ from shelfwise.seasonal.learning.grid import Evidence, Posterior, posteriors
 from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance, response
 from shelfwise.seasonal.learning.peaks import peak_effects
 from shelfwise.seasonal.learning.periods import Sales, Traffic, day, days, place_in_season
-from shelfwise.seasonal.learning.planners import as_planned, stated
+from shelfwise.seasonal.learning.planners import as_far_as_believed, as_planned, stated
 from shelfwise.seasonal.outlook import Draws, Outlook
 
 # The posterior is summarised by ten quantile bands of demand, each split in three by elasticity. The bands
@@ -234,6 +234,7 @@ def learn_item(
         items = items.sort_values("location_id")
     prior = as_planned(prior, items)
     data = item_data(prior, items, history, Traffic(traffic, prior.period_days), as_of)
+    prior = as_far_as_believed(prior, items, data.evidence)
     names, regular, sales = items["location_id"].to_numpy(), items["list_price"].to_numpy(float), data.sales
     bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))
     table = np.full((len(sales.series) + len(items), 6), np.nan)

@@ -72,8 +72,23 @@ def test_a_planner_s_prior_sets_the_first_belief_and_sales_still_correct_it():
     items, history = retailer(0, 1)
     prior = fit_category(items, history, None, AS_OF, DemandSettings())
     own = items[:2].assign(prior_demand=[60.0, 30.0], prior_uncertainty=4.0)
-    beliefs = learn_item(prior, own, history, None, AS_OF).beliefs.groupby("location_id")
-    first, sold = beliefs.first(), beliefs["units"].mean()
+    first = learn_item(prior, own, history[:0], None, AS_OF).beliefs
     assert first["belief"].tolist() == pytest.approx([60, 30], rel=0.05)
     assert (first["belief_high"] / first["belief"]).tolist() == pytest.approx([4, 4], rel=0.1)
-    assert beliefs["belief"].last().tolist() == pytest.approx((0.8 * sold).tolist(), rel=0.35)
+    beliefs = learn_item(prior, own, history, None, AS_OF).beliefs.groupby("location_id")
+    assert beliefs["belief"].last().tolist() == pytest.approx(
+        (0.8 * beliefs["units"].mean()).tolist(), rel=0.35
+    )
+
+
+def test_a_confident_guess_that_is_wrong_does_not_become_a_steep_price_response():
+    items, history = retailer(0, 1)
+    prior = fit_category(items, history, None, AS_OF, DemandSettings())
+
+    def lift(own):
+        outlook = learn_item(prior, own, history, None, AS_OF).outlook("a", np.array([40.0, 50.0]))
+        return np.divide(*(outlook.weights @ outlook.means.sum(axis=1)))
+
+    assert lift(items[:2].assign(prior_demand=60.0, prior_uncertainty=1.05)) == pytest.approx(
+        lift(items[:2]), rel=0.1
+    )
