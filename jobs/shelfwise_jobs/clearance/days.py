@@ -47,7 +47,7 @@ def weekly_seasons(run: Run[ClearanceSettings]) -> pd.DataFrame:
     table = history_table(run)
     rows = run[table].join(run["articles"].select(*ARTICLE, "season"), ARTICLE, how="inner")
     counts = head(rows.groupBy("country", "season", "date").count(), _MOST_DATES, "country", "season", "date")
-    weekly = []
+    weekly: list[tuple[object, object, object]] = []
     for (country, season), own in counts.sort_values("date", kind="stable").groupby(
         ["country", "season"], sort=False
     ):

@@ -4,6 +4,7 @@ A target may be missed at a steep price. So there is always a choice, and one th
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from ortools.linear_solver import pywraplp
@@ -43,6 +44,8 @@ class Master:
 
     def mixed(self) -> Mixture:
         model, start = linear_program(), self.best(self.income)
+        # Steep penalties can leave GLOP short of its tolerances. Any prices give a bound, and the choice is checked.
+        model.SetSolverSpecificParametersAsString("change_status_to_imprecise: false")
         shares, rows, sizes = self._state(model, start, np.setdiff1d(np.arange(len(self.owner)), start))
         solve(model, "The targets could not be stated.")
         found = np.zeros(len(self.owner))
@@ -70,7 +73,7 @@ class Master:
                 break
         return plans
 
-    @property
+    @cached_property
     def _scale(self) -> float:
         return max(float(np.abs(self.income[self.best(self.income)]).sum()), 1e-9) / 1000
 
@@ -96,7 +99,7 @@ class Master:
             missed = model.NumVar(0, model.infinity(), "")
             rows[-1].SetCoefficient(missed, 1)
             objective.SetCoefficient(missed, -price * size / self._scale)
-            for place in np.flatnonzero(change):
+            for place in np.flatnonzero(np.abs(change) > 1e-9 * size):
                 rows[-1].SetCoefficient(shares[others[place]], change[place] / size)
         objective.SetOffset(float(self.income[start].sum()) / self._scale)
         objective.SetMaximization()
