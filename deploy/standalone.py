@@ -1,102 +1,32 @@
 """Proves the built wheel on a real cluster: a Spark master and two workers on loopback.
 
 Each job is run in local mode, then with spark-submit (losing a worker during the last job), then through a Spark
-Connect server from and to catalog tables. All must decide alike. From the checkout: python deploy/standalone.py
+Connect server from and to catalog tables. One is also run on the cluster by its Airflow DAG. All must decide alike.
+From the checkout: python deploy/standalone.py
 """
 
 import argparse
-import os
 import shlex
 import shutil
-import socket
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 import psutil
-import pyspark
 from deltalake import DeltaTable
 from pyspark.sql.connect.session import SparkSession
 
 import shelfwise_jobs
+from lab import LOOPBACK, SPARK, Lab, connect_server, free_port, kill, listening, submit, wait_for
 from shelfwise_jobs.demo import save_sample
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.engine import open_engine
-from shelfwise_jobs.runtime.jars import delta_jars
 from shelfwise_jobs.runtime.settings import SMALL_DATA, EngineSettings
 
-LOOPBACK = "127.0.0.1"
-SPARK = Path(pyspark.__file__).parent
-Command = Sequence[str | Path]
-
-
-class Lab:
-    """A temporary folder with the wheel installed in it, and the processes that run from there."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.log = folder, (folder / "log").open("ab")
-        self.variables = os.environ | {
-            "PYTHONPATH": str(folder / "site"),
-            "PYSPARK_PYTHON": sys.executable,
-            "SPARK_HOME": str(SPARK),
-            "SPARK_LOCAL_IP": LOOPBACK,
-        }
-        pip = [sys.executable, "-m", "pip"]
-        self.run([*pip, "wheel", "--no-deps", "--wheel-dir", "dist", Path(__file__).resolve().parents[1]])
-        self.run([*pip, "install", "--no-deps", "--target", "site", *folder.glob("dist/*.whl")])
-        self.script = folder / "site" / "shelfwise_jobs" / "__main__.py"
-        self.shelfwise = [sys.executable, "-m", "shelfwise_jobs"]
-
-    def run(self, command: Command, **variables: str) -> str:
-        done = subprocess.run(
-            command,
-            cwd=self.folder,
-            env=self.variables | variables,
-            stdout=subprocess.PIPE,
-            stderr=self.log,
-            text=True,
-        )
-        if done.returncode:
-            sys.exit(f"Exit code {done.returncode} from {shlex.join(map(str, command))}\nSee {self.log.name}")
-        return done.stdout
-
-    @contextmanager
-    def running(self, command: Command) -> Iterator[psutil.Popen]:
-        process = psutil.Popen(command, cwd=self.folder, env=self.variables, stdout=self.log, stderr=self.log)
-        try:
-            yield process
-        finally:
-            kill(process)
-
-
-def kill(process: psutil.Process) -> None:
-    with suppress(psutil.NoSuchProcess):
-        for member in [process, *process.children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess):
-                member.kill()
-
-
-def free_port() -> int:
-    with socket.create_server((LOOPBACK, 0)) as listener:
-        return int(listener.getsockname()[1])
-
-
-def wait_for(what: str, ready: Callable[[], object], seconds: float = 300) -> None:
-    deadline = time.monotonic() + seconds
-    while not ready():
-        if time.monotonic() > deadline:
-            sys.exit(f"Gave up waiting for {what}.")
-        time.sleep(0.2)
-
-
-def listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex((LOOPBACK, port)) == 0
+AIRFLOW = ["apache-airflow==3.3.2", "apache-airflow-providers-standard==1.21.0"]
 
 
 def working(worker: psutil.Process) -> bool:
@@ -106,39 +36,19 @@ def working(worker: psutil.Process) -> bool:
     return False
 
 
-def submit(master: str, **more: str) -> list[str | Path]:
-    jars = os.pathsep.join(map(str, delta_jars(shutil.which("java") or "java", None, None, insist=True)))
-    options = SMALL_DATA | {
-        "spark.driver.host": LOOPBACK,
-        "spark.driver.extraClassPath": jars,
-        "spark.executor.extraClassPath": jars,
-        "spark.executor.extraJavaOptions": SMALL_DATA["spark.driver.extraJavaOptions"],
-        "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
-        "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
-        "spark.databricks.delta.snapshotPartitions": "1",
-        "spark.ui.enabled": "false",
-    }
-    settings = [part for pair in (options | more).items() for part in ("--conf", "=".join(pair))]
-    return [SPARK / "bin" / "spark-submit", "--master", master, "--driver-memory", "2g", *settings]
-
-
 def daemon(role: str, *arguments: str) -> list[str | Path]:
     name = f"org.apache.spark.deploy.{role}.{role.capitalize()}"
     return [SPARK / "bin" / "spark-class", name, "--host", LOOPBACK, "--webui-port", "0", *arguments]
 
 
+def stored(lab: Lab, warehouse: str, job: str) -> pd.DataFrame:
+    table = DeltaTable(lab.folder / warehouse / job / find_job(job).headline.name)
+    return table.to_pyarrow_dataset().to_table().to_pandas()
+
+
 def compare(lab: Lab, job: str, how: str, rows: pd.DataFrame | None = None) -> None:
     headline = find_job(job).headline
-
-    def stored(warehouse: str) -> pd.DataFrame:
-        return (
-            DeltaTable(lab.folder / warehouse / job / headline.name)
-            .to_pyarrow_dataset()
-            .to_table()
-            .to_pandas()
-        )
-
-    both = stored("local"), stored("cluster") if rows is None else rows
+    both = stored(lab, "local", job), stored(lab, "cluster", job) if rows is None else rows
     local, other = (
         frame[headline.names].sort_values(list(headline.key), ignore_index=True) for frame in both
     )
@@ -146,7 +56,7 @@ def compare(lab: Lab, job: str, how: str, rows: pd.DataFrame | None = None) -> N
     print(f"{job}: {len(local):,} decisions agree {how}", flush=True)
 
 
-def on_cluster(lab: Lab, runs: dict[str, list[str]]) -> None:
+def on_cluster(lab: Lab, runs: dict[str, list[str]], airflow: Path | None) -> None:
     port = free_port()
     master = f"spark://{LOOPBACK}:{port}"
     worker = daemon(
@@ -155,6 +65,8 @@ def on_cluster(lab: Lab, runs: dict[str, list[str]]) -> None:
     with lab.running(daemon("master", "--port", str(port))):
         wait_for("the master", lambda: listening(port))
         with lab.running(worker), lab.running(worker) as doomed:
+            if airflow and (daily := [job for job in runs if find_job(job).review]):
+                from_airflow(lab, airflow, master, daily[-1], runs[daily[-1]])
             for job, arguments in runs.items():
                 last = job == list(runs)[-1]
                 with lab.running(
@@ -169,18 +81,41 @@ def on_cluster(lab: Lab, runs: dict[str, list[str]]) -> None:
                 compare(lab, job, "under spark-submit" + ", with a worker killed in mid-run" * last)
 
 
+def from_airflow(lab: Lab, airflow: Path, master: str, job: str, arguments: list[str]) -> None:
+    """The job's DAG validates, fits and optimises with spark-submit. The logs must keep off its stdout."""
+    as_of, options = arguments[3], arguments[4:]
+    command = [*submit(master), lab.script, "--log-format", "json"]
+    script = lab.folder / "submit.sh"
+    script.write_text(
+        f'exec {shlex.join(map(str, command))} "$@" >>{lab.folder}/stdout 2>>{lab.folder}/stderr\n'
+    )
+    variables = {
+        "AIRFLOW_HOME": str(lab.folder / "airflow"),
+        "AIRFLOW__CORE__DAGS_FOLDER": str(Path(__file__).resolve().parent / "airflow"),
+        "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+        "SHELFWISE_COMMAND": f"bash {script}",
+        "SHELFWISE_INPUT": str(lab.folder / "{job}"),
+        "SHELFWISE_WAREHOUSE": str(lab.folder / "scheduled"),
+        "SHELFWISE_OPTIONS": shlex.join(options),
+        "SHELFWISE_RETRIES": "0",
+    }
+    lab.run([airflow, "db", "migrate"], **variables)
+    lab.run([airflow, "dags", "test", f"shelfwise_{job}", as_of, "--conf", '{"fit": true}'], **variables)
+    results, logs = ((lab.folder / stream).read_text() for stream in ("stdout", "stderr"))
+    if '"event": "stage"' in results or '"event": "stage"' not in logs or "checks passed" not in results:
+        sys.exit(f"Results belong on stdout and logs on stderr. See both in {lab.folder}")
+    compare(lab, job, "when the Airflow DAG drives the cluster", stored(lab, "scheduled", job))
+
+
+def install_airflow(lab: Lab) -> Path:
+    lab.run([sys.executable, "-m", "venv", "airflow-venv"])
+    lab.run([lab.folder / "airflow-venv/bin/pip", "install", "--quiet", *AIRFLOW], PYTHONPATH="")
+    return lab.folder / "airflow-venv/bin/airflow"
+
+
 def through_connect(lab: Lab, runs: dict[str, list[str]]) -> None:
-    port = free_port()
-    binding = {"spark.connect.grpc.binding.address": LOOPBACK, "spark.connect.grpc.binding.port": str(port)}
-    server = [
-        *submit("local[2]", **binding),
-        "--class",
-        "org.apache.spark.sql.connect.service.SparkConnectServer",
-        "spark-internal",
-    ]
-    with lab.running(server):
-        wait_for("the Connect server", lambda: listening(port))
-        spark = SparkSession.builder.remote(address := f"sc://{LOOPBACK}:{port}").create()
+    with connect_server(lab) as address:
+        spark = SparkSession.builder.remote(address).create()
         spark.sql("CREATE SCHEMA retail")
         for job, arguments in runs.items():
             options = ["--warehouse", "connect", "--set", "catalog=retail"]
@@ -218,12 +153,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", default=JOBS)
     parser.add_argument("--local-engine", default="spark", choices=["spark", "embedded"])
-    parser.add_argument("--skip", choices=["cluster", "connect"])
+    parser.add_argument("--skip", choices=["airflow", "cluster", "connect"])
+    parser.add_argument(
+        "--airflow", type=Path, help="An `airflow` program to use, in place of installing one."
+    )
     options = parser.parse_args()
     lab = Lab(Path(tempfile.mkdtemp(prefix="shelfwise-cluster-")))
     runs = in_local_mode(lab, options.jobs, options.local_engine)
     if options.skip != "cluster":
-        on_cluster(lab, runs)
+        airflow = None if options.skip == "airflow" else options.airflow or install_airflow(lab)
+        on_cluster(lab, runs, airflow)
     if options.skip != "connect":
         through_connect(lab, runs)
     shutil.rmtree(lab.folder)  # kept after a failure, for its log

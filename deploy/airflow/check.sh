@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Proves the DAGs with a real Airflow, in a temporary environment, on a simulated retailer. Starts no server.
-# Needs `shelfwise` on PATH.
+# Needs `shelfwise` on PATH. An argument names another release of Airflow, such as 3.0.6.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 command -v shelfwise >/dev/null || { echo "Put shelfwise on PATH first." >&2; exit 2; }
@@ -8,6 +8,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 packages=(apache-airflow==3.3.2 apache-airflow-providers-standard==1.21.0)
+if (($#)); then packages=("apache-airflow==$1"); fi
 if command -v uv >/dev/null; then
     uv venv --quiet --python "$(command -v python3)" "$work/venv"
     uv pip install --quiet --python "$work/venv/bin/python" "${packages[@]}"

@@ -11,8 +11,14 @@ from typing import Any
 
 import pendulum
 from airflow.providers.standard.hooks.subprocess import SubprocessHook
-from airflow.sdk import DAG, BaseOperator, CronTriggerTimetable, Param, task
-from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+from airflow.sdk import DAG, BaseOperator, Param, task
+
+try:
+    from airflow.sdk import CronTriggerTimetable
+    from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+except ImportError:  # before Airflow 3.2
+    from airflow.exceptions import AirflowFailException, AirflowSkipException
+    from airflow.timetables.trigger import CronTriggerTimetable
 
 DECISION_JOBS = "launch clearance seasonal assortment omnichannel"
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -40,14 +46,14 @@ class ShelfwiseOperator(BaseOperator):
         self.hook: SubprocessHook | None = None
 
     def command(self, as_of: date) -> list[str]:
-        arguments = [self.job, "--input", self.input, "--as-of", str(as_of)]
+        arguments = [self.job, "--input", self.input, "--warehouse", self.warehouse, "--as-of", str(as_of)]
         arguments += shlex.split(setting("OPTIONS", self.job, ""))
         prefix = shlex.split(setting("COMMAND", self.job, "shelfwise"))
         if self.task_id == "validate":
             return [*prefix, "validate", *arguments]
         if folder := setting("SUMMARIES", self.job, ""):
             arguments += ["--summary", f"{folder}/{self.job}-{as_of}-{self.task_id}.json"]
-        return [*prefix, "run", *arguments, "--warehouse", self.warehouse, "--stage", self.task_id]
+        return [*prefix, "run", *arguments, "--stage", self.task_id]
 
     def execute(self, context: Any) -> int:
         moment = context.get("logical_date") or context["dag_run"].run_after  # a manual run may have no date
@@ -87,7 +93,7 @@ def daily_dag(job: str) -> DAG:
         f"shelfwise_{job}",
         schedule=CronTriggerTimetable(setting("SCHEDULE", job, "0 4 * * *"), timezone=zone),
         catchup=False,
-        max_active_runs=1,  # a cluster has no lock against two runs on one scope
+        max_active_runs=1,  # a day's decisions build on the day before
         params={"fit": Param(False, type="boolean", description="Fit, whatever the day of the week.")},
         default_args={
             "retries": int(setting("RETRIES", job, "2")),

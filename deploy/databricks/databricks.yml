@@ -1,4 +1,4 @@
-# One job, fitted weekly and optimised daily. See docs/deploy.md.
+# Each target is one job, fitted weekly and optimised daily. See docs/deploy.md.
 bundle:
   name: shelfwise
 
@@ -15,7 +15,7 @@ sync:
   paths: [., ../../conf]
 
 artifacts:
-  shelfwise: {type: whl, path: ../.., build: python3 -m pip wheel --no-deps --wheel-dir dist .}
+  shelfwise: {type: whl, path: ../platform, build: python3 build_wheel.py}
   entry_point: {type: whl, path: ., build: python3 -m pip wheel --no-deps --wheel-dir dist .}
 
 resources:
@@ -40,7 +40,7 @@ resources:
             data_security_mode: SINGLE_USER
             spark_env_vars: {OMP_NUM_THREADS: "1", OPENBLAS_NUM_THREADS: "1"}
           libraries:
-            - whl: ../../dist/*.whl
+            - whl: ../platform/dist/*.whl
             - whl: ./dist/*.whl
           python_wheel_task:
             package_name: shelfwise_databricks
@@ -67,7 +67,19 @@ resources:
         - {name: stage, default: optimize}
       tasks: *tasks
 
+# A bundle remembers what it deployed by target, and replaces that the next time. So each job has its own.
 targets:
+  launch-dev: {mode: development, variables: {job: launch}}
+  launch-prod: {mode: production, variables: {job: launch}, workspace: &production {root_path: "/Workspace/Users/${workspace.current_user.userName}/.bundle/shelfwise/${bundle.target}"}}
+  clearance-dev: {mode: development, variables: {job: clearance}}
+  clearance-prod: {mode: production, variables: {job: clearance}, workspace: *production}
+  seasonal-dev: {mode: development, variables: {job: seasonal}}
+  seasonal-prod: {mode: production, variables: {job: seasonal}, workspace: *production}
+  assortment-dev: {mode: development, variables: {job: assortment}}
+  assortment-prod: {mode: production, variables: {job: assortment}, workspace: *production}
+  omnichannel-dev: {mode: development, variables: {job: omnichannel}}
+  omnichannel-prod: {mode: production, variables: {job: omnichannel}, workspace: *production}
+  # For one job only, which the variable `job` names.
   dev: {mode: development, default: true}    # its schedules are paused
   prod:
     mode: production

@@ -52,7 +52,7 @@ metadata:
 spec:
   schedule: "0 4 * * *"
   timeZone: Etc/UTC
-  concurrencyPolicy: Forbid    # a cluster has no lock against two runs on one scope
+  concurrencyPolicy: Forbid    # a day's decisions build on the day before
   jobTemplate:
     spec:
       backoffLimit: 2

@@ -1,7 +1,6 @@
 """Running jobs from Python."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from pyspark.sql import SparkSession
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.review.approvals.reruns import RunReviews, is_reviewable
+from shelfwise_jobs.runtime.config.loading import as_layers
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.files import write_text
 from shelfwise_jobs.runtime.experiments.design import Design, design_experiment
@@ -34,7 +34,7 @@ from shelfwise_jobs.runtime.request import (
     start,
 )
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.warehouse.traces import no_empty_folders
+from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
 
 
 def run(
@@ -62,7 +62,10 @@ def run(
     _check_stage(request, stage)
     reviews = RunReviews() if is_reviewable(request) and stage != "fit" else None
     intake = Intake()
-    with _start(request, spark, quiet) as started, documented(started, intake, data_docs, publishes=True):
+    with (
+        start(request, spark, Console(quiet)) as started,
+        documented(started, intake, data_docs, publishes=True),
+    ):
         return execute(started, request, stage or "all", reviews, intake)
 
 
@@ -80,7 +83,7 @@ def backtest(
 ) -> pd.DataFrame:
     """Accuracy on the last of the history, beside baselines: segment, method, metric and value."""
     request = make_request(find_job(job), input, warehouse, as_of, config, only, engine=engine)
-    with _start(request, spark, quiet) as started:
+    with start(request, spark, Console(quiet)) as started:
         return score(started, request)
 
 
@@ -96,16 +99,19 @@ def experiment(
     cluster_by: str | None = None,
     together: Sequence[Sequence[str]] = (),
     between_sets: bool = False,
+    config: Config = None,
+    spark: SparkSession | None = None,
 ) -> Design:
     """Assign the clusters of one date's decisions to treatment or control, at random.
 
     The date is by default the latest that is not in the future. Substitutes are drawn as one: those that share a
     value of the column `cluster_by`, and each list of names in `together`. With `between_sets`, each of clearance's
-    countries treats one of two such lists, or neither.
+    countries treats one of two such lists, or neither. Of `config`, only `catalog` and `engine` count.
     """
     day = as_date(as_of) if as_of else None
     draw = (strata, treated_share, seed, cluster_by, together, between_sets)
-    return design_experiment(find_job(job), warehouse, day, scenario_name(scenario), *draw)
+    with open_warehouse(warehouse, as_layers(config), spark) as tables:
+        return design_experiment(find_job(job), tables, day, scenario_name(scenario), *draw)
 
 
 def outcomes(
@@ -122,7 +128,7 @@ def outcomes(
 ) -> Followed:
     """Set decisions from before `as_of` beside later sales, and publish `outcomes`, `gain_record` and `drift`."""
     request = make_request(find_job(job), input, warehouse, as_of, config, scenario=scenario, engine=engine)
-    with _start(request, spark, quiet) as started:
+    with start(request, spark, Console(quiet)) as started:
         return follow_up(started, request)
 
 
@@ -150,7 +156,10 @@ def validate(
     request = make_request(find_job(job), input, warehouse, as_of or date.max, config, only, scenario, engine)
     _check_stage(request, stage)
     intake = Intake()
-    with _start(request, spark, quiet) as started, documented(started, intake, data_docs, publishes=False):
+    with (
+        start(request, spark, Console(quiet)) as started,
+        documented(started, intake, data_docs, publishes=False),
+    ):
         refusal = None
         try:
             admit(started, request, intake)
@@ -177,9 +186,3 @@ def _check_stage(request: Request, stage: str | None) -> None:
         raise InputError(
             f'The {request.job.name} job has no stage "{stage}". Choose from: {", ".join(stages)}.'
         )
-
-
-@contextmanager
-def _start(request: Request, spark: SparkSession | None, quiet: bool) -> Iterator[Run[Any]]:
-    with no_empty_folders(request.warehouse), start(request, spark, Console(quiet)) as started:
-        yield started

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import psutil
 
-from shelfwise_jobs.runtime.warehouse.results import open_table, read_ledger
+from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
+from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
 
 def resident(process):
@@ -46,9 +47,9 @@ def time_run(job, folder, as_of, *options):
             ["run", job, "--input", folder, "--warehouse", warehouse, "--as-of", as_of, *options]
         )
         entry = read_ledger(warehouse).iloc[-1]
-        statuses = {name: open_table(warehouse, job, name) for name in ("fit_status", "status")}
+        statuses = {name: open_warehouse(warehouse).table(job, name) for name in ("fit_status", "status")}
         work = {
-            f"{name}_seconds": round(rows.to_table()["seconds"].to_numpy().sum(), 1)
+            f"{name}_seconds": round(rows.read()["seconds"].to_numpy().sum(), 1)
             for name, rows in statuses.items()
             if rows is not None
         }

@@ -34,7 +34,7 @@ def states(store):
 
 def approved(store):
     """The table, which must agree with what the reviews imply."""
-    table = read(store.root, "approved", "seasonal").sort_values(PAIR, ignore_index=True)
+    table = read(store.warehouse.root, "approved", "seasonal").sort_values(PAIR, ignore_index=True)
     pd.testing.assert_frame_equal(
         table.drop(columns="unit_id"), store.approved("seasonal")[0].to_pandas(), check_like=True
     )
@@ -67,26 +67,26 @@ def test_the_cost_of_waiting_is_at_stake_where_it_is_known_and_the_gain_keeps_it
 
 def test_stored_hashes_never_change(store):
     store.decide(rows(store, "item-1"), "approve", "buyer")
-    review = read(store.root, "reviews", None).iloc[0]
+    review = read(store.warehouse.root, "reviews", None).iloc[0]
     assert (review["unit_id"], review["fingerprint"]) == (7554023325449791427, 3601289890991966615)
 
 
 def test_the_latest_verdict_stands_and_all_are_kept(store):
     assert store.decide(rows(store)[:3], "approve", "buyer", "fine") == {"decided": 3}
-    assert DeltaTable(f"{store.root}/reviews").version() == 1
+    assert DeltaTable(f"{store.warehouse.root}/reviews").version() == 1
     store.decide(rows(store, "item-4"), "reject", "planner", "too deep")
     assert states(store) == {"item-5": "approved", "item-4": "rejected", "item-3": "approved"}
     assert approved(store)["item_id"].tolist() == ["item-3"] * 2 + ["item-5"] * 2
     unit = store.recommendation("seasonal", AS_OF, {"category": "Coats", "item_id": "item-4"})
     assert [review["reviewer"] for review in unit.history] == ["planner", "buyer"] and len(unit.lines) == 2
     with pytest.raises(Exception, match=r"(?i)append.only"):
-        DeltaTable(f"{store.root}/reviews").delete()
+        DeltaTable(f"{store.warehouse.root}/reviews").delete()
 
 
 def test_a_verdict_on_what_has_since_changed_is_refused_whole(store):
     seen, changed = store.worklist(), recommendations()
     changed.loc[2, "price"] -= 0.01
-    publish(store.root, changed.iloc[::-1], "run-2")
+    publish(store.warehouse.root, changed.iloc[::-1], "run-2")
     with pytest.raises(Outdated, match="item-1"):
         store.decide(seen["rows"], "approve", "buyer")
     with pytest.raises(Outdated):
@@ -113,7 +113,7 @@ def test_a_sweep_leaves_a_colleagues_verdicts(store):
 
 def test_an_approval_is_for_its_own_date(store):
     store.decide_matching({}, "approve", "buyer")
-    publish(store.root, recommendations(), "run-2", AS_OF + timedelta(7))
+    publish(store.warehouse.root, recommendations(), "run-2", AS_OF + timedelta(7))
     assert states(store) == {} and len(store.approved("seasonal")[0]) == 0
     assert len(store.approved("seasonal", AS_OF)[0]) == 12
 
@@ -123,7 +123,7 @@ def test_a_crash_leaves_the_table_short_never_wrong_and_the_next_verdict_mends_i
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(log, "append", lambda *_: 1 / 0)
         store.decide(rows(store, "item-5"), "reject", "planner")
-    assert set(read(store.root, "approved", "seasonal")["item_id"]) == {"item-4"}
+    assert set(read(store.warehouse.root, "approved", "seasonal")["item_id"]) == {"item-4"}
     assert store.overview()["jobs"][0]["approved_missing"] == 2
     store.decide(rows(store, "item-1"), "approve", "buyer")
     assert set(approved(store)["item_id"]) == {"item-1", "item-4", "item-5"}
@@ -156,7 +156,7 @@ def test_reviewers_at_once_lose_nothing(tmp_path):
         (lambda s: s.worklist(page=0), "start at 1"),
         (lambda s: s.worklist("impact"), "no decisions"),
         (lambda s: s.recommendation("seasonal", AS_OF, {"item_id": "item-1"}), "category, item_id"),
-        (lambda s: ReviewStore(f"{s.root}/nowhere"), "catalog"),
+        (lambda s: ReviewStore(f"{s.warehouse.root}/nowhere"), "catalog"),
     ],
 )
 def test_bad_requests_are_explained(store, call, message):
@@ -166,7 +166,11 @@ def test_bad_requests_are_explained(store, call, message):
 
 def test_automatic_approval_keeps_to_its_limits(store):
     failed = {"category": ["Coats"], "item_id": "item-1", "status": "failed"}
-    publish(store.root, pd.DataFrame(failed).assign(reason="No stock.", gap=0.0, seconds=0.0), table="status")
+    publish(
+        store.warehouse.root,
+        pd.DataFrame(failed).assign(reason="No stock.", gap=0.0, seconds=0.0),
+        table="status",
+    )
     store.decide(rows(store, "item-2"), "reject", "planner")
     snapshot = store.snapshots.one("seasonal")
 

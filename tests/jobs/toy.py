@@ -19,7 +19,7 @@ from shelfwise_jobs.runtime.pipeline import execute
 from shelfwise_jobs.runtime.report import Figure, Report
 from shelfwise_jobs.runtime.request import make_request, start
 from shelfwise_jobs.runtime.tables.contracts import Column, Reference, RowRule, Table
-from shelfwise_jobs.runtime.warehouse.results import open_table
+from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])  # executors cannot import the tests
 
@@ -116,7 +116,7 @@ def run_toy(spark, warehouse, inputs=None, as_of=AS_OF, stage="all", **options):
 
 
 def read(warehouse, table, job="toy", scenario=None):
-    return open_table(warehouse, job, table, scenario).to_table().to_pandas()
+    return open_warehouse(warehouse).table(job, table, scenario).read().to_pandas()
 
 
 def prices(warehouse, as_of=AS_OF, scenario=None):

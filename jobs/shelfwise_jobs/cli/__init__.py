@@ -10,6 +10,7 @@ import typer
 
 from shelfwise_jobs.cli import experiments, init, jobs, review, samples, warehouse
 from shelfwise_jobs.cli.endings import ending_of
+from shelfwise_jobs.cli.submitted import restore_stderr
 from shelfwise_jobs.runtime.console import LOG_FORMAT, Console
 
 _TERMINATED = 128 + signal.SIGTERM
@@ -19,7 +20,8 @@ for command in (
     *(samples.demo, samples.example, samples.simulate),
     *(init.init, jobs.validate, jobs.run, jobs.backtest),
     *(experiments.experiment, experiments.outcomes),
-    *(warehouse.runs, warehouse.report, warehouse.export, warehouse.withdraw, warehouse.maintain),
+    *(warehouse.runs, warehouse.report, warehouse.export, warehouse.withdraw),
+    *(warehouse.maintain, warehouse.migrate),
     review.review,
 ):
     app.command()(command)
@@ -49,6 +51,7 @@ def main() -> None:
     # Unwinding, where the default is to die on the spot, removes the scratch folder and stops the engine.
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
     try:
+        restore_stderr()
         app()
     except SystemExit as ending:
         if ending.code == _TERMINATED:

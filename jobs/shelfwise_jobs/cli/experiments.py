@@ -2,7 +2,6 @@
 
 import csv
 import math
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -15,7 +14,7 @@ def experiment(
     job: o.Job,
     warehouse: o.Warehouse,
     out: Annotated[
-        Path, Option(metavar="FILE", help="Where to write it: assignment.csv in the job's input folder.")
+        str, Option(metavar="FILE", help="Where to write it: assignment.csv in the job's input folder.")
     ],
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="Of the decisions. By default, the latest up to today.")
@@ -39,6 +38,8 @@ def experiment(
             "--between-sets", help="In clearance, each country treats one of two --together sets, or none."
         ),
     ] = False,
+    config: o.Connection = None,
+    assignments: o.Set = None,
 ) -> None:
     """Assign a job's clusters to treatment or control, and show what the experiment can detect."""
     import pyarrow as pa
@@ -56,6 +57,7 @@ def experiment(
         cluster_by=cluster_by,
         together=[[name.strip() for name in names] for names in csv.reader(together or ())],
         between_sets=between_sets,
+        config=o.layers(config, assignments),
     )
     rows = pa.Table.from_pandas(design.assignment, preserve_index=False)
     write_file(rows.to_reader(), out, verbatim=True)  # it is an input, so its keys must read back as they are

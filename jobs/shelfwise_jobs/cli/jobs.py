@@ -1,6 +1,5 @@
 """Commands that run a job on the user's data."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
@@ -83,7 +82,7 @@ def validate(
     ] = None,
     config: o.Config = None,
     assignments: o.Set = None,
-    report: Annotated[Path | None, Option(metavar="FILE", help="Write the results as an HTML page.")] = None,
+    report: Annotated[str | None, Option(metavar="FILE", help="Write the results as an HTML page.")] = None,
     engine: o.Engine = None,
     data_docs: DataDocs = None,
     warehouse: Annotated[

@@ -23,14 +23,18 @@ def review(
     allowed_host: Annotated[
         list[str] | None, Option(metavar="NAME", help="A name that users reach the app by. May be repeated.")
     ] = None,
+    config: o.Connection = None,
+    assignments: o.Set = None,
 ) -> None:
     """Serve the web app in which merchants question, approve and export recommendations."""
     from shelfwise_jobs.review.web.access import Access
-    from shelfwise_jobs.review.web.app import create_app, listen
+    from shelfwise_jobs.review.web.app import create_app
+    from shelfwise_jobs.review.web.server import listen
 
     access = Access(host, token, identity_header, tuple(trusted_proxy or ()), tuple(allowed_host or ()))
-    server = listen(create_app(warehouse, access), host, port)
-    address = f"[{host}]" if ":" in host else host
-    port = getattr(server, "effective_port", port)  # a name with several addresses has none
-    print(f"Reviewing {warehouse} at http://{address}:{port}/ (Ctrl+C stops it)", flush=True)
-    server.run()
+    with o.opened(warehouse, config, assignments) as tables:
+        server = listen(create_app(tables, access), host, port)
+        address = f"[{host}]" if ":" in host else host
+        port = getattr(server, "effective_port", port)  # a name with several addresses has none
+        print(f"Reviewing {warehouse} at http://{address}:{port}/ (Ctrl+C stops it)", flush=True)
+        server.run()

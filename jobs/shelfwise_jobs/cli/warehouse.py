@@ -1,10 +1,10 @@
-"""Commands that read or tidy a warehouse. None starts an engine."""
+"""Commands that read or tidy a warehouse."""
 
 import json
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -12,16 +12,22 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.cli import options as o
 from shelfwise_jobs.registry import find_job
 
+if TYPE_CHECKING:
+    from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
+
 
 def runs(
     warehouse: o.Warehouse,
     job: o.AnyJob = None,
     limit: Annotated[int, Option(min=1, help="How many of the latest to list.")] = 30,
+    config: o.Connection = None,
+    assignments: o.Set = None,
 ) -> None:
     """List the runs in the ledger."""
     from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
-    ledger = read_ledger(warehouse)
+    with o.opened(warehouse, config, assignments) as tables:
+        ledger = read_ledger(tables)
     ledger = (ledger[ledger["job"] == job] if job else ledger).tail(limit)
     listing = ledger[["run_id", "job", "as_of", "stage", "outcome", "engine"]].assign(
         seconds=[round(sum(json.loads(timings or "{}").values())) or "" for timings in ledger["timings"]],
@@ -44,15 +50,18 @@ def report(
     ] = None,
     scenario: o.Scenario = None,
     browse: Annotated[bool, Option("--open", help="Open in a browser.")] = False,
+    config: o.Connection = None,
+    assignments: o.Set = None,
 ) -> None:
     """Print where each job's report is, for its latest date that is not in the future."""
     import webbrowser
 
-    from shelfwise_jobs.runtime.paths import is_remote, location
-    from shelfwise_jobs.runtime.warehouse.delta_tables import default_date
+    from shelfwise_jobs.runtime.paths import is_remote
     from shelfwise_jobs.runtime.warehouse.results import read_ledger
+    from shelfwise_jobs.runtime.warehouse.selection import default_date
 
-    ledger = read_ledger(warehouse).dropna(subset="report")
+    with o.opened(warehouse, config, assignments) as tables:
+        ledger = read_ledger(tables).dropna(subset="report")
     standing = (ledger["scenario"].fillna("") == (scenario or "")) & ledger["withdrawn_by"].isna()
     chosen = ledger["run_id"] == run_id if run_id else standing
     ledger = ledger[chosen & (ledger["job"] == job)] if job else ledger[chosen]
@@ -60,7 +69,7 @@ def report(
         raise InputError(f"{warehouse} holds no such report. `shelfwise runs` lists what it has.")
     for _, own in ledger.groupby("job"):
         path = own.loc[own["as_of"] == default_date(set(own["as_of"])), "report"].iloc[-1]
-        print(page := f"{location(warehouse)}/{path}")
+        print(page := f"{tables.root}/{path}")
         if browse and not is_remote(page):
             webbrowser.open(Path(page).as_uri())
 
@@ -68,7 +77,7 @@ def report(
 def export(
     job: o.Job,
     warehouse: o.Warehouse,
-    out: Annotated[Path, Option(metavar="FILE", help="A .csv, .xlsx or .parquet file.")],
+    out: Annotated[str, Option(metavar="FILE", help="A .csv, .xlsx or .parquet file.")],
     table: Annotated[str | None, Option(help="Another of the job's tables than its decisions.")] = None,
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="By default, the latest that is not in the future.")
@@ -78,31 +87,34 @@ def export(
     approved: Annotated[
         bool, Option("--approved", help="Only what reviewers approved, with their overrides.")
     ] = False,
+    config: o.Connection = None,
+    assignments: o.Set = None,
 ) -> None:
     """Write one date's decisions to a file."""
     from shelfwise_jobs.runtime.request import as_date, scenario_name
-    from shelfwise_jobs.runtime.warehouse.delta_tables import sorted_by
     from shelfwise_jobs.runtime.warehouse.export import write_file
     from shelfwise_jobs.runtime.warehouse.results import decisions
+    from shelfwise_jobs.runtime.warehouse.selection import sorted_by
 
     headline = find_job(job).headline
     name, day = table or headline.name, as_date(as_of) if as_of else None
-    if approved:
-        if scenario or name != headline.name:
-            raise InputError("Only published decisions are approved. Leave out --scenario and --table.")
-        day = _export_approved(job, warehouse, out, day, o.selection(only))
-    else:
-        scanner, day = decisions(
-            warehouse, find_job(job), name, day, scenario_name(scenario), o.selection(only)
-        )
-        rows = sorted_by(scanner.to_table(), headline.key) if name == headline.name else scanner
-        print(f"{write_file(rows.to_reader(), out):,} rows of {job} {name} as of {day} written to {out}")
-    if not as_of:
-        _note_future_dates(job, warehouse, scenario, day)
+    if approved and (scenario or name != headline.name):
+        raise InputError("Only published decisions are approved. Leave out --scenario and --table.")
+    with o.opened(warehouse, config, assignments) as tables:
+        if approved:
+            day = _export_approved(job, tables, out, day, o.selection(only))
+        else:
+            scanner, day = decisions(
+                tables, find_job(job), name, day, scenario_name(scenario), o.selection(only)
+            )
+            rows = sorted_by(scanner.to_table(), headline.key) if name == headline.name else scanner
+            print(f"{write_file(rows.to_reader(), out):,} rows of {job} {name} as of {day} written to {out}")
+        if not as_of:
+            _note_future_dates(job, tables, scenario, day)
 
 
 def _export_approved(
-    job: str, warehouse: str, out: Path, as_of: date | None, only: Mapping[str, Sequence[str]]
+    job: str, warehouse: "WarehouseTables", out: str, as_of: date | None, only: Mapping[str, Sequence[str]]
 ) -> date:
     from shelfwise_jobs.review.approvals import ReviewStore
     from shelfwise_jobs.runtime.warehouse.export import write_file
@@ -111,7 +123,7 @@ def _export_approved(
     store, headline = ReviewStore(warehouse), find_job(job).headline
     rows, day = store.approved(job, as_of)
     rows = whole_rows(rows, headline)
-    rows = rows.filter(only_filter(only, headline.name, rows.column_names))
+    rows = rows.filter(only_filter(only, headline.name, rows.column_names).exact)
     print(f"{write_file(rows.to_reader(), out):,} approved rows of {job} as of {day} written to {out}")
     counts = store.states(job, day, only)
     for state in ("pending", "stale", "rejected"):
@@ -120,7 +132,7 @@ def _export_approved(
     return day
 
 
-def _note_future_dates(job: str, warehouse: str, scenario: str | None, exported: date) -> None:
+def _note_future_dates(job: str, warehouse: "WarehouseTables", scenario: str | None, exported: date) -> None:
     """Someone who plans ahead of the date must not take the older decisions for the new."""
     from shelfwise_jobs.runtime.console import Console
     from shelfwise_jobs.runtime.warehouse.results import published_runs, read_ledger
@@ -142,13 +154,16 @@ def withdraw(
     keep_models: Annotated[
         bool, Option("--keep-models", help="Leave the date's models, for later runs to go on using.")
     ] = False,
+    config: o.Connection = None,
+    assignments: o.Set = None,
 ) -> None:
     """Remove one date's decisions, approved rows and models. The ledger and the reviews keep their history."""
     from shelfwise_jobs.runtime.request import as_date, scenario_name
     from shelfwise_jobs.runtime.warehouse.withdrawal import withdraw_date
 
     day = as_date(as_of)
-    tables = withdraw_date(warehouse, find_job(job), day, scenario_name(scenario), keep_models)
+    with o.opened(warehouse, config, assignments) as opened:
+        tables = withdraw_date(opened, find_job(job), day, scenario_name(scenario), keep_models)
     print(f"Withdrew {job} as of {day}. Its rows were removed from {', '.join(tables) or 'no table'}.")
 
 
@@ -160,9 +175,22 @@ def maintain(
     vacuum_hours: Annotated[
         int, Option(min=0, help="Delete replaced files this old. Outlast any run or query.")
     ] = 168,
+    config: o.Connection = None,
+    assignments: o.Set = None,
 ) -> None:
     """Drop old dates, merge small files and delete unused ones."""
     from shelfwise_jobs.runtime.warehouse import upkeep
 
-    for line in upkeep.maintain(warehouse, keep_days, vacuum_hours, find_job):
-        print(line)
+    with o.opened(warehouse, config, assignments) as tables:
+        for line in upkeep.maintain(tables, keep_days, vacuum_hours, find_job):
+            print(line)
+
+
+def migrate(warehouse: o.Warehouse, config: o.Connection = None, assignments: o.Set = None) -> None:
+    """Add this release's columns to the tables that an earlier one stored. No row changes."""
+    from shelfwise_jobs.runtime.warehouse import migration
+
+    with o.opened(warehouse, config, assignments) as tables:
+        for address, columns in migration.migrate(tables, find_job):
+            print(f"{address.removeprefix(f'{tables.root}/')}: added {', '.join(columns)}")
+    print("Every table has this release's columns.")

@@ -1,12 +1,11 @@
-"""Places on this machine or in an object store: their names, their plain files, and the warehouse's lock."""
+"""Places on this machine or in an object store: their names and their plain files."""
 
 import os
 import re
-from contextlib import AbstractContextManager, nullcontext
+import shutil
 from pathlib import Path
 from urllib.request import url2pathname
 
-from filelock import FileLock
 from pyarrow import fs
 
 
@@ -33,45 +32,55 @@ def is_remote(place: str) -> bool:
     return re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", place) is not None
 
 
-def warehouse_lock(root: str) -> AbstractContextManager[object]:
-    """Makes one machine's writers take turns. A killed process's lock goes with it; an object store has none."""
-    return nullcontext() if is_remote(root) else FileLock(Path(root, ".lock"), is_singleton=True)
-
-
 def write_text(place: str, text: str) -> None:
-    system, path = _open(place)
+    system, path = open_store(place)
     system.create_dir(path.rpartition("/")[0])
     with system.open_output_stream(path) as stream:
         stream.write(text.encode())
 
 
 def read_text(place: str) -> str:
-    system, path = _open(place)
+    system, path = open_store(place)
     with system.open_input_stream(path) as stream:
         return bytes(stream.read()).decode()
 
 
-def folders(place: str) -> list[str]:
-    system, path = _open(place)
-    entries = system.get_file_info(fs.FileSelector(path, allow_not_found=True))
-    return sorted(entry.base_name for entry in entries if entry.type == fs.FileType.Directory)
+def names(folder: str) -> list[str]:
+    if not is_remote(folder):
+        return sorted(os.listdir(folder)) if os.path.isdir(folder) else []
+    system, path = open_store(folder)
+    return sorted(
+        entry.base_name for entry in system.get_file_info(fs.FileSelector(path, allow_not_found=True))
+    )
+
+
+def upload(file: Path, place: str) -> None:
+    system, path = open_store(place)
+    with file.open("rb") as source, system.open_output_stream(path, compression=None) as target:
+        shutil.copyfileobj(source, target)
 
 
 def remove_file(place: str) -> None:
-    system, path = _open(place)
+    system, path = open_store(place)
     if system.get_file_info(path).is_file:
         system.delete_file(path)
 
 
 def remove_folder(place: str) -> None:
-    system, path = _open(place)
+    system, path = open_store(place)
     if system.get_file_info(path).type != fs.FileType.NotFound:
         system.delete_dir(path)
 
 
-def _open(place: str) -> tuple[fs.FileSystem, str]:
+def open_store(place: str) -> tuple[fs.FileSystem, str]:
+    """The file system that holds a place, and its path there."""
     if not is_remote(place):
         return fs.LocalFileSystem(), place
+    if found := re.match(r"s3[an]?://([^?@]+)$", place):
+        endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+        if endpoint:  # left alone, PyArrow asks Amazon for the bucket's region
+            return fs.S3FileSystem(endpoint_override=endpoint, region=region or "us-east-1"), found[1]
     system, path = fs.FileSystem.from_uri(re.sub(r"^s3[an]:", "s3:", place))
     return system, path
 

@@ -12,16 +12,19 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.config.loading import Layer, load_settings, suggestion
+from shelfwise_jobs.runtime.config.loading import Layer, as_layers, load_settings, suggestion
 from shelfwise_jobs.runtime.config.scope import Scope
 from shelfwise_jobs.runtime.config.settings import Settings, composed_text
 from shelfwise_jobs.runtime.console import Console
+from shelfwise_jobs.runtime.engine.places import as_meant
 from shelfwise_jobs.runtime.engine.scratch import open_scratch
 from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.paths import is_remote, location
 from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.warehouse.opening import tables_of_run
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
+from shelfwise_jobs.runtime.warehouse.traces import no_empty_folders
 
 Inputs = str | Path | Mapping[str, Any] | None
 Config = Layer | Sequence[Layer] | None
@@ -34,7 +37,7 @@ class Request:
     settings: Settings
     folder: str | None
     given: Mapping[str, Any]
-    warehouse: str | None
+    warehouse: str | None  # as it was given: what a bare path means depends on the engine
     as_of: date
     scope: Scope
     scenario: str | None
@@ -50,8 +53,7 @@ def make_request(
     scenario: str | None = None,
     engine: str | None = None,
 ) -> Request:
-    layers = [config] if isinstance(config, str | Path | Mapping) else list(config or [])
-    settings = load_settings(job, [*layers, {"engine": {"kind": engine}} if engine else {}])
+    settings = load_settings(job, [*as_layers(config), {"engine": {"kind": engine}} if engine else {}])
     scope = {}
     for column, values in (only or {}).items():
         if column not in job.scope_by:
@@ -68,7 +70,7 @@ def make_request(
         settings,
         folder,
         given,
-        root,
+        None if warehouse is None else str(warehouse),
         as_date(as_of),
         Scope(composed_text(scope)),
         scenario_name(scenario),
@@ -101,14 +103,14 @@ def start(request: Request, spark: SparkSession | None, console: Console) -> Ite
     with open_engine(settings.engine, spark) as engine:
         if spark is None:
             console.say(f"Engine: {engine.name} ({engine.why})")
-        if settings.catalog and engine.name == "embedded":
-            raise InputError(
-                "The embedded engine has no lasting catalog. Leave out `catalog`, or run on Spark."
-            )
-        root = request.warehouse
-        warehouse = Warehouse(engine, root, settings.catalog, request.scenario) if root else None
-        with open_scratch(engine, settings.engine.scratch, root, run_id, console) as scratch:
-            yield Run(
+        root = request.warehouse and location(as_meant(engine, request.warehouse))
+        tables = tables_of_run(root, settings, engine, console) if root else None
+        warehouse = Warehouse(engine, tables, request.scenario) if tables else None
+        with (
+            no_empty_folders(root),
+            open_scratch(engine, settings.engine.scratch, root, run_id, console) as scratch,
+        ):
+            run = Run(
                 request.job.name,
                 run_id,
                 request.as_of,
@@ -119,3 +121,6 @@ def start(request: Request, spark: SparkSession | None, console: Console) -> Ite
                 console,
                 warehouse,
             )
+            if tables:
+                tables.warn = run.warn
+            yield run

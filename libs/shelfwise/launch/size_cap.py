@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray
+from shelfwise.compiling import compiled
 
 _TAIL = 7.0  # standard deviations, beyond which a Poisson tail moves sales by less than a billionth
 
@@ -28,7 +28,7 @@ def expected_sales(
     return _cap_rows(rows, shares, stock, bool(poisson)).reshape(demand.shape)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _cap_rows(demand: FloatArray, shares: FloatArray, stock: FloatArray, poisson: bool) -> FloatArray:
     for style in range(demand.shape[1]):
         for row in range(demand.shape[0]):
@@ -36,7 +36,7 @@ def _cap_rows(demand: FloatArray, shares: FloatArray, stock: FloatArray, poisson
     return demand
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def style_sales(demand: float, shares: FloatArray, stock: FloatArray, style: int, poisson: bool) -> float:
     """Expected sales of one style, summed over its sizes.
 

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.compiling import compiled
 from shelfwise.launch.size_cap import style_sales
 
 PRICE, DISCOUNT, RELATIVE_PRICE = 0, 1, 2
@@ -17,7 +17,7 @@ _STYLES_AT_ONCE = 64  # this many styles go through one tree in turn, while it i
 Nodes = tuple[IntArray, IntArray, FloatArray, IntArray, IntArray, BoolArray, FloatArray]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def walk_rows(nodes: Nodes, features: FloatArray) -> FloatArray:
     """(tree, row) the value of the leaf that each row of `features` reaches."""
     roots, feature, threshold, left, right, missing_left, value = nodes
@@ -44,7 +44,7 @@ def walk_rows(nodes: Nodes, features: FloatArray) -> FloatArray:
     return leaves
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def walk_sums(
     nodes: Nodes,
     boosted: bool,
@@ -141,7 +141,7 @@ def walk_sums(
                     row[k] = sold
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _top_rung(ladders: FloatArray, style: int) -> int:
     rung = ladders.shape[1] - 1
     while rung >= 0 and math.isnan(ladders[style, rung]):
@@ -149,13 +149,13 @@ def _top_rung(ladders: FloatArray, style: int) -> int:
     return rung
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _compared(x: float, boosted: bool) -> float:
     """scikit-learn's plain trees round their inputs to single precision, and its boosted trees do not."""
     return x if boosted else np.float64(np.float32(x))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _first_at_or_below(limit: float, price: float, mean_prices: FloatArray, boosted: bool) -> int:
     """Find the first sum at which the relative price is at or below `limit`.
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import shelfwise_jobs
-from shelfwise_jobs.runtime.warehouse.results import open_table
+from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
 
 DATA = Path(os.environ.get("SHELFWISE_DATA", Path(__file__).parents[4] / "shared" / "data"))
 CARTON = 64  # ounces
@@ -122,7 +122,7 @@ def recommendations(inputs: Inputs, rules: dict) -> dict:
             engine="embedded",
         )
         prices, totals = (
-            open_table(folder, "omnichannel", name).to_table().to_pandas()
+            open_warehouse(folder).table("omnichannel", name).read().to_pandas()
             for name in ("prices", "gain_totals")
         )
     change, total = prices["price"] / prices["current_price"] - 1, totals[totals["category"].isna()].iloc[0]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.review.approvals import ReviewStore
-from shelfwise_jobs.runtime.warehouse.results import open_table
+from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
 from tests.jobs.recommendations import publish, recommendations
 
 ROWS = 1_000_000
@@ -23,7 +23,7 @@ def timed(call):
 
 def plain_page(warehouse):
     columns = ["category", "item_id", "price", "current_price", "expected_income", "current_income"]
-    rows = open_table(warehouse, "seasonal", "prices").to_table(columns=columns).to_pandas()
+    rows = open_warehouse(warehouse).table("seasonal", "prices").read(columns=columns).to_pandas()
     rows["stake"] = rows["expected_income"] - rows["current_income"]
     rows["changes"] = rows["price"] != rows["current_price"]
     units = rows.groupby(["category", "item_id"], sort=False)[["stake", "changes"]].sum()

@@ -1,4 +1,4 @@
-"""Merchants' verdicts on recommendations, and the approved decisions that follow. Nothing here needs an engine."""
+"""Merchants' verdicts on recommendations, and the approved decisions that follow."""
 
 from shelfwise_jobs.review.approvals.snapshot import STATES
 from shelfwise_jobs.review.approvals.store import Outdated, Recommendation, ReviewStore

@@ -11,18 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.dataset as ds
-from deltalake import write_deltalake
 
 from shelfwise_jobs.review.approvals.hashing import recommendation_ids
 from shelfwise_jobs.review.approvals.recommendations import Places
 from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, STATES, Snapshot
-from shelfwise_jobs.runtime.paths import table_path
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
-from shelfwise_jobs.runtime.warehouse.delta_tables import commit, dates, open_delta
+from shelfwise_jobs.runtime.warehouse.contents import APPROVED
+from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 APPROVED_TABLE = Table(
-    "approved",
+    APPROVED,
     "The rows of approved and overridden recommendations, with overrides applied: a job's decision columns, and these.",
     (
         Column("unit_id", "integer", "As in `reviews`."),
@@ -64,40 +62,33 @@ def _typed(lines: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:
     return pa.table(columns, schema=schema)
 
 
-def withdraw(root: str, job: str, as_of: date, ids: list[int] | None = None) -> None:
+def withdraw(warehouse: WarehouseTables, job: str, as_of: date, ids: list[int] | None = None) -> None:
     """Remove these recommendations, or the whole date. `settle` restores any that should have stayed."""
     where = f"as_of = '{as_of}'"
     if ids and len(ids) <= _FEW:
         where += f" AND unit_id IN ({', '.join(map(str, ids))})"
 
-    def delete() -> None:
-        table = open_delta(root, job, APPROVED_TABLE.name)
-        if table is not None and as_of in dates(table):
-            table.delete(where)
-
-    commit(delete)
+    table = warehouse.changing(job, APPROVED_TABLE.name)
+    if table is not None and as_of in table.dates():
+        table.delete(where)
 
 
-def shortfall(root: str, snapshot: Snapshot) -> int:
+def shortfall(warehouse: WarehouseTables, snapshot: Snapshot) -> int:
     """How many approved rows the table lacks."""
     recommendations = snapshot.recommendations
-    table = open_delta(root, recommendations.job.name, APPROVED_TABLE.name)
-    held = (
-        0
-        if table is None
-        else table.to_pyarrow_dataset().count_rows(ds.field("as_of") == recommendations.as_of)
-    )
-    return snapshot.approved_lines(np.flatnonzero(snapshot.live)) - int(held)
+    table = warehouse.table(recommendations.job.name, APPROVED_TABLE.name)
+    held = 0 if table is None else table.count(recommendations.as_of)
+    return snapshot.approved_lines(np.flatnonzero(snapshot.live)) - held
 
 
-def settle(root: str, snapshot: Snapshot, decided: Places | None = None) -> None:
+def settle(warehouse: WarehouseTables, snapshot: Snapshot, decided: Places | None = None) -> None:
     """Bring the date's rows up to date. If only those of `decided` are missing, append them; else rewrite all."""
-    recommendations, missing = snapshot.recommendations, shortfall(root, snapshot)
+    recommendations, missing = snapshot.recommendations, shortfall(warehouse, snapshot)
     if not missing:
         return
-    path = table_path(root, recommendations.job.name, APPROVED_TABLE.name)
-    how: dict[str, Any] = {"mode": "append"}
+    replacing = None
     if decided is None or missing != snapshot.approved_lines(decided):
-        decided, how = None, {"mode": "overwrite", "predicate": f"as_of = '{recommendations.as_of}'"}
-    rows = approved_rows(snapshot, decided)
-    commit(lambda: write_deltalake(path, rows, partition_by=["as_of"], schema_mode="merge", **how))
+        decided, replacing = None, f"as_of = '{recommendations.as_of}'"
+    warehouse.write(
+        recommendations.job.name, APPROVED_TABLE.name, approved_rows(snapshot, decided), replacing
+    )

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from deltalake import DeltaTable
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import JOBS, find_job
@@ -19,35 +18,25 @@ from shelfwise_jobs.review.approvals.snapshot import Snapshot
 from shelfwise_jobs.runtime.request import as_date
 from shelfwise_jobs.runtime.tables.system import LEDGER, status_table
 from shelfwise_jobs.runtime.targets.tables import RESULTS
-from shelfwise_jobs.runtime.warehouse.delta_tables import (
-    dates,
-    default_date,
-    edition,
-    matching,
-    on_date,
-    open_delta,
-)
-from shelfwise_jobs.runtime.warehouse.results import published_runs, read_ledger
+from shelfwise_jobs.runtime.warehouse.results import ledger_rows, published_runs
+from shelfwise_jobs.runtime.warehouse.selection import default_date, matching, on
+from shelfwise_jobs.runtime.warehouse.stored_table import StoredTable, dates, edition
+from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 Built = TypeVar("Built")
-_KEPT = (
-    2 * len(JOBS) + 3
-)  # the recommendations and snapshot of every job and of one more date, and the ledger
+# The dates, recommendations and snapshot of every job, the last two of one more date, and the ledger.
+_KEPT = 3 * len(JOBS) + 3
 
 
 class SnapshotCache:
-    def __init__(self, root: str) -> None:
-        self.root = root
+    def __init__(self, warehouse: WarehouseTables) -> None:
+        self.warehouse = warehouse
         self._lock = RLock()
         self._cache: OrderedDict[object, tuple[object, Any]] = OrderedDict()
 
     def ledger(self) -> pd.DataFrame:
-        if (table := open_delta(self.root, None, LEDGER.name)) is None:
-            raise InputError(
-                f"{self.root} holds no runs. Check --warehouse. Runs that set `catalog` cannot be reviewed: "
-                "leave it out, so that they publish to the warehouse folder."
-            )
-        return self._cached(LEDGER.name, edition(table), lambda: read_ledger(self.root))
+        table = self.warehouse.table(None, LEDGER.name)
+        return self._cached(LEDGER.name, edition(table), lambda: ledger_rows(self.warehouse, table))
 
     def runs(self, job: str) -> pd.DataFrame:
         """Those that published decisions."""
@@ -62,7 +51,7 @@ class SnapshotCache:
 
     def one(self, job: str, as_of: date | str | None = None) -> Snapshot:
         if (snapshot := self._find(job, as_of)) is None:
-            raise InputError(f"{self.root} has no {job} decisions as of {as_of or 'any date'}.")
+            raise InputError(f"{self.warehouse} has no {job} decisions as of {as_of or 'any date'}.")
         return snapshot
 
     def _find(self, name: str, as_of: date | str | None) -> Snapshot | None:
@@ -70,9 +59,9 @@ class SnapshotCache:
         if job.review is None:
             raise InputError(f"The {name} job makes no decisions to review.")
         with self._lock:
-            runs, headline = self.runs(name), open_delta(self.root, name, job.headline.name)
+            runs, headline = self.runs(name), self.warehouse.table(name, job.headline.name)
             # A run that found nothing to decide must not let older decisions pass for its own.
-            days = dates(headline) | set(runs["as_of"])
+            days = self._cached((name, date), edition(headline), lambda: dates(headline)) | set(runs["as_of"])
             day = as_date(as_of) if as_of else default_date(days) if days else None
             if headline is None or day is None or day not in days:
                 return None
@@ -81,8 +70,8 @@ class SnapshotCache:
                 edition(headline),
                 lambda: Recommendations(job, day, headline, self._targeted(name, day)),
             )
-            reviews = open_delta(self.root, None, log.REVIEWS.name)
-            status = open_delta(self.root, name, "status")
+            reviews = self.warehouse.table(None, log.REVIEWS.name)
+            status = self.warehouse.table(name, "status")
             editions = (edition(headline), edition(reviews), edition(status), tuple(runs["run_id"]))
             return self._cached(
                 (name, day, Snapshot),
@@ -91,22 +80,22 @@ class SnapshotCache:
             )
 
     def _targeted(self, job: str, day: date) -> list[str]:
-        results = open_delta(self.root, job, RESULTS.name)
-        return [] if results is None else on_date(results, day, ["run_id"])["run_id"].unique().to_pylist()
+        results = self.warehouse.table(job, RESULTS.name)
+        return [] if results is None else results.distinct(["run_id"], on(day))["run_id"].to_pylist()
 
     def _snapshot(
         self,
         recommendations: Recommendations,
-        reviews: DeltaTable | None,
-        status: DeltaTable | None,
+        reviews: StoredTable | None,
+        status: StoredTable | None,
         runs: pd.DataFrame,
     ) -> Snapshot:
         unsolved = status_table(recommendations.job.optimize.keys).arrow_schema().empty_table()
         # A run that was killed before its switch leaves status rows that belong to no decision.
         if status is not None and (switched := [*recommendations.run_ids, *runs["run_id"]]):
             where = ~matching({"status": ["solved"]}) & matching({"run_id": switched})
-            unsolved = on_date(status, recommendations.as_of, unsolved.column_names, where)
-        verdicts = log.read(self.root, reviews, recommendations.job.name, recommendations.as_of)
+            unsolved = status.read(on(recommendations.as_of) & where, unsolved.column_names)
+        verdicts = log.read(self.warehouse, reviews, recommendations.job.name, recommendations.as_of)
         withdrawn = self.ledger().dropna(subset="withdrawn_by")["run_id"]
         return Snapshot(recommendations, _lapsed(verdicts, withdrawn.tolist()), unsolved)
 

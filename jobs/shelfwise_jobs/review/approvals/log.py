@@ -8,22 +8,20 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.dataset as ds
-from deltalake import DeltaTable, write_deltalake
-from deltalake.exceptions import DeltaError
 
 from shelfwise_jobs.review.approvals.recommendations import Places, Recommendations
-from shelfwise_jobs.runtime.paths import table_path
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, refuse_newer
-from shelfwise_jobs.runtime.warehouse.delta_tables import commit, on_date, open_delta
+from shelfwise_jobs.runtime.warehouse.selection import matching, on
+from shelfwise_jobs.runtime.warehouse.stored_table import StoredTable, TableLayout
+from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 ACTIONS = ("approve", "reject", "override")
 _COMPACT_EVERY = 50  # commits, each of which leaves a small file
 
 REVIEWS = Table(
     "reviews",
-    "At `<warehouse>/reviews`, append-only: one row for each verdict. A recommendation's latest row stands.",
+    "Beside the ledger, and append-only: one row for each verdict. A recommendation's latest row stands.",
     (
         Column("job", "text", "The job."),
         Column("as_of", "date", "The date decided for."),
@@ -44,6 +42,7 @@ REVIEWS = Table(
         Column("format_version", "integer", "The version of the stored format."),
     ),
 )
+_LAYOUT = TableLayout(("job", "as_of"), {"delta.appendOnly": "true"})
 _ORDER = [("sequence", "ascending"), ("reviewed_at", "ascending")]
 
 
@@ -79,31 +78,26 @@ def entries(recommendations: Recommendations, places: Places, verdict: Verdict) 
     return pa.table(columns, schema=schema)
 
 
-def append(root: str, rows: pa.Table) -> None:
+def append(warehouse: WarehouseTables, rows: pa.Table) -> None:
     """In one commit."""
-    path, schema = table_path(root, None, REVIEWS.name), REVIEWS.arrow_schema()
-
-    def write() -> None:
-        table = open_delta(root, None, REVIEWS.name) or DeltaTable.create(
-            path, schema, "ignore", ["job", "as_of"], configuration={"delta.appendOnly": "true"}
-        )
-        sequence = table.version() + 1
-        at = schema.get_field_index("sequence")
-        write_deltalake(table, rows.set_column(at, "sequence", pa.repeat(sequence, len(rows))), mode="append")
-
-    commit(write)
-    if (table := DeltaTable(path)).version() % _COMPACT_EVERY == 0:
-        with suppress(DeltaError):  # the review is safe, and a later compaction will do as well
-            table.optimize.compact()
+    table = warehouse.table(None, REVIEWS.name)
+    # The first rows are in version 1, or in version 0 if Spark made the table.
+    sequence = 1 if table is None else table.version + 2
+    at = rows.schema.get_field_index("sequence")
+    numbered = rows.set_column(at, "sequence", pa.repeat(sequence, len(rows)))
+    warehouse.write(None, REVIEWS.name, numbered, layout=_LAYOUT)
+    if sequence % _COMPACT_EVERY == 0 and (table := warehouse.changing(None, REVIEWS.name)) is not None:
+        with suppress(Exception):  # the review is safe, and a later compaction will do as well
+            table.compact()
 
 
-def read(root: str, table: DeltaTable | None, job: str, as_of: date) -> pa.Table:
+def read(warehouse: WarehouseTables, table: StoredTable | None, job: str, as_of: date) -> pa.Table:
     """A date's reviews, oldest first."""
     if table is None:
         return REVIEWS.arrow_schema().empty_table()
     names = [name for name in REVIEWS.names if name not in ("job", "as_of", "unit")]
-    rows = on_date(table, as_of, names, ds.field("job") == job)
-    refuse_newer(pc.max(rows["format_version"]).as_py() or 0, root)
+    rows = table.read(on(as_of) & matching({"job": [job]}), names)
+    refuse_newer(pc.max(rows["format_version"]).as_py() or 0, str(warehouse))
     return rows.sort_by(_ORDER)
 
 

@@ -11,12 +11,15 @@ from shelfwise_jobs.review.approvals.approved import stored_lines
 from shelfwise_jobs.review.approvals.log import Verdict
 from shelfwise_jobs.review.approvals.snapshot import Snapshot
 from shelfwise_jobs.review.what_if.valuation import Changes, WhatIf
+from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 
-def checked(root: str, snapshot: Snapshot, place: int, changes: Changes, verdict: Verdict) -> Verdict:
+def checked(
+    warehouse: WarehouseTables, snapshot: Snapshot, place: int, changes: Changes, verdict: Verdict
+) -> Verdict:
     """The verdict with the override and its revalued rows. Raises RuleBroken."""
     recommendations = snapshot.recommendations
-    what_if = WhatIf(root, recommendations.job.name, recommendations.frame(place))
+    what_if = WhatIf(warehouse, recommendations.job.name, recommendations.frame(place))
     valued = what_if.revalue(changes, elsewhere=snapshot.elsewhere(place))
     if valued.broken:
         raise RuleBroken(f"The override breaks the rules: {'; '.join(map(str, valued.broken))}")

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
-import pyarrow.dataset as ds
 
 from shelfwise_jobs.review.approvals.approved import shortfall
 from shelfwise_jobs.review.approvals.snapshot import STATES, Snapshot
 from shelfwise_jobs.runtime.tables.system import GAIN_TOTALS, QUARANTINE, STATUSES, VALIDATION
-from shelfwise_jobs.runtime.warehouse.delta_tables import dates, default_date, on_date, open_delta, sorted_by
+from shelfwise_jobs.runtime.warehouse.selection import default_date, on, sorted_by
+from shelfwise_jobs.runtime.warehouse.stored_table import dates
+from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 _SHOWN = 20
 
@@ -32,7 +33,7 @@ def recent_runs(ledger: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]:
+def summary(warehouse: WarehouseTables, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]:
     """`runs` are the job's published runs, oldest first."""
     recommendations = snapshot.recommendations
     last = runs[runs["as_of"] == recommendations.as_of].tail(1).to_dict("records")
@@ -47,7 +48,7 @@ def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]
         "measure": recommendations.spec.measure,
         "gain": sum(gains.values()) if len(gains) <= 1 else None,
         "gains": gains,
-        "promises": _promises(root, snapshot),
+        "promises": _promises(warehouse, snapshot),
         "recommendations": len(recommendations),
         "lines": int(recommendations.lines.sum()),
         "changes": int(recommendations.changes.sum()),
@@ -56,23 +57,23 @@ def summary(root: str, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]
             zip(STATES, np.bincount(snapshot.states, minlength=len(STATES)).tolist(), strict=True)
         ),
         **_partitions(snapshot),
-        "quality": _quality(root, snapshot) | {"notes": notes},
-        "drift": _drift(root, snapshot),
+        "quality": _quality(warehouse, snapshot) | {"notes": notes},
+        "drift": _drift(warehouse, snapshot),
         "report": run.get("report"),
-        "approved_missing": shortfall(root, snapshot),
+        "approved_missing": shortfall(warehouse, snapshot),
     }
 
 
-def _promises(root: str, snapshot: Snapshot) -> list[dict[str, Any]]:
+def _promises(warehouse: WarehouseTables, snapshot: Snapshot) -> list[dict[str, Any]]:
     """The date's total gain in each currency, with its interval and baseline. Earlier formats have none."""
     recommendations = snapshot.recommendations
-    if (table := open_delta(root, recommendations.job.name, GAIN_TOTALS)) is None:
+    if (table := warehouse.table(recommendations.job.name, GAIN_TOTALS)) is None:
         return []
     [part] = [each.names[0] for each in recommendations.job.optimize.tables if each.name == GAIN_TOTALS]
     return [
         {name: float(row[name]) for name in ("gain", "gain_low", "gain_high")}
         | {name: row.get(name) or "" for name in ("currency", "baseline", "evidence")}
-        for row in on_date(table, recommendations.as_of).to_pylist()
+        for row in table.read(on(recommendations.as_of)).to_pylist()
         if row[part] is None
     ]
 
@@ -92,13 +93,13 @@ def _partitions(snapshot: Snapshot) -> dict[str, Any]:
     }
 
 
-def _quality(root: str, snapshot: Snapshot) -> dict[str, Any]:
+def _quality(warehouse: WarehouseTables, snapshot: Snapshot) -> dict[str, Any]:
     job, as_of = snapshot.recommendations.job.name, snapshot.recommendations.as_of
     results, quarantined = [], 0
-    if (table := open_delta(root, job, VALIDATION.name)) is not None:
-        results = on_date(table, as_of).to_pylist()
-    if (table := open_delta(root, job, QUARANTINE.name)) is not None:
-        quarantined = table.to_pyarrow_dataset().count_rows(ds.field("as_of") == as_of)
+    if (table := warehouse.table(job, VALIDATION.name)) is not None:
+        results = table.read(on(as_of)).to_pylist()
+    if (table := warehouse.table(job, QUARANTINE.name)) is not None:
+        quarantined = table.count(as_of)
     for row in results:  # format 1 has no `kind`, and gave its notes an empty result
         row["kind"] = row.get("kind") or ("note" if row["result"] == "{}" else "fault")
     checks = [row for row in results if row["kind"] == "fault"]
@@ -112,13 +113,13 @@ def _quality(root: str, snapshot: Snapshot) -> dict[str, Any]:
     }
 
 
-def _drift(root: str, snapshot: Snapshot) -> dict[str, Any] | None:
+def _drift(warehouse: WarehouseTables, snapshot: Snapshot) -> dict[str, Any] | None:
     job = snapshot.recommendations.job
-    table = open_delta(root, job.name, "drift")
+    table = warehouse.table(job.name, "drift")
     if table is None or not (days := dates(table)):
         return None
     as_of = default_date(days)
-    rows = on_date(table, as_of)
+    rows = table.read(on(as_of))
     drifted = rows.filter(pc.field("drifted"))
     miss = np.abs(drifted["actual"].to_numpy() - drifted["forecast"].to_numpy())
     worst = [

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from deltalake import DeltaTable
 from numpy.typing import NDArray
 
 from shelfwise.errors import InputError
@@ -20,7 +19,8 @@ from shelfwise_jobs.review.approvals.hashing import (
     recommendation_ids,
 )
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.warehouse.delta_tables import matching, on_date, sorted_by
+from shelfwise_jobs.runtime.warehouse.selection import matching, on, sorted_by
+from shelfwise_jobs.runtime.warehouse.stored_table import StoredTable
 
 Places = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -30,7 +30,7 @@ _SAME = 1e-9
 class Recommendations:
     """Each array has one entry for each recommendation, in the order of `ids`. A place is an index into them."""
 
-    def __init__(self, job: Job, as_of: date, table: DeltaTable, targeted: Collection[str] = ()) -> None:
+    def __init__(self, job: Job, as_of: date, table: StoredTable, targeted: Collection[str] = ()) -> None:
         """`targeted` are the date's runs that had targets."""
         assert job.review is not None
         spec = job.review
@@ -40,7 +40,7 @@ class Recommendations:
         figures += [f"expected_{spec.measure}", f"current_{spec.measure}"]
         # Earlier formats lack these.
         later = [name for name in ("flag", "currency", spec.stake) if name and name in self.schema.names]
-        rows = on_date(table, as_of, [*names, *figures, "run_id", *later])
+        rows = table.read(on(as_of), [*names, *figures, "run_id", *later])
         flagged = rows["flag"].is_valid().to_numpy() if "flag" in later else np.zeros(len(rows), bool)
         decided, current, expected, today = (rows[name].cast(pa.float64()).to_numpy() for name in figures)
         stake = rows[spec.stake].cast(pa.float64()).to_numpy() if spec.stake in later else np.nan
@@ -87,7 +87,7 @@ class Recommendations:
 
     @property
     def schema(self) -> pa.Schema:
-        return self._table.to_pyarrow_dataset().schema
+        return self._table.schema
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -147,7 +147,7 @@ class Recommendations:
         """These recommendations' published rows, with `unit_id`."""
         lines = self._line[places]
         values = {name: self._texts[name].take(lines).dictionary_decode().unique() for name in self.spec.keys}
-        rows = on_date(self._table, self.as_of, where=matching(values))
+        rows = self._table.read(on(self.as_of) & matching(values))
         ids = recommendation_ids(rows, self.spec.keys)
         rows, wanted = rows.append_column("unit_id", pa.array(ids)), np.isin(ids, self.ids[places])
         return rows if wanted.all() else rows.filter(wanted)

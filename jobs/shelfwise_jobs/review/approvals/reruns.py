@@ -24,7 +24,7 @@ AUTOMATIC = "auto-approve"
 
 
 class RunReviews:
-    """The pipeline's `Reviews`, for a warehouse folder."""
+    """The pipeline's `Reviews`."""
 
     @contextmanager
     def approvals_withdrawn(self, run: Run[Any]) -> Iterator[None]:
@@ -32,13 +32,13 @@ class RunReviews:
         if not _has_reviews(run.warehouse):
             yield
             return
-        store = ReviewStore(run.warehouse.root)
-        withdraw(store.root, run.job, run.as_of)
+        store = ReviewStore(run.warehouse.tables)
+        withdraw(store.warehouse, run.job, run.as_of)
         try:
             yield
         finally:
             for snapshot in store.snapshots.every(run.job, run.as_of):
-                settle(store.root, snapshot)
+                settle(store.warehouse, snapshot)
 
     def update(self, run: Run[Any]) -> None:
         try:
@@ -52,12 +52,9 @@ class RunReviews:
 
 def is_reviewable(request: Request) -> bool:
     """Whether the run publishes decisions that can be reviewed. Refuses `auto_approve` where none ever can."""
-    if request.settings.auto_approve.enabled:
-        if request.settings.catalog:
-            raise InputError("Reviews need a warehouse folder. Leave out either `catalog` or `auto_approve`.")
-        if not request.job.review:
-            raise InputError(f"The {request.job.name} job makes no decisions. Leave out `auto_approve`.")
-    return bool(request.job.review) and not request.scenario and not request.settings.catalog
+    if request.settings.auto_approve.enabled and not request.job.review:
+        raise InputError(f"The {request.job.name} job makes no decisions. Leave out `auto_approve`.")
+    return bool(request.job.review) and not request.scenario
 
 
 def _update(run: Run[Any]) -> None:
@@ -65,7 +62,7 @@ def _update(run: Run[Any]) -> None:
     limits = run.settings.auto_approve
     if not limits.enabled and not _has_reviews(run.warehouse):
         return
-    store = ReviewStore(run.warehouse.root)
+    store = ReviewStore(run.warehouse.tables)
     with store.locked():
         for snapshot in store.snapshots.every(run.job, run.as_of):
             snapshot = _check_overrides(run, store, snapshot)
@@ -100,7 +97,7 @@ def _check_overrides(run: Run[Any], store: ReviewStore, snapshot: Snapshot) -> S
         old = snapshot.latest(places, "reviewer", "note", "changes").to_pylist()[0]
         verdict = Verdict("override", old["reviewer"], old["note"], automatic=True)
         try:
-            verdict = checked(store.root, snapshot, int(places[0]), json.loads(old["changes"]), verdict)
+            verdict = checked(store.warehouse, snapshot, int(places[0]), json.loads(old["changes"]), verdict)
         except ShelfwiseError as error:
             run.note(
                 f"The override of {label(snapshot.recommendations.keys(places)[0])} is now stale. {error}"

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 from threading import RLock
 from typing import Any
 
@@ -26,8 +25,8 @@ from shelfwise_jobs.review.approvals.overview import recent_runs, summary
 from shelfwise_jobs.review.approvals.recommendations import Places, label
 from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, PENDING, STALE, STATES, Snapshot
 from shelfwise_jobs.review.what_if.valuation import Changes
-from shelfwise_jobs.runtime.paths import location, warehouse_lock
-from shelfwise_jobs.runtime.warehouse.delta_tables import matching, on_date, open_delta, sorted_by
+from shelfwise_jobs.runtime.warehouse.opening import Place, open_warehouse
+from shelfwise_jobs.runtime.warehouse.selection import matching, on, sorted_by
 
 Chosen = list[tuple[Snapshot, Places]]
 Day = date | str | None
@@ -56,16 +55,16 @@ class Recommendation:
 class ReviewStore:
     """Safe to share between threads, and to open in several processes."""
 
-    def __init__(self, warehouse: str | Path) -> None:
-        self.root = location(warehouse)
-        self.snapshots = SnapshotCache(self.root)
+    def __init__(self, warehouse: Place) -> None:
+        self.warehouse = open_warehouse(warehouse)
+        self.snapshots = SnapshotCache(self.warehouse)
         self.snapshots.ledger()
         self._writing = RLock()
 
     def overview(self) -> dict[str, Any]:
         """`jobs`, each as of its latest date that is not in the future, and the recent `runs`."""
         jobs = [
-            summary(self.root, b, self.snapshots.runs(b.recommendations.job.name))
+            summary(self.warehouse, b, self.snapshots.runs(b.recommendations.job.name))
             for b in self.snapshots.every()
         ]
         return {"jobs": jobs, "runs": recent_runs(self.snapshots.ledger())}
@@ -137,7 +136,7 @@ class ReviewStore:
             chosen = self._as_seen(items)
             if changes:
                 [(snapshot, places)] = chosen
-                verdict = checked(self.root, snapshot, int(places[0]), changes, verdict)
+                verdict = checked(self.warehouse, snapshot, int(places[0]), changes, verdict)
             return {"decided": self.record(chosen, verdict)}
 
     def decide_matching(
@@ -179,18 +178,18 @@ class ReviewStore:
         snapshot = self.snapshots.one(job, as_of)
         recommendations, states = snapshot.recommendations, snapshot.states
         if scope := {name: values for name, values in only.items() if name in recommendations.schema.names}:
-            headline = open_delta(self.root, job, recommendations.job.headline.name)
+            headline = self.warehouse.table(job, recommendations.job.headline.name)
             assert headline is not None
             keys = recommendations.spec.keys
-            lines = on_date(headline, recommendations.as_of, list(keys), matching(scope))
+            lines = headline.read(on(recommendations.as_of) & matching(scope), keys)
             places = recommendations.places(np.unique(recommendation_ids(lines, keys)))
             states = states[places[places >= 0]]
         return dict(zip(STATES, np.bincount(states, minlength=len(STATES)).tolist(), strict=True))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keeps out this machine's other reviewers, and its runs, which publish under the same lock."""
-        with self._writing, warehouse_lock(self.root):
+        """Keeps out other reviewers, and runs, which publish under the same lock."""
+        with self._writing, self.warehouse.locked():
             yield
 
     def record(self, chosen: Chosen, verdict: Verdict) -> int:
@@ -200,14 +199,14 @@ class ReviewStore:
         for snapshot, places in chosen:
             if lapsing := snapshot.recommendations.ids[places[snapshot.live[places]]].tolist():
                 withdraw(
-                    self.root, snapshot.recommendations.job.name, snapshot.recommendations.as_of, lapsing
+                    self.warehouse, snapshot.recommendations.job.name, snapshot.recommendations.as_of, lapsing
                 )
         log.append(
-            self.root, pa.concat_tables(log.entries(b.recommendations, at, verdict) for b, at in chosen)
+            self.warehouse, pa.concat_tables(log.entries(b.recommendations, at, verdict) for b, at in chosen)
         )
         for before, places in chosen:
             after = self.snapshots.one(before.recommendations.job.name, before.recommendations.as_of)
-            settle(self.root, after, places if after.recommendations is before.recommendations else None)
+            settle(self.warehouse, after, places if after.recommendations is before.recommendations else None)
         return sum(len(places) for _, places in chosen)
 
     def _select(

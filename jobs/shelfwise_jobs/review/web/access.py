@@ -2,6 +2,7 @@
 
 import getpass
 import hmac
+import re
 import secrets
 from dataclasses import dataclass, field
 from ipaddress import ip_address, ip_network
@@ -73,7 +74,14 @@ class _Cookie(SecureCookieSessionInterface):
         return f"shelfwise_{request.environ['SERVER_PORT']}"
 
     def get_cookie_secure(self, app: Flask) -> bool:
-        return request.is_secure or (request.origin or "").startswith("https:")
+        return bool(session.get("secure")) or _over_tls()
+
+
+def _over_tls() -> bool:
+    """Behind a proxy, only a form's or a script's request tells by itself. Others need the proxy's word."""
+    forwarded = f"{request.headers.get('X-Forwarded-Proto', '')} {request.headers.get('Forwarded', '')}"
+    said = re.search(r'(^|proto="?)https', forwarded, re.IGNORECASE)
+    return request.is_secure or bool(said) or (request.origin or "").startswith("https:")
 
 
 def guard(app: Flask, access: Access) -> None:
@@ -81,6 +89,7 @@ def guard(app: Flask, access: Access) -> None:
     app.secret_key = secrets.token_bytes(32)
     app.session_interface = _Cookie()
     app.config.update(SESSION_COOKIE_SAMESITE="Lax", PERMANENT_SESSION_LIFETIME=12 * 3600)
+    app.config["PROXY_HEADERS"] = [access.identity_header] if access.identity_header else []
     app.jinja_env.globals["csrf"] = lambda: session.setdefault("csrf", secrets.token_urlsafe(32))
 
     @app.before_request
@@ -98,6 +107,8 @@ def guard(app: Flask, access: Access) -> None:
 
     @app.after_request
     def restrict(response: Response) -> Response:
+        if session and not session.get("secure") and _over_tls():
+            session["secure"] = True  # for the cookies that later requests set
         response.headers.setdefault("Content-Security-Policy", _POLICY)
         response.headers.setdefault("Cache-Control", "no-store")
         response.headers["X-Content-Type-Options"] = "nosniff"

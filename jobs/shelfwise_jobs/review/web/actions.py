@@ -75,7 +75,7 @@ def _opened(item: Item) -> tuple[Recommendation, WhatIf]:
     recommendation = store().recommendation(item.job, item.as_of, item.key)
     if recommendation.fingerprint != item.fingerprint:
         raise Outdated("A later run has changed this recommendation. Reload the page to see it.")
-    return recommendation, WhatIf(current_app.config["WAREHOUSE"], item.job, recommendation.lines)
+    return recommendation, WhatIf(store().warehouse, item.job, recommendation.lines)
 
 
 def _valued(valued: Valued) -> dict[str, Any]:

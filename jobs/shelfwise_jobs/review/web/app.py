@@ -1,21 +1,18 @@
 """The app, put together, and its server."""
 
 from importlib.resources import files
-from pathlib import Path
-from typing import Any
 
 from flask import Flask, Response, abort, render_template, request, send_file
 from flask.typing import ResponseReturnValue
-from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 
-from shelfwise.errors import InputError, ShelfwiseError
+from shelfwise.errors import ShelfwiseError
 from shelfwise_jobs.review.approvals import Outdated, ReviewStore
 from shelfwise_jobs.review.web.access import Access, guard
 from shelfwise_jobs.review.web.actions import actions
 from shelfwise_jobs.review.web.pages import pages
-from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.report import count
+from shelfwise_jobs.runtime.warehouse.opening import Place
 
 _KIT = {
     name: files("shelfwise_jobs.runtime.report") / name
@@ -23,10 +20,9 @@ _KIT = {
 } | {"plotly.js": files("plotly") / "package_data/plotly.min.js"}
 
 
-def create_app(warehouse: str | Path, access: Access) -> Flask:
+def create_app(warehouse: Place, access: Access) -> Flask:
     app = Flask(__name__)
-    root = location(warehouse)
-    app.config.update(WAREHOUSE=root, STORE=ReviewStore(root), MAX_CONTENT_LENGTH=16 * 2**20)
+    app.config.update(STORE=ReviewStore(warehouse), MAX_CONTENT_LENGTH=16 * 2**20)
     app.jinja_env.filters.update(count=count)
     guard(app, access)
     app.register_blueprint(pages)
@@ -36,17 +32,6 @@ def create_app(warehouse: str | Path, access: Access) -> Flask:
     app.register_error_handler(Outdated, lambda error: _refusal(str(error), 409))
     app.register_error_handler(ShelfwiseError, lambda error: _refusal(str(error), 422))
     return app
-
-
-def listen(app: Flask, host: str, port: int) -> Any:
-    """A server that is bound, and serves once it is `run`."""
-    try:
-        address = "127.0.0.1" if host == "localhost" else host
-        return create_server(app, host=address, port=port, threads=6, ident="Shelfwise")
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot listen on {host}:{port} ({error}). Choose another --host or --port."
-        ) from error
 
 
 def kit(name: str) -> Response:

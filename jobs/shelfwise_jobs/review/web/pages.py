@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-from flask import Blueprint, Response, abort, current_app, render_template, request, send_file
+from flask import Blueprint, Response, abort, render_template, request, send_file
 
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.review.approvals import STATES
 from shelfwise_jobs.review.web.actions import records, store
 from shelfwise_jobs.review.web.forms import Address, Filters, Paging, parsed
-from shelfwise_jobs.runtime.paths import read_text
 from shelfwise_jobs.runtime.report.charts import COLOURS
 from shelfwise_jobs.runtime.report.formats import heading
 from shelfwise_jobs.runtime.warehouse.export import write_file
@@ -99,12 +98,11 @@ def approved(job: str, form: str) -> Response:
 
 @pages.get("/reports/<run_id>")
 def report(run_id: str) -> Response:
-    root = current_app.config["WAREHOUSE"]
     path = store().snapshots.ledger().set_index("run_id")["report"].get(run_id)
     if not path:
         abort(404, "This run has no report.")
     try:
-        page = read_text(f"{root}/{path}")
+        page = store().warehouse.read_text(path)
     except FileNotFoundError:
         abort(404, "This run's report is no longer kept.")
     # A report carries its own policy. The sandbox keeps a stored file away from the reviewer's session.

@@ -4,10 +4,8 @@ import json
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import combinations
-from pathlib import Path
 
 import pandas as pd
-import pyarrow.dataset as ds
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.loading import load_settings
@@ -16,14 +14,15 @@ from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.partitions.partition import Partition, partition_seed
 from shelfwise_jobs.runtime.partitions.saved_inputs import part_of, unpack
 from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
-from shelfwise_jobs.runtime.warehouse.delta_tables import matching
-from shelfwise_jobs.runtime.warehouse.results import open_table, read_ledger
+from shelfwise_jobs.runtime.warehouse.results import read_ledger
+from shelfwise_jobs.runtime.warehouse.selection import Where, matching, on, until
+from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 
 class SavedRecommendation:
     """`lines` are its rows of the headline table. If several runs wrote them, the latest run's inputs are used."""
 
-    def __init__(self, warehouse: str | Path, job: Job, lines: pd.DataFrame) -> None:
+    def __init__(self, warehouse: WarehouseTables, job: Job, lines: pd.DataFrame) -> None:
         assert job.review is not None
         self._warehouse, self._job, self._spec, self._lines = warehouse, job, job.review, lines
         self.key = {column: str(lines[column].iloc[0]) for column in job.review.keys}
@@ -47,7 +46,7 @@ class SavedRecommendation:
         job, tables = self._job, {self._job.headline.name: self._lines}
         sources = [
             (job.optimize.tables, self._written_by(self._run_id)),
-            (job.fit.tables if job.fit else (), ds.field("as_of") <= self._as_of),
+            (job.fit.tables if job.fit else (), until(self._as_of)),
         ]
         for contracts, written in sources:
             for table in contracts:
@@ -69,9 +68,7 @@ class SavedRecommendation:
         """The shared limits as the date's latest run knew them, and `elsewhere`, the other recommendations' claims."""
         row_key = list(self._job.headline.key)
         columns = [*row_key, self._spec.decision]
-        published = self._read(
-            self._job.headline.name, ds.field("as_of") == self._as_of, [*columns, "run_id"]
-        )
+        published = self._read(self._job.headline.name, on(self._as_of), [*columns, "run_id"])
         claims, last_run = published[columns], published["run_id"].max()
         if overrides is not None:  # an override may yet be withdrawn, so the larger counts
             claims = pd.concat([claims, overrides[columns]]).groupby(row_key, as_index=False).max()
@@ -86,11 +83,11 @@ class SavedRecommendation:
         # The part with no name holds only the columns. It sorts first, and stands unless the input has rows.
         return {row.input: unpack(row.data) for row in rows.sort_values("part").itertuples()}
 
-    def _written_by(self, run_id: str) -> ds.Expression:
-        return (ds.field("as_of") == self._as_of) & matching({"run_id": [run_id]})
+    def _written_by(self, run_id: str) -> Where:
+        return on(self._as_of) & matching({"run_id": [run_id]})
 
-    def _read(self, table: str, where: ds.Expression, columns: list[str] | None = None) -> pd.DataFrame:
-        rows = open_table(self._warehouse, self._job.name, table)
+    def _read(self, table: str, where: Where, columns: list[str] | None = None) -> pd.DataFrame:
+        rows = self._warehouse.table(self._job.name, table)
         if rows is None:
             raise InputError(f'The {self._job.name} table "{table}" is missing. Run the job again.')
-        return rows.to_table(columns=columns, filter=where).to_pandas()
+        return rows.read(where, columns).to_pandas()

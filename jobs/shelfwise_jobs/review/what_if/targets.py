@@ -1,25 +1,23 @@
 """Whether a merchant's prices keep to the targets that the date's recommendations share."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.dataset as ds
 
 from shelfwise.arrays import FloatArray
 from shelfwise.broken_rule import BrokenRule
 from shelfwise.targets.target import MEASURES, Target, usage
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.targets.tables import RESULTS
-from shelfwise_jobs.runtime.warehouse.delta_tables import matching
-from shelfwise_jobs.runtime.warehouse.results import open_table
+from shelfwise_jobs.runtime.warehouse.selection import matching, on
+from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 _ROUNDING = 0.01
 
 
 def broken_targets(
-    warehouse: str | Path,
+    warehouse: WarehouseTables,
     job: Job,
     published: pd.DataFrame,
     lines: pd.DataFrame,
@@ -31,12 +29,12 @@ def broken_targets(
     """
     assert job.review is not None
     regular, keys = job.review.regular, list(job.review.keys)
-    if regular is None or (stored := open_table(warehouse, job.name, RESULTS.name)) is None:
+    if regular is None or (stored := warehouse.table(job.name, RESULTS.name)) is None:
         return []
-    dated = ds.field("as_of") == pd.Timestamp(published["as_of"].iloc[0]).date()
+    dated = on(pd.Timestamp(published["as_of"].iloc[0]).date())
     results, headline = (
-        stored.to_table(filter=dated).to_pandas(),
-        open_table(warehouse, job.name, job.headline.name),
+        stored.read(dated).to_pandas(),
+        warehouse.table(job.name, job.headline.name),
     )
     assert headline is not None
 
@@ -46,7 +44,7 @@ def broken_targets(
     (key, mine), others = change(published, lines), []
     if elsewhere is not None and len(results):
         named = matching({name: elsewhere[name].unique().tolist() for name in keys})
-        theirs = headline.to_table(filter=dated & named).to_pandas().groupby(keys)
+        theirs = headline.read(dated & named).to_pandas().groupby(keys)
         others = [change(theirs.get_group(own), rows) for own, rows in elsewhere.groupby(keys)]
     broken = []
     for row in results.sort_values("run_id").drop_duplicates("target", keep="last").to_dict("records"):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,6 +14,7 @@ from shelfwise_jobs.review.what_if.targets import broken_targets
 from shelfwise_jobs.runtime.config.loading import load_settings, parse_value
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.report import Block
+from shelfwise_jobs.runtime.warehouse.opening import Place, open_warehouse
 
 Changes = Sequence[Mapping[str, Any]]  # each has the headline table's key, and the column decided
 
@@ -35,12 +35,13 @@ class Valued:
 class WhatIf:
     """`lines` are one recommendation's rows of the job's headline table."""
 
-    def __init__(self, warehouse: str | Path, job: str, lines: pd.DataFrame) -> None:
+    def __init__(self, warehouse: Place, job: str, lines: pd.DataFrame) -> None:
         self._job = find_job(job)
         if self._job.review is None or lines.empty:
             raise InputError(f"There are no {job} decisions here to review.")
         self._spec, self._row_key = self._job.review, list(self._job.headline.key)
         self.lines = lines.sort_values(self._row_key, ignore_index=True)
+        warehouse = open_warehouse(warehouse)
         self._stored = SavedRecommendation(warehouse, self._job, self.lines)
         self._key, self._warehouse = self._stored.key, warehouse
 

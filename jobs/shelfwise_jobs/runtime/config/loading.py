@@ -64,11 +64,7 @@ def parse_value(raw: str, place: str) -> Any:
 
 def load_settings(job: Job, layers: Sequence[Layer]) -> Settings:
     """The job's settings from files and mappings, each laid over those before it."""
-    values = merge(*(layer if isinstance(layer, Mapping) else _read(Path(layer)) for layer in layers))
-    fields = job.settings.model_fields
-    # A section whose keys are all commented out arrives as null.
-    values = {key: value for key, value in values.items() if value is not None or key not in fields}
-    settings = _validated(job.settings, values, "")
+    settings = _validated(job.settings, _merged(layers, job.settings.model_fields), "")
     tables = {table.name: table for table in job.inputs}
     for name, source in settings.inputs.items():
         if name not in tables:
@@ -94,6 +90,26 @@ def load_settings(job: Job, layers: Sequence[Layer]) -> Settings:
             type(rules), merge(rules.model_dump(exclude_unset=True), override.rules), f"{place}.rules."
         )
     return settings
+
+
+def load_connection(layers: Sequence[Layer]) -> Settings:
+    """`catalog` and `engine` alone, so that a command which runs no job can take any job's configuration."""
+    values, wanted = _merged(layers, Settings.model_fields), ("catalog", "engine")
+    meant = {
+        key: value for key, value in values.items() if difflib.get_close_matches(key, wanted, cutoff=0.8)
+    }
+    settings: Settings = _validated(Settings, meant, "")
+    return settings
+
+
+def as_layers(config: Layer | Sequence[Layer] | None) -> list[Layer]:
+    return [config] if isinstance(config, str | Path | Mapping) else list(config or [])
+
+
+def _merged(layers: Sequence[Layer], fields: Iterable[str]) -> dict[str, Any]:
+    values = merge(*(layer if isinstance(layer, Mapping) else _read(Path(layer)) for layer in layers))
+    sections = set(fields) - {"catalog"}  # one whose keys are all commented out arrives as null
+    return {key: value for key, value in values.items() if value is not None or key not in sections}
 
 
 def _read(path: Path) -> Mapping[str, Any]:

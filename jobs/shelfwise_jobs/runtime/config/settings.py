@@ -125,8 +125,8 @@ class Settings(Parameters):
 
     seed: int = Field(0, ge=0)
     """Every partition's random numbers derive from this and the partition's key."""
-    catalog: str | None = Field(None, pattern=r"^\w+(\.\w+)?$")
-    """A schema, as `catalog.schema`, to publish to in place of the warehouse folder."""
+    catalog: str | None = Field(None, pattern=r"^([\w-]+|`[\w-]+`)(\.([\w-]+|`[\w-]+`))?$")
+    """A schema, as `catalog.schema`, for the tables. Unset, they stay where they are; `null` is the folder."""
     drift_tolerance: float = Field(0.25, gt=0)
     """The share by which a partition's sales may miss its forecast, beyond chance, before it is flagged."""
     engine: EngineSettings = EngineSettings()

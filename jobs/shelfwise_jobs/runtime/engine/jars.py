@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import tempfile
 import time
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from shelfwise.errors import ShelfwiseError
@@ -20,7 +20,18 @@ class SparkUnavailable(ShelfwiseError):
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "shelfwise"
+    """In the user's cache, or among the temporary files if there is no home to write to."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "shelfwise"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        from shelfwise.compiling import private_folder
+
+        try:
+            return private_folder()
+        except OSError as error:
+            raise SparkUnavailable(f"there is no folder to keep the Delta jars in: {error}") from error
+    return folder
 
 
 def delta_jars(java: str, folder: str | None, mirror: str | None, insist: bool) -> list[Path]:
@@ -52,7 +63,13 @@ def delta_jars(java: str, folder: str | None, mirror: str | None, insist: bool) 
 
 
 def _coordinates() -> tuple[str, str]:
-    release = version("delta-spark")
+    try:
+        release = version("delta-spark")
+    except PackageNotFoundError:
+        raise SparkUnavailable(
+            "this installation is for a platform's own Spark, and no session was found. Start it with "
+            "spark-submit, or set SPARK_REMOTE"
+        ) from None
     spark = ".".join(version("pyspark").split(".")[:2])
     return ("delta-spark_2.13" if release.startswith("4.0.") else f"delta-spark_{spark}_2.13"), release
 

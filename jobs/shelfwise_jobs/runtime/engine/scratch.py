@@ -16,6 +16,7 @@ from pyspark.sql.types import StructField, StructType
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.files import remove_folder
+from shelfwise_jobs.runtime.engine.places import as_meant, for_engine
 from shelfwise_jobs.runtime.engine.sessions import Engine
 from shelfwise_jobs.runtime.paths import location
 
@@ -31,7 +32,7 @@ class Scratch:
         return f"{self.folder}/{next(self._numbers)}"
 
     def keep(self, frame: DataFrame) -> DataFrame:
-        path = self.path()
+        path = for_engine(frame.sparkSession, self.path())
         frame.write.parquet(path)
         if self._embedded and any(Path(path).glob("*.parquet")):
             # The embedded engine reports a CASE as having its first branch's type, and then writes the wider one.
@@ -45,7 +46,7 @@ def open_scratch(
     engine: Engine, configured: str | None, warehouse: str | None, run_id: str, console: Console
 ) -> Iterator[Scratch]:
     if configured:
-        folder = f"{location(configured)}/{run_id}"
+        folder = f"{location(as_meant(engine, configured))}/{run_id}"
     elif engine.local:
         folder = location(tempfile.mkdtemp(prefix="shelfwise-"))
     elif warehouse:

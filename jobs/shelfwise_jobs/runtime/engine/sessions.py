@@ -9,16 +9,22 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
+from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.settings import EngineSettings
 from shelfwise_jobs.runtime.engine.jars import SparkUnavailable, cache_folder, delta_jars
+from shelfwise_jobs.runtime.paths import is_remote
+from shelfwise_jobs.runtime.versions import refuse_old_spark
 
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"  # what pyspark.sql.functions reads to pick its implementation
+DEFAULT_STORE = "shelfwise.defaultStore"  # a session's default file system, where that is not the local one
 _SESSION = {"spark.sql.session.timeZone": "UTC", "spark.sql.ansi.enabled": "true"}
 
 
@@ -58,11 +64,14 @@ def open_engine(settings: EngineSettings, spark: SparkSession | None = None) -> 
                 spark = stack.enter_context(_embedded(cores))
         connect = is_connect(spark)
         stack.enter_context(environment({_CONNECT_MODE: "1" if connect else None}))
-        stack.enter_context(_configured(spark, _SESSION))
-        if _setting(spark, "shelfwise.embedded"):
+        stack.enter_context(configured(spark, _SESSION))
+        if setting(spark, "shelfwise.embedded"):
             name = "embedded"
         else:
-            local = not connect and (_setting(spark, "spark.master") or "").split("[")[0] == "local"
+            refuse_old_spark(spark.version)
+            if store := _default_store(spark):
+                stack.enter_context(configured(spark, {DEFAULT_STORE: store}))
+            local = not connect and (setting(spark, "spark.master") or "").split("[")[0] == "local"
         yield Engine(spark, name, why, local, settings.tasks or (2 * cores if local else 200), cores)
 
 
@@ -76,11 +85,25 @@ def _usable_cores() -> int:
 
 def _found_session() -> SparkSession | None:
     """The session of a notebook, of spark-submit or of a Spark Connect address. None of them falls back."""
-    if any(
-        name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
-    ):
+    if under_platform() or "SPARK_REMOTE" in os.environ:
         return SparkSession.builder.getOrCreate()
     return SparkSession.getActiveSession()
+
+
+def under_platform() -> bool:
+    """Whether spark-submit or Databricks started this process."""
+    return "PYSPARK_GATEWAY_PORT" in os.environ or "DATABRICKS_RUNTIME_VERSION" in os.environ
+
+
+def _default_store(spark: Any) -> str | None:
+    try:
+        if is_connect(spark):
+            store = spark.sql("SET fs.defaultFS").collect()[0]["value"]
+        else:
+            store = spark._jsparkSession.sessionState().newHadoopConf().get("fs.defaultFS")
+    except Exception:  # serverless clusters refuse to show it
+        return None
+    return store if is_remote(store or "") and not store.startswith("file:") else None
 
 
 def _java() -> str:
@@ -167,6 +190,8 @@ def _embedded(cores: int) -> Iterator[SparkSession]:
         "no_grpc_proxy": "127.0.0.1",
         _CONNECT_MODE: "1",
     }
+    if find_spec("pysail") is None:
+        raise InputError("This installation has no embedded engine. Run on Spark, or `pip install pysail`.")
     with environment(variables):
         from pysail.spark import SparkConnectServer
         from pyspark.sql.connect.client.retries import DefaultPolicy
@@ -189,7 +214,7 @@ def _embedded(cores: int) -> Iterator[SparkSession]:
             server.stop()
 
 
-def _setting(spark: SparkSession, key: str) -> str | None:
+def setting(spark: SparkSession, key: str) -> str | None:
     try:
         return spark.conf.get(key, None)
     except Exception:  # serverless clusters refuse to show most settings
@@ -197,8 +222,8 @@ def _setting(spark: SparkSession, key: str) -> str | None:
 
 
 @contextmanager
-def _configured(spark: SparkSession, options: dict[str, str]) -> Iterator[None]:
-    before = {key: _setting(spark, key) for key in options}
+def configured(spark: SparkSession, options: dict[str, str]) -> Iterator[None]:
+    before = {key: setting(spark, key) for key in options}
     for key, value in options.items():
         spark.conf.set(key, value)
     try:

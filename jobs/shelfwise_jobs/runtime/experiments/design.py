@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from shelfwise.impact.design import assign_arms, balance, detectable_effect
 from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.warehouse.opening import Place
 from shelfwise_jobs.runtime.warehouse.results import decisions
 
 
@@ -27,7 +27,7 @@ class Design:
 
 def design_experiment(
     job: Job,
-    warehouse: str | Path,
+    warehouse: Place,
     as_of: date | None,
     scenario: str | None,
     strata: Sequence[str] | None,

@@ -48,7 +48,7 @@ def follow_up(run: Run[Any], request: Request) -> Followed:
     published = warehouse.read(job.name, job.headline.name)
     if published is None or (decisions := published.where(F.col("as_of") < run.as_of)).isEmpty():
         raise InputError(
-            f"{warehouse.root} has no {job.name} decisions from before {run.as_of}. Give a later --as-of."
+            f"{warehouse.tables} has no {job.name} decisions from before {run.as_of}. Give a later --as-of."
         )
     if "tax_rate" not in decisions.columns:  # format 1 has none
         decisions = decisions.withColumn("tax_rate", F.lit(0.0))

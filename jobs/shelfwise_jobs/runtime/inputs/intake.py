@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.engine.frames import empty
+from shelfwise_jobs.runtime.engine.places import as_meant
 from shelfwise_jobs.runtime.engine.threads import side_by_side
 from shelfwise_jobs.runtime.engine.unicode import composed
 from shelfwise_jobs.runtime.inputs.freshness import date_notes, step_of
@@ -94,10 +96,15 @@ def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str,
     for name in given.keys() - names:
         raise InputError(f'The {job.name} job has no input table "{name}". {suggestion(name, names)}')
 
+    def meant(given: Any) -> Any:
+        return as_meant(run.engine, given) if isinstance(given, str | Path) and given else given
+
     def read(table: Table) -> Loaded | InputError | None:
         source = run.settings.inputs.get(table.name, Source())
+        source = source.model_copy(update={"path": meant(source.path)})
         try:
-            loaded = read_table(run.spark, table, source, given.get(table.name), folder, run.scratch.folder)
+            own = meant(given.get(table.name))
+            loaded = read_table(run.spark, table, source, own, meant(folder), run.scratch.folder)
         except InputError as error:
             return error
         if loaded is None:

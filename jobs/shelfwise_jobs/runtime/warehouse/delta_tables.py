@@ -1,70 +1,117 @@
-"""Opening, reading and writing Delta tables with `deltalake`, so with no engine."""
+"""Delta tables at a path, read and written with `deltalake`, so with no engine."""
 
-import time
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Sequence
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.dataset as ds
-from deltalake import DeltaTable
-from deltalake.exceptions import CommitFailedError
+from deltalake import DeltaTable, Schema, write_deltalake
+from deltalake.exceptions import CommitFailedError, DeltaProtocolError
 
-from shelfwise_jobs.runtime.paths import is_remote, table_path
+from shelfwise_jobs.runtime.paths import is_remote
+from shelfwise_jobs.runtime.warehouse.selection import EVERY_ROW, Where, on
+from shelfwise_jobs.runtime.warehouse.stored_table import StoredTable, TableLayout, commit
 
-_ATTEMPTS = 6
-
-
-def open_delta(root: str, job: str | None, name: str, scenario: str | None = None) -> DeltaTable | None:
-    path = table_path(root, job, name, scenario)
-    there = (is_remote(path) or Path(path).is_dir()) and DeltaTable.is_deltatable(path)
-    return DeltaTable(path) if there else None
-
-
-def edition(table: DeltaTable | None) -> tuple[str, int] | None:
-    """Changes whenever the table does, even if it is deleted and made again."""
-    return None if table is None else (str(table.metadata().id), table.version())
+_READ = {"columnMapping", "deletionVectors", "timestampNtz", "v2Checkpoint", "variantType"}
+_WRITTEN = {
+    *("appendOnly", "changeDataFeed", "checkConstraints", "deletionVectors", "generatedColumns"),
+    *("inCommitTimestamp", "invariants", "timestampNtz", "v2Checkpoint"),
+}
 
 
-def dates(table: DeltaTable | None) -> set[date]:
-    return set() if table is None else {date.fromisoformat(part["as_of"]) for part in table.partitions()}
+class DirectTable(StoredTable):
+    def __init__(self, path: str) -> None:
+        self._path, self._delta = path, DeltaTable(path)
+        self.version = self._delta.version()
+        self.schema = pa.schema(self._delta.schema().to_arrow())
 
+    @property
+    def edition(self) -> object:
+        return str(self._delta.metadata().id), self.version
 
-def default_date(days: Collection[date]) -> date:
-    """The latest that is not in the future, or the latest if all are. So a mistyped year is not the default."""
-    return max((day for day in days if day <= date.today()), default=max(days))
+    def obstacles(self, writing: bool) -> set[str]:
+        """The table's features that `deltalake` cannot read, or write."""
+        protocol = self._delta.protocol()
+        found = set(protocol.reader_features or ()) - _READ
+        if writing:
+            found |= set(protocol.writer_features or ()) - _WRITTEN
+            if self._delta.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
+                found.add("columnMapping")
+        return found
 
+    def dates(self) -> set[date]:
+        days = {date.fromisoformat(part["as_of"]) for part in self._delta.partitions()}
+        # A file whose rows are all marked as deleted still names its date.
+        return days if self._files is not None else set(self.distinct(["as_of"])["as_of"].to_pylist())
 
-def on_date(
-    table: DeltaTable, as_of: date, columns: list[str] | None = None, where: ds.Expression | None = None
-) -> pa.Table:
-    wanted = ds.field("as_of") == as_of
-    return table.to_pyarrow_dataset().to_table(columns, wanted if where is None else wanted & where)
+    def dataset(self, where: Where = EVERY_ROW, columns: Sequence[str] | None = None) -> ds.Dataset:
+        if self._files is not None:
+            return self._files
+        names = list(columns or self.schema.names)
+        rows = pa.table(self._delta.scan(names, " AND ".join(where.dated) or None))
+        plain = pa.schema([self.schema.field(name) for name in names])  # a scan gives text as string views
+        return ds.dataset(rows.select(names).cast(plain))
 
+    def count(self, day: date) -> int:
+        return int(self.dataset(on(day), ["as_of"]).count_rows(on(day).exact))
 
-def matching(values: Mapping[str, Collection[str]]) -> ds.Expression:
-    """The rows whose value in each of these columns, written as text, is among those given.
+    def distinct(self, columns: Sequence[str], where: Where = EVERY_ROW) -> pa.Table:
+        names = list(columns)
+        rows = self.dataset(where, sorted({*names, *where.columns})).scanner(names, where.exact)
+        found = [pa.table(batch).group_by(names).aggregate([]) for batch in rows.to_batches()]
+        return pa.concat_tables(found or [rows.projected_schema.empty_table()]).group_by(names).aggregate([])
 
-    Filter on text only through this. Files that `deltalake` has rewritten hold it as string views, and without
-    the cast PyArrow fails on comparing their statistics.
-    """
-    wanted = ds.scalar(True)
-    for column, texts in values.items():
-        wanted &= ds.field(column).cast("string").isin(pa.array(texts, pa.string()))
-    return wanted
+    def delete(self, predicate: str) -> None:
+        _commit(lambda: DeltaTable(self._path).delete(predicate))
 
+    def add_columns(self, columns: pa.Schema) -> None:
+        _commit(lambda: DeltaTable(self._path).alter.add_columns(Schema.from_arrow(columns).fields))
 
-def sorted_by(rows: pa.Table, columns: Iterable[str]) -> pa.Table:
-    return rows.sort_by([(name, "ascending") for name in columns])
+    def compact(self) -> int:
+        return int(DeltaTable(self._path).optimize.compact()["numFilesRemoved"])
 
+    def vacuum(self, hours: int) -> int:
+        latest = DeltaTable(self._path)
+        return len(latest.vacuum(hours, dry_run=False, enforce_retention_duration=False, full=True))
 
-def commit(write: Callable[[], object]) -> None:
-    """Delta refuses a commit that raced another. Nothing was written, so it is safe to repeat."""
-    for attempt in range(1, _ATTEMPTS + 1):
+    @cached_property
+    def _files(self) -> ds.Dataset | None:
+        """The Parquet files, unless deletion vectors or column mapping make them differ from the table."""
         try:
-            write()
-            return
-        except CommitFailedError:
-            if attempt == _ATTEMPTS:
-                raise
-            time.sleep(0.1 * attempt)
+            return self._delta.to_pyarrow_dataset()
+        except DeltaProtocolError:
+            return None
+
+
+def open_direct(path: str) -> DirectTable | None:
+    there = (is_remote(path) or Path(path).is_dir()) and DeltaTable.is_deltatable(path)
+    return DirectTable(path) if there else None
+
+
+def write_direct(path: str, rows: pa.Table, replacing: str | None, new: TableLayout | None) -> None:
+    """Add the rows, and any columns that the table lacks, in place of those that match `replacing`."""
+    partitions = None if new is None else list(new.partitions)
+    if new is not None and new.properties:
+        properties = dict(new.properties)
+        _commit(lambda: DeltaTable.create(path, rows.schema, "ignore", partitions, configuration=properties))
+
+    def write() -> None:
+        if replacing is None:
+            write_deltalake(path, rows, mode="append", partition_by=partitions, schema_mode="merge")
+        else:
+            write_deltalake(
+                path,
+                rows,
+                mode="overwrite",
+                predicate=replacing,
+                partition_by=partitions,
+                schema_mode="merge",
+            )
+
+    _commit(write)
+
+
+def _commit(write: Callable[[], object]) -> None:
+    commit(write, lambda error: isinstance(error, CommitFailedError), 0.1)

@@ -4,6 +4,7 @@ import gzip
 import json
 import math
 import re
+import tempfile
 import uuid
 from collections.abc import Callable
 from decimal import Decimal
@@ -16,6 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.paths import absolute, is_remote, upload
 
 EXCEL_ROWS = 1_048_575  # below the header
 _EXCEL_CHARACTERS = 32_767
@@ -26,11 +28,14 @@ _FORMULA = r"^[=+\-@\t\r]"
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
-def write_file(batches: pa.RecordBatchReader, out: Path, verbatim: bool = False) -> int:
+def write_file(batches: pa.RecordBatchReader, out: str | Path, verbatim: bool = False) -> int:
     """Write the rows in the format that the suffix names, and count them. A failure leaves `out` alone.
 
     In a text file, what a spreadsheet would run as a formula gets a leading apostrophe, unless `verbatim`.
     """
+    if is_remote(place := absolute(out)):
+        return _upload(batches, place, verbatim)
+    out = Path(place if str(out).startswith("file:") else out)
     write = _writer(out, verbatim)
     unfinished = out.with_name(f".{uuid.uuid4().hex}.part")
     if out.is_dir():
@@ -54,7 +59,21 @@ def write_file(batches: pa.RecordBatchReader, out: Path, verbatim: bool = False)
     return rows
 
 
-def _writer(out: Path, verbatim: bool) -> Callable[[pa.RecordBatchReader, BinaryIO], int]:
+def _upload(batches: pa.RecordBatchReader, place: str, verbatim: bool) -> int:
+    write = _writer(place, verbatim)
+    with tempfile.TemporaryDirectory() as folder:
+        with (copy := Path(folder, "copy")).open("wb") as file:
+            rows = write(batches, file)
+        try:
+            upload(copy, place)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{place}: cannot write there ({error}). Check the path and access to it."
+            ) from error
+    return rows
+
+
+def _writer(out: str | Path, verbatim: bool) -> Callable[[pa.RecordBatchReader, BinaryIO], int]:
     writers: dict[str, Callable[[pa.RecordBatchReader, BinaryIO], int]] = {
         ".csv": partial(_write_text, verbatim=verbatim),
         ".csv.gz": partial(_write_compressed, verbatim=verbatim),
@@ -63,7 +82,7 @@ def _writer(out: Path, verbatim: bool) -> Callable[[pa.RecordBatchReader, Binary
         ".parquet": _write_parquet,
     }
     for suffix, write in writers.items():
-        if out.name.lower().endswith(suffix):
+        if str(out).lower().endswith(suffix):
             return write
     raise InputError(
         f"{out}: cannot export to this kind of file. End its name with one of {', '.join(writers)}."

@@ -4,11 +4,11 @@ import json
 from datetime import date
 
 import pandas as pd
-import pyarrow.dataset as ds
 
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.tables.system import QUARANTINE, SET_ASIDE, VALIDATION
-from shelfwise_jobs.runtime.warehouse.delta_tables import matching
+from shelfwise_jobs.runtime.warehouse.selection import EVERY_ROW, Where, matching, on
+from shelfwise_jobs.runtime.warehouse.stored_table import StoredTable
 
 
 def switch_of(job: Job, table: str) -> str | None:
@@ -27,8 +27,8 @@ def interrupted(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def published_rows(
-    runs: pd.DataFrame, switch: ds.Dataset | None, columns: list[str]
-) -> tuple[ds.Expression, set[date]]:
+    runs: pd.DataFrame, switch: StoredTable | None, columns: list[str]
+) -> tuple[Where, set[date]]:
     """A filter for a supporting table with these columns, and the dates that interrupted runs did publish.
 
     `switch` is the table that `switch_of` names. A run that stopped before committing it has left new rows that
@@ -38,10 +38,10 @@ def published_rows(
     def publishers(as_of: date, scope: str) -> set[str]:
         if switch is None:
             return set()
-        where = (ds.field("as_of") == as_of) & _within(scope, switch.schema.names)
-        return set(switch.to_table(columns=["run_id"], filter=where)["run_id"].unique().to_pylist())
+        where = on(as_of) & _within(scope, switch.schema.names)
+        return set(switch.distinct(["run_id"], where)["run_id"].to_pylist())
 
-    wanted, dates, void = ds.scalar(True), set(), []
+    wanted, dates, void = EVERY_ROW, set(), []
     for run in interrupted(runs).to_dict("records"):
         current = publishers(run["as_of"], run["scope"])
         if run["run_id"] not in current:
@@ -54,5 +54,5 @@ def published_rows(
     return wanted & ~matching({"run_id": void}), dates
 
 
-def _within(scope: str, columns: list[str]) -> ds.Expression:
+def _within(scope: str, columns: list[str]) -> Where:
     return matching({column: values for column, values in json.loads(scope).items() if column in columns})

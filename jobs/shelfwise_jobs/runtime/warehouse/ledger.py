@@ -18,6 +18,7 @@ from shelfwise_jobs.runtime.engine.frames import to_engine, totals
 from shelfwise_jobs.runtime.paths import is_remote, remove_folder
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, LEDGER, refuse_newer
+from shelfwise_jobs.runtime.warehouse.opening import leave_pointer
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 from shelfwise_jobs.runtime.warehouse.traces import no_empty_folders
 
@@ -55,6 +56,8 @@ class Entry:
                 )
             self._made_ledger = ledger is None
             self._warehouse.append(None, LEDGER.name, self._frame())
+        if catalog := self._warehouse.tables.catalog:
+            leave_pointer(self._warehouse.root, catalog, self._run.engine)
 
     def is_rerun(self) -> bool:
         """Whether another run may have left rows under this job and date."""
@@ -84,7 +87,7 @@ class Entry:
         with warehouse.locked():
             warehouse.replace(None, LEDGER.name, self._frame().limit(0), self._where)
             on_this_machine = (
-                warehouse.engine.local and not warehouse.catalog and not is_remote(warehouse.root)
+                warehouse.engine.local and not warehouse.tables.catalog and not is_remote(warehouse.root)
             )
             ledger = warehouse.read(None, LEDGER.name) if self._made_ledger and on_this_machine else None
             if ledger is not None and ledger.isEmpty():

@@ -99,6 +99,6 @@ def stored_models(run: Run[Any], warehouse: Warehouse, fit: Stage) -> Frames:
         # An earlier release stored keys as they came, and the inputs have now been normalised.
         return {name: run.keep(composed(rows)) for name, rows in models.items()} if run.composed else models
     raise InputError(
-        f"{warehouse.root} holds no {run.job} model fitted on or before {run.as_of}. "
+        f"{warehouse.tables} holds no {run.job} model fitted on or before {run.as_of}. "
         "Run --stage fit first, or leave out --stage."
     )

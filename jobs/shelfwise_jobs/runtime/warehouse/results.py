@@ -1,18 +1,16 @@
-"""Reading a warehouse's ledger and decisions, with no engine."""
+"""Reading a warehouse's ledger and decisions, wherever they are kept."""
 
 import json
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.job import Job
-from shelfwise_jobs.runtime.paths import location
 from shelfwise_jobs.runtime.tables.contracts import Table
 from shelfwise_jobs.runtime.tables.system import (
     BACKTEST,
@@ -23,16 +21,11 @@ from shelfwise_jobs.runtime.tables.system import (
     drift_table,
     refuse_newer,
 )
-from shelfwise_jobs.runtime.warehouse.delta_tables import dates as stored_dates
-from shelfwise_jobs.runtime.warehouse.delta_tables import default_date, matching, open_delta
 from shelfwise_jobs.runtime.warehouse.interrupted import interrupted, published_rows, switch_of
-
-
-def open_table(
-    warehouse: str | Path, job: str | None, table: str, scenario: str | None = None
-) -> ds.Dataset | None:
-    opened = open_delta(location(warehouse), job, table, scenario)
-    return None if opened is None else opened.to_pyarrow_dataset()
+from shelfwise_jobs.runtime.warehouse.opening import Place, open_warehouse
+from shelfwise_jobs.runtime.warehouse.selection import EVERY_ROW, Where, default_date, matching, on
+from shelfwise_jobs.runtime.warehouse.stored_table import StoredTable, dates
+from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 
 def whole_schema(stored: pa.Schema, contract: Table) -> pa.Schema:
@@ -49,16 +42,30 @@ def whole_rows(rows: pa.Table, contract: Table) -> pa.Table:
     return pa.table(columns, schema=schema)
 
 
-def read_ledger(warehouse: str | Path) -> pd.DataFrame:
+def read_ledger(warehouse: Place) -> pd.DataFrame:
     """Every run, oldest first."""
-    ledger = open_table(warehouse, None, LEDGER.name)
+    warehouse = open_warehouse(warehouse)
+    return ledger_rows(warehouse, warehouse.table(None, LEDGER.name))
+
+
+def ledger_rows(warehouse: WarehouseTables, ledger: StoredTable | None) -> pd.DataFrame:
     if ledger is None:
-        raise InputError(f"{warehouse} holds no runs. Check --warehouse.")
-    ledger = ledger.replace_schema(whole_schema(ledger.schema, LEDGER))
-    runs = ledger.to_table().to_pandas().sort_values("run_id", ignore_index=True)
+        hint = (
+            "`catalog`"
+            if warehouse.catalog
+            else "--warehouse. If they are in a catalog, give --set catalog=NAME"
+        )
+        raise InputError(f"{warehouse} holds no runs. Check {hint}.")
+    runs = whole_rows(ledger.read(), LEDGER).to_pandas().sort_values("run_id", ignore_index=True)
     if len(runs):
         refuse_newer(runs["format_version"].max(), str(warehouse))
     return runs
+
+
+def runs_by_job(runs: pd.DataFrame) -> Iterator[tuple[str, str | None, pd.DataFrame]]:
+    """Each job and scenario, with its runs."""
+    for (job, scenario), own in runs.fillna({"scenario": ""}).groupby(["job", "scenario"]):
+        yield job, scenario or None, own
 
 
 def published_runs(runs: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +74,7 @@ def published_runs(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[ended & runs["withdrawn_by"].isna()]
 
 
-def only_filter(only: Mapping[str, Sequence[str]], table: str, columns: Sequence[str]) -> ds.Expression:
+def only_filter(only: Mapping[str, Sequence[str]], table: str, columns: Sequence[str]) -> Where:
     """`--only`, for a table with these columns."""
     if unknown := only.keys() - set(columns):
         raise InputError(f'--only: {table} has no column "{min(unknown)}".')
@@ -75,7 +82,7 @@ def only_filter(only: Mapping[str, Sequence[str]], table: str, columns: Sequence
 
 
 def decisions(
-    warehouse: str | Path,
+    warehouse: Place,
     declared: Job,
     table: str,
     as_of: date | None = None,
@@ -86,8 +93,8 @@ def decisions(
 
     A column that the table's contract has gained since the rows were stored is empty.
     """
-    job = declared.name
-    rows = open_table(warehouse, job, table, scenario)
+    job, warehouse = declared.name, open_warehouse(warehouse)
+    rows = warehouse.table(job, table, scenario) if re.fullmatch(r"\w+", table) else None
     runs = read_ledger(warehouse)  # second, so that it knows every run that has rows
     if rows is None:
         where = f'scenario "{scenario}" of {warehouse}' if scenario else warehouse
@@ -95,32 +102,35 @@ def decisions(
             f'There is no {job} table "{table}" in {where}. Check the name, or run the job first.'
         )
     models = declared.fit.tables if declared.fit else ()
+    schema = rows.schema
     for contract in (*declared.optimize.tables, *models, VALIDATION):
         if contract.name == table:
-            rows = rows.replace_schema(whole_schema(rows.schema, contract))
+            schema = whole_schema(schema, contract)
     own = runs[(runs["job"] == job) & (runs["scenario"].fillna("") == (scenario or ""))]
-    wanted, dates = ds.scalar(True), set[date]()
+    wanted, days = EVERY_ROW, set[date]()
     if len(interrupted(own)) and (switch := switch_of(declared, table)):
-        wanted, dates = published_rows(own, open_table(warehouse, job, switch, scenario), rows.schema.names)
-    dates |= set(pc.unique(rows.to_table(columns=["as_of"], filter=wanted)["as_of"]).to_pylist())
+        wanted, days = published_rows(own, warehouse.table(job, switch, scenario), rows.schema.names)
+    days |= set(rows.distinct(["as_of"], wanted)["as_of"].to_pylist())
     # A run that found nothing to decide leaves no rows, and must not let older decisions pass for its own.
     if table not in _on_their_own_dates(declared):
-        dates |= set(published_runs(own)["as_of"]) - _dropped(warehouse, own, job, scenario)
-    if not dates or (as_of and as_of not in dates):
-        latest = f" The latest is {max(dates)}." if dates else ""
+        days |= set(published_runs(own)["as_of"]) - _dropped(warehouse, own, job, scenario)
+    if not days or (as_of and as_of not in days):
+        latest = f" The latest is {max(days)}." if days else ""
         raise InputError(f"{job} has no {table} as of {as_of or 'any date'}.{latest}")
-    as_of = as_of or default_date(dates)
-    wanted &= (ds.field("as_of") == as_of) & only_filter(only or {}, table, rows.schema.names)
-    return rows.scanner(filter=wanted), as_of
+    as_of = as_of or default_date(days)
+    wanted &= on(as_of)
+    chosen = only_filter(only or {}, table, schema.names)
+    found = rows.dataset(wanted & chosen if chosen.columns <= set(rows.schema.names) else wanted)
+    return found.replace_schema(schema).scanner(filter=(wanted & chosen).exact), as_of
 
 
-def _dropped(warehouse: str | Path, runs: pd.DataFrame, job: str, scenario: str | None) -> set[date]:
+def _dropped(warehouse: WarehouseTables, runs: pd.DataFrame, job: str, scenario: str | None) -> set[date]:
     """The dates that retention has removed: their last run decided something, and no status is left of it."""
     last = published_runs(runs).drop_duplicates("as_of", keep="last").dropna(subset="partitions")
     decided = {
         run["as_of"] for run in last.to_dict("records") if json.loads(run["partitions"]).get("optimize")
     }
-    return decided - stored_dates(open_delta(location(warehouse), job, "status", scenario))
+    return decided - dates(warehouse.table(job, "status", scenario))
 
 
 def _on_their_own_dates(job: Job) -> set[str]:

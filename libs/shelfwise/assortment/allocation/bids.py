@@ -1,12 +1,12 @@
 """Estimates of what other quantities of each product would be worth to a store, at its budgets' shadow prices."""
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.assortment.allocation.newsvendor import best_units, worth
 from shelfwise.assortment.allocation.prospects import prospects
 from shelfwise.assortment.allocation.shelf import UNLIMITED, Shelf
+from shelfwise.compiling import compiled
 
 POINTS = 10
 # The share of a unit's reward that is discounted once the quantity has moved by the product's whole demand.
@@ -14,7 +14,7 @@ STIFFNESS = 0.3
 MOVABLE = 0.2  # share of a budget that a store might shift between products in one round
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def value_curves(shelf: Shelf) -> tuple[IntArray, FloatArray]:
     """Return ascending quantities and what each adds over having none, both (product, point).
 

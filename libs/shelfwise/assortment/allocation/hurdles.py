@@ -1,7 +1,6 @@
 """What a change of range must gain, beyond its cost, to outweigh the doubt about it."""
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.assortment.allocation.mixture import class_flows
@@ -10,6 +9,7 @@ from shelfwise.assortment.allocation.problem import CategoryProblem, StoreProble
 from shelfwise.assortment.allocation.prospects import certain_flows, shopper_values
 from shelfwise.assortment.allocation.shelf import Records, Shelf, loyalty
 from shelfwise.assortment.allocation.units import forecast
+from shelfwise.compiling import compiled
 
 SWITCHING_ERRORS = 2  # standard deviations by which a drop must survive fewer shoppers switching
 PRESSING = 0.15  # a shadow price of this share of its reward puts a product wholly under a limit
@@ -72,7 +72,7 @@ def _doubt(category: CategoryProblem, shelf: Shelf, c: int, surprise: FloatArray
     return rules.caution * gain.std(axis=0) + free * unproven
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _quantities(items: Records, demand: FloatArray) -> IntArray:
     units = np.zeros(len(items), np.int64)
     for j, item in enumerate(items):

@@ -6,13 +6,13 @@ The loops run over classes in single precision, which the compiler turns into ve
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray
 from shelfwise.assortment.allocation.shelf import Records, Shelf
+from shelfwise.compiling import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _parts(shelf: Shelf, c: int) -> tuple[Records, Any, Any]:
     """The category's items, its shoppers (class,) and their attractions (product, class)."""
     category = shelf.categories[c]
@@ -22,7 +22,7 @@ def _parts(shelf: Shelf, c: int) -> tuple[Records, Any, Any]:
     return items, block[0], block[1:]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _relatives(items: Records) -> FloatArray:
     """(family,) how many of each are on offer."""
     relatives = np.zeros(len(items))
@@ -31,7 +31,7 @@ def _relatives(items: Records) -> FloatArray:
     return relatives
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def add_class_demand(shelf: Shelf, c: int) -> None:
     """Add the classes' mean demand to that of each product on offer."""
     items, shoppers, attraction = _parts(shelf, c)
@@ -51,7 +51,7 @@ def add_class_demand(shelf: Shelf, c: int) -> None:
             item.demand += chosen * item.per_choice / relatives[item.family]
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def class_flows(shelf: Shelf, c: int, per_shopper: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return each product's shoppers if it is carried, and what they would earn the rest of the range if not.
 

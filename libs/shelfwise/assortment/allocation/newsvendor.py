@@ -7,29 +7,29 @@ the stochastic one, which makes its units negative binomial.
 import math
 from typing import Any
 
-from numba import njit
+from shelfwise.compiling import compiled
 
 EXACT_POISSON_BELOW = 40.0  # above it the search approximates; reported figures never do
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _normal_below(z: float) -> float:
     return 0.5 * math.erfc(-z / math.sqrt(2))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _normal_exceeded(chance: float) -> float:
     """Tukey's approximation to the normal quantile that is exceeded with this chance."""
     return 4.91 * ((1 - chance) ** 0.14 - chance**0.14)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _gamma_below(shape: float, x: float) -> float:
     """Wilson and Hilferty's cube-root approximation to the gamma distribution."""
     return _normal_below(((x / shape) ** (1 / 3) - 1 + 1 / (9 * shape)) * 3 * math.sqrt(shape))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _count_up(demand: float, spread: float, most: int, chance: float) -> tuple[int, float]:
     """Take up to `most` units while each is likelier than `chance` to sell. Return them and their mean sales."""
     excess = spread * spread
@@ -43,7 +43,7 @@ def _count_up(demand: float, spread: float, most: int, chance: float) -> tuple[i
     return units, sold
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def counted_sales(units: int, demand: float, spread: float) -> float:
     """A fast stand-in for `capped_sales` in the compiled search, which cannot call SciPy."""
     if units <= 0 or demand <= 0:
@@ -58,14 +58,14 @@ def counted_sales(units: int, demand: float, spread: float) -> float:
     return demand - (demand - units) * _gamma_below(units + 1.0, demand) - demand * mass
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _spread(item: Any, demand: float) -> float:
     """Demand that a change of range brings has a doubt of its own."""
     moved = item.shift_doubt * (1 - item.usual / demand) if demand > item.usual else 0.0
     return math.sqrt(item.spread * item.spread + moved * moved)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sales(item: Any, units: int, demand: float, spread: float) -> float:
     if item.stochastic:
         return counted_sales(units, demand, spread)
@@ -76,7 +76,7 @@ def _sales(item: Any, units: int, demand: float, spread: float) -> float:
     return demand * _normal_below(z - sigma / 2) + units * _normal_below(-z - sigma / 2)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def worth(item: Any, units: int, demand: float) -> float:
     """The product's part of the objective, net of its supply price and of any hurdle."""
     if units == 0:
@@ -85,7 +85,7 @@ def worth(item: Any, units: int, demand: float) -> float:
     return item.reward * sold - item.leftover * (units - sold) - item.supply_price * units + item.loyalty
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _quantity(item: Any, demand: float, spread: float, chance: float) -> int:
     """The most whole packs in which the mean unit of the last is likelier than `chance` to sell."""
     if item.stochastic and demand < EXACT_POISSON_BELOW:
@@ -108,7 +108,7 @@ def _quantity(item: Any, demand: float, spread: float, chance: float) -> int:
     return units + item.pack * (more > chance * item.pack)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def best_units(item: Any, demand: float, charge: float) -> int:
     """The newsvendor's quantity for a carried product, when each unit is charged for its budget."""
     overage, stake = item.leftover + item.supply_price + charge, item.reward + item.leftover
@@ -121,7 +121,7 @@ def best_units(item: Any, demand: float, charge: float) -> int:
     return max(item.display, min(units, item.cap))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def surplus(item: Any, demand: float) -> float:
     """What a carried product earns at its best quantity, after paying for its budgets and its place."""
     units = best_units(item, demand, item.charge)

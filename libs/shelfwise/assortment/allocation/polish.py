@@ -5,17 +5,17 @@ displays.
 """
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import IntArray
 from shelfwise.assortment.allocation.newsvendor import best_units
 from shelfwise.assortment.allocation.shelf import Shelf
 from shelfwise.assortment.allocation.units import fill, forecast, is_legal, stock, trim
+from shelfwise.compiling import compiled
 
 MENDING_MOVES = 4
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def restock(shelf: Shelf, block: IntArray, units: IntArray) -> None:
     """Put `units` (block,) on the shelf, and forecast their demand."""
     items, categories, slack = shelf.items, shelf.categories, shelf.slack
@@ -26,7 +26,7 @@ def restock(shelf: Shelf, block: IntArray, units: IntArray) -> None:
             forecast(shelf, items[j].category)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _pick(shelf: Shelf, c: int, offered: bool) -> int:
     """A random product of the category that is in (or out of) the range and free to change, or -1."""
     items, start, end = shelf.items, shelf.categories[c].start, shelf.categories[c].end
@@ -39,7 +39,7 @@ def _pick(shelf: Shelf, c: int, offered: bool) -> int:
     return chosen
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _mend(shelf: Shelf, c: int, j: int) -> None:
     """Move a few random products other than `j` in or out, towards the space and the changes allowed."""
     items, category = shelf.items, shelf.categories[c]
@@ -62,7 +62,7 @@ def _mend(shelf: Shelf, c: int, j: int) -> None:
             stock(item, 0 if item.offered else item.display, shelf.categories, shelf.slack)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _disturb(shelf: Shelf, j: int) -> None:
     """Change product `j`'s quantity, or add, drop or swap it, keeping to the range rules."""
     items, categories, slack = shelf.items, shelf.categories, shelf.slack
@@ -93,7 +93,7 @@ def _disturb(shelf: Shelf, j: int) -> None:
             stock(other, max(units, wanted), categories, slack)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def polish(shelf: Shelf, block: IntArray, moves: int, seed: int) -> float:
     """Make random moves from a feasible allocation, repairing the budgets after each, and return the block's value.
 

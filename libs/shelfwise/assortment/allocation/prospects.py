@@ -1,15 +1,15 @@
 """Estimates of what adding or dropping each product of a category would gain, all in one pass."""
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray
 from shelfwise.assortment.allocation.mixture import class_flows
 from shelfwise.assortment.allocation.newsvendor import surplus
 from shelfwise.assortment.allocation.shelf import Shelf
+from shelfwise.compiling import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def shopper_values(shelf: Shelf, c: int) -> FloatArray:
     """(product of the category,) what one more shopper earns at each product on offer."""
     items = shelf.items[shelf.categories[c].start : shelf.categories[c].end]
@@ -22,7 +22,7 @@ def shopper_values(shelf: Shelf, c: int) -> FloatArray:
     return per_shopper
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def certain_flows(shelf: Shelf, c: int, per_shopper: FloatArray) -> tuple[FloatArray, FloatArray]:
     """`class_flows` for the lists and the logit, which have no draws. Arrays are (product of the category,)."""
     category, ranked, starts = shelf.categories[c], shelf.ranked, shelf.list_starts
@@ -52,7 +52,7 @@ def certain_flows(shelf: Shelf, c: int, per_shopper: FloatArray) -> tuple[FloatA
     return shoppers, displaced
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def prospects(shelf: Shelf, c: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return each product's demand if it is carried, what it then costs the rest of the range, and its merit.
 

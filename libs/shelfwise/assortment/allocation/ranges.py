@@ -6,13 +6,13 @@ Each unit is charged the shadow prices of its budgets, which lets every category
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.assortment.allocation.newsvendor import best_units, surplus
 from shelfwise.assortment.allocation.prospects import prospects
 from shelfwise.assortment.allocation.shelf import Shelf
 from shelfwise.assortment.allocation.units import forecast, offer, stock
+from shelfwise.compiling import compiled
 
 SWAP_CANDIDATES = 3  # how many products to try adding, and how many to try dropping
 # Valuing a move reads the whole category, so moves are tried in batches above this many products.
@@ -23,7 +23,7 @@ NONE: Any = np.int64(
 )  # no product; a plain -1 would compile `_try_move` once more for each place it is passed
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _category_surplus(shelf: Shelf, c: int) -> float:
     forecast(shelf, c)
     total = 0.0
@@ -33,7 +33,7 @@ def _category_surplus(shelf: Shelf, c: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _try_flips(shelf: Shelf, c: int, flips: IntArray, best: float) -> float:
     """Move some products in or out of the range, and undo it unless it beats `best`. Returns the new best."""
     category, items = shelf.categories[c], shelf.items
@@ -48,7 +48,7 @@ def _try_flips(shelf: Shelf, c: int, flips: IntArray, best: float) -> float:
     return best
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _try_move(shelf: Shelf, c: int, add: int, drop: int, best: float) -> float:
     """Try an addition, a drop or a swap, where -1 is no product."""
     if (add >= 0 and shelf.items[add].offered) or (drop >= 0 and not shelf.items[drop].offered):
@@ -58,7 +58,7 @@ def _try_move(shelf: Shelf, c: int, add: int, drop: int, best: float) -> float:
     return _try_flips(shelf, c, flips[int(add < 0) : 1 + int(drop >= 0)], best)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _promising_moves(
     shelf: Shelf, c: int, adds: list[int], drops: list[int], merit: FloatArray
 ) -> tuple[IntArray, list[int]]:
@@ -88,7 +88,7 @@ def _promising_moves(
         ends.append(count)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _try_batches(shelf: Shelf, c: int, flips: IntArray, ends: list[int], best: float) -> float:
     """Try many moves at once, halving the batch whenever it fails."""
     done, moves = 0, len(ends) - 1
@@ -104,7 +104,7 @@ def _try_batches(shelf: Shelf, c: int, flips: IntArray, ends: list[int], best: f
     return best
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _try_singly(
     shelf: Shelf, c: int, adds: list[int], drops: list[int], merit: FloatArray, best: float
 ) -> float:
@@ -122,7 +122,7 @@ def _try_singly(
     return best
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _improve_range(shelf: Shelf, c: int, sweeps: int) -> None:
     items, start = shelf.items, shelf.categories[c].start
     best = _category_surplus(shelf, c)
@@ -148,7 +148,7 @@ def _improve_range(shelf: Shelf, c: int, sweeps: int) -> None:
             break
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def respond(shelf: Shelf, sweeps: int) -> None:
     """Improve every range at the current charges, then stock it, whether or not budgets, space and changes hold."""
     for c in range(len(shelf.categories)):

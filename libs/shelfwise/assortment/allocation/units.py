@@ -7,15 +7,14 @@ import heapq
 import math
 from typing import Any
 
-from numba import njit
-
 from shelfwise.arrays import IntArray
 from shelfwise.assortment.allocation.mixture import add_class_demand
 from shelfwise.assortment.allocation.newsvendor import best_units, worth
 from shelfwise.assortment.allocation.shelf import Shelf
+from shelfwise.compiling import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def forecast(shelf: Shelf, c: int) -> None:
     """Set the demand for category `c` from what is offered."""
     items, category, ranked, starts = shelf.items, shelf.categories[c], shelf.ranked, shelf.list_starts
@@ -35,7 +34,7 @@ def forecast(shelf: Shelf, c: int) -> None:
         add_class_demand(shelf, c)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def offer(item: Any, offered: bool, category: Any) -> None:
     """Put a product in or out of the range, whatever its units."""
     change = int(offered) - int(item.offered)
@@ -46,14 +45,14 @@ def offer(item: Any, offered: bool, category: Any) -> None:
         item.offered = offered
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def is_legal(category: Any) -> bool:
     """Whether the range obeys the rules on its size, space and changes."""
     fits = category.used[0] <= category.limits[0] and category.used[1] <= category.limits[1]
     return fits and category.fewest <= category.size <= category.most
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def stock(item: Any, units: int, categories: Any, slack: Any) -> None:
     """Set a product's units, and with them the range and what is left of its budgets."""
     for slot in range(4):
@@ -62,13 +61,13 @@ def stock(item: Any, units: int, categories: Any, slack: Any) -> None:
     item.units = units
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _room(item: Any, slack: Any) -> float:
     budgets = item.budgets
     return min(slack[budgets[0]], slack[budgets[1]], slack[budgets[2]], slack[budgets[3]])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _merit(item: Any, fewer: int, more: int) -> float:
     """Return what the units between two quantities earn, relative to the budget that they use."""
     gain = worth(item, more, item.demand) - worth(item, fewer, item.demand)
@@ -77,7 +76,7 @@ def _merit(item: Any, fewer: int, more: int) -> float:
     return gain * evenness / ((more - fewer) * (item.charge + 0.01 * item.cost + 1e-12))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _stride(item: Any) -> int:
     """Return how many units to add or remove in one step. Units this close together have nearly equal merit."""
     if item.spread:
@@ -88,24 +87,24 @@ def _stride(item: Any) -> int:
     return _whole_packs(item, int(units))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _whole_packs(item: Any, units: int) -> int:
     """Round down to whole packs, but to at least one."""
     return max(item.pack, units if item.pack == 1 else units - units % item.pack)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _may_drop(item: Any, category: Any) -> bool:
     changes = category.used[1] - item.loads[1]
     return not item.must and category.size > category.fewest and changes <= category.limits[1]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _one_fewer(item: Any) -> int:
     return item.units - item.pack if item.units > item.display else 0
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def trim(shelf: Shelf, block: IntArray, locked: int) -> bool:
     """Remove the units, and then the products, of lowest merit until the budgets hold.
 
@@ -141,7 +140,7 @@ def trim(shelf: Shelf, block: IntArray, locked: int) -> bool:
     return slack.min() >= 0
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def fill(shelf: Shelf, block: IntArray, locked: int) -> float:
     """Spend the remaining budget on the units of highest merit in the range. Return the block's value."""
     items, categories, slack = shelf.items, shelf.categories, shelf.slack

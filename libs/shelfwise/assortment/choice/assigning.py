@@ -1,12 +1,12 @@
 """Drawing the class of each purchase, in the light of the same customer's others."""
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.compiling import compiled
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _pick(ladder: FloatArray) -> int:
     target, chosen = np.random.random() * ladder[-1], 0
     for k in range(len(ladder) - 1):
@@ -14,7 +14,7 @@ def _pick(ladder: FloatArray) -> int:
     return chosen
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def assign_known(
     purchases: IntArray,
     starts: IntArray,
@@ -81,7 +81,7 @@ def assign_known(
     return tables
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def assign_anonymous(
     purchases: IntArray, counts: FloatArray, reach: FloatArray, likings: FloatArray, seed: int
 ) -> tuple[FloatArray, FloatArray]:

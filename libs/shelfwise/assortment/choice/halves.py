@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.assortment.choice.observations import Observations
 from shelfwise.assortment.choice.sampler import Draw
+from shelfwise.compiling import compiled
 
 DRAWS = 32
 _STEPS = 6
@@ -100,7 +100,7 @@ def if_carried(draws: list[Draw], ranges: BoolArray) -> tuple[FloatArray, FloatA
     return sums[0] / len(draws), sums[1] / sums[0]
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _add_purchases(
     size: FloatArray, liking: FloatArray, local: FloatArray, ranges: BoolArray, sums: FloatArray
 ) -> None:

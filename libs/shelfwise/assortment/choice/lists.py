@@ -6,11 +6,11 @@ The paper's matrix A is stored as the option that each list picks from each offe
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.assortment.demand import NO_PURCHASE
+from shelfwise.compiling import compiled
 
 Ranking = tuple[int, ...]  # the products that a shopper would rather buy than leave, best first
 Picks = NDArray[np.int32]  # (set, list) the option that each list takes from each offer set
@@ -24,7 +24,7 @@ def pad(rankings: Sequence[Sequence[int]]) -> IntArray:
     return lists
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def pick(lists: IntArray, offered: BoolArray) -> Picks:
     """The first product of each list that is on offer, else the last option: buying nothing."""
     picks = np.empty((len(offered), len(lists)), dtype=np.int32)
@@ -41,7 +41,7 @@ def pick(lists: IntArray, offered: BoolArray) -> Picks:
     return picks
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def mix_probabilities(picks: Picks, mixes: FloatArray, group: IntArray, options: int) -> FloatArray:
     """A times lambda, (set, option), where set t is shopped by `mixes[group[t]]`."""
     probabilities = np.zeros((len(picks), options))
@@ -52,7 +52,7 @@ def mix_probabilities(picks: Picks, mixes: FloatArray, group: IntArray, options:
     return probabilities
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def collect_rewards(picks: Picks, rewards: FloatArray, group: IntArray, groups: int) -> FloatArray:
     """The rewards (set, option) that each list collects in each group of sets, (group, list)."""
     totals = np.zeros((groups, picks.shape[1]))

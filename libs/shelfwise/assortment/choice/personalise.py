@@ -1,18 +1,18 @@
 """Kendall-tau personalisation, which weights the lists by how well they agree with each known customer's purchases."""
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.assortment.choice.observations import Observations
 from shelfwise.assortment.demand import NO_PURCHASE
+from shelfwise.compiling import compiled
 
 PRIOR_PURCHASES = 3.0  # pseudo-purchases added for each list in each store, at the chain's rate
 BATCH = 5_000  # customers weighed at once
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _listed_on_offer(lists: IntArray, offered: BoolArray) -> FloatArray:
     listed = np.zeros((len(offered), len(lists)))
     for t in range(len(offered)):
@@ -24,7 +24,7 @@ def _listed_on_offer(lists: IntArray, offered: BoolArray) -> FloatArray:
     return listed
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _distances(
     lists: IntArray,
     holders: IntArray,

@@ -3,18 +3,18 @@
 from itertools import combinations
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.assortment.choice.lists import Ranking
+from shelfwise.compiling import compiled
 from shelfwise.errors import ShelfwiseError
 
 MAX_DEPTH = 10
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _move_gains(
     ranking: IntArray, sets: IntArray, offered: BoolArray, rewards: FloatArray
 ) -> tuple[FloatArray, FloatArray]:

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import linprog, nnls
 
 from shelfwise.arrays import FloatArray
 from shelfwise.assortment.choice.lists import Picks, list_probabilities, list_rewards
+from shelfwise.compiling import compiled
 from shelfwise.errors import ShelfwiseError
 
 NEWTON_STEPS = 8
@@ -26,7 +26,7 @@ class Shares:
     hurdle: float
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _curvature(picks: Picks, weights: FloatArray) -> FloatArray:
     """The lower triangle of A' diag(weights) A, (list, list), over the rows of A that are purchases."""
     lists = picks.shape[1]

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.planning.bound import Relaxed
 from shelfwise.clearance.planning.compiled import Cases, play
 from shelfwise.clearance.planning.problem import Problem
+from shelfwise.compiling import compiled
 
 _HOT, _COLD = 2e-4, 5e-6  # as shares of the plan's value
 
@@ -76,7 +76,7 @@ def _mended(problem: Problem, cases: Cases, relaxed: Relaxed) -> IntArray | None
     return steps if sound and _stocked(steps, left, problem.min_stock.astype(float)) else None
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _move(steps: IntArray) -> None:
     """Move a run of clusters by a step in a run of weeks, or give it a neighbour's prices, or a neighbouring week's."""
     clusters, weeks = steps.shape
@@ -109,7 +109,7 @@ def _move(steps: IntArray) -> None:
         steps[first:last, opens] = steps[first:last, opens + way]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _in_order(cases: Cases, steps: IntArray, caps: FloatArray) -> bool:
     """Whether the prices keep every rule that does not depend on stock."""
     for week in range(steps.shape[1]):
@@ -135,7 +135,7 @@ def _in_order(cases: Cases, steps: IntArray, caps: FloatArray) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _stocked(steps: IntArray, left: FloatArray, least: FloatArray) -> bool:
     for week in range(steps.shape[1]):
         behind = 0.0
@@ -148,7 +148,7 @@ def _stocked(steps: IntArray, left: FloatArray, least: FloatArray) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _anneal(
     cases: Cases,
     steps: IntArray,

@@ -9,11 +9,11 @@ would make of it alone.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.planning.compiled import Cases, carried, one_week, play, sold_at
 from shelfwise.clearance.planning.problem import Problem
+from shelfwise.compiling import compiled
 
 _DEMANDS, _RATES, _AGES = 28, 7, 6  # the points of the tables of what is still to come
 _CHARGES = 5  # how many prices on leftovers are tried
@@ -116,7 +116,7 @@ def _tables(cases: Cases) -> tuple[FloatArray, FloatArray]:
     return rates, ahead
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _look_up(
     cases: Cases,
     rates: FloatArray,
@@ -141,7 +141,7 @@ def _look_up(
     return float(low + (place - row) * (high - low))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _fill(cases: Cases, rates: FloatArray, ahead: FloatArray) -> None:
     """Backward induction for each case alone. An old price counts as no older than the table goes."""
     count, _, prices, ages, demands, points = ahead.shape
@@ -166,7 +166,7 @@ def _fill(cases: Cases, rates: FloatArray, ahead: FloatArray) -> None:
                     lower = max(lower, fresh)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _search(
     cases: Cases, rates: FloatArray, ahead: FloatArray, first: int, end: int, paths: IntArray, work: float
 ) -> tuple[float, IntArray, float]:

@@ -8,11 +8,11 @@ either.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.clearance.planning.lattice import Lattice
+from shelfwise.compiling import compiled
 
 Paths = NDArray[np.int32]
 
@@ -74,7 +74,7 @@ def _forward(lattice: Lattice, reach: Reach, values: list[FloatArray], links: Fl
     return totals
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sweep(
     raised: Paths,
     above: Paths,
@@ -108,7 +108,7 @@ def _sweep(
     return best
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sweep_back(
     raised: Paths,
     above: Paths,
@@ -140,7 +140,7 @@ def _sweep_back(
     return rest, crossed
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _trace(steps: NDArray[np.int16], dear: Paths, totals: FloatArray, links: FloatArray, below: int) -> int:
     """Find the dearer cluster's best path that is compatible with the cheaper cluster's path `below`."""
     stages = steps.shape[1]

@@ -7,11 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.clearance.planning.problem import Problem
 from shelfwise.clearance.planning.valuation import CELLS, SalesCurves
+from shelfwise.compiling import compiled
 
 
 class Cases(NamedTuple):
@@ -74,7 +74,7 @@ def cases_of(problem: Problem, curves: SalesCurves) -> Cases:
     )
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def sold_at(cases: Cases, case: int, wanted: float) -> float:
     place = CELLS * wanted / (wanted + max(cases.stock[case], 1.0))
     cell = int(place)
@@ -82,7 +82,7 @@ def sold_at(cases: Cases, case: int, wanted: float) -> float:
     return float(low + (place - cell) * (cases.table[case, cell + 1] - low))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def carried(cases: Cases, case: int, week: int, log_rate: float, sold: float) -> float:
     """The part of the week's log rate that does not depend on its price."""
     depth = (cases.arrived[case, week] - sold) / cases.threshold[case]
@@ -91,7 +91,7 @@ def carried(cases: Cases, case: int, week: int, log_rate: float, sold: float) ->
     )
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def one_week(
     cases: Cases, case: int, week: int, step: int, run: int, carry: float, wanted: float
 ) -> tuple[float, float]:
@@ -101,7 +101,7 @@ def one_week(
     return log_rate, min(wanted + math.exp(log_rate) * cases.exposure[week], cases.most_demand[case, week])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def play(cases: Cases, cluster: int, path: IntArray, left: FloatArray) -> float:
     """What one cluster's sales add on a path. Fills `left` (week + 1,) with its stock."""
     total, left[:] = 0.0, 0.0

@@ -5,9 +5,9 @@ price. `values` (style, rung) are what the rungs earn, and are -inf on padding.
 """
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.compiling import compiled
 
 
 def shadow_price(values: FloatArray, offsets: IntArray, target: int) -> float:
@@ -23,7 +23,7 @@ def shadow_price(values: FloatArray, offsets: IntArray, target: int) -> float:
     return float(slopes[order[np.searchsorted(np.cumsum(widths[order]), target)]])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _hull_edges(values: FloatArray, offsets: IntArray) -> tuple[FloatArray, IntArray]:
     """The slope and width of every edge of every style's upper convex hull."""
     slopes, widths = np.empty(values.size), np.empty(values.size, np.int64)
@@ -44,7 +44,7 @@ def _hull_edges(values: FloatArray, offsets: IntArray) -> tuple[FloatArray, IntA
     return slopes[:edges], widths[:edges]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def best_totals(
     sales: FloatArray, earns: FloatArray, charges: FloatArray, start: int, stop: int
 ) -> FloatArray:
@@ -106,7 +106,7 @@ def cheapest_rungs(losses: FloatArray, offsets: IntArray, target: int, budget: f
     return rungs
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _least_losses(losses: FloatArray, steps: IntArray, target: int) -> FloatArray:
     """(target + 1,) the least loss at which the styles' steps add up to each total. A step of -1 is barred."""
     least, following = np.empty(target + 1), np.empty(target + 1)

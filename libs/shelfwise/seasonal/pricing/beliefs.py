@@ -1,9 +1,9 @@
 """A small set of beliefs (posteriors over the states) for each coming period, and the transitions between them."""
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.compiling import compiled
 
 BELIEFS = 11
 REACH = 2.4  # the cells span this many standard deviations of the coming posteriors' mean scores, each way
@@ -20,7 +20,7 @@ def strength(weights: FloatArray) -> FloatArray:
     return np.log(rank / (1 - rank))
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _predict(
     belief: FloatArray,
     scores: FloatArray,
@@ -43,7 +43,7 @@ def _predict(
         learnt[level] /= predicted[level] + 1e-300
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def belief_chain(
     weights: FloatArray,
     scores: FloatArray,

@@ -1,15 +1,15 @@
 """The dynamic programme over position, belief and stock, and the exact forecast for following its policy."""
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.compiling import compiled
 
 TIE = 1e-9
 NEGLIGIBLE = 1e-10
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def backward(
     predicted: FloatArray,
     lower: IntArray,
@@ -71,7 +71,7 @@ def backward(
     return values, choices
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def advance(
     mass: FloatArray,
     choices: IntArray,

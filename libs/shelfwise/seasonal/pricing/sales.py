@@ -3,15 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.compiling import compiled
 
 NEGLIGIBLE = 1e-11
 POISSON_BELOW = 1e-7  # a smaller dispersion changes nothing but the rounding error
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _chance(units: float, mean: float, dispersion: float) -> float:
     if dispersion < POISSON_BELOW:
         return math.exp(units * math.log(mean) - mean - math.lgamma(units + 1))
@@ -20,7 +20,7 @@ def _chance(units: float, mean: float, dispersion: float) -> float:
     return math.exp(ways + units * math.log(odds) - (units + size) * math.log1p(odds))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _fill(row: FloatArray, mean: float, dispersion: float, stock: int) -> int:
     """Write one distribution into row (level,), and return one past the last level written."""
     levels = len(row) - 1
@@ -58,7 +58,7 @@ def _fill(row: FloatArray, mean: float, dispersion: float, stock: int) -> int:
     return level + 2
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def sales_chances(
     means: FloatArray, dispersion: float, stock: int, levels: int
 ) -> tuple[FloatArray, IntArray]:

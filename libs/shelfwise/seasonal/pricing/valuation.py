@@ -7,10 +7,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
 from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.compiling import compiled
 from shelfwise.seasonal.outlook import Draws
 from shelfwise.seasonal.pricing.baseline import MarkdownRule
 from shelfwise.seasonal.pricing.choices import Choices
@@ -21,7 +21,7 @@ PLAYS = 16  # seasons played in each draw
 _COUNTED = 60.0  # the largest mean demand whose quantiles are found exactly
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _demand(means: FloatArray, dispersion: float, chances: FloatArray, normals: FloatArray) -> FloatArray:
     """The negative binomial's quantiles at `chances`, whose normal scores are `normals`."""
     units, dispersion = np.zeros(len(means)), max(dispersion, 1e-7)

@@ -11,6 +11,7 @@ import zlib
 from pyarrow import fs
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.engine.places import for_engine
 from shelfwise_jobs.runtime.inputs.reading.extract import TableRequest, first_line
 from shelfwise_jobs.runtime.inputs.reading.storage import Location, engine_can_name, is_hidden, reach
 from shelfwise_jobs.runtime.paths import absolute
@@ -84,7 +85,7 @@ def _members(request: TableRequest, archive: zipfile.ZipFile, limit: int) -> dic
 
 def _folder(request: TableRequest) -> tuple[fs.FileSystem, str, str | None]:
     """A new folder: its store, its path there, and the engine's name for it, if the engine can reach it."""
-    uri = f"{absolute(request.scratch)}/{request.table.name}-{uuid.uuid4().hex}"
+    uri = f"{for_engine(request.spark, absolute(request.scratch))}/{request.table.name}-{uuid.uuid4().hex}"
     if reached := reach(uri):
         store, info = reached
         store.create_dir(info.path)

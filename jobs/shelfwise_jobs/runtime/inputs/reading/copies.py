@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from shelfwise_jobs.runtime.engine.places import for_engine
 from shelfwise_jobs.runtime.inputs.reading import identifiers, plain
 from shelfwise_jobs.runtime.inputs.reading.extract import (
     BLANKS,
@@ -76,7 +77,10 @@ def of_batches(
 
 
 def _store(request: TableRequest, schema: pa.Schema, batches: Iterable[pa.Table]) -> DataFrame:
-    folder, name = absolute(request.scratch), f"{request.table.name}-{uuid.uuid4().hex}.parquet"
+    folder, name = (
+        for_engine(request.spark, absolute(request.scratch)),
+        f"{request.table.name}-{uuid.uuid4().hex}.parquet",
+    )
     reached = reach(folder) if engine_can_name(f"{folder}/{name}") else None
     if reached is None:
         return _inline(request, batches)

@@ -3,6 +3,7 @@
 import fnmatch
 import gzip
 import io
+import os
 import re
 import zlib
 from collections.abc import Iterator
@@ -18,8 +19,9 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.runtime.engine.places import for_engine
 from shelfwise_jobs.runtime.inputs.reading.extract import first_line
-from shelfwise_jobs.runtime.paths import absolute, is_remote
+from shelfwise_jobs.runtime.paths import absolute, is_remote, open_store
 
 SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet", ".zip")
 MAX_FETCHED_BYTES = 512 * 2**20  # of a file that only the engine can reach
@@ -118,11 +120,13 @@ def is_hidden(relative: str) -> bool:
 
 def reach(uri: str) -> tuple[fs.FileSystem, fs.FileInfo] | None:
     """The store behind an absolute path and what it holds there, if this process can ask it directly."""
-    if not is_remote(uri):
+    if not is_remote(path := uri.removeprefix("file://")):
         local = fs.LocalFileSystem()
-        return local, local.get_file_info(uri)
+        return local, local.get_file_info(path)
+    if re.match("s3[an]:", uri) and "AWS_ENDPOINT_URL" not in os.environ:
+        return None  # a Hadoop name, whose endpoint and credentials Spark holds
     try:
-        store, path = fs.FileSystem.from_uri(uri)
+        store, path = open_store(uri)
         return store, store.get_file_info(path)
     except (OSError, pa.ArrowException):
         return None
@@ -130,7 +134,7 @@ def reach(uri: str) -> tuple[fs.FileSystem, fs.FileInfo] | None:
 
 def at(spark: SparkSession, uri: str) -> Location:
     """Whatever is at a path that the user named."""
-    uri = absolute(uri)
+    uri = for_engine(spark, absolute(uri))
     reached = reach(uri)
     magic = re.search(r"[*?\[{]", uri)
     if magic and (reached is None or reached[1].type == fs.FileType.NotFound):

@@ -15,6 +15,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
+from shelfwise_jobs.runtime.engine.catalogs import pinned, quoted_name
 from shelfwise_jobs.runtime.inputs.reading import copies, headers
 from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest, first_line
 from shelfwise_jobs.runtime.inputs.reading.storage import Location
@@ -42,6 +43,7 @@ def read_pandas(request: TableRequest, frame: pd.DataFrame) -> Extract:
 
 
 def read_catalog(request: TableRequest, name: str) -> tuple[Extract, str]:
+    name = quoted_name(name)
     try:
         extract = read_frame(request, request.spark.read.table(name))
     except PySparkException as error:
@@ -52,8 +54,9 @@ def read_catalog(request: TableRequest, name: str) -> tuple[Extract, str]:
         version = request.spark.sql(f"DESCRIBE HISTORY {name} LIMIT 1").collect()[0]["version"]
     except PySparkException:  # a view, or not Delta
         return extract, "catalog table"
-    pinned = request.spark.read.option("versionAsOf", version).table(name)
-    return read_frame(replace(request, notes=[]), pinned), f"Delta version {version}"
+    if (rows := pinned(request.spark, name, version)) is None:
+        return extract, f"catalog table, at or after Delta version {version}"
+    return read_frame(replace(request, notes=[]), rows), f"Delta version {version}"
 
 
 def read_delta(request: TableRequest, place: Location) -> tuple[Extract, str] | None:
