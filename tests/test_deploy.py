@@ -1,18 +1,24 @@
 """The deployment files agree with the code. deploy/airflow/check.sh runs the DAGs themselves."""
 
+import json
+import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
+import pyspark
 import pytest
 import typer
 import yaml
 
+from shelfwise.errors import InputError
 from shelfwise_jobs.cli import app
 from shelfwise_jobs.registry import JOBS
+from shelfwise_jobs.runtime.versions import refuse_old_spark
 
 ROOT = Path(__file__).parents[1]
 DEPLOY = ROOT / "deploy"
@@ -43,7 +49,7 @@ def test_every_dag_setting_is_documented():
     assert documented == {"JOBS", *re.findall(r'setting\("(\w+)"', DAGS)}
 
 
-@pytest.mark.parametrize("script", ["airflow/check.sh", "kubernetes/entrypoint.sh"])
+@pytest.mark.parametrize("script", ["airflow/check.sh", "kubernetes/entrypoint.sh", "platform/check.sh"])
 def test_scripts_parse(script):
     assert subprocess.run(["bash", "-n", DEPLOY / script]).returncode == 0
 
@@ -98,3 +104,51 @@ def test_kubernetes_retries_neither_bad_input_nor_a_published_run():
     (rule,) = CRON_JOB["podFailurePolicy"]["rules"]
     assert rule["action"] == "FailJob"
     assert rule["onExitCodes"] == {"containerName": DRIVER["name"], "operator": "In", "values": [2, 3]}
+
+
+def test_each_job_has_bundle_targets_of_its_own():
+    targets = yaml.safe_load((DEPLOY / "databricks/databricks.yml").read_text())["targets"]
+    for job in set(JOBS) - {"impact"}:
+        assert {targets[f"{job}-{mode}"]["variables"]["job"] for mode in ("dev", "prod")} == {job}
+        assert targets[f"{job}-prod"]["workspace"]["root_path"].endswith("${bundle.target}")
+
+
+def test_the_platform_wheel_lacks_the_engines_and_nothing_else():
+    text = (ROOT / "pyproject.toml").read_text()
+    trimmed = runpy.run_path(str(DEPLOY / "platform/build_wheel.py"))["without_engines"](text)
+    full, platform = (tomllib.loads(each)["project"]["dependencies"] for each in (text, trimmed))
+    assert {re.match(r"[\w-]+", name)[0] for name in set(full) - set(platform)} == {
+        "pyspark",
+        "delta-spark",
+        "pysail",
+    }
+
+
+def test_an_old_spark_is_refused_by_name(monkeypatch):
+    monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "16.4")
+    refuse_old_spark("4.0.0")
+    with pytest.raises(InputError, match=r"Spark 3\.5\.2 \(Databricks Runtime 16\.4\)"):
+        refuse_old_spark("3.5.2")
+
+
+@pytest.mark.spark
+def test_under_spark_submit_logs_keep_off_stdout(tmp_path):
+    if not shutil.which("java") and not os.environ.get("CI"):
+        pytest.skip("needs Java")
+    home, script = Path(pyspark.__file__).parent, ROOT / "jobs/shelfwise_jobs/__main__.py"
+    command = [
+        home / "bin/spark-submit",
+        script,
+        "--log-format",
+        "json",
+        "export",
+        "é",
+        "--warehouse",
+        "w",
+        "--out",
+        "x",
+    ]
+    variables = {"PYSPARK_PYTHON": sys.executable, "SPARK_HOME": str(home), "SPARK_LOCAL_IP": "127.0.0.1"}
+    done = subprocess.run(command, cwd=tmp_path, env=os.environ | variables, capture_output=True, text=True)
+    [logged] = [json.loads(line) for line in done.stderr.splitlines() if line.startswith('{"time"')]
+    assert (done.returncode, done.stdout, logged["exit_code"]) == (2, "", 2) and "é" in logged["message"]

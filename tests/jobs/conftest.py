@@ -30,8 +30,19 @@ def embedded(engine):
     return engine.spark
 
 
+@pytest.fixture
+def real_spark(engine):
+    """The session, for tests of what only Spark has, such as a catalog or Hadoop's file systems."""
+    return engine.spark
+
+
 def pytest_collection_modifyitems(items):
     def repeats(item):
-        return "embedded" in item.fixturenames and item.callspec.params["engine"] != "embedded"
+        only = [
+            kind
+            for name, kind in (("embedded", "embedded"), ("real_spark", "spark"))
+            if name in item.fixturenames
+        ]
+        return bool(only) and item.callspec.params["engine"] not in only
 
     items[:] = [item for item in items if not repeats(item)]

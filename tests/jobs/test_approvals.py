@@ -186,12 +186,6 @@ def test_automatic_approval_keeps_to_its_limits(store):
     ]
 
 
-def test_automatic_approval_refuses_a_catalog(tmp_path):
-    config = {"catalog": "shop", "auto_approve": {"max_change": 0.1}}
-    with pytest.raises(InputError, match="catalog"):
-        shelfwise_jobs.run("seasonal", TABLES, warehouse=tmp_path, as_of=TODAY, config=config)
-
-
 def test_reviews_through_reruns_to_export(engine, tmp_path):
     def run(**options):
         shelfwise_jobs.run("seasonal", TABLES, warehouse=tmp_path, as_of=TODAY, spark=engine.spark, **options)

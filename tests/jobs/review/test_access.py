@@ -1,7 +1,10 @@
-"""The guards, through Flask's test client, which opens no socket."""
+"""The guards, through Flask's test client and, where the server has a part, on loopback."""
 
 import json
 import re
+import threading
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 
 import pytest
 
@@ -9,6 +12,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.review.approvals import ReviewStore
 from shelfwise_jobs.review.web.access import Access
 from shelfwise_jobs.review.web.app import create_app
+from shelfwise_jobs.review.web.server import listen
 
 TOKEN = "a token for these tests"
 PROXY = {"identity_header": "X-User", "trusted_proxies": ("127.0.0.2",)}
@@ -117,3 +121,39 @@ def test_bad_requests_are_explained_and_record_nothing(warehouse):
     for bad in ([], body | {"items": [old]}, body | {"action": "erase"}):
         assert client.post("/api/decide", json=bad, headers=headers).json["error"]
     assert not approved(warehouse)
+
+
+@contextmanager
+def served(warehouse, **access):
+    """A connection to the real server, which drops or keeps headers before the app sees them."""
+    server = listen(create_app(warehouse, Access(**access)), "127.0.0.1", 0)
+    threading.Thread(target=server.run, daemon=True).start()
+    with closing(HTTPConnection("127.0.0.1", server.effective_port)) as connection:
+
+        def get(path, headers):
+            connection.request("GET", path, headers=headers)
+            response = connection.getresponse()
+            return response.status, response.getheader("Set-Cookie", ""), response.read().decode()
+
+        yield get
+    server.task_dispatcher.shutdown()
+
+
+def test_an_identity_header_with_an_underscore_is_read_and_its_twin_is_not(warehouse):
+    with served(warehouse, identity_header="REMOTE_USER", trusted_proxies=("127.0.0.1",)) as get:
+        status, _, page = get("/", {"Remote-User": "someone else", "remote_user": "a buyer"})
+        assert status == 200 and "a buyer" in page and "someone else" not in page
+        assert get("/", {"Remote-User": "someone else"})[0] == 401
+
+
+def test_the_cookie_is_secure_wherever_a_proxy_says_that_the_browser_uses_tls(warehouse):
+    with served(warehouse, token=TOKEN) as get:
+        said = [{"X-Forwarded-Proto": "https"}, {"Forwarded": "for=10.0.0.1;proto=https"}, {}]
+        assert ["Secure" in get("/sign-in", headers)[1] for headers in said] == [True, True, False]
+
+
+def test_the_cookie_stays_secure_after_a_sign_in_over_tls(warehouse):
+    client = visitor(warehouse, token=TOKEN)
+    form = {"name": "a buyer", "token": TOKEN, "csrf": csrf(client.get("/sign-in"))}
+    signed_in = client.post("/sign-in", data=form, headers={"Origin": "https://localhost"})
+    assert "Secure" in signed_in.headers["Set-Cookie"] and "Secure" in client.get("/").headers["Set-Cookie"]
