@@ -104,6 +104,7 @@ def submit(master: str, extra_jars: Sequence[Path] = (), **more: str) -> list[st
         "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
         "spark.databricks.delta.snapshotPartitions": "1",
         "spark.ui.enabled": "false",
+        "spark.log.level": "WARN",
     }
     settings = [part for pair in (options | more).items() for part in ("--conf", "=".join(pair))]
     return [SPARK / "bin" / "spark-submit", "--master", master, "--driver-memory", "2g", *settings]

@@ -40,6 +40,7 @@ from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
 SETTINGS = ("embedded", "spark", "catalog")
 DELETION_VECTORS = {"spark.databricks.delta.properties.defaults.enableDeletionVectors": "true"}
+UNSCREENED = ["--set", "screening.mode=off"]  # for speed: validate and both stages have screened this input
 HOLD_THE_LOCK = """
 import sys, time
 from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
@@ -170,8 +171,8 @@ def workflow(lab: Lab, setting: Setting, dates: dict[str, date]) -> Results:
     for job, as_of in dates.items():
         shelfwise(lab, "experiment", job, *setting.warehouse, "--out", out := lab.folder / "assignment.csv")
         results[job, "assignment"] = pd.read_csv(out)
-        shelfwise(lab, "outcomes", *setting.arguments(job, as_of + timedelta(7)))
-        shelfwise(lab, "backtest", *setting.arguments(job, as_of))
+        shelfwise(lab, "outcomes", *setting.arguments(job, as_of + timedelta(7)), *UNSCREENED)
+        shelfwise(lab, "backtest", *setting.arguments(job, as_of), *UNSCREENED)
     shelfwise(lab, "maintain", *setting.warehouse, "--vacuum-hours", "0")
     require(shelfwise(lab, "runs", *setting.warehouse).count(" done ") == 4 * len(dates), "the list of runs")
     require(shelfwise(lab, "report", *setting.warehouse).count(".html") == len(dates), "the list of reports")

@@ -57,7 +57,7 @@ def experiment(
         cluster_by=cluster_by,
         together=[[name.strip() for name in names] for names in csv.reader(together or ())],
         between_sets=between_sets,
-        config=o.layers(config, assignments),
+        config=o.connection(config, assignments),
     )
     rows = pa.Table.from_pandas(design.assignment, preserve_index=False)
     write_file(rows.to_reader(), out, verbatim=True)  # it is an input, so its keys must read back as they are

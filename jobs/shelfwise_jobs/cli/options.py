@@ -45,7 +45,16 @@ def layers(files: list[Path] | None, assignments: list[str] | None) -> list[Path
 def opened(warehouse: str, files: list[Path] | None, assignments: list[str] | None) -> "WarehouseTables":
     from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
 
-    return open_warehouse(warehouse, layers(files, assignments))
+    return open_warehouse(warehouse, connection(files, assignments))
+
+
+def connection(files: list[Path] | None, assignments: list[str] | None) -> list[Path | Mapping[str, Any]]:
+    for text in assignments or []:
+        if text.partition("=")[0].strip().split(".")[0] not in ("catalog", "engine"):
+            raise InputError(
+                f'--set "{text}" has no effect here. This command takes only catalog and engine.'
+            )
+    return layers(files, assignments)
 
 
 def selection(pairs: list[str] | None) -> dict[str, list[str]]:

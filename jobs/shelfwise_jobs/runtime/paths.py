@@ -3,10 +3,14 @@
 import os
 import re
 import shutil
+from datetime import timedelta
 from pathlib import Path
+from typing import Any
 from urllib.request import url2pathname
 
 from pyarrow import fs
+
+from shelfwise.errors import InputError
 
 
 def absolute(place: str | Path) -> str:
@@ -32,6 +36,17 @@ def is_remote(place: str) -> bool:
     return re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", place) is not None
 
 
+def is_object_store(place: str) -> bool:
+    return re.match(r"(s3a?|gs|az|adl|azure|abfss?|https):", place) is not None
+
+
+def object_store(folder: str) -> Any:
+    """A client that takes the same addresses and variables as `deltalake`."""
+    from obstore.store import from_url
+
+    return from_url(folder, retry_config={"max_retries": 6, "retry_timeout": timedelta(seconds=10)})
+
+
 def write_text(place: str, text: str) -> None:
     system, path = open_store(place)
     system.create_dir(path.rpartition("/")[0])
@@ -48,6 +63,18 @@ def read_text(place: str) -> str:
 def names(folder: str) -> list[str]:
     if not is_remote(folder):
         return sorted(os.listdir(folder)) if os.path.isdir(folder) else []
+    if is_object_store(folder):
+        try:
+            found = object_store(folder).list_with_delimiter()
+        except Exception as error:
+            if "NoSuchBucket" in str(error):
+                raise InputError(
+                    f"{folder.rpartition('/')[0]}: there is no such bucket. Check the path."
+                ) from error
+            raise OSError(f"{folder} cannot be listed: {str(error).strip().splitlines()[0]}") from error
+        return sorted(
+            [*found["common_prefixes"], *(each["path"] for each in found["objects"] if each["path"])]
+        )
     system, path = open_store(folder)
     return sorted(
         entry.base_name for entry in system.get_file_info(fs.FileSelector(path, allow_not_found=True))

@@ -29,7 +29,9 @@ from shelfwise_jobs.runtime.tables.system import (
     FIT_STATUS,
     SAVED_INPUTS,
 )
+from shelfwise_jobs.runtime.warehouse.contents import contracts
 from shelfwise_jobs.runtime.warehouse.ledger import recorded
+from shelfwise_jobs.runtime.warehouse.opening import leave_pointer
 from shelfwise_jobs.runtime.warehouse.publishing import publish, save_inputs, stored_models
 
 
@@ -75,6 +77,7 @@ def execute(
     """
     job, warehouse = request.job, run.warehouse
     assert warehouse is not None
+    warehouse.require_writable(job.name, contracts(job))
     intake = admit(run, request, intake)
     guard_input(run, job, intake.good_rows)
     models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
@@ -92,6 +95,7 @@ def execute(
 
         with run.console.stage("publish"), warehouse.locked():
             rerun = entry.is_rerun()
+            leave_pointer(warehouse.tables, run.engine, trial=bool(warehouse.scenario))
             if fit and fitted:
                 publish(run, warehouse, fitted, run.scope.on(fit.keys), rerun)
             if (saved := decided.pop(SAVED_INPUTS.name, None)) is not None:

@@ -73,7 +73,7 @@ def test_upkeep_touches_only_its_own_tables_and_later_runs_follow_the_folder(
     assert len(read_ledger(open_warehouse(elsewhere, [{"catalog": schema}]))) == 2
 
 
-def test_a_folder_with_tables_of_its_own_says_that_a_catalog_has_others(embedded, tmp_path, capsys):
+def test_a_folder_with_tables_of_its_own_is_not_taken_for_its_catalog(embedded, tmp_path):
     (tmp_path / "_catalogs").mkdir()
     (tmp_path / "_catalogs" / "main.pricing.json").write_text('{"version": 1}')
     with pytest.raises(InputError, match=r"keeps its tables in main\.pricing"):
@@ -82,7 +82,12 @@ def test_a_folder_with_tables_of_its_own_says_that_a_catalog_has_others(embedded
     with pytest.raises(InputError, match=r"main\.pricing and main\.trial"):
         open_warehouse(tmp_path)
     run_toy(embedded, tmp_path, config={"catalog": None})
-    assert prices(tmp_path)["b"] == 21 and "--set catalog=main.pricing" in capsys.readouterr().err
+    with pytest.raises(InputError, match="has tables of its own"):
+        open_warehouse(tmp_path)
+    run_toy(embedded, tmp_path)
+    assert len(read_ledger(open_warehouse(tmp_path, [{"catalog": None}]))) == 2
+    with pytest.raises(InputError, match="no effect here"):
+        commands.runs(str(tmp_path), assignments=["schema=main.pricing"])
 
 
 def test_a_schema_that_is_not_there_is_bad_input(real_spark, tmp_path):

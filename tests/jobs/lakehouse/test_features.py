@@ -1,9 +1,12 @@
 """Delta's table features: those stated for a new table, and those that a platform adds later."""
 
+import json
+
 import pandas as pd
 import pytest
 from deltalake import DeltaTable
 
+from shelfwise.errors import InputError
 from shelfwise_jobs.cli import warehouse as commands
 from shelfwise_jobs.review.approvals import ReviewStore
 from shelfwise_jobs.runtime.engine.sessions import configured
@@ -48,3 +51,17 @@ def test_tables_that_gained_a_feature_are_reviewed_exported_and_tidied(real_spar
     assert set(pd.read_parquet(out)["item_id"]) == {f"item-{number}" for number in range(1, 6)}
     assert set(read(tmp_path, "approved", "seasonal")["item_id"]) == {"item-3", "item-4"}
     assert f"seasonal {AS_OF}" in capsys.readouterr().out
+
+
+def test_the_embedded_engine_refuses_a_feature_that_it_cannot_write_before_it_starts(embedded, tmp_path):
+    run_toy(embedded, tmp_path)
+    features = {
+        "minReaderVersion": 1,
+        "minWriterVersion": 7,
+        "writerFeatures": ["domainMetadata", "rowTracking"],
+    }
+    log = tmp_path / "toy" / "prices" / "_delta_log"
+    (log / f"{len(list(log.glob('*.json'))):020}.json").write_text(json.dumps({"protocol": features}))
+    with pytest.raises(InputError, match=r"toy/prices has gained .*rowTracking.* --engine spark"):
+        run_toy(embedded, tmp_path)
+    assert len(read(tmp_path, "runs", None)) == 1

@@ -145,3 +145,18 @@ def test_a_slow_rival_that_makes_a_removed_mark_again_does_not_hold_the_lease(br
 
     with Lease(marks := Stale(8)):
         assert min(marks.numbers()) >= 9
+
+
+def test_a_renewal_whose_answer_is_lost_costs_neither_the_lease_nor_its_release(monkeypatch):
+    class Unanswered(Marks):
+        def make(self, number):
+            made = super().make(number)
+            if number == 3:
+                raise OSError("no answer")
+            return made
+
+    monkeypatch.setattr(lease, "SECONDS", 3.0)
+    with (held := Lease(marks := Unanswered())):
+        time.sleep(2.5)
+        held.confirm()
+    assert max(marks.numbers()) % 2 == 0

@@ -7,12 +7,14 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from shelfwise.errors import InputError
 from shelfwise_jobs.cli import warehouse as commands
 from shelfwise_jobs.review.approvals import Outdated, ReviewStore
 from shelfwise_jobs.runtime import paths, pipeline
 from shelfwise_jobs.runtime.config.settings import EngineSettings
 from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.warehouse.lease import LeaseLost
+from shelfwise_jobs.runtime.warehouse.locks import ObjectMarks
 from shelfwise_jobs.runtime.warehouse.results import read_ledger
 from tests.jobs.recommendations import publish, recommendations
 from tests.jobs.toy import AS_OF, JOB, ODD, prices, read, run_toy, tables
@@ -48,7 +50,7 @@ def test_a_run_that_has_lost_the_lease_publishes_nothing_more(sail, bucket, monk
     real = pipeline.quality_tables
 
     def overtaken(run, *rest):
-        run.warehouse.locked()._lost = True
+        run.warehouse.locked()._renewed = (0.0, 0.0)
         return real(run, *rest)
 
     monkeypatch.setattr(pipeline, "quality_tables", overtaken)
@@ -74,3 +76,21 @@ def test_two_reviewers_lose_no_verdict_and_one_wins_where_they_clash(bucket):
         assert sum(threads.map(review, range(2))) == 1
     assert read(bucket, "reviews", None)["sequence"].nunique() == 9
     assert len(read(bucket, "approved", "seasonal")) == 18
+
+
+def test_a_store_that_is_busy_never_leaves_a_reviewer_without_the_lease(bucket, monkeypatch):
+    def busy(_):
+        raise OSError("status code: 503")
+
+    publish(bucket, recommendations())
+    store = ReviewStore(bucket)
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="503"):
+        patch.setattr(ObjectMarks, "numbers", busy)
+        store.decide(store.worklist()["rows"][:1], "approve", "buyer")
+    store.decide(store.worklist()["rows"][:1], "approve", "buyer")
+    assert max(ObjectMarks(f"{bucket}/_lease").numbers()) == 2 and len(read(bucket, "reviews", None)) == 1
+
+
+def test_a_missing_bucket_is_bad_input(bucket):
+    with pytest.raises(InputError, match="no such bucket"):
+        commands.runs("s3://absent/warehouse")

@@ -14,7 +14,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from shelfwise_jobs.runtime.engine.catalogs import pinned
 from shelfwise_jobs.runtime.engine.places import for_engine
-from shelfwise_jobs.runtime.engine.sessions import Engine, configured
+from shelfwise_jobs.runtime.engine.sessions import Engine, configured, setting
 from shelfwise_jobs.runtime.paths import is_remote
 from shelfwise_jobs.runtime.warehouse.selection import EVERY_ROW, Where, on
 from shelfwise_jobs.runtime.warehouse.stored_table import BY_DATE, StoredTable, TableLayout, commit
@@ -119,7 +119,9 @@ class EngineTable(StoredTable):
 
     def vacuum(self, hours: int) -> None:
         check = "spark.databricks.delta.retentionDurationCheck.enabled"
-        with configured(self._spark, {check: "false"} if hours < _SAFE_HOURS else {}):
+        listers = "spark.sql.sources.parallelPartitionDiscovery.parallelism"  # 10,000 tasks for any table
+        options = {listers: str(self._address.engine.tasks)} if setting(self._spark, listers) else {}
+        with configured(self._spark, options | ({check: "false"} if hours < _SAFE_HOURS else {})):
             self._spark.sql(f"VACUUM {self._address.sql} RETAIN {hours} HOURS").collect()
 
     @cached_property

@@ -37,14 +37,13 @@ class Lease:
         self._marks, self._waiting = marks, waiting
         self._turn, self._depth = threading.RLock(), 0
         self._number, self._renewed = 0, (0.0, 0.0)
-        self._leaving, self._lost = threading.Event(), False
 
     def __enter__(self) -> None:
         self._turn.acquire()
         try:
             if not self._depth:
                 self._take()
-                self._leaving, self._lost = threading.Event(), False
+                self._leaving = threading.Event()
                 self._keeper = threading.Thread(target=self._keep, args=(self._leaving,), daemon=True)
                 self._keeper.start()
         except BaseException:
@@ -59,19 +58,26 @@ class Lease:
                 self._leaving.set()
                 self._keeper.join(SECONDS)
                 with suppress(Exception):  # then it lapses instead
-                    self._marks.make(self._number + 1)
+                    self._marks.make(self._own() + 1)
         finally:
             self._turn.release()
 
     def confirm(self) -> None:
-        """Call before a commit. It leaves a third of the lease's time for the commit to land."""
-        # The monotonic clock stands still while a laptop sleeps, and the wall clock can be set back.
-        silent = max(now - then for now, then in zip(_clocks(), self._renewed, strict=True))
-        if self._depth and (self._lost or silent > SECONDS * 2 / 3):
+        """Call before a write. Even if the store is lost at once, a third of the lease's time is left for it."""
+        if self._depth and self._overdue():
             raise LeaseLost(
                 "The warehouse's lease could not be renewed, so another writer may hold it, and nothing more "
                 "was written. Check the connection to the store, and try again."
             )
+
+    def _overdue(self) -> bool:
+        # The monotonic clock stands still while a laptop sleeps, and the wall clock can be set back.
+        return max(now - then for now, then in zip(_clocks(), self._renewed, strict=True)) > SECONDS * 2 / 3
+
+    def _own(self) -> int:
+        """The holder's latest mark. One whose making seemed to fail is its own too, while no rival can have come."""
+        highest = max([self._number, *(number for number in self._marks.numbers() if number % 2)])
+        return self._number if self._overdue() else highest
 
     def _take(self) -> None:
         began = since = time.monotonic()
@@ -88,9 +94,9 @@ class Lease:
             time.sleep(random.uniform(0.5, 1.5) * min(SECONDS / 60, 0.1 + (asked - began) / 5))
 
     def _keep(self, leaving: threading.Event) -> None:
-        while not self._lost and not leaving.wait(SECONDS / 6):
+        while not leaving.wait(SECONDS / 6):
             with suppress(Exception):  # `confirm` notices if the store stays out of reach
-                self._lost = not self._advance(self._number + 2)
+                self._advance(self._own() + 2)
 
     def _advance(self, number: int) -> bool:
         started = _clocks()

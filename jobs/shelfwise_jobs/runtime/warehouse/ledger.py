@@ -18,7 +18,6 @@ from shelfwise_jobs.runtime.engine.frames import to_engine, totals
 from shelfwise_jobs.runtime.paths import is_remote, remove_folder
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, LEDGER, refuse_newer
-from shelfwise_jobs.runtime.warehouse.opening import leave_pointer
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 from shelfwise_jobs.runtime.warehouse.traces import no_empty_folders
 
@@ -56,8 +55,6 @@ class Entry:
                 )
             self._made_ledger = ledger is None
             self._warehouse.append(None, LEDGER.name, self._frame())
-        if catalog := self._warehouse.tables.catalog:
-            leave_pointer(self._warehouse.root, catalog, self._run.engine)
 
     def is_rerun(self) -> bool:
         """Whether another run may have left rows under this job and date."""

@@ -1,8 +1,8 @@
 """The lock under which a warehouse's writers take turns, and the places where a lease's marks can be made."""
 
+import os
 import re
 from contextlib import AbstractContextManager, suppress
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,16 @@ from filelock import FileLock
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
+from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.files import in_hadoop
 from shelfwise_jobs.runtime.engine.sessions import Engine
-from shelfwise_jobs.runtime.paths import is_remote
+from shelfwise_jobs.runtime.paths import is_object_store, is_remote, object_store
 from shelfwise_jobs.runtime.warehouse.lease import SECONDS, Lease, Marks
 
 _FOLDER, _VIEW = "_lease", "shelfwise_lease_"
 _ONLY_IF_ABSENT = "fs.option.create.conditional.overwrite"
+_PASSING = r"status code: (5\d\d|429)"  # the store answered, and is busy
 _WAITING = (
     "Waiting for another run or a reviewer to finish writing to the warehouse. "
     f"If it was killed, its lease lapses in {SECONDS:.0f} seconds."
@@ -39,6 +41,8 @@ def warehouse_lock(
 
 def _file_lock(root: str, engine: Engine | None) -> AbstractContextManager[object]:
     lock = FileLock(Path(root, ".lock"), is_singleton=True)
+    if (engine is None or engine.local) and os.path.isdir(root) and not os.access(root, os.W_OK):
+        raise InputError(f"{root} cannot be written to by this user. Check its permissions.")
     if engine is not None and not engine.local:
         try:
             with lock:
@@ -61,11 +65,16 @@ def _marks(root: str, catalog: str | None, engine: Engine | None) -> Marks:
         conditional = bool(system.hasPathCapability(path, _ONLY_IF_ABSENT))
         if conditional or not re.match("s3[an]?:", root):  # on S3 a plain create is a look, and then a write
             return HadoopMarks(system, path, conditional)
-    try:
-        marks = ObjectMarks(folder)
-        marks.numbers()
-    except Exception as error:
-        raise Unlockable(str(error).strip().splitlines()[0]) from error
+    if not is_object_store(root):
+        raise Unlockable("only Spark's own process can make a lease there")
+    marks = ObjectMarks(folder)
+    if engine is not None and engine.name == "spark":  # which may have access where this process has none
+        try:
+            marks.numbers()
+        except Exception as error:
+            if re.search(_PASSING, str(error)):
+                raise
+            raise Unlockable(str(error).strip().splitlines()[0]) from error
     return marks
 
 
@@ -77,11 +86,7 @@ class ObjectMarks:
     """Empty objects, made with a conditional write."""
 
     def __init__(self, folder: str) -> None:
-        from obstore.store import from_url
-
-        self._store = from_url(
-            folder, retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=10)}
-        )
+        self._store = object_store(folder)
 
     def numbers(self) -> list[int]:
         return _numbers([each["path"] for each in self._store.list().collect()])

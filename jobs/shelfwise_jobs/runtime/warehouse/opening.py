@@ -1,9 +1,8 @@
 """The one way to open a warehouse: finding whether its tables are in its folder or in a catalog."""
 
 import json
-import re
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from pyspark.sql import SparkSession
@@ -16,13 +15,12 @@ from shelfwise_jobs.runtime.engine import files
 from shelfwise_jobs.runtime.engine.catalogs import quoted_name
 from shelfwise_jobs.runtime.engine.places import as_meant
 from shelfwise_jobs.runtime.engine.sessions import Engine, is_connect, open_engine, under_platform
-from shelfwise_jobs.runtime.paths import is_remote, location, table_path
+from shelfwise_jobs.runtime.paths import is_object_store, is_remote, location, table_path
 from shelfwise_jobs.runtime.tables.system import LEDGER
 from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 Place = str | Path | WarehouseTables
 _POINTERS = "_catalogs"  # a file in the warehouse's folder for each schema that its runs have published to
-_WITHOUT_SPARK = r"(s3a?|gs|az|adl|azure|abfss?|hdfs|https):"  # the stores that `deltalake` reaches
 
 
 def open_warehouse(
@@ -32,8 +30,7 @@ def open_warehouse(
     if isinstance(place, WarehouseTables):
         return place
     settings, root, console = load_connection(config), location(place), Console()
-    kind, remote = settings.engine.kind, is_remote(root)
-    only_spark = remote and not re.match(_WITHOUT_SPARK, root)
+    kind, only_spark = settings.engine.kind, _needs_spark(root)
     with ExitStack() as stack:
         engine = None
         if spark is not None or kind == "spark" or only_spark or (kind == "auto" and under_platform()):
@@ -41,7 +38,7 @@ def open_warehouse(
                 open_engine(settings.engine.model_copy(update={"kind": "spark"}), spark)
             )
             root = location(as_meant(engine, place))
-        catalog = find_catalog(root, settings, engine, console)
+        catalog = find_catalog(root, settings, engine, _refuse)
         through_spark = (
             engine is not None and engine.name == "spark" and (kind == "spark" or _in_hadoop(root, engine))
         )
@@ -51,7 +48,7 @@ def open_warehouse(
 
 
 def tables_of_run(root: str, settings: Settings, engine: Engine, console: Console) -> WarehouseTables:
-    if catalog := find_catalog(root, settings, engine, console):
+    if catalog := find_catalog(root, settings, engine, console.warn):
         _refuse_embedded(engine, catalog, root, named=bool(settings.catalog))
         if not engine.spark.catalog.databaseExists(quoted_name(catalog)):
             raise InputError(
@@ -60,24 +57,25 @@ def tables_of_run(root: str, settings: Settings, engine: Engine, console: Consol
     return WarehouseTables(root, catalog, _in_hadoop(root, engine), engine, settings.engine, console)
 
 
-def find_catalog(root: str, settings: Settings, engine: Engine | None, console: Console) -> str | None:
-    """The configured one, else the one that the folder's runs published to, if the folder has no tables itself."""
+def find_catalog(
+    root: str, settings: Settings, engine: Engine | None, mixed: Callable[[str], None]
+) -> str | None:
+    """The configured one, else the one that the folder's runs published to. `mixed` hears if it has tables too."""
     if "catalog" in settings.model_fields_set:
         return settings.catalog
-    spark = engine.spark if engine else None
     try:
-        schemas = [name.removesuffix(".json") for name in files.names(spark, f"{root}/{_POINTERS}")]
-    except (OSError, ValueError):
-        if engine is None:
+        schemas = _pointers(root, engine)
+    except (OSError, ValueError, InputError):
+        if is_object_store(root) and (engine is None or engine.name == "embedded"):
             raise
-        return None  # only the cluster can reach the folder, so no run can have left a pointer
+        return None  # this process has no way to list the folder, so it had none to leave a pointer
     if not schemas:
         return None
     choose = f"--set catalog={schemas[0]}"
-    if files.names(spark, f"{table_path(root, None, LEDGER.name)}/_delta_log"):
-        console.warn(
-            f"Using the tables in {root}. Other runs of this warehouse published to a catalog: for those, give "
-            f"{choose}. To keep to the folder and hear no more of it, give --set catalog=null."
+    if _has_tables(root, engine):
+        mixed(
+            f"{root} has tables of its own, and other runs of it published to {' and '.join(schemas)}. Give "
+            f"{choose} for those, or --set catalog=null for the folder's."
         )
         return None
     if len(schemas) > 1:
@@ -87,21 +85,41 @@ def find_catalog(root: str, settings: Settings, engine: Engine | None, console: 
     return schemas[0]
 
 
-def leave_pointer(root: str, catalog: str, engine: Engine) -> None:
-    """Let later commands find the catalog from `--warehouse` alone."""
-    name = f"{catalog.replace('`', '').lower()}.json"
-    with suppress(
-        Exception
-    ):  # the run warns of a folder that it cannot write to, when it comes to the report
-        if name not in files.names(engine.spark, f"{root}/{_POINTERS}"):
-            files.write_text(engine.spark, f"{root}/{_POINTERS}/{name}", json.dumps({"version": 1}))
+def leave_pointer(tables: WarehouseTables, engine: Engine, trial: bool) -> None:
+    """Let later commands find the catalog from `--warehouse` alone. A `trial` must not put that in doubt."""
+    if not tables.catalog:
+        return
+    root, schema = tables.root, tables.catalog.replace("`", "").lower()
+    try:
+        known = _pointers(root, engine)
+        if schema not in known and not (trial and (known or _has_tables(root, engine))):
+            files.write_text(engine.spark, f"{root}/{_POINTERS}/{schema}.json", json.dumps({"version": 1}))
+    except Exception as error:
+        tables.warn(f"{root} cannot be written to ({error}), so later commands need --set catalog={schema}.")
+
+
+def _pointers(root: str, engine: Engine | None) -> list[str]:
+    found = files.names(engine.spark if engine else None, f"{root}/{_POINTERS}")
+    return [name.removesuffix(".json") for name in found if name.endswith(".json") and name[0] != "."]
+
+
+def _has_tables(root: str, engine: Engine | None) -> bool:
+    return bool(files.names(engine.spark if engine else None, table_path(root, None, LEDGER.name)))
+
+
+def _refuse(doubt: str) -> None:
+    raise InputError(doubt)
+
+
+def _needs_spark(root: str) -> bool:
+    return is_remote(root) and not is_object_store(root) and not root.startswith("hdfs:")
 
 
 def _in_hadoop(root: str, engine: Engine) -> bool:
     """Whether Spark is the surer way to the folder: it may hold the only driver or credentials."""
     if engine.name != "spark" or not is_remote(root):
         return False
-    return not is_connect(engine.spark) or not re.match(_WITHOUT_SPARK, root)
+    return not is_connect(engine.spark) or _needs_spark(root)
 
 
 def _refuse_embedded(engine: Engine, catalog: str, root: str, named: bool) -> None:

@@ -1,5 +1,6 @@
 """A run's warehouse: its tables as the engine's frames."""
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_type
 
 from shelfwise_jobs.runtime.engine.sessions import Engine
+from shelfwise_jobs.runtime.tables.system import LEDGER
 from shelfwise_jobs.runtime.warehouse.engine_tables import Address
 from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
@@ -42,6 +44,12 @@ class Warehouse:
 
     def locked(self) -> AbstractContextManager[object]:
         return self.tables.locked()
+
+    def require_writable(self, job: str, tables: Iterable[str]) -> None:
+        """Refuse at the start what the embedded engine would fail on half-way through publishing."""
+        if self.engine.name == "embedded":
+            for owner, table in [(None, LEDGER.name), *((job, table) for table in tables)]:
+                self.tables.changing(owner, table, self.scenario)
 
     def _in_engine(self, job: str | None, table: str) -> Address:
         return Address(self.engine, self.address(job, table), bool(self.tables.catalog))

@@ -105,11 +105,11 @@ class WarehouseTables:
                 try:
                     self._lock = warehouse_lock(self.root, self.catalog, engine, self._console)
                 except Unlockable as reason:
-                    self._lock = nullcontext()
                     self.warn(
                         f"{self.root} cannot be locked from here ({reason}). Give this process its own access "
                         "to the store, or let nothing else write to the warehouse meanwhile."
                     )
+                    return nullcontext()
             return self._lock
 
     def confirm(self) -> None:

@@ -30,11 +30,14 @@ def maintain(
         assert table is not None
         for predicate in expired:
             table.delete(predicate)
-        merged, deleted = table.compact(), table.vacuum(vacuum_hours)
+            warehouse.confirm()
+        merged = table.compact()
+        warehouse.confirm()
+        deleted = table.vacuum(vacuum_hours)
         return f"{merged} files merged, {'unused ones' if deleted is None else deleted} deleted"
 
-    with warehouse.locked():
-        for name, scenario, own in runs_by_job(runs):
+    for name, scenario, own in runs_by_job(runs):
+        with warehouse.locked():
             job = find_job(name)
             opened = {table: warehouse.table(name, table, scenario) for table in contracts(job)}
             tables = {table: stored for table, stored in opened.items() if stored is not None}
@@ -44,6 +47,7 @@ def maintain(
                 yield f"{label}: {dropped} dates dropped, {tidied(name, table, scenario, *expired)}"
             for report in own.loc[own["as_of"] < cutoff, "report"].dropna():
                 warehouse.remove_file(report)
+    with warehouse.locked():
         for table in (LEDGER.name, "reviews"):
             if warehouse.table(None, table) is not None:
                 yield f"{table}: {tidied(None, table, None)}"
