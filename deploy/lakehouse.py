@@ -40,7 +40,6 @@ from shelfwise_jobs.runtime.warehouse.results import read_ledger
 
 SETTINGS = ("embedded", "spark", "catalog")
 DELETION_VECTORS = {"spark.databricks.delta.properties.defaults.enableDeletionVectors": "true"}
-UNSCREENED = ["--set", "screening.mode=off"]  # for speed: validate and both stages have screened this input
 HOLD_THE_LOCK = """
 import sys, time
 from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
@@ -66,8 +65,10 @@ class Setting:
     def warehouse(self) -> list[str]:
         return ["--warehouse", f"{self.root}/warehouse"]
 
-    def arguments(self, job: str, as_of: date) -> list[str]:
+    def arguments(self, job: str, as_of: date, screening: str = "off") -> list[str]:
+        """To save time, the input is screened only where it is validated."""
         source = self.tables.get(job) or ["--input", f"{self.root}/{job}"]
+        source = [*source, "--set", f"screening.mode={screening}"]
         return [
             job,
             *source,
@@ -162,7 +163,8 @@ def workflow(lab: Lab, setting: Setting, dates: dict[str, date]) -> Results:
     """`dates` are those of the decisions, a week before each history ends."""
     for job, as_of in dates.items():
         require(
-            "checks passed" in shelfwise(lab, "validate", *setting.arguments(job, as_of)), f"{job}'s validate"
+            "checks passed" in shelfwise(lab, "validate", *setting.arguments(job, as_of, "set_aside")),
+            f"{job}'s validate",
         )
         shelfwise(lab, "run", *setting.arguments(job, as_of), "--stage", "fit")
     optimise_at_once(lab, setting, dates)
@@ -171,8 +173,8 @@ def workflow(lab: Lab, setting: Setting, dates: dict[str, date]) -> Results:
     for job, as_of in dates.items():
         shelfwise(lab, "experiment", job, *setting.warehouse, "--out", out := lab.folder / "assignment.csv")
         results[job, "assignment"] = pd.read_csv(out)
-        shelfwise(lab, "outcomes", *setting.arguments(job, as_of + timedelta(7)), *UNSCREENED)
-        shelfwise(lab, "backtest", *setting.arguments(job, as_of), *UNSCREENED)
+        shelfwise(lab, "outcomes", *setting.arguments(job, as_of + timedelta(7)))
+        shelfwise(lab, "backtest", *setting.arguments(job, as_of))
     shelfwise(lab, "maintain", *setting.warehouse, "--vacuum-hours", "0")
     require(shelfwise(lab, "runs", *setting.warehouse).count(" done ") == 4 * len(dates), "the list of runs")
     require(shelfwise(lab, "report", *setting.warehouse).count(".html") == len(dates), "the list of reports")

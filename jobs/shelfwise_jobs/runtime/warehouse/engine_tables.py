@@ -1,6 +1,7 @@
 """Delta tables in a catalog or at a path, read and written through an engine."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -8,13 +9,13 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.dataset as ds
-from pyspark.errors import AnalysisException
+from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from shelfwise_jobs.runtime.engine.catalogs import pinned
 from shelfwise_jobs.runtime.engine.places import for_engine
-from shelfwise_jobs.runtime.engine.sessions import Engine, configured, setting
+from shelfwise_jobs.runtime.engine.sessions import Engine, configured
 from shelfwise_jobs.runtime.paths import is_remote
 from shelfwise_jobs.runtime.warehouse.selection import EVERY_ROW, Where, on
 from shelfwise_jobs.runtime.warehouse.stored_table import BY_DATE, StoredTable, TableLayout, commit
@@ -118,10 +119,15 @@ class EngineTable(StoredTable):
         return int(done[0])
 
     def vacuum(self, hours: int) -> None:
-        check = "spark.databricks.delta.retentionDurationCheck.enabled"
-        listers = "spark.sql.sources.parallelPartitionDiscovery.parallelism"  # 10,000 tasks for any table
-        options = {listers: str(self._address.engine.tasks)} if setting(self._spark, listers) else {}
-        with configured(self._spark, options | ({check: "false"} if hours < _SAFE_HOURS else {})):
+        # By default Delta lists a table's files in 10,000 tasks, however few they are.
+        options = {
+            "spark.sql.sources.parallelPartitionDiscovery.parallelism": str(self._address.engine.tasks)
+        }
+        if hours < _SAFE_HOURS:
+            options["spark.databricks.delta.retentionDurationCheck.enabled"] = "false"
+        with ExitStack() as stack:
+            with suppress(PySparkException):  # serverless clusters refuse most settings
+                stack.enter_context(configured(self._spark, options))
             self._spark.sql(f"VACUUM {self._address.sql} RETAIN {hours} HOURS").collect()
 
     @cached_property
