@@ -8,8 +8,8 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 demo: $(VENV)/.run  ## Simulate a retailer and run every job. ENGINE=embedded needs no Java.
 	@$(BIN)/shelfwise demo $(if $(ENGINE),--engine $(ENGINE))
 
-test: lint  ## Lint, then every test.
-	$(BIN)/pytest $(ARGS)
+test: lint  ## Lint, then every test, in two processes that run one Spark between them.
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 quick: $(VENV)/.dev  ## The tests that need neither Spark nor a browser, on all cores.
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not spark and not browser" $(ARGS)

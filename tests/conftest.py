@@ -17,3 +17,15 @@ def public_data():
     if not folder.is_dir():
         pytest.skip(f"no public data at {folder}; set SHELFWISE_DATA")
     return folder
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In a parallel run one process takes all of Spark, and one the browser and the warehouses that it is shown."""
+    for item in items:
+        if item.get_closest_marker("spark"):
+            item.add_marker(pytest.mark.xdist_group("spark"))
+        else:
+            item.add_marker(
+                pytest.mark.xdist_group("review" if item.path.parent.name == "review" else item.path.stem)
+            )

@@ -32,12 +32,13 @@ def recommendations(items=6, locations=2):
 def publish(warehouse, rows, run_id="run-1", as_of=AS_OF, table="prices", job="seasonal"):
     stamped = pa.Table.from_pandas(rows.assign(run_id=run_id, as_of=as_of), preserve_index=False)
     where = {"mode": "overwrite", "predicate": f"as_of = '{as_of}'", "partition_by": ["as_of"]}
-    write_deltalake(f"{warehouse}/{job}/{table}", stamped, **where)
-    run = {"run_id": run_id, "job": job, "stage": "all", "outcome": "done", "as_of": as_of}
+    write_deltalake(f"{warehouse}/{job}/{table}", stamped, schema_mode="merge", **where)
+    run = {"run_id": run_id, "job": job, "stage": "all", "outcome": "done", "as_of": as_of, "scope": "{}"}
     run |= {"started_at": datetime.now(UTC), "format_version": FORMAT_VERSION}
     write_deltalake(
         f"{warehouse}/runs",
         pa.Table.from_pylist([run], LEDGER.arrow_schema()),
         mode="append",
+        schema_mode="merge",
         partition_by=["as_of"],
     )

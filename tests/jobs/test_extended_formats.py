@@ -53,7 +53,7 @@ def test_old_and_new_rows_are_reviewed_exported_and_followed_up_alike(embedded, 
     before = approved(warehouse, job, old)
     shelfwise_jobs.run(job, tables, as_of=new, only=only, config={"currency": {"code": "EUR"}}, **options)
     pd.testing.assert_frame_equal(approved(warehouse, job, old), before)
-    assert list(read_ledger(warehouse)["format_version"][-2:]) == [1, 5]
+    assert list(read_ledger(warehouse)["format_version"][-2:]) == [1, 6]
 
     for day, currency in ((old, None), (new, "EUR")):
         first, second = store.worklist(job, "pending", as_of=day)["rows"][:2]

@@ -97,10 +97,10 @@ def test_amounts_in_different_currencies_are_never_added(embedded, tmp_path):
         "Expected income in EUR",
         "Expected income in SEK",
     ]
-    gains = (prices["expected_income"] - prices["current_income"]).groupby(prices["currency"]).sum().to_dict()
+    gains = read(tmp_path, "gains", "clearance").groupby("currency")["gain"].sum().to_dict()
     store = ReviewStore(tmp_path)
     assert store.overview()["jobs"][0]["gains"] == pytest.approx(gains)
-    assert store.worklist()["stakes"] == pytest.approx(
+    assert {each["currency"]: each["stake"] for each in store.worklist()["stakes"]} == pytest.approx(
         prices.groupby("currency")["waiting_cost"].sum().to_dict()
     )
     totals = read(tmp_path, "gain_totals", "clearance").query("country.isna()").set_index("currency")["gain"]

@@ -55,9 +55,6 @@ def test_a_what_if_reproduces_the_run_and_answers_to_changes_and_rules(embedded,
     with pytest.raises(InputError, match="should be"):
         what_if.revalue([key | {decision: 1.234}])
 
-    assert (
-        set(RULES[name]) <= {rule["name"] for rule in what_if.rules()}
-        and what_if.revalue([], RULES[name]).broken
-    )
+    assert set(RULES[name]) <= set(what_if.rules().model_dump()) and what_if.revalue([], RULES[name]).broken
     bound = what_if.reoptimise([], RULES[name])
     assert not bound.broken and bound.lines[money].sum() < lines[money].sum()

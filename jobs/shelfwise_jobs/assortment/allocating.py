@@ -10,12 +10,13 @@ from shelfwise.errors import RuleBroken
 from shelfwise_jobs.assortment.chain_budgets import ChainBudgets
 from shelfwise_jobs.assortment.decisions import CATEGORY_STATUS, describe
 from shelfwise_jobs.assortment.limits import remaining_limits
-from shelfwise_jobs.assortment.prepare import todays_ranges
+from shelfwise_jobs.assortment.prepare import history, todays_ranges
 from shelfwise_jobs.assortment.rounds import Chain, plan_chain
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import STORE_TABLES
 from shelfwise_jobs.assortment.tables import ALLOCATION, DEMAND, PROMISE
 from shelfwise_jobs.runtime.catalogue import without_tax
+from shelfwise_jobs.runtime.engine.frames import exact_sum
 from shelfwise_jobs.runtime.inputs.rule_checks import rule_values
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.runner import by_partition
@@ -57,6 +58,8 @@ def allocate(run: Run[AssortmentSettings], models: Frames) -> Frames:
         F.col("supply") - F.coalesce(F.sum(taken).over(Window.partitionBy("product_id")), F.lit(0)),
     )
     inputs = {"lines": run.keep(planned.fillna({"units": 0})), "supply": run["supply"], **inputs}
+    weekly = run.once(history).sales.groupBy("store_id", "week").agg(exact_sum("units").alias("units"))
+    inputs["past_sales"] = run.keep(weekly)  # for the store's reviewer
     if shared.count:
         inputs["chain_budgets"] = run.keep(shared.standing(inputs["lines"], shares))
     outputs = [ALLOCATION, DEMAND, PROMISE.gains, PROMISE.draws, CATEGORY_STATUS, SAVED_INPUTS]

@@ -106,3 +106,10 @@ def _unmoved(units: FloatArray) -> StoreDemand:
     """Demand that stays as it was, whatever else is on offer."""
     products = len(units)
     return StoreDemand(np.arange(products)[:, None], units, np.zeros(products), 0.0, np.ones(products))
+
+
+def supply_left(partition: Partition) -> pd.DataFrame:
+    """In a what-if, the supply that the other stores leave."""
+    supply, taken = partition["supply"], partition["elsewhere"].groupby("product_id")["units"].sum()
+    left = supply["units"] - supply["product_id"].map(taken).fillna(0)
+    return supply.assign(units=left.clip(lower=0).astype(int))

@@ -9,9 +9,10 @@ import pandas as pd
 from shelfwise.assortment.allocation.checker import check_chain_budgets, check_store, check_supply
 from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, value_units
 from shelfwise.assortment.allocation.search import allocate_store
+from shelfwise_jobs.assortment.briefing import BRIEFING
 from shelfwise_jobs.assortment.report import store_grid
 from shelfwise_jobs.assortment.settings import AssortmentSettings
-from shelfwise_jobs.assortment.store import budgets_in, build_store, chain_budgets_of
+from shelfwise_jobs.assortment.store import budgets_in, build_store, chain_budgets_of, supply_left
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.report import Block
 from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation
@@ -22,13 +23,6 @@ _INTRODUCED = {
     "recommended_units": 0,
     "baseline_units": 0,
 }
-
-
-def _room(partition: Partition) -> pd.DataFrame:
-    """The supply that the other stores leave."""
-    supply, taken = partition["supply"], partition["elsewhere"].groupby("product_id")["units"].sum()
-    left = supply["units"] - supply["product_id"].map(taken).fillna(0)
-    return supply.assign(units=left.clip(lower=0).astype(int))
 
 
 def _spend(lines: pd.DataFrame) -> pd.Series:
@@ -55,7 +49,7 @@ def _revalue(settings: AssortmentSettings, partition: Partition, lines: pd.DataF
     rules = {category.category: category.rules for category in store.problem.categories}
     # A quota of the run excuses a drop. More units are judged by the supply that is left.
     checked = chosen.assign(quota=chosen.reindex(columns=["quota"])["quota"].where(units == 0))
-    broken = check_store(checked, rules, store.problem.budgets) + check_supply(chosen, _room(partition))
+    broken = check_store(checked, rules, store.problem.budgets) + check_supply(chosen, supply_left(partition))
     broken += check_chain_budgets(chosen, budgets_in(chain_budgets_of(partition), "allowance"))
     valued = chosen.assign(
         expected_demand=plan.expected_demand,
@@ -75,11 +69,21 @@ def _reoptimise(settings: AssortmentSettings, partition: Partition, locks: pd.Da
         store.problem,
         categories=[_with_locks(category, locked) for category in store.problem.categories],
         budgets=[_less_spend(budget, lines.dropna(subset="units")) for budget in budgets],
-        quota=_room(partition).set_index("product_id")["units"].to_dict() | locked,
+        quota=supply_left(partition).set_index("product_id")["units"].to_dict() | locked,
     )
     planned = pd.Series(allocate_store(problem, partition.seed).units)
-    return PartitionResult(
-        {"allocation": lines.assign(units=lines["units"].fillna(planned).astype(np.int64))}
+    lines = lines.assign(units=lines["units"].fillna(planned).astype(np.int64))
+    return PartitionResult({"allocation": lines}, reason=_of_spare_supply(lines))
+
+
+def _of_spare_supply(lines: pd.DataFrame) -> str:
+    """A store alone can beat its part of the chain's plan, by taking what the sharing of the supply left over."""
+    if not (extra := (lines["units"] - lines.reindex(columns=["quota"])["quota"]).clip(lower=0).sum()):
+        return ""
+    return (
+        f"This plan takes {extra:,.0f} units beyond the store's share of the supply, which is why it can beat the "
+        "recommendation. They were left over when the supply was shared out. Every store's what-if sees the same "
+        "ones, so only the first to adopt them gets them."
     )
 
 
@@ -123,7 +127,9 @@ REVIEW = ReviewSpec(
     pictures=_pictures,
     revalue=_revalue,
     reoptimise=_reoptimise,
+    briefing=BRIEFING,
     shared_limits=("supply",),
+    chain_budgets="chain_budgets",
     new_row=_INTRODUCED,
     earlier_settings={"rules": {"caution": 0}},
 )

@@ -14,12 +14,14 @@ from shelfwise_jobs.runtime.engine.frames import exact_sum, head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import Block, Chart, Figure, Listing, Note, Report, Section, line_chart
 from shelfwise_jobs.runtime.report.blocks import Format
+from shelfwise_jobs.runtime.report.charts import with_marks
 from shelfwise_jobs.runtime.report.prices import in_currency, pictured, price_headline
 from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.targets.report import target_sections
 
 PICTURED = ("prices", "categories", "weeks", "fitted")
+PAST = "Forecast against actual"
 _FIT = [
     "estimator",
     "elasticity",
@@ -78,7 +80,9 @@ def report(run: Run[ClearanceSettings], tables: Frames) -> Report:
             "This week's signs",
             [Listing("Price categories", head(now.select(*KEYS, *sign), 5000, *KEYS, "price"), formats=_OFF)],
         ),
-        Section("Demand models", [Listing("Elasticity by group", fits)]),
+        Section(
+            "Demand models", [Listing("Elasticity by group", fits.rename(columns={"kappa": "weekly_ageing"}))]
+        ),
     ]
     if len(what_if := head(tables["what_if"], 2000, *KEYS, "plan")):
         sections.insert(2, Section("What-if", [Listing("Managers' plans beside the optimum", what_if)]))
@@ -102,6 +106,8 @@ def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
         return [Note(prices["reason"].iloc[0], "warning")]
     paths = prices.groupby(["regular_price", "week"], as_index=False)["price"].max()
     paths["regular"] = paths["regular_price"].map("was {:,.2f}".format)
+    first, steps = prices["week"].min(), line_chart(paths, "week", "price", by="regular", step=True)
+    today = prices.groupby("regular_price")["current_price"].max().to_frame("price").assign(week=first)
     weekly = prices.groupby("week", as_index=False)[["stock", "expected_units", "current_units"]].sum()
     left = {
         f"{name}_stock_left": weekly["stock"][0] - weekly[f"{name}_units"].cumsum()
@@ -111,14 +117,14 @@ def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
     signs = tables["categories"].reindex(columns=[*_SIGN, "lowest_prior_price", *_OFF])
     measures = tables["weeks"].drop(columns=list(KEYS), errors="ignore")
     return [
-        Chart("Price paths", line_chart(paths, "week", "price", by="regular", step=True)),
+        Chart("Price paths", with_marks(steps, today, paths[paths["week"] == first], "week", "price")),
         Chart(
             "Stock at each week's end",
             line_chart(weekly.assign(**left), "week", list(left)),
             "Current: if today's prices stood.",
         ),
         Chart(
-            "Forecast against actual",
+            PAST,
             line_chart(fitted, "week", ["units", "forecast"]),
             "Each week, from the weeks before it.",
         ),

@@ -8,6 +8,7 @@ from shelfwise_jobs.runtime.exploring import TESTED
 from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.prior_prices import PRIOR_COLUMNS
 from shelfwise_jobs.runtime.tables.contracts import (
+    BRAND,
     PRICE_TEST,
     PRODUCT_DETAILS,
     Column,
@@ -69,6 +70,7 @@ ARTICLES = Table(
         Column("purchase_units", "number", "Bought for the whole season.", at_least=0),
         Column("introduced_on", "date", "Its first day in stores."),
         *PRODUCT_DETAILS,
+        BRAND,
         Column(
             "unit_cost",
             "money",

@@ -1,5 +1,6 @@
 """Reviewing a group's markdown plan."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -7,13 +8,15 @@ import pandas as pd
 from shelfwise.clearance.planning.checker import check_plan
 from shelfwise.clearance.planning.plan import value_plan
 from shelfwise.errors import InputError
+from shelfwise_jobs.clearance.briefing import BRIEFING
 from shelfwise_jobs.clearance.group import group_problem
 from shelfwise_jobs.clearance.planning import best_plan, plan_lines, plan_result
-from shelfwise_jobs.clearance.report import PICTURED, pictures
+from shelfwise_jobs.clearance.report import PAST, PICTURED, pictures
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.clearance.tables import KEYS
 from shelfwise_jobs.runtime.config.settings import Override
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
+from shelfwise_jobs.runtime.report import Block
 from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation, require_model
 
 _LOCKS_LAST = "A lock holds its article, and those priced with it, at that price for all remaining weeks."
@@ -45,14 +48,21 @@ def _reoptimise(settings: ClearanceSettings, group: Partition, locks: pd.DataFra
     return PartitionResult(result.tables, reason=" ".join(filter(None, notes)))
 
 
+def _pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
+    """The review page draws the past by date."""
+    return [block for block in pictures(tables) if getattr(block, "title", "") != PAST]
+
+
 REVIEW = ReviewSpec(
     keys=KEYS,
     decision="price",
     measure="income",
     pictured=PICTURED,
-    pictures=pictures,
+    pictures=_pictures,
     revalue=_revalue,
     reoptimise=_reoptimise,
+    briefing=BRIEFING,
     stake="waiting_cost",
     regular="regular_price",
+    week="week",
 )

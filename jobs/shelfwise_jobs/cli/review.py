@@ -1,5 +1,6 @@
 """The command that serves the review app."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -23,15 +24,23 @@ def review(
     allowed_host: Annotated[
         list[str] | None, Option(metavar="NAME", help="A name that users reach the app by. May be repeated.")
     ] = None,
+    roles: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="YAML that says who may see and decide what. By default, all may."),
+    ] = None,
     config: o.Connection = None,
     assignments: o.Set = None,
 ) -> None:
     """Serve the web app in which merchants question, approve and export recommendations."""
+    from shelfwise_jobs.review.approvals.roles import Roles
     from shelfwise_jobs.review.web.access import Access
     from shelfwise_jobs.review.web.app import create_app
     from shelfwise_jobs.review.web.server import listen
 
-    access = Access(host, token, identity_header, tuple(trusted_proxy or ()), tuple(allowed_host or ()))
+    limits = Roles.load(roles) if roles else None
+    access = Access(
+        host, token, identity_header, tuple(trusted_proxy or ()), tuple(allowed_host or ()), limits
+    )
     with o.opened(warehouse, config, assignments) as tables:
         server = listen(create_app(tables, access), host, port)
         address = f"[{host}]" if ":" in host else host

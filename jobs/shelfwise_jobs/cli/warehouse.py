@@ -87,10 +87,14 @@ def export(
     approved: Annotated[
         bool, Option("--approved", help="Only what reviewers approved, with their overrides.")
     ] = False,
+    changes: Annotated[
+        bool, Option("--changes", help="Only what changes now, with its effective date and prior price.")
+    ] = False,
     config: o.Connection = None,
     assignments: o.Set = None,
 ) -> None:
     """Write one date's decisions to a file."""
+    from shelfwise_jobs.review.approvals.changes import changes_now
     from shelfwise_jobs.runtime.request import as_date, scenario_name
     from shelfwise_jobs.runtime.warehouse.export import write_file
     from shelfwise_jobs.runtime.warehouse.results import decisions
@@ -98,25 +102,38 @@ def export(
 
     headline = find_job(job).headline
     name, day = table or headline.name, as_date(as_of) if as_of else None
+    if changes and (name != headline.name or not find_job(job).review):
+        raise InputError(
+            "--changes is for a job's decisions. Leave out --table, and name a job that makes some."
+        )
+    if changes and (week := getattr(find_job(job).review, "week", None)) in o.selection(only):
+        raise InputError(f"--changes gives the coming week's. Leave out --only {week}.")
     if approved and (scenario or name != headline.name):
         raise InputError("Only published decisions are approved. Leave out --scenario and --table.")
     with o.opened(warehouse, config, assignments) as tables:
         if approved:
-            day = _export_approved(job, tables, out, day, o.selection(only))
+            day = _export_approved(job, tables, out, day, o.selection(only), changes)
         else:
             scanner, day = decisions(
                 tables, find_job(job), name, day, scenario_name(scenario), o.selection(only)
             )
             rows = sorted_by(scanner.to_table(), headline.key) if name == headline.name else scanner
+            rows, name = (changes_now(find_job(job), rows), "changes") if changes else (rows, name)
             print(f"{write_file(rows.to_reader(), out):,} rows of {job} {name} as of {day} written to {out}")
         if not as_of:
             _note_future_dates(job, tables, scenario, day)
 
 
 def _export_approved(
-    job: str, warehouse: "WarehouseTables", out: str, as_of: date | None, only: Mapping[str, Sequence[str]]
+    job: str,
+    warehouse: "WarehouseTables",
+    out: str,
+    as_of: date | None,
+    only: Mapping[str, Sequence[str]],
+    changes: bool,
 ) -> date:
     from shelfwise_jobs.review.approvals import ReviewStore
+    from shelfwise_jobs.review.approvals.changes import changes_now
     from shelfwise_jobs.runtime.warehouse.export import write_file
     from shelfwise_jobs.runtime.warehouse.results import only_filter, whole_rows
 
@@ -124,9 +141,10 @@ def _export_approved(
     rows, day = store.approved(job, as_of)
     rows = whole_rows(rows, headline)
     rows = rows.filter(only_filter(only, headline.name, rows.column_names).exact)
-    print(f"{write_file(rows.to_reader(), out):,} approved rows of {job} as of {day} written to {out}")
+    rows, kind = (changes_now(find_job(job), rows), "changes") if changes else (rows, "rows")
+    print(f"{write_file(rows.to_reader(), out):,} approved {kind} of {job} as of {day} written to {out}")
     counts = store.states(job, day, only)
-    for state in ("pending", "stale", "rejected"):
+    for state in ("pending", "stale", "proposed", "rejected"):
         if counts[state]:
             print(f"Left out: {counts[state]:,} {state}")
     return day

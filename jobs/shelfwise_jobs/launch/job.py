@@ -37,4 +37,4 @@ _JOB = with_experiment(
     ),
 )
 _JOB = with_catalogue(_JOB, Catalogue("styles", ("style_id",), None, ("expected_revenue", "current_revenue")))
-JOB = _JOB.with_columns(FLAG)
+JOB = _JOB.with_columns(tables.STARTS_ON, FLAG)

@@ -6,7 +6,7 @@ from pyspark.sql import functions as F
 from shelfwise.influence import SPARE_UNITS, TIMES
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.runtime.earlier_tests import with_published_tests
-from shelfwise_jobs.runtime.engine.frames import totals
+from shelfwise_jobs.runtime.engine.frames import exact_sum, totals
 from shelfwise_jobs.runtime.experiments.periods import same_price
 from shelfwise_jobs.runtime.run import Run
 
@@ -32,6 +32,22 @@ def coming_offers(run: Run[LaunchSettings]) -> DataFrame:
     if events := running.select("event_id").distinct().count():
         run.note(f"{events:,} events are under way on {run.as_of}: they are neither history nor priced.")
     return offers.where(F.col("starts_at") >= start)
+
+
+def past_events(run: Run[LaunchSettings]) -> DataFrame:
+    """What each subclass sold in each event that has ended, for its reviewer: new styles have no past of their own."""
+    past = run.once(_described_offers).where(F.col("ends_at") <= _midnight(run))
+    sold = run["sales"].groupBy(*_OFFER).agg(F.sum("units").alias("sold"))
+    return (
+        past.join(sold, _OFFER, how="left")
+        .groupBy(
+            "department", "subclass", F.col("event_id").alias("event"), F.to_date("starts_at").alias("day")
+        )
+        .agg(
+            F.coalesce(F.sum("sold"), F.lit(0)).cast("double").alias("units"),
+            (exact_sum("price") / F.count("*")).alias("price"),
+        )
+    )
 
 
 def _before_tests(run: Run[LaunchSettings], offers: DataFrame) -> DataFrame:

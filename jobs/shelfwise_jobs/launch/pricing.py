@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from pyspark.sql import functions as F
 
 from shelfwise.launch.demand.doubt import gain_draws
 from shelfwise.launch.demand.model import TABLES, LaunchModel
@@ -13,9 +14,9 @@ from shelfwise.launch.pricing.checker import check_prices
 from shelfwise.launch.pricing.plan import objective_costs, price_group
 from shelfwise.launch.pricing.rules import Rules
 from shelfwise_jobs.launch.exploring import with_test
-from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers, unfinished_offers
+from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers, past_events, unfinished_offers
 from shelfwise_jobs.launch.settings import LaunchSettings
-from shelfwise_jobs.launch.tables import CURVES, PRICES, PROMISE
+from shelfwise_jobs.launch.tables import CURVES, PRICES, PROMISE, STARTS_ON
 from shelfwise_jobs.runtime.catalogue import with_tax
 from shelfwise_jobs.runtime.exploring import explored, offers_table
 from shelfwise_jobs.runtime.job import Frames, Stage
@@ -46,6 +47,7 @@ def _inputs(run: Run[LaunchSettings], models: Frames) -> Frames:
         "styles": styles,
         "stock": run["stock"].join(styles.select(*KEYS, "style_id"), offer, how="inner"),
         "coming": run.once(unfinished_offers).select(*DESCRIPTION).withColumnsRenamed(_UNKEYED),
+        "past_events": run.keep(past_events(run)),
         **models,
         **doubts_input(run),
     }
@@ -57,7 +59,9 @@ def _optimize(run: Run[LaunchSettings], models: Frames) -> Frames:
     results = explored(
         run, KEYS, lambda tests: by_partition(run, "groups", KEYS, inputs | tests, work, outputs)
     )
-    return results | {PROMISE.totals.name: PROMISE.of_the_date(run, results)}
+    events = run["events"].select("event_id", F.to_date("starts_at").alias(STARTS_ON.name))
+    prices = results[PRICES.name].join(events, "event_id", how="left")
+    return results | {PRICES.name: prices, PROMISE.totals.name: PROMISE.of_the_date(run, results)}
 
 
 def _price(settings: LaunchSettings, group: Partition) -> PartitionResult:

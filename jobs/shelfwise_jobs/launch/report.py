@@ -11,6 +11,7 @@ from shelfwise_jobs.launch.tables import PROMISE
 from shelfwise_jobs.runtime.engine.frames import head
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.report import Block, Chart, Listing, Report, Section, bar_chart, line_chart
+from shelfwise_jobs.runtime.report.charts import with_marks
 from shelfwise_jobs.runtime.report.prices import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
@@ -71,12 +72,18 @@ def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
     largest = prices.loc[
         (prices["expected_revenue"] - prices["current_revenue"]).abs().nlargest(_STYLES).index
     ]
-    shown = curves[curves["style_id"].isin(largest["style_id"])].sort_values(["style_id", "price"])
+    names = largest.reindex(columns=["product_name"])["product_name"].fillna("") + " " + largest["style_id"]
+    largest = largest.assign(style=names.str.strip(), recommended_price=largest["price"])
+    shown = curves.merge(largest[["style_id", "style", "current_price", "recommended_price"]], on="style_id")
+    today, best = (
+        shown[(shown["price"] - shown[name]).abs() < 0.005] for name in ("current_price", "recommended_price")
+    )
+    revenue = line_chart(shown.sort_values(["style", "price"]), "price", "expected_revenue", by="style")
     note = "Each style at its allowed prices, with the others at their recommended ones."
     return [
-        Chart("Revenue against price", line_chart(shown, "price", "expected_revenue", by="style_id"), note),
+        Chart("Revenue against price", with_marks(revenue, today, best, "price", "expected_revenue"), note),
         Chart(
             "Today's price and the recommended one",
-            bar_chart(largest, "style_id", ["current_price", "price"]),
+            bar_chart(largest, "style", ["current_price", "recommended_price"], horizontal=True),
         ),
     ]

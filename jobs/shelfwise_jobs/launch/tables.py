@@ -129,6 +129,7 @@ PROMISE = Promise(
     "the price response",
     part=_DEPARTMENT,
 )
+STARTS_ON = Column("starts_on", "date", "The event's first day, from which the price holds.", blanks=True)
 PRICES = Table(
     "prices",
     "A price for each style of each coming event. Those of one event and subclass hold only together.",

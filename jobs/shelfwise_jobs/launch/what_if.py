@@ -4,6 +4,7 @@ import pandas as pd
 
 from shelfwise.launch.pricing.checker import check_prices
 from shelfwise.launch.pricing.plan import price_group
+from shelfwise_jobs.launch.briefing import BRIEFING
 from shelfwise_jobs.launch.pricing import KEYS, group_problem
 from shelfwise_jobs.launch.report import pictures
 from shelfwise_jobs.launch.settings import LaunchSettings
@@ -40,4 +41,5 @@ REVIEW = ReviewSpec(
     pictures=pictures,
     revalue=_revalue,
     reoptimise=_reoptimise,
+    briefing=BRIEFING,
 )

@@ -22,6 +22,7 @@ from shelfwise_jobs.runtime.report import (
 )
 from shelfwise_jobs.runtime.report.prices import largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
+from shelfwise_jobs.runtime.report.rule_words import label
 from shelfwise_jobs.runtime.run import Run
 
 PICTURED = ("prices", "rule_costs", "elasticities")
@@ -119,6 +120,7 @@ def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
         .groupby(["channel", "driver", "kind"], as_index=False)[["elasticity", "standard_error"]]
         .mean()
     )
+    means["driver"] = means["driver"].str.replace("_", " ")
     return [
         *(zone_map(tables["zones"], prices)[:1] if "zones" in tables else []),
         Chart("Price change by zone", bar_chart(prices, "zone_id", "change", by="channel", y_format="+.0%")),
@@ -130,6 +132,6 @@ def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
 def _rule_costs(costs: pd.DataFrame) -> Chart:
     return Chart(
         "What each rule costs",
-        bar_chart(costs, "rule", "profit_given_up", horizontal=True),
+        bar_chart(costs.assign(rule=costs["rule"].map(label)), "rule", "profit_given_up", horizontal=True),
         "The profit that dropping it alone would add.",
     )

@@ -1,44 +1,27 @@
 """Reviewing a product's prices in all its zones and channels, with the rest of its category as the run priced it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from shelfwise.broken_rule import BrokenRule
-from shelfwise.errors import Infeasible, InputError, TooLittleEvidence
+from shelfwise.errors import Infeasible, InputError
 from shelfwise.omnichannel.decide import by_cell, decide, grids, with_promotions
 from shelfwise.omnichannel.exploring.coin import opened
 from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise.omnichannel.pricing.rules import LinearRule, Rules, Term
+from shelfwise_jobs.omnichannel.briefing import BRIEFING
 from shelfwise_jobs.omnichannel.groups import KEYS
-from shelfwise_jobs.omnichannel.problem import Problem
 from shelfwise_jobs.omnichannel.report import PICTURED, pictures
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
-from shelfwise_jobs.omnichannel.workings import product_problem
+from shelfwise_jobs.omnichannel.workings import reviewed_problem
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
-from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation, require_model
+from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation
 
 _RELATIVES = "relatives"  # the family, pack and tier rules, as limits that the other products' prices set
 
 
-def _problem(settings: OmnichannelSettings, product: Partition) -> tuple[Problem, Rules]:
-    require_model(product)
-    # A merchant may price a product that screening held.
-    tables = {name: rows for name, rows in product.tables.items() if name != "doubts"}
-    problem = product_problem(settings, replace(product, tables=tables))
-    for reason in problem.outlook.stopped.values():
-        raise TooLittleEvidence(reason)
-    [rules] = problem.rules.values()
-    if rules.totals_by == "category" and len(product.tables.get("rest", ())):
-        rules = rules.model_copy(
-            update={"min_volume": None, "max_mean_price": None}
-        )  # one product cannot show them
-    return problem, rules
-
-
 def _revalue(settings: OmnichannelSettings, product: Partition, lines: pd.DataFrame) -> Valuation:
-    problem, rules = _problem(settings, product)
+    problem, rules = reviewed_problem(settings, product)
     cells, demand = problem.cells, problem.outlook.demand
     chosen = cells.merge(lines[["zone_id", "channel", "price"]], on=["zone_id", "channel"])
     prices = grids(chosen, demand, "price")
@@ -99,7 +82,7 @@ def _out_of_order(chosen: pd.DataFrame, rules: Rules) -> list[BrokenRule]:
 
 def _reoptimise(settings: OmnichannelSettings, product: Partition, locks: pd.DataFrame) -> PartitionResult:
     """A lock is one more rule, so that the others still measure from today's prices."""
-    problem, rules = _problem(settings, product)
+    problem, rules = reviewed_problem(settings, product)
     cells = problem.cells
     if cells["unit_cost"].isna().any():
         raise InputError(next(iter(problem.held.values())))
@@ -139,6 +122,7 @@ REVIEW = ReviewSpec(
     pictures=pictures,
     revalue=_revalue,
     reoptimise=_reoptimise,
+    briefing=BRIEFING,
     earlier_settings={
         "rules": {"max_step": None, "cut_below_cost": True, "offsetting_cuts": True},
         "model": {"caution": 0},

@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import pandas as pd
 
+from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.decide import Decision, grids
 from shelfwise.omnichannel.demand.outlook import Surroundings
+from shelfwise.omnichannel.pricing.rules import Rules
 from shelfwise_jobs.omnichannel.problem import Problem, category_problem
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.runtime.partitions.partition import Partition
 from shelfwise_jobs.runtime.partitions.saved_inputs import pack, part_of
+from shelfwise_jobs.runtime.review_spec import require_model
 from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
 # Under its own name, the runner would save the whole category's inputs as one part.
@@ -48,7 +51,7 @@ def saved(products: Mapping[str, Partition], problem: Problem, decision: Decisio
     return pd.DataFrame(rows, columns=WORKINGS.names).drop_duplicates(["input", "part"])
 
 
-def product_problem(settings: OmnichannelSettings, product: Partition) -> Problem:
+def _product_problem(settings: OmnichannelSettings, product: Partition) -> Problem:
     """One product's problem from its saved inputs, with the other products at the prices of that run."""
     tables, name = product.tables, product.key["product_id"]
     around = Surroundings(tables["crowding"], tables["rest"]) if len(tables.get("rest", ())) else None
@@ -61,3 +64,18 @@ def product_problem(settings: OmnichannelSettings, product: Partition) -> Proble
     return replace(
         problem, cells=problem.cells.assign(related_min=bounds["min_price"], related_max=bounds["max_price"])
     )
+
+
+def reviewed_problem(settings: OmnichannelSettings, product: Partition) -> tuple[Problem, Rules]:
+    require_model(product)
+    # A merchant may price a product that screening held.
+    tables = {name: rows for name, rows in product.tables.items() if name != "doubts"}
+    problem = _product_problem(settings, replace(product, tables=tables))
+    for reason in problem.outlook.stopped.values():
+        raise TooLittleEvidence(reason)
+    [rules] = problem.rules.values()
+    if rules.totals_by == "category" and len(product.tables.get("rest", ())):
+        rules = rules.model_copy(
+            update={"min_volume": None, "max_mean_price": None}
+        )  # one product cannot show them
+    return problem, rules

@@ -24,6 +24,7 @@ _TAX_RATE = Column(
     "tax_rate", "number", "Prices include this tax. Revenue, income and profit do not.", blanks=True
 )
 _PRODUCT_NAME = Column("product_name", "text", "Where the input gives one.", blanks=True)
+_BRAND = Column("brand", "text", "Where the input gives one.", blanks=True)
 _LOCATION_NAME = Column("location_name", "text", "From location_names.", blanks=True)
 
 
@@ -39,6 +40,8 @@ def with_catalogue(job: Job, catalogue: Catalogue) -> Job:
             Table(LOCATION_NAMES, "Names to carry to the decisions.", columns, (column,), optional=True),
         )
         names.append(_LOCATION_NAME)
+    if _BRAND.name not in job.headline.names:
+        names.append(_BRAND)
     tables = tuple(
         replace(t, columns=(*t.columns, _CURRENCY)) if _has_money(t) else t for t in job.optimize.tables
     )
@@ -61,7 +64,8 @@ def describe_decisions(run: Run[Any], job: Job, frames: Frames) -> Frames:
     if (catalogue := job.catalogue) is None:
         return frames
     key, tax = list(catalogue.key), run.settings.tax
-    products = run[catalogue.products].select(*key, "tax_rate", F.col("name").alias("product_name"))
+    details = ["tax_rate", *([] if _BRAND.name in frames[job.headline.name].columns else [_BRAND.name])]
+    products = run[catalogue.products].select(*key, *details, F.col("name").alias("product_name"))
     decisions = (
         frames[job.headline.name].join(products, key, how="left").fillna({"tax_rate": float(tax.rate)})
     )

@@ -19,6 +19,7 @@ from shelfwise_jobs.runtime.report import (
     line_chart,
     money,
 )
+from shelfwise_jobs.runtime.report.charts import with_levels
 from shelfwise_jobs.runtime.report.prices import change, largest_changes, pictured, price_headline
 from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
@@ -98,19 +99,19 @@ def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
     past, future = (tables[name].groupby("period_starts_on") for name in ("beliefs", "paths"))
     units = past[["units", "forecast"]].sum(min_count=1).join(future[["expected_units"]].sum(), how="outer")
     prices = past[["price"]].mean().join(future[["expected_price"]].mean(), how="outer")
-    belief = line_chart(
-        past[_BELIEF].mean().reset_index(), "period_starts_on", "belief", band=("belief_low", "belief_high")
-    )
+    demand = past[_BELIEF].mean().set_axis(["demand", "low", "high"], axis="columns").reset_index()
+    lines = tables["prices"]
+    charged = line_chart(prices.reset_index(), "period_starts_on", list(prices), step=True)
     return [
         Chart("Sales against plan", line_chart(units.reset_index(), "period_starts_on", list(units))),
         Chart(
-            "Belief over time",
-            belief,
-            "Demand a period at list price in the average location, with its 90% interval.",
+            "Price",
+            with_levels(charged, lines["current_price"].mean(), lines["price"].mean()),
+            "The mean over locations.",
         ),
         Chart(
-            "Price",
-            line_chart(prices.reset_index(), "period_starts_on", list(prices), step=True),
-            "The mean over locations.",
+            "Estimated demand over time",
+            line_chart(demand, "period_starts_on", "demand", band=("low", "high")),
+            "Units a period at list price in the average location, with their 90% interval.",
         ),
     ]

@@ -7,6 +7,7 @@ from shelfwise_jobs.runtime.exploring import TESTED
 from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.prior_prices import PRIOR_COLUMNS
 from shelfwise_jobs.runtime.tables.contracts import (
+    BRAND,
     PRICE_TEST,
     PRODUCT_DETAILS,
     Column,
@@ -47,6 +48,7 @@ ITEMS = Table(
             above=0,
         ),
         *PRODUCT_DETAILS,
+        BRAND,
         Column(
             "unit_cost",
             "money",

@@ -7,6 +7,7 @@ from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.plan import price_item
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation
+from shelfwise_jobs.seasonal.briefing import BRIEFING
 from shelfwise_jobs.seasonal.pricing import (
     belief_of,
     locations_by_rules,
@@ -66,6 +67,8 @@ REVIEW = ReviewSpec(
     pictures=pictures,
     revalue=_revalue,
     reoptimise=_reoptimise,
+    briefing=BRIEFING,
     stake="waiting_cost",
     regular="list_price",
+    this_period_only=True,
 )

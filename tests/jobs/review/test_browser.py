@@ -1,83 +1,17 @@
 """A merchant's work, in Chromium."""
 
-import os
-import shutil
-import threading
-
 import pandas as pd
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
-from selenium.webdriver.support.ui import WebDriverWait
-from werkzeug.serving import make_server
 
 from shelfwise_jobs.review.approvals import ReviewStore
-from shelfwise_jobs.review.web.access import Access
-from shelfwise_jobs.review.web.app import create_app
 
 pytestmark = pytest.mark.browser
 
 
-@pytest.fixture(scope="module")
-def chromium():
-    binary, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (binary and driver):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = binary
-    flags = [
-        "--headless",
-        "--disable-background-networking",
-        "--disable-dev-shm-usage",
-        "--window-size=1400,1100",
-    ]
-    for flag in flags + ["--no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
-        yield browser
-
-
-class Merchant:
-    def __init__(self, browser, address):
-        self.browser, self.address = browser, address
-
-    def visit(self, path):
-        self.browser.get(self.address + path)
-
-    def find(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    def until(self, condition):
-        return WebDriverWait(self.browser, 30, 0.05).until(lambda _: condition())
-
-    def sees(self, selector, text=""):
-        script = (
-            "return document.readyState == 'complete' && document.querySelector(arguments[0])?.textContent"
-        )
-        self.until(lambda: (found := self.browser.execute_script(script, selector)) and text in found)
-
-    def press(self, *keys):
-        webdriver.ActionChains(self.browser).send_keys(*keys).perform()
-
-    def open_first(self):
-        self.visit("/worklist")
-        self.press("j", Keys.ENTER)
-        self.sees("#pictures .js-plotly-plot")
-
-    def set_price(self, row, price):
-        field = self.find(f"#lines tbody tr:nth-child({row + 1}) [type=number]")
-        field.send_keys(Keys.CONTROL, "a", Keys.NULL, str(price), Keys.ENTER)
-
-
 @pytest.fixture
-def merchant(chromium, warehouse):
-    server = make_server("127.0.0.1", 0, create_app(warehouse, Access()), threaded=True)
-    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-    yield Merchant(chromium, f"http://127.0.0.1:{server.port}")
-    server.shutdown()
-    # A script's error or a load that the policy blocked would be here. A 422 is a refusal that the page shows.
-    assert [log for log in chromium.get_log("browser") if "status of 422" not in log["message"]] == []
+def merchant(visit, warehouse):
+    return visit(warehouse)
 
 
 def first_lines(warehouse):
@@ -124,7 +58,7 @@ def test_a_changed_rule_is_tried_without_recording_anything(merchant, warehouse)
     merchant.open_first()
     merchant.find("#rules summary").send_keys(Keys.ENTER)
     styles = first_lines(warehouse)["style_id"].tolist()
-    merchant.find("[name=locked_styles]").send_keys(Keys.CONTROL, "a", Keys.NULL, str(styles), Keys.ENTER)
+    merchant.find("[name=locked_styles]").send_keys(", ".join(styles), Keys.ENTER)
     merchant.sees("#lines thead", "Re-optimised")
     today, _, _, best = (
         value.text for value in merchant.browser.find_elements("css selector", "#totals .value")
@@ -138,7 +72,7 @@ def test_a_changed_rule_is_tried_without_recording_anything(merchant, warehouse)
 def test_approving_a_rejected_row_asks_first(merchant, warehouse):
     store = ReviewStore(warehouse)
     store.decide(store.worklist()["rows"][:1], "reject", "planner")
-    merchant.visit("/worklist")
+    merchant.visit("/worklist?page=1")
     merchant.find("#page").click()
     merchant.find("#approve").click()
     question = merchant.browser.switch_to.alert

@@ -1,5 +1,6 @@
 """A warehouse's snapshots, each built again only when a table under it has a new Delta version."""
 
+import json
 from collections import OrderedDict
 from collections.abc import Callable
 from datetime import date
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 from shelfwise.errors import InputError
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.review.approvals import log
+from shelfwise_jobs.review.approvals.exceptions import Background
 from shelfwise_jobs.review.approvals.recommendations import Recommendations
 from shelfwise_jobs.review.approvals.snapshot import Snapshot
 from shelfwise_jobs.runtime.request import as_date
@@ -24,8 +26,8 @@ from shelfwise_jobs.runtime.warehouse.stored_table import StoredTable, dates, ed
 from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 Built = TypeVar("Built")
-# The dates, recommendations and snapshot of every job, the last two of one more date, and the ledger.
-_KEPT = 3 * len(JOBS) + 3
+# The dates, recommendations, background and snapshot of every job and of one more date, and the ledger.
+_KEPT = 4 * (len(JOBS) + 1)
 
 
 class SnapshotCache:
@@ -65,18 +67,30 @@ class SnapshotCache:
             day = as_date(as_of) if as_of else default_date(days) if days else None
             if headline is None or day is None or day not in days:
                 return None
+            gains = self.warehouse.table(name, "gains")
             recommendations = self._cached(
                 (name, day),
                 edition(headline),
                 lambda: Recommendations(job, day, headline, self._targeted(name, day)),
             )
+            background = self._cached(
+                (name, day, Background),
+                (edition(headline), edition(gains)),
+                lambda: Background(recommendations, gains, self.warehouse.table(name, "gain_draws")),
+            )
             reviews = self.warehouse.table(None, log.REVIEWS.name)
             status = self.warehouse.table(name, "status")
-            editions = (edition(headline), edition(reviews), edition(status), tuple(runs["run_id"]))
+            editions = (
+                edition(headline),
+                edition(reviews),
+                edition(status),
+                edition(gains),
+                tuple(runs["run_id"]),
+            )
             return self._cached(
                 (name, day, Snapshot),
                 editions,
-                lambda: self._snapshot(recommendations, reviews, status, runs),
+                lambda: self._snapshot(background, reviews, status, runs),
             )
 
     def _targeted(self, job: str, day: date) -> list[str]:
@@ -85,11 +99,12 @@ class SnapshotCache:
 
     def _snapshot(
         self,
-        recommendations: Recommendations,
+        background: Background,
         reviews: StoredTable | None,
         status: StoredTable | None,
         runs: pd.DataFrame,
     ) -> Snapshot:
+        recommendations = background.recommendations
         unsolved = status_table(recommendations.job.optimize.keys).arrow_schema().empty_table()
         # A run that was killed before its switch leaves status rows that belong to no decision.
         if status is not None and (switched := [*recommendations.run_ids, *runs["run_id"]]):
@@ -97,11 +112,16 @@ class SnapshotCache:
             unsolved = status.read(on(recommendations.as_of) & where, unsolved.column_names)
         verdicts = log.read(self.warehouse, reviews, recommendations.job.name, recommendations.as_of)
         withdrawn = self.ledger().dropna(subset="withdrawn_by")["run_id"]
-        return Snapshot(recommendations, _lapsed(verdicts, withdrawn.tolist()), unsolved)
+        turned_down = log.turned_down(reviews, recommendations.job.name, recommendations.as_of)
+        period = _period(recommendations, runs)
+        return Snapshot(background, _lapsed(verdicts, withdrawn.tolist()), unsolved, turned_down, period)
 
     def _cached(self, name: object, version: object, build: Callable[[], Built]) -> Built:
         with self._lock:
             if name in self._cache and self._cache[name][0] != version:
+                for holder in (Background, Snapshot):
+                    if isinstance(name, tuple):
+                        self._cache.pop((*name, holder), None)
                 del self._cache[name]  # before building, so that the two are never in memory together
             if name not in self._cache:
                 self._cache[name] = (version, build())
@@ -110,6 +130,14 @@ class SnapshotCache:
                 self._cache.popitem(last=False)
             built: Built = self._cache[name][1]
             return built
+
+
+def _period(recommendations: Recommendations, runs: pd.DataFrame) -> str:
+    """By the rules of the date's last run. An override in its configuration may give some another."""
+    rules = vars(recommendations.job.settings.model_fields["rules"].default)
+    for stored in runs.loc[runs["as_of"] == recommendations.as_of, "configuration"].dropna():
+        rules = rules | json.loads(stored).get("rules", {})
+    return recommendations.spec.briefing.period.format(**rules)
 
 
 def _lapsed(reviews: pa.Table, run_ids: list[str]) -> pa.Table:

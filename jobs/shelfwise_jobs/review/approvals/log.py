@@ -3,20 +3,22 @@
 import json
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from shelfwise_jobs.review.approvals.recommendations import Places, Recommendations
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, refuse_newer
-from shelfwise_jobs.runtime.warehouse.selection import matching, on
+from shelfwise_jobs.runtime.warehouse.selection import matching, on, sorted_by, until
 from shelfwise_jobs.runtime.warehouse.stored_table import StoredTable, TableLayout
 from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
-ACTIONS = ("approve", "reject", "override")
+ACTIONS = ("approve", "reject", "override", "propose")
 _COMPACT_EVERY = 50  # commits, each of which leaves a small file
 
 REVIEWS = Table(
@@ -29,7 +31,12 @@ REVIEWS = Table(
         Column("unit_id", "integer", "A hash of that key."),
         Column("fingerprint", "integer", "A hash of the decisions reviewed, and of today's."),
         Column("run_id", "text", "The run reviewed."),
-        Column("action", "text", "The verdict.", one_of=ACTIONS),
+        Column(
+            "action",
+            "text",
+            "The verdict. A proposal, which may have changes, awaits another approver.",
+            one_of=ACTIONS,
+        ),
         Column("reviewer", "text", "Who gave it."),
         Column("automatic", "boolean", "An automatic approval, or an override checked again after a rerun."),
         Column("note", "text", "The reviewer's."),
@@ -99,6 +106,16 @@ def read(warehouse: WarehouseTables, table: StoredTable | None, job: str, as_of:
     rows = table.read(on(as_of) & matching({"job": [job]}), names)
     refuse_newer(pc.max(rows["format_version"]).as_py() or 0, str(warehouse))
     return rows.sort_by(_ORDER)
+
+
+def turned_down(table: StoredTable | None, job: str, before: date) -> NDArray[np.int64]:
+    """The recommendations whose last verdict by a person, for an earlier date, was not to take them as they were."""
+    if table is None:
+        return np.zeros(0, np.int64)
+    where = until(before - timedelta(1)) & matching({"job": [job], "automatic": ["false"]})
+    rows = table.read(where, ["unit_id", "action", "changes", "as_of", "sequence"])
+    last = sorted_by(rows, ["as_of", "sequence"]).to_pandas().drop_duplicates("unit_id", keep="last")
+    return np.asarray(last.loc[(last["action"] == "reject") | last["changes"].notna(), "unit_id"], np.int64)
 
 
 def described(review: dict[str, Any]) -> dict[str, Any]:

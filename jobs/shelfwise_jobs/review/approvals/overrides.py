@@ -5,13 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import RuleBroken
 from shelfwise_jobs.review.approvals.approved import stored_lines
 from shelfwise_jobs.review.approvals.log import Verdict
 from shelfwise_jobs.review.approvals.snapshot import Snapshot
 from shelfwise_jobs.review.what_if.valuation import Changes, WhatIf
 from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
+
+
+class OverrideRefused(RuleBroken):
+    def __init__(self, broken: list[BrokenRule]) -> None:
+        super().__init__(f"The override breaks the rules: {'; '.join(map(str, broken))}")
+        self.broken = broken
 
 
 def checked(
@@ -22,13 +30,26 @@ def checked(
     what_if = WhatIf(warehouse, recommendations.job.name, recommendations.frame(place))
     valued = what_if.revalue(changes, elsewhere=snapshot.elsewhere(place))
     if valued.broken:
-        raise RuleBroken(f"The override breaks the rules: {'; '.join(map(str, valued.broken))}")
+        raise OverrideRefused(valued.broken)
     key, decision = list(recommendations.job.headline.key), recommendations.spec.decision
     recommended = valued.lines[key].merge(what_if.lines, on=key, how="left")[decision].to_numpy()
     moved = valued.lines[decision].to_numpy() != recommended
     reasons = valued.lines["reason"].mask(moved, "Overridden in review.")
     lines = stored_lines(valued.lines.assign(reason=reasons), recommendations.schema)
     return replace(verdict, changes=_json([dict(change) for change in changes]), lines=_json(lines))
+
+
+def size_of(verdict: Verdict, snapshot: Snapshot, place: int) -> tuple[float, float]:
+    """A checked override's money, against today's or the recommendation, and its largest change from today."""
+    own, lines = snapshot.recommendations, pd.DataFrame(json.loads(verdict.lines or "[]"))
+    added = lines[f"expected_{own.spec.measure}"].astype(float).sum() - own.expected[place]
+    new, old = lines[own.spec.decision], lines[f"current_{own.spec.decision}"]
+    change = (
+        (new / old - 1).abs().max()
+        if own.spec.decision == "price"
+        else abs(new.sum() / max(old.sum(), 1) - 1)
+    )
+    return max(abs(added), abs(own.stake[place] + added)), change
 
 
 def _json(rows: list[dict[str, Any]]) -> str:

@@ -8,7 +8,9 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from shelfwise_jobs.review.approvals.approved import shortfall
-from shelfwise_jobs.review.approvals.snapshot import STATES, Snapshot
+from shelfwise_jobs.review.approvals.roles import Permit
+from shelfwise_jobs.review.approvals.snapshot import APPROVED, OVERRIDDEN, REJECTED, STATES, WAITING, Snapshot
+from shelfwise_jobs.review.approvals.standing import shared_budgets, track_record
 from shelfwise_jobs.runtime.tables.system import GAIN_TOTALS, QUARANTINE, STATUSES, VALIDATION
 from shelfwise_jobs.runtime.warehouse.selection import default_date, on, sorted_by
 from shelfwise_jobs.runtime.warehouse.stored_table import dates
@@ -33,31 +35,48 @@ def recent_runs(ledger: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def summary(warehouse: WarehouseTables, snapshot: Snapshot, runs: pd.DataFrame) -> dict[str, Any]:
-    """`runs` are the job's published runs, oldest first."""
-    recommendations = snapshot.recommendations
-    last = runs[runs["as_of"] == recommendations.as_of].tail(1).to_dict("records")
-    run = last[0] if last else {}
-    gains = recommendations.totals(recommendations.gain, np.arange(len(recommendations)))
-    notes = json.loads(run.get("notes") or "[]")
-    return {
-        "job": recommendations.job.name,
-        "summary": recommendations.job.summary,
-        "as_of": recommendations.as_of.isoformat(),
-        "run_id": run.get("run_id"),
-        "measure": recommendations.spec.measure,
+def summary(
+    warehouse: WarehouseTables, snapshot: Snapshot, runs: pd.DataFrame, permit: Permit
+) -> dict[str, Any]:
+    """`runs` are the job's published runs, oldest first. Only a user who may see the whole job gets its totals."""
+    own = snapshot.recommendations
+    places = np.flatnonzero(permit.covers(own))
+    gains, states = own.totals(snapshot.background.promised, places), snapshot.states[places]
+    groups = {"approved": (APPROVED, OVERRIDDEN), "pending": WAITING, "rejected": (REJECTED,)}
+    unusual = np.logical_or.reduce(list(snapshot.exceptions.values()))[places]
+    found = {
+        "job": own.job.name,
+        "summary": own.job.summary,
+        "as_of": own.as_of.isoformat(),
+        "measure": own.spec.measure,
+        "decision": own.spec.decision,
+        "gain_in": snapshot.gain_in,
         "gain": sum(gains.values()) if len(gains) <= 1 else None,
         "gains": gains,
+        "by_state": {
+            name: dict.fromkeys(gains, 0.0) | own.totals(snapshot.gain, places[np.isin(states, group)])
+            for name, group in groups.items()
+        },
+        "recommendations": len(places),
+        "lines": int(own.lines[places].sum()),
+        "changes": int(own.changes[places].sum()),
+        "later_changes": int(own.later_changes[places].sum()),
+        "flagged": int(own.flagged[places].sum()),
+        "exceptions": int((unusual & np.isin(states, WAITING)).sum()),
+        "states": dict(zip(STATES, np.bincount(states, minlength=len(STATES)).tolist(), strict=True)),
+        "whole": permit.whole(own.job.name),
+    }
+    if not found["whole"]:
+        return found
+    last = runs[runs["as_of"] == own.as_of].tail(1).to_dict("records")
+    run = last[0] if last else {}
+    return found | {
+        "run_id": run.get("run_id"),
         "promises": _promises(warehouse, snapshot),
-        "recommendations": len(recommendations),
-        "lines": int(recommendations.lines.sum()),
-        "changes": int(recommendations.changes.sum()),
-        "flagged": int(recommendations.flagged.sum()),
-        "states": dict(
-            zip(STATES, np.bincount(snapshot.states, minlength=len(STATES)).tolist(), strict=True)
-        ),
+        "budgets": shared_budgets(warehouse, snapshot),
+        "record": track_record(warehouse, own.job.name),
         **_partitions(snapshot),
-        "quality": _quality(warehouse, snapshot) | {"notes": notes},
+        "quality": _quality(warehouse, snapshot) | {"notes": json.loads(run.get("notes") or "[]")},
         "drift": _drift(warehouse, snapshot),
         "report": run.get("report"),
         "approved_missing": shortfall(warehouse, snapshot),

@@ -12,6 +12,7 @@ from shelfwise_jobs.review.approvals.approved import settle, withdraw
 from shelfwise_jobs.review.approvals.log import REVIEWS, Verdict
 from shelfwise_jobs.review.approvals.overrides import checked
 from shelfwise_jobs.review.approvals.recommendations import Places, label
+from shelfwise_jobs.review.approvals.rulings import Ruling
 from shelfwise_jobs.review.approvals.snapshot import STALE, Snapshot
 from shelfwise_jobs.review.approvals.store import ReviewStore
 from shelfwise_jobs.runtime.config.settings import AutoApprove
@@ -68,7 +69,7 @@ def _update(run: Run[Any]) -> None:
             snapshot = _check_overrides(run, store, snapshot)
             if limits.enabled:
                 verdict = Verdict("approve", AUTOMATIC, "Within the configured limits.", automatic=True)
-                count = store.record([(snapshot, within_limits(snapshot, limits, run.run_id))], verdict)
+                count = store.record([Ruling(snapshot, within_limits(snapshot, limits, run.run_id), verdict)])
                 run.note(
                     f"{count:,} of {len(snapshot.recommendations):,} recommendations were approved automatically."
                 )
@@ -78,9 +79,10 @@ def _update(run: Run[Any]) -> None:
 
 
 def within_limits(snapshot: Snapshot, limits: AutoApprove, run_id: str) -> Places:
-    """This run's recommendations that no person has ruled on, and that are sound and small enough to need none."""
+    """This run's recommendations that are sound and small, and that no person has ruled on or turned down before."""
     recommendations = snapshot.recommendations
-    fit = ~snapshot.live & ~snapshot.ruled_on & ~recommendations.unvalued & ~recommendations.flagged
+    fit = ~snapshot.live & ~snapshot.ruled_on & ~snapshot.turned_down
+    fit &= ~recommendations.unvalued & ~recommendations.flagged
     fit &= snapshot.status <= STATUSES.index("held")
     if limits.max_change is not None:
         fit &= recommendations.largest_change <= limits.max_change + 1e-9
@@ -103,7 +105,7 @@ def _check_overrides(run: Run[Any], store: ReviewStore, snapshot: Snapshot) -> S
                 f"The override of {label(snapshot.recommendations.keys(places)[0])} is now stale. {error}"
             )
             continue
-        store.record([(snapshot, places)], verdict)
+        store.record([Ruling(snapshot, places, verdict)])
         snapshot = store.snapshots.one(run.job, run.as_of)
     return snapshot
 

@@ -1,28 +1,50 @@
 """The review state of one job's recommendations on one date: each latest verdict, and whether it still holds."""
 
 import json
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from shelfwise_jobs.review.approvals.exceptions import LARGE, Background
 from shelfwise_jobs.review.approvals.hashing import recommendation_ids
 from shelfwise_jobs.review.approvals.log import ACTIONS, described
-from shelfwise_jobs.review.approvals.recommendations import Mask, Places, Recommendations, label
+from shelfwise_jobs.review.approvals.recommendations import Mask, Places
 from shelfwise_jobs.runtime.tables.system import STATUSES
 
-STATES = ("pending", "approved", "rejected", "overridden", "stale")
-PENDING, APPROVED, REJECTED, OVERRIDDEN, STALE = range(len(STATES))
-_STATE_AFTER = np.array([APPROVED, REJECTED, OVERRIDDEN])  # each of ACTIONS
+STATES = ("pending", "approved", "rejected", "overridden", "stale", "proposed")
+PENDING, APPROVED, REJECTED, OVERRIDDEN, STALE, PROPOSED = range(len(STATES))
+WAITING = (PENDING, STALE, PROPOSED)
+_STATE_AFTER = np.array([APPROVED, REJECTED, OVERRIDDEN, PROPOSED])  # each of ACTIONS
+_DATED_SINCE = 6  # the format from which a fingerprint covers the dates of a plan's weeks
 
 
 class Snapshot:
-    """Each array has one entry for each recommendation. `unsolved` are the status rows that are not solved."""
+    """Each array has one entry for each recommendation.
 
-    def __init__(self, recommendations: Recommendations, reviews: pa.Table, unsolved: pa.Table) -> None:
-        self.recommendations, self.reviews, self.unsolved = recommendations, reviews, unsolved
+    `unsolved` are the status rows that are not solved, `turned_down` the ids of those that a person rejected or
+    overrode on their last date, and `period` is the time that the job's amounts cover, in words.
+    """
+
+    def __init__(
+        self,
+        background: Background,
+        reviews: pa.Table,
+        unsolved: pa.Table,
+        turned_down: NDArray[np.int64],
+        period: str,
+    ) -> None:
+        self.recommendations = recommendations = background.recommendations
+        self.background, self.reviews, self.unsolved = background, reviews, unsolved
+        self.turned_down = np.isin(recommendations.ids, turned_down)
+        spec = recommendations.spec
+        self.gain_in = f"{spec.measure} {period}"
+        waiting = spec.stake in recommendations.schema.names
+        self.stake_in = f"{spec.measure} {spec.briefing.waiting}" if waiting else self.gain_in
         # The place of each review's recommendation.
         self._reviewed = recommendations.places(reviews["unit_id"].to_numpy())
         known = np.flatnonzero(self._reviewed >= 0)
@@ -30,9 +52,16 @@ class Snapshot:
         np.maximum.at(self._latest, self._reviewed[known], known)
 
         reviewed = np.flatnonzero(self._latest >= 0)
-        latest = reviews.select(["action", "fingerprint", "run_id"]).take(self._latest[reviewed])
+        latest = reviews.select(["action", "fingerprint", "run_id", "format_version"]).take(
+            self._latest[reviewed]
+        )
         verdicts = _STATE_AFTER[pc.index_in(latest["action"], pa.array(ACTIONS)).to_numpy()]
         same = latest["fingerprint"].to_numpy() == recommendations.fingerprints[reviewed]
+        if len(old := np.flatnonzero(latest["format_version"].to_numpy() < _DATED_SINCE)) and spec.week:
+            # Such a verdict cannot tell whether a rerun has moved the weeks.
+            places = reviewed[old]
+            same[old] = latest["fingerprint"].to_numpy()[old] == recommendations.undated_fingerprints[places]
+            same[old] &= latest["run_id"].take(old).to_numpy() >= recommendations.runs(places)
         self.states = np.full(len(recommendations), PENDING, np.int8)
         self.states[reviewed] = np.where(same, verdicts, STALE)
         # A rerun may bring new rules or stock, so an override counts only for the run it was checked against.
@@ -61,6 +90,50 @@ class Snapshot:
         places = self._reviewed[~self.reviews["automatic"].to_numpy()]
         return np.bincount(places[places >= 0], minlength=len(self.recommendations)) > 0
 
+    @cached_property
+    def exceptions(self) -> dict[str, Mask]:
+        return {
+            "large": np.abs(self.change) >= LARGE - 1e-9,
+            "doubtful": self.background.doubtful | (self.status > STATUSES.index("held")),
+            "flagged": self.recommendations.flagged,
+            "reversed": self.background.reversed,
+            "turned down before": self.turned_down,
+        }
+
+    @property
+    def decided(self) -> NDArray[np.float64]:
+        """The leading line's price, or a store's units, with any override."""
+        return self._with_overrides[0]
+
+    @property
+    def gain(self) -> NDArray[np.float64]:
+        """The promised gain, with what any override adds or takes."""
+        return self._with_overrides[1]
+
+    @cached_property
+    def change(self) -> NDArray[np.float64]:
+        """Of `decided`, as a share of today's."""
+        today = self.recommendations.current
+        return np.asarray(np.divide(self.decided - today, today, out=np.sign(self.decided), where=today > 0))
+
+    @cached_property
+    def _with_overrides(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        own, places = self.recommendations, np.flatnonzero(np.isin(self.states, (OVERRIDDEN, PROPOSED)))
+        decided, gain, name = own.decided, self.background.promised, own.spec.decision
+        if len(places):
+            decided, gain = decided.copy(), gain.copy()
+        for place, stored in zip(
+            places.tolist(), self.latest(places, "lines")["lines"].to_pylist(), strict=True
+        ):
+            if stored:
+                lines, lead = json.loads(stored), own.lead(place)
+                shown = (line for line in lines if all(str(line[c]) == lead[c] for c in own.job.headline.key))
+                decided[place] = sum(line[name] for line in (shown if name == "price" else lines))
+                gain[place] += (
+                    sum(line[f"expected_{own.spec.measure}"] or 0 for line in lines) - own.expected[place]
+                )
+        return decided, gain
+
     def latest(self, places: Places, *columns: str) -> pa.Table:
         """Each recommendation's latest review, which is empty if it has none."""
         rows = self._latest[places]
@@ -84,38 +157,3 @@ class Snapshot:
         """The rows of the overridden recommendations other than this."""
         lines = self.overriding(np.setdiff1d(np.flatnonzero(self.states == OVERRIDDEN), [place]))
         return pd.DataFrame(lines) if lines else None
-
-    def select(self, state: str | None, search: str, changed_only: bool) -> Places:
-        """Largest stake first."""
-        wanted = self.recommendations.matching(search)
-        if state:
-            wanted &= self.states == STATES.index(state)
-        if changed_only:
-            wanted &= (self.recommendations.changes > 0) | (self.states == OVERRIDDEN)
-        return np.asarray(self.recommendations.ranking[wanted[self.recommendations.ranking]])
-
-    def listed(self, places: Places) -> list[dict[str, Any]]:
-        recommendations, reviews = (
-            self.recommendations,
-            self.latest(places, "reviewer", "note", "sequence").to_pylist(),
-        )
-        return [
-            {
-                "job": recommendations.job.name,
-                "as_of": recommendations.as_of.isoformat(),
-                "key": key,
-                "label": label(key),
-                "lines": int(recommendations.lines[place]),
-                "changes": int(recommendations.changes[place]),
-                "stake": float(recommendations.stake[place]),
-                "status": STATUSES[self.status[place]],
-                "currency": recommendations.currencies[place].as_py(),
-                "flagged": bool(recommendations.flagged[place]),
-                "state": STATES[self.states[place]],
-                "reviewer": review["reviewer"] or "",
-                "note": review["note"] or "",
-                "fingerprint": recommendations.fingerprint(place),
-                "last_review": review["sequence"] or 0,
-            }
-            for place, key, review in zip(places.tolist(), recommendations.keys(places), reviews, strict=True)
-        ]

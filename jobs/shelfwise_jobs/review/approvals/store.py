@@ -1,36 +1,36 @@
 """The review app's and the command line's one way to recommendations and their reviews."""
 
-import hashlib
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date
 from threading import RLock
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.review.approvals import log
+from shelfwise_jobs.review.approvals import log, worklist
 from shelfwise_jobs.review.approvals.approved import approved_rows, settle, withdraw
 from shelfwise_jobs.review.approvals.cache import SnapshotCache
 from shelfwise_jobs.review.approvals.hashing import recommendation_ids
-from shelfwise_jobs.review.approvals.log import ACTIONS, Verdict
-from shelfwise_jobs.review.approvals.overrides import checked
+from shelfwise_jobs.review.approvals.log import Verdict
 from shelfwise_jobs.review.approvals.overview import recent_runs, summary
 from shelfwise_jobs.review.approvals.recommendations import Places, label
-from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, PENDING, STALE, STATES, Snapshot
+from shelfwise_jobs.review.approvals.roles import EVERYTHING, Forbidden, Permit, Role
+from shelfwise_jobs.review.approvals.rulings import Ruling, rulings_on
+from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, PENDING, PROPOSED, STALE, STATES, Snapshot
+from shelfwise_jobs.review.approvals.worklist import Chosen, Selection
 from shelfwise_jobs.review.what_if.valuation import Changes
+from shelfwise_jobs.runtime.request import as_date
 from shelfwise_jobs.runtime.warehouse.opening import Place, open_warehouse
 from shelfwise_jobs.runtime.warehouse.selection import matching, on, sorted_by
 
-Chosen = list[tuple[Snapshot, Places]]
 Day = date | str | None
-_FILTERS = ("job", "state", "search", "changed_only", "as_of")
+_VERDICTS = ("approve", "reject", "override", "confirm")
 _ITEM = ("job", "as_of", "key", "fingerprint")
 _LONGEST_NAME, _LONGEST_NOTE, _LARGEST_PAGE = 200, 2000, 1000
 
@@ -46,14 +46,15 @@ class Recommendation:
     lines: pd.DataFrame  # as published, without overrides
     fingerprint: str
     state: str
-    overrides: list[dict[str, Any]]  # the changes in force
+    overrides: list[dict[str, Any]]  # the changes in force, or proposed
     history: list[dict[str, Any]]  # newest first: action, reviewer, automatic, note, run_id, at, changes
     row: dict[str, Any]  # as in the worklist
+    gain_in: str  # the measure and period of its amounts
     elsewhere: pd.DataFrame | None  # the other recommendations' overridden rows, for `WhatIf.revalue`
 
 
 class ReviewStore:
-    """Safe to share between threads, and to open in several processes."""
+    """Safe to share between threads, and to open in several processes. A `permit` limits what a call covers."""
 
     def __init__(self, warehouse: Place) -> None:
         self.warehouse = open_warehouse(warehouse)
@@ -61,55 +62,67 @@ class ReviewStore:
         self.snapshots.ledger()
         self._writing = RLock()
 
-    def overview(self) -> dict[str, Any]:
+    def overview(self, permit: Permit = EVERYTHING) -> dict[str, Any]:
         """`jobs`, each as of its latest date that is not in the future, and the recent `runs`."""
         jobs = [
-            summary(self.warehouse, b, self.snapshots.runs(b.recommendations.job.name))
-            for b in self.snapshots.every()
+            summary(self.warehouse, snapshot, self.snapshots.runs(snapshot.recommendations.job.name), permit)
+            for snapshot in self._visible(None, None, permit)
         ]
-        return {"jobs": jobs, "runs": recent_runs(self.snapshots.ledger())}
+        ledger = self.snapshots.ledger()
+        return {"jobs": jobs, "runs": recent_runs(ledger[ledger["job"].map(permit.whole).astype(bool)])}
 
     def worklist(
         self,
         job: str | None = None,
         state: str | None = None,
-        search: str = "",
-        changed_only: bool = False,
-        as_of: Day = None,
+        *,
         page: int = 1,
         size: int = 50,
+        sort: str = "stake",
+        descending: bool = True,
+        permit: Permit = EVERYTHING,
+        **filters: Any,
     ) -> dict[str, Any]:
-        """A page of recommendations, largest stake first.
+        """A page of the recommendations of a `Selection`.
 
-        `total`, `fingerprint` and `stakes` (by currency) cover all pages. So does `stake`, if there is one currency.
+        `total`, `fingerprint` and `stakes` cover all pages. So does `stake`, if the stakes can be added.
         """
         if page < 1 or not 1 <= size <= _LARGEST_PAGE:
             raise InputError(f"Pages start at 1, and hold from 1 to {_LARGEST_PAGE:,} rows.")
-        chosen = self._select(job, state, search, changed_only, as_of)
-        stakes: dict[str, float] = defaultdict(float)
-        for snapshot, places in chosen:
-            recommendations = snapshot.recommendations
-            for currency, stake in recommendations.totals(recommendations.stake, places).items():
-                stakes[currency] += stake
+        chosen = self.select({"job": job, "state": state, **filters}, permit)
+        stakes = worklist.stakes(chosen)
         return {
             "total": sum(len(places) for _, places in chosen),
-            "stake": float(sum(stakes.values())) if len(stakes) <= 1 else None,
-            "stakes": dict(sorted(stakes.items())),
-            "fingerprint": _fingerprint(chosen),
-            "rows": _ranked(chosen, (page - 1) * size, page * size),
+            "stake": float(sum(each["stake"] for each in stakes)) if len(stakes) <= 1 else None,
+            "stakes": stakes,
+            "fingerprint": worklist.fingerprint(chosen),
+            "rows": worklist.page_of(chosen, (page - 1) * size, page * size, sort, descending),
         }
 
-    def recommendation(self, job: str, as_of: Day, key: Mapping[str, str]) -> Recommendation:
-        snapshot = self.snapshots.one(job, as_of)
-        places = snapshot.recommendations.find([key])
+    def select(self, filters: Mapping[str, Any], permit: Permit = EVERYTHING) -> Chosen:
+        names = [field.name for field in fields(Selection)]
+        if unknown := set(filters) - set(names):
+            raise InputError(f'There is no filter "{min(unknown)}". Choose from: {", ".join(names)}.')
+        wanted = Selection(**filters)
+        return [
+            (each, wanted.places(each, permit)) for each in self._visible(wanted.job, wanted.as_of, permit)
+        ]
+
+    def recommendation(
+        self, job: str, as_of: Day, key: Mapping[str, str], permit: Permit = EVERYTHING
+    ) -> Recommendation:
+        snapshot = self._one(job, as_of, permit)
+        own, places = snapshot.recommendations, snapshot.recommendations.find([key])
         if (place := int(places[0])) < 0:
-            raise InputError(
-                f"{job} has no recommendation for {label(key)} as of {snapshot.recommendations.as_of}."
-            )
-        row, history = snapshot.listed(places)[0], snapshot.history(place)
-        overrides = history[0]["changes"] if snapshot.states[place] == OVERRIDDEN else []
-        lines, elsewhere = snapshot.recommendations.frame(place), snapshot.elsewhere(place)
-        return Recommendation(lines, row["fingerprint"], row["state"], overrides, history, row, elsewhere)
+            raise InputError(f"{job} has no recommendation for {label(key)} as of {own.as_of}.")
+        permit.require(own, places, "viewer", "see")
+        row, history = worklist.listed(snapshot, places)[0], snapshot.history(place)
+        row["may"] = [
+            role for role in ("reviewer", "approver") if permit.covers(own, cast(Role, role))[place]
+        ]
+        overrides = history[0]["changes"] if snapshot.states[place] in (OVERRIDDEN, PROPOSED) else []
+        found = (row["fingerprint"], row["state"], overrides, history, row, snapshot.gain_in)
+        return Recommendation(own.frame(place), *found, snapshot.elsewhere(place))
 
     def decide(
         self,
@@ -118,12 +131,13 @@ class ReviewStore:
         reviewer: str,
         note: str = "",
         changes: Changes | None = None,
+        permit: Permit = EVERYTHING,
     ) -> dict[str, int]:
-        """One verdict on all the items or on none, and how many were `decided`.
+        """One verdict on all the items or on none: how many were `decided`, and of those, any only `proposed`.
 
         An item has job, as_of, key and fingerprint, as a worklist row does. With the row's `last_review`, it is
         refused if someone has given a verdict since. An override's `changes` are to the recommendation, and
-        replace any earlier override. Raises Outdated, RuleBroken or InputError.
+        replace any earlier override. Raises Outdated, Forbidden, RuleBroken or InputError.
         """
         verdict = _verdict(action, reviewer, note)
         if not items or not all(isinstance(i, Mapping) and all(i.get(n) for n in _ITEM) for i in items):
@@ -133,11 +147,7 @@ class ReviewStore:
                 "An override takes one recommendation and its changes. Other verdicts take none."
             )
         with self.locked():
-            chosen = self._as_seen(items)
-            if changes:
-                [(snapshot, places)] = chosen
-                verdict = checked(self.warehouse, snapshot, int(places[0]), changes, verdict)
-            return {"decided": self.record(chosen, verdict)}
+            return self._ruled(self._as_seen(items, permit), verdict, changes, permit)
 
     def decide_matching(
         self,
@@ -146,32 +156,33 @@ class ReviewStore:
         reviewer: str,
         note: str = "",
         fingerprint: str | None = None,
+        permit: Permit = EVERYTHING,
     ) -> dict[str, int]:
-        """Approve or reject what `worklist(**filters)` lists, on every page.
+        """Approve, reject or confirm what `worklist(**filters)` lists, on every page.
 
-        Verdicts in force are `skipped` unless the filter names their state, so that a sweep does not undo a
-        colleague's work. Given the worklist's `fingerprint`, it raises Outdated if the list has changed.
+        Verdicts in force and proposals are `skipped` unless the filter names their state, so that a sweep does not
+        undo a colleague's work. Given the worklist's `fingerprint`, it raises Outdated if the list has changed.
         """
         verdict = _verdict(action, reviewer, note)
         if action == "override":
             raise InputError("An override takes one recommendation and its changes.")
-        if unknown := set(filters) - set(_FILTERS):
-            raise InputError(f'There is no filter "{min(unknown)}". Choose from: {", ".join(_FILTERS)}.')
         with self.locked():
-            chosen = self._select(**filters)
-            if fingerprint is not None and fingerprint != _fingerprint(chosen):
+            chosen = self.select(filters, permit)
+            if fingerprint is not None and fingerprint != worklist.fingerprint(chosen):
                 raise _outdated("The list has changed")
             total = sum(len(places) for _, places in chosen)
-            if not filters.get("state"):
-                chosen = [(b, places[np.isin(b.states[places], (PENDING, STALE))]) for b, places in chosen]
-            decided = self.record(chosen, verdict)
-        return {"decided": decided, "skipped": total - decided}
+            if filters.get("state") in (None, "", "open"):
+                swept = (PROPOSED,) if action == "confirm" else (PENDING, STALE)
+                chosen = [(each, places[np.isin(each.states[places], swept)]) for each, places in chosen]
+            counts = self._ruled(chosen, verdict, None, permit)
+        return counts | {"skipped": total - counts["decided"]}
 
-    def approved(self, job: str, as_of: Day = None) -> tuple[pa.Table, date]:
+    def approved(self, job: str, as_of: Day = None, permit: Permit = EVERYTHING) -> tuple[pa.Table, date]:
         """The approved rows, from the reviews and the current decisions, and their date."""
-        snapshot = self.snapshots.one(job, as_of)
-        rows = approved_rows(snapshot).drop_columns("unit_id")
-        return sorted_by(rows, snapshot.recommendations.job.headline.key), snapshot.recommendations.as_of
+        snapshot = self._one(job, as_of, permit)
+        own = snapshot.recommendations
+        rows = approved_rows(snapshot, np.flatnonzero(permit.covers(own))).drop_columns("unit_id")
+        return sorted_by(rows, own.job.headline.key), own.as_of
 
     def states(self, job: str, as_of: Day, only: Mapping[str, Sequence[str]]) -> dict[str, int]:
         """How many recommendations are in each state, of those with a line that `only` selects."""
@@ -192,43 +203,59 @@ class ReviewStore:
         with self._writing, self.warehouse.locked():
             yield
 
-    def record(self, chosen: Chosen, verdict: Verdict) -> int:
-        """Commit a verdict and bring the approved tables into line. The caller holds the lock."""
-        if not (chosen := [(snapshot, places) for snapshot, places in chosen if len(places)]):
+    def record(self, rulings: Sequence[Ruling]) -> int:
+        """Commit verdicts together and bring the approved tables into line. The caller holds the lock."""
+        if not (rulings := [ruling for ruling in rulings if len(ruling.places)]):
             return 0
-        for snapshot, places in chosen:
-            if lapsing := snapshot.recommendations.ids[places[snapshot.live[places]]].tolist():
-                withdraw(
-                    self.warehouse, snapshot.recommendations.job.name, snapshot.recommendations.as_of, lapsing
-                )
-        log.append(
-            self.warehouse, pa.concat_tables(log.entries(b.recommendations, at, verdict) for b, at in chosen)
+        touched: dict[Snapshot, Places] = {}
+        for snapshot, places, _ in rulings:
+            touched[snapshot] = np.concatenate([touched.get(snapshot, places[:0]), places])
+        for snapshot, places in touched.items():
+            own = snapshot.recommendations
+            if lapsing := own.ids[places[snapshot.live[places]]].tolist():
+                withdraw(self.warehouse, own.job.name, own.as_of, lapsing)
+        entries = (
+            log.entries(snapshot.recommendations, places, verdict) for snapshot, places, verdict in rulings
         )
-        for before, places in chosen:
+        log.append(self.warehouse, pa.concat_tables(entries))
+        for before, places in touched.items():
             after = self.snapshots.one(before.recommendations.job.name, before.recommendations.as_of)
             settle(self.warehouse, after, places if after.recommendations is before.recommendations else None)
-        return sum(len(places) for _, places in chosen)
+        return sum(map(len, touched.values()))
 
-    def _select(
-        self,
-        job: str | None = None,
-        state: str | None = None,
-        search: str = "",
-        changed_only: bool = False,
-        as_of: Day = None,
-    ) -> Chosen:
-        if state and state not in STATES:
-            raise InputError(f'There is no state "{state}". Choose from: {", ".join(STATES)}.')
-        return [(b, b.select(state, search or "", changed_only)) for b in self.snapshots.every(job, as_of)]
+    def _ruled(
+        self, chosen: Chosen, verdict: Verdict, changes: Changes | None, permit: Permit
+    ) -> dict[str, int]:
+        given = [
+            ruling
+            for snapshot, places in chosen
+            if len(places)
+            for ruling in rulings_on(self.warehouse, Ruling(snapshot, places, verdict), changes, permit)
+        ]
+        proposed = sum(len(ruling.places) for ruling in given if ruling.verdict.action == "propose")
+        return {"decided": self.record(given)} | ({"proposed": proposed} if proposed else {})
 
-    def _as_seen(self, items: Sequence[Mapping[str, Any]]) -> Chosen:
+    def _visible(self, job: str | None, as_of: Day, permit: Permit) -> list[Snapshot]:
+        if job and not permit.anywhere("viewer", job):
+            raise Forbidden(f"Your role does not let you see {job}.")
+        return [
+            each
+            for each in self.snapshots.every(job, as_of)
+            if permit.anywhere("viewer", each.recommendations.job.name)
+        ]
+
+    def _one(self, job: str, as_of: Day, permit: Permit) -> Snapshot:
+        return next(iter(self._visible(job, as_of, permit)), None) or self.snapshots.one(job, as_of)
+
+    def _as_seen(self, items: Sequence[Mapping[str, Any]], permit: Permit) -> Chosen:
         groups = defaultdict(list)
         for item in items:
-            groups[str(item["job"]), str(item["as_of"])].append(item)
+            groups[str(item["job"]), as_date(item["as_of"])].append(item)
         chosen = []
         for (job, as_of), group in groups.items():
-            snapshot = self.snapshots.one(job, as_of)
+            snapshot = self._one(job, as_of, permit)
             places = snapshot.recommendations.find([item["key"] for item in group])
+            permit.require(snapshot.recommendations, places[places >= 0], "reviewer", "decide")
             reviews = snapshot.latest(places, "sequence", "reviewer").to_pylist()
             for item, place, review in zip(group, places.tolist(), reviews, strict=True):
                 name, last = f"{job} recommendation for {label(item['key'])}", review["sequence"] or 0
@@ -245,31 +272,10 @@ def _outdated(what: str) -> Outdated:
 
 
 def _verdict(action: str, reviewer: str, note: str) -> Verdict:
-    if action not in ACTIONS:
-        raise InputError(f'There is no action "{action}". Choose from: {", ".join(ACTIONS)}.')
+    if action not in _VERDICTS:
+        raise InputError(f'There is no action "{action}". Choose from: {", ".join(_VERDICTS)}.')
     if not 0 < len(reviewer.strip()) <= _LONGEST_NAME:
         raise InputError(f"Give the reviewer's name, in at most {_LONGEST_NAME} characters.")
     if len(note) > _LONGEST_NOTE:
         raise InputError(f"The note is too long. Keep it to {_LONGEST_NOTE:,} characters.")
     return Verdict(action, reviewer.strip(), note.strip())
-
-
-def _ranked(chosen: Chosen, start: int, stop: int) -> list[dict[str, Any]]:
-    """The worklist's rows from `start` to `stop`. Each snapshot's places are ranked, so only its first can show."""
-    if not chosen:
-        return []
-    stakes = np.concatenate([snapshot.recommendations.stake[places[:stop]] for snapshot, places in chosen])
-    leaders = [places[:stop] for _, places in chosen]
-    shown = np.argsort(-np.abs(stakes), kind="stable")[start:stop]
-    owners = np.repeat(np.arange(len(chosen)), [len(top) for top in leaders])[shown]
-    places = np.concatenate(leaders)[shown]
-    listed = [iter(snapshot.listed(places[owners == number])) for number, (snapshot, _) in enumerate(chosen)]
-    return [next(listed[owner]) for owner in owners]
-
-
-def _fingerprint(chosen: Chosen) -> str:
-    sums = [
-        (str(b.recommendations.as_of), int(b.recommendations.fingerprints[places].sum()))
-        for b, places in chosen
-    ]
-    return hashlib.sha256(json.dumps(sums).encode()).hexdigest()[:16]

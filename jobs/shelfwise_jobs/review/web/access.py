@@ -13,6 +13,7 @@ from flask.sessions import SecureCookieSessionInterface
 from flask.typing import ResponseReturnValue
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.review.approvals.roles import EVERYTHING, Permit, Roles
 
 _SHORTEST_TOKEN, _LONGEST_NAME = 16, 100
 _OPEN_TO_ALL = ("static", "kit", "sign_in")
@@ -32,12 +33,22 @@ class Access:
     identity_header: str | None = None
     trusted_proxies: tuple[str, ...] = ()
     allowed_hosts: tuple[str, ...] = ()
+    roles: Roles | None = None
 
     def __post_init__(self) -> None:
         if self.token is not None and len(self.token) < _SHORTEST_TOKEN:
             raise InputError(f"The token is too easy to guess. Use at least {_SHORTEST_TOKEN} characters.")
         if bool(self.identity_header) != bool(self.trusted_proxies):
             raise InputError("--identity-header and --trusted-proxy work only together. Give both.")
+        if self.roles and self.token:
+            raise InputError(
+                "Anyone with the token can sign in under any name, so roles would limit nobody. Use "
+                "--identity-header in place of the token."
+            )
+        if self.roles and self.roles.groups_header and not self.identity_header:
+            raise InputError(
+                "groups_header is read only from a proxy. Give --identity-header and --trusted-proxy."
+            )
         for proxy in self.trusted_proxies:
             try:
                 everyone = ip_network(proxy, strict=False).prefixlen == 0
@@ -85,11 +96,13 @@ def _over_tls() -> bool:
 
 
 def guard(app: Flask, access: Access) -> None:
-    """Check every request's host, origin and user, and leave the user's name in `g.reviewer`."""
+    """Check every request's host, origin and user, and leave the user in `g.reviewer` and `g.permit`."""
     app.secret_key = secrets.token_bytes(32)
     app.session_interface = _Cookie()
     app.config.update(SESSION_COOKIE_SAMESITE="Lax", PERMANENT_SESSION_LIFETIME=12 * 3600)
-    app.config["PROXY_HEADERS"] = [access.identity_header] if access.identity_header else []
+    app.config["PROXY_HEADERS"] = list(
+        filter(None, [access.identity_header, access.roles and access.roles.groups_header])
+    )
     app.jinja_env.globals["csrf"] = lambda: session.setdefault("csrf", secrets.token_urlsafe(32))
 
     @app.before_request
@@ -99,6 +112,9 @@ def guard(app: Flask, access: Access) -> None:
         if request.method not in ("GET", "HEAD"):
             _refuse_forgery()
         g.reviewer = _reviewer(access)
+        g.permit = _permit(access, g.reviewer)
+        if g.reviewer and not g.permit.grants and request.endpoint not in _OPEN_TO_ALL:
+            abort(403, "You have no role in this app. Ask whoever runs it for one.")
         if g.reviewer or request.endpoint in _OPEN_TO_ALL:
             return None
         if access.token and request.method == "GET" and not request.path.startswith("/api/"):
@@ -142,10 +158,21 @@ def _reviewer(access: Access) -> str | None:
         except (KeyError, OSError):  # a container's user may have no name
             return "local user"
     if access.identity_header and request.remote_addr and access.trusts(request.remote_addr):
-        name = request.headers.get(access.identity_header, "").strip()
-        if name:
-            return name.encode("latin-1").decode(errors="replace")  # WSGI reads headers as Latin-1
+        return _header(access.identity_header) or session.get("reviewer")
     return session.get("reviewer")
+
+
+def _permit(access: Access, user: str | None) -> Permit:
+    if user is None:
+        return Permit(())
+    if access.roles is None:
+        return EVERYTHING
+    groups = _header(access.roles.groups_header) if access.roles.groups_header else ""
+    return access.roles.permit(user, [name.strip() for name in re.split("[,|]", groups)])
+
+
+def _header(name: str) -> str:
+    return request.headers.get(name, "").strip().encode("latin-1").decode(errors="replace")  # as WSGI read it
 
 
 def _refuse_forgery() -> None:

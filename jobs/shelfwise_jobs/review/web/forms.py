@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any, Literal, TypeVar
 
-from flask import abort
+from flask import abort, request
 from pydantic import BaseModel, Field, Json, ValidationError
 
 Changes = list[dict[str, str | int | float]]
@@ -16,10 +16,14 @@ class Filters(BaseModel):
     search: str = Field("", max_length=200)
     changed_only: bool = False
     as_of: date | None = None
+    category: str | None = None
+    exceptions: bool = False
 
 
 class Paging(BaseModel):
     page: int = Field(1, ge=1, le=10**9)
+    sort: str = "stake"
+    order: Literal["up", "down"] = "down"
 
 
 class Address(BaseModel):
@@ -38,12 +42,13 @@ class Item(Address):
 class Question(BaseModel):
     item: Item
     changes: Changes = []
-    rules: dict[str, str] = {}
+    rules: dict[str, Any] = {}  # text is read as in the configuration
     optimise: bool = False
+    nearest: bool = False  # whether to look for the nearest legal values, if a rule is broken
 
 
 class VerdictForm(BaseModel):
-    action: Literal["approve", "reject", "override"]
+    action: Literal["approve", "reject", "override", "confirm"]
     items: list[Item] = Field(min_length=1)
     note: str = Field("", max_length=2000)
     changes: Changes | None = None
@@ -52,8 +57,13 @@ class VerdictForm(BaseModel):
 class BulkVerdictForm(BaseModel):
     filters: Filters
     fingerprint: str  # of the whole list, as the reviewer saw it
-    action: Literal["approve", "reject"]
+    action: Literal["approve", "reject", "confirm"]
     note: str = Field("", max_length=2000)
+
+
+def given() -> dict[str, str]:
+    """The address's parameters, less those that a form left blank."""
+    return {name: value for name, value in request.args.items() if value}
 
 
 def parsed(form: type[Form], sent: Any) -> Form:

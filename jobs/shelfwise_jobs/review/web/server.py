@@ -20,6 +20,7 @@ def listen(app: Flask, host: str, port: int) -> Any:
             host="127.0.0.1" if host == "localhost" else host,
             port=port,
             threads=6,
+            max_request_body_size=app.config["MAX_CONTENT_LENGTH"],  # refused from its header, unread
             ident="Shelfwise",
             clear_untrusted_proxy_headers=False,  # they can only make the cookie stricter
         )

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from datetime import timedelta
 from functools import cached_property
 from itertools import combinations
 
@@ -41,6 +42,35 @@ class SavedRecommendation:
         return Partition(self.key, seed, self._as_of, self._inputs | shared)
 
     @cached_property
+    def inputs_alone(self) -> Partition:
+        """The saved inputs, without regard to other recommendations' overrides."""
+        return self.partition(None)
+
+    @cached_property
+    def earlier(self) -> pd.DataFrame:
+        """The past year's headline rows of this recommendation, or of its lineage."""
+        names = self._spec.briefing.lineage or self._spec.keys
+        dated = until(self._as_of - timedelta(1)) & ~until(self._as_of - timedelta(366))
+        return self._read(
+            self._job.headline.name, dated & matching({name: [self.key[name]] for name in names})
+        )
+
+    @cached_property
+    def last_run(self) -> pd.DataFrame:
+        """Its rows on the last date that it had any."""
+        own = self.earlier[(self.earlier[list(self.key)] == list(self.key.values())).all(axis=1)]
+        return own[own["as_of"] == own["as_of"].max()] if len(own) else own
+
+    def own_rows(self, name: str) -> pd.DataFrame:
+        """What its runs wrote to a table, as far as the table has its key. Nothing if there is no such table."""
+        if (table := self._warehouse.table(self._job.name, name)) is None:
+            return pd.DataFrame()
+        own = {column: [value] for column, value in self.key.items() if column in table.schema.names}
+        return table.read(
+            on(self._as_of) & matching(own | {"run_id": set(self._lines["run_id"])})
+        ).to_pandas()
+
+    @cached_property
     def pictured(self) -> dict[str, pd.DataFrame]:
         """The tables to chart: the decisions of the recommendation's own run, and the latest model before it."""
         job, tables = self._job, {self._job.headline.name: self._lines}
@@ -64,11 +94,15 @@ class SavedRecommendation:
         subsets = (some for size in range(len(items) + 1) for some in combinations(items, size))
         return self._saved_inputs(self._run_id, [part_of(dict(some)) for some in subsets])
 
+    @cached_property
+    def _published(self) -> pd.DataFrame:
+        columns = [*self._job.headline.key, self._spec.decision, "run_id"]
+        return self._read(self._job.headline.name, on(self._as_of), columns)
+
     def _shared(self, overrides: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
         """The shared limits as the date's latest run knew them, and `elsewhere`, the other recommendations' claims."""
-        row_key = list(self._job.headline.key)
+        row_key, published = list(self._job.headline.key), self._published
         columns = [*row_key, self._spec.decision]
-        published = self._read(self._job.headline.name, on(self._as_of), [*columns, "run_id"])
         claims, last_run = published[columns], published["run_id"].max()
         if overrides is not None:  # an override may yet be withdrawn, so the larger counts
             claims = pd.concat([claims, overrides[columns]]).groupby(row_key, as_index=False).max()

@@ -39,7 +39,7 @@ def broken_targets(
     assert headline is not None
 
     def change(before: pd.DataFrame, after: pd.DataFrame) -> tuple[dict[str, str], FloatArray]:
-        return before[keys].iloc[0].to_dict(), _used(after, regular) - _used(before, regular)
+        return before[keys].iloc[0].to_dict(), used_by(after, regular) - used_by(before, regular)
 
     (key, mine), others = change(published, lines), []
     if elsewhere is not None and len(results):
@@ -57,7 +57,7 @@ def broken_targets(
     return broken
 
 
-def _used(lines: pd.DataFrame, regular: str) -> FloatArray:
+def used_by(lines: pd.DataFrame, regular: str) -> FloatArray:
     columns = ["expected_units", "expected_revenue", regular, "unit_cost", "tax_rate"]
     units, revenue, price, cost, tax = lines.reindex(columns=columns).astype(float).fillna(0).to_numpy().T
     return usage(units, revenue, price / (1 + tax), cost, 0.0)

@@ -102,6 +102,11 @@ def load_connection(layers: Sequence[Layer]) -> Settings:
     return settings
 
 
+def load_file(model: type[BaseModel], path: Path) -> Any:
+    """Other settings than a job's, from one YAML file."""
+    return _validated(model, _read(path), "")
+
+
 def as_layers(config: Layer | Sequence[Layer] | None) -> list[Layer]:
     return [config] if isinstance(config, str | Path | Mapping) else list(config or [])
 

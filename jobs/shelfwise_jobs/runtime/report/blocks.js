@@ -1,6 +1,6 @@
 // Draws blocks from their data. Text only ever enters the page as text nodes, never as markup.
 "use strict";
-const Shelfwise = { kinds: {} };
+const Shelfwise = { kinds: {}, locale: "en-US", separators: ".," };
 {
   const element = (tag, attributes = {}, ...children) => {
     const node = document.createElement(tag);
@@ -14,11 +14,11 @@ const Shelfwise = { kinds: {} };
 
   const formatters = [];
   const number = (value, decimals = 0) => {
-    formatters[decimals] ??= new Intl.NumberFormat("en-US", {
+    formatters[decimals] ??= new Intl.NumberFormat(Shelfwise.locale, {
       minimumFractionDigits: decimals,
       maximumFractionDigits: decimals,
     });
-    return formatters[decimals].format(value).replace(/^-(?=[0.]+$)/, "");
+    return formatters[decimals].format(value).replace(/^[-−](?=[0.,]+$)/, "");
   };
 
   const card = (block, ...children) =>

@@ -8,6 +8,7 @@
     margin: { l: 16, r: 36, t: 32, b: 16 },
     modebar: { orientation: "v" }, // in the right margin, which the legend never enters
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    separators: Shelfwise.separators,
     hoverlabel: { namelength: -1 },
     xaxis: axis,
     yaxis: axis,

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 COLOURS = ("#1f5fa8", "#d98a1f", "#2a8c74", "#b5433a", "#7a5ba6", "#5aa9d6", "#8a6d3b", "#667085")
 GREY = "#98a2b3"
+_RECOMMENDED = "#1d7a46"
 _FEW_TICKS = 10
 
 
@@ -44,7 +45,7 @@ def line_chart(
             edge |= {"showlegend": False, "hoverinfo": "skip"}
             shade = {"fill": "tonexty", "fillcolor": "rgba({},{},{},0.15)".format(*bytes.fromhex(colour[1:]))}
             traces += [edge | {"y": _values(part[band[0]])}, edge | shade | {"y": _values(part[band[1]])}]
-        mode = "lines+markers" if len(part) <= 30 else "lines"
+        mode = "lines+markers" if part[column].count() <= 30 else "lines"
         line = {"color": colour, "shape": shape}
         traces.append(shared | {"name": name, "y": _values(part[column]), "mode": mode, "line": line})
     along = _axis(heading(x)) | _whole_ticks(rows[x])
@@ -103,6 +104,31 @@ def scatter_chart(
             | {"hoverinfo": "skip", "line": {"color": GREY, "dash": "dot", "width": 1}}
         )
     return _figure(traces, _axis(heading(x), x_format), _axis(heading(y), y_format))
+
+
+def with_levels(figure: go.Figure, today: float, recommended: float) -> go.Figure:
+    """A chart of prices, with a level line at today's and at the recommended one."""
+    along = [x for trace in figure.data for x in trace.x]
+    for name, level, line in (
+        ("Today's price", today, {"color": GREY, "dash": "dot"}),
+        ("Recommended", recommended, {"color": _RECOMMENDED, "dash": "dash"}),
+    ):
+        figure.add_scatter(
+            x=[min(along), max(along)], y=[round(level, 2)] * 2, name=name, mode="lines", line=line
+        )
+    return figure.update_layout(showlegend=True)
+
+
+def with_marks(
+    figure: go.Figure, today: pd.DataFrame, recommended: pd.DataFrame, x: str, y: str
+) -> go.Figure:
+    """A chart with a ring at each of today's prices, and a diamond at each recommended one."""
+    for name, rows, marker in (
+        ("Today's price", today, {"symbol": "circle-open", "color": "#182230", "size": 14}),
+        ("Recommended", recommended, {"symbol": "diamond", "color": "#182230", "size": 9}),
+    ):
+        figure.add_scatter(x=_values(rows[x]), y=_values(rows[y]), name=name, mode="markers", marker=marker)
+    return figure.update_layout(showlegend=True)
 
 
 def _series(

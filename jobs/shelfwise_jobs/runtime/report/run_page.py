@@ -40,7 +40,7 @@ def write_report(
         sections = [
             *([Section("Notes", note_blocks(run))] if run.notes else []),
             *own.sections,
-            Section("Partitions", _partitions(tables, counts)),
+            Section("What was decided", _partitions(tables, counts)),
             Section("Data quality", quality),
         ]
         page = render(

@@ -129,6 +129,7 @@ PRICE_TEST = Column(
     above=-1,
     at_most=1,
 )
+BRAND = Column("brand", "text", "For merchants to search by. It is carried to the decisions.", optional=True)
 PRODUCT_DETAILS = (
     Column("name", "text", "What people call it. It is carried to the decisions.", optional=True),
     Column(

@@ -6,7 +6,7 @@ from typing import Literal
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.tables.contracts import Column, Table
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 GAIN_TOTALS = "gain_totals"  # of the whole date, so `--only` does not narrow it
 Status = Literal["solved", "held", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("solved", "held", "infeasible", "failed")

@@ -154,7 +154,6 @@ def _simplified(column: pa.Array) -> pa.Array:
 
 def _write_excel(batches: pa.RecordBatchReader, file: BinaryIO, name: str) -> int:
     from openpyxl import Workbook  # late: it is slow to import
-    from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
@@ -165,16 +164,12 @@ def _write_excel(batches: pa.RecordBatchReader, file: BinaryIO, name: str) -> in
     def cell(value: Any, column: str) -> Any:
         if not isinstance(value, str) and _excel_can_hold(value):
             return value
-        text = _EXCEL_ESCAPED.sub(lambda match: f"_x{ord(match[0]):04X}_", str(value))
-        if len(text) > _EXCEL_CHARACTERS:
+        if len(_escaped(str(value))) > _EXCEL_CHARACTERS:
             raise InputError(
                 f'{name}: column "{column}" has a text longer than the {_EXCEL_CHARACTERS:,} characters '
                 "that an Excel cell holds. Export to .csv or .parquet instead."
             )
-        typed = WriteOnlyCell(sheet, text)
-        typed.data_type = "s"  # openpyxl would take "=..." for a formula and "#N/A" for an error
-        typed.number_format = "@"  # so that it is still text after an edit
-        return typed
+        return text_cell(sheet, str(value))
 
     sheet.freeze_panes = "A2"
     header = [cell(column, column) for column in names]
@@ -198,6 +193,20 @@ def _write_excel(batches: pa.RecordBatchReader, file: BinaryIO, name: str) -> in
         sheet.close()
     book.save(file)
     return rows
+
+
+def text_cell(sheet: Any, text: str) -> Any:
+    """A cell of a write-only sheet that is text, whatever it looks like."""
+    from openpyxl.cell import WriteOnlyCell
+
+    cell = WriteOnlyCell(sheet, _escaped(text))
+    cell.data_type = "s"  # openpyxl would take "=..." for a formula and "#N/A" for an error
+    cell.number_format = "@"  # so that it is still text after an edit
+    return cell
+
+
+def _escaped(text: str) -> str:
+    return _EXCEL_ESCAPED.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
 
 
 def _excel_values(column: pa.Array) -> list[Any]:

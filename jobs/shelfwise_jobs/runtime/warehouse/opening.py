@@ -65,7 +65,11 @@ def find_catalog(
         return settings.catalog
     try:
         schemas = _pointers(root, engine)
-    except (OSError, ValueError, InputError):
+    except InputError:
+        if engine is None or engine.name == "embedded" or not is_connect(engine.spark):
+            raise
+        return None  # the cluster's store need not be the one that this process finds under that name
+    except (OSError, ValueError):
         if is_object_store(root) and (engine is None or engine.name == "embedded"):
             raise
         return None  # this process has no way to list the folder, so it had none to leave a pointer

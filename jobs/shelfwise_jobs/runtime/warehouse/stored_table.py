@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -46,6 +46,13 @@ class StoredTable(ABC):
     def read(self, where: Where = EVERY_ROW, columns: Sequence[str] | None = None) -> pa.Table:
         needed = None if columns is None else list(dict.fromkeys([*columns, *sorted(where.columns)]))
         return self.dataset(where, needed).to_table(None if columns is None else list(columns), where.exact)
+
+    def batches(self, where: Where, columns: Sequence[str]) -> Iterator[pa.Table]:
+        """The same rows as `read`, a part at a time."""
+        rows = self.dataset(where, list(dict.fromkeys([*columns, *sorted(where.columns)])))
+        for batch in rows.to_batches(list(columns), where.exact, batch_readahead=1, fragment_readahead=1):
+            if len(batch):
+                yield pa.table(batch)
 
     @abstractmethod
     def count(self, day: date) -> int:

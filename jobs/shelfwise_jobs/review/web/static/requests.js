@@ -3,8 +3,9 @@
 const byId = (id) => document.getElementById(id);
 
 async function post(path, body) {
-  const headers = { "Content-Type": "application/json", "X-CSRF-Token": document.querySelector("meta[name=csrf]").content };
-  const response = await fetch(`/api/${path}`, { method: "POST", headers, body: JSON.stringify(body) }).catch(() => {
+  const file = body instanceof Blob;
+  const headers = { "Content-Type": file ? "application/octet-stream" : "application/json", "X-CSRF-Token": document.querySelector("meta[name=csrf]").content };
+  const response = await fetch(`/api/${path}`, { method: "POST", headers, body: file ? body : JSON.stringify(body) }).catch(() => {
     throw new Error("The server cannot be reached. Reload the page to see what was recorded.");
   });
   const answer = await response.json().catch(() => ({ error: `The server answered ${response.status}.` }));
@@ -35,6 +36,7 @@ async function record(path, body) {
 }
 
 // Not `disabled`, which would drop the keyboard's focus.
-const enable = (id, enabled) => byId(id).setAttribute("aria-disabled", !enabled);
+// A button that the user's role does not allow is absent.
+const enable = (id, enabled) => byId(id)?.setAttribute("aria-disabled", !enabled);
 const onPress = (id, action) =>
-  byId(id).addEventListener("click", () => byId(id).ariaDisabled !== "true" && attempt(action));
+  byId(id)?.addEventListener("click", () => byId(id).ariaDisabled !== "true" && attempt(action));
