@@ -35,14 +35,15 @@ def review(
     from shelfwise_jobs.review.approvals.roles import Roles
     from shelfwise_jobs.review.web.access import Access
     from shelfwise_jobs.review.web.app import create_app
-    from shelfwise_jobs.review.web.server import listen
+    from shelfwise_jobs.review.web.server import listen, warm_up
 
     limits = Roles.load(roles) if roles else None
     access = Access(
         host, token, identity_header, tuple(trusted_proxy or ()), tuple(allowed_host or ()), limits
     )
     with o.opened(warehouse, config, assignments) as tables:
-        server = listen(create_app(tables, access), host, port)
+        server = listen(app := create_app(tables, access), host, port)
+        warm_up(app)
         address = f"[{host}]" if ":" in host else host
         port = getattr(server, "effective_port", port)  # a name with several addresses has none
         print(f"Reviewing {warehouse} at http://{address}:{port}/ (Ctrl+C stops it)", flush=True)

@@ -59,14 +59,20 @@ class Background:
             up = pc.greater(rows[name], rows[f"current_{name}"]).to_numpy()
             return pd.Series(np.where(up, 1, -1).astype(np.int8), recommendation_ids(rows, key))
 
-        before = pd.concat(directions(own.table.read(on(day) & moved, columns)) for day in days)
-        rows = own.table.read(on(own.as_of) & moved, columns)
-        now = directions(rows)
-        against = (
-            before[~before.index.duplicated(keep="last")].reindex(now.index).to_numpy() == -now.to_numpy()
-        )
-        places = own.places(recommendation_ids(rows.filter(against), own.spec.keys))
-        return np.bincount(places, minlength=len(own)) > 0
+        found = np.zeros(len(own), bool)
+        if not (
+            changes := [
+                directions(rows) for day in days for rows in own.table.batches(on(day) & moved, columns)
+            ]
+        ):
+            return found
+        before = pd.concat(changes)
+        before = before[~before.index.duplicated(keep="last")]
+        for rows in own.table.batches(on(own.as_of) & moved, columns):
+            now = directions(rows)
+            against = before.reindex(now.index).to_numpy() == -now.to_numpy()
+            found[own.places(recommendation_ids(rows.filter(against), own.spec.keys))] = True
+        return found
 
     @cached_property
     def _promise(self) -> tuple[NDArray[np.float64], Mask]:

@@ -55,7 +55,6 @@ class Recommendations:
         weeks = rows[spec.week].to_numpy() if spec.week else None
         self._texts = {name: encoded(rows[name]) for name in known if name in texts}
         del rows
-        pa.default_memory_pool().release_unused()
         runs = self._texts.pop("run_id")
         unknown = pa.chunked_array([pa.nulls(len(runs))])
         currencies = self._texts.pop("currency") if "currency" in known else encoded(unknown)
@@ -83,9 +82,9 @@ class Recommendations:
         relative = np.divide(
             np.abs(decided - current), current, out=np.where(differs, np.inf, 0.0), where=current > 0
         )
-        self.lines = np.bincount(self._owner, minlength=len(self))
-        self.changes = np.bincount(self._owner[moved & now], minlength=len(self))
-        self.later_changes = np.bincount(self._owner[moved & ~now], minlength=len(self))
+        self.lines = self._count(np.ones(len(ids), bool))
+        self.changes = self._count(moved & now)
+        self.later_changes = self._count(moved & ~now)
         self.gain = self._fold(np.add, np.nan_to_num(gain))
         self.expected = self._fold(np.add, np.nan_to_num(expected))
         self.stake = self._fold(np.add, np.nan_to_num(np.where(np.isnan(stake), gain, stake)))
@@ -108,6 +107,9 @@ class Recommendations:
         self.currencies = currencies.take(self._line)  # empty text where it is not known
         by_id = np.argsort(self.ids)
         self.ranking = by_id[np.argsort(-np.abs(self.stake[by_id]), kind="stable")]  # largest stake first
+
+    def _count(self, lines: Mask) -> NDArray[np.int32]:
+        return np.bincount(self._owner[lines], minlength=len(self)).astype(np.int32)
 
     def _fold(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         folded = np.zeros(len(self), values.dtype)
@@ -178,7 +180,7 @@ class Recommendations:
 
     def having(self, lines: Mask) -> Mask:
         """The recommendations that have any of these lines."""
-        return np.bincount(self._owner[lines], minlength=len(self)) > 0
+        return self._count(lines) > 0
 
     def runs(self, places: Places) -> NDArray[np.object_]:
         """The latest run to have written to each."""
@@ -216,7 +218,8 @@ class Recommendations:
         """These recommendations' published rows, with `unit_id`."""
         lines = self._line[places]
         values = {name: self._texts[name].take(lines).dictionary_decode().unique() for name in self.spec.keys}
-        rows = self.table.read(on(self.as_of) & matching(values))
+        parts = self.table.batches(on(self.as_of) & matching(values), self.schema.names)
+        rows = pa.concat_tables(list(parts) or [self.schema.empty_table()])
         ids = recommendation_ids(rows, self.spec.keys)
         rows, wanted = rows.append_column("unit_id", pa.array(ids)), np.isin(ids, self.ids[places])
         return rows if wanted.all() else rows.filter(wanted)

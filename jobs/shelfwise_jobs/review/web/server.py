@@ -1,13 +1,21 @@
 """The app's HTTP server."""
 
+import ctypes
+import platform
+import threading
+from contextlib import suppress
 from typing import Any
 
+import pyarrow as pa
 from flask import Flask
 from waitress.channel import HTTPChannel
 from waitress.parser import HTTPRequestParser
 from waitress.server import BaseWSGIServer, create_server
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.registry import JOBS, find_job
+
+_MMAP_THRESHOLD = -3  # glibc's name for the size from which a block goes back to the system when freed
 
 
 def listen(app: Flask, host: str, port: int) -> Any:
@@ -33,6 +41,23 @@ def listen(app: Flask, host: str, port: int) -> Any:
             if isinstance(listener, BaseWSGIServer):
                 listener.channel_class = _reading(underscored)
     return server
+
+
+def warm_up(app: Flask) -> None:
+    """Prepare this process to serve for long: read the latest decisions now, and give freed memory back."""
+    pa.set_memory_pool(pa.system_memory_pool())
+    if (
+        platform.libc_ver()[0] == "glibc"
+    ):  # which would keep each thread's largest arrays for the next request
+        ctypes.CDLL(None).mallopt(_MMAP_THRESHOLD, 2**18)
+
+    def read() -> None:
+        with suppress(Exception):  # the first page will say what is wrong
+            for job in JOBS:
+                find_job(job)
+            app.config["STORE"].overview()
+
+    threading.Thread(target=read, daemon=True).start()
 
 
 def _reading(names: list[str]) -> type[HTTPChannel]:
