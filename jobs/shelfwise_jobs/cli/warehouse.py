@@ -120,6 +120,8 @@ def export(
             rows = sorted_by(scanner.to_table(), headline.key) if name == headline.name else scanner
             rows, name = (changes_now(find_job(job), rows), "changes") if changes else (rows, name)
             print(f"{write_file(rows.to_reader(), out):,} rows of {job} {name} as of {day} written to {out}")
+        if changes and not approved and not scenario:
+            _warn_of_verdicts(job, tables, day, o.selection(only))
         if not as_of:
             _note_future_dates(job, tables, scenario, day)
 
@@ -148,6 +150,20 @@ def _export_approved(
         if counts[state]:
             print(f"Left out: {counts[state]:,} {state}")
     return day
+
+
+def _warn_of_verdicts(
+    job: str, warehouse: "WarehouseTables", day: date, only: Mapping[str, Sequence[str]]
+) -> None:
+    from shelfwise_jobs.review.approvals import ReviewStore
+    from shelfwise_jobs.runtime.console import Console
+
+    counts = ReviewStore(warehouse).states(job, day, only)
+    if sum(counts.values()) > counts["pending"]:
+        Console().warn(
+            f"These are the job's own changes, whatever reviewers said ({counts['rejected']:,} rejected, "
+            f"{counts['overridden']:,} overridden). Add --approved for what they decided."
+        )
 
 
 def _note_future_dates(job: str, warehouse: "WarehouseTables", scenario: str | None, exported: date) -> None:

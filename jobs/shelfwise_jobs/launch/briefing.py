@@ -45,6 +45,7 @@ BRIEFING = Briefing(
     facts=_facts,
     choices=_choices,
     past=_past,
+    past_is="The subclass's earlier events, which had other styles. ",
     lineage=("department", "subclass"),
     effective="starts_on",
 )

@@ -122,7 +122,11 @@ def pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
     )
     means["driver"] = means["driver"].str.replace("_", " ")
     return [
-        *(zone_map(tables["zones"], prices)[:1] if "zones" in tables else []),
+        *(
+            zone_map(tables["zones"], prices)[:1]
+            if "zones" in tables and (len(tables["zones"]) or prices["channel"].nunique() > 1)
+            else []
+        ),
         Chart("Price change by zone", bar_chart(prices, "zone_id", "change", by="channel", y_format="+.0%")),
         _rule_costs(tables["rule_costs"]),
         Listing("Elasticities", means, "Of a channel's units to the driver's price, averaged over zones."),

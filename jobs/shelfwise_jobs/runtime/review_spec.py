@@ -40,6 +40,7 @@ class Briefing:
     title: str | None = None  # the column that names a whole recommendation
     lineage: tuple[str, ...] | None = None  # the keys by which `earlier` rows are found, if not all
     effective: str | None = None  # the date from which a line holds, if that can be after the as-of date
+    past_is: str = ""  # what `past` shows, if it is not the recommendation's own products
     waiting: str = ""  # what the `stake` column stands for
 
 

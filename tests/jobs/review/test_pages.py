@@ -34,7 +34,7 @@ def test_todays_seasonal_prices_are_worth_what_the_page_says_today_is(visit, sho
     [
         (
             "en-US",
-            {"34,99": 34.99, "34.99": 34.99, "1,234": 1234, "1.234,5": 1234.5, "1.234": 1.234, "3,4,5": None},
+            {"34,99": 34.99, "34.99": 34.99, "1,234": 1234, "1.234,5": 1234.5, "1.234": 1.234, "34 99": None},
         ),
         (
             "de-DE",
@@ -59,7 +59,8 @@ def test_a_decision_stands_beside_its_facts_its_past_and_its_evidence(visit, sho
     [aside] = read(shop, "set_aside", "omnichannel").query("as_of == as_of.max()")["row"]
     product = re.search(r'"product_id":\s*"(\w+)"', aside)[1]
     row = ReviewStore(shop).worklist("omnichannel", search=product)["rows"][0]
-    line = ReviewStore(shop).recommendation("omnichannel", None, row["key"]).lines.iloc[0]
+    lines = ReviewStore(shop).recommendation("omnichannel", None, row["key"]).lines
+    line = lines.iloc[0]
     gain = read(shop, "gains", "omnichannel").query("as_of == @line.as_of and product_id == @product").iloc[0]
     merchant = visit(shop)
     merchant.open(row)
@@ -67,6 +68,8 @@ def test_a_decision_stands_beside_its_facts_its_past_and_its_evidence(visit, sho
     facts = dict(zip(merchant.texts("#lines .support dt"), merchant.texts("#lines .support dd"), strict=True))
     assert facts.keys() >= {"Cost", "Margin", "Sold lately", "Competitor"}
     cost, margin = merchant.texts("#lines .support dd")[:2]
+    zone, channel = merchant.texts("#lines .line th")[:2]
+    line = lines.set_index(["zone_id", "channel"]).loc[zone, channel]
     assert (cost, margin) == (f"€{line['unit_cost']:.2f}", f"{1 - line['unit_cost'] / line['price']:.0%}")
     promised, known, since, left_out = merchant.texts("#evidence dd")
     assert f"{abs(gain['gain_high']):,.0f}" in promised and "80% interval" in promised
@@ -86,6 +89,9 @@ def test_clearance_is_a_grid_of_dated_weeks_and_a_broken_rule_brings_the_nearest
     day = now["week_starts_on"][0]
     assert merchant.texts("#lines thead th")[2].endswith(f"{day:%b} {day.day}")
     assert len(merchant.every("#lines thead th")) == 2 + lines["week"].nunique()
+    now = now.sort_values(
+        "price", key=lambda price: price == now["current_price"], kind="stable", ignore_index=True
+    )
     assert len(merchant.every("#lines td.now")) == (now["price"] != now["current_price"])[:12].sum() > 0
     assert merchant.texts("#lines .support dt")[:6] == [
         "Brand",

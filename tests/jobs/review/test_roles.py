@@ -8,9 +8,10 @@ import pytest
 from selenium.webdriver.common.keys import Keys
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.review.approvals import Forbidden, ReviewStore
+from shelfwise_jobs.review.approvals import Forbidden, Outdated, ReviewStore
 from shelfwise_jobs.review.approvals.roles import Roles
 from shelfwise_jobs.review.web.access import Access
+from shelfwise_jobs.review.what_if.valuation import WhatIf
 from tests.jobs.review.test_access import visitor
 from tests.jobs.toy import read
 
@@ -195,3 +196,21 @@ def test_an_override_is_judged_by_its_own_size(shop):
 def test_roles_that_would_not_hold_are_refused(tmp_path, text, access, complaint):
     with pytest.raises(InputError, match=complaint):
         Access(**access, roles=roles(tmp_path, text))
+
+
+def test_a_proposal_shows_its_own_price_and_one_that_was_replaced_is_not_confirmed_unseen(shop):
+    store, permit = ReviewStore(shop), roles(shop).permit("rae", ["planners"])
+    row = store.worklist("seasonal")["rows"][-1] | {"last_review": None}
+    what_if = WhatIf(shop, "seasonal", store.recommendation("seasonal", None, row["key"]).lines)
+    place, (lowest, *_, mild, _) = what_if.lines["location_id"][0], what_if.choices[0]
+    store.decide([row], "override", "rae", changes=[{"location_id": place, "price": mild}], permit=permit)
+    seen = store.worklist(state="proposed")["fingerprint"]
+    store.decide(
+        [row], "override", "rae", changes=(deep := [{"location_id": place, "price": lowest}]), permit=permit
+    )
+    [shown] = store.worklist(state="proposed")["rows"]
+    added = what_if.revalue(deep).lines["expected_income"].sum() - what_if.lines["expected_income"].sum()
+    assert shown["decided"] == lowest and "large" in shown["exceptions"] and shown["changes"] >= 1
+    assert shown["stake"] == pytest.approx(row["stake"] + added)
+    with pytest.raises(Outdated):
+        store.decide_matching({"state": "proposed"}, "confirm", "ada", fingerprint=seen)

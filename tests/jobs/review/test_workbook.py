@@ -131,6 +131,14 @@ def test_a_typed_price_is_read_with_either_decimal_mark(cents, marks):
     assert uploads.typed_number(text) == cents / 100
 
 
-@pytest.mark.parametrize("typed", ["1,234", "1.234", "12,34,56", "", "-5", None, True])
+@pytest.mark.parametrize("typed", ["1,234", "1.234", "12,34,56", "34 99", "", "-5", None, True])
 def test_a_doubtful_number_is_not_guessed(typed):
     assert uploads.typed_number(typed) is None
+
+
+def test_last_weeks_workbook_is_refused(shop):
+    client, earlier = visitor(shop), read(shop, "prices", "seasonal")["as_of"].min()
+    book = load_workbook(io.BytesIO(client.get(f"/workbook/seasonal.xlsx?as_of={earlier}").data))
+    columns(book.active)["Your price"][0].value = 1
+    [preview] = uploaded(client, book).json["previews"]
+    assert "replace it" in preview["faults"][0] and "verdict" not in preview

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from shelfwise.broken_rule import BrokenRule
 from shelfwise.errors import RuleBroken
@@ -37,19 +36,6 @@ def checked(
     reasons = valued.lines["reason"].mask(moved, "Overridden in review.")
     lines = stored_lines(valued.lines.assign(reason=reasons), recommendations.schema)
     return replace(verdict, changes=_json([dict(change) for change in changes]), lines=_json(lines))
-
-
-def size_of(verdict: Verdict, snapshot: Snapshot, place: int) -> tuple[float, float]:
-    """A checked override's money, against today's or the recommendation, and its largest change from today."""
-    own, lines = snapshot.recommendations, pd.DataFrame(json.loads(verdict.lines or "[]"))
-    added = lines[f"expected_{own.spec.measure}"].astype(float).sum() - own.expected[place]
-    new, old = lines[own.spec.decision], lines[f"current_{own.spec.decision}"]
-    change = (
-        (new / old - 1).abs().max()
-        if own.spec.decision == "price"
-        else abs(new.sum() / max(old.sum(), 1) - 1)
-    )
-    return max(abs(added), abs(own.stake[place] + added)), change
 
 
 def _json(rows: list[dict[str, Any]]) -> str:

@@ -54,13 +54,14 @@ def summary(
         "gain": sum(gains.values()) if len(gains) <= 1 else None,
         "gains": gains,
         "by_state": {
-            name: dict.fromkeys(gains, 0.0) | own.totals(snapshot.gain, places[np.isin(states, group)])
+            name: dict.fromkeys(gains, 0.0)
+            | own.totals(snapshot.figures.gain, places[np.isin(states, group)])
             for name, group in groups.items()
         },
         "recommendations": len(places),
         "lines": int(own.lines[places].sum()),
-        "changes": int(own.changes[places].sum()),
-        "later_changes": int(own.later_changes[places].sum()),
+        "changes": int(snapshot.figures.changes[places].sum()),
+        "later_changes": int(snapshot.figures.later_changes[places].sum()),
         "flagged": int(own.flagged[places].sum()),
         "exceptions": int((unusual & np.isin(states, WAITING)).sum()),
         "states": dict(zip(STATES, np.bincount(states, minlength=len(STATES)).tolist(), strict=True)),

@@ -87,6 +87,7 @@ class Recommendations:
         self.later_changes = self._count(moved & ~now)
         self.gain = self._fold(np.add, np.nan_to_num(gain))
         self.expected = self._fold(np.add, np.nan_to_num(expected))
+        self.unforecast = self.having(np.isnan(expected))
         self.stake = self._fold(np.add, np.nan_to_num(np.where(np.isnan(stake), gain, stake)))
         self.unvalued, self.flagged = self.having(differs & np.isnan(gain)), self.having(flagged)
         self.largest_change = self._fold(np.maximum, relative)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.review.approvals.figures import measured
 from shelfwise_jobs.review.approvals.log import Verdict
-from shelfwise_jobs.review.approvals.overrides import checked, size_of
+from shelfwise_jobs.review.approvals.overrides import checked
 from shelfwise_jobs.review.approvals.recommendations import Places
 from shelfwise_jobs.review.approvals.roles import Forbidden, Permit, same_person
 from shelfwise_jobs.review.approvals.snapshot import PROPOSED, Snapshot
@@ -35,6 +36,7 @@ def rulings_on(
         yield from _confirmed(warehouse, asked)
         return
     waits = np.zeros(len(places), bool)
+    money = np.maximum(np.abs(own.stake[places]), np.abs(snapshot.background.promised[places]))
     if verdict.action == "approve":
         # A plan's later weeks are approved with its first, so any line's change counts.
         change = (
@@ -42,11 +44,15 @@ def rulings_on(
             if own.spec.decision == "price"
             else np.abs(own.decided / own.current.clip(1) - 1)
         )
-        waits = permit.second_person.needed(own.stake[places], change[places])
+        waits = permit.second_person.needed(money, change[places])
     elif changes:
         verdict = checked(warehouse, snapshot, int(places[0]), changes, verdict)
-        money, largest = np.array(size_of(verdict, snapshot, int(places[0])))[:, None]
-        waits = permit.second_person.needed(money, largest) | ~permit.covers(own, "approver")[places]
+        size = measured(own, int(places[0]), verdict.lines or "")
+        money = np.maximum(money, np.nan_to_num(abs(size.added), nan=np.inf))
+        waits = (
+            permit.second_person.needed(money, np.array([size.largest_change]))
+            | ~permit.covers(own, "approver")[places]
+        )
     yield Ruling(snapshot, places[~waits], verdict)
     yield Ruling(snapshot, places[waits], replace(verdict, action="propose"))
 

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from shelfwise_jobs.review.approvals.exceptions import LARGE, Background
+from shelfwise_jobs.review.approvals.figures import Figures
 from shelfwise_jobs.review.approvals.hashing import recommendation_ids
 from shelfwise_jobs.review.approvals.log import ACTIONS, described
 from shelfwise_jobs.review.approvals.recommendations import Mask, Places
@@ -93,46 +94,20 @@ class Snapshot:
     @cached_property
     def exceptions(self) -> dict[str, Mask]:
         return {
-            "large": np.abs(self.change) >= LARGE - 1e-9,
+            "large": np.abs(self.figures.change) >= LARGE - 1e-9,
             "doubtful": self.background.doubtful | (self.status > STATUSES.index("held")),
             "flagged": self.recommendations.flagged,
             "reversed": self.background.reversed,
             "turned down before": self.turned_down,
         }
 
-    @property
-    def decided(self) -> NDArray[np.float64]:
-        """The leading line's price, or a store's units, with any override."""
-        return self._with_overrides[0]
-
-    @property
-    def gain(self) -> NDArray[np.float64]:
-        """The promised gain, with what any override adds or takes."""
-        return self._with_overrides[1]
-
     @cached_property
-    def change(self) -> NDArray[np.float64]:
-        """Of `decided`, as a share of today's."""
-        today = self.recommendations.current
-        return np.asarray(np.divide(self.decided - today, today, out=np.sign(self.decided), where=today > 0))
-
-    @cached_property
-    def _with_overrides(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        own, places = self.recommendations, np.flatnonzero(np.isin(self.states, (OVERRIDDEN, PROPOSED)))
-        decided, gain, name = own.decided, self.background.promised, own.spec.decision
-        if len(places):
-            decided, gain = decided.copy(), gain.copy()
-        for place, stored in zip(
-            places.tolist(), self.latest(places, "lines")["lines"].to_pylist(), strict=True
-        ):
-            if stored:
-                lines, lead = json.loads(stored), own.lead(place)
-                shown = (line for line in lines if all(str(line[c]) == lead[c] for c in own.job.headline.key))
-                decided[place] = sum(line[name] for line in (shown if name == "price" else lines))
-                gain[place] += (
-                    sum(line[f"expected_{own.spec.measure}"] or 0 for line in lines) - own.expected[place]
-                )
-        return decided, gain
+    def figures(self) -> Figures:
+        places = np.flatnonzero(np.isin(self.states, (OVERRIDDEN, PROPOSED)))
+        stored = zip(places.tolist(), self.latest(places, "lines")["lines"].to_pylist(), strict=True)
+        return Figures(
+            self.recommendations, self.background.promised, {at: lines for at, lines in stored if lines}
+        )
 
     def latest(self, places: Places, *columns: str) -> pa.Table:
         """Each recommendation's latest review, which is empty if it has none."""

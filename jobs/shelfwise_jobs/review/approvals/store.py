@@ -68,7 +68,10 @@ class ReviewStore:
             summary(self.warehouse, snapshot, self.snapshots.runs(snapshot.recommendations.job.name), permit)
             for snapshot in self._visible(None, None, permit)
         ]
-        ledger = self.snapshots.ledger()
+        jobs, ledger = (
+            [job for job in jobs if job["whole"] or job["recommendations"]],
+            self.snapshots.ledger(),
+        )
         return {"jobs": jobs, "runs": recent_runs(ledger[ledger["job"].map(permit.whole).astype(bool)])}
 
     def worklist(

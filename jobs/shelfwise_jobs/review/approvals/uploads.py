@@ -70,7 +70,7 @@ def typed_number(typed: object) -> float | None:
     """A cell's number. Text may have either decimal mark, but "1,234" could mean two things and is neither."""
     if isinstance(typed, int | float) and not isinstance(typed, bool):
         return round(float(typed), 8)  # a formula leaves noise in the last digits
-    text = re.sub(r"\s", "", typed) if isinstance(typed, str) else ""
+    text = re.sub(r"(?<=\d)\s(?=\d{3}\b)", "", typed.strip()) if isinstance(typed, str) else ""
     if found := re.fullmatch(
         r"(\d+|\d{1,3}(?:,\d{3})+(?=\.)|\d{1,3}(?:\.\d{3})+(?=,))(?:[.,](\d{1,2}))?", text
     ):
@@ -80,7 +80,12 @@ def typed_number(typed: object) -> float | None:
 
 def preview(store: ReviewStore, edits: Edits, permit: Permit) -> dict[str, Any]:
     """The `lines` that change, the money, and either `faults` or the `verdict` that would record it."""
-    shown: dict[str, Any] = {"job": edits.job, "title": " / ".join(edits.key.values()), "lines": []}
+    shown: dict[str, Any] = {
+        "job": edits.job,
+        "as_of": edits.as_of,
+        "title": " / ".join(edits.key.values()),
+        "lines": [],
+    }
     try:
         found = store.recommendation(edits.job, edits.as_of, edits.key, permit)
         shown |= {name: found.row[name] for name in ("title", "currency", "decision")}
@@ -89,6 +94,10 @@ def preview(store: ReviewStore, edits: Edits, permit: Permit) -> dict[str, Any]:
         if (found.fingerprint, found.row["last_review"]) != (edits.fingerprint, edits.last_review):
             raise InputError(
                 "It has changed or been reviewed since this workbook was made. Download a new one."
+            )
+        if as_date(edits.as_of) < (latest := store.snapshots.one(edits.job).recommendations.as_of):
+            raise InputError(
+                f"This workbook is of {edits.as_of}, and the decisions of {latest} replace it. Download a new one."
             )
         if edits.faults:
             return shown | {"faults": edits.faults}
@@ -100,6 +109,8 @@ def preview(store: ReviewStore, edits: Edits, permit: Permit) -> dict[str, Any]:
         both = wanted.merge(what_if.lines, on=key, how="left", suffixes=("", "_advised"))
         both["advised"] = both[f"{decision}_advised"].fillna(0)
         changes = both.loc[both[decision] != both["advised"], [*key, decision]].to_dict("records")
+        if not changes and "approver" not in found.row["may"]:
+            raise Forbidden("These are the recommended values, and your role does not let you approve them.")
         valued = what_if.revalue(changes, elsewhere=found.elsewhere)
     except ShelfwiseError as error:
         return shown | {"faults": [plain(str(error))]}
@@ -112,9 +123,11 @@ def preview(store: ReviewStore, edits: Edits, permit: Permit) -> dict[str, Any]:
     ]
     item = {name: getattr(edits, name) for name in ("job", "as_of", "fingerprint", "last_review")}
     item["key"] = json.dumps(edits.key)
+    known = what_if.lines[money].notna().all()
     return shown | {
         "lines": lines,
-        "effect": float(valued.lines[money].sum() - what_if.lines[money].sum()),
+        "effect": float(valued.lines[money].sum() - what_if.lines[money].sum()) if known else None,
+        "replaces": found.row["reviewer"] if found.state not in ("pending", "stale") else "",
         "effect_in": found.gain_in,
         "faults": faults(valued.broken) if changes else [],
         "verdict": {

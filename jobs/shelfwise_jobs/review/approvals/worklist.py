@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from shelfwise.errors import InputError
 from shelfwise_jobs.review.approvals.recommendations import Places, Recommendations, called, label
 from shelfwise_jobs.review.approvals.roles import Permit
-from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, STATES, WAITING, Snapshot
+from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, PROPOSED, STATES, WAITING, Snapshot
+from shelfwise_jobs.runtime.report.formats import heading
 from shelfwise_jobs.runtime.tables.system import STATUSES
 
 Chosen = list[tuple[Snapshot, Places]]
@@ -43,12 +44,12 @@ class Selection:
         if self.state:
             wanted &= np.isin(snapshot.states, WAITING if self.state == "open" else STATES.index(self.state))
         if self.changed_only:
-            wanted &= (own.changes > 0) | (snapshot.states == OVERRIDDEN)
+            wanted &= (snapshot.figures.changes > 0) | (snapshot.states == OVERRIDDEN)
         if self.category:
             wanted &= own.having(own.lines_in(own.spec.briefing.category, [self.category]))
         if self.exceptions:
             wanted &= np.logical_or.reduce(list(snapshot.exceptions.values()))
-        return np.asarray(own.ranking[wanted[own.ranking]])
+        return np.asarray(snapshot.figures.ranking[wanted[snapshot.figures.ranking]])
 
 
 def page_of(chosen: Chosen, start: int, stop: int, sort: str, descending: bool) -> list[dict[str, Any]]:
@@ -99,8 +100,8 @@ def _values(snapshot: Snapshot, places: Places, sort: str) -> pd.Series:
             return pd.Series(snapshot.latest(places, "reviewer")["reviewer"].fill_null("").to_pandas())
         case "state":
             return pd.Series(np.argsort(np.argsort(STATES))[snapshot.states[places]])
-    numbers = {"stake": np.abs(own.stake), "current": own.current, "changes": own.changes}
-    return pd.Series((numbers | {"decided": snapshot.decided, "change": snapshot.change})[sort][places])
+    numbers = getattr(snapshot.figures, sort)[places]
+    return pd.Series(np.abs(numbers) if sort == "stake" else numbers)
 
 
 def listed(snapshot: Snapshot, places: Places) -> list[dict[str, Any]]:
@@ -116,15 +117,17 @@ def listed(snapshot: Snapshot, places: Places) -> list[dict[str, Any]]:
             "key": key,
             "label": label(key),
             "title": title,
-            "lead_name": _lead_name(own, place),
+            "code": f"{heading(own.spec.keys[-1])} {key[own.spec.keys[-1]]}" if title != label(key) else "",
+            "lead_name": _lead_name(own, snapshot.figures.leads.get(place) or own.lead(place)),
+            "own_values": place in snapshot.figures.leads,
             "decision": own.spec.decision,
-            "current": float(own.current[place]),
-            "decided": float(snapshot.decided[place]),
-            "change": float(snapshot.change[place]),
+            "current": float(snapshot.figures.current[place]),
+            "decided": float(snapshot.figures.decided[place]),
+            "change": float(snapshot.figures.change[place]),
             "lines": int(own.lines[place]),
-            "changes": int(own.changes[place]),
-            "later_changes": int(own.later_changes[place]),
-            "stake": float(own.stake[place]),
+            "changes": int(snapshot.figures.changes[place]),
+            "later_changes": int(snapshot.figures.later_changes[place]),
+            "stake": float(snapshot.figures.stake[place]),
             "stake_in": snapshot.stake_in,
             "status": STATUSES[snapshot.status[place]],
             "currency": own.currencies[place].as_py(),
@@ -140,19 +143,19 @@ def listed(snapshot: Snapshot, places: Places) -> list[dict[str, Any]]:
     ]
 
 
-def _lead_name(own: Recommendations, place: int) -> str:
-    lead, spec = own.lead(place), own.spec
+def _lead_name(own: Recommendations, lead: dict[str, Any]) -> str:
+    spec = own.spec
     columns = [name for name in own.job.headline.key if name not in (*spec.keys, spec.week)]
-    return ", ".join(lead.get(called(name) or name) or lead[name] for name in columns)
+    return ", ".join(
+        lead.get(called(name) or name) or f"{heading(name).lower()} {lead[name]}" for name in columns
+    )
 
 
 def stakes(chosen: Chosen) -> list[dict[str, Any]]:
     """The money at stake. Amounts are added only within one currency, measure and period."""
     sums: dict[tuple[str, str], float] = defaultdict(float)
     for snapshot, places in chosen:
-        for currency, stake in snapshot.recommendations.totals(
-            snapshot.recommendations.stake, places
-        ).items():
+        for currency, stake in snapshot.recommendations.totals(snapshot.figures.stake, places).items():
             sums[snapshot.stake_in, currency] += stake
     return [
         {"stake_in": words, "currency": currency, "stake": stake} for (words, currency), stake in sums.items()
@@ -169,9 +172,9 @@ def by_category(snapshot: Snapshot, places: Places) -> list[dict[str, Any]]:
             "category": categories.indices.to_numpy()[places],
             "currency": own.currencies.indices.to_numpy()[places],
             "recommendations": 1,
-            "changes": own.changes[places],
+            "changes": snapshot.figures.changes[places],
             "open": np.isin(snapshot.states[places], WAITING),
-            "stake": own.stake[places],
+            "stake": snapshot.figures.stake[places],
         }
     )
     sums = rows.groupby(["category", "currency"], as_index=False).sum()
@@ -183,8 +186,14 @@ def by_category(snapshot: Snapshot, places: Places) -> list[dict[str, Any]]:
 
 
 def fingerprint(chosen: Chosen) -> str:
-    sums = [
-        (str(b.recommendations.as_of), int(b.recommendations.fingerprints[places].sum()))
-        for b, places in chosen
-    ]
+    """Of the recommendations, and of any proposals on them: one that is replaced must be seen again."""
+    sums = []
+    for snapshot, places in chosen:
+        own, proposals = (
+            snapshot.recommendations,
+            snapshot.latest(places[snapshot.states[places] == PROPOSED], "sequence"),
+        )
+        sums.append(
+            (str(own.as_of), int(own.fingerprints[places].sum()), sum(proposals["sequence"].to_pylist()))
+        )
     return hashlib.sha256(json.dumps(sums).encode()).hexdigest()[:16]

@@ -52,7 +52,11 @@ def set_aside(what_if: WhatIf) -> list[str]:
             for name, value in json.loads(row["row"]).items()
             if name in names and value is not None
         }
-        if given and all(str(value) in names[name] for name, value in given.items()):
+        if (
+            row["action"] != "kept"
+            and given
+            and all(str(value) in names[name] for name, value in given.items())
+        ):
             reason = re.sub(r"(?<=[a-z])_(id\b)?(?=[a-z ])", " ", row["reason"]).replace(
                 "  ", " "
             )  # columns' names
@@ -77,12 +81,16 @@ def past(what_if: WhatIf) -> list[Block]:
     )
     sales = line_chart(rows, "date", ["sold", "forecast"] if forecast else "sold", y_title="Units")
     blocks: list[Block] = [
-        Chart("Past sales against the forecast" if forecast else "Past sales", sales, note)
+        Chart(
+            "Past sales against the forecast" if forecast else "Past sales",
+            sales,
+            spec.briefing.past_is + note,
+        )
     ]
     if "price" in rows:
         now = lines[lines[spec.week] == lines[spec.week].min()] if spec.week else lines
         prices = with_levels(
             line_chart(rows, "date", "price", step=True), now["current_price"].mean(), now["price"].mean()
         )
-        blocks.append(Chart("Past prices", prices, "Each is the average of the lines."))
+        blocks.append(Chart("Past prices", prices, spec.briefing.past_is + "Prices are averaged."))
     return blocks

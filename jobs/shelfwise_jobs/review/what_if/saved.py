@@ -72,7 +72,7 @@ class SavedRecommendation:
 
     @cached_property
     def pictured(self) -> dict[str, pd.DataFrame]:
-        """The tables to chart: the decisions of the recommendation's own run, and the latest model before it."""
+        """The tables to chart: the decisions of its own run, and the latest model. What a format lacks is empty."""
         job, tables = self._job, {self._job.headline.name: self._lines}
         sources = [
             (job.optimize.tables, self._written_by(self._run_id)),
@@ -84,7 +84,9 @@ class SavedRecommendation:
                     own = matching({name: [value] for name, value in self.key.items() if name in table.names})
                     rows = self._read(table.name, written & own)
                     latest = rows[rows["as_of"] == rows["as_of"].max()] if len(rows) else rows
-                    tables[table.name] = latest.loc[latest["run_id"] == latest["run_id"].max(), table.names]
+                    tables[table.name] = latest[latest["run_id"] == latest["run_id"].max()].reindex(
+                        columns=table.names
+                    )
         return tables
 
     @cached_property

@@ -53,7 +53,8 @@ def broken_targets(
         used = np.array([row[name] for name in MEASURES]) + sum(taking) + mine
         if target.includes(key) and target.terms @ mine < -_ROUNDING and target.shortfall(used):
             expected, limit = target.worded(target.figure(used)), target.worded(target.limit)
-            broken.append(BrokenRule("targets", f'"{target.name}" would come to {expected} against {limit}'))
+            miss = f"just miss {limit}" if expected == limit else f"come to {expected} against {limit}"
+            broken.append(BrokenRule("targets", f'"{target.name}" would {miss}'))
     return broken
 
 

@@ -132,6 +132,9 @@ def label(rule: str) -> str:
 
 def _fault(broken: BrokenRule) -> str:
     detail = re.sub(r"\b1 articles in (week \d+), such as", r"in \1,", plain(broken.detail))
+    detail = (
+        detail.replace("_", " ") if broken.rule == "targets" else detail
+    )  # one with no name goes by its kind
     return f"{label(broken.rule)}: {detail}."
 
 

@@ -149,7 +149,7 @@ class LineTable {
     const { lines, recommendation: { shown, week } } = this;
     const words = byId("find").value.toLowerCase().split(/\s+/);
     const text = (line) => [...shown.map((column) => line[column.name]), lines.name(line), line.brand, line.category, line.reason].join(" ").toLowerCase();
-    const every = lines.grouped();
+    const every = lines.grouped(LineTable.PAGE);
     this.matching = every.filter(([id]) => words.every((word) => text(lines.rows.get(id)).includes(word)));
     const last = Math.max(0, Math.ceil(this.matching.length / LineTable.PAGE) - 1);
     this.page = Math.min(Math.max(wanted, 0), last);

@@ -6,6 +6,7 @@ class Lines {
     this.rows = new Map(this.recommended);
     this.locks = new Map(); // a line's id to the merchant's value
     this.set(recommendation.overrides);
+    this.standing = new Set(this.locks.keys());
   }
 
   id = (line) => JSON.stringify(this.recommendation.keys.map((key) => String(line[key])));
@@ -42,13 +43,16 @@ class Lines {
   bestValues = () => new Map([...this.rows.keys()].map((id) => [id, this.bestValue(id)]));
 
   // The ids of each row of the table: one line, or an article's weeks in order.
-  grouped() {
-    const { shown, week } = this.recommendation;
+  grouped(pageSize) {
+    const { shown, week, decision } = this.recommendation;
     const groups = new Map();
     for (const [id, line] of this.rows) {
       const name = JSON.stringify(shown.map((column) => line[column.name]));
       groups.set(name, [...(groups.get(name) ?? []), id]);
     }
-    return [...groups.values()].map((ids) => ids.sort((a, b) => this.rows.get(a)[week] - this.rows.get(b)[week]));
+    const rows = [...groups.values()].map((ids) => ids.sort((a, b) => this.rows.get(a)[week] - this.rows.get(b)[week]));
+    // Over several pages, what changes comes first, and a standing override before that.
+    const rank = (ids) => (ids.some((id) => this.standing.has(id)) ? 0 : this.advised(ids[0]) !== this.rows.get(ids[0])[`current_${decision}`] ? 1 : 2);
+    return rows.length > pageSize ? rows.sort((a, b) => rank(a) - rank(b)) : rows;
   }
 }

@@ -24,7 +24,7 @@
 
   // Either mark may be the decimal one. A lone mark before three digits is read as the reader's own format has it.
   const parse = (text) => {
-    const [, sign, bare] = text.replace(/[\s'’]/g, "").match(/^([-−]?)(.*)$/);
+    const [, sign, bare] = text.trim().replace(/(?<=\d)[\s'’](?=\d{3}\b)/g, "").match(/^([-−]?)(.*)$/);
     const grouped = bare.match(/^([1-9]\d{0,2}(?:([.,])\d{3})(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?$/);
     const thousands = grouped && (grouped[3] !== undefined || grouped[2] !== decimal || grouped[1].split(grouped[2]).length > 2);
     const plain = thousands ? `${grouped[1].replace(/[.,]/g, "")}.${grouped[3] ?? ""}` : bare.replace(",", ".");

@@ -5,14 +5,14 @@
   let previews = [];
   const ready = () => previews.filter((each) => !each.faults.length && !each.recorded);
 
-  function row({ job, title, lines, faults, effect, effect_in: words, currency, decision, recorded }) {
+  function row({ job, as_of: date, replaces, title, lines, faults, effect, effect_in: words, currency, decision, recorded }) {
     const written = (value) => (decision === "price" ? money(value, currency) : number(value));
     const changes = lines.slice(0, SHOWN).map((line) => element("p", {}, `${line.name}: ${written(line.advised)} → ${written(line.yours)}`));
-    const verdict = faults.length ? faults.slice(0, SHOWN).map((text) => element("p", { class: "alarm" }, text)) : [recorded ?? "Obeys every rule"];
+    const verdict = faults.length ? faults.slice(0, SHOWN).map((text) => element("p", { class: "alarm" }, text)) : [recorded ?? `Obeys every rule${replaces ? `. It replaces the verdict of ${replaces}.` : ""}`];
     return element(
       "tr",
       {},
-      element("td", { class: "text" }, title, element("p", { class: "muted" }, job)),
+      element("td", { class: "text" }, title, element("p", { class: "muted" }, `${job}, ${Shelfwise.day(date)}`)),
       element("td", { class: "text" }, ...changes, lines.length > SHOWN ? `and ${number(lines.length - SHOWN)} more` : ""),
       element("td", {}, money(effect, currency, 0, true), element("p", { class: "muted" }, words ?? "")),
       element("td", { class: "text" }, ...verdict),
