@@ -89,6 +89,8 @@ def test_an_edit_adds_to_the_override_that_the_workbook_showed(shop):
     assert yours[0].value == first["price"]
     yours[1].value = second["price"]
     book.active.delete_rows(2)
+    book.active.insert_rows(1, 2)
+    book.active["A1"] = "For Monday's meeting"
     [preview] = uploaded(client, book).json["previews"]
     assert [change["price"] for change in preview["verdict"]["changes"]] == [first["price"], second["price"]]
 

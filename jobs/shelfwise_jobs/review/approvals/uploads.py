@@ -3,8 +3,9 @@
 import json
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import IO, Any
 
 import pandas as pd
@@ -19,7 +20,7 @@ from shelfwise_jobs.runtime.report.rule_words import faults, plain
 from shelfwise_jobs.runtime.request import as_date
 
 MOST_BYTES, _MOST_UNPACKED = 15 * 2**20, 200 * 2**20
-_MOST_EDITED, _MOST_COLUMNS = 200, 100
+_MOST_EDITED, _MOST_COLUMNS, _TITLE_ROWS = 200, 100, 20
 _AGAIN = "Download a workbook from the worklist, edit its yellow column, and save it as .xlsx."
 
 
@@ -148,21 +149,28 @@ def _rows(file: IO[bytes]) -> Iterator[tuple[int, Any, Any]]:
         sheets = 0
         for sheet in load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets:
             sheet.reset_dimensions()  # some programs state them wrongly
-            rows = sheet.iter_rows(max_col=_MOST_COLUMNS, values_only=True)
-            titles = list(next(rows, ()))
-            if REFERENCE not in titles or not (
-                yours := [titles.index(t) for t in YOURS.values() if t in titles]
-            ):
+            rows = enumerate(sheet.iter_rows(max_col=_MOST_COLUMNS, values_only=True), start=1)
+            if (found := _header(row for _, row in islice(rows, _TITLE_ROWS))) is None:
                 continue
-            sheets, reference = sheets + 1, titles.index(REFERENCE)
-            for number, row in enumerate(rows, start=2):
-                if row[reference] is not None or row[yours[0]] is not None:
-                    if number > MOST_LINES + 1:
+            sheets, (reference, yours) = sheets + 1, found
+            for number, row in rows:
+                if row[reference] is not None or row[yours] is not None:
+                    if number > MOST_LINES + _TITLE_ROWS:
                         raise InputError(f"The workbook has over {MOST_LINES:,} rows. Upload a smaller one.")
-                    yield number, row[reference], row[yours[0]]
+                    yield number, row[reference], row[yours]
     except ShelfwiseError:
         raise
     except Exception as error:  # a damaged file fails in the zip, the XML or the workbook's structure
         raise InputError(f"The file cannot be read as a workbook. {_AGAIN}") from error
     if not sheets:
-        raise InputError(f'No sheet starts with the columns "Your price" and "{REFERENCE}". {_AGAIN}')
+        raise InputError(f'No sheet has the columns "Your price" and "{REFERENCE}". {_AGAIN}')
+
+
+def _header(rows: Iterable[tuple[Any, ...]]) -> tuple[int, int] | None:
+    """Reads as far as the header, and gives the columns of the reference and of the edited value."""
+    for row in rows:
+        titles = [" ".join(str(title).lower().split()) for title in row]
+        yours = [titles.index(title.lower()) for title in YOURS.values() if title.lower() in titles]
+        if yours and REFERENCE.lower() in titles:
+            return titles.index(REFERENCE.lower()), yours[0]
+    return None

@@ -2,7 +2,7 @@
 function showEvidence(lines, { gain, set_aside: aside, last_run: last }) {
   const { element, money, number, day } = Shelfwise;
   const { currency, decision } = lines.recommendation;
-  const amount = (value) => money(value, currency, 0, true);
+  const amount = (value) => money(value, currency, 0, true).replace(/^[-+−]/, "$&\u2060"); // no break after the sign
   const KNOWN = {
     tested: "Tested: from prices that were moved at random.",
     observed: decision === "price" ? "Observed: from past price changes, which may have had other causes." : "Observed: from what shoppers chose among past ranges.",
