@@ -21,11 +21,15 @@ def public_data():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """In a parallel run one process takes all of Spark, and one the browser and the warehouses that it is shown."""
+    """In a parallel run one process takes all of Spark, with those tests' embedded turns, which they compare with.
+
+    The review app's tests stay together too, as they share a browser and its warehouses.
+    """
+
+    def name(item):
+        return item.nodeid.partition("[")[0]
+
+    on_spark = {name(i) for i in items if i.get_closest_marker("spark") and "embedded" not in i.fixturenames}
     for item in items:
-        if item.get_closest_marker("spark"):
-            item.add_marker(pytest.mark.xdist_group("spark"))
-        else:
-            item.add_marker(
-                pytest.mark.xdist_group("review" if item.path.parent.name == "review" else item.path.stem)
-            )
+        own = "review" if item.path.parent.name == "review" else f"{item.path.parent.name}-{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group("spark" if name(item) in on_spark else own))
