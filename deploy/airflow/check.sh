@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Proves the DAGs with a real Airflow, in a temporary environment, on a simulated retailer. Starts no server.
-# Needs `shelfwise` on PATH. An argument names another release of Airflow, such as 3.0.6.
+# Needs `shelfwise` on PATH. An argument names another release of Airflow, such as 3.1.8.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 command -v shelfwise >/dev/null || { echo "Put shelfwise on PATH first." >&2; exit 2; }

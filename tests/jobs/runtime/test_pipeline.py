@@ -31,7 +31,7 @@ def test_a_rerun_replaces_its_own_date_and_scope_and_nothing_else(spark, tmp_pat
     assert set(read(tmp_path, "prices").set_index("shop")["luck"][ODD]) == {luck[ODD]}
 
     ledger = read_ledger(tmp_path)
-    assert list(ledger["outcome"]) == ["done"] * 3 and set(ledger["format_version"]) == {5}
+    assert list(ledger["outcome"]) == ["done"] * 3 and set(ledger["format_version"]) == {6}
     assert json.loads(ledger["configuration"][2])["rules"]["factor"] == 2
     assert set(json.loads(ledger["input_versions"][0])) == {"shops", "sales"}
     assert {"validate", "fit", "optimize", "publish"} <= set(json.loads(ledger["timings"][0]))
