@@ -46,13 +46,13 @@ def test_a_newer_format_is_refused_and_left_alone(embedded, tmp_path):
     run_toy(embedded, tmp_path)
     ledger = DeltaTable(tmp_path / "runs").to_pyarrow_dataset().to_table()
     column = ledger.schema.get_field_index("format_version")
-    write_deltalake(tmp_path / "runs", ledger.set_column(column, "format_version", [[6]]), mode="append")
+    write_deltalake(tmp_path / "runs", ledger.set_column(column, "format_version", [[7]]), mode="append")
     files = sorted(tmp_path.rglob("*"))
     for attempt in (
         lambda: run_toy(embedded, tmp_path),
         lambda: list(upkeep.maintain(tmp_path, 0, 0, find_job)),
     ):
-        with pytest.raises(InputError, match=r"format version 6.*Upgrade"):
+        with pytest.raises(InputError, match=r"format version 7.*Upgrade"):
             attempt()
     assert sorted(tmp_path.rglob("*")) == files
 
