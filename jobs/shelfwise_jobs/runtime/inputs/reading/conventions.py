@@ -83,6 +83,11 @@ def settle(request: TableRequest, table: Table, extract: Extract) -> Conventions
     )
 
 
+def shows_point(values: Iterable[str]) -> bool:
+    """Whether some of these numbers can only be read with a decimal point."""
+    return bool(_weigh(values).counts["."])
+
+
 def _weigh(values: Iterable[str]) -> _Marks:
     found = _Marks()
     marked, point, comma = re.compile(_MARKED), re.compile(_POINT), re.compile(_COMMA)

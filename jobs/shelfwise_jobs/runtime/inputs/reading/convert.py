@@ -25,10 +25,15 @@ def convert(request: TableRequest, table: Table, extract: Extract, conventions: 
     texts: dict[str, Column] = {}
     helpers: dict[str, Column] = {}
     values: dict[str, Column] = {}
+    certain: set[str] = set()  # the columns of which every value parses
     for name, stored in extract.types.items():
         if isinstance(stored, T.ArrayType | T.MapType | T.StructType):
             raise request.error(f'column "{name}" holds {stored.simpleString()}. Give one plain value a row.')
         kind, column = table[name].kind, F.col(name)
+        if name in extract.ready:
+            texts[name] = values[name] = column
+            certain.add(name)
+            continue
         if (direct := _direct(column, stored, kind)) is not None:
             texts[name], values[name] = column, direct
             continue
@@ -37,15 +42,18 @@ def convert(request: TableRequest, table: Table, extract: Extract, conventions: 
         texts[name] = column if plain and not extract.complete else as_text(column, stored)
         if kind in DATE_KINDS:
             order, with_time = conventions.orders.get(name), kind == "timestamp"
-            if plain:
-                values[name] = column.try_cast(SQL_TYPES[kind])
+            if plain:  # the embedded engine reads a time three times as fast as a date
+                values[name] = column.try_cast("timestamp" if with_time else "timestamp_ntz").cast(
+                    SQL_TYPES[kind]
+                )
             elif seen and all(map(dates.is_serial, seen)):
                 request.notes.append(f"{name} read as a spreadsheet's day numbers (46023 is 2026-01-01)")
                 values[name] = dates.from_serial(column)
             else:
                 values[name] = dates.parse_moment(column, order, with_time)
-        elif plain == WHOLE:
+        elif plain == WHOLE or (plain and kind != "integer" and conventions.marks.get(name, ".") == "."):
             values[name] = column.try_cast(SQL_TYPES[kind])
+            certain.add(name)
         elif kind in NUMERIC_KINDS:
             mark = conventions.marks.get(name, ".")
             number = (
@@ -73,7 +81,8 @@ def convert(request: TableRequest, table: Table, extract: Extract, conventions: 
         value = F.col(f"{name}__value") if found else F.lit(None)
         typed.append(value.cast(SQL_TYPES[declared.kind]).alias(name))
         if declared.kind != "text":
-            original = F.when(value.isNull(), F.col(name).cast("string")) if found else F.lit(None)
+            sure = not found or name in certain
+            original = F.lit(None) if sure else F.when(value.isNull(), F.col(name).cast("string"))
             raw.append(original.cast("string").alias(name + RAW))
     return frame.select(*typed, *raw)
 

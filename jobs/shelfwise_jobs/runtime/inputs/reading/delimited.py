@@ -20,7 +20,16 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType, StructField, StructType
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.inputs.reading import copies, encoding, headers, numbers, plain, scans, totals
+from shelfwise_jobs.runtime.inputs.reading import (
+    blocks,
+    copies,
+    encoding,
+    headers,
+    numbers,
+    plain,
+    scans,
+    totals,
+)
 from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest, first_line, locator
 from shelfwise_jobs.runtime.inputs.reading.layout import SEPARATORS, Layout, records, sniff
 from shelfwise_jobs.runtime.inputs.reading.parts import Part
@@ -90,7 +99,8 @@ class TextFile:
 
 def read_delimited(request: TableRequest, part: Part) -> Extract:
     file = inspect(request, part, HEAD_BYTES, {})
-    extract = by_engine(request, [file]) if file.splittable and file.size > HEAD_BYTES else None
+    large = file.splittable and file.size > HEAD_BYTES
+    extract = in_this_process(request, [file]) or by_engine(request, [file]) if large else None
     extract = extract or copies.of_rows(request, file.rows(), file.places)
     return replace(extract, locate=locator(file.cells))
 
@@ -131,6 +141,17 @@ def inspect(request: TableRequest, part: Part, head_bytes: int, known: Layouts) 
     return TextFile(
         request, part, codec or ("utf-8" if whole else None), layout, places, keys, size, splittable
     )
+
+
+def in_this_process(request: TableRequest, files: list[TextFile]) -> Extract | None:
+    """Files of one shape that are the whole table, if they are plain and the engine has no other machines."""
+    first, places = files[0], [file.part.file for file in files]
+    if not request.threads or first.keys or not all(place.store for place in places):
+        return None
+    if (sample := _sample(files)) is None or any(map(_foot, files)):
+        return None
+    with _refusing(request):
+        return blocks.by_blocks(request, places, first.layout, first.places, sample)
 
 
 def by_engine(request: TableRequest, files: list[TextFile], folder: str | None = None) -> Extract | None:

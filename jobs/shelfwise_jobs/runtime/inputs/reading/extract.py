@@ -29,6 +29,7 @@ class TableRequest:
     scratch: str
     notes: list[str] = field(default_factory=list)
     folder_keys: dict[str, str] | None = None  # for one part of several, what its folders' names say
+    threads: int = 0  # that may parse text in this process; none where the engine has other machines
 
     def setting(self, key: str) -> str:
         return f"inputs.{self.table.name}.{key}"
@@ -81,6 +82,7 @@ class Extract:
     suspect_ids: bool = False  # rows beyond the sample may hold identifiers such as 1.23E+18
     locate: Locate = nowhere
     signless: frozenset[str] = frozenset()  # text columns of amounts in which no row names a currency
+    ready: frozenset[str] = frozenset()  # columns of a copy in the scratch folder that need no conversion
 
 
 def first_line(error: BaseException) -> str:

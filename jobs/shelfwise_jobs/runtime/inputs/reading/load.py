@@ -41,6 +41,7 @@ class Loaded:
     notes: list[str]  # what was detected or assumed
     # The ISO code of the amounts, by country or under None, where the source leaves no doubt of it.
     currencies: dict[str | None, str] = field(default_factory=dict)
+    copied: bool = False  # `frame` only selects from a copy in the scratch folder
 
 
 def read_table(
@@ -50,15 +51,17 @@ def read_table(
     given: str | os.PathLike[str] | DataFrame | pd.DataFrame | None,
     folder: str | None,
     scratch: str,
+    threads: int = 0,
 ) -> Loaded | None:
     """Read `given`, else what `source` names, else the table's file in `folder`.
 
     Returns None for an optional table that is absent. The session's time zone must be UTC, and `scratch`,
-    a folder that the engine can read, must last for as long as the frame is used.
+    a folder that the engine can read, must last for as long as the frame is used. With `threads`, plain text
+    is parsed in this process.
     """
 
     def request_for(label: str) -> TableRequest:
-        return TableRequest(spark, widened(table), source, label, scratch)
+        return TableRequest(spark, widened(table), source, label, scratch, threads=threads)
 
     if given is not None and not isinstance(given, str | os.PathLike):
         request = request_for(f"{table.name} (DataFrame)")
@@ -141,4 +144,7 @@ def _finish(request: TableRequest, contract: Table, extracts: list[Extract], ver
         present.add("price")
     frame = frame.select(*table.names, *(c.name + RAW for c in table.columns if c.kind != "text"))
     notes = list(dict.fromkeys(request.notes))
-    return Loaded(frame, table, present & set(table.names), request.label, version, locate, notes, found)
+    copied = all(present <= extract.ready for extract in extracts)
+    return Loaded(
+        frame, table, present & set(table.names), request.label, version, locate, notes, found, copied
+    )

@@ -92,7 +92,10 @@ def _read_text(
         large = len(extracts) < MAX_SCANS and sum(text.size for text in group) > delimited.HEAD_BYTES
         is_all = len(group) == len(listing.parts) and all(text.part.name.endswith(".csv") for text in group)
         folder = listing.folder if is_all else None
-        if large and group[0].splittable and (extract := delimited.by_engine(request, group, folder)):
+        alone = large and group[0].splittable and len(group) == len(listing.parts)
+        if (alone and (extract := delimited.in_this_process(request, group))) or (
+            large and group[0].splittable and (extract := delimited.by_engine(request, group, folder))
+        ):
             extracts.append(extract)
         else:
             rest += group

@@ -39,17 +39,17 @@ def survey(lines: DataFrame, expected: Expected) -> Survey:
     mark = f"\\x{ord(separator):02x}"
     any_field = f'(?:"[^"]*(?:""[^"]*)*"| *(?:[^" {mark}][^{mark}]*)?)'
 
-    def fits(special: dict[int, str]) -> Column:
+    def fits(special: dict[int, str], start: str = "\ufeff?") -> Column:
         fields = (special.get(i, any_field) for i in range(layout.named))
         trailing = mark * (len(layout.header) - layout.named)
-        return line.rlike(f"^\ufeff?{mark.join(fields)}{trailing}$")
+        return line.rlike(f"^{start}{mark.join(fields)}{trailing}$")
 
     plain = {i: f'(?:{pattern}|"{pattern}"|)' for i, pattern in patterns.items()}
     figures = "[-+0-9.,' ()]"
     signless = dict.fromkeys(expected.amounts, f'(?:"{figures}*"|{figures.replace(separator, "")}*)')
     damaged = ~F.is_valid_utf8(line) | line.contains("\r") | line.contains("\x00")
     # 0: plain, with no currency; 1: a record with no currency; 2: a record; 3: irregular.
-    grade = F.when(damaged, 3).when((line == "") | fits(signless | plain), 0)
+    grade = F.when(damaged, 3).when((line == "") | fits(signless | plain, ""), 0)
     grade = grade.when(fits(signless), 1).when(fits({}), 2).otherwise(3)
     filler = BLANKS + separator + '"'
     empty = F.when(F.ascii(line).isin([ord(c) for c in filler]), F.btrim(line, F.lit(filler)) == "")
