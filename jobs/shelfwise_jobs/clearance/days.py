@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise_jobs.clearance.rates import ARTICLE, POSITION, week_of
 from shelfwise_jobs.clearance.settings import ClearanceSettings
-from shelfwise_jobs.runtime.engine.frames import exact_sum, head, to_engine
+from shelfwise_jobs.runtime.engine.frames import exact_sum, head, looked_up, to_engine
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import working_table
 
@@ -45,7 +45,7 @@ def told_apart(run: Run[ClearanceSettings]) -> list[str]:
 def weekly_seasons(run: Run[ClearanceSettings]) -> pd.DataFrame:
     """Rows of _GRIDS. A season is weekly if nearly all of its rows fall on one day of the week."""
     table = history_table(run)
-    rows = run[table].join(run["articles"].select(*ARTICLE, "season"), ARTICLE, how="inner")
+    rows = looked_up(run[table], run["articles"].select(*ARTICLE, "season"), ARTICLE)
     counts = head(rows.groupBy("country", "season", "date").count(), _MOST_DATES, "country", "season", "date")
     weekly: list[tuple[object, object, object]] = []
     for (country, season), own in counts.sort_values("date", kind="stable").groupby(

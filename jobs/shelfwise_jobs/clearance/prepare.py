@@ -38,11 +38,10 @@ def history(run: Run[ClearanceSettings]) -> History:
         F.col("date"),
         until=F.date_add("week_starts_on", 7),
     )
-    days = rates.clean_days(daily, articles)
-    stores, central = with_warehouses(run, run.keep(rates.position_totals(days)))
+    stores, central = with_warehouses(run, run.keep(rates.position_totals(daily, articles)))
     weights = run.keep(rates.sales_weights(stores))
     key_sizes = run["key_sizes"] if run.has("key_sizes") else None
-    article_days = run.keep(rates.article_days(days, weights, key_sizes))
+    article_days = run.keep(rates.article_days(daily, weights, key_sizes))
     weeks = rates.article_weeks(article_days, weights, articles)
     if len(told_apart(run)) < 2:
         weeks = _with_hidden_positions(run, weeks, articles)

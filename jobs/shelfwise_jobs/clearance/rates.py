@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from shelfwise.clearance.demand.aggregate import BEST_DAY_DAYS, MOST_FILLED, PRICE_BAND
 from shelfwise.influence import FEWEST_PEERS, SPARE_UNITS, TIMES
-from shelfwise_jobs.runtime.engine.frames import exact_sum
+from shelfwise_jobs.runtime.engine.frames import exact_sum, looked_up
 
 ARTICLE = ["country", "article_id"]
 POSITION = [*ARTICLE, "store_id", "size"]
@@ -22,28 +22,24 @@ def week_of(day: Column | str) -> Column:
     return (F.floor(F.datediff(day, "starts_on") / 7) + 1).cast("bigint")
 
 
-def clean_days(daily: DataFrame, articles: DataFrame) -> DataFrame:
-    """A price of zero counts as unknown. `articles` carries its season's `starts_on`."""
-    moved = F.coalesce("price_test", F.lit(0.0)) if "price_test" in daily.columns else F.lit(0.0)
-    return daily.join(articles.select(*ARTICLE, *GROUP, "starts_on"), ARTICLE, how="inner").select(
-        *(*POSITION, *GROUP, "date", "starts_on", "units", "on_hand"),
-        F.when(F.col("price") > 0, F.round(F.col("price") * 100).cast("bigint")).alias("cents"),
-        moved.alias("price_test"),
-    )
+def _cents() -> Column:
+    """A price of zero counts as unknown."""
+    return F.when(F.col("price") > 0, F.floor(F.col("price") * 100 + 0.5).cast("bigint")).alias("cents")
 
 
-def position_totals(days: DataFrame) -> DataFrame:
+def position_totals(daily: DataFrame, articles: DataFrame) -> DataFrame:
     """Each size in each store: its sales, the days that it has rows for, and its last stock and price.
 
     The sales are evidence of its share of demand. So an article's best day counts for little more than the best
     of any other position, or than a fortnight of its own position's sales, and the days of its regular season
-    that a position lacks count at that position's average.
+    that a position lacks count at that position's average. `articles` carries its season's `starts_on`.
     """
+    days = looked_up(daily, articles.select(*ARTICLE, "starts_on"), ARTICLE).withColumn("cents", _cents())
     sold, regular = F.greatest("units", F.lit(0.0)), F.col("date") < F.col("starts_on")
     regular_sold = F.when(regular, sold).otherwise(0.0)
-    left = F.round(F.greatest(F.col("on_hand") - F.col("units"), F.lit(0.0)), 6)
+    left = F.greatest(F.col("on_hand") - F.col("units"), F.lit(0.0))
     priced_on = F.when(F.isnotnull("cents"), F.col("date"))
-    positions = days.groupBy(*POSITION, *GROUP).agg(
+    positions = days.groupBy(*POSITION).agg(
         exact_sum(regular_sold).alias("regular_units"),
         exact_sum(sold).alias("all_units"),
         F.max(regular_sold).alias("best_regular"),
@@ -51,13 +47,14 @@ def position_totals(days: DataFrame) -> DataFrame:
         F.count(F.when(regular, 1)).alias("regular_days"),
         F.min("date").alias("since"),
         F.max(F.least("date", F.date_sub("starts_on", 1))).alias("until"),
-        F.max_by(left, "date").alias("on_hand"),
+        F.round(F.max_by(left, "date"), 6).alias("on_hand"),
         F.max(priced_on).alias("priced_on"),
         F.count("*").alias("days_listed"),
         (F.datediff(F.max("date"), F.min("date")) + 1).alias("days_spanned"),
         F.count(F.when(F.col("units") == 0, 1)).alias("days_unsold"),
         F.max_by("cents", priced_on).alias("cents"),
     )
+    positions = looked_up(positions, articles.select(*ARTICLE, *GROUP), ARTICLE)
     article = Window.partitionBy(*ARTICLE)
     spanned = F.datediff(F.max("until").over(article), F.min("since").over(article)) + 1
     filled = F.least(
@@ -113,47 +110,61 @@ def sales_weights(positions: DataFrame) -> DataFrame:
     )
 
 
-def article_days(days: DataFrame, weights: DataFrame, key_sizes: DataFrame | None) -> DataFrame:
+def article_days(daily: DataFrame, weights: DataFrame, key_sizes: DataFrame | None) -> DataFrame:
     """Each article's day over the country, with the weight of the positions `on_display` (equation 30)."""
-    sizes = weights.select(*ARTICLE, "size", "size_weight").distinct()
-    stores = weights.select(*_GROUP_STORE, "store_weight").distinct()
-    present = (F.col("on_hand") > 0) | (F.col("units") > 0)
-    priced_stock = F.when(F.isnotnull("cents"), F.greatest("on_hand", "units"))
-    displayed = F.when(present, F.col("size_weight") * F.col("store_weight")).otherwise(0)
-    amounts = {
-        "units": F.col("units"),
-        "stock": F.col("on_hand"),
-        "income": F.col("units") * F.col("cents"),
-        "priced_stock": priced_stock,
-        "stock_value": priced_stock * F.col("cents"),
-        "stock_moved": priced_stock * F.col("price_test"),
-    }
-    counts = {"on_display": displayed, "stocked": displayed, "position_days": F.lit(1)}
-    rows = (
-        days.join(sizes, [*ARTICLE, "size"], how="inner")
-        .join(stores, _GROUP_STORE, how="inner")
-        .withColumns(amounts | counts)
+    shares = weights.withColumn("share", F.col("size_weight") * F.col("store_weight"))
+    day, units = [*ARTICLE, "date"], F.col("units")
+    moved = F.coalesce("price_test", F.lit(0.0)) if "price_test" in daily.columns else F.lit(0.0)
+    offered = F.greatest("on_hand", "units")
+    levels = (
+        looked_up(daily, shares.select(*POSITION, "share"), POSITION)
+        .groupBy(*day, _cents())
+        .agg(
+            exact_sum(units).alias("units"),
+            exact_sum("on_hand").alias("stock"),
+            exact_sum(offered).alias("offered"),
+            exact_sum(offered * moved).alias("moved"),
+            _stocked().alias("stocked"),
+            F.count("*").alias("position_days"),
+        )
     )
-    day = [*ARTICLE, "date"]
-    sums = [exact_sum(name).alias(name) for name in amounts] + [F.sum(name).alias(name) for name in counts]
-    highest = F.max("cents").alias("cents")
-    if key_sizes is not None:
-        keys = key_sizes.select("product_group", "size").distinct().withColumn("is_key", F.lit(True))
-        flags = (
-            F.max(F.isnotnull("is_key") & (F.col("on_hand") == 0)).alias("broken"),
-            F.max("units").alias("best"),
+    cents = F.col("cents")
+    amounts = {
+        "income": units * cents,
+        "priced_stock": F.when(F.isnotnull(cents), F.col("offered")),
+        "stock_value": F.col("offered") * cents,
+        "stock_moved": F.when(F.isnotnull(cents), F.col("moved")),
+    }
+    days = (
+        _banded_prices(levels.withColumns(amounts))
+        .groupBy(*day)
+        .agg(
+            *(exact_sum(name).alias(name) for name in ("units", "stock", *amounts)),
+            *(F.sum(name).alias(name) for name in ("stocked", "position_days")),
+            F.max("cents").alias("cents"),
         )
-        rows = (
-            rows.join(keys, ["product_group", "size"], how="left")
-            .groupBy(*day, "store_id")
-            .agg(*sums, highest, *flags)
-        )
-        rows = rows.withColumn(
-            "on_display", F.when(~F.col("broken") | (F.col("best") > 0), F.col("on_display")).otherwise(0)
-        )
-        mean = F.when(F.col("priced_stock") > 0, F.round(F.col("stock_value") / F.col("priced_stock")))
-        rows = rows.withColumn("cents", F.coalesce(mean.cast("bigint"), "cents"))
-    return _banded_prices(rows.groupBy(*day, "cents").agg(*sums)).groupBy(*day).agg(*sums, highest)
+    )
+    if key_sizes is None:
+        return days.withColumn("on_display", F.col("stocked"))
+    days = looked_up(days, _taken_off(daily, shares, key_sizes), day, outer=True)
+    return days.withColumn("on_display", F.col("stocked") - F.coalesce("hidden", F.lit(0))).drop("hidden")
+
+
+def _stocked() -> Column:
+    return F.sum(F.when((F.col("on_hand") > 0) | (F.col("units") > 0), F.col("share")).otherwise(0))
+
+
+def _taken_off(daily: DataFrame, shares: DataFrame, key_sizes: DataFrame) -> DataFrame:
+    """Each article's weight `hidden` on a day: that of the stores that lacked a key size and sold nothing."""
+    keys = key_sizes.select("product_group", "size").distinct().withColumn("is_key", F.lit(True))
+    positions = looked_up(shares, keys, ["product_group", "size"], outer=True)
+    out = F.isnotnull("is_key") & (F.col("on_hand") == 0)
+    rails = (
+        looked_up(daily, positions.select(*POSITION, "share", "is_key"), POSITION)
+        .groupBy(*ARTICLE, "store_id", "date")
+        .agg(_stocked().alias("share"), F.max(F.when(F.col("units") > 0, 2).when(out, 1)).alias("state"))
+    )
+    return rails.where("state = 1").groupBy(*ARTICLE, "date").agg(F.sum("share").alias("hidden"))
 
 
 def _banded_prices(levels: DataFrame) -> DataFrame:

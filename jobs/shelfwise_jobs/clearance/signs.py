@@ -13,6 +13,7 @@ from shelfwise_jobs.clearance.days import daily_rows
 from shelfwise_jobs.clearance.rates import ARTICLE
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.clearance.tables import KEYS
+from shelfwise_jobs.runtime.engine.frames import looked_up
 from shelfwise_jobs.runtime.partitions.partition import Partition
 from shelfwise_jobs.runtime.prior_prices import day_number, price_spells, spells_by, with_priors
 from shelfwise_jobs.runtime.run import Run
@@ -23,14 +24,13 @@ Priors = list[tuple[float, str | None]]  # by article and then week
 def past_prices(run: Run[ClearanceSettings], articles: DataFrame) -> DataFrame:
     """The articles' spells. A day's prices are those of the positions with stock, if any has a price."""
     key, offered = [*KEYS, "article_id"], (F.col("on_hand") > 0) | (F.col("units") > 0)
-    low, high = (F.when(F.col(name) > 0, F.round(name, 2)) for name in ("lowest", "highest"))
+    low, high = (F.when(F.col(name) > 0, F.col(name)) for name in ("lowest", "highest"))
     days = (
-        run.once(daily_rows)
-        .join(articles.select(*key), ARTICLE, how="inner")
+        looked_up(run.once(daily_rows), articles.select(*key), ARTICLE)
         .groupBy(*key, F.col("date").alias("day"))
         .agg(
-            F.coalesce(F.min(F.when(offered, low)), F.min(low)).alias("low"),
-            F.coalesce(F.max(F.when(offered, high)), F.max(high)).alias("high"),
+            F.round(F.coalesce(F.min(F.when(offered, low)), F.min(low)), 2).alias("low"),
+            F.round(F.coalesce(F.max(F.when(offered, high)), F.max(high)), 2).alias("high"),
         )
     )
     return price_spells(run, days.withColumn("days", F.lit(1)), key)

@@ -1,9 +1,12 @@
 """Moving small tables between pandas and the engine, and sums that do not depend on row order."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from shelfwise_jobs.runtime.engine.sessions import is_connect
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
@@ -12,17 +15,34 @@ from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
 def to_engine(spark: SparkSession, rows: pd.DataFrame, table: Table) -> DataFrame:
     if rows.empty:
         return empty(spark, table)
-    return spark.createDataFrame(pa.Table.from_pandas(rows, table.arrow_schema(), preserve_index=False))
+    return from_arrow(spark, pa.Table.from_pandas(rows, table.arrow_schema(), preserve_index=False))
+
+
+def from_arrow(spark: SparkSession, rows: pa.Table) -> DataFrame:
+    if len(rows):
+        return spark.createDataFrame(rows)
+    columns = from_arrow_schema(rows.schema)
+    return spark.range(0).select(*(F.lit(None).cast(c.dataType).alias(c.name) for c in columns))
 
 
 def empty(spark: SparkSession, table: Table) -> DataFrame:
     columns = table.expand([]).columns
-    return spark.range(0).select(*(F.lit(None).cast(SQL_TYPES[c.kind]).alias(c.name) for c in columns))
+    return spark.range(0).selectExpr(*(f"CAST(NULL AS {SQL_TYPES[c.kind]}) AS `{c.name}`" for c in columns))
 
 
 def conform(frame: DataFrame, table: Table) -> DataFrame:
     """Exactly the contract's columns, in its order and of its types."""
-    return frame.select(*(F.col(column.name).cast(SQL_TYPES[column.kind]) for column in table.columns))
+    return frame.selectExpr(
+        *(f"CAST(`{c.name}` AS {SQL_TYPES[c.kind]}) AS `{c.name}`" for c in table.columns)
+    )
+
+
+def looked_up(rows: DataFrame, small: DataFrame, on: Sequence[str], outer: bool = False) -> DataFrame:
+    """`rows` joined to a much smaller frame. With `outer`, those that find nothing stay.
+
+    Unless it knows both sizes, the embedded engine holds the left side of a join in memory. So that is `small`.
+    """
+    return small.join(rows, list(on), how="right" if outer else "inner")
 
 
 def exact_sum(values: Column | str) -> Column:
