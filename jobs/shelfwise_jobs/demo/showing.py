@@ -18,7 +18,6 @@ from shelfwise_jobs.demo.example_suites import with_example_suites
 from shelfwise_jobs.demo.launch_experiment import run_launch_experiment
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.config.loading import Layer, load_settings
-from shelfwise_jobs.runtime.config.settings import SMALL_DATA
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.engine.threads import in_background
@@ -26,6 +25,7 @@ from shelfwise_jobs.runtime.job import Sample
 from shelfwise_jobs.runtime.pipeline import RunResult
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.warehouse.results import decisions
+from shelfwise_jobs.runtime.workload import size_up
 
 _CONFIG = "config.yaml"
 _EXPERIMENT = ("impact", None)
@@ -76,8 +76,10 @@ def show(
     """Run each sample from its files, all on one engine, into one warehouse. None is the job's own demo."""
     console, warehouse = Console(), folder / "warehouse"
     jobs = [find_job(job) for job, _ in samples]
-    config = [{"engine": {"spark": SMALL_DATA}}, *config]
-    with open_engine(load_settings(jobs[0], config).engine) as running:
+    settings = load_settings(jobs[0], config)
+    with open_engine(
+        settings.engine, None, partial(size_up, settings, (), None, {}, str(warehouse))
+    ) as running:
         console.say(f"Engine: {running.name} ({running.why})")
         config = [{"engine": {"tasks": running.cores}}, *config]  # a task costs more than these partitions do
         engine = {"engine": load_settings(jobs[0], config).engine.model_dump(exclude_unset=True)}

@@ -11,7 +11,6 @@ from shelfwise.errors import InputError, RuleBroken
 from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.run import Run
-from shelfwise_jobs.runtime.tables.system import LEDGER
 
 _SMALL = 1000  # rows below which a table's size says little
 _WAY_OUT = "Nothing was published. Look at it with --scenario, and raise the limit if it is right."
@@ -22,15 +21,13 @@ def guard_input(run: Run[Any], job: Job, rows: Mapping[str, int]) -> None:
     most = run.settings.guard.max_input_drop
     if most is None or not run.warehouse or run.warehouse.scenario:
         return
-    if (ledger := run.warehouse.read(None, LEDGER.name)) is None or "input_rows" not in ledger.columns:
-        return
-    if "withdrawn_by" in ledger.columns:  # format 1 has none
-        ledger = ledger.where("withdrawn_by IS NULL")
-    alike = (F.col("job") == job.name) & (F.col("scope") == json.dumps(dict(run.scope.values)))
-    earlier = ledger.where(alike & (F.col("as_of") <= run.as_of)).where(
-        "scenario IS NULL AND input_rows IS NOT NULL"
+    ledger = run.warehouse.ledger(
+        ["job", "scope", "as_of", "run_id", "input_rows", "scenario", "withdrawn_by"]
     )
-    for last in earlier.orderBy(F.desc("as_of"), F.desc("run_id")).select("run_id", "input_rows").take(1):
+    alike = ledger[(ledger["job"] == job.name) & (ledger["scope"] == json.dumps(dict(run.scope.values)))]
+    standing = alike[alike["scenario"].isna() & alike["withdrawn_by"].isna() & alike["input_rows"].notna()]
+    earlier = standing[standing["as_of"] <= run.as_of]
+    for last in earlier.sort_values(["as_of", "run_id"]).tail(1).itertuples():
         before = json.loads(last.input_rows)
         for name in (table.name for table in job.inputs if table.observed_on):
             if before.get(name, 0) >= _SMALL and rows.get(name, 0) < (1 - most) * before[name]:

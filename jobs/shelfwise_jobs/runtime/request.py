@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 from secrets import token_hex
 from typing import Any
@@ -25,6 +26,7 @@ from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.warehouse.opening import tables_of_run
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 from shelfwise_jobs.runtime.warehouse.traces import no_empty_folders
+from shelfwise_jobs.runtime.workload import size_up
 
 Inputs = str | Path | Mapping[str, Any] | None
 Config = Layer | Sequence[Layer] | None
@@ -100,7 +102,9 @@ def start(request: Request, spark: SparkSession | None, console: Console) -> Ite
     settings = request.settings
     run_id = f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}"[:-3] + f"-{token_hex(3)}"
     console.context = {"job": request.job.name, "run_id": run_id, "as_of": str(request.as_of)}
-    with open_engine(settings.engine, spark) as engine:
+    names = [table.name for table in request.job.inputs]
+    workload = partial(size_up, settings, names, request.folder, request.given, request.warehouse)
+    with open_engine(settings.engine, spark, workload) as engine:
         if spark is None:
             console.say(f"Engine: {engine.name} ({engine.why})")
         root = request.warehouse and location(as_meant(engine, request.warehouse))

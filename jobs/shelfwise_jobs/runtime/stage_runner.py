@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 
 from shelfwise.errors import RuleBroken, ShelfwiseError
 from shelfwise_jobs.runtime.engine.frames import conform
-from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
+from shelfwise_jobs.runtime.inputs.validation import CheckedTable, Look, look_at, validate
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
@@ -47,8 +47,9 @@ class StageRunner:
                 f"Every partition failed in the {name} stage, so nothing was published. {self.run.notes[-1]}"
             )
         with self.run.console.stage("check"):
-            for table in tables:
-                self._check(frames[table.name], table)
+            outputs = [(frames[table.name], table) for table in tables]
+            for (frame, table), look in zip(outputs, look_at(outputs, self.run.inputs), strict=True):
+                self._check(frame, table, look)
         return frames | {name: computed[name] for name in computed.keys() & {SAVED_INPUTS.name}}
 
     def _note_problems(self, status: DataFrame, keys: tuple[str, ...]) -> None:
@@ -56,8 +57,8 @@ class StageRunner:
         for row in bad.limit(_PROBLEMS_SHOWN).collect():
             self.run.warn(f"{', '.join(row[key] for key in keys)}: {row['status']}. {row['reason']}")
 
-    def _check(self, frame: DataFrame, table: Table) -> None:
-        self.checked.append(checked := validate(frame, table, self.run.inputs))
+    def _check(self, frame: DataFrame, table: Table, look: Look) -> None:
+        self.checked.append(checked := validate(frame, table, self.run.inputs, look=look))
         if not checked.passed:
             faults = checked.complaints(f"output {table.name}")
             raise RuleBroken("\n".join([*faults, "Nothing was published. This is a fault in Shelfwise."]))

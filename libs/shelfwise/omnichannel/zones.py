@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 from scipy.spatial import KDTree
-from sklearn.cluster import KMeans
-from sklearn.metrics import silhouette_score
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.parameters import Parameters
@@ -70,6 +68,11 @@ def _points(places: pd.DataFrame) -> FloatArray:
 
 def _cluster(points: FloatArray, count: int | None) -> IntArray:
     """Labels, numbered in the order of their first store."""
+    from sklearn.cluster import (
+        KMeans,  # late: it takes half a second, and most retailers have their own zones
+    )
+    from sklearn.metrics import silhouette_score
+
     sites = len(np.unique(points, axis=0))
     fewest = min(max(2, sites // _STORES_A_ZONE[1]), _MOST_ZONES)
     most = min(sites // _STORES_A_ZONE[0], _MOST_ZONES)

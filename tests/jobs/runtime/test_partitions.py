@@ -91,7 +91,7 @@ def test_a_result_of_the_wrong_shape_fails_its_own_partition(run):
 
 
 def test_a_partition_too_large_for_a_task_is_refused_by_name(run, monkeypatch):
-    monkeypatch.setattr("shelfwise_jobs.runtime.partitions.runner.MAX_PARTITION_ROWS", 3)
+    monkeypatch.setattr("shelfwise_jobs.runtime.partitions.dealing.MAX_PARTITION_ROWS", 3)
     groups = run.spark.range(5).selectExpr("IF(id < 4, 'big', 'small') AS k")
     with pytest.raises(InputError, match="big has 4 rows"):
         by_partition(run, "groups", ["k"], {"groups": groups}, lambda partition: PartitionResult(), [])

@@ -115,7 +115,7 @@ def test_a_scope_that_matches_nothing_is_refused(embedded, tmp_path):
 def test_input_refused_in_mid_run_leaves_no_ledger_row_and_no_new_warehouse(spark, tmp_path, monkeypatch):
     def refused():
         with monkeypatch.context() as patch, pytest.raises(InputError, match="rows to hold in one task"):
-            patch.setattr("shelfwise_jobs.runtime.partitions.runner.MAX_PARTITION_ROWS", 1)
+            patch.setattr("shelfwise_jobs.runtime.partitions.dealing.MAX_PARTITION_ROWS", 1)
             run_toy(spark, warehouse)
 
     warehouse = tmp_path / "new" / "warehouse"

@@ -92,4 +92,4 @@ def test_repeated_keys_are_counted_as_pandas_counts_them(spark):
     for sample in (rows, rows.drop_duplicates()):
         frame = to_engine(spark, sample.assign(cost=None), SALES)
         flagged, _ = flag_rows(frame, SALES, {})
-        assert tally_rows(frame, flagged, SALES).repeats == sample.duplicated().sum()
+        assert tally_rows([(frame, flagged, SALES)])[0].repeats == sample.duplicated().sum()

@@ -18,7 +18,7 @@ class EngineSettings(Parameters):
     """Which engine runs the job, and how."""
 
     kind: Literal["auto", "spark", "embedded"] = "auto"
-    """`auto` takes the session it finds, then local Spark, then the embedded engine."""
+    """`auto` takes the session it finds, else the embedded engine for local input that fits in memory, else Spark."""
     cores: int | None = Field(None, ge=1)
     """Cores for a local engine. By default, all."""
     memory: str = Field("4g", pattern=r"^\d+[mgMG]$")
@@ -35,13 +35,26 @@ class EngineSettings(Parameters):
     """Further settings for local Spark."""
 
 
-# For small data a short-lived JVM does better without its optimising compiler, which costs more than it saves.
-SMALL_DATA = {
-    "spark.driver.extraJavaOptions": "-Duser.timezone=UTC -XX:+UseSerialGC -Xms1g -XX:TieredStopAtLevel=1 "
-    "-XX:ReservedCodeCacheSize=256m",
-    "spark.sql.shuffle.partitions": "2",
-    "spark.sql.codegen.wholeStage": "false",
+SMALL = "shelfwise.smallData"
+# Work that a short-lived local Spark does for nobody: describing and narrowing plans, and checksums of Delta logs.
+QUICK = {
+    "spark.sql.maxPlanStringLength": "0",
+    "spark.sql.ui.explainMode": "simple",
     "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.icu.caseMappings.enabled": "false",  # its tables take seconds to load
+    "spark.databricks.delta.writeChecksumFile.enabled": "false",
+    "spark.databricks.delta.incremental.commit.enabled": "false",
+}
+# For small data, compiling queries, optimising the JVM's code and sharing out rows all cost more than they save.
+SMALL_DATA = QUICK | {
+    SMALL: "true",
+    "spark.driver.extraJavaOptions": "-Duser.timezone=UTC -XX:+UseSerialGC -Xms1g -XX:TieredStopAtLevel=1 "
+    "-XX:ReservedCodeCacheSize=256m -XX:MetaspaceSize=512m",
+    "spark.sql.shuffle.partitions": "1",
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.autoBroadcastJoinThreshold": "-1",
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
 }
 
 

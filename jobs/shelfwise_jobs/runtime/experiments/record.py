@@ -9,7 +9,6 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise.errors import TooLittleEvidence
-from shelfwise.impact.regression import comparable, regression
 from shelfwise_jobs.runtime.engine.frames import conform, exact_sum
 from shelfwise_jobs.runtime.experiments.periods import share
 from shelfwise_jobs.runtime.experiments.segments import by_segment
@@ -71,6 +70,11 @@ def with_promise(run: Run[Any], lines: DataFrame, key: Sequence[str]) -> DataFra
 
 def _measure(segment: Partition) -> PartitionResult:
     """The impact job's regression, with the forecast of doing nothing as the covariate."""
+    from shelfwise.impact.regression import (  # late: SciPy's statistics are slow to import
+        comparable,
+        regression,
+    )
+
     clusters = comparable(segment["clusters"])
     means = clusters.assign(value=clusters["actual"] / clusters["weight"])
     try:

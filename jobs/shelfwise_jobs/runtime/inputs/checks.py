@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import reduce
 
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import Column, DataFrame, Row, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.engine.frames import row_hash
@@ -66,8 +67,17 @@ class Tally:
     repeats: int  # rows that repeat an earlier key or, in a table of sales lines, a whole line
 
 
-def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
-    """`flagged` is `frame` with its FAULTS."""
+def tally_rows(tables: Sequence[tuple[DataFrame, DataFrame, Table]]) -> list[Tally]:
+    """One query for them all. Each is a frame, the same with its FAULTS, and its contract."""
+    numbered = [_counts(*each).withColumn("number", F.lit(number)) for number, each in enumerate(tables)]
+    groups = reduce(lambda a, b: a.union(b), numbered).collect() if tables else []
+    return [
+        _tally([group for group in groups if group["number"] == number], table)
+        for number, (_, _, table) in enumerate(tables)
+    ]
+
+
+def _counts(frame: DataFrame, flagged: DataFrame, table: Table) -> DataFrame:
     bits = [
         F.when(F.expr(treatment.when), 1 << n).otherwise(0) for n, treatment in enumerate(table.treatments)
     ]
@@ -84,7 +94,10 @@ def tally_rows(frame: DataFrame, flagged: DataFrame, table: Table) -> Tally:
                 F.lit(_REPEATS).alias(FAULTS), F.lit(0).alias("treated"), no_day.alias("day"), "count"
             )
         )
-    groups = counts.collect()
+    return counts
+
+
+def _tally(groups: list[Row], table: Table) -> Tally:
     faults: Counter[str] = Counter()
     for group in groups:
         faults[group[FAULTS]] += group["count"]

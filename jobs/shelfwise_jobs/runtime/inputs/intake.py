@@ -23,7 +23,7 @@ from shelfwise_jobs.runtime.inputs.money import settle_money
 from shelfwise_jobs.runtime.inputs.reading import Loaded, read_table
 from shelfwise_jobs.runtime.inputs.screening import Screened, screen
 from shelfwise_jobs.runtime.inputs.suites import Gate
-from shelfwise_jobs.runtime.inputs.validation import CheckedTable, validate
+from shelfwise_jobs.runtime.inputs.validation import CheckedTable, look_at, validate
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
@@ -96,6 +96,8 @@ def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str,
     for name in given.keys() - names:
         raise InputError(f'The {job.name} job has no input table "{name}". {suggestion(name, names)}')
 
+    threads = run.engine.cores if run.engine.local else 0
+
     def meant(given: Any) -> Any:
         return as_meant(run.engine, given) if isinstance(given, str | Path) and given else given
 
@@ -104,7 +106,7 @@ def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str,
         source = source.model_copy(update={"path": meant(source.path)})
         try:
             own = meant(given.get(table.name))
-            loaded = read_table(run.spark, table, source, own, meant(folder), run.scratch.folder)
+            loaded = read_table(run.spark, table, source, own, meant(folder), run.scratch.folder, threads)
         except InputError as error:
             return error
         if loaded is None:
@@ -116,9 +118,11 @@ def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str,
                 notes.append(
                     f'there is no column "{column.name}", so each row counts for all of them together.'
                 )
+        if run.engine.small or not loaded.copied:
+            frame = run.keep(frame)  # before the filter, which would have each date parsed twice
         if table.observed_on and run.as_of < date.max:
             frame = frame.where(F.coalesce(F.to_date(table.observed_on) < run.as_of, F.lit(True)))
-        return replace(loaded, frame=run.keep(frame), notes=notes)
+        return replace(loaded, frame=frame, notes=notes)
 
     replaceable = {table.instead_of for table in job.inputs}
     first = [replace(t, optional=t.optional or t.name in replaceable) for t in job.inputs if not t.instead_of]
@@ -143,6 +147,13 @@ def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str,
 def take_in(run: Run[Any], job: Job, read: Read, intake: Intake) -> None:
     """Fill `run.inputs`. Every table is checked, so that one run tells the user of every fault."""
     parents: dict[str, DataFrame] = {}
+    found = {name: loaded for name, loaded in read.items() if isinstance(loaded, Loaded)}
+    # All are checked at once, against the others as they came. That stands for a table whose parents prove sound.
+    as_they_came = {name: loaded.frame for name, loaded in found.items()}
+    looks = dict(
+        zip(found, look_at([(one.frame, one.table) for one in found.values()], as_they_came), strict=True)
+    )
+    altered: set[str] = set()
     for table in job.inputs:
         loaded = read[table.name]
         if isinstance(loaded, InputError):
@@ -160,7 +171,11 @@ def take_in(run: Run[Any], job: Job, read: Read, intake: Intake) -> None:
             max_rejected=run.settings.validation.max_rejected,
             keep=run.keep,
         )
-        if (checked := check(loaded.frame)).decomposed:
+        stale = any(reference.table in altered for reference in table.references)
+        checked = check(loaded.frame, look=None if stale else looks[table.name])
+        if checked.decomposed or checked.bad_rows or not checked.rows:
+            altered.add(table.name)
+        if checked.decomposed:
             checked, run.composed = check(run.keep(composed(loaded.frame))), True
         intake.tables.append(checked)
         intake.versions[table.name] = loaded.version

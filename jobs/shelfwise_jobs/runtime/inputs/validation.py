@@ -1,9 +1,10 @@
 """Checking a table against its contract: the results, the good rows, the quarantined ones and the message."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import pandas as pd
 from pyspark.sql import DataFrame
@@ -100,19 +101,34 @@ class CheckedTable:
         return list(dict.fromkeys(examples))
 
 
+class Look(NamedTuple):
+    """A table with its FAULTS, and what they add up to. Rows that share a key are counted, but not yet flagged."""
+
+    flagged: DataFrame
+    checks: list[Check]
+    tally: Tally
+
+
+def look_at(tables: Sequence[tuple[DataFrame, Table]], parents: Mapping[str, DataFrame]) -> list[Look]:
+    """The first look at several tables, in one query."""
+    flags = [flag_rows(frame, table, parents) for frame, table in tables]
+    asked = [(frame, flagged, table) for (frame, table), (flagged, _) in zip(tables, flags, strict=True)]
+    return [Look(*flag, tally) for flag, tally in zip(flags, tally_rows(asked), strict=True)]
+
+
 def validate(
     frame: DataFrame,
     table: Table,
     parents: Mapping[str, DataFrame],
     max_rejected: float = 0,
     keep: Callable[[DataFrame], DataFrame] = lambda frame: frame,
+    look: Look | None = None,
 ) -> CheckedTable:
     """Check `frame`, whose references point into `parents`. `keep` stores it, flags and all, if a row is bad."""
-    flagged, checks = flag_rows(frame, table, parents)
-    tally = tally_rows(frame, flagged, table)
+    flagged, checks, tally = look or look_at([(frame, table)], parents)[0]
     if table.key and tally.repeats:
         flagged = keep(flag_repeats(flagged, table, len(checks) - 1))
-        tally = tally_rows(frame, flagged, table)
+        [tally] = tally_rows([(frame, flagged, table)])
     elif tally.faults.keys() - {""}:
         flagged = keep(flagged)
     else:

@@ -4,6 +4,7 @@ Each is a loky executor of one process, since a crash breaks a whole executor. T
 runs, as importing the solvers takes seconds.
 """
 
+import atexit
 import faulthandler
 import multiprocessing
 import os
@@ -13,9 +14,10 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
@@ -23,7 +25,7 @@ from loky.backend import resource_tracker
 from pyspark import cloudpickle
 
 from shelfwise.errors import ShelfwiseError
-from shelfwise_jobs.runtime.engine.sessions import ONE_THREAD, environment
+from shelfwise_jobs.runtime.engine.variables import ONE_THREAD, environment
 
 Result = TypeVar("Result")
 # Loky would replace a worker whose memory has grown, and so lose the task that it is in the middle of.
@@ -42,7 +44,7 @@ class Pool:
     """At most `size` processes, each started when first needed."""
 
     def __init__(self, size: int) -> None:
-        self._seats, self._lock = threading.Semaphore(size), threading.Lock()
+        self._size, self._seats, self._lock = size, threading.Semaphore(size), threading.Lock()
         self._idle: list[ProcessPoolExecutor] = []
         self._busy: dict[ProcessPoolExecutor, str] = {}
         self._abandoned: set[str] = set()
@@ -69,6 +71,16 @@ class Pool:
                         del self._busy[worker]
                         self._idle.append(worker)
 
+    def warm(self, module: str) -> None:
+        """Start the processes, and have them import `module` while the driver reads the input."""
+        with self._lock:
+            missing = self._size - len(self._idle) - len(self._busy)
+        for _ in range(missing):
+            with suppress(Exception), _may_have_children():  # a stage will say why none can start
+                (worker := _worker()).submit(_import, sys.path, module)
+                with self._lock:
+                    self._idle.append(worker)
+
     def abandon(self, stage: str) -> None:
         """Stop a stage's work, which the engine would otherwise carry on with after an interruption."""
         with self._lock:
@@ -84,11 +96,7 @@ class Pool:
                 if stage in self._abandoned:
                     raise ShelfwiseError("The run was stopped.")
                 fresh = not self._idle
-                worker = (
-                    ProcessPoolExecutor(1, initializer=_detach, initargs=(os.getpid(),), env=_VARIABLES)
-                    if fresh
-                    else self._idle.pop()
-                )
+                worker = _worker() if fresh else self._idle.pop()
                 self._busy[worker] = stage
             try:
                 with _may_have_children():  # the first call starts the process
@@ -112,6 +120,10 @@ def pool(size: int) -> Pool:
     """This process's pool of that size."""
     with _LOCK:
         return _pools(size)
+
+
+def _worker() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, initializer=_detach, initargs=(os.getpid(),), env=_VARIABLES)
 
 
 @contextmanager
@@ -144,7 +156,13 @@ def _detach(driver: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
+    atexit.register(os._exit, 0)  # the driver waits for this process, which has nothing to put away
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _import(path: list[str], module: str) -> None:
+    sys.path[:] = path
+    import_module(module)
 
 
 def _load(path: list[str], packed: bytes, first: int) -> None:

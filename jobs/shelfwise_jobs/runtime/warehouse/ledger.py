@@ -8,13 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+import pyarrow as pa
 
 from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise_jobs.runtime.config.scope import among
-from shelfwise_jobs.runtime.engine.frames import to_engine, totals
 from shelfwise_jobs.runtime.paths import is_remote, remove_folder
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import FORMAT_VERSION, LEDGER, refuse_newer
@@ -49,19 +46,16 @@ class Entry:
 
     def open(self) -> None:
         with self._warehouse.locked():
-            if (ledger := self._warehouse.read(None, LEDGER.name)) is not None:
-                refuse_newer(
-                    int(totals(ledger, newest=F.max("format_version"))["newest"]), self._warehouse.root
-                )
-            self._made_ledger = ledger is None
-            self._warehouse.append(None, LEDGER.name, self._frame())
+            formats = self._warehouse.ledger(["format_version"])["format_version"]
+            refuse_newer(int(max(formats, default=0)), self._warehouse.root)
+            self._made_ledger = formats.empty
+            self._warehouse.append(None, LEDGER.name, self._rows())
 
     def is_rerun(self) -> bool:
         """Whether another run may have left rows under this job and date."""
-        ledger = self._warehouse.read(None, LEDGER.name)
-        assert ledger is not None
-        same = (F.col("job") == self._run.job) & (F.col("as_of") == self._run.as_of)
-        return not ledger.where(same & (F.col("run_id") != self._run.run_id)).isEmpty()
+        run, ledger = self._run, self._warehouse.ledger(["job", "as_of", "run_id"])
+        same = (ledger["job"] == run.job) & (ledger["as_of"] == run.as_of)
+        return bool((same & (ledger["run_id"] != run.run_id)).any())
 
     def close(self, outcome: str, **columns: Any) -> None:
         run = self._run
@@ -72,7 +66,7 @@ class Entry:
             "notes": json.dumps(run.notes),
         }
         with self._warehouse.locked():
-            self._warehouse.replace(None, LEDGER.name, self._frame(), self._where)
+            self._warehouse.replace(None, LEDGER.name, self._rows(), self._where)
 
     def has_published(self) -> bool:
         """Whether the run has begun to write any table but the ledger."""
@@ -82,17 +76,16 @@ class Entry:
         """Remove the row, and the ledger itself if it was made for this row and the lock keeps other runs out."""
         warehouse = self._warehouse
         with warehouse.locked():
-            warehouse.replace(None, LEDGER.name, self._frame().limit(0), self._where)
+            warehouse.replace(None, LEDGER.name, self._rows()[:0], self._where)
             on_this_machine = (
                 warehouse.engine.local and not warehouse.tables.catalog and not is_remote(warehouse.root)
             )
-            ledger = warehouse.read(None, LEDGER.name) if self._made_ledger and on_this_machine else None
-            if ledger is not None and ledger.isEmpty():
+            if self._made_ledger and on_this_machine and warehouse.ledger(["run_id"]).empty:
                 remove_folder(warehouse.address(None, LEDGER.name))
                 Path(warehouse.root, ".lock").unlink()
 
-    def _frame(self) -> DataFrame:
-        return to_engine(self._run.spark, pd.DataFrame([self._row]), LEDGER)
+    def _rows(self) -> pa.Table:
+        return pa.Table.from_pylist([self._row], LEDGER.arrow_schema())
 
 
 @contextmanager

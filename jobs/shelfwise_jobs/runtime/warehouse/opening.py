@@ -89,6 +89,13 @@ def find_catalog(
     return schemas[0]
 
 
+def names_catalog(root: str, settings: Settings) -> bool:
+    """Whether a run with this local folder would publish to a catalog."""
+    if "catalog" in settings.model_fields_set:
+        return bool(settings.catalog)
+    return bool(_pointers(root, None)) and not _has_tables(root, None)
+
+
 def leave_pointer(tables: WarehouseTables, engine: Engine, trial: bool) -> None:
     """Let later commands find the catalog from `--warehouse` alone. A `trial` must not put that in doubt."""
     if not tables.catalog:

@@ -15,7 +15,7 @@ from shelfwise_jobs.runtime.engine.unicode import composed
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.system import FIT_STATUS, GAIN_TOTALS, SAVED_INPUTS
-from shelfwise_jobs.runtime.warehouse.storage import Warehouse
+from shelfwise_jobs.runtime.warehouse.storage import Rows, Warehouse
 
 
 def stamped(run: Run[Any], rows: DataFrame) -> DataFrame:
@@ -41,20 +41,24 @@ def publish(
     def scope_of(name: str) -> Scope:
         return Scope() if name == GAIN_TOTALS else scope.on(tables[name].columns)
 
-    def replace(name: str) -> None:
+    def rows_of(name: str) -> DataFrame:
+        return stamped(run, scope_of(name).apply(tables[name]))
+
+    def replace(name: str, rows: Rows) -> None:
         where = f"as_of = DATE'{run.as_of}'"
         if own := scope_of(name):
-            where += f" AND {own.sql()}"
-        warehouse.replace(run.job, name, stamped(run, own.apply(tables[name])), where)
+            where, rows = f"{where} AND {own.sql()}", rows_of(name)  # only an engine knows a scope's SQL
+        warehouse.replace(run.job, name, rows, where)
 
-    def append(name: str) -> None:
-        warehouse.append(run.job, name, stamped(run, scope_of(name).apply(tables[name])))
+    def append(name: str) -> tuple[str, Rows]:
+        warehouse.append(run.job, name, rows := warehouse.sized(rows_of(name)))
+        return name, rows
 
-    side_by_side(run.engine, append, supporting)
+    appended = side_by_side(run.engine, append, supporting)
     with switch or nullcontext():
-        replace(headline)
+        replace(headline, warehouse.sized(rows_of(headline)) if headline == FIT_STATUS else rows_of(headline))
     if rerun:
-        side_by_side(run.engine, replace, supporting)
+        side_by_side(run.engine, lambda table: replace(*table), appended)
 
 
 def save_inputs(run: Run[Any], warehouse: Warehouse, saved: DataFrame) -> None:

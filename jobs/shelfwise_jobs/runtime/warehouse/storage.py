@@ -1,17 +1,27 @@
-"""A run's warehouse: its tables as the engine's frames."""
+"""A run's warehouse: its tables as the engine's frames.
 
-from collections.abc import Iterable
+A commit through Spark takes a second or more however small it is. So where the engine runs on this machine, the
+driver itself commits the ledger and the small tables that support the decisions.
+"""
+
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
+import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_type
 
+from shelfwise_jobs.runtime.engine.frames import from_arrow
 from shelfwise_jobs.runtime.engine.sessions import Engine
 from shelfwise_jobs.runtime.tables.system import LEDGER
 from shelfwise_jobs.runtime.warehouse.engine_tables import Address
 from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
+
+Rows: TypeAlias = DataFrame | pa.Table
+_SMALL_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -35,10 +45,29 @@ class Warehouse:
         address = self._in_engine(job, table)
         return address.frame() if address.exists() else None
 
-    def append(self, job: str | None, table: str, rows: DataFrame) -> None:
+    def ledger(self, columns: Sequence[str]) -> pd.DataFrame:
+        """These columns of every run's row. One that an earlier format lacks is empty."""
+        found = None
+        if self._driver_writes:
+            if (table := self.tables.table(None, LEDGER.name)) is not None:
+                found = table.read(columns=[name for name in columns if name in table.schema.names])
+        elif (rows := self.read(None, LEDGER.name)) is not None:
+            found = rows.select(*(name for name in columns if name in rows.columns)).toArrow()
+        return (pd.DataFrame() if found is None else found.to_pandas()).reindex(columns=list(columns))
+
+    def sized(self, rows: DataFrame) -> Rows:
+        """`rows` in the form that is quickest to commit."""
+        if not self._driver_writes:
+            return rows
+        fetched = rows.limit(_SMALL_ROWS + 1).toArrow()
+        if len(fetched) > _SMALL_ROWS:
+            return rows
+        return fetched.cast(pa.schema([(column.name, column.type) for column in fetched.schema]))
+
+    def append(self, job: str | None, table: str, rows: Rows) -> None:
         self._commit(job, table, rows, None)
 
-    def replace(self, job: str | None, table: str, rows: DataFrame, where: str) -> None:
+    def replace(self, job: str | None, table: str, rows: Rows, where: str) -> None:
         """Swap the rows that match `where` for `rows`, in one commit."""
         self._commit(job, table, rows, where)
 
@@ -54,11 +83,19 @@ class Warehouse:
     def _in_engine(self, job: str | None, table: str) -> Address:
         return Address(self.engine, self.address(job, table), bool(self.tables.catalog))
 
-    def _commit(self, job: str | None, table: str, rows: DataFrame, replacing: str | None) -> None:
+    @property
+    def _driver_writes(self) -> bool:
+        return self.engine.local and not self.tables.through_spark
+
+    def _commit(self, job: str | None, table: str, rows: Rows, replacing: str | None) -> None:
         self.tables.confirm()
+        self.written.add(self.address(job, table))
+        if isinstance(rows, pa.Table):
+            if self._driver_writes:
+                return self.tables.write(job, table, rows, replacing, scenario=self.scenario)
+            rows = from_arrow(self.engine.spark, rows)
         if self.engine.name == "embedded":
             self._widen(job, table, rows)
-        self.written.add(self.address(job, table))
         self._in_engine(job, table).write(rows, replacing)
 
     def _widen(self, job: str | None, table: str, rows: DataFrame) -> None:

@@ -57,6 +57,10 @@ class WarehouseTables:
     def __str__(self) -> str:
         return f"Schema {self.catalog}" if self.catalog else self.root
 
+    @property
+    def through_spark(self) -> bool:
+        return self._through_spark
+
     def address(self, job: str | None, table: str, scenario: str | None = None) -> str:
         scenario = scenario if job else None
         if self.catalog:
@@ -80,9 +84,11 @@ class WarehouseTables:
         rows: pa.Table,
         replacing: str | None = None,
         layout: TableLayout = BY_DATE,
+        scenario: str | None = None,
     ) -> None:
         """Add the rows in one commit, in place of those that match the SQL predicate `replacing`."""
-        address, stored = self.address(job, name), None if self._through_spark else self.changing(job, name)
+        address = self.address(job, name, scenario)
+        stored = None if self._through_spark else self.changing(job, name, scenario)
         self.confirm()
         if self._through_spark or isinstance(stored, EngineTable):
             target = self._in_spark(address)

@@ -4,11 +4,10 @@ Two things show that products share shoppers. A zone's units answer to its mean 
 answer to its own. And a merchant who knows it keeps a wider margin than the product alone would bear.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from shelfwise.arrays import FloatArray
 from shelfwise.omnichannel.attraction import ProductDemand
@@ -18,7 +17,7 @@ _FORM_ERROR = 0.06  # in the measured sharing, however many the sales
 _SHARINGS = np.linspace(0.2, 0.9, 15)  # what a product that shares may take from others; all are as likely
 _PARTS = np.linspace(0.1, 0.9, 9)  # the share of the products that do, where only some do
 _NONE, _SOME, _ALL = 0.5, 0.25, 0.25  # the prior chances
-_MISPRICING = stats.t(df=4, scale=0.25)  # the log of a margin over the best one
+_MISPRICING = 0.25  # the scale of the log of a margin over the best one
 _NUDGE = 0.01
 
 
@@ -67,8 +66,8 @@ def chance_of_sharing(excess: float, found: Sharing) -> float:
     measured = np.clip(found.estimate, 0, _SHARINGS[-1])
     misfit = (measured - parts * _SHARINGS) / np.hypot(found.error, _FORM_ERROR)
     prior = prior * np.exp((np.min(misfit**2) - misfit**2) / 2)
-    shares = (prior * parts).sum(0) * _MISPRICING.pdf(excess + np.log1p(-_SHARINGS))
-    chance = shares.sum() / (shares.sum() + (prior * (1 - parts)).sum() * _MISPRICING.pdf(excess))
+    shares = (prior * parts).sum(0) * _mispriced(excess + np.log1p(-_SHARINGS))
+    chance = shares.sum() / (shares.sum() + (prior * (1 - parts)).sum() * _mispriced(excess))
     # Clear sharing also flattens the response of a product fitted alone, so its margin cannot acquit it.
     return float(max(chance, (prior * parts).sum() / prior.sum()) if found.clear else chance)
 
@@ -105,3 +104,8 @@ def _slope(steps: pd.DataFrame, weight: pd.Series) -> tuple[float, float]:
     return slope, float(
         np.sqrt(((by_week / (1 - leverage).clip(1e-6)) ** 2).sum()) / spread
     ) if leverage.max() < 0.5 else np.inf
+
+
+def _mispriced(excess: Any) -> Any:
+    """Give Student's density with four degrees of freedom, but for a constant factor."""
+    return (1 + (excess / _MISPRICING) ** 2 / 4) ** -2.5

@@ -48,8 +48,8 @@ def screens_of(run: Run[Any], table: Table) -> Iterator[Screen]:
 
 def key_of(columns: Iterable[str]) -> Column:
     """One text that stands for these columns. Empty values match each other, as they would not in a join."""
-    texts = [F.coalesce(F.col(f"`{name}`").cast("string"), F.lit("")) for name in columns]
-    return F.concat_ws("\x1f", F.lit(""), *texts)
+    texts = "".join(f", coalesce(CAST(`{name}` AS STRING), '')" for name in columns)
+    return F.expr(f"concat_ws('\x1f', ''{texts})")
 
 
 @dataclass(frozen=True)

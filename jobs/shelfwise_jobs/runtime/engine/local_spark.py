@@ -1,0 +1,93 @@
+"""Starting Spark on this machine."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pyspark.sql import SparkSession
+
+from shelfwise_jobs.runtime.config.settings import QUICK, SMALL_DATA, EngineSettings
+from shelfwise_jobs.runtime.engine.jars import SparkUnavailable, cache_folder, delta_jars
+from shelfwise_jobs.runtime.engine.variables import CONNECT_MODE, ONE_THREAD, environment
+
+
+@contextmanager
+def local_spark(settings: EngineSettings, cores: int, small: bool) -> Iterator[SparkSession]:
+    jars = delta_jars(_java(), settings.jars, settings.mirror, insist=settings.kind == "spark")
+    variables = {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1", CONNECT_MODE: None}
+    with tempfile.TemporaryDirectory(prefix="shelfwise-spark-") as folder, environment(variables):
+        options = {
+            "spark.master": f"local[{cores}]",
+            "spark.app.name": "shelfwise",
+            "spark.driver.extraClassPath": os.pathsep.join(map(str, jars)),
+            "spark.driver.bindAddress": "127.0.0.1",
+            "spark.driver.host": "127.0.0.1",
+            "spark.driver.memory": settings.memory,
+            "spark.driver.extraJavaOptions": "-Duser.timezone=UTC -XX:+UseParallelGC -Xms512m "
+            "-XX:MetaspaceSize=512m",  # or loading classes sets off one full collection after another
+            "spark.ui.enabled": "false",
+            "spark.ui.showConsoleProgress": "false",
+            "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
+            "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+            "spark.sql.warehouse.dir": folder,
+            "spark.sql.shuffle.partitions": str(4 * cores),
+            "spark.sql.codegen.cache.maxEntries": "2000",
+            "spark.sql.artifact.isolation.enabled": "false",  # or every query compiles its code afresh
+            "spark.sql.execution.arrow.pyspark.enabled": "true",
+            "spark.databricks.delta.snapshotPartitions": "1",
+            "spark.python.sql.dataFrameDebugging.enabled": "false",
+            **{f"spark.executorEnv.{name}": value for name, value in ONE_THREAD.items()},
+            **(SMALL_DATA if small else QUICK),
+            **settings.spark,
+        }
+        with _engine_log() as log:
+            try:
+                spark = SparkSession.builder.config(map=dict(options)).getOrCreate()
+            except Exception as error:
+                raise SparkUnavailable(f"the Java process did not start (see {log})") from error
+        try:
+            yield spark
+        finally:
+            spark.stop()
+
+
+def _java() -> str:
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home) / "bin") if home else None)
+    if java is None:
+        raise SparkUnavailable(f"JAVA_HOME ({home}) holds no Java" if home else "Java is not installed")
+    try:
+        banner = subprocess.run([java, "-version"], capture_output=True, text=True, timeout=20).stderr
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise SparkUnavailable(f"{java} does not run") from error
+    found = re.search(r'version "(\d+)', banner)
+    if not found or int(found[1]) < 17:
+        raise SparkUnavailable("Java 17 or later is not installed")
+    return java
+
+
+@contextmanager
+def _engine_log() -> Iterator[Path]:
+    """Point stderr at a file while the JVM starts: it inherits that, and the console stays quiet."""
+    log = cache_folder() / "spark.log"
+    try:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        file = log.open("wb")
+    except OSError:
+        log = Path(os.devnull)
+        file = log.open("wb")
+    sys.stderr.flush()
+    saved = os.dup(2)
+    with file:
+        os.dup2(file.fileno(), 2)
+    try:
+        yield log
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
