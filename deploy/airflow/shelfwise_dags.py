@@ -50,7 +50,13 @@ class ShelfwiseOperator(BaseOperator):
         arguments += shlex.split(setting("OPTIONS", self.job, ""))
         prefix = shlex.split(setting("COMMAND", self.job, "shelfwise"))
         if self.task_id == "validate":
-            return [*prefix, "validate", *arguments]
+            return [
+                *prefix,
+                "validate",
+                *arguments,
+                "--stage",
+                "optimize",
+            ]  # a fit checks all the history itself
         if folder := setting("SUMMARIES", self.job, ""):
             arguments += ["--summary", f"{folder}/{self.job}-{as_of}-{self.task_id}.json"]
         return [*prefix, "run", *arguments, "--stage", self.task_id]

@@ -166,7 +166,7 @@ def validate(
     ):
         refusal = None
         try:
-            admit(started, request, intake)
+            admit(started, request, intake, stage)
             guard_input(started, request.job, intake.good_rows)
         except InputError as error:
             refusal = error

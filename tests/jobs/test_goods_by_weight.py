@@ -42,7 +42,7 @@ def test_the_engine_bounds_weighed_rows_with_gaps_as_the_library_does(spark, key
 
     known = spark.createDataFrame(articles.merge(tables["calendar"]))
     days = spark.createDataFrame(daily)
-    weights = rates.sales_weights(rates.position_totals(days, known))
+    weights = rates.sales_weights(rates.position_totals(rates.position_sums(days, known), known))
     key_sizes = spark.createDataFrame(tables["key_sizes"]) if keyed else None
     weeks = rates.article_weeks(rates.article_days(days, weights, key_sizes), weights, known).toPandas()
     both = expected.merge(weeks, on=["article_id", "week"]).query("stock_x > 0")

@@ -45,8 +45,10 @@ def told_apart(run: Run[ClearanceSettings]) -> list[str]:
 def weekly_seasons(run: Run[ClearanceSettings]) -> pd.DataFrame:
     """Rows of _GRIDS. A season is weekly if nearly all of its rows fall on one day of the week."""
     table = history_table(run)
-    rows = looked_up(run[table], run["articles"].select(*ARTICLE, "season"), ARTICLE)
-    counts = head(rows.groupBy("country", "season", "date").count(), _MOST_DATES, "country", "season", "date")
+    seasons, day = run["articles"].select(*ARTICLE, "season"), ["country", "season", "date"]
+    days = run.settled.summed(table, "dates", run[table], lambda rows: rows.groupBy(*ARTICLE, "date").count())
+    by_season = looked_up(days, seasons, ARTICLE).groupBy(*day).agg(F.sum("count").alias("count"))
+    counts = head(by_season, _MOST_DATES, *day)
     weekly: list[tuple[object, object, object]] = []
     for (country, season), own in counts.sort_values("date", kind="stable").groupby(
         ["country", "season"], sort=False

@@ -1,12 +1,13 @@
 """From the inputs to the aggregates that reach a UDF: article-weeks, and the articles to plan."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.clearance import rates
-from shelfwise_jobs.clearance.days import daily_rows, told_apart
+from shelfwise_jobs.clearance.days import daily_rows, told_apart, weekly_seasons
 from shelfwise_jobs.clearance.rates import ARTICLE
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.earlier_tests import with_published_tests
@@ -38,10 +39,20 @@ def history(run: Run[ClearanceSettings]) -> History:
         F.col("date"),
         until=F.date_add("week_starts_on", 7),
     )
-    stores, central = with_warehouses(run, run.keep(rates.position_totals(daily, articles)))
+    # Days that are worked out from weeks or lines, or marked as tests, may change when later ones arrive.
+    as_given = daily is run.once(daily_rows) and run.has("daily") and run.once(weekly_seasons).empty
+    summed = partial(run.settled.summed, "daily" if as_given else "")
+    sums = summed(
+        "positions",
+        daily,
+        partial(rates.position_sums, articles=articles),
+        articles.select(*ARTICLE, "starts_on"),
+    )
+    stores, central = with_warehouses(run, run.keep(rates.position_totals(sums, articles)))
     weights = run.keep(rates.sales_weights(stores))
     key_sizes = run["key_sizes"] if run.has("key_sizes") else None
-    article_days = run.keep(rates.article_days(daily, weights, key_sizes))
+    by_day = partial(rates.article_days, weights=weights, key_sizes=key_sizes)
+    article_days = run.keep(summed("days", daily, by_day, rates.display_basis(weights, key_sizes)))
     weeks = rates.article_weeks(article_days, weights, articles)
     if len(told_apart(run)) < 2:
         weeks = _with_hidden_positions(run, weeks, articles)

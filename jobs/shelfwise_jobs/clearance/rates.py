@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from shelfwise.clearance.demand.aggregate import BEST_DAY_DAYS, MOST_FILLED, PRICE_BAND
 from shelfwise.influence import FEWEST_PEERS, SPARE_UNITS, TIMES
-from shelfwise_jobs.runtime.engine.frames import exact_sum, looked_up
+from shelfwise_jobs.runtime.engine.frames import exact_sum, looked_up, row_hash
 
 ARTICLE = ["country", "article_id"]
 POSITION = [*ARTICLE, "store_id", "size"]
@@ -27,19 +27,14 @@ def _cents() -> Column:
     return F.when(F.col("price") > 0, F.floor(F.col("price") * 100 + 0.5).cast("bigint")).alias("cents")
 
 
-def position_totals(daily: DataFrame, articles: DataFrame) -> DataFrame:
-    """Each size in each store: its sales, the days that it has rows for, and its last stock and price.
-
-    The sales are evidence of its share of demand. So an article's best day counts for little more than the best
-    of any other position, or than a fortnight of its own position's sales, and the days of its regular season
-    that a position lacks count at that position's average. `articles` carries its season's `starts_on`.
-    """
+def position_sums(daily: DataFrame, articles: DataFrame) -> DataFrame:
+    """What `position_totals` needs of some of the days. `articles` carries its season's `starts_on`."""
     days = looked_up(daily, articles.select(*ARTICLE, "starts_on"), ARTICLE).withColumn("cents", _cents())
     sold, regular = F.greatest("units", F.lit(0.0)), F.col("date") < F.col("starts_on")
     regular_sold = F.when(regular, sold).otherwise(0.0)
     left = F.greatest(F.col("on_hand") - F.col("units"), F.lit(0.0))
     priced_on = F.when(F.isnotnull("cents"), F.col("date"))
-    positions = days.groupBy(*POSITION).agg(
+    return days.groupBy(*POSITION).agg(
         exact_sum(regular_sold).alias("regular_units"),
         exact_sum(sold).alias("all_units"),
         F.max(regular_sold).alias("best_regular"),
@@ -50,9 +45,27 @@ def position_totals(daily: DataFrame, articles: DataFrame) -> DataFrame:
         F.round(F.max_by(left, "date"), 6).alias("on_hand"),
         F.max(priced_on).alias("priced_on"),
         F.count("*").alias("days_listed"),
-        (F.datediff(F.max("date"), F.min("date")) + 1).alias("days_spanned"),
+        F.max("date").alias("latest"),
         F.count(F.when(F.col("units") == 0, 1)).alias("days_unsold"),
         F.max_by("cents", priced_on).alias("cents"),
+    )
+
+
+def position_totals(sums: DataFrame, articles: DataFrame) -> DataFrame:
+    """Each size in each store: its sales, the days that it has rows for, and its last stock and price.
+
+    The sales are evidence of its share of demand. So an article's best day counts for little more than the best
+    of any other position, or than a fortnight of its own position's sales, and the days of its regular season
+    that a position lacks count at that position's average.
+    """
+    positions = sums.groupBy(*POSITION).agg(
+        *(exact_sum(name).alias(name) for name in ("regular_units", "all_units")),
+        *(F.sum(name).alias(name) for name in ("regular_days", "days_listed", "days_unsold")),
+        *(F.max(name).alias(name) for name in ("best_regular", "best", "until", "priced_on")),
+        F.min("since").alias("since"),
+        (F.datediff(F.max("latest"), F.min("since")) + 1).alias("days_spanned"),
+        F.max_by("on_hand", "latest").alias("on_hand"),
+        F.max_by("cents", "priced_on").alias("cents"),
     )
     positions = looked_up(positions, articles.select(*ARTICLE, *GROUP), ARTICLE)
     article = Window.partitionBy(*ARTICLE)
@@ -150,14 +163,28 @@ def article_days(daily: DataFrame, weights: DataFrame, key_sizes: DataFrame | No
     return days.withColumn("on_display", F.col("stocked") - F.coalesce("hidden", F.lit(0))).drop("hidden")
 
 
+def display_basis(weights: DataFrame, key_sizes: DataFrame | None) -> DataFrame:
+    """For each article, a number that changes with anything that `article_days` takes from these two."""
+    rows = weights if key_sizes is None else _with_key_sizes(weights, key_sizes)
+    used = [
+        name for name in ("store_id", "size", "size_weight", "store_weight", "is_key") if name in rows.columns
+    ]
+    hashes = rows.select(*ARTICLE, F.shiftright(row_hash(rows, *used), 24).alias("hash"))
+    return hashes.groupBy(*ARTICLE).agg(F.sum("hash").alias("basis"))
+
+
+def _with_key_sizes(positions: DataFrame, key_sizes: DataFrame) -> DataFrame:
+    keys = key_sizes.select("product_group", "size").distinct().withColumn("is_key", F.lit(True))
+    return looked_up(positions, keys, ["product_group", "size"], outer=True)
+
+
 def _stocked() -> Column:
     return F.sum(F.when((F.col("on_hand") > 0) | (F.col("units") > 0), F.col("share")).otherwise(0))
 
 
 def _taken_off(daily: DataFrame, shares: DataFrame, key_sizes: DataFrame) -> DataFrame:
     """Each article's weight `hidden` on a day: that of the stores that lacked a key size and sold nothing."""
-    keys = key_sizes.select("product_group", "size").distinct().withColumn("is_key", F.lit(True))
-    positions = looked_up(shares, keys, ["product_group", "size"], outer=True)
+    positions = _with_key_sizes(shares, key_sizes)
     out = F.isnotnull("is_key") & (F.col("on_hand") == 0)
     rails = (
         looked_up(daily, positions.select(*POSITION, "share", "is_key"), POSITION)

@@ -90,6 +90,9 @@ def validate(
         Option(metavar="DIR", help="For the input guard, and for scratch on a cluster. It is not changed."),
     ] = None,
     only: o.Only = None,
+    stage: Annotated[
+        str | None, Option(metavar="fit|optimize", help="With --warehouse, check only what that stage would.")
+    ] = None,
 ) -> None:
     """Check a job's input tables against their contracts and your own suites."""
     from shelfwise_jobs.runtime.tables.system import ANY_FAULT
@@ -101,6 +104,7 @@ def validate(
         warehouse=warehouse,
         config=o.layers(config, assignments),
         only=o.selection(only),
+        stage=stage,
         report=report,
         data_docs=data_docs,
         engine=engine,

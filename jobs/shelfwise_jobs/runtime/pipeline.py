@@ -80,7 +80,7 @@ def execute(
     assert warehouse is not None
     warehouse.require_writable(job.name, contracts(job))
     _start_workers(run, job)
-    intake = admit(run, request, intake)
+    intake = admit(run, request, intake, stage, publishes=True)
     guard_input(run, job, intake.good_rows)
     models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
 
@@ -108,6 +108,7 @@ def execute(
 
         with run.console.stage("report"):
             report, figures = write_report(run, job, models | decided | quality, stages.counts)
+        intake.keep_for_later(run)
         table = warehouse.address(job.name, job.headline.name if decided else FIT_STATUS)
         page = report and f"{warehouse.root}/{report}"
         result = RunResult(

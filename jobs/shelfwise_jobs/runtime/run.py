@@ -13,6 +13,7 @@ from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.scratch import Scratch
 from shelfwise_jobs.runtime.engine.sessions import Engine
+from shelfwise_jobs.runtime.inputs.settled.rows import Settled
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 
 JobSettings = TypeVar("JobSettings", bound=Settings)
@@ -45,6 +46,7 @@ class Run(Generic[JobSettings]):
     )
     currencies: dict[str | None, str] = field(default_factory=dict)  # by country, or under None for the run
     composed: bool = False  # some input had accents stored as separate characters
+    settled: Settled = field(default_factory=Settled)
     _prepared: dict[object, Any] = field(default_factory=dict)
 
     @property

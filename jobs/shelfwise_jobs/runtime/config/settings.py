@@ -142,6 +142,8 @@ class Settings(Parameters):
     """A schema, as `catalog.schema`, for the tables. Unset, they stay where they are; `null` is the folder."""
     drift_tolerance: float = Field(0.25, gt=0)
     """The share by which a partition's sales may miss its forecast, beyond chance, before it is flagged."""
+    keep_history: bool = True
+    """Keep a checked copy of a large Parquet or Delta history, so `--stage optimize` checks only its last weeks."""
     engine: EngineSettings = EngineSettings()
     inputs: dict[str, Source] = {}
     validation: ValidationSettings = ValidationSettings()

@@ -22,8 +22,10 @@ from shelfwise_jobs.runtime.inputs.freshness import date_notes, step_of
 from shelfwise_jobs.runtime.inputs.money import settle_money
 from shelfwise_jobs.runtime.inputs.reading import Loaded, read_table
 from shelfwise_jobs.runtime.inputs.screening import Screened, screen
+from shelfwise_jobs.runtime.inputs.settled.rows import Settled
+from shelfwise_jobs.runtime.inputs.settled.splitting import Split, keep_settled, split_history
 from shelfwise_jobs.runtime.inputs.suites import Gate
-from shelfwise_jobs.runtime.inputs.validation import CheckedTable, look_at, validate
+from shelfwise_jobs.runtime.inputs.validation import CheckedTable, Earlier, look_at, validate
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.request import Request
 from shelfwise_jobs.runtime.run import Run
@@ -43,6 +45,7 @@ class Intake:
     unreadable: dict[str, str] = field(default_factory=dict)  # why, by table
     gate: Gate = field(default_factory=Gate)
     screened: Screened | None = None
+    split: Split | None = None  # of the history
 
     @property
     def good_rows(self) -> dict[str, int]:
@@ -56,20 +59,42 @@ class Intake:
         found = [rows for rows in found if len(rows)]
         return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=VALIDATION.names)
 
+    def keep_for_later(self, run: Run[Any]) -> None:
+        for checked in self.tables:
+            if self.split and checked.table.name == run.settled.table and run.settled.copy is None:
+                keep_settled(run, self.split, checked)
+
     def stop_if_bad(self) -> None:
         if self.complaints:
             raise InputError("\n".join(self.complaints))
 
 
-def admit(run: Run[Any], request: Request, intake: Intake | None = None) -> Intake:
+def admit(
+    run: Run[Any],
+    request: Request,
+    intake: Intake | None = None,
+    stage: str | None = None,
+    publishes: bool = False,
+) -> Intake:
     """Read, validate and screen the inputs. Bad ones raise InputError, before anything is written.
 
-    Pass an empty `intake` to see what was found even then.
+    Pass an empty `intake` to see what was found even then. Only the optimise `stage` may take the history's settled
+    rows from an earlier run, and only a run that `publishes` prepares to keep them.
     """
     intake = intake or Intake()
     intake.gate = Gate.load(request.job, run.settings.validation.suites)
     with run.console.stage("read"):
         read = read_inputs(run, request.job, request.folder, request.given)
+        for history in [one for one in read.values() if isinstance(one, Loaded) and one.table.observed_on][
+            :1
+        ]:
+            intake.split = split_history(
+                run, history, stage == "optimize", publishes and bool(request.job.fit)
+            )
+            run.settled = intake.split.settled if intake.split else Settled()
+        read = dict(
+            zip(read, side_by_side(run.engine, partial(_copied, run), list(read.values())), strict=True)
+        )
     with run.console.stage("validate") as remarks:
         take_in(run, request.job, read, intake)
         intake.complaints += intake.gate.check_inputs(run, request.job, intake.tables)
@@ -90,8 +115,21 @@ def admit(run: Run[Any], request: Request, intake: Intake | None = None) -> Inta
     return intake
 
 
+def _copied(run: Run[Any], loaded: Loaded | InputError | None) -> Loaded | InputError | None:
+    """A typed copy, so that every stage sees the same rows, even if the source changes."""
+    if not isinstance(loaded, Loaded):
+        return loaded
+    frame, table = loaded.frame, loaded.table
+    if run.settled.reuses(table.name):
+        frame = frame.where(~run.settled.is_settled | F.isnull(run.settled.dated_by))
+    if run.engine.small or not loaded.copied:
+        frame = run.keep(frame)  # before the filter, which would have each date parsed twice
+    if table.observed_on and run.as_of < date.max:
+        frame = frame.where(F.coalesce(F.to_date(table.observed_on) < run.as_of, F.lit(True)))
+    return replace(loaded, frame=frame)
+
+
 def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str, Any]) -> Read:
-    """Parse each table into a typed copy, so that every stage sees the same rows, even if the source changes."""
     names = [table.name for table in job.inputs]
     for name in given.keys() - names:
         raise InputError(f'The {job.name} job has no input table "{name}". {suggestion(name, names)}')
@@ -118,10 +156,6 @@ def read_inputs(run: Run[Any], job: Job, folder: str | None, given: Mapping[str,
                 notes.append(
                     f'there is no column "{column.name}", so each row counts for all of them together.'
                 )
-        if run.engine.small or not loaded.copied:
-            frame = run.keep(frame)  # before the filter, which would have each date parsed twice
-        if table.observed_on and run.as_of < date.max:
-            frame = frame.where(F.coalesce(F.to_date(table.observed_on) < run.as_of, F.lit(True)))
         return replace(loaded, frame=frame, notes=notes)
 
     replaceable = {table.instead_of for table in job.inputs}
@@ -170,6 +204,7 @@ def take_in(run: Run[Any], job: Job, read: Read, intake: Intake) -> None:
             parents=parents,
             max_rejected=run.settings.validation.max_rejected,
             keep=run.keep,
+            earlier=intake.split.earlier if intake.split and run.settled.reuses(table.name) else Earlier(),
         )
         stale = any(reference.table in altered for reference in table.references)
         checked = check(loaded.frame, look=None if stale else looks[table.name])
@@ -179,7 +214,8 @@ def take_in(run: Run[Any], job: Job, read: Read, intake: Intake) -> None:
             checked, run.composed = check(run.keep(composed(loaded.frame))), True
         intake.tables.append(checked)
         intake.versions[table.name] = loaded.version
-        run.inputs[table.name], run.columns[table.name] = checked.good(), set(loaded.present)
+        run.inputs[table.name] = run.settled.completed(table.name, checked.good())
+        run.columns[table.name] = set(loaded.present)
         run.steps[table.name] = step_of(checked.days)
         parents[table.name] = checked.good() if checked.passed else checked.flagged
         for note in loaded.notes:
@@ -216,7 +252,7 @@ def check_names(run: Run[Any], intake: Intake) -> None:
         holders = [v for v in intake.tables if run.has(v.table.name, column)]
         for checked in sorted(holders, key=lambda checked: checked.rows):
             if missing:
-                found = checked.good().where(F.col(column).isin(*missing)).select(column).distinct()
+                found = run[checked.table.name].where(F.col(column).isin(*missing)).select(column).distinct()
                 missing -= {row[0] for row in found.collect()}
         if missing and holders:
             absent = f'no input row has {column} "{min(missing)}"'

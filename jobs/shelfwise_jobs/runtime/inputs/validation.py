@@ -109,6 +109,17 @@ class Look(NamedTuple):
     tally: Tally
 
 
+class Earlier(NamedTuple):
+    """The rows of a table that an earlier run checked."""
+
+    good: int = 0
+    bad: int = 0
+    days: frozenset[date] = frozenset()
+
+
+_NO_ROWS = Earlier()
+
+
 def look_at(tables: Sequence[tuple[DataFrame, Table]], parents: Mapping[str, DataFrame]) -> list[Look]:
     """The first look at several tables, in one query."""
     flags = [flag_rows(frame, table, parents) for frame, table in tables]
@@ -123,6 +134,7 @@ def validate(
     max_rejected: float = 0,
     keep: Callable[[DataFrame], DataFrame] = lambda frame: frame,
     look: Look | None = None,
+    earlier: Earlier = _NO_ROWS,
 ) -> CheckedTable:
     """Check `frame`, whose references point into `parents`. `keep` stores it, flags and all, if a row is bad."""
     flagged, checks, tally = look or look_at([(frame, table)], parents)[0]
@@ -137,7 +149,9 @@ def validate(
     rows = sum(counts.values())
     bad = [sum(n for faults, n in counts.items() if str(i) in faults.split(",")) for i in range(len(checks))]
     bad.append(rows - counts.get("", 0))
-    allowed = int(max_rejected * rows + 1e-9 if max_rejected < 1 else max_rejected)
+    rows += earlier.good
+    allowed = int(max_rejected * (rows + earlier.bad) + 1e-9 if max_rejected < 1 else max_rejected)
+    allowed = max(0, allowed - earlier.bad)
     named = [
         *((", ".join(check.columns), f"values {check.fault}") for check in checks),
         (None, ANY_FAULT),
@@ -160,7 +174,8 @@ def validate(
     ]
     treated = [f"{n:,} {'row' if n == 1 else 'rows'} with {what}." for _, what, n in found]
     report = pd.DataFrame(results, columns=VALIDATION.names)
-    return CheckedTable(table, flagged, checks, rows, bad[-1], report, treated, tally.days, tally.decomposed)
+    days = tally.days | earlier.days
+    return CheckedTable(table, flagged, checks, rows, bad[-1], report, treated, days, tally.decomposed)
 
 
 def _treated(table: Table, tally: Tally) -> list[tuple[str, str, int]]:

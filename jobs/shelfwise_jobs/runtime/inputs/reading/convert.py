@@ -14,7 +14,7 @@ RAW = "__raw"
 """Suffix of the column that keeps the text of each value that could not be parsed."""
 
 _FLOATS = T.FloatType | T.DoubleType
-_MOMENTS = T.DateType | T.TimestampType | T.TimestampNTZType
+MOMENTS = T.DateType | T.TimestampType | T.TimestampNTZType
 
 
 def convert(request: TableRequest, table: Table, extract: Extract, conventions: Conventions) -> DataFrame:
@@ -89,7 +89,7 @@ def convert(request: TableRequest, table: Table, extract: Extract, conventions: 
 
 def _direct(value: Column, stored: T.DataType, kind: Kind) -> Column | None:
     """The conversion of a typed value, or None where it goes by way of text."""
-    if kind in DATE_KINDS and isinstance(stored, _MOMENTS):
+    if kind in DATE_KINDS and isinstance(stored, MOMENTS):
         return value.cast(SQL_TYPES[kind])
     if kind not in NUMERIC_KINDS or not isinstance(stored, T.NumericType | T.BooleanType):
         return None

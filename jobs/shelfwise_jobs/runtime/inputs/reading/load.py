@@ -2,13 +2,16 @@
 
 import errno
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.sources import REVENUE, Source, widened
+from shelfwise_jobs.runtime.engine.frames import row_hash
 from shelfwise_jobs.runtime.inputs.reading import (
     constants,
     currencies,
@@ -19,7 +22,7 @@ from shelfwise_jobs.runtime.inputs.reading import (
     typed,
 )
 from shelfwise_jobs.runtime.inputs.reading.conventions import settle
-from shelfwise_jobs.runtime.inputs.reading.convert import RAW, convert
+from shelfwise_jobs.runtime.inputs.reading.convert import MOMENTS, RAW, convert
 from shelfwise_jobs.runtime.inputs.reading.delimited import read_delimited
 from shelfwise_jobs.runtime.inputs.reading.extract import Extract, Locate, TableRequest, first_line
 from shelfwise_jobs.runtime.inputs.reading.scans import stacked
@@ -42,6 +45,25 @@ class Loaded:
     # The ISO code of the amounts, by country or under None, where the source leaves no doubt of it.
     currencies: dict[str | None, str] = field(default_factory=dict)
     copied: bool = False  # `frame` only selects from a copy in the scratch folder
+    extracts: Sequence[Extract] = ()
+
+    def hashes(self) -> DataFrame | None:
+        """Each source row's `day` and `hash`, if the source stores its dates as such."""
+        dated_by = self.table.observed_on
+        if dated_by is None or any(
+            e.ready or not isinstance(e.types.get(dated_by), MOMENTS) for e in self.extracts
+        ):
+            return None
+
+        def hashed(extract: Extract) -> DataFrame:
+            names = sorted(extract.types)
+            # A hash passes over a null, so it would not see a value that moved to the column beside it.
+            gaps = (F.isnull(n) for n in names if n not in self.table.names or self.table[n].nullable)
+            return extract.frame.select(
+                F.to_date(dated_by).alias("day"), row_hash(extract.frame, *names, *gaps).alias("hash")
+            )
+
+        return stacked([hashed(extract) for extract in self.extracts])
 
 
 def read_table(
@@ -146,5 +168,14 @@ def _finish(request: TableRequest, contract: Table, extracts: list[Extract], ver
     notes = list(dict.fromkeys(request.notes))
     copied = all(present <= extract.ready for extract in extracts)
     return Loaded(
-        frame, table, present & set(table.names), request.label, version, locate, notes, found, copied
+        frame,
+        table,
+        present & set(table.names),
+        request.label,
+        version,
+        locate,
+        notes,
+        found,
+        copied,
+        extracts,
     )

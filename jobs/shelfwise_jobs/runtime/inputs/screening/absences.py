@@ -15,14 +15,17 @@ _SHORTEST_DAYS = 7  # shorter ones are closing days, which are part of an ordina
 _INTERMITTENT = 0.25  # a series with more zeros than this outside the run is judged by its own share of them
 
 
-def zero_runs(rows: DataFrame, absence: Absence, dated_by: str, step: int) -> DataFrame:
-    """The `by` columns, `_series`, `_first`, `_last` and `_expected` (units) of each such run."""
+def sold_by_day(absence: Absence, dated_by: str, rows: DataFrame) -> DataFrame:
     if absence.stock:
         rows = rows.where((F.col(absence.stock) > 0) | (F.col("units") > 0))
     # A return shows that the store was open.
-    periods = rows.groupBy(*absence.by, F.col(dated_by).alias("_day")).agg(
+    return rows.groupBy(*absence.by, F.col(dated_by).alias("_day")).agg(
         exact_sum(F.abs("units")).alias("sold"), F.count("*").alias("rows")
     )
+
+
+def zero_runs(periods: DataFrame, absence: Absence, step: int) -> DataFrame:
+    """The `by` columns, `_series`, `_first`, `_last` and `_expected` (units) of each such run in `sold_by_day`."""
     periods = periods.withColumn("_series", key_of(absence.by))
     series, sold = Window.partitionBy("_series"), F.col("sold")
     ordered = series.orderBy("_day")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import permutations
 from typing import Any
 
@@ -46,7 +46,8 @@ def count_labels(run: Run[Any], tables: Sequence[Table]) -> DataFrame | None:
             entries = (
                 F.struct(F.lit(f"{table.name}.{n}").alias("place"), F.col(n).alias("label")) for n in names
             )
-            combinations = run[table.name].groupBy(*names).agg(F.count("*").alias("rows"))
+            whole = run.settled.completed(table.name, run[table.name])
+            combinations = run.settled.summed(table.name, "labels", whole, partial(_combinations, names))
             counts.append(
                 combinations.select("rows", F.explode(F.array(*entries)).alias("e")).select("rows", "e.*")
             )
@@ -56,6 +57,10 @@ def count_labels(run: Run[Any], tables: Sequence[Table]) -> DataFrame | None:
         reduce(lambda a, b: a.unionByName(b), counts).where("label IS NOT NULL").groupBy("place", "label")
     )
     return run.keep(labels.agg(F.sum("rows").alias("rows")).withColumn("folded", folded(F.col("label"))))
+
+
+def _combinations(names: list[str], rows: DataFrame) -> DataFrame:
+    return rows.groupBy(*names).agg(F.count("*").alias("rows"))
 
 
 def near_misses(run: Run[Any], tables: Sequence[Table], labels: DataFrame) -> list[str]:

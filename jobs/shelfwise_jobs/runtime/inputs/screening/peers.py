@@ -5,7 +5,7 @@ They come from histograms on a log scale, which take one pass over a table and d
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from pyspark.sql import Column, DataFrame, Window
@@ -77,7 +77,8 @@ def measure_norms(run: Run[Any], tables: Iterable[Table]) -> Norms | None:
     cells, bins = {}, []
     for table in tables:
         if own := [group for group in groups if group.table == table.name]:
-            counted = _cells(run[table.name], own)
+            whole = run.settled.completed(table.name, run[table.name])
+            counted = run.settled.summed(table.name, "cells", whole, partial(_cells, groups=own))
             cells[table.name] = run.keep(counted) if table.observed_on else counted
             bins.append(_bins(cells[table.name], {groups.index(group): group for group in own}))
     return Norms(cells, groups, run.keep(_figures(reduce(lambda a, b: a.unionByName(b), bins))))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import pandas as pd
@@ -13,7 +13,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.engine.frames import empty, head
 from shelfwise_jobs.runtime.inputs.freshness import step_of
 from shelfwise_jobs.runtime.inputs.screening import findings, timelines
-from shelfwise_jobs.runtime.inputs.screening.absences import within_runs, zero_runs
+from shelfwise_jobs.runtime.inputs.screening.absences import sold_by_day, within_runs, zero_runs
 from shelfwise_jobs.runtime.inputs.screening.explanations import (
     could_be_wholesale,
     has_wholesale,
@@ -53,6 +53,8 @@ def screen(run: Run[Any], job: Job, checked: Sequence[CheckedTable]) -> Screened
     """Screen `run.inputs`, and set `run.doubts`. Raises InputError for a mistake in a whole table."""
     if run.settings.screening.mode == "off":
         return Screened(empty(run.spark, SET_ASIDE))
+    # Until the end, the inputs are only the rows that no earlier run has screened.
+    run.inputs |= {one.table.name: one.good() for one in checked if run.settled.reuses(one.table.name)}
     tables, given = [one.table for one in checked], dict(run.inputs)
     _refuse([f"{one.table.name}: {text}" for one in checked for text in monthly_totals(one.table, one.days)])
     found = _screen_labels(run, tables)
@@ -63,6 +65,7 @@ def screen(run: Run[Any], job: Job, checked: Sequence[CheckedTable]) -> Screened
         strayed, dated = _screen_dates(run, one)
         found += strayed + _screen_timelines(run, dated) + _screen_absences(run, dated)
     run.unscreened = {name: rows for name, rows in given.items() if rows is not run[name]}
+    run.inputs |= {name: run.settled.completed(name, rows) for name, rows in run.inputs.items()}
     if not found:
         return Screened(empty(run.spark, SET_ASIDE))
     set_aside = run.keep(_union(found))
@@ -113,7 +116,13 @@ def _screen_labels(run: Run[Any], tables: Sequence[Table]) -> list[DataFrame]:
 def _screen_values(run: Run[Any], job: Job, tables: Sequence[Table], norms: Norms) -> list[DataFrame]:
     screens = [(table, screen) for table in tables for screen in screens_of(run, table)]
     given = {table.name: findings.with_ids(run[table.name]) for table in tables}
-    suspects = [_suspects(given[table.name], table, screen, norms) for table, screen in screens]
+    whole = {
+        name: findings.with_ids(run.settled.completed(name, run[name])) if run.settled.reuses(name) else rows
+        for name, rows in given.items()
+    }
+    suspects = [
+        _suspects(given[table.name], whole[table.name], table, screen, norms) for table, screen in screens
+    ]
     # One query says which screens have any, so that clean data costs no more.
     numbered = [rows.select(F.lit(number).alias("screen")) for number, rows in enumerate(suspects)]
     numbers = sorted(row.screen for row in _union(numbered).distinct().collect())
@@ -121,12 +130,15 @@ def _screen_values(run: Run[Any], job: Job, tables: Sequence[Table], norms: Norm
     for number, suspect in kept.items():
         table, screen = screens[number]
         _refuse(list(mismatches(run, suspect, table, screen, norms)))
-    lines = job.screening.lines(run) if job.screening and numbers else None
-    found, doubts = [], []
+    complete = replace(
+        run, inputs={name: run.settled.completed(name, rows) for name, rows in run.inputs.items()}
+    )
+    lines = job.screening.lines(complete) if job.screening and numbers else None
+    found, doubts, settled = [], [], []
     cleaned: dict[str, DataFrame] = {}
     for number, suspect in kept.items():
         table, screen = screens[number]
-        hits = run.keep(_judged(suspect, given[table.name], table, screen, norms))
+        hits = run.keep(_judged(suspect, whole[table.name], table, screen, norms))
         if hits.isEmpty():
             continue
         found.append(
@@ -140,20 +152,31 @@ def _screen_values(run: Run[Any], job: Job, tables: Sequence[Table], norms: Norm
             doubt = F.concat(
                 F.lit(f"In {table.name}, {screen.column} is in doubt: "), "_reason", F.lit(". Correct it.")
             )
-            held = hits.where("_in_doubt").select(*screen.holds, doubt.alias("doubt"))
-            keys = [key for key in job.optimize.keys if key in lines.columns]
-            doubts.append(lines.join(held, list(screen.holds), how="inner").select(*keys, "doubt"))
+            held = hits.where("_in_doubt").withColumn("doubt", doubt)
+            doubts.append(_holding(job, lines, held, screen))
+            if table.name == run.settled.table:
+                settled.append(_holding(job, lines, held.where(run.settled.is_settled), screen))
+    if (earlier := run.settled.carried(_union(settled) if settled else None)) is not None:
+        doubts.append(earlier)
     if doubts:
         run.hold(_union(doubts))
     run.inputs |= {name: rows.drop("_id") for name, rows in cleaned.items()}
     return found
 
 
-def _suspects(rows: DataFrame, table: Table, screen: Screen, norms: Norms) -> DataFrame:
+def _holding(job: Job, lines: DataFrame, held: DataFrame, screen: Screen) -> DataFrame:
+    """The partitions that these values' doubts hold."""
+    keys = [key for key in job.optimize.keys if key in lines.columns]
+    return lines.join(held.select(*screen.holds, "doubt"), list(screen.holds), how="inner").select(
+        *keys, "doubt"
+    )
+
+
+def _suspects(rows: DataFrame, whole: DataFrame, table: Table, screen: Screen, norms: Norms) -> DataFrame:
     """The outliers, and with `_second_look` the rows that fail the screen's `also`. A row may be both."""
     far = outliers(rows, table, screen, norms)
     suspects = far.withColumn("_second_look", F.lit(False))
-    if (more := second_look(rows, far, table, screen, norms)) is None:
+    if (more := second_look(whole, far, table, screen, norms)) is None:
         return suspects
     return suspects.unionByName(more.withColumn("_second_look", F.lit(True)))
 
@@ -214,9 +237,14 @@ def _screen_timelines(run: Run[Any], checked: CheckedTable) -> list[DataFrame]:
 
 def _screen_absences(run: Run[Any], checked: CheckedTable) -> list[DataFrame]:
     table, found = checked.table, []
-    for absence in table.plausibility.absences:
+    for number, absence in enumerate(table.plausibility.absences):
         assert table.observed_on is not None
-        runs = run.keep(zero_runs(run[table.name], absence, table.observed_on, step_of(checked.days)))
+        whole, by_day = (
+            run.settled.completed(table.name, run[table.name]),
+            partial(sold_by_day, absence, table.observed_on),
+        )
+        periods = run.settled.summed(table.name, f"absence{number}", whole, by_day)
+        runs = run.keep(zero_runs(periods, absence, step_of(checked.days)))
         if runs.isEmpty():
             continue
         reason = F.concat(
