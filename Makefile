@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test quick lint bench docs
 
-demo: $(VENV)/.run  ## Simulate a retailer and run every job. ENGINE=embedded needs no Java.
+demo: $(VENV)/.run  ## Simulate a retailer and run every job. ENGINE=spark shows the other engine.
 	@$(BIN)/shelfwise demo $(if $(ENGINE),--engine $(ENGINE))
 
 test: lint  ## Lint, then every test, in two processes that run one Spark between them.

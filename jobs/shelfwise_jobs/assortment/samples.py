@@ -9,7 +9,6 @@ import pandas as pd
 from shelfwise.assortment.market import Market, simulate_market
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.job import Read, Sample
-from shelfwise_jobs.runtime.report import Figure, money, percent
 
 _STORES, _CATEGORIES, _PRODUCTS = 110, 10, 40
 _AS_OF = date(2018, 1, 1)
@@ -21,10 +20,10 @@ _CREDIT = (
 
 def simulate(scale: int, seed: int) -> Sample:
     chain = simulate_market(scale, seed)
-    return Sample(chain.tables, chain.as_of, judge=partial(_judge, chain))
+    return Sample(chain.tables, chain.as_of, true_gain=partial(_true_gain, chain))
 
 
-def _judge(chain: Market, read: Read) -> list[Figure]:
+def _true_gain(chain: Market, read: Read) -> float:
     allocation = read("allocation")
     prices = chain.tables["products"].set_index("product_id")["price"]
     allocation = allocation[allocation["category"].isin(chain.tastes)]
@@ -36,16 +35,7 @@ def _judge(chain: Market, read: Read) -> list[Figure]:
             revenue[plan] += (
                 np.minimum(units, chain.true_units(store, category, units > 0)) @ prices[products].to_numpy()
             )
-    planned, today = revenue.values()
-    forecast, baseline = allocation[["expected_revenue", "current_revenue"]].sum()
-    return [
-        Figure("Revenue", money(planned), f"{percent(planned / forecast - 1, signed=True)} on the forecast"),
-        Figure(
-            "Against today's range",
-            percent(planned / today - 1, signed=True),
-            f"{percent(forecast / baseline - 1, signed=True)} was promised",
-        ),
-    ]
+    return revenue["units"] - revenue["baseline_units"]
 
 
 def complete_journey() -> Sample:

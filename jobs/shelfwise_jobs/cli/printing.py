@@ -1,11 +1,12 @@
 """Results on stdout."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from shelfwise_jobs.demo.showing import Gain
     from shelfwise_jobs.runtime.pipeline import RunResult
     from shelfwise_jobs.runtime.report import Figure
 
@@ -20,6 +21,26 @@ def print_result(result: "RunResult") -> None:
     print(f"{result.job} as of {result.as_of}: {ending} (run {result.run_id})")
     print_figures(result.figures)
     print(f"  Table:  {result.table}\n  Report: {result.report or 'not written'}", flush=True)
+
+
+def print_gains(gains: "Mapping[str, Gain]") -> None:
+    from shelfwise_jobs.demo.retailer import CURRENCY, RANGES
+
+    rows = [("Job", "Range", "Against", "Promised", "80% interval", "True")]
+    for job, gain in gains.items():
+        baseline = "usual markdowns" if "markdown rule" in gain.baseline else gain.baseline
+        interval = f"{gain.low:,.0f} to {gain.high:,.0f}"
+        rows.append((job, RANGES[job], baseline, f"{gain.promised:,.0f}", interval, f"{gain.true:,.0f}"))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print(
+        f"\nWhat the simulated retailer gains, in {CURRENCY}. The true gain is on demand that no job could see.\n"
+    )
+    for row in rows:
+        print(
+            "  ".join(
+                f"{cell:{align}{width}}" for cell, align, width in zip(row, "<<<>>>", widths, strict=True)
+            )
+        )
 
 
 def print_scores(scores: "pd.DataFrame") -> None:

@@ -1,5 +1,8 @@
 """Commands that bring their own data."""
 
+import shlex
+import shutil
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +11,7 @@ from typer import Argument, Exit, Option
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.cli import options as o
-from shelfwise_jobs.cli.printing import print_figures, print_result, print_scores
+from shelfwise_jobs.cli.printing import print_figures, print_gains, print_result, print_scores
 from shelfwise_jobs.registry import JOBS, find_job
 
 if TYPE_CHECKING:
@@ -23,8 +26,8 @@ def demo(
     engine: o.Engine = None,
     config: o.Config = None,
 ) -> None:
-    """Simulate a retailer, run every job on it, and say where the reports are."""
-    _show([(name, None) for name in job or JOBS], folder, engine, config, backtest=False)
+    """Simulate a retailer, run every job on it, and set the promised gains beside the true ones."""
+    _show([(name, None) for name in dict.fromkeys(job or JOBS)], folder, engine, config, backtest=False)
 
 
 def example(
@@ -60,13 +63,16 @@ def _show(
     config: list[Path] | None,
     backtest: bool,
 ) -> None:
-    from shelfwise_jobs.demo.showing import show
+    from shelfwise_jobs.demo.showing import WAREHOUSE, show
 
-    code = 0
+    code, gains = 0, {}
     for showing in show(
         list(samples), folder, [*(config or []), {"engine": {"kind": engine}} if engine else {}], backtest
     ):
+        print()
         print_result(showing.result)
+        if showing.gain:
+            gains[showing.result.job] = showing.gain
         if showing.truth:
             print("  On the simulated market's true demand:")
             print_figures(showing.truth)
@@ -75,4 +81,13 @@ def _show(
         if showing.credit:
             print(f"\n{showing.credit}")
         code = max(code, showing.result.exit_code)
+    if gains:
+        print_gains({job: gains[job] for job in JOBS if job in gains})
+    if gains or backtest:
+        # A virtual environment that was never activated does not put the command on the path.
+        program = (
+            "shelfwise" if shutil.which("shelfwise") else str(Path(sys.executable).with_name("shelfwise"))
+        )
+        command = shlex.join([program, "review", "--warehouse", str(folder / WAREHOUSE)])
+        print(f"\nTo question and approve the decisions in your browser:\n  {command}")
     raise Exit(code)

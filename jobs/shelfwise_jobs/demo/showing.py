@@ -1,21 +1,23 @@
 """Saving samples as files, and running the jobs on them."""
 
 import shlex
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import yaml
+from pyspark.sql import SparkSession
 
 from shelfwise.errors import InputError
 from shelfwise_jobs import api
-from shelfwise_jobs.demo.example_suites import with_example_suites
 from shelfwise_jobs.demo.launch_experiment import run_launch_experiment
+from shelfwise_jobs.demo.retailer import RANGES, department
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.config.loading import Layer, load_settings
 from shelfwise_jobs.runtime.console import Console
@@ -24,11 +26,21 @@ from shelfwise_jobs.runtime.engine.threads import in_background
 from shelfwise_jobs.runtime.job import Sample
 from shelfwise_jobs.runtime.pipeline import RunResult
 from shelfwise_jobs.runtime.report import Figure
+from shelfwise_jobs.runtime.tables.system import GAIN_TOTALS
 from shelfwise_jobs.runtime.warehouse.results import decisions
 from shelfwise_jobs.runtime.workload import size_up
 
 _CONFIG = "config.yaml"
-_EXPERIMENT = ("impact", None)
+WAREHOUSE = "warehouse"
+_SLOWEST_FIRST = ("assortment", "seasonal", "impact", "clearance", "launch", "omnichannel")
+
+
+class Gain(NamedTuple):
+    promised: float
+    low: float
+    high: float
+    true: float  # on the simulated market's true demand
+    baseline: str
 
 
 @dataclass(frozen=True)
@@ -37,7 +49,8 @@ class Showing:
 
     result: RunResult
     credit: str
-    truth: list[Figure]  # what the decisions earn on the simulated market's true demand
+    gain: Gain | None
+    truth: list[Figure]  # the true effects in an experiment
     scores: pd.DataFrame | None
 
 
@@ -73,48 +86,62 @@ def find_example(name: str) -> tuple[str, Sample]:
 def show(
     samples: Sequence[tuple[str, Sample | None]], folder: Path, config: Sequence[Layer], backtest: bool
 ) -> Iterator[Showing]:
-    """Run each sample from its files, all on one engine, into one warehouse. None is the job's own demo."""
-    console, warehouse = Console(), folder / "warehouse"
-    jobs = [find_job(job) for job, _ in samples]
+    """Run each sample from its files, all on one engine, into one warehouse. None is the job's own demo.
+
+    Several run side by side, the slowest first, so that one job compiles or plans while another solves.
+    """
+    console, jobs = Console(), [find_job(job) for job, _ in samples]
     settings = load_settings(jobs[0], config)
-    with open_engine(
-        settings.engine, None, partial(size_up, settings, (), None, {}, str(warehouse))
-    ) as running:
+    workload = partial(size_up, settings, (), None, {}, str(folder / WAREHOUSE))
+    with open_engine(settings.engine, None, workload) as running:
         console.say(f"Engine: {running.name} ({running.why})")
-        config = [{"engine": {"tasks": running.cores}}, *config]  # a task costs more than these partitions do
-        engine = {"engine": load_settings(jobs[0], config).engine.model_dump(exclude_unset=True)}
-        launch_experiment = partial(
-            run_launch_experiment, folder / "experiment", running.spark, Console(True), config=engine
+        lanes = min(len(samples), running.cores)
+        config = [
+            {"engine": {"tasks": running.cores // lanes}},
+            *config,
+        ]  # a task costs more than these partitions
+        one = partial(_show_one, running.spark, folder, config, backtest, len(samples) > 1)
+        if len(samples) == 1:
+            yield one(*samples[0])
+            return
+        console.say(f"Running {len(samples)} jobs. The first time, each also compiles its solvers.")
+        waiting = deque(sorted(samples, key=lambda sample: (*_SLOWEST_FIRST, sample[0]).index(sample[0])))
+        under_way: set[Future[Showing]] = set()
+        while waiting or under_way:
+            while waiting and len(under_way) < lanes:
+                under_way.add(in_background(running.spark, partial(one, *waiting.popleft())))
+            ended, under_way = wait(under_way, return_when=FIRST_COMPLETED)
+            yield from (each.result() for each in ended)
+
+
+def _show_one(
+    spark: SparkSession,
+    folder: Path,
+    config: Sequence[Layer],
+    backtest: bool,
+    quiet: bool,
+    job: str,
+    sample: Sample | None,
+) -> Showing:
+    inputs, warehouse = folder / "input" / job, folder / WAREHOUSE
+    if sample is None and job in RANGES:
+        sample = department(job, inputs / "suites")
+    elif sample is None:
+        engine = load_settings(find_job(job), config).engine.model_dump(exclude_unset=True)
+        sample = run_launch_experiment(
+            folder / "experiment", spark, Console(quiet), config={"engine": engine}
         )
-        experiment = None
-        for number, (job, given) in enumerate(samples):
-            console.say(f"\n{job}: {find_job(job).summary}", "bold")
-            # The experiment is three more runs. They fill the cores that planning leaves idle, once the first
-            # job has loaded what all of them need.
-            if experiment is None and _EXPERIMENT in samples and (number or (job, given) == _EXPERIMENT):
-                experiment = in_background(running.spark, launch_experiment)
-            inputs = folder / "input" / job
-            if experiment and (job, given) == _EXPERIMENT:
-                sample = _await_experiment(experiment, console)
-            else:
-                sample = given or with_example_suites(job, find_job(job).simulate(1, 0), inputs / "suites")
-            save_sample(job, sample, inputs)
-            shared: dict[str, Any] = {
-                "warehouse": warehouse,
-                "as_of": sample.as_of,
-                "config": [sample.config, *config],
-                "spark": running.spark,
-            }
-            result = api.run(job, inputs, **shared)
-            truth = sample.judge(partial(_published, warehouse, job, sample.as_of)) if sample.judge else []
-            scores = api.backtest(job, inputs, **shared) if backtest else None
-            yield Showing(result, sample.credit, truth, scores)
-
-
-def _await_experiment(experiment: Future[Sample], console: Console) -> Sample:
-    with console.stage("trade") as remarks:
-        remarks.append("launch prices were recommended, assigned to arms, traded and observed")
-        return experiment.result()
+    save_sample(job, sample, inputs)
+    shared: dict[str, Any] = {"warehouse": warehouse, "as_of": sample.as_of, "spark": spark, "quiet": quiet}
+    result = api.run(job, inputs, config=[sample.config, *config], **shared)
+    read, gain = partial(_published, warehouse, job, sample.as_of), None
+    if sample.true_gain and len(totals := read(GAIN_TOTALS)):
+        whole = totals[totals.iloc[:, 0].isna()].iloc[0]
+        gain = Gain(
+            whole["gain"], whole["gain_low"], whole["gain_high"], sample.true_gain(read), whole["baseline"]
+        )
+    scores = api.backtest(job, inputs, config=[sample.config, *config], **shared) if backtest else None
+    return Showing(result, sample.credit, gain, sample.judge(read) if sample.judge else [], scores)
 
 
 def _published(warehouse: Path, job: str, as_of: date, table: str) -> pd.DataFrame:

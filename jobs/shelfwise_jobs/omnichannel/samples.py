@@ -4,19 +4,14 @@ from functools import partial
 
 from shelfwise.omnichannel.market import Market, simulate_market
 from shelfwise_jobs.runtime.job import Read, Sample
-from shelfwise_jobs.runtime.report import Figure
-from shelfwise_jobs.runtime.report.prices import change
 
 
 def simulate(scale: int, seed: int) -> Sample:
     market = simulate_market(scale, seed)
-    return Sample(market.tables, market.as_of, judge=partial(_judge, market))
+    return Sample(market.tables, market.as_of, true_gain=partial(_true_gain, market))
 
 
-def _judge(market: Market, read: Read) -> list[Figure]:
+def _true_gain(market: Market, read: Read) -> float:
     prices = read("prices")
-    new, old = (
-        market.true_profit_and_units(prices, read("zones")),
-        market.true_profit_and_units(prices.iloc[:0]),
-    )
-    return [change("Profit against today's prices", new[0], old[0]), change("Units", new[1], old[1])]
+    profit, _ = market.true_profit_and_units(prices, read("zones"))
+    return profit - market.true_profit_and_units(prices.iloc[:0])[0]

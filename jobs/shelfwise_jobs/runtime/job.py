@@ -45,7 +45,8 @@ class Sample:
     as_of: date
     config: Mapping[str, Any] = field(default_factory=dict)
     credit: str = ""
-    judge: Callable[[Read], list[Figure]] | None = None  # values the decisions on true demand
+    true_gain: Callable[[Read], float] | None = None  # of the decisions over their baseline, on true demand
+    judge: Callable[[Read], list[Figure]] | None = None  # sets measured effects beside the true ones
 
 
 @dataclass(frozen=True)

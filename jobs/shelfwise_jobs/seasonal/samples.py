@@ -8,16 +8,14 @@ from shelfwise.seasonal import Rules, learn_item, price_item
 from shelfwise.seasonal.learning.model import TABLES, CategoryPrior
 from shelfwise.seasonal.market import Market, simulate_market
 from shelfwise_jobs.runtime.job import Read, Sample
-from shelfwise_jobs.runtime.report import Figure
-from shelfwise_jobs.runtime.report.prices import change
 
 
 def simulate(scale: int, seed: int) -> Sample:
     market = simulate_market(scale, seed)
-    return Sample(market.tables, pd.Timestamp(market.as_of).date(), judge=partial(_judge, market))
+    return Sample(market.tables, pd.Timestamp(market.as_of).date(), true_gain=partial(_true_gain, market))
 
 
-def _judge(market: Market, read: Read) -> list[Figure]:
+def _true_gain(market: Market, read: Read) -> float:
     """The published prices and then the policy's, under the default rules, against the default markdown rule."""
     models, history, traffic = (
         {name: read(name) for name in TABLES},
@@ -35,7 +33,4 @@ def _judge(market: Market, read: Read) -> list[Figure]:
             opening = dict(zip(locations["location_id"], locations["price"].astype(float), strict=True))
             truth = market.true_draws(str(name))
             gains.append(price_item(locations, belief.outlook, Rules(), opening=opening, draws=truth).gains)
-    if not gains:
-        return []
-    gain, baseline = pd.concat(gains).groupby("draw")[["gain", "baseline_income"]].sum().mean()
-    return [change("Income against an ordinary markdown rule", baseline + gain, baseline)]
+    return float(pd.concat(gains).groupby("draw")["gain"].sum().mean()) if gains else 0.0
