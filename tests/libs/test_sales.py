@@ -44,3 +44,12 @@ def test_the_compiled_loops_agree(mean):
     assert [counted_sales(stock, mean, 0.0) for stock in STOCKS] == pytest.approx(
         exact, rel=tolerance, abs=1e-8
     )
+
+
+@pytest.mark.parametrize("shape", [None, 0.4, 100.0, 1e9])
+def test_whole_stocks_agree_with_those_just_beside_them(shape):
+    """The two are worked out in different ways."""
+    means, stocks = np.array([*MEANS, 2e3, 1e8])[:, None], np.array([1, 2, 7, 40, 200])
+    whole = capped_sales(means, stocks, shape)
+    assert whole == pytest.approx(capped_sales(means, stocks + 1e-10, shape), rel=1e-6)
+    assert (whole <= np.minimum(means, stocks) * (1 + 1e-12)).all()
