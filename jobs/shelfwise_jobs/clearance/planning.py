@@ -90,13 +90,20 @@ def _optimize(run: Run[ClearanceSettings], models: Frames) -> Frames:
 
     def decide(chosen: Frames) -> Frames:
         return explored(
-            run, KEYS, lambda tests: by_partition(run, "groups", KEYS, inputs | chosen | tests, work, outputs)
+            run,
+            KEYS,
+            lambda tests: by_partition(run, "groups", KEYS, inputs | chosen | tests, work, outputs, _cost),
         )
 
     needed = {name: rows for name, rows in inputs.items() if name not in ("past_prices", "plans")}
     results = within_targets(run, SHARING, needed, partial(_offer, run.settings), decide)
     tell_of_priors(run, results[PRICES.name], history_table(run), 1 if run.once(weekly_seasons).empty else 7)
     return results | {PROMISE.totals.name: gain_totals(run, results)}
+
+
+def _cost(rows: pd.DataFrame) -> pd.Series:
+    """Seconds, roughly. Most of a group's rows are past weeks, which cost next to nothing."""
+    return 0.15 + rows["articles"] / 150 + rows["positions"] / 25_000
 
 
 def _is_held(group: Partition) -> bool:

@@ -184,14 +184,18 @@ def _stocked() -> Column:
 
 def _taken_off(daily: DataFrame, shares: DataFrame, key_sizes: DataFrame) -> DataFrame:
     """Each article's weight `hidden` on a day: that of the stores that lacked a key size and sold nothing."""
-    positions = _with_key_sizes(shares, key_sizes)
-    out = F.isnotnull("is_key") & (F.col("on_hand") == 0)
-    rails = (
-        looked_up(daily, positions.select(*POSITION, "share", "is_key"), POSITION)
-        .groupBy(*ARTICLE, "store_id", "date")
-        .agg(_stocked().alias("share"), F.max(F.when(F.col("units") > 0, 2).when(out, 1)).alias("state"))
+    rail = [*ARTICLE, "store_id"]
+    # Few rails lack a key size and sell nothing of it, and only theirs are worth adding up.
+    keys = _with_key_sizes(shares, key_sizes).where("is_key").select(*POSITION)
+    broken = (
+        looked_up(daily.where("on_hand = 0 AND units <= 0"), keys, POSITION).select(*rail, "date").distinct()
     )
-    return rails.where("state = 1").groupBy(*ARTICLE, "date").agg(F.sum("share").alias("hidden"))
+    rails = (
+        looked_up(looked_up(daily, broken, [*rail, "date"]), shares.select(*POSITION, "share"), POSITION)
+        .groupBy(*rail, "date")
+        .agg(_stocked().alias("share"), F.max("units").alias("best"))
+    )
+    return rails.where("best <= 0").groupBy(*ARTICLE, "date").agg(F.sum("share").alias("hidden"))
 
 
 def _banded_prices(levels: DataFrame) -> DataFrame:

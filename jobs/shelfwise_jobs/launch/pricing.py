@@ -57,11 +57,16 @@ def _optimize(run: Run[LaunchSettings], models: Frames) -> Frames:
     inputs, work = _inputs(run, models), partial(_price, run.settings)
     outputs = (CURVES, PROMISE.gains, PROMISE.draws, PRICES, SAVED_INPUTS, offers_table(KEYS))
     results = explored(
-        run, KEYS, lambda tests: by_partition(run, "groups", KEYS, inputs | tests, work, outputs)
+        run, KEYS, lambda tests: by_partition(run, "groups", KEYS, inputs | tests, work, outputs, _cost)
     )
     events = run["events"].select("event_id", F.to_date("starts_at").alias(STARTS_ON.name))
     prices = results[PRICES.name].join(events, "event_id", how="left")
     return results | {PRICES.name: prices, PROMISE.totals.name: PROMISE.of_the_date(run, results)}
+
+
+def _cost(rows: pd.DataFrame) -> pd.Series:
+    """Seconds, roughly. Each style is forecast at each of the group's sums of prices, which grow with the styles."""
+    return 0.04 + rows["styles"] ** 2 / 20_000
 
 
 def _price(settings: LaunchSettings, group: Partition) -> PartitionResult:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from shelfwise_jobs.runtime.job import Frames, Stage
+from shelfwise_jobs.runtime.partitions.dealing import Cost
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
@@ -33,6 +34,7 @@ def partitioned_stage(
     inputs: Callable[[Run[Any], Frames], Frames],
     work: Callable[[Any, Partition], PartitionResult],
     save_inputs: bool = False,
+    cost: Cost | None = None,
 ) -> Stage:
     """`inputs` takes the run and the stage before; `work` takes the settings and one partition.
 
@@ -41,6 +43,6 @@ def partitioned_stage(
     outputs = (*tables, SAVED_INPUTS) if save_inputs else tables
 
     def compute(run: Run[Any], before: Frames) -> Frames:
-        return by_partition(run, label, keys, inputs(run, before), partial(work, run.settings), outputs)
+        return by_partition(run, label, keys, inputs(run, before), partial(work, run.settings), outputs, cost)
 
     return Stage(keys, tables, compute)
