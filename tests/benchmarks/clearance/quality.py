@@ -127,8 +127,10 @@ def played(season, policy, seed):
     return season
 
 
-def retailer(methods, seed):
-    past, season = draw_seasons(np.random.default_rng(seed), "BE", GROUPS, ARTICLES, length=WEEKS)
+def retailer(methods, habits, seed):
+    past, season = draw_seasons(
+        np.random.default_rng(seed), "BE", GROUPS, ARTICLES, length=WEEKS, habits=habits
+    )
     policies = {"manual": Season.manual_prices, "knowing": Knowing()}
     for name in methods:
         history = () if name.endswith("first_season") else (past,)
@@ -139,11 +141,12 @@ def retailer(methods, seed):
 
 
 def measure(
-    countries=40, first_seed=500, methods=("dynamic", "paper", "dynamic_first_season"), workers=2
+    countries=40, first_seed=500, methods=("dynamic", "paper", "dynamic_first_season"), workers=2, habits=None
 ) -> dict:
     with ProcessPoolExecutor(workers) as pool:
         incomes, scored = zip(
-            *pool.map(partial(retailer, methods), range(first_seed, first_seed + countries)), strict=True
+            *pool.map(partial(retailer, methods, habits), range(first_seed, first_seed + countries)),
+            strict=True,
         )
     income = pd.DataFrame(incomes)
     gain = income.sub(income["manual"], axis=0)

@@ -15,6 +15,7 @@ from shelfwise.errors import RuleBroken, ShelfwiseError
 from tests.libs.clearance.planning.groups import random_group
 
 CASES, SALVAGE = 20, 3.0
+REFERENCE_CASES, REFERENCE_SECONDS = 5, 30
 
 
 def case(seed, clusters=15, prices=12, weeks=8):
@@ -39,29 +40,29 @@ def timed(arguments):
     return seconds, plan.gap, plan.revenue
 
 
-def reference():
-    """The paper's programme on the first case, stopped at a gap of 0.1% or after 120 s."""
-    arguments, start = case(0), time.process_time()
+def reference(seed):
+    """The paper's programme and the planner on one case, each to a gap of 0.1%. The programme may be stopped early."""
+    arguments = case(seed)
+    seconds, _, revenue = timed(arguments)
+    start = time.process_time()
     try:
-        found = reference_plan(*arguments, seconds=120)
-    except ShelfwiseError as error:
-        return {"reference_seconds": time.process_time() - start, "reference_failure": str(error)}
+        found = reference_plan(*arguments, seconds=REFERENCE_SECONDS)
+    except ShelfwiseError:  # it had no plan yet
+        return {"speedup": (time.process_time() - start) / seconds}
     return {
-        "reference_seconds": time.process_time() - start,
-        "reference_gap": 1 - found.result.value / found.result.bound,
-        "reference_revenue": value_plan(*arguments[:2], found.prices, SALVAGE, 1).revenue,
+        "speedup": (time.process_time() - start) / seconds,
+        "gap": 1 - found.result.value / found.result.bound,
+        "revenue_over_the_planners": value_plan(*arguments[:2], found.prices, SALVAGE, 1).revenue / revenue,
     }
 
 
 def planner():
     """Gaps, times and peak memory, with the kernels already compiled."""
     plan_markdowns(*case(0, 6, 8, 4), gap=0)
-    seconds, gaps, revenues = np.array([timed(case(seed)) for seed in range(CASES)]).T
+    seconds, gaps, _ = np.array([timed(case(seed)) for seed in range(CASES)]).T
     plan_markdowns(*case(0, 5, 9, 6), max_cells=12_000)
     large_seconds, large_gaps, _ = np.array([timed(case(seed, 30, 20, 12)) for seed in (0, *range(10, 17))]).T
     return {
-        "first_seconds": seconds[0],
-        "first_revenue": revenues[0],
         "median_seconds": np.median(seconds),
         "mean_seconds": seconds.mean(),
         "worst_seconds": seconds.max(),
@@ -78,9 +79,8 @@ def planner():
 
 
 def measure() -> dict:
-    """Both, and the ratio of their times on the case they share."""
-    figures = planner() | reference()
-    return figures | {"speedup": figures["reference_seconds"] / figures["first_seconds"]}
+    figures, cases = planner(), [reference(seed) for seed in range(REFERENCE_CASES)]
+    return figures | {"reference": cases, "median_speedup": np.median([each["speedup"] for each in cases])}
 
 
 if __name__ == "__main__":

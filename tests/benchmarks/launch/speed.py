@@ -1,4 +1,4 @@
-"""Pricing one large simulated group, forecasts included, beside scikit-learn's predict and the paper's algorithm."""
+"""Pricing simulated groups, forecasts included, beside the paper's algorithm: the default model, then bagged trees."""
 
 import json
 import resource
@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 from sklearn.ensemble import RandomForestRegressor
 
+from shelfwise.launch import DemandSettings, fit_department, simulate_market
 from shelfwise.launch.forest import Forest, ForestDemand
 from shelfwise.launch.pricing.checker import check_prices
 from shelfwise.launch.pricing.ladder import build_ladders
 from shelfwise.launch.pricing.plan import price_group
 from shelfwise.launch.pricing.reference import lp_bound_algorithm, possible_sums
 from shelfwise.launch.pricing.rules import Rules
+from tests.libs.launch.retailers import department
 
 SIZES = np.array([0.1, 0.2, 0.35, 0.25, 0.1])
+GROUP_SIZES = (10, 25, 50, 100, 300)
 FIVE_PRICES = Rules(max_increase=20, max_increase_share=0, low_price=0)
 
 
@@ -77,7 +80,30 @@ def peak_gb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def measure() -> dict:
+def default_model():
+    """The baseline has the same vectorised forecasts. It only searches, and gives no curves or reasons."""
+    retailer = simulate_market(seed=400, coming=40)
+    history, coming = department(retailer, "apparel")
+    model, cases = fit_department(history, DemandSettings(), 0), {}
+    coming = coming.drop_duplicates("style_id")
+    for count in (10, *GROUP_SIZES):  # the first compiles
+        styles = coming.sample(count, random_state=count)
+        stock = retailer.tables["stock"].merge(styles[["event_id", "style_id"]])
+        styles = styles.assign(**styles[["event_id", "subclass", "starts_at", "ends_at"]].iloc[0])
+        demand = model.group_demand(styles, model.features(styles), stock)
+        plan, seconds = timed(styles, demand, repeats=3)
+        started, ladders = time.process_time(), build_ladders(styles, FIVE_PRICES).prices
+        sums = possible_sums(ladders)
+        filled = np.where(np.isnan(ladders), ladders[:, :1], ladders)
+        reference = lp_bound_algorithm(ladders, sums, filled[:, :, None] * demand.sales_table(filled, sums))
+        baseline = time.process_time() - started
+        assert abs(plan.value / reference.value - 1) < 1e-8
+        cases[count] = {"seconds": round(seconds, 3), "baseline_seconds": round(baseline, 3)}
+    ratios = [case["baseline_seconds"] / case["seconds"] for case in cases.values()]
+    return {"cases": cases, "median_speedup": round(float(np.median(ratios)), 1)}
+
+
+def bagged_trees() -> dict:
     model = fit_trees()
     forest = Forest.from_trees(model.estimators_)
     timed(*draw_group(forest, 30))  # compiles
@@ -113,4 +139,4 @@ def measure() -> dict:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure()))
+    print(json.dumps({"default": default_model(), "bagged_trees": bagged_trees()}))

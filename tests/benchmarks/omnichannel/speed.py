@@ -21,8 +21,9 @@ from shelfwise.solvers import integer_program
 from tests.libs.omnichannel.pricing.small_categories import brute_force, outcome, small_case
 from tests.libs.omnichannel.pricing_cases import random_category, random_product, tiered_category
 
-CASES, REFERENCE_CASES = 40, 1
-REFERENCE_SECONDS = 90  # it is stopped there, so the speed-up is a lower bound unless its gap has closed
+CASES, REFERENCE_CASES = 40, 5
+REFERENCE_GAP = 1e-3  # the MIP is let off with this, though the decomposition proves far more
+REFERENCE_SECONDS = 30  # it is stopped there, so the speed-up is a lower bound unless its gap has closed
 PAPER = Rules(max_step=None, cut_below_cost=True, offsetting_cuts=True)
 UNSEEN = range(20_000, 20_400)  # seeds that the tests do not draw
 
@@ -104,10 +105,12 @@ def measure() -> dict:
     with_costs = [timed(seed)[0] for seed in range(CASES)]
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     with mock.patch("shelfwise.omnichannel.pricing.mip.integer_program", stopped_in_time):
-        slow = [timed(seed, method="mip", cost_rules=False) for seed in range(REFERENCE_CASES)]
+        slow = [
+            timed(seed, method="mip", gap=REFERENCE_GAP, cost_rules=False) for seed in range(REFERENCE_CASES)
+        ]
     pairs = list(zip(fast, slow, strict=False))
     return {
-        "speedup": sum(mip[0] for _, mip in pairs) / sum(ours[0] for ours, _ in pairs),
+        "median_speedup": np.median([mip[0] / ours[0] for ours, mip in pairs]),
         "reference_seconds": [seconds for seconds, _ in slow],
         "reference_gap": max(result.gap for _, result in slow),
         "profit_over_reference": min(ours[1].profit / mip[1].profit for ours, mip in pairs),
