@@ -65,8 +65,8 @@ def _optimize(run: Run[LaunchSettings], models: Frames) -> Frames:
 
 
 def _cost(rows: pd.DataFrame) -> pd.Series:
-    """Seconds, roughly. Each style is forecast at each of the group's sums of prices, which grow with the styles."""
-    return 0.04 + rows["styles"] ** 2 / 20_000
+    """Seconds, roughly. A small group costs far more than its share of the rows."""
+    return 0.04 + rows["styles"] / 500
 
 
 def _price(settings: LaunchSettings, group: Partition) -> PartitionResult:
