@@ -58,13 +58,13 @@ def _take_turns(dispatcher: Any) -> None:
     """An executor's workers start together. One compiles each function, and the others wait and load its code."""
     compile_or_load = dispatcher.compile
     name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__qualname__}.lock"
-    lock = FileLock(Path(dispatcher.stats.cache_path, name), _PATIENCE, is_singleton=True)
+    path = Path(dispatcher.stats.cache_path, name)
 
     def in_turn(signature: Any) -> Any:
         with global_compiler_lock, ExitStack() as turn:
             dispatcher.targetctx.refresh()  # slow the first time, and no reason to keep others waiting
             with suppress(OSError, NotImplementedError):  # without the lock, work is only repeated
-                turn.enter_context(lock)
+                turn.enter_context(FileLock(path, _PATIENCE, is_singleton=True))  # one made earlier fails after a fork
             return compile_or_load(signature)
 
     dispatcher.compile = in_turn
