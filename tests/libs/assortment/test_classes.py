@@ -197,3 +197,14 @@ def test_pairs_that_seem_on_offer_only_when_they_sell_do_not_swell_an_introducti
     offers = choices[choices["product_id"].notna() & ((choices["visits"] > 0) | ~brief)]
     pooled = offers["visits"].mean() / 400
     assert 0.0007 < fitted((choices, offers, products)).shares(list("ABCD"), "S0")["A"] < 1.1 * pooled
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_store_that_offered_nothing_leaves_the_customers_classes_finite():
+    choices, offers, products = category_inputs(simulate_habits(products=4, stores=3, weeks=8), CATEGORY)
+    bare = choices["store_id"].min()
+    choices = choices[(choices["store_id"] != bare) | choices["product_id"].isna()]
+    model = fitted((choices, offers[offers["store_id"] != bare], products))
+    assert np.isfinite(
+        model.store_demand(bare, list(products["product_id"]), 13).units(np.ones(4, bool))
+    ).all()

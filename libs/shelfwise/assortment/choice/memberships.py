@@ -19,6 +19,7 @@ class Memberships:
         self._seen, self._rng = seen, rng
         self._learns, self._variety = variety is None, variety or 1.0
         self._mixes, self._shape = np.full((len(seen.store_ids), classes), 1 / classes), _USUAL_SHAPE
+        self._weeks = np.bincount(seen.store, minlength=len(seen.store_ids))[:, None].clip(1)
 
     def read(self, counts: FloatArray, hidden: BoolArray) -> None:
         """Take the purchases (cell, product) that are left without the `hidden` cells."""
@@ -60,12 +61,11 @@ class Memberships:
         )
         # A store's mix of customers rests on their number, and not on how often a few of them buy. Those of a class
         # are seen only as far as the store has what it likes.
-        chance = self._seen.by_store(pull / (1 + pull)) / np.bincount(store, minlength=len(tables))[
-            :, None
-        ].clip(1)
+        chance = self._seen.by_store(pull / (1 + pull)) / self._weeks
         customers = tables.sum(axis=1, keepdims=True)
         chain = (tables.sum(axis=0) + 1) / ((customers + 1) * chance).sum(axis=0)
-        usual = chain * chance / (chance @ chain)[:, None] + 1e-12
+        # A store that had nothing on offer has no chance of any class.
+        usual = chain * chance / (chance @ chain).clip(1e-300)[:, None] + 1e-12
         self._shape = shape_of(self._shape, tables, customers * usual, _USUAL_SHAPE, rng)
         own = rng.gamma(self._shape + tables) / (self._shape / usual + customers) + 1e-12
         self._mixes = own / own.sum(axis=1, keepdims=True)

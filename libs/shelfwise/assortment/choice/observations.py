@@ -14,8 +14,13 @@ from shelfwise.influence import TIMES, runner_up
 
 def sum_by(groups: IntArray, values: FloatArray, size: int) -> FloatArray:
     """The rows of `values` added up within each of `size` groups."""
-    rows = np.arange(len(groups))
-    return sparse.csr_array((np.ones(len(groups)), (groups, rows)), shape=(size, len(groups))) @ values
+    return _adder(groups, size) @ values
+
+
+def _adder(groups: IntArray, size: int) -> sparse.csr_array:
+    return sparse.csr_array(
+        (np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(size, len(groups))
+    )
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,12 @@ class Observations:
 
     def by_store(self, values: FloatArray) -> FloatArray:
         """Values by cell added up by store."""
-        return sum_by(self.store, values, len(self.store_ids))
+        return self.store_adder @ values
+
+    @cached_property
+    def store_adder(self) -> sparse.csr_array:
+        """(store, cell) ones and zeros."""
+        return _adder(self.store, len(self.store_ids))
 
     @cached_property
     def passed_over(self) -> FloatArray:

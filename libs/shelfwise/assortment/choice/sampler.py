@@ -12,7 +12,6 @@ factor (Caron and Doucet, 2012), so most steps are Gibbs steps.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.assortment.choice.attributes import Attribute
@@ -66,10 +65,7 @@ class Sampler:
         self.seen, self.promotions, self.rng = seen, promotions, rng
         stores, products = len(seen.store_ids), seen.offered.shape[1]
         self._memberships = Memberships(seen, classes, variety, rng)
-        cells = np.arange(len(seen.store))
-        self._stores = sparse.csr_array(
-            (np.ones(len(cells), np.float32), (seen.store, cells)), (stores, len(cells))
-        )
+        self._stores = seen.store_adder.astype(np.float32)
         self._week = seen.week - seen.week.min()
         self.hide(hidden)
         exposure = seen.by_store(seen.visits[:, None] * seen.offered)
