@@ -9,13 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from shelfwise.assortment.allocation.layout import lay_out
 from shelfwise.assortment.allocation.newsvendor import counted_sales
 from shelfwise.assortment.allocation.polish import restock
 from shelfwise.assortment.allocation.problem import StoreProblem, value_units
 from shelfwise.assortment.allocation.prospects import prospects
 from shelfwise.assortment.allocation.reference import allocate_exactly
 from shelfwise.assortment.allocation.search import allocate_range, allocate_store
-from shelfwise.assortment.allocation.shelf import lay_out
 from shelfwise.assortment.classes import Classes
 from shelfwise.assortment.rules import Rules
 from shelfwise.errors import InputError

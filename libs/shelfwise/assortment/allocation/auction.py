@@ -1,96 +1,159 @@
 """Share supply among the stores that bid for it: one product at a time, or by whole plans."""
 
-import heapq
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.assortment.allocation.kernels import helper
+from shelfwise.assortment.allocation.queues import length, pop, push
+from shelfwise.compiling import compiled
 from shelfwise.errors import ShelfwiseError
 from shelfwise.solvers import integer_program, solve
 
 EXACT_WORK = 50_000  # stores times supply squared, up to which the best split is found exactly
 
 
-@dataclass(frozen=True)
-class Bid:
-    """What ascending quantities of one product are worth to a store.
+class Bids(NamedTuple):
+    """What ascending quantities of a product are worth to a store, for many products and stores end to end.
 
-    The first quantity is its minimum display. The value is interpolated linearly between quantities.
+    A bid's first quantity is its minimum display. Its value is interpolated linearly between quantities.
     """
 
-    units: list[int]
-    values: list[float]
-
-    def value(self, quantity: int) -> float:
-        if quantity < self.units[0]:
-            return 0.0
-        for k, units in enumerate(self.units[1:]):
-            if quantity < units:
-                share = (quantity - self.units[k]) / (units - self.units[k])
-                return self.values[k] + share * (self.values[k + 1] - self.values[k])
-        return self.values[-1]
+    units: IntArray  # (point,)
+    values: FloatArray  # (point,)
+    starts: IntArray  # (bid + 1,) into the points
+    products: IntArray  # (product + 1,) into the bids
+    taking: BoolArray  # (bid,) false for one that takes no lot, as none adds value
 
 
-def share_supply(bids: list[Bid], reserved: list[int], supply: int) -> list[int]:
-    """Divide the supply into quotas that maximise the bids' total value, each at least what is `reserved`."""
-    quotas = _exact(bids, reserved, supply) if len(bids) * supply**2 <= EXACT_WORK else list(reserved)
-    left = supply - sum(quotas)
-    queue = [(*_next_lot(bid, quotas[s], left), s) for s, bid in enumerate(bids)]
-    heapq.heapify(queue)
-    # Units that add no value are handed out too, because a quota is only an upper limit and the store's plan
-    # may still change.
-    while queue and left:
-        _, lot, s = heapq.heappop(queue)
-        if not lot:
-            break
-        if lot <= left:
-            quotas[s] += lot
-            left -= lot
-        heapq.heappush(queue, (*_next_lot(bids[s], quotas[s], left), s))
-    holders = [s for s, quota in enumerate(quotas) if quota] or list(range(len(bids)))
-    for rank, s in enumerate(holders):
-        quotas[s] += left // len(holders) + (rank < left % len(holders))
-    return quotas
+class Shares(NamedTuple):
+    quotas: IntArray  # (bid,)
+    gains: FloatArray  # (bid,) what the quota is worth over what the store holds
+    unmet: FloatArray  # (bid,) the highest value per unit that is bid for more than the quota
 
 
-def clearing_price(bids: list[Bid], quotas: list[int]) -> float:
-    """Return the highest value per unit that any store bid for units beyond its quota."""
-    return max(
-        0.0, *(-_next_lot(bid, quota, bid.units[-1])[0] for bid, quota in zip(bids, quotas, strict=True))
-    )
+def share_supply(bids: Bids, floors: IntArray, held: IntArray, supply: IntArray) -> Shares:
+    """Divide each product's `supply` into quotas that maximise its bids' total value, each at least its floor."""
+    shares = Shares(floors.copy(), np.zeros(len(floors)), np.zeros(len(floors)))
+    stores = np.diff(bids.products)
+    exact = stores * supply.astype(float) ** 2 <= EXACT_WORK
+    most = supply[exact].max(initial=0) + 1
+    tables = np.zeros((2, most)), np.zeros(((stores * (supply + 1) * exact).max() + 1), np.int64)
+    _share(bids, held, supply, exact, shares, np.zeros((stores.max() + 1, 2)), *tables)
+    return shares
 
 
-def _next_lot(bid: Bid, quota: int, left: int) -> tuple[float, int]:
-    """Find the extra quantity with the highest value per unit.
+@compiled()
+def _share(
+    bids: Bids,
+    held: IntArray,
+    supply: IntArray,
+    exact: BoolArray,
+    shares: Shares,
+    queue: FloatArray,
+    worths: FloatArray,
+    choices: IntArray,
+) -> None:
+    """The last three arguments are room to work in."""
+    quotas = shares.quotas
+    for product in range(len(supply)):
+        first, end, left = bids.products[product], bids.products[product + 1], supply[product]
+        for b in range(first, end):
+            left -= quotas[b]
+        if exact[product]:
+            left = _share_exactly(bids, first, end, left, quotas, worths, choices)
+        left = _share_greedily(bids, first, end, left, quotas, queue)
+        _share_evenly(first, end, left, quotas)
+        for b in range(first, end):
+            shares.gains[b] = _value(bids, b, quotas[b]) - _value(bids, b, held[b])
+            shares.unmet[b] = _next_lot(bids, b, quotas[b], bids.units[bids.starts[b + 1] - 1])[0]
 
-    Return that value, negated for the heap, and the quantity.
-    """
-    best, base = (np.inf, 0), bid.value(quota)
-    for units, value in zip(bid.units, bid.values, strict=True):
+
+@helper()
+def _value(bids: Bids, b: int, quantity: int) -> float:
+    units, values, first, end = bids.units, bids.values, bids.starts[b], bids.starts[b + 1]
+    if quantity < units[first]:
+        return 0.0
+    for k in range(first, end - 1):
+        if quantity < units[k + 1]:
+            return values[k] + (quantity - units[k]) / (units[k + 1] - units[k]) * (values[k + 1] - values[k])
+    return values[end - 1]
+
+
+@helper()
+def _next_lot(bids: Bids, b: int, quota: int, left: int) -> tuple[float, int]:
+    """The highest value per unit of any extra quantity up to `left`, and that quantity."""
+    best, lot, base = -np.inf, 0, _value(bids, b, quota)
+    for k in range(bids.starts[b], bids.starts[b + 1]):
+        units, value = bids.units[k], bids.values[k]
         if units > quota + left:
-            units, value = quota + left, bid.value(quota + left)
-        if units > quota and units >= bid.units[0]:
-            best = min(best, ((base - value) / (units - quota), units - quota))
-    return best
+            units, value = quota + left, _value(bids, b, quota + left)
+        if units > quota and units >= bids.units[bids.starts[b]] and (value - base) / (units - quota) > best:
+            best, lot = (value - base) / (units - quota), units - quota
+    return best, lot
 
 
-def _exact(bids: list[Bid], reserved: list[int], supply: int) -> list[int]:
-    """Find the best quotas by dynamic programming. Greedy choice is poor when one display is much of the supply."""
-    spare = supply - sum(reserved)
-    before = np.arange(spare + 1)[:, None] - np.arange(spare + 1)  # (units so far, units to this store)
-    best, choices = np.zeros(spare + 1), []
-    for bid, floor in zip(bids, reserved, strict=True):
-        values = np.interp(floor + np.arange(spare + 1), bid.units, bid.values, left=0)
-        options = np.where(before >= 0, best[before] + values, -np.inf)
-        best = options.max(axis=1)
-        choices.append(options.argmax(axis=1))
-    quotas = list(reserved)
-    for s in reversed(range(len(bids))):
-        extra = int(choices[s][spare])
-        quotas[s] += extra
-        spare -= extra
-    return quotas
+@helper()
+def _share_exactly(
+    bids: Bids, first: int, end: int, spare: int, quotas: IntArray, worths: FloatArray, choices: IntArray
+) -> int:
+    """Dynamic programming, since greedy choice is poor when one display is much of the supply. Returns what is left."""
+    for total in range(spare + 1):
+        worths[0, total] = 0
+    for b in range(first, end):
+        for extra in range(spare + 1):
+            worths[1, extra] = _value(bids, b, quotas[b] + extra)
+        for total in range(spare, -1, -1):
+            at = (b - first) * (spare + 1) + total
+            choices[at] = 0
+            worths[0, total] += worths[1, 0]
+            for extra in range(1, total + 1):
+                value = worths[0, total - extra] + worths[1, extra]
+                if value > worths[0, total]:
+                    worths[0, total], choices[at] = value, extra
+    left = spare
+    for b in range(end - 1, first - 1, -1):
+        extra = choices[(b - first) * (spare + 1) + left]
+        quotas[b] += extra
+        left -= extra
+    return left
+
+
+@helper()
+def _share_greedily(bids: Bids, first: int, end: int, left: int, quotas: IntArray, queue: FloatArray) -> int:
+    """Hand out the lots of the highest value per unit. Returns what is left.
+
+    Lots that add no value go too, because a quota is only an upper limit and the store's plan may still change.
+    """
+    queue[0, 0] = 0
+    for b in range(first, end):
+        if bids.taking[b]:
+            push(queue, -_next_lot(bids, b, quotas[b], left)[0], b)
+    while length(queue) and left:
+        promised, b = -queue[1, 0], pop(queue)
+        value, lot = _next_lot(bids, b, quotas[b], left)
+        if lot:
+            if value >= promised:  # or else less is left than when it was queued
+                quotas[b] += lot
+                left -= lot
+                value = _next_lot(bids, b, quotas[b], left)[0]
+            push(queue, -value, b)
+    return left
+
+
+@helper()
+def _share_evenly(first: int, end: int, left: int, quotas: IntArray) -> None:
+    """What nobody bid for goes to the stores that have some, or to all if none has."""
+    holders = 0
+    for b in range(first, end):
+        holders += quotas[b] > 0
+    takers, rank = holders if holders else end - first, 0
+    for b in range(first, end):
+        if quotas[b] or not holders:
+            quotas[b] += left // takers + (rank < left % takers)
+            rank += 1
 
 
 def choose_plans(plans: pd.DataFrame, supply: dict[str, int]) -> pd.DataFrame | None:

@@ -11,6 +11,8 @@ from shelfwise.compiling import compiled
 POINTS = 10
 # The share of a unit's reward that is discounted once the quantity has moved by the product's whole demand.
 STIFFNESS = 0.3
+# The part of it for a fall in a large store, which has many other uses for the money that it frees.
+EASED_FALL = 0.6
 MOVABLE = 0.2  # share of a budget that a store might shift between products in one round
 
 
@@ -73,6 +75,7 @@ def reluctance_to_move(shelf: Shelf, units: IntArray, values: FloatArray) -> Flo
     # shadow price, so bids against it get a larger penalty.
     idle = np.append(0, 0.2 + 0.8 * shelf.slack[1:] / shelf.amounts[1:])
     overbid = (idle * asked / (shelf.slack + MOVABLE * shelf.amounts))[items["budgets"]].max(axis=1)[:, None]
+    falling = STIFFNESS * (EASED_FALL if shelf.is_large() else 1)
     rises, falls = np.maximum(units - held, 0), np.maximum(held - units, 0)
-    distance = (STIFFNESS + overbid) * rises**2 + STIFFNESS * (falls**2 - held**2)
+    distance = (STIFFNESS + overbid) * rises**2 + falling * (falls**2 - held**2)
     return np.abs(items["reward"])[:, None] * distance / (2 * units[:, -1:])

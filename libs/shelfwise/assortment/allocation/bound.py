@@ -1,13 +1,22 @@
 """An upper bound on the value of any allocation of a store."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from shelfwise.arrays import FloatArray
-from shelfwise.assortment.allocation.problem import StoreProblem
+from shelfwise.assortment.allocation.problem import StoreAllocation, StoreProblem
 from shelfwise.assortment.allocation.shelf import Shelf
 
 
-def upper_bound(problem: StoreProblem, shelf: Shelf, prices: FloatArray) -> float:
+def with_bound(allocation: StoreAllocation, problem: StoreProblem, shelf: Shelf) -> StoreAllocation:
+    """With the lower of the bounds at no shadow prices and at those that the search left on the shelf."""
+    prices = np.zeros(len(shelf.amounts))
+    prices[shelf.items["budgets"]] = shelf.items["prices"]
+    return replace(allocation, bound=min(_upper_bound(problem, shelf, at) for at in (prices, 0 * prices)))
+
+
+def _upper_bound(problem: StoreProblem, shelf: Shelf, prices: FloatArray) -> float:
     """Compute a Lagrangian bound at the budgets' shadow `prices`, on the draws that value a plan.
 
     It assumes that no unit is left over, and that each kind of shopper is offered the range that earns most
@@ -23,13 +32,16 @@ def upper_bound(problem: StoreProblem, shelf: Shelf, prices: FloatArray) -> floa
         demand, own = category.demand.valuing, earns[shelf.span(c)]
         bound += demand.logit_shoppers * _best_logit(own, demand.attraction)
         if classes := demand.classes:
-            draws = zip(classes.shoppers, classes.attraction, classes.surprise, strict=True)
-            bound += np.mean([count @ _best_logit(own * factor, weights) for count, weights, factor in draws])
+            by_class = _best_logit((own * classes.surprise)[:, None], classes.attraction)
+            bound += (classes.shoppers * by_class).sum(axis=1).mean()
     return float(bound)
 
 
 def _best_logit(earns: FloatArray, attraction: FloatArray) -> FloatArray:
     """The most that a shopper earns, for each row of `attraction`. A logit's best range is its top few earners."""
-    order = np.argsort(-earns)
-    weights = attraction[..., order].astype(float)
-    return ((earns[order] * weights).cumsum(axis=-1) / (1 + weights.cumsum(axis=-1))).max(axis=-1, initial=0)
+    order = np.argsort(-earns, axis=-1)
+    earns, weights = (
+        np.take_along_axis(earns, order, -1),
+        np.take_along_axis(attraction, order, -1).astype(float),
+    )
+    return ((earns * weights).cumsum(axis=-1) / (1 + weights.cumsum(axis=-1))).max(axis=-1, initial=0)

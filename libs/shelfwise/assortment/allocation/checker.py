@@ -101,7 +101,7 @@ def _check_changes(category: str, lines: list[Any], rule: Rules) -> Iterator[Bro
 
 def _check_budgets(lines: pd.DataFrame, budgets: Iterable[Budget], chain: bool) -> list[BrokenRule]:
     spent: defaultdict[tuple[str | None, str | None], float] = defaultdict(float)
-    for line in filter(_is_stocked, lines.itertuples()):
+    for line in filter(_is_stocked, lines[["category", "brand", "price", "unit_cost", "units"]].itertuples()):
         outlay = line.units * (line.price if pd.isna(line.unit_cost) else line.unit_cost)
         for brand in (None,) if pd.isna(line.brand) else (None, line.brand):
             spent[None, brand] += outlay

@@ -27,6 +27,7 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.assortment.allocation.bids import reluctance_to_move, value_curves
+from shelfwise.assortment.allocation.bound import with_bound
 from shelfwise.assortment.allocation.frames import BIDS, ROUNDS, TERMS, budget_supply, empty, opening_terms
 from shelfwise.assortment.allocation.problem import Budget, StoreAllocation, StoreProblem
 from shelfwise.assortment.allocation.replanning import other_plans, replanned_curves, replanned_spending
@@ -82,8 +83,12 @@ def plan_store(
     round_number: int,
     seed: int = 0,
     chain_budgets: Sequence[Budget] = (),
+    bounded: bool = False,
 ) -> tuple[StoreAllocation, pd.DataFrame]:
-    """Allocate one store within its terms, and bid for the next round (unless this is the last)."""
+    """Allocate one store within its terms, and bid for the next round (unless this is the last).
+
+    The allocation has a finite `bound` only if it is to be `bounded`.
+    """
     share = Share(problem, terms, chain_budgets)
     random = np.random.default_rng([seed, round_number, *problem.store_id.encode()])
     start = share.start() if round_number > 1 else None
@@ -96,6 +101,8 @@ def plan_store(
         raise Infeasible(
             f"{clash} The store's share of a chain budget counts as one of its budgets."
         ) from None
+    if bounded:
+        allocation = with_bound(allocation, share.problem, share.shelf)
     if round_number == ROUNDS or not len(share.ids):
         return allocation, empty(BIDS)
 
@@ -205,7 +212,9 @@ def _run_rounds(
     no_terms = empty(TERMS)
     for number in range(1, ROUNDS + 1):
         by_store = dict(iter(terms.groupby("store_id")))
-        plans = [plan_store(p, by_store.get(p.store_id, no_terms), number, seed, budgets) for p in problems]
+        plans = [
+            plan_store(p, by_store.get(p.store_id, no_terms), number, seed, budgets, True) for p in problems
+        ]
         terms = settle_supply(pd.concat([empty(BIDS), *(bids for _, bids in plans)]), supply, number)
         if not terms["moving"].any():
             break

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from shelfwise.arrays import FloatArray
+from shelfwise.assortment.allocation.kernels import helper
 from shelfwise.assortment.allocation.shelf import Records, Shelf
-from shelfwise.compiling import compiled
 
 
-@compiled()
+@helper()
 def _parts(shelf: Shelf, c: int) -> tuple[Records, Any, Any]:
     """The category's items, its shoppers (class,) and their attractions (product, class)."""
     category = shelf.categories[c]
@@ -22,7 +22,7 @@ def _parts(shelf: Shelf, c: int) -> tuple[Records, Any, Any]:
     return items, block[0], block[1:]
 
 
-@compiled()
+@helper()
 def _relatives(items: Records) -> FloatArray:
     """(family,) how many of each are on offer."""
     relatives = np.zeros(len(items))
@@ -31,7 +31,7 @@ def _relatives(items: Records) -> FloatArray:
     return relatives
 
 
-@compiled(fastmath=True, error_model="numpy")
+@helper(fastmath=True, error_model="numpy")
 def add_class_demand(shelf: Shelf, c: int) -> None:
     """Add the classes' mean demand to that of each product on offer."""
     items, shoppers, attraction = _parts(shelf, c)
@@ -51,38 +51,43 @@ def add_class_demand(shelf: Shelf, c: int) -> None:
             item.demand += chosen * item.per_choice / relatives[item.family]
 
 
-@compiled(fastmath=True, error_model="numpy")
-def class_flows(shelf: Shelf, c: int, per_shopper: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return each product's shoppers if it is carried, and what they would earn the rest of the range if not.
+@helper(fastmath=True, error_model="numpy")
+def add_class_flows(
+    shelf: Shelf,
+    c: int,
+    d: int,
+    draws: int,
+    per_shopper: FloatArray,
+    chosen: FloatArray,
+    displaced: FloatArray,
+) -> None:
+    """Add each product's shoppers if it is carried, and what they would earn the rest of the range if not.
 
-    `per_shopper` is what a shopper earns at each product. It and the results are (draw, product); a single row
-    stands for the mean of the draws.
+    They are those of draw `d`, or the mean of all if `draws` is 1. `per_shopper` is what a shopper earns at each
+    product. The arrays are (product of the category,).
     """
     items, everyone, attraction = _parts(shelf, c)
-    draws, one = len(per_shopper), np.float32(1)
-    size, relatives = len(everyone) // draws, _relatives(items)
-    chosen, displaced = np.zeros(per_shopper.shape), np.zeros(per_shopper.shape)
-    for d in range(draws):
-        shoppers = everyone[d * size : (d + 1) * size]
-        pull, earned, by_family = np.ones(size, np.float32), np.zeros(size, np.float32), np.zeros(len(items))
-        for j, item in enumerate(items):
-            if item.offered:
-                row = attraction[j, d * size : (d + 1) * size]
-                presence, earns = np.float32(1 / relatives[item.family]), np.float32(per_shopper[d, j])
-                by_family[item.family] += earns
-                for k in range(size):
-                    pull[k] += presence * row[k]
-                    earned[k] += presence * earns * row[k]
-        for j, item in enumerate(items):
-            row, kin = attraction[j, d * size : (d + 1) * size], relatives[item.family] - item.offered
-            own = np.float32(item.offered or kin > 0)  # its attraction is already part of the pull
-            earns, takers, lost = np.float32(per_shopper[d, j] * item.offered), np.float32(0), np.float32(0)
+    size, relatives, one = len(everyone) // draws, _relatives(items), np.float32(1)
+    shoppers = everyone[d * size : (d + 1) * size]
+    pull, earned, by_family = np.ones(size, np.float32), np.zeros(size, np.float32), np.zeros(len(items))
+    for j, item in enumerate(items):
+        if item.offered:
+            row = attraction[j, d * size : (d + 1) * size]
+            presence, earns = np.float32(1 / relatives[item.family]), np.float32(per_shopper[j])
+            by_family[item.family] += earns
             for k in range(size):
-                others = max(pull[k] - own * row[k], one)
-                taken = shoppers[k] * row[k] / (others + row[k])
-                takers += taken
-                lost += taken * (earned[k] - earns * row[k]) / others
-            chosen[d, j] = draws * takers / (kin + 1)
-            # A product with relatives on offer only shares their shoppers.
-            displaced[d, j] = chosen[d, j] * (by_family[item.family] - earns) / kin if kin else draws * lost
-    return chosen, displaced
+                pull[k] += presence * row[k]
+                earned[k] += presence * earns * row[k]
+    for j, item in enumerate(items):
+        row, kin = attraction[j, d * size : (d + 1) * size], relatives[item.family] - item.offered
+        own = np.float32(item.offered or kin > 0)  # its attraction is already part of the pull
+        earns, takers, lost = np.float32(per_shopper[j] * item.offered), np.float32(0), np.float32(0)
+        for k in range(size):
+            others = max(pull[k] - own * row[k], one)
+            taken = shoppers[k] * row[k] / (others + row[k])
+            takers += taken
+            lost += taken * (earned[k] - earns * row[k]) / others
+        share = draws * takers / (kin + 1)
+        chosen[j] += share
+        # A product with relatives on offer only shares their shoppers.
+        displaced[j] += share * (by_family[item.family] - earns) / kin if kin else draws * lost

@@ -7,6 +7,7 @@ displays.
 import numpy as np
 
 from shelfwise.arrays import IntArray
+from shelfwise.assortment.allocation.kernels import helper
 from shelfwise.assortment.allocation.newsvendor import best_units
 from shelfwise.assortment.allocation.shelf import Shelf
 from shelfwise.assortment.allocation.units import fill, forecast, is_legal, stock, trim
@@ -26,7 +27,7 @@ def restock(shelf: Shelf, block: IntArray, units: IntArray) -> None:
             forecast(shelf, items[j].category)
 
 
-@compiled()
+@helper()
 def _pick(shelf: Shelf, c: int, offered: bool) -> int:
     """A random product of the category that is in (or out of) the range and free to change, or -1."""
     items, start, end = shelf.items, shelf.categories[c].start, shelf.categories[c].end
@@ -39,7 +40,7 @@ def _pick(shelf: Shelf, c: int, offered: bool) -> int:
     return chosen
 
 
-@compiled()
+@helper()
 def _mend(shelf: Shelf, c: int, j: int) -> None:
     """Move a few random products other than `j` in or out, towards the space and the changes allowed."""
     items, category = shelf.items, shelf.categories[c]
@@ -62,7 +63,7 @@ def _mend(shelf: Shelf, c: int, j: int) -> None:
             stock(item, 0 if item.offered else item.display, shelf.categories, shelf.slack)
 
 
-@compiled()
+@helper()
 def _disturb(shelf: Shelf, j: int) -> None:
     """Change product `j`'s quantity, or add, drop or swap it, keeping to the range rules."""
     items, categories, slack = shelf.items, shelf.categories, shelf.slack

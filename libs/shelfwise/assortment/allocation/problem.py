@@ -1,8 +1,7 @@
 """One store's allocation problem across its categories, and its solution."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -39,6 +38,9 @@ class Budget:
     def name(self) -> str:
         scope = [f"{k} {v}" for k, v in (("brand", self.brand), ("category", self.category)) if v is not None]
         return f"budget for {' in '.join(scope)}" if scope else "store budget"
+
+    def covers(self, category: str, brand: str | None) -> bool:
+        return self.category in (None, category) and self.brand in (None, brand)
 
     @property
     def chain_name(self) -> str:
@@ -127,26 +129,6 @@ class CategoryProblem:
         """What a unit sold earns (r_j)."""
         return self.price - self.cost if self.rules.objective == "margin" else self.price
 
-    @cached_property
-    def spread(self) -> FloatArray:
-        """Standard deviation over mean of each product's demand beside today's range, in the choosing draws."""
-        draws = self.demand.choosing.if_carried(np.asarray(self.carried, bool))
-        spread = draws.std(axis=0) / np.maximum(draws.mean(axis=0), 1e-12)
-        return np.where(spread > 1e-6, spread, 0.0)
-
-    @cached_property
-    def shifts(self) -> tuple[FloatArray, FloatArray]:
-        """Each product's demand beside today's range, and the spread of what it gains when others are dropped.
-
-        That spread is measured by dropping each half of today's range in turn.
-        """
-        demand, carried = self.demand.choosing, np.asarray(self.carried, bool)
-        usual, odd = demand.if_carried(carried), np.cumsum(carried) % 2 == 1
-        draws = np.where(odd, demand.if_carried(carried & odd), demand.if_carried(carried & ~odd))
-        gained = np.maximum(draws.mean(axis=0) - usual.mean(axis=0), 1e-12)
-        unexplained = np.maximum(draws.var(axis=0) - (self.spread * draws.mean(axis=0)) ** 2, 0)
-        return usual.mean(axis=0), np.minimum(np.sqrt(unexplained) / gained, 1.5) * (self.spread > 0)
-
     def sales(self, units: IntArray, demand: FloatArray) -> FloatArray:
         """Expected units sold, E min(q, d)."""
         if self.rules.model == "expected":
@@ -198,6 +180,11 @@ class StoreProblem:
         """The order of every store-wide array: category by category."""
         return [product for category in self.categories for product in category.product_ids]
 
+    def by_category(self, values: np.ndarray) -> Iterator[tuple[CategoryProblem, np.ndarray]]:
+        """Each category with its part of a store-wide array."""
+        ends = np.cumsum([len(category.product_ids) for category in self.categories])
+        return zip(self.categories, np.split(values, ends[:-1]), strict=True)
+
 
 @dataclass(frozen=True)
 class StoreAllocation:
@@ -236,9 +223,8 @@ def value_units(problem: StoreProblem, units: IntArray) -> StoreAllocation:
 
     The figures are means over the half of the draws that the search does not see.
     """
-    ends = np.cumsum([len(category.product_ids) for category in problem.categories])
     parts, sold = [], []
-    for category, stock in zip(problem.categories, np.split(units, ends[:-1]), strict=True):
+    for category, stock in problem.by_category(units):
         draws = category.demand.valuing.draws(stock > 0)
         sold.append(category.sales(stock, draws))
         sales = sold[-1].mean(axis=0)
@@ -260,4 +246,5 @@ def value_units(problem: StoreProblem, units: IntArray) -> StoreAllocation:
 
 
 def _are_amounts(numbers: FloatArray | IntArray) -> bool:
-    return bool(np.min(numbers, initial=0) >= 0 and np.max(numbers, initial=0) < np.inf)
+    array = np.asarray(numbers)
+    return not array.size or bool(array.min() >= 0 and array.max() < np.inf)

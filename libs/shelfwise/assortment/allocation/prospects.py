@@ -1,18 +1,56 @@
 """Estimates of what adding or dropping each product of a category would gain, all in one pass."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from shelfwise.arrays import FloatArray
-from shelfwise.assortment.allocation.mixture import class_flows
+from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.assortment.allocation.kernels import helper
+from shelfwise.assortment.allocation.mixture import add_class_flows
 from shelfwise.assortment.allocation.newsvendor import surplus
-from shelfwise.assortment.allocation.shelf import Shelf
+from shelfwise.assortment.allocation.shelf import Records, Shelf
 from shelfwise.compiling import compiled
 
 
+class Flows(NamedTuple):
+    """Each product's shoppers if it is carried, and what they would earn the rest of the range if it is not."""
+
+    certain: FloatArray  # (product,) of the lists and the logit
+    certainly_displaced: FloatArray
+    chosen: FloatArray  # (draw, product) of the classes
+    displaced: FloatArray
+
+
+def flows_by_draw(shelf: Shelf, offered: BoolArray, per_shopper: FloatArray, factors: FloatArray) -> Flows:
+    """Of the whole store with this range. A shopper earns `per_shopper`, and in a class `factors` times as much."""
+    kept = shelf.items["offered"].copy()
+    shelf.items["offered"] = offered
+    flows = Flows(*np.zeros((2, len(offered))), *np.zeros((2, *factors.shape)))
+    _all_flows(shelf, per_shopper, per_shopper * factors, flows)
+    shelf.items["offered"] = kept
+    if (single := shelf.by_product(shelf.categories["draws"] == 1)).any():
+        flows.chosen[:, single], flows.displaced[:, single] = (
+            flows.chosen[0, single],
+            flows.displaced[0, single],
+        )
+    return flows
+
+
 @compiled()
-def shopper_values(shelf: Shelf, c: int) -> FloatArray:
-    """(product of the category,) what one more shopper earns at each product on offer."""
-    items = shelf.items[shelf.categories[c].start : shelf.categories[c].end]
+def _all_flows(shelf: Shelf, per_shopper: FloatArray, by_draw: FloatArray, flows: Flows) -> None:
+    for c in range(len(shelf.categories)):
+        start, end = shelf.categories[c].start, shelf.categories[c].end
+        certain_flows(
+            shelf, c, per_shopper[start:end], flows.certain[start:end], flows.certainly_displaced[start:end]
+        )
+        for d in range(shelf.categories[c].draws):
+            chosen, displaced = flows.chosen[d, start:end], flows.displaced[d, start:end]
+            add_class_flows(shelf, c, d, shelf.categories[c].draws, by_draw[d, start:end], chosen, displaced)
+
+
+@compiled()
+def shopper_values(items: Records) -> FloatArray:
+    """What one more shopper earns at each of these products that is on offer."""
     per_shopper = np.zeros(len(items))
     for j, item in enumerate(items):
         if item.offered:
@@ -22,12 +60,13 @@ def shopper_values(shelf: Shelf, c: int) -> FloatArray:
     return per_shopper
 
 
-@compiled()
-def certain_flows(shelf: Shelf, c: int, per_shopper: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """`class_flows` for the lists and the logit, which have no draws. Arrays are (product of the category,)."""
+@helper()
+def certain_flows(
+    shelf: Shelf, c: int, per_shopper: FloatArray, shoppers: FloatArray, displaced: FloatArray
+) -> None:
+    """As `add_class_flows`, but it sets the last two arrays, from the lists and the logit."""
     category, ranked, starts = shelf.categories[c], shelf.ranked, shelf.list_starts
     items = shelf.items[category.start : category.end]
-    shoppers, displaced = np.zeros(len(items)), np.zeros(len(items))
     weight, earned = 1.0, 0.0
     for j, item in enumerate(items):
         if item.offered:
@@ -49,7 +88,6 @@ def certain_flows(shelf: Shelf, c: int, per_shopper: FloatArray) -> tuple[FloatA
             shoppers[j] += shelf.shoppers[k]
             if otherwise < starts[k + 1]:
                 displaced[j] += shelf.shoppers[k] * per_shopper[ranked[otherwise] - category.start]
-    return shoppers, displaced
 
 
 @compiled()
@@ -59,14 +97,11 @@ def prospects(shelf: Shelf, c: int) -> tuple[FloatArray, FloatArray, FloatArray]
     Merit is its surplus less that cost. All are (product of the category,).
     """
     items = shelf.items[shelf.categories[c].start : shelf.categories[c].end]
-    per_shopper = shopper_values(shelf, c)
-    demand, displaced = certain_flows(shelf, c, per_shopper)
+    per_shopper = shopper_values(items)
+    demand, displaced, merit = np.zeros(len(items)), np.zeros(len(items)), np.zeros(len(items))
+    certain_flows(shelf, c, per_shopper, demand, displaced)
     if shelf.categories[c].classes:
-        chosen, lost = class_flows(shelf, c, per_shopper.reshape(1, -1))
-        for j in range(len(items)):
-            demand[j] += chosen[0, j]
-            displaced[j] += lost[0, j]
-    merit = np.empty(len(items))
+        add_class_flows(shelf, c, 0, 1, per_shopper, demand, displaced)
     for j, item in enumerate(items):
         demand[j] *= item.per_choice
         merit[j] = surplus(item, demand[j]) - displaced[j]

@@ -67,7 +67,7 @@ def _add_budget(
     for problem, store in zip(problems, units, strict=True):
         for category in problem.categories:
             for product, brand, cost in zip(category.product_ids, category.brand, category.cost, strict=True):
-                if budget.category in (None, category.category) and budget.brand in (None, brand):
+                if budget.covers(category.category, brand):
                     limit.SetCoefficient(store[product], float(cost))
 
 

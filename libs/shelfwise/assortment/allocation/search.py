@@ -5,20 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from shelfwise.arrays import BoolArray, IntArray
-from shelfwise.assortment.allocation.bound import upper_bound
+from shelfwise.assortment.allocation.bound import with_bound
 from shelfwise.assortment.allocation.feasibility import smallest_range
 from shelfwise.assortment.allocation.hurdles import worth_by_draw
+from shelfwise.assortment.allocation.layout import lay_out
 from shelfwise.assortment.allocation.legal import legal_units
 from shelfwise.assortment.allocation.polish import polish, restock
 from shelfwise.assortment.allocation.pricing import find_prices, within_room
 from shelfwise.assortment.allocation.problem import StoreAllocation, StoreProblem, value_units
-from shelfwise.assortment.allocation.ranges import respond
-from shelfwise.assortment.allocation.shelf import Shelf, lay_out
+from shelfwise.assortment.allocation.ranges import SWAP_CANDIDATES, respond
+from shelfwise.assortment.allocation.shelf import Shelf
 from shelfwise.assortment.allocation.units import fill, trim
 from shelfwise.errors import Infeasible
 
 POLISH_WORK = 12_000  # moves times products, for each category
 SMALL_STORE = 40  # products that are polished all together
+# A large store is polished for so many categories, and then while that has added this share of their value.
+TRIAL_BLOCKS, WORTH_POLISHING = 3, 2e-4
 
 
 def allocate_store(problem: StoreProblem, seed: int = 0) -> StoreAllocation:
@@ -48,7 +51,8 @@ def allocate_store(problem: StoreProblem, seed: int = 0) -> StoreAllocation:
     >>> allocate_store(StoreProblem("S1", [bags], [Budget(250)])).units.tolist()
     [25, 0]
     """
-    return search(problem, lay_out(problem), seed)
+    shelf = lay_out(problem)
+    return with_bound(search(problem, shelf, seed), problem, shelf)
 
 
 def allocate_range(problem: StoreProblem, offered: BoolArray | None = None, seed: int = 0) -> StoreAllocation:
@@ -84,26 +88,34 @@ def search(problem: StoreProblem, shelf: Shelf, seed: int, start: IntArray | Non
     today = items["carried"] * items["display"]
     starts = [legal_units(shelf, units) for units in (start, today) if units is not None] + [smallest]
     restock(shelf, everything, starts[0])
-    prices, responses = find_prices(problem, shelf)
-    for units in starts:
+    responses = find_prices(problem, shelf)
+    for units in responses[-1:] if shelf.is_large() else starts:
         restock(shelf, everything, units)
-        respond(shelf, 10)
+        respond(shelf, 10, SWAP_CANDIDATES)
         responses.append(items["units"].copy())
     if shelf.crowded():
         responses = within_room(shelf, responses)
     best, best_value = smallest, -np.inf
-    for units in starts + responses:
+    for units in {each.tobytes(): each for each in starts + responses}.values():
         restock(shelf, everything, units)
         if trim(shelf, everything, -1) and (value := fill(shelf, everything, -1)) > best_value + 1e-8:
             best, best_value = items["units"].copy(), value
     restock(shelf, everything, best)
-    work = POLISH_WORK // 2 if len(shelf.weights) else POLISH_WORK  # a move costs more with classes
-    for block in _blocks(shelf, np.random.default_rng(seed)):
-        polish(shelf, block, work // len(block) + 20, seed % 2**32)
+    _polish_blocks(shelf, seed)
     fill(shelf, everything, -1)
     _keep_today_unless_beaten(problem, shelf, legal_units(shelf, today))
-    allocation = value_units(problem, items["units"].copy())
-    return replace(allocation, bound=min(upper_bound(problem, shelf, at) for at in (prices, 0 * prices)))
+    return value_units(problem, items["units"].copy())
+
+
+def _polish_blocks(shelf: Shelf, seed: int) -> None:
+    work = POLISH_WORK // 2 if len(shelf.weights) else POLISH_WORK  # a move costs more with classes
+    gained = value = 0.0
+    for done, block in enumerate(_blocks(shelf, np.random.default_rng(seed))):
+        if shelf.is_large() and done >= TRIAL_BLOCKS and gained <= WORTH_POLISHING * value:
+            return
+        before = fill(shelf, block, -1)
+        gained += polish(shelf, block, work // len(block) + 20, seed % 2**32) - before
+        value += abs(before)
 
 
 def _keep_today_unless_beaten(problem: StoreProblem, shelf: Shelf, today: IntArray) -> None:

@@ -9,8 +9,9 @@ import pandas as pd
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.assortment.allocation.feasibility import smallest_range
 from shelfwise.assortment.allocation.frames import CENTS, ROUNDS, budgets_by_id, in_cents
+from shelfwise.assortment.allocation.layout import lay_out
 from shelfwise.assortment.allocation.problem import Budget, StoreProblem
-from shelfwise.assortment.allocation.shelf import budget_numbers, lay_out, limit_changes, with_margin
+from shelfwise.assortment.allocation.shelf import budget_numbers, limit_changes, with_margin
 from shelfwise.errors import Infeasible, InputError
 
 
@@ -36,7 +37,7 @@ class Share:
                 f"Store {problem.store_id}: the terms have no row for the {missing[0].chain_name}. "
                 "Append budget_supply to the supply."
             )
-        cents = self._read("quota", list(chain))
+        cents = self._read("quota", self._rows.get_indexer(list(chain)))
         quotas = [replace(budget, amount=c / CENTS) for budget, c in zip(chain.values(), cents, strict=True)]
         self.problem = replace(problem, budgets=[*problem.budgets, *quotas]) if quotas else problem
         self.shelf = shelf = lay_out(self.problem)
@@ -49,15 +50,16 @@ class Share:
             ]
             self.own_amounts[b] = with_margin(min([budget.amount, *own]))
 
-        self._limited = self._rows.get_indexer(product_ids) >= 0
+        places = self._rows.get_indexer(product_ids)
+        self._limited = places >= 0
         self.products = np.flatnonzero(self._limited & shelf.allowed())
         self.ids = np.array([*product_ids[self.products], *chain], dtype=object)
-        quota = self._read("quota", product_ids).astype(np.int64)
+        quota = self._read("quota", places).astype(np.int64)
         shelf.set_caps(np.where(self._limited, np.minimum(self.own_cap, quota), self.own_cap))
-        self.prices = self._read("price", product_ids)
+        self.prices = self._read("price", places)
         shelf.items["supply_price"] += self.prices
-        self._held = self._read("held", product_ids).astype(np.int64)
-        self._ceded = self._read("ceded", product_ids) > 0
+        self._held = self._read("held", places).astype(np.int64)
+        self._ceded = self._read("ceded", places) > 0
         limit_changes(problem, shelf, self._ceded)
 
     def start(self) -> IntArray | None:
@@ -114,7 +116,7 @@ class Share:
             "required": self.use(items["must"] * items["display"]),
             "needed": self.use(needed * items["display"]),
             "pack": self._by_id(items["pack"], 1),
-            "reserved": self._read("reserved", self.ids).astype(np.int64),
+            "reserved": self._read("reserved", self._rows.get_indexer(self.ids)).astype(np.int64),
             "ceded": self._by_id(ceded, 0),
         }
 
@@ -127,11 +129,11 @@ class Share:
     def _by_id(self, by_product: IntArray | BoolArray, for_budgets: int) -> IntArray:
         return np.append(by_product[self.products], np.full(len(self.budgets), for_budgets)).astype(np.int64)
 
-    def _read(self, column: str, ids: Sequence[str] | np.ndarray) -> FloatArray:
-        """A column of the terms for some product ids. What is absent is 0."""
-        if column not in self._terms or not len(ids):
-            return np.zeros(len(ids))
-        return np.append(self._terms[column].to_numpy(float, na_value=0), 0)[self._rows.get_indexer(ids)]
+    def _read(self, column: str, places: IntArray) -> FloatArray:
+        """A column of the terms at some of its rows. Row -1 reads as 0."""
+        if column not in self._terms or not len(places):
+            return np.zeros(len(places))
+        return np.append(self._terms[column].to_numpy(float, na_value=0), 0)[places]
 
 
 def budgets_touching(problem: StoreProblem, chain_budgets: Sequence[Budget]) -> dict[str, Budget]:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shelfwise.arrays import BoolArray, FloatArray, IntArray
-from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, StoreProblem
-from shelfwise.assortment.demand import NO_PURCHASE
+from shelfwise.assortment.allocation.problem import Budget, StoreProblem
 
 UNLIMITED = 10**12
+# With more products than this, each is so small a part of the budgets that shadow prices alone come close to the best.
+LARGE_STORE = 200
 Records = NDArray[Any]
 
 ITEM = np.dtype(
@@ -41,12 +42,15 @@ ITEM = np.dtype(
         ("stochastic", "?"),
         ("carried", "?"),  # today
         ("safety", "f8"),  # the most that its spread may add to its quantity, as a share of demand
+        # What `newsvendor.py` last worked out, and from what
+        *[(name, "f8") for name in ("chance", "quantile", "last_spread", "sigma")],
+        *[(name, "f8", (2,)) for name in ("tried_units", "tried_demand", "tried_spread", "tried_sales")],
     ],
     align=True,
 )
 CATEGORY = np.dtype(
     [(name, "i8") for name in ("start", "end", "first_list", "end_list", "fewest", "most", "size")]
-    + [("classes", "i8"), ("first_weight", "i8"), ("logit_shoppers", "f8")]
+    + [("classes", "i8"), ("draws", "i8"), ("first_weight", "i8"), ("logit_shoppers", "f8")]
     + [("limits", "f8", (2,)), ("used", "f8", (2,))]  # of the items' loads; `used` is state
 )
 
@@ -67,6 +71,7 @@ class Shelf(NamedTuple):
     # For each category with classes, end to end: shoppers (class,), then attractions (product, class). The
     # classes of all the choosing draws stand side by side, with their shoppers divided by the number of draws.
     weights: NDArray[np.float32]
+    surprise: FloatArray  # (draw, product) the factors on the classes' choices
 
     def span(self, c: int) -> slice:
         """The products of a category."""
@@ -75,6 +80,13 @@ class Shelf(NamedTuple):
     def allowed(self) -> BoolArray:
         """(product,) those whose cap leaves room for a display."""
         return self.items["cap"] >= self.items["display"]
+
+    def by_product(self, by_category: Any) -> np.ndarray:
+        """(product,) each one's category's value."""
+        return np.asarray(by_category)[self.items["category"]]
+
+    def is_large(self) -> bool:
+        return len(self.items) > LARGE_STORE
 
     def crowded(self) -> list[int]:
         """The categories that limit space or changes."""
@@ -117,9 +129,9 @@ def with_margin(limit: Any) -> Any:
     return limit * (1 + 1e-11) + 1e-9
 
 
-def loyalty(category: CategoryProblem, doubt: FloatArray | float = 0.0) -> FloatArray:
+def loyalty(carried: BoolArray, hurdle: FloatArray | float) -> FloatArray:
     """(product,) each hurdle, signed to favour today's range. Its least size breaks ties."""
-    return np.where(category.carried, 1, -1) * (1e-6 + category.rules.change_cost + doubt)
+    return np.where(carried, 1, -1) * (1e-6 + hurdle)
 
 
 def limit_changes(problem: StoreProblem, shelf: Shelf, ceded: BoolArray | None = None) -> None:
@@ -159,8 +171,8 @@ def lay_out_rules(problem: StoreProblem) -> Shelf:
         part["reward"], part["cost"] = category.reward, category.cost
         part["leftover"] = rules.leftover_cost * category.cost
         part["supply_price"] = [problem.supply_price.get(p, 0.0) for p in products]
-        part["loyalty"], part["carried"] = loyalty(category), category.carried
-        part["loads"] = np.column_stack([category.spaces, np.where(category.carried, -1, 1)])
+        part["loyalty"], part["carried"] = loyalty(category.carried, rules.change_cost), category.carried
+        part["loads"][:, 0], part["loads"][:, 1] = category.spaces, np.where(category.carried, -1, 1)
         part["pack"], part["display"], part["category"] = category.packs, category.display, c
         part["cap"] = [0 if p in never else problem.quota.get(p, UNLIMITED) for p in products]
         part["must"], part["stochastic"] = [p in must for p in products], rules.model == "stochastic"
@@ -173,50 +185,15 @@ def lay_out_rules(problem: StoreProblem) -> Shelf:
         layout["limits"] = np.inf if rules.max_space is None else with_margin(rules.max_space), np.inf
     amounts = with_margin(np.array([budget.amount for budget in budgets]))
     no_lists = np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0)
-    shelf = Shelf(items, categories, *no_lists, amounts, amounts.copy(), np.zeros(0, np.float32))
+    shelf = Shelf(
+        items,
+        categories,
+        *no_lists,
+        amounts,
+        amounts.copy(),
+        np.zeros(0, np.float32),
+        np.ones((1, len(items))),
+    )
     shelf.set_caps(items["cap"])
     limit_changes(problem, shelf)
     return shelf
-
-
-def lay_out(problem: StoreProblem) -> Shelf:
-    """An empty shelf for the problem, which holds only the draws that choose a plan."""
-    shelf = lay_out_rules(problem)
-    ranked, lengths, shoppers, weights = (
-        [shelf.ranked],
-        [shelf.list_starts],
-        [shelf.shoppers],
-        [shelf.weights],
-    )
-    lists = filled = 0
-    for c, category in enumerate(problem.categories):
-        demand, part, layout = category.demand.choosing, shelf.items[shelf.span(c)], shelf.categories[c]
-        part["attraction"], part["per_choice"] = demand.attraction, demand.units_per_choice
-        part["family"] = demand.classes.family if demand.classes else np.arange(len(part))
-        layout["first_list"], layout["first_weight"] = lists, filled
-        if demand.lists.size:
-            listed = np.logical_and.accumulate(demand.lists != NO_PURCHASE, axis=1)
-            ranked.append(demand.lists[listed].astype(np.int64) + layout["start"])
-            lengths.append(listed.sum(axis=1))
-            shoppers.append(demand.list_shoppers)
-            lists += len(listed)
-        layout["end_list"], layout["logit_shoppers"] = lists, demand.logit_shoppers
-        if (classes := demand.classes) and len(part):
-            layout["classes"] = classes.shoppers.size
-            rows = [
-                classes.shoppers.ravel() / len(classes.shoppers),
-                classes.attraction.reshape(-1, len(part)).T,
-            ]
-            # The floor keeps single precision from its subnormal numbers, which are very slow.
-            weights.append(np.maximum(np.vstack(rows, dtype=np.float32), 1e-12).ravel())
-            filled += len(weights[-1])
-            part["spread"] = category.spread
-            part["usual"], part["shift_doubt"] = category.shifts
-            guarded = ~part["carried"] & (category.rules.caution > 0)
-            part["safety"] = category.rules.max_safety_stock * ~guarded
-    return shelf._replace(
-        ranked=np.concatenate(ranked),
-        list_starts=np.concatenate(lengths).cumsum(),
-        shoppers=np.concatenate(shoppers),
-        weights=np.concatenate(weights),
-    )

@@ -3,18 +3,21 @@
 An `item` is one record of `Shelf.items`; a `block` is the indices of the products of some whole categories.
 """
 
-import heapq
 import math
 from typing import Any
 
+import numpy as np
+
 from shelfwise.arrays import IntArray
+from shelfwise.assortment.allocation.kernels import helper
 from shelfwise.assortment.allocation.mixture import add_class_demand
 from shelfwise.assortment.allocation.newsvendor import best_units, worth
+from shelfwise.assortment.allocation.queues import length, pop, push
 from shelfwise.assortment.allocation.shelf import Shelf
 from shelfwise.compiling import compiled
 
 
-@compiled()
+@helper()
 def forecast(shelf: Shelf, c: int) -> None:
     """Set the demand for category `c` from what is offered."""
     items, category, ranked, starts = shelf.items, shelf.categories[c], shelf.ranked, shelf.list_starts
@@ -34,7 +37,7 @@ def forecast(shelf: Shelf, c: int) -> None:
         add_class_demand(shelf, c)
 
 
-@compiled()
+@helper()
 def offer(item: Any, offered: bool, category: Any) -> None:
     """Put a product in or out of the range, whatever its units."""
     change = int(offered) - int(item.offered)
@@ -45,14 +48,14 @@ def offer(item: Any, offered: bool, category: Any) -> None:
         item.offered = offered
 
 
-@compiled()
+@helper()
 def is_legal(category: Any) -> bool:
     """Whether the range obeys the rules on its size, space and changes."""
     fits = category.used[0] <= category.limits[0] and category.used[1] <= category.limits[1]
     return fits and category.fewest <= category.size <= category.most
 
 
-@compiled(inline="always")
+@helper()
 def stock(item: Any, units: int, categories: Any, slack: Any) -> None:
     """Set a product's units, and with them the range and what is left of its budgets."""
     for slot in range(4):
@@ -61,13 +64,13 @@ def stock(item: Any, units: int, categories: Any, slack: Any) -> None:
     item.units = units
 
 
-@compiled(inline="always")
+@helper()
 def _room(item: Any, slack: Any) -> float:
     budgets = item.budgets
     return min(slack[budgets[0]], slack[budgets[1]], slack[budgets[2]], slack[budgets[3]])
 
 
-@compiled()
+@helper()
 def _merit(item: Any, fewer: int, more: int) -> float:
     """Return what the units between two quantities earn, relative to the budget that they use."""
     gain = worth(item, more, item.demand) - worth(item, fewer, item.demand)
@@ -76,7 +79,7 @@ def _merit(item: Any, fewer: int, more: int) -> float:
     return gain * evenness / ((more - fewer) * (item.charge + 0.01 * item.cost + 1e-12))
 
 
-@compiled()
+@helper()
 def _stride(item: Any) -> int:
     """Return how many units to add or remove in one step. Units this close together have nearly equal merit."""
     if item.spread:
@@ -87,19 +90,19 @@ def _stride(item: Any) -> int:
     return _whole_packs(item, int(units))
 
 
-@compiled()
+@helper()
 def _whole_packs(item: Any, units: int) -> int:
     """Round down to whole packs, but to at least one."""
     return max(item.pack, units if item.pack == 1 else units - units % item.pack)
 
 
-@compiled()
+@helper()
 def _may_drop(item: Any, category: Any) -> bool:
     changes = category.used[1] - item.loads[1]
     return not item.must and category.size > category.fewest and changes <= category.limits[1]
 
 
-@compiled()
+@helper()
 def _one_fewer(item: Any) -> int:
     return item.units - item.pack if item.units > item.display else 0
 
@@ -117,13 +120,13 @@ def trim(shelf: Shelf, block: IntArray, locked: int) -> bool:
             return False
         if item.spread and item.units > item.display:
             stock(item, min(item.units, best_units(item, item.demand, 0.0)), categories, slack)
-    queue = [(0.0, 0)][:0]
+    queue = np.zeros((len(block) + 1, 2))
     for j in block:
         if items[j].offered and j != locked and items[j].cost > 0 and _room(items[j], slack) < 0:
-            heapq.heappush(queue, (_merit(items[j], _one_fewer(items[j]), items[j].units), j))
-    stale = set(block[:0])
-    while queue:
-        j = heapq.heappop(queue)[1]
+            push(queue, _merit(items[j], _one_fewer(items[j]), items[j].units), j)
+    stale = np.zeros(len(categories))
+    while length(queue):
+        j = pop(queue)
         item, excess = items[j], -_room(items[j], slack)
         if excess <= 0:
             continue
@@ -131,20 +134,24 @@ def trim(shelf: Shelf, block: IntArray, locked: int) -> bool:
             step = _stride(item) if item.stochastic or item.spread or item.units <= item.demand else item.pack
             step = min(step, math.ceil(excess / item.cost / item.pack) * item.pack, item.units - item.display)
             stock(item, item.units - step, categories, slack)
-            heapq.heappush(queue, (_merit(item, _one_fewer(item), item.units), j))
+            push(queue, _merit(item, _one_fewer(item), item.units), j)
         elif _may_drop(item, categories[item.category]):
             stock(item, 0, categories, slack)
-            stale.add(item.category)
-    for c in stale:
-        forecast(shelf, c)
-    return slack.min() >= 0
+            stale[item.category] = 1
+    for c in range(len(categories)):
+        if stale[c]:
+            forecast(shelf, c)
+    overspent = False
+    for left in slack:
+        overspent |= left < 0
+    return not overspent
 
 
 @compiled()
 def fill(shelf: Shelf, block: IntArray, locked: int) -> float:
     """Spend the remaining budget on the units of highest merit in the range. Return the block's value."""
     items, categories, slack = shelf.items, shelf.categories, shelf.slack
-    queue = [(0.0, 0)][:0]
+    queue = np.zeros((len(block) + 1, 2))
     for j in block:
         item = items[j]
         if (
@@ -153,9 +160,9 @@ def fill(shelf: Shelf, block: IntArray, locked: int) -> float:
             and item.units < item.cap
             and _room(item, slack) >= item.cost * item.pack
         ):
-            heapq.heappush(queue, (-_merit(item, item.units, item.units + item.pack), j))
-    while queue:
-        j = heapq.heappop(queue)[1]
+            push(queue, -_merit(item, item.units, item.units + item.pack), j)
+    while length(queue):
+        j = pop(queue)
         item = items[j]
         if _room(item, slack) < item.cost * item.pack:
             continue
@@ -166,7 +173,7 @@ def fill(shelf: Shelf, block: IntArray, locked: int) -> float:
             step = int(_room(item, slack) / item.cost / item.pack) * item.pack
         if step > 0:
             stock(item, item.units + step, categories, slack)
-            heapq.heappush(queue, (-_merit(item, item.units, item.units + item.pack), j))
+            push(queue, -_merit(item, item.units, item.units + item.pack), j)
     total = 0.0
     for j in block:
         total += worth(items[j], items[j].units, items[j].demand)
