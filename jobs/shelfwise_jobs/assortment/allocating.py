@@ -5,7 +5,7 @@ from functools import partial
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from shelfwise.assortment.choice.class_tables import DRAW_COLUMNS
+from shelfwise.assortment.choice.rows import DRAW_COLUMNS
 from shelfwise.errors import RuleBroken
 from shelfwise_jobs.assortment.chain_budgets import ChainBudgets
 from shelfwise_jobs.assortment.decisions import CATEGORY_STATUS, describe

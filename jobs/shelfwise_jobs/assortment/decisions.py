@@ -45,8 +45,8 @@ def describe(settings: AssortmentSettings, partition: Partition) -> PartitionRes
         & ~lines["category"].isin(store.held)
         & ~lines["discontinued"]
     )
-    shown = lines[(lines["recommended_units"] > 0) | lines["carried"] | unknown]
-    allocation = shown.join(explain(replace(store, lines=lines), shown.index, shared))
+    shown = ((lines["recommended_units"] > 0) | lines["carried"] | unknown).to_numpy()
+    allocation = lines[shown].join(explain(replace(store, lines=lines), shown, shared))
     statuses = [(name, "held" if name in store.held else "solved", store.held.get(name)) for name in rules]
     categories = pd.DataFrame(statuses, columns=["category", "status", "reason"])
     gains = _gains(replace(store, lines=lines), plan, today, partition.seed)
@@ -56,15 +56,10 @@ def describe(settings: AssortmentSettings, partition: Partition) -> PartitionRes
 def _valued(
     problem: StoreProblem, lines: pd.DataFrame, plan: StoreAllocation, today: StoreAllocation
 ) -> pd.DataFrame:
-    ranges = np.split(plan.units > 0, np.cumsum([len(each.product_ids) for each in problem.categories])[:-1])
-    demands = [each.demand.valuing for each in problem.categories]
     if_carried = [
-        demand.if_carried(offered).mean(axis=0) for demand, offered in zip(demands, ranges, strict=True)
+        each.demand.valuing.if_carried(own > 0).mean(axis=0) for each, own in problem.by_category(plan.units)
     ]
-    current = [
-        demand.draws(each.carried).mean(axis=0)
-        for demand, each in zip(demands, problem.categories, strict=True)
-    ]
+    current = [each.demand.valuing.draws(each.carried).mean(axis=0) for each in problem.categories]
     cost = lines["unit_cost"].fillna(lines["price"])
     return lines.assign(
         recommended_units=lines["units"],
@@ -105,9 +100,9 @@ def _gains(store: Store, plan: StoreAllocation, today: StoreAllocation, seed: in
         "baseline_revenue": today.expected_revenue,
     }
     gains = np.broadcast_to((plan.sales_draws - today.sales_draws) * price, (DRAWS // 2, len(price)))
-    parts = []
+    parts, evidence = [], lines["evidence"].to_numpy()
     for category, rows in lines.groupby("category").indices.items():
-        known = "assumed" if category in store.held else lines["evidence"].iloc[rows[0]] or "observed"
+        known = "assumed" if category in store.held else evidence[rows[0]] or "observed"
         sums = {name: round(values[rows].sum(), 2) for name, values in amounts.items()}
         parts.append(PROMISE.tables(gains[:, rows].sum(axis=1), known, category=category, **sums))
     return {name: pd.concat([part[name] for part in parts]) for name in parts[0]}

@@ -1,6 +1,6 @@
 """The contracts of the tables in which the assortment job stores its models."""
 
-from shelfwise.assortment.choice.class_tables import DRAW_COLUMNS
+from shelfwise.assortment.choice.rows import DRAW_COLUMNS
 from shelfwise.evidence import EVIDENCE
 from shelfwise_jobs.assortment.tables import CATEGORY, PRODUCT, STORE
 from shelfwise_jobs.runtime.tables.contracts import Column, Table

@@ -2,68 +2,78 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import FloatArray
+from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.assortment.allocation.problem import Budget, CategoryProblem
+from shelfwise.assortment.choice.rows import Columns, Rows
 from shelfwise.assortment.substitution import substitution
-from shelfwise_jobs.assortment.store import Store, budgets_in
+from shelfwise_jobs.assortment.store import Store, budgets_in, under
 from shelfwise_jobs.runtime.experiments.arms import CONTROL_REASON
 
 _STEADY = 0.05  # a smaller change in units is called "keep"
 _SPENT = 0.005  # a budget with less than this share left binds
 _NAMED, _LEAST_FLOW = 2, 0.05  # the most products that a reason names, and the fewest units that it mentions
 _BASES = {"like": ", going by its like product", "attributes": ", going by the products most like it"}
+_READ = (
+    *(
+        "product_id",
+        "category",
+        "brand",
+        "basis",
+        "control",
+        "discontinued",
+        "carried",
+        "units",
+        "current_units",
+    ),
+    *("supply", "supply_left", "expected_demand", "demand_if_carried"),
+)
 
 
-def explain(store: Store, shown: pd.Index, shared: pd.DataFrame) -> pd.DataFrame:
+def explain(store: Store, shown: BoolArray, shared: pd.DataFrame) -> pd.DataFrame:
     """action and reason, for the `shown` rows of the store's valued lines. `shared` are its chain budgets."""
     left = [
-        (budget, f"the {budget.name}", budget.amount - _spend(budget, store.lines))
+        (budget, f"the {budget.name}", budget.amount - under(budget, store.lines)["spend"].sum())
         for budget in store.problem.budgets
     ]
     left += [
         (budget, f"the {budget.chain_name}", rest)
         for budget, rest in zip(budgets_in(shared), shared["left"], strict=True)
     ]
-    explained = {}
-    for problem, (name, lines) in zip(
-        store.problem.categories, store.lines.groupby("category", sort=True), strict=True
-    ):
-        category = _Category(problem, lines, left, store.held.get(name))
-        for at, line in zip(*_among(lines, shown), strict=True):
-            explained[line.Index] = category.explain(at, line)
-    return pd.DataFrame(list(explained.values()), list(explained), ["action", "reason"])
-
-
-def _among(lines: pd.DataFrame, shown: pd.Index) -> tuple[list[int], list[Any]]:
-    places = np.flatnonzero(lines.index.isin(shown))
-    return places.tolist(), list(lines.iloc[places].itertuples())
-
-
-def _spend(budget: Budget, lines: pd.DataFrame) -> float:
-    for column, value in (("category", budget.category), ("brand", budget.brand)):
-        lines = lines if value is None else lines[lines[column] == value]
-    return float(lines["spend"].sum())
+    lines, explained = store.lines, []
+    named = lines[list(_READ)].assign(
+        name=lines["name"].where(lines["name"].notna(), lines["product_id"]), shown=shown
+    )
+    by_category = Rows(named, "category")
+    for problem in store.problem.categories:
+        own = by_category[problem.category]
+        category = _Category(problem, own, left, store.held.get(problem.category))
+        for at, values in enumerate(zip(*(column.tolist() for column in own.values()), strict=True)):
+            if own["shown"][at]:
+                explained.append(category.explain(at, SimpleNamespace(**dict(zip(own, values, strict=True)))))
+    return pd.DataFrame(explained, lines.index[shown], ["action", "reason"])
 
 
 class _Category:
     def __init__(
         self,
         problem: CategoryProblem,
-        lines: pd.DataFrame,
+        lines: Columns,
         budgets: list[tuple[Budget, str, float]],
         held: str | None,
     ) -> None:
         """`budgets` holds each one's name and what is left of it."""
         self._problem, self._lines, self._budgets, self._held = problem, lines, budgets, held
-        self._offered = lines["units"].to_numpy() > 0
+        self._offered = lines["units"] > 0
         self._changed = np.flatnonzero(self._offered != problem.carried)
-        self._names = lines["name"].where(lines["name"].notna(), lines["product_id"]).to_numpy()
-        self._cost, self._packs, self._spaces = problem.cost, problem.packs, problem.spaces
+        self._names = lines["name"]
+        self._cost, self._packs, self._spaces = problem.cost.tolist(), problem.packs.tolist(), problem.spaces
+        self._display, self._size = problem.display.tolist(), self._offered.sum()
+        self._space = self._spaces @ self._offered
 
     @cached_property
     def _switching(self) -> FloatArray:
@@ -74,14 +84,20 @@ class _Category:
     def _flows(self) -> FloatArray:
         """(changed product, product) the units that each change gives another product, or takes from it."""
         units = self._problem.demand.units_per_choice
-        shoppers = (
-            self._lines["demand_if_carried"].to_numpy()
-            / np.maximum(units, 1e-9)
-            * np.where(self._offered, -1, 1)
-        )
+        shoppers = self._lines["demand_if_carried"] / np.maximum(units, 1e-9) * np.where(self._offered, -1, 1)
         return shoppers[self._changed, None] * self._switching[:, :-1] * units
 
-    def explain(self, at: int, line: Any) -> tuple[str, str]:
+    @cached_property
+    def _most_moved(self) -> list[list[int]]:
+        """For each changed product, the products that it affects most."""
+        return _largest(self._flows)
+
+    @cached_property
+    def _most_moving(self) -> list[list[int]]:
+        """For each product, the changes that affect it most."""
+        return _largest(self._flows.T)
+
+    def explain(self, at: int, line: SimpleNamespace) -> tuple[str, str]:
         rules = self._problem.rules
         if line.control:
             return "hold", CONTROL_REASON
@@ -105,8 +121,8 @@ class _Category:
                 why = "The store has no shelf space for the category."
             elif limits:
                 why = f"Others earn more within {limits}."
-            elif line.demand_if_carried < self._problem.display[at]:
-                why = f"No limit binds, but that does not pay for its least order of {self._problem.display[at]}."
+            elif line.demand_if_carried < self._display[at]:
+                why = f"No limit binds, but that does not pay for its least order of {self._display[at]}."
             else:
                 why = "No limit binds: those who switch bring in more than it does."
             return "drop", f"It would sell {wanted} beside the new range. {self._moves(at)} {why}"
@@ -117,7 +133,7 @@ class _Category:
         action = "keep" if abs(change) <= _STEADY * line.current_units else "raise" if change > 0 else "cut"
         return action, f"{reason} It sold {line.current_units:,} last season.{self._effects(at)}"
 
-    def _quantity(self, at: int, line: Any, limits: str) -> str:
+    def _quantity(self, at: int, line: SimpleNamespace, limits: str) -> str:
         rules, parts = self._problem.rules, []
         if line.product_id in rules.must_carry:
             parts.append("a must-carry product")
@@ -132,22 +148,22 @@ class _Category:
             parts[-1] += ", but more might not sell"
         return "".join(f"; {part}" for part in parts)
 
-    def _limits(self, at: int, line: Any) -> Iterator[str]:
+    def _limits(self, at: int, line: SimpleNamespace) -> Iterator[str]:
         """Those that stand in the way of more of it."""
         rules = self._problem.rules
-        more = self._packs[at] if line.units else self._problem.display[at]
+        more = self._packs[at] if line.units else self._display[at]
         if line.supply_left < more:
             yield "its supply"
         for budget, name, left in self._budgets:
-            covers = budget.category in (None, line.category) and budget.brand in (None, line.brand)
+            covers = budget.covers(line.category, line.brand)
             if covers and left < max(more * self._cost[at], _SPENT * budget.amount):
                 yield name
-        if not line.units and rules.max_range is not None and self._offered.sum() >= rules.max_range:
+        if not line.units and rules.max_range is not None and self._size >= rules.max_range:
             yield f"the limit of {rules.max_range} products"
         if (
             not line.units
             and rules.max_space is not None
-            and self._spaces @ self._offered + self._spaces[at] > rules.max_space
+            and self._space + self._spaces[at] > rules.max_space
         ):
             yield f"the shelf space of {rules.max_space:g}"
 
@@ -155,7 +171,7 @@ class _Category:
         """What its own change does to the others."""
         row = int(self._changed.searchsorted(at))
         flows, share = self._flows[row], 1 - self._switching[row, -1]
-        named = ", ".join(f"{self._names[j]} {flows[j]:+,.1f}" for j in _largest(flows))
+        named = ", ".join(f"{self._names[j]} {flows[j]:+,.1f}" for j in self._most_moved[row])
         what = "come from other products" if self._offered[at] else "switch to other products"
         return f"{share:.0%} of its shoppers {what}{f' (units: {named})' if named else ''}."
 
@@ -165,11 +181,18 @@ class _Category:
         parts = [
             f"{'gains' if flows[row] > 0 else 'loses'} {abs(flows[row]):,.1f} as {self._names[self._changed[row]]} "
             f"is {'dropped' if flows[row] > 0 else 'introduced'}"
-            for row in _largest(flows)
+            for row in self._most_moving[at]
         ]
         return f" It {' and '.join(parts)}." if parts else ""
 
 
-def _largest(flows: FloatArray) -> list[int]:
-    sizes = np.abs(flows).round(1)
-    return [j for j in np.argsort(-sizes, kind="stable")[:_NAMED].tolist() if sizes[j] >= _LEAST_FLOW]
+def _largest(flows: FloatArray) -> list[list[int]]:
+    """The places of each row's largest flows that are worth naming. The earlier of equals comes first."""
+    sizes, rows = np.abs(flows).round(1), np.arange(len(flows))
+    named: list[list[int]] = [[] for _ in rows]
+    for _ in range(min(_NAMED, sizes.shape[1])):
+        best = sizes.argmax(axis=1)
+        for row in np.flatnonzero(sizes[rows, best] >= _LEAST_FLOW).tolist():
+            named[row].append(int(best[row]))
+        sizes[rows, best] = 0
+    return named

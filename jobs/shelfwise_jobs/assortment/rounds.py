@@ -1,20 +1,24 @@
 """Stores planned in parallel, in rounds until they agree on the supply and the chain's budgets."""
 
+import zlib
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
+import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise.assortment.allocation.coordination import BIDS, ROUNDS, SMALL, TERMS, plan_store, settle_supply
-from shelfwise.assortment.allocation.frames import budget_of
+from shelfwise.assortment.allocation.coordination import ROUNDS, TERMS, plan_store, settle_supply
+from shelfwise.assortment.allocation.frames import budget_of, empty
 from shelfwise.assortment.allocation.problem import Budget
 from shelfwise.assortment.allocation.reservation import reserve_ranges
 from shelfwise.errors import Infeasible, RuleBroken, ShelfwiseError
+from shelfwise_jobs.assortment.parcels import opened, parcel_table, parcels
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import build_store, rules_only
+from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
@@ -22,9 +26,13 @@ from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import working_table
 
 _STORE, _PAIR = ["store_id"], ["store_id", "product_id"]
-_BIDS, _TERMS = working_table("bids", BIDS), working_table("terms", TERMS)
+_BIDS, _TERMS = parcel_table("bids", batch=str), parcel_table("terms", store_id=str, moving=bool)
+_OWN, _LISTS = parcel_table("own", store_id=str, input=str), parcel_table("lists", category=str)
 _COUNTS = {"store_id": "object", "product_id": "object", "units": "int64"}
 _UNITS, _RESERVED = working_table("units", _COUNTS | {"quota": "int64"}), working_table("reserved", _COUNTS)
+_MOST_CLASHES = 5  # that a batch reports, and batches that a round does
+_BATCH = 128  # products that are settled together; no fewer than `coordination.SMALL`
+_TASK_PAIRS = 500_000  # stores times products that a task holds, since the runner counts a parcel as one row
 
 
 @dataclass(frozen=True)
@@ -87,50 +95,115 @@ def _without_refusals(run: Run[AssortmentSettings], chain: Chain) -> tuple[DataF
 
 
 def _rounds(run: Run[AssortmentSettings], chain: Chain, terms: DataFrame) -> tuple[DataFrame, DataFrame, int]:
-    """A store that fails takes no part in later rounds."""
-    lines, inputs, supply = chain.lines, chain.inputs, chain.supply
-    # A few products are best settled together.
-    batch = F.lit("all") if supply.count() <= SMALL else F.col("product_id")
-    ended: list[DataFrame] = []
-    for number in range(1, ROUNDS + 1):
-        label, work = f"stores, round {number}", partial(_plan, run.settings, number)
-        plans = by_partition(
-            run, label, _STORE, {"lines": lines, "terms": terms, **inputs}, work, [_UNITS, _BIDS]
-        )
-        if number == ROUNDS or plans["bids"].isEmpty():
+    """The first round packs each store's inputs for the others. A store that fails takes no part in later ones."""
+    run, batches = _sized(run, chain)
+    shared = {name: rows for name, rows in chain.inputs.items() if "store_id" not in rows.columns}
+    own = {"lines": chain.lines, **{name: rows for name, rows in chain.inputs.items() if name not in shared}}
+    if batches:  # there may be more rounds
+        shared["lists"] = _packed_lists(run, shared.pop("preference_lists"))
+    work = partial(_open, run.settings, batches, list(own))
+    plans = by_partition(
+        run, "stores, round 1", _STORE, own | shared | {"terms": terms}, work, [_UNITS, _BIDS, _OWN]
+    )
+    if not batches or plans["bids"].isEmpty():
+        return plans["units"], plans["status"], 1
+    stores, ended = plans["own"], []
+    for number in range(2, ROUNDS + 1):
+        if (settled := _settled(run, plans["bids"], chain.supply, batches, number - 1)) is None:
             break
-        offers = {
-            "bids": plans["bids"].withColumn("batch", batch),
-            "supply": supply.withColumn("batch", batch),
-        }
-        settled = by_partition(run, "products", ["batch"], offers, partial(_settle, number), [_TERMS])
-        for row in (
-            settled["status"].where("status <> 'solved'").orderBy("status", "batch").limit(5).collect()
-        ):
-            if row.status == "failed":
-                raise RuleBroken(f"The supply could not be shared, so nothing was published. {row.reason}")
-            run.note(row.reason)
-        terms = settled["terms"]
-        if terms.where("moving").isEmpty():
-            break
+        if number > 2:
+            stores = stores.join(plans["status"].where("status = 'solved'"), _STORE, how="left_semi")
         ended.append(plans["status"].where("status <> 'solved'"))
-        lines = lines.join(ended[-1], _STORE, how="left_anti")
-    status = plans["status"]
-    for failures in ended:
-        status = status.union(failures)
-    return plans["units"], status, number
+        inputs = {"own": stores, "terms": settled, **shared}
+        work = partial(_resume, run.settings, batches, number)
+        plans = by_partition(run, f"stores, round {number}", _STORE, inputs, work, [_UNITS, _BIDS])
+    return plans["units"], reduce(lambda a, b: a.union(b), ended, plans["status"]), 1 + len(ended)
+
+
+def _sized(run: Run[AssortmentSettings], chain: Chain) -> tuple[Run[AssortmentSettings], int]:
+    """The run with enough tasks to hold the parcels, and the number of batches in which the supply is settled."""
+    counted = chain.lines.selectExpr("1 AS pair", "0 AS product").unionByName(
+        chain.supply.selectExpr("0 AS pair", "1 AS product")
+    )
+    size = totals(counted, pairs=F.sum("pair"), products=F.sum("product"))
+    engine = replace(run.engine, tasks=max(run.engine.tasks, int(size["pairs"]) // _TASK_PAIRS))
+    return replace(run, engine=engine), -(-int(size["products"]) // _BATCH)
+
+
+def _packed_lists(run: Run[AssortmentSettings], lists: DataFrame) -> DataFrame:
+    packed = by_partition(run, "models", ["category"], {"preference_lists": lists}, _pack, [_LISTS])
+    for row in packed["status"].where("status <> 'solved'").take(1):
+        raise ShelfwiseError(
+            f"The model of {row.category} could not be read, so nothing was published. {row.reason}"
+        )
+    return packed["lists"]
+
+
+def _settled(
+    run: Run[AssortmentSettings], bids: DataFrame, supply: DataFrame, batches: int, round_number: int
+) -> DataFrame | None:
+    """The next round's terms, or None if the plans can stand."""
+    work = partial(_settle, batches, round_number)
+    settled = by_partition(run, "products", ["batch"], {"bids": bids, "supply": supply}, work, [_TERMS])
+    problems = settled["status"].where("status <> 'solved'").orderBy("status", "batch").limit(_MOST_CLASHES)
+    moving = settled["terms"].where("moving").limit(1).selectExpr("'moving' AS status", "'' AS reason")
+    found = sorted(map(tuple, problems.select("status", "reason").union(moving).collect()))
+    for status, reason in found:
+        if status == "failed":
+            raise RuleBroken(f"The supply could not be shared, so nothing was published. {reason}")
+        if reason:
+            run.note(reason)
+    return settled["terms"] if ("moving", "") in found else None
+
+
+def _batch_of(product_ids: pd.Series, batches: int) -> np.ndarray:
+    place, distinct = pd.factorize(product_ids)
+    return np.array([str(zlib.crc32(name.encode()) % batches) for name in distinct], object)[place]
 
 
 def _chain_budgets(limits: pd.DataFrame, amount: str) -> list[Budget]:
-    return [budget for row in limits[["product_id", amount]].to_numpy() if (budget := budget_of(*row))]
+    return [
+        budget
+        for row in zip(limits["product_id"], limits[amount], strict=True)
+        if (budget := budget_of(*row))
+    ]
 
 
-def _plan(settings: AssortmentSettings, round_number: int, store: Partition) -> PartitionResult:
+def _pack(category: Partition) -> PartitionResult:
+    return PartitionResult({"lists": parcels(category["preference_lists"])})
+
+
+def _open(settings: AssortmentSettings, batches: int, own: list[str], store: Partition) -> PartitionResult:
+    tables = _plan(settings, batches, 1, store)
+    if batches:
+        tables["own"] = pd.concat(parcels(store[name]).assign(input=name) for name in own)
+    return PartitionResult(tables)
+
+
+def _resume(
+    settings: AssortmentSettings, batches: int, round_number: int, store: Partition
+) -> PartitionResult:
+    tables = {name: opened(rows) for name, rows in store["own"].groupby("input")}
+    tables["terms"] = opened(store["terms"]) if len(store["terms"]) else empty(TERMS)
+    return PartitionResult(
+        _plan(settings, batches, round_number, replace(store, tables={**store.tables, **tables}))
+    )
+
+
+def _plan(
+    settings: AssortmentSettings, batches: int, round_number: int, store: Partition
+) -> dict[str, pd.DataFrame]:
+    if (lists := store.tables.get("lists")) is not None:
+        models = store.cached("lists", lambda: opened(lists) if len(lists) else lists)
+        store = replace(store, tables={**store.tables, "preference_lists": models})
     problem, terms = build_store(settings, store).problem, store["terms"]
     allocation, bids = plan_store(problem, terms, round_number, store.seed, _chain_budgets(terms, "quota"))
     units = allocation.to_frame().merge(terms[["product_id", "quota"]], how="left")
     # No gap is reported: the bound ignores whole units and range rules, so a best plan would look poor.
-    return PartitionResult({"units": units[(units["units"] > 0) | units["quota"].notna()], "bids": bids})
+    tables = {"units": units[(units["units"] > 0) | units["quota"].notna()]}
+    if len(bids):
+        tables["bids"] = parcels(bids, batch=_batch_of(bids["product_id"], batches))
+    return tables
 
 
 def _reserve(settings: AssortmentSettings, chain: Partition) -> PartitionResult:
@@ -144,11 +217,18 @@ def _reserve(settings: AssortmentSettings, chain: Partition) -> PartitionResult:
     )
 
 
-def _settle(round_number: int, batch: Partition) -> PartitionResult:
+def _settle(batches: int, round_number: int, batch: Partition) -> PartitionResult:
+    supply = batch["supply"]
+    places = batch.cached("supply", lambda: supply.groupby(_batch_of(supply["product_id"], batches)).indices)
+    terms, clashes = _terms(opened(batch["bids"]), supply.iloc[places[batch.key["batch"]]], round_number)
+    packed = parcels(terms, store_id=terms["store_id"].to_numpy()).assign(moving=terms["moving"].any())
+    return PartitionResult({"terms": packed}, "infeasible" if clashes else "solved", " ".join(clashes))
+
+
+def _terms(bids: pd.DataFrame, supply: pd.DataFrame, round_number: int) -> tuple[pd.DataFrame, list[str]]:
     """No store gets a product whose rules clash, so those that must carry it end as infeasible."""
-    bids, supply = batch["bids"], batch["supply"]
     with suppress(Infeasible):
-        return PartitionResult({"terms": settle_supply(bids, supply, round_number)})
+        return settle_supply(bids, supply, round_number), []
     terms, clashes = [], []
     for _, own in bids.groupby("product_id"):
         try:
@@ -157,6 +237,4 @@ def _settle(round_number: int, batch: Partition) -> PartitionResult:
             clashes.append(str(clash))
             bidders = own[["store_id", "product_id"]].drop_duplicates()
             terms.append(bidders.assign(quota=0, held=0, price=0.0, moving=True, reserved=0, ceded=0))
-    return PartitionResult(
-        {"terms": pd.concat(terms)}, "infeasible" if clashes else "solved", " ".join(clashes)
-    )
+    return pd.concat(terms), clashes[:_MOST_CLASHES]

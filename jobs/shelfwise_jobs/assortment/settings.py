@@ -3,7 +3,7 @@
 from pydantic import Field
 from pyspark.sql import functions as F
 
-from shelfwise.assortment.choice.fit import DemandSettings
+from shelfwise.assortment.choice.settings import DemandSettings
 from shelfwise.assortment.rules import Rules
 from shelfwise.errors import InputError
 from shelfwise.parameters import Parameters

@@ -8,11 +8,12 @@ import pandas as pd
 from shelfwise.arrays import FloatArray
 from shelfwise.assortment.allocation.problem import Budget, CategoryProblem, StoreProblem
 from shelfwise.assortment.choice.model import CategoryModel
+from shelfwise.assortment.choice.rows import Rows
 from shelfwise.assortment.demand import StoreDemand
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.runtime.partitions.partition import Partition
 
-STORE_TABLES = ("store_mixes", "store_products", "store_traffic")
+STORE_TABLES = ("store_traffic", "store_mixes", "store_products")
 
 
 @dataclass(frozen=True)
@@ -24,47 +25,56 @@ class Store:
 
 def build_store(settings: AssortmentSettings, partition: Partition) -> Store:
     """A category with no model is planned on last season's sales, so that budgets and supply still cover it."""
-    store_id, lines = partition.key["store_id"], partition["lines"]
-    own = {name: dict(iter(partition[name].groupby("category"))) for name in STORE_TABLES}
-    reasons = partition["fit_status"].set_index("category")["reason"].dropna()
+    store_id, lines = partition.key["store_id"], partition["lines"].sort_values("category", kind="stable")
+    traffic, mixes, own = (Rows(partition[name], "category") for name in STORE_TABLES)
+    reasons = dict(partition["fit_status"][["category", "reason"]].dropna().to_numpy())
     doubts = (
         dict(partition["doubts"][["category", "doubt"]].to_numpy()) if "doubts" in partition.tables else {}
     )
-    categories, parts, held = [], [], {}
-    for category, rows in lines.groupby("category", sort=True):
+    by_category = Rows(_product_columns(lines), "category")
+    categories, sold, held = [], [], {}
+    for category in lines["category"].unique():
+        rows = by_category[category]
         rules = settings.overridden(settings.rules, {"store_id": store_id, "category": category})
-        products = list(rows["product_id"])
-        current = np.round(rows["weekly_units"].fillna(0).to_numpy() * rules.season_weeks)
+        products = rows["product_id"].tolist()
+        sold.append(current := np.round(rows["weekly_units"] * rules.season_weeks))
         if category in doubts:
             held[category], demand = doubts[category], _unmoved(current)
-        elif category in own["store_traffic"]:
-            tables = {name: own[name].get(category, partition[name].iloc[:0]) for name in STORE_TABLES}
-            model = _chain_model(partition, category).with_stores(tables)
-            demand = model.store_demand(store_id, products, rules.season_weeks)
+        elif category in traffic:
+            demand = _chain_model(partition, category).demand_from_rows(
+                traffic[category], mixes[category], own[category], products, rules.season_weeks
+            )
         else:
             held[category] = reasons.get(
                 category, "No fitted model covers this store and category. Fit again."
             )
             demand = _unmoved(current)
-        if gone := tuple(rows.loc[rows["discontinued"], "product_id"]):
+        if gone := tuple(rows["product_id"][rows["discontinued"]]):
             rules = rules.model_copy(update={"never_carry": rules.never_carry + gone})
-        prices, costs = rows["price"].to_numpy(), rows["unit_cost"].to_numpy()
-        carried = rows["weekly_units"].notna().to_numpy()
-        # Inputs saved in formats 1 and 2 lack these columns.
-        packs, space, capacity = (
-            rows.reindex(columns=["case_pack", "space", "capacity"]).astype(float).to_numpy().T
-        )
-        if not np.isnan(most := np.fmin(capacity[0], np.nan if rules.max_space is None else rules.max_space)):
+        most = np.fmin(rows["capacity"][0], np.nan if rules.max_space is None else rules.max_space)
+        if not np.isnan(most):
             rules = rules.model_copy(update={"max_space": float(most)})
-        sizes = np.nan_to_num(packs, nan=1).astype(np.int64), np.nan_to_num(space, nan=1)
+        described = rows["price"], rows["unit_cost"], rows["brand"].tolist(), rows["carried"]
         categories.append(
-            CategoryProblem(
-                category, demand, products, prices, costs, list(rows["brand"]), carried, rules, *sizes
-            )
+            CategoryProblem(category, demand, products, *described, rules, rows["case_pack"], rows["space"])
         )
-        parts.append(rows.assign(current_units=current.astype(np.int64), carried=carried))
     problem = StoreProblem(store_id, categories, _budgets(settings, partition))
-    return Store(problem, pd.concat(parts, ignore_index=True), held)
+    lines = lines.assign(
+        current_units=np.concatenate(sold).astype(np.int64), carried=lines["weekly_units"].notna()
+    )
+    return Store(problem, lines.reset_index(drop=True), held)
+
+
+def _product_columns(lines: pd.DataFrame) -> pd.DataFrame:
+    # Inputs saved in formats 1 and 2 lack these columns.
+    sizes = lines.reindex(columns=["case_pack", "space", "capacity"]).astype(float)
+    return lines[["category", "product_id", "price", "unit_cost", "brand", "discontinued"]].assign(
+        weekly_units=lines["weekly_units"].fillna(0),
+        carried=lines["weekly_units"].notna(),
+        case_pack=sizes["case_pack"].fillna(1).astype(np.int64),
+        space=sizes["space"].fillna(1),
+        capacity=sizes["capacity"],
+    )
 
 
 def rules_only(settings: AssortmentSettings, partition: Partition) -> StoreProblem:
@@ -76,6 +86,13 @@ def rules_only(settings: AssortmentSettings, partition: Partition) -> StoreProbl
 
 def budgets_in(rows: pd.DataFrame, amount: str = "budget") -> list[Budget]:
     return [Budget(*row) for row in rows[[amount, "category", "brand"]].to_numpy()]
+
+
+def under(budget: Budget, lines: pd.DataFrame) -> pd.DataFrame:
+    """The lines that a budget covers."""
+    for column, value in (("category", budget.category), ("brand", budget.brand)):
+        lines = lines if value is None else lines[lines[column] == value]
+    return lines
 
 
 def chain_budgets_of(partition: Partition) -> pd.DataFrame:
@@ -95,11 +112,13 @@ def _budgets(settings: AssortmentSettings, partition: Partition) -> list[Budget]
 
 
 def _chain_model(partition: Partition, category: str) -> CategoryModel:
-    if not partition.shared:
-        for name, lists in partition["preference_lists"].groupby("category"):
-            partition.shared[name] = CategoryModel.from_tables({"preference_lists": lists})
-    model: CategoryModel | None = partition.shared.get(category)
-    return model or CategoryModel.from_tables({"preference_lists": partition["preference_lists"].iloc[:0]})
+    def models() -> dict[str, CategoryModel]:
+        lists = partition["preference_lists"].groupby("category")
+        return {name: CategoryModel.from_tables({"preference_lists": own}) for name, own in lists}
+
+    return partition.cached("models", models).get(category) or CategoryModel.from_tables(
+        {"preference_lists": partition["preference_lists"].iloc[:0]}
+    )
 
 
 def _unmoved(units: FloatArray) -> StoreDemand:

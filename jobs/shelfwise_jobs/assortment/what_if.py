@@ -12,7 +12,7 @@ from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise_jobs.assortment.briefing import BRIEFING
 from shelfwise_jobs.assortment.report import store_grid
 from shelfwise_jobs.assortment.settings import AssortmentSettings
-from shelfwise_jobs.assortment.store import budgets_in, build_store, chain_budgets_of, supply_left
+from shelfwise_jobs.assortment.store import budgets_in, build_store, chain_budgets_of, supply_left, under
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.report import Block
 from shelfwise_jobs.runtime.review_spec import ReviewSpec, Valuation
@@ -108,11 +108,7 @@ def _with_locks(category: CategoryProblem, locked: Mapping[str, int]) -> Categor
 
 
 def _less_spend(budget: Budget, lines: pd.DataFrame) -> Budget:
-    covered = [
-        budget.category in (None, line.category) and budget.brand in (None, line.brand)
-        for line in lines.itertuples()
-    ]
-    return replace(budget, amount=max(budget.amount - _spend(lines)[covered].sum(), 0))
+    return replace(budget, amount=max(budget.amount - _spend(under(budget, lines)).sum(), 0))
 
 
 def _pictures(tables: Mapping[str, pd.DataFrame]) -> list[Block]:

@@ -40,6 +40,8 @@ class StoreDemand:
         return self._certain(offered) + (self.classes.choices(offered).mean(axis=0) if self.classes else 0)
 
     def _certain(self, offered: BoolArray) -> FloatArray:
+        if not (self.logit_shoppers or self.lists.size):
+            return np.zeros(len(offered))
         weights = self.attraction * offered
         chosen = self.logit_shoppers * weights / (1 + weights.sum())
         if self.lists.size:

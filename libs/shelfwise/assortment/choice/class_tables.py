@@ -1,6 +1,6 @@
 """The class model's draws as columns of the model's tables, and back."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,11 @@ from shelfwise.assortment.choice.halves import DRAWS
 from shelfwise.assortment.choice.lists import Ranking
 from shelfwise.assortment.choice.new_products import Shoppers
 from shelfwise.assortment.choice.pricing import MAX_DEPTH
+from shelfwise.assortment.choice.rows import DRAW_COLUMNS, Columns, places_of
 from shelfwise.assortment.choice.sampler import Draw
 from shelfwise.assortment.classes import Classes
 from shelfwise.evidence import even_normals
 
-DRAW_COLUMNS = [f"draw_{number:02d}" for number in range(DRAWS)]
 _MOST_LISTS = 12  # that begin with one product
 
 
@@ -58,44 +58,45 @@ def as_lists(draws: Draw, family: IntArray, most: int, rng: np.random.Generator)
     return Shoppers(list(columns), np.column_stack(list(columns.values())), attraction, np.zeros(len(firsts)))
 
 
-def drawn(rows: pd.DataFrame) -> pd.DataFrame:
-    """Those rows of a table that have draws."""
-    return rows[rows[DRAW_COLUMNS[0]].notna()] if DRAW_COLUMNS[0] in rows else rows.iloc[:0]
+class ClassLikings(NamedTuple):
+    list_ids: list[int]
+    product_ids: np.ndarray
+    liking: np.ndarray  # (draw, class, product + 1), with one more product that nobody likes
 
 
-def read_likings(rows: pd.DataFrame) -> tuple[pd.Index, pd.Index, FloatArray]:
-    """List ids, product ids and likings (draw, class, product), with one more product that nobody likes."""
-    row, list_ids = pd.factorize(rows["list_id"].astype(np.int64), sort=True)
-    column, product_ids = pd.factorize(rows["product_id"], sort=True)
-    likings = np.zeros((DRAWS, len(list_ids), len(product_ids) + 1))
-    likings[:, row, column] = rows[DRAW_COLUMNS].to_numpy(float).T
-    return list_ids, product_ids, likings
+def read_likings(lists: pd.DataFrame) -> ClassLikings | None:
+    """From those preference lists that have draws, if any has."""
+    if DRAW_COLUMNS[0] not in lists or not (drawn := pd.notna(lists[DRAW_COLUMNS[0]].to_numpy())).any():
+        return None
+    row, list_ids = pd.factorize(lists["list_id"].to_numpy(np.int64)[drawn], sort=True)
+    column, product_ids = pd.factorize(lists["product_id"].to_numpy()[drawn], sort=True)
+    liking = np.zeros((DRAWS, len(list_ids), len(product_ids) + 1), np.float32)  # as `as_columns` rounds them
+    liking[:, row, column] = lists[DRAW_COLUMNS].to_numpy(np.float32)[drawn].T
+    return ClassLikings(list_ids.tolist(), product_ids, liking)
 
 
 def store_classes(
-    likings: tuple[pd.Index, pd.Index, FloatArray],
-    mixes: pd.DataFrame,
-    products: pd.DataFrame,
-    wanted: Sequence[str],
-    shoppers: float,
-    doubt: float,
+    likings: ClassLikings, mixes: Columns, products: Columns, wanted: list[str], shoppers: float, doubt: float
 ) -> Classes:
     """From one store's rows. `doubt` is the standard deviation of the log of `shoppers`."""
     list_ids, product_ids, liking = likings
-    sizes = mixes.set_index(mixes["list_id"].astype(np.int64)).loc[list_ids, DRAW_COLUMNS].to_numpy(float).T
-    own = products.set_index("product_id").reindex(wanted)
-    local = own[DRAW_COLUMNS].fillna(0).to_numpy(float).T
-    family = pd.factorize(own["family"].where(own["family"].notna(), own.index))[0]
+    sizes = np.vstack([mixes["draws"], np.full(DRAWS, np.nan)])[places_of(list_ids, mixes["list_id"])].T
+    row = places_of(wanted, products["product_id"])
+    numbers = np.zeros((DRAWS + 1, len(products["doubt"]) + 1))  # a product that has no row reads the last
+    numbers[:-1, :-1], numbers[-1, :-1] = products["draws"].T, products["doubt"]
+    numbers = np.where(np.isnan(numbers), 0, numbers).take(row, axis=1)
+    local, drift = numbers[:-1], numbers[-1]
+    families = np.append(products["family"], np.array([None]))[row]
+    names = np.where(pd.isna(families), np.array(wanted, object), families).tolist()
+    family = places_of(names, np.array(list(dict.fromkeys(names)), object))
     # Half of the variance in the level is the category's, and half the whole chain's.
     level = doubt * (_normals("chain") + _normals(f"category {product_ids[0]}")) / np.sqrt(2)
     normals = np.array([_normals(name) for name in wanted]).reshape(-1, DRAWS).T
-    surprise = np.exp(level[:, None] + normals * own["doubt"].fillna(0).to_numpy(float)).reshape(
-        2, DRAWS // 2, -1
-    )
+    surprise = np.exp(level[:, None] + normals * drift).reshape(2, DRAWS // 2, -1)
     return Classes(
         shoppers * sizes,
-        liking[:, :, product_ids.get_indexer(pd.Index(wanted))] * local[:, None],
-        family.astype(np.int64),
+        liking.take(places_of(wanted, product_ids), axis=2) * local[:, None],
+        family,
         (surprise / surprise.mean(axis=1, keepdims=True)).reshape(DRAWS, -1),
     )
 

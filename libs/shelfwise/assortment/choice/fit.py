@@ -18,11 +18,9 @@ from shelfwise.assortment.choice.observations import Observations, observe, with
 from shelfwise.assortment.choice.paper import chance_of_buying, fit_shoppers
 from shelfwise.assortment.choice.promotions import read_promotions
 from shelfwise.assortment.choice.sampler import Draw
-from shelfwise.assortment.choice.settings import ChoiceSettings, DemandSettings
+from shelfwise.assortment.choice.settings import DemandSettings
 from shelfwise.assortment.choice.tuning import FOLDS, Tuning
 from shelfwise.errors import TooLittleEvidence
-
-__all__ = ["ChoiceSettings", "DemandSettings", "fit_category"]
 
 # The weights, in choices, that shrink units per choice towards the category's and the product's average.
 PRODUCT_PRIOR, STORE_PRIOR = 5.0, 30.0

@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.assortment.choice.class_tables import drawn, read_likings, store_classes
+from shelfwise.arrays import IntArray
+from shelfwise.assortment.choice.class_tables import ClassLikings, read_likings, store_classes
+from shelfwise.assortment.choice.rows import Columns, Rows, places_of
 from shelfwise.assortment.demand import NO_PURCHASE, StoreDemand
 from shelfwise.errors import InputError, TooLittleEvidence
 
@@ -52,7 +53,8 @@ class CategoryModel:
     @classmethod
     def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
         """Rebuild the model from the result of `tables`. Derived arrays are computed on first use and cached."""
-        return cls(**{field.name: tables.get(field.name, pd.DataFrame()) for field in fields(cls)})
+        absent = pd.DataFrame()
+        return cls(**{field.name: tables.get(field.name, absent) for field in fields(cls)})
 
     def with_stores(self, tables: Mapping[str, pd.DataFrame]) -> Self:
         """Return the model with the given tables replaced, reusing the cached lists if they are unchanged."""
@@ -73,49 +75,51 @@ class CategoryModel:
         return list_ids, product_ids, lists
 
     @cached_property
-    def _likings(self) -> tuple[pd.Index, pd.Index, FloatArray] | None:
-        rows = drawn(self.preference_lists)
-        return read_likings(rows) if len(rows) else None
+    def _likings(self) -> ClassLikings | None:
+        return read_likings(self.preference_lists)
 
     @cached_property
-    def _store_rows(self) -> list[dict[str, IntArray]]:
-        tables = self.store_traffic, self.store_mixes, self.store_products
-        return [table.groupby("store_id").indices for table in tables]
+    def _store_rows(self) -> list[Rows]:
+        return [
+            Rows(table, "store_id") for table in (self.store_traffic, self.store_mixes, self.store_products)
+        ]
 
     def store_demand(self, store_id: str, product_ids: Sequence[str], season_weeks: float) -> StoreDemand:
         """Return one store's demand over `season_weeks`, for `product_ids` in the order given.
 
         A product that the model does not know has no demand. A store with no visits raises TooLittleEvidence.
         """
-        in_traffic, in_mixes, in_products = (rows.get(store_id, np.arange(0)) for rows in self._store_rows)
-        if not len(in_traffic):
+        traffic, mixes, products = self._store_rows
+        if store_id not in traffic:
             raise TooLittleEvidence(f"Store {store_id} has no visits in this category's history.")
-        traffic = self.store_traffic.iloc[in_traffic[0]]
-        shoppers = float(traffic["weekly_shoppers"] * traffic["growth"] * season_weeks)
-        wanted, mix, own = (
-            pd.Index(product_ids),
-            self.store_mixes.iloc[in_mixes],
-            self.store_products.iloc[in_products],
+        return self.demand_from_rows(
+            traffic[store_id], mixes[store_id], products[store_id], list(product_ids), season_weeks
         )
-        row = pd.Index(own["product_id"]).get_indexer(wanted)
-        units = np.append(own["units_per_choice"].to_numpy(float), 1.0)[row]
+
+    def demand_from_rows(
+        self, traffic: Columns, mix: Columns, own: Columns, wanted: list[str], season_weeks: float
+    ) -> StoreDemand:
+        """`store_demand`, given one store's rows of store_traffic, store_mixes and store_products."""
+        shoppers = float(traffic["weekly_shoppers"][0] * traffic["growth"][0] * season_weeks)
+        row = places_of(wanted, own["product_id"])
+        units = np.append(own["units_per_choice"].astype(float), 1.0)[row]
         if self._likings is not None:
-            classes = store_classes(self._likings, mix, own, list(wanted), shoppers, float(traffic["doubt"]))
+            classes = store_classes(self._likings, mix, own, wanted, shoppers, float(traffic["doubt"][0]))
             return StoreDemand(
                 np.zeros((0, 1), np.int64), np.zeros(0), np.zeros(len(wanted)), 0.0, units, classes
             )
 
         list_ids, listed, lists = self._lists
         shares = np.zeros(len(list_ids) + 1)  # the empty list lands in the spare place
-        shares[list_ids.get_indexer(mix["list_id"].to_numpy(np.int64))] = mix["share"]
-        lists = np.append(wanted.get_indexer(listed), NO_PURCHASE)[lists]
+        shares[list_ids.get_indexer(mix["list_id"].astype(np.int64))] = mix["share"]
+        lists = np.append(pd.Index(wanted).get_indexer(listed), NO_PURCHASE)[lists]
         lists = np.take_along_axis(lists, np.argsort(lists == NO_PURCHASE, axis=1, kind="stable"), axis=1)
         buys = (lists[:, 0] != NO_PURCHASE) & (shares[:-1] > 0)
         return StoreDemand(
             lists=lists[buys],
             list_shoppers=shoppers * shares[:-1][buys],
-            attraction=np.append(own["attraction"].to_numpy(float), 0.0)[row],
-            logit_shoppers=shoppers * float(traffic["logit_share"]),
+            attraction=np.append(own["attraction"].astype(float), 0.0)[row],
+            logit_shoppers=shoppers * float(traffic["logit_share"][0]),
             units_per_choice=units,
         )
 

@@ -1,0 +1,47 @@
+"""Frames packed into a few rows of text, for what goes through the engine only to reach another partition.
+
+The engine and the runner pay for every row and column, and the rounds would send the same ones again and again.
+"""
+
+import base64
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from shelfwise_jobs.runtime.tables.contracts import Table, working_table
+
+_ROWS = 2000  # in a parcel, since Parquet readers take thousands of parcels at a time
+_COMPRESSED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+
+
+def parcel_table(name: str, **labels: type) -> Table:
+    return working_table(name, labels | {"number": int, "parcel": str})
+
+
+def parcels(frame: pd.DataFrame, **address: np.ndarray) -> pd.DataFrame:
+    """The columns number and parcel. One `address` (row,) may be given: its values part the rows, and label them."""
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
+    group, labels = pd.factorize(*address.values()) if address else (np.zeros(len(frame), int), [None])
+    table, sizes = table.take(np.argsort(group, kind="stable")), np.bincount(group, minlength=len(labels))
+    rows = [
+        (*[label] * len(address), first, _as_text(table.slice(end - size + first, min(size - first, _ROWS))))
+        for label, size, end in zip(labels, sizes, sizes.cumsum(), strict=True)
+        for first in range(0, max(size, 1), _ROWS)
+    ]
+    return pd.DataFrame(rows, columns=[*address, "number", "parcel"])
+
+
+def opened(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows in one or more parcels. Those of one frame and address keep their order."""
+    texts = rows["parcel"].to_numpy()[np.argsort(rows["number"].to_numpy(), kind="stable")]
+    options = pa.ipc.IpcReadOptions(use_threads=False)
+    tables = [pa.ipc.open_stream(base64.b64decode(text), options=options).read_all() for text in texts]
+    return pa.concat_tables(tables, promote_options="permissive").to_pandas(use_threads=False)
+
+
+def _as_text(table: pa.Table) -> str:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema, options=_COMPRESSED) as stream:
+        stream.write_table(table)
+    return base64.b64encode(sink.getvalue()).decode()
