@@ -1,7 +1,6 @@
 """The allocation search on simulated chains: its shortfall from the exact MIP, and its speed."""
 
 import json
-import time
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from shelfwise.assortment.allocation.reference import allocate_exactly
 from shelfwise.assortment.allocation.search import allocate_store
 from shelfwise.assortment.rules import Rules
 from shelfwise.errors import Infeasible
+from tests.benchmarks.assortment.speed import timed
 from tests.libs.assortment.allocation_cases import (
     changed,
     random_budgets,
@@ -18,12 +18,6 @@ from tests.libs.assortment.allocation_cases import (
     with_classes,
     with_shelf_rules,
 )
-
-
-def timed(function, *arguments):
-    start = time.process_time()
-    result = function(*arguments)
-    return result, time.process_time() - start
 
 
 def shortfalls(seeds, vary=None, chain_budgets=False, **shape):

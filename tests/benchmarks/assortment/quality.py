@@ -1,5 +1,8 @@
 """What plans truly earn on two simulators, with thin and long history and in a wide category with new products.
 
+`over_last_season` is the true lift over ordinary practice, which is to buy last season's mix again, and `share` is its
+part of the `attainable` lift. `true` is the lift over today's range at its best quantities, as is what was `promised`.
+
 The seeds were not used in development. Arguments narrow the study, as in `thin --seeds 2`.
 """
 
@@ -55,11 +58,12 @@ if __name__ == "__main__":
     parser.add_argument("histories", nargs="*", default=list(HISTORIES))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--models", nargs="+", default=["blend", "lists"])
+    parser.add_argument("--simulators", nargs="+", default=list(SIMULATORS))
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     with ProcessPoolExecutor(options.workers) as pool:
         for history in options.histories:
-            for simulator in SIMULATORS:
+            for simulator in options.simulators:
                 seeds = range(FIRST_SEEDS[history], FIRST_SEEDS[history] + options.seeds)
                 found = pd.concat(pool.map(partial(trial, simulator, history, options.models), seeds))
                 for (model, funds), rows in found.groupby(["model", "funds"]):

@@ -13,7 +13,7 @@ HOTELS = (1, 2, 5)
 
 
 def hotel_log_likelihoods(folder, number):
-    """Mean out-of-sample log-likelihood of the chosen model and of the logit."""
+    """Mean out-of-sample log-likelihood of the chosen model, the logit, and each room's own rate of booking."""
     with gzip.open(folder / "hotel" / f"instance_{number}.json.gz") as file:
         data = json.load(file)
     rooms = [str(room) for room in data["products"] if room]
@@ -35,16 +35,22 @@ def hotel_log_likelihoods(folder, number):
         },
         columns=["week", "product_id"],
     ).assign(store_id="hotel")
-    scores = {}
+    weeks = choices["week"].value_counts()
+    shown = offers["week"].map(weeks).groupby(offers["product_id"]).sum().reindex(rooms, fill_value=0)
+    rates = (choices["product_id"].value_counts().reindex(rooms, fill_value=0) + 0.5) / (shown + 2.5)
+    forecasts = {"own_rates": lambda offered: rates.to_numpy() * offered}
     for name, kind in [("chosen", "blend"), ("logit", "logit")]:
         model = fit_category(
             choices, offers, pd.DataFrame({"product_id": rooms}), DemandSettings(model=kind), 0
         )
         traffic = model.store_traffic.iloc[0]
-        demand = model.store_demand("hotel", rooms, 1 / (traffic["weekly_shoppers"] * traffic["growth"]))
+        one_visit = 1 / (traffic["weekly_shoppers"] * traffic["growth"])
+        forecasts[name] = model.store_demand("hotel", rooms, one_visit).choices
+    scores = {}
+    for name, forecast in forecasts.items():
         logs = []
         for each in data["transactions"]["out_of_sample_transactions"]:
-            chosen = demand.choices(np.isin(data["products"][1:], each["offered_products"]))
+            chosen = forecast(np.isin(data["products"][1:], each["offered_products"]))
             logs.append(np.log([1 - chosen.sum(), *chosen][each["product"]]))
         scores[name] = float(np.mean(logs))
     return scores
