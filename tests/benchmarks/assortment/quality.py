@@ -10,6 +10,7 @@ import argparse
 import json
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import pandas as pd
 
@@ -61,7 +62,7 @@ if __name__ == "__main__":
     parser.add_argument("--simulators", nargs="+", default=list(SIMULATORS))
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    with ProcessPoolExecutor(options.workers) as pool:
+    with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
         for history in options.histories:
             for simulator in options.simulators:
                 seeds = range(FIRST_SEEDS[history], FIRST_SEEDS[history] + options.seeds)
