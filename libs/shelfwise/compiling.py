@@ -64,7 +64,9 @@ def _take_turns(dispatcher: Any) -> None:
         with global_compiler_lock, ExitStack() as turn:
             dispatcher.targetctx.refresh()  # slow the first time, and no reason to keep others waiting
             with suppress(OSError, NotImplementedError):  # without the lock, work is only repeated
-                turn.enter_context(FileLock(path, _PATIENCE, is_singleton=True))  # one made earlier fails after a fork
+                turn.enter_context(
+                    FileLock(path, _PATIENCE, is_singleton=True)
+                )  # one made earlier fails after a fork
             return compile_or_load(signature)
 
     dispatcher.compile = in_turn

@@ -47,6 +47,13 @@ def test_workers_that_start_together_compile_once(worker):
     ]
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_process_can_compile(worker, tmp_path):
+    forking = MODULE.replace("print(", "import os\nif os.fork():\n    os.wait()\nelse:\n    print(")
+    (tmp_path / "code" / "loops.py").write_text(forking)
+    assert worker().communicate()[0] == "12 1\n"
+
+
 def test_a_folder_that_others_can_write_to_is_not_used(worker, tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "tmp"))
     (folder := compiling.private_folder()).chmod(0o777)

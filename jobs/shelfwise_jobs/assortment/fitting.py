@@ -28,9 +28,14 @@ _MOST_FLOWS = 200  # from one product
 _FLOW_WORK = 10**8  # stores times products squared
 
 
+def _cost(rows: pd.DataFrame) -> pd.Series:
+    """Seconds, roughly. The sampler takes fewer sweeps over a long history, so its rows count for little."""
+    return 3 + rows["products"] / 8 + rows["choices"] / 50_000
+
+
 def fit(run: Run[AssortmentSettings], _: Frames) -> Frames:
     inputs = observations(run) | {"today": run.once(todays_ranges)}
-    models = by_partition(run, "categories", KEYS, inputs, partial(_fit, run.settings), MODELS)
+    models = by_partition(run, "categories", KEYS, inputs, partial(_fit, run.settings), MODELS, _cost)
     assumed = (
         models["fit_summary"]
         .where(F.isnotnull("market_share"))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from shelfwise_jobs.runtime.partitions.dealing import PACKED
 from shelfwise_jobs.runtime.tables.contracts import Table, working_table
 
 _ROWS = 2000  # in a parcel, since Parquet readers take thousands of parcels at a time
@@ -16,20 +17,21 @@ _COMPRESSED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 
 
 def parcel_table(name: str, **labels: type) -> Table:
-    return working_table(name, labels | {"number": int, "parcel": str})
+    return working_table(name, labels | {"number": int, PACKED: int, "parcel": str})
 
 
 def parcels(frame: pd.DataFrame, **address: np.ndarray) -> pd.DataFrame:
-    """The columns number and parcel. One `address` (row,) may be given: its values part the rows, and label them."""
+    """The columns of `parcel_table`. One `address` (row,) may be given: its values part the rows, and label them."""
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
     group, labels = pd.factorize(*address.values()) if address else (np.zeros(len(frame), int), [None])
     table, sizes = table.take(np.argsort(group, kind="stable")), np.bincount(group, minlength=len(labels))
     rows = [
-        (*[label] * len(address), first, _as_text(table.slice(end - size + first, min(size - first, _ROWS))))
+        (*[label] * len(address), first, count, _as_text(table.slice(end - size + first, count)))
         for label, size, end in zip(labels, sizes, sizes.cumsum(), strict=True)
         for first in range(0, max(size, 1), _ROWS)
+        for count in [min(size - first, _ROWS)]
     ]
-    return pd.DataFrame(rows, columns=[*address, "number", "parcel"])
+    return pd.DataFrame(rows, columns=[*address, "number", PACKED, "parcel"])
 
 
 def opened(rows: pd.DataFrame) -> pd.DataFrame:

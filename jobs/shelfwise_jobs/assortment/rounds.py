@@ -18,7 +18,6 @@ from shelfwise.errors import Infeasible, RuleBroken, ShelfwiseError
 from shelfwise_jobs.assortment.parcels import opened, parcel_table, parcels
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.assortment.store import build_store, rules_only
-from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
@@ -32,7 +31,6 @@ _COUNTS = {"store_id": "object", "product_id": "object", "units": "int64"}
 _UNITS, _RESERVED = working_table("units", _COUNTS | {"quota": "int64"}), working_table("reserved", _COUNTS)
 _MOST_CLASHES = 5  # that a batch reports, and batches that a round does
 _BATCH = 128  # products that are settled together; no fewer than `coordination.SMALL`
-_TASK_PAIRS = 500_000  # stores times products that a task holds, since the runner counts a parcel as one row
 
 
 @dataclass(frozen=True)
@@ -96,7 +94,7 @@ def _without_refusals(run: Run[AssortmentSettings], chain: Chain) -> tuple[DataF
 
 def _rounds(run: Run[AssortmentSettings], chain: Chain, terms: DataFrame) -> tuple[DataFrame, DataFrame, int]:
     """The first round packs each store's inputs for the others. A store that fails takes no part in later ones."""
-    run, batches = _sized(run, chain)
+    batches = -(-chain.supply.count() // _BATCH)
     shared = {name: rows for name, rows in chain.inputs.items() if "store_id" not in rows.columns}
     own = {"lines": chain.lines, **{name: rows for name, rows in chain.inputs.items() if name not in shared}}
     if batches:  # there may be more rounds
@@ -118,16 +116,6 @@ def _rounds(run: Run[AssortmentSettings], chain: Chain, terms: DataFrame) -> tup
         work = partial(_resume, run.settings, batches, number)
         plans = by_partition(run, f"stores, round {number}", _STORE, inputs, work, [_UNITS, _BIDS])
     return plans["units"], reduce(lambda a, b: a.union(b), ended, plans["status"]), 1 + len(ended)
-
-
-def _sized(run: Run[AssortmentSettings], chain: Chain) -> tuple[Run[AssortmentSettings], int]:
-    """The run with enough tasks to hold the parcels, and the number of batches in which the supply is settled."""
-    counted = chain.lines.selectExpr("1 AS pair", "0 AS product").unionByName(
-        chain.supply.selectExpr("0 AS pair", "1 AS product")
-    )
-    size = totals(counted, pairs=F.sum("pair"), products=F.sum("product"))
-    engine = replace(run.engine, tasks=max(run.engine.tasks, int(size["pairs"]) // _TASK_PAIRS))
-    return replace(run, engine=engine), -(-int(size["products"]) // _BATCH)
 
 
 def _packed_lists(run: Run[AssortmentSettings], lists: DataFrame) -> DataFrame:

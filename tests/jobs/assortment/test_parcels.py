@@ -5,6 +5,7 @@ import pytest
 from shelfwise.assortment import simulate_market
 from shelfwise_jobs.assortment import rounds
 from shelfwise_jobs.assortment.parcels import opened, parcels
+from shelfwise_jobs.runtime.partitions import dealing
 from tests.jobs.assortment.test_job import plan
 
 
@@ -33,7 +34,7 @@ def test_the_plan_is_the_same_in_any_number_of_batches_and_tasks(embedded, tmp_p
     options = {"config": {"model": {"model": "logit"}}}
     plans = [plan(embedded, tmp_path / "whole", tables, **options)[1]]
     monkeypatch.setattr(rounds, "_BATCH", 5)
-    monkeypatch.setattr(rounds, "_TASK_PAIRS", 10)
+    monkeypatch.setattr(dealing, "_TASK_ROWS", 50)
     plans.append(plan(embedded, tmp_path / "split", tables, **options)[1])
     whole, split = (each.set_index(["store_id", "product_id"])["units"].sort_index() for each in plans)
     pd.testing.assert_series_equal(whole, split)

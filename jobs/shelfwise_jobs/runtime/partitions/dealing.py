@@ -17,6 +17,7 @@ from shelfwise_jobs.runtime.partitions.udf import TASK
 Cost = Callable[[pd.DataFrame], pd.Series]
 """The partitions' relative running times, from their rows of each input, which has a column under its own name."""
 
+PACKED = "packed_rows"  # an input with this column counts each of its rows as that many
 MAX_PARTITION_ROWS = 25_000_000
 _TASK_ROWS = 1_000_000  # a task holds all of its partitions in memory
 _WORD = 2**32 - 1
@@ -25,8 +26,14 @@ _WORD = 2**32 - 1
 def partition_sizes(keys: list[str], inputs: Mapping[str, DataFrame]) -> pd.DataFrame:
     """Each partition that the first input names, with its rows of each input that has all the keys."""
     names = [name for name, frame in inputs.items() if set(keys) <= set(frame.columns)]
-    keyed = (inputs[name].select(*keys, F.lit(at).alias("_input")) for at, name in enumerate(names))
-    counts = (F.count(F.when(F.col("_input") == at, 1)).alias(f"_{at}") for at in range(len(names)))
+    weights = [f"greatest({PACKED}, 1L)" if PACKED in inputs[name].columns else "1L" for name in names]
+    keyed = (
+        inputs[name].selectExpr(*(f"`{key}`" for key in keys), f"{at} AS _input", f"{weight} AS _rows")
+        for at, (name, weight) in enumerate(zip(names, weights, strict=True))
+    )
+    counts = (
+        F.expr(f"sum(CASE WHEN _input = {at} THEN _rows ELSE 0L END) AS _{at}") for at in range(len(names))
+    )
     counted = reduce(lambda a, b: a.unionByName(b), keyed).groupBy(*keys).agg(*counts).where("_0 > 0")
     sizes = counted.toArrow().to_pandas().set_index(keys).set_axis(names, axis=1).sort_index()
     if len(sizes) and (rows := sizes.sum(axis=1)).max() > MAX_PARTITION_ROWS:
