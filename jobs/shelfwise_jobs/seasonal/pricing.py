@@ -14,12 +14,11 @@ from shelfwise.seasonal.learning.planners import own_prior
 from shelfwise.seasonal.learning.posterior import ItemBelief, learn_item
 from shelfwise.seasonal.pricing.checker import check_prices
 from shelfwise.seasonal.pricing.exploring import Ruled, offer_held_test, offer_test
-from shelfwise.seasonal.pricing.plan import ItemPlan, price_item
+from shelfwise.seasonal.pricing.plan import PlanColumns, plan_columns
 from shelfwise.seasonal.pricing.rules import Rules
 from shelfwise.targets.weights import Weights
 from shelfwise_jobs.runtime.catalogue import with_tax
 from shelfwise_jobs.runtime.exploring import explored, offers_table
-from shelfwise_jobs.runtime.gains import Promise
 from shelfwise_jobs.runtime.job import Frames, Stage
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult, fail_if_broken
 from shelfwise_jobs.runtime.partitions.runner import by_partition
@@ -34,6 +33,7 @@ from shelfwise_jobs.runtime.targets.tables import offers_to_targets, target_tabl
 from shelfwise_jobs.seasonal.exploring import coins, is_asked, is_taken, offer_row, periods_left
 from shelfwise_jobs.seasonal.periods import recorded
 from shelfwise_jobs.seasonal.prepare import complete_periods, items_in_season, own_traffic, standings
+from shelfwise_jobs.seasonal.results import promise_of, published
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 from shelfwise_jobs.seasonal.signs import past_prices, with_claims
 from shelfwise_jobs.seasonal.tables import BELIEFS, KEYS, PATHS, PRICES, PROMISE
@@ -55,10 +55,6 @@ def _inputs(run: Run[SeasonalSettings], models: Frames) -> Frames:
         **models,
         **doubts_input(run),
     }
-
-
-def promise_of(settings: SeasonalSettings) -> Promise:
-    return replace(PROMISE, baseline=settings.baseline.name)
 
 
 def gain_totals(run: Run[SeasonalSettings], results: Frames) -> DataFrame:
@@ -117,12 +113,15 @@ def locations_by_rules(settings: SeasonalSettings, item: Partition) -> list[tupl
     """Costs have the prices' tax added."""
     rows: dict[Rules, list[int]] = {}
     items = item["items"]
-    if "unit_cost" in items:
+    if (
+        "unit_cost" in items
+        and np.nan_to_num(items["unit_cost"].to_numpy(float) * items["tax_rate"].to_numpy(float)).any()
+    ):
         items = items.assign(unit_cost=items["unit_cost"] * (1 + items["tax_rate"]))
-    for row, location in enumerate(item["items"]["location_id"]):
+    for row, location in enumerate(items["location_id"].tolist()):
         rules = settings.overridden(settings.rules, item.key | {"location_id": location})
         rows.setdefault(rules, []).append(row)
-    return [(rules, items.iloc[own]) for rules, own in rows.items()]
+    return [(rules, items if len(rows) == 1 else items.iloc[own]) for rules, own in rows.items()]
 
 
 def _plan(
@@ -132,71 +131,20 @@ def _plan(
     weights: Weights,
     opening: dict[str, float],
     valued: bool = False,
-) -> ItemPlan:
+) -> PlanColumns:
     plans, draws = [], belief.draws if valued else None
     for rules, locations in ruled:
-        plan = price_item(
-            locations,
-            belief.outlook,
-            rules,
-            opening=opening,
-            draws=draws,
-            baseline=settings.baseline,
-            weights=weights,
-        )
+        plan = plan_columns(locations, belief.outlook, rules, opening, draws, settings.baseline, weights)
         fail_if_broken(check_prices(locations, plan.lines, rules))
         plans.append(plan)
-    return ItemPlan(
-        pd.concat([plan.lines for plan in plans], ignore_index=True),
-        pd.concat([plan.paths for plan in plans]),
-        pd.concat([plan.gains for plan in plans]) if valued else None,
-    )
-
-
-def with_margins(item: Partition, lines: pd.DataFrame) -> pd.DataFrame:
-    costs = (
-        item["items"]
-        .set_index("location_id")
-        .reindex(index=lines["location_id"], columns=["unit_cost", "tax_rate"])
-    )
-    cost, rate = costs.to_numpy(float).T
-    return lines.assign(
-        unit_cost=cost,
-        expected_margin=lines["expected_revenue"] - cost * (1 + rate) * lines["expected_units"],
-    )
-
-
-def _published(
-    settings: SeasonalSettings, item: Partition, belief: ItemBelief, plan: ItemPlan
-) -> dict[str, pd.DataFrame]:
-    items = item["items"]
-    now = belief.beliefs.drop_duplicates("location_id", keep="last")[
-        ["location_id", "belief", "belief_low", "belief_high"]
-    ]
-    prices = plan.lines.merge(now).merge(items[["location_id", "list_price", "on_hand"]])
-    prices = with_margins(item, prices)
-    starts = np.datetime64(item.as_of) + plan.paths["period"].to_numpy() * settings.model.period_days
-    tables = {
-        "prices": prices if "price_test" in prices else prices.assign(price_test=np.nan),
-        "paths": plan.paths.assign(period_starts_on=starts),
-        "beliefs": belief.beliefs,
-    }
-    if plan.gains is None or plan.gains.empty:
-        return tables
-    promise, rates, promised = promise_of(settings), items.set_index("location_id")["tax_rate"], []
-    for place, draws in plan.gains.groupby("location_id"):
-        gain, income = (draws[name].to_numpy() / (1 + rates[place]) for name in ("gain", "baseline_income"))
-        promised.append(
-            promise.tables(gain, belief.prior.evidence, location_id=place, baseline_income=income.mean())
-        )
-    return tables | {name: pd.concat([each[name] for each in promised]) for name in promised[0]}
+    return PlanColumns.joined(plans)
 
 
 def _unknown_price(item: Partition) -> str | None:
     """Why today's price cannot be relied on. Such an item is held, and not tested."""
     items = item["items"]
     # Even one missing period may hide a cut, which a price planned from the older one would undo.
-    unseen = np.where(items["on_hand"] > 0, items["unseen"], 0).max()
+    unseen = np.where(items["on_hand"].to_numpy() > 0, items["unseen"].to_numpy(), 0).max()
     late = (
         f"History lacks its last {unseen} period(s), so today's price is unknown. Add them, or current_price."
     )
@@ -209,15 +157,16 @@ def price_locations(settings: SeasonalSettings, item: Partition, valued: bool = 
         return held(PRICES, item["items"], reason)
     belief = belief_of(settings, item)
     plan = _plan(settings, locations_by_rules(settings, item), belief, weights_of(item)[0], {}, valued)
-    answer = answers(item, map(partial(offered, item), [plan.lines]))
-    return PartitionResult(_published(settings, item, belief, plan) | answer)
+    answer = answers(item, (offered(item, pd.DataFrame(lines)) for lines in [plan.lines]))
+    return PartitionResult(published(settings, item, belief, plan) | answer)
 
 
 def _offer(settings: SeasonalSettings, item: Partition) -> PartitionResult:
     if _unknown_price(item) or not _has_model(settings, item):
         return PartitionResult(status="held")
     plan = partial(_plan, settings, locations_by_rules(settings, item), belief_of(settings, item))
-    return PartitionResult(answers(item, (offered(item, plan(each, {}).lines) for each in weights_of(item))))
+    lines = (pd.DataFrame(plan(each, {}).lines) for each in weights_of(item))
+    return PartitionResult(answers(item, map(partial(offered, item), lines)))
 
 
 def _price(settings: SeasonalSettings, item: Partition) -> PartitionResult:
@@ -235,16 +184,15 @@ def _with_any_test(settings: SeasonalSettings, item: Partition) -> PartitionResu
     belief = belief_of(settings, item)
     replan = partial(_plan, settings, ruled, belief, weights_of(item)[0])
     plan = replan({}, valued=not is_taken(item))
-    offer = offer_test(ruled, plan, replan, settings.explore.size, rng)
+    offer = offer_test(ruled, plan.framed(), lambda fixed: replan(fixed).framed(), settings.explore.size, rng)
     if not is_taken(item):
         on_offer = {"test_offers": offer_row(item, offer, belief.prior)}
-        return PartitionResult(_published(settings, item, belief, plan) | on_offer)
+        return PartitionResult(published(settings, item, belief, plan) | on_offer)
     prices, moves = offer.test.tossed(rng)
-    other = prices != plan.lines["price"].to_numpy()
+    other = prices != plan.lines["price"]
     plan = replan(dict(zip(plan.lines["location_id"][other], prices[other], strict=True)), valued=True)
-    return PartitionResult(
-        _published(settings, item, belief, replace(plan, lines=labelled(plan.lines, moves)))
-    )
+    tables = published(settings, item, belief, plan)
+    return PartitionResult(tables | {"prices": labelled(tables["prices"], moves)})
 
 
 def _test_held(

@@ -24,7 +24,7 @@ from shelfwise_jobs.runtime.report.prices import change, largest_changes, pictur
 from shelfwise_jobs.runtime.report.promises import promise_figures, promise_listing
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.targets.report import target_sections
-from shelfwise_jobs.seasonal.pricing import promise_of
+from shelfwise_jobs.seasonal.results import promise_of
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 from shelfwise_jobs.seasonal.tables import KEYS
 

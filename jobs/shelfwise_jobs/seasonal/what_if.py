@@ -13,9 +13,9 @@ from shelfwise_jobs.seasonal.pricing import (
     locations_by_rules,
     price_locations,
     weights_of,
-    with_margins,
 )
 from shelfwise_jobs.seasonal.report import PICTURED, pictures
+from shelfwise_jobs.seasonal.results import margins
 from shelfwise_jobs.seasonal.settings import SeasonalSettings
 from shelfwise_jobs.seasonal.signs import with_claims
 from shelfwise_jobs.seasonal.tables import KEYS
@@ -41,8 +41,8 @@ def _revalue(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -
         valued.append(lines)
         broken += check_prices(items, valued[-1], rules)
     # The policy's reasons are for its own prices, so the lines keep those that were published.
-    lines = with_margins(item, pd.concat(valued).drop(columns="reason"))
-    return with_claims(settings.prior_price, item, lines), broken
+    lines = pd.concat(valued).drop(columns="reason")
+    return with_claims(settings.prior_price, item, lines.assign(**margins(item, lines))), broken
 
 
 def _reoptimise(settings: SeasonalSettings, item: Partition, locks: pd.DataFrame) -> PartitionResult:

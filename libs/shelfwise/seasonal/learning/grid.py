@@ -52,20 +52,19 @@ class Posterior:
     shared: float = 0.0  # of the level's variance given the elasticity, the part that is the item's
 
 
-def _mode(prior: CategoryPrior, data: Evidence, bounded: bool) -> tuple[Effects, Step, FloatArray]:
-    """Return the mode, the last Newton step and the weight of each row, which is 1 unless `bounded`."""
+def _mode(prior: CategoryPrior, data: Evidence) -> tuple[Effects, Step, FloatArray]:
+    """Return the mode, the last Newton step and the weight of each row, which is near 1 unless it looks wrong."""
     item, covariance = np.zeros(len(data.spread), dtype=np.int64), prior.covariance
     effects, slopes = Effects(np.zeros((1, 2)), np.zeros(len(item))), np.ones((*data.units.shape, 2))
     dispersion = max(prior.dispersion, LEAST_DISPERSION)
-    weights, near = np.ones(data.units.shape), False
+    near = False
     for _ in range(40):
         slopes[..., 1] = -prior.elasticity * np.exp(effects.item[0, 1]) * data.resistance
         log_mean = np.clip(
             data.offset + effects.item[0, 0] + effects.local[:, None] + slopes[..., 1], -40, 40
         )
         score, information = score_and_information(data.units, data.sold_out, log_mean, dispersion)
-        if bounded:
-            weights = row_weights(data.units, data.sold_out, log_mean, dispersion, near)
+        weights = row_weights(data.units, data.sold_out, log_mean, dispersion, near)
         counted = weights * data.seen
         step = newton_step(
             effects, item, score * counted, information * counted, slopes, covariance, data.spread
@@ -73,7 +72,7 @@ def _mode(prior: CategoryPrior, data: Evidence, bounded: bool) -> tuple[Effects,
         effects = Effects(effects.item + step.move.item, effects.local + step.move.local)
         settled = (step.move.item[0] ** 2 < 0.2 * np.diag(step.item_covariance[0])).all()
         if settled and ((step.move.local + step.move.item[0, 0]) ** 2 < 0.2 * step.local_variance).all():
-            if near or not bounded:
+            if near:
                 break
             near = True
     return effects, step, weights
@@ -86,8 +85,10 @@ def _nodes(width: FloatArray, reach: FloatArray, count: int) -> tuple[FloatArray
 
 
 def _scaled(logs: FloatArray, axis: int | tuple[int, ...]) -> FloatArray:
+    """Turn `logs`, in place, into numbers whose largest along `axis` is 1."""
+    logs -= logs.max(axis=axis, keepdims=True)
     # The floor keeps products clear of subnormal numbers, which are slow.
-    return np.exp(np.maximum(logs - logs.max(axis=axis, keepdims=True), -300))
+    return np.exp(np.maximum(logs, -300, out=logs), out=logs)
 
 
 def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
@@ -95,10 +96,8 @@ def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
 
     The likelihood has a floor only if some row is in doubt. Otherwise the posterior is the model's own.
     """
-    mode, step, trust = _mode(prior, data, bounded=True)
+    mode, step, trust = _mode(prior, data)
     in_doubt = bool((trust[data.seen] < TRUSTED).any())
-    if not in_doubt:
-        mode, step, _ = _mode(prior, data, bounded=False)
     (level, steepness), fitted = mode.item[0], step.item_covariance[0]
     away, cells = _nodes(
         np.sqrt(fitted[1, 1]), REACH * prior.elasticity_spread + abs(steepness), ELASTICITIES
@@ -148,9 +147,12 @@ def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
             each = np.logaddexp(each, log_floor(units, sold_out, dispersion)[:, None, None])
         logs[place, :, period + 1] = each
         likelihood = _scaled(logs.cumsum(axis=2), (1, 3))
-        distance = (levels[at, :, None] - shared[..., None]) / data.spread[at, None, None, None]
-        kernel = _scaled(local_cells[at, None, None] - distance**2 / 2, -1)
-        kernel /= kernel.sum(axis=-1, keepdims=True)
+        # The local level is the outer axis, since NumPy is slow to reduce along a short inner one.
+        scale = 0.5**0.5 / data.spread[at, None, None]
+        kernel = np.ascontiguousarray((levels[at] * scale).transpose(2, 0, 1))[..., None] - shared * scale
+        np.subtract(local_cells[at].T[..., None, None], np.square(kernel, out=kernel), out=kernel)
+        kernel = _scaled(kernel, 0)
+        kernel = np.divide(kernel, kernel.sum(axis=0), out=kernel).transpose(1, 2, 3, 0)
         return likelihood, kernel, np.log(likelihood @ kernel.swapaxes(-1, -2) + TINY)
 
     firsts = range(0, len(levels), BLOCK)

@@ -13,7 +13,7 @@ from shelfwise.seasonal.learning.counts import (
     score_and_information,
 )
 from shelfwise.seasonal.learning.identification import Tested
-from shelfwise.seasonal.learning.model import KNOTS, resistance
+from shelfwise.seasonal.learning.model import KNOTS, knot_shares, resistance
 from shelfwise.seasonal.learning.newton import Effects, Step, newton_step
 
 LEVEL, LOG_ELASTICITY, LOG_SHAPE, DRIFT, BUY_WEIGHT, INSIGHT, PROFILE = range(7)
@@ -136,7 +136,7 @@ def estimate(
     """
     centre, precision = _terms_prior(elasticity, error, roughness)
     terms, item, ones = centre.copy(), panel.item, np.ones_like(panel.age)
-    hats = np.maximum(1 - np.abs(panel.age[..., None] - KNOTS) / KNOTS[1], 0)
+    hats = knot_shares(panel.age)
     buy, log_share = panel.buy[:, None] * ones, np.log(np.clip(panel.share, 1e-6, 10))
     start = panel.offset + terms[BUY_WEIGHT] * buy
     start -= elasticity * np.minimum(resistance(panel.share, panel.age, USUAL_SHAPE, USUAL_DRIFT), 2)

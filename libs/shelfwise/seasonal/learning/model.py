@@ -50,7 +50,7 @@ def resistance(
 
     The paper's drift R_t (condition 3.2) is exp(-drift * age).
     """
-    return np.expm1(shape * (np.log(np.clip(share, 1e-6, 10)) + drift * age)) / shape
+    return np.expm1(shape * (np.log(np.minimum(np.maximum(share, 1e-6), 10)) + drift * age)) / shape
 
 
 def response(elasticity: FloatArray, lost: FloatArray) -> FloatArray:
@@ -59,6 +59,11 @@ def response(elasticity: FloatArray, lost: FloatArray) -> FloatArray:
     Without the cap, the expected demand after a cut would be infinite, because the elasticity is lognormal.
     """
     return np.minimum(-elasticity * lost, np.log(MOST_LIFT))
+
+
+def knot_shares(age: FloatArray) -> FloatArray:
+    """(..., knot) the weights that interpolate a profile between KNOTS."""
+    return np.maximum(1 - np.abs(age[..., None] - KNOTS) / KNOTS[1], 0)
 
 
 def usual_errors(elasticity_error: float) -> FloatArray:

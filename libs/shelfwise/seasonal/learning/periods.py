@@ -142,23 +142,24 @@ class Sales:
         left = days(items["ends_on"]) + 1 - np.maximum(since, days(items["starts_on"]))
         return np.log(np.maximum(stock, 1) / np.maximum(left / period_days, 1))
 
+    def _previous(self, values: FloatArray) -> FloatArray:
+        """Each row's value a row earlier in its series, and 0 in the first."""
+        return np.where(np.diff(self.series, prepend=-1) != 0, 0, np.roll(values, 1))
+
     def merchants_changes(self, share: FloatArray) -> FloatArray:
         """The change that merchants chose in each row's log price, given its `share` of list.
 
         A test's move is not theirs, whether it is undone in the next period or stays.
         """
-        first = np.diff(self.series, prepend=-1) != 0
         charged, planned = np.log(share), np.log(share / (1 + self.move))
-        undone, stayed = (planned - np.where(first, 0, np.roll(before, 1)) for before in (planned, charged))
+        undone, stayed = (planned - self._previous(before) for before in (planned, charged))
         return np.where(np.abs(undone) < np.abs(stayed), undone, stayed) * ~self.followed
 
     def signal(self, share: FloatArray, ages: FloatArray, usual: FloatArray) -> FloatArray:
         """By row, how much higher merchants have kept the log price than is `usual` at the season's `ages`."""
         first = np.diff(self.series, prepend=-1) != 0
         due = np.interp(self.age, ages, usual)
-        surprise = (
-            self.merchants_changes(share) - (due - np.where(first, 0, np.roll(due, 1))) * ~self.followed
-        )
+        surprise = self.merchants_changes(share) - (due - self._previous(due)) * ~self.followed
         total = surprise.cumsum()
         return total - (total - surprise)[first][first.cumsum() - 1]
 

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.errors import InputError
-from shelfwise.seasonal.learning.doubt import Periods, Seen, draw_means
+from shelfwise.seasonal.learning.doubt import ItemDoubt, Periods, Seen
 from shelfwise.seasonal.learning.grid import Evidence, Posterior, posteriors
 from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance, response
 from shelfwise.seasonal.learning.peaks import peak_effects
@@ -88,8 +89,13 @@ class ItemBelief:
         """
         place = self._location(location_id)
         shares = np.asarray(prices, dtype=float) / place.list_price
-        means = draw_means(self.prior, place.posterior, place.seen, place.remaining, shares, place.names)
+        means = self._doubt.means(place.names[2], place.posterior, place.seen, place.remaining, shares)
         return Draws(means, self.prior.dispersion, place.gone, tuple(" / ".join(place.names).encode()))
+
+    @cached_property
+    def _doubt(self) -> ItemDoubt:
+        longest = max(self._locations.values(), key=lambda place: len(place.gone))
+        return ItemDoubt(self.prior, *longest.names[:2], len(longest.gone))
 
     def _location(self, location_id: str) -> _Location:
         if location_id not in self._locations:
@@ -104,6 +110,7 @@ class ItemData:
     sales: Sales
     column: IntArray  # (row,) each row's period in the evidence
     evidence: Evidence
+    bounds: IntArray  # (location + 1,) where each one's rows start
     season: list[Periods]  # by location
     remaining: list[Periods]
     gone: list[FloatArray]
@@ -118,7 +125,9 @@ def item_data(
     bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))
     offsets, spread, season, remaining = [], np.full(len(items), prior.location_spread), [], []
     share, gone = sales.price / items["list_price"].to_numpy(float)[sales.series], []
-    seen_by_merchants = prior.insight * sales.signal(share, KNOTS, prior.usual_markdown)
+    seen_by_merchants = np.zeros(len(share))
+    if prior.insight:
+        seen_by_merchants = prior.insight * sales.signal(share, KNOTS, prior.usual_markdown)
     for at, name in enumerate(items["location_id"]):
         whole = np.arange(firsts[at], max(ends[at], firsts[at] + 1), period)
         ahead = np.arange(max(firsts[at], day(as_of)), ends[at], period)
@@ -164,7 +173,7 @@ def item_data(
         resistance=dense(resistance(share, sales.age, prior.shape, prior.drift)),
         spread=spread,
     )
-    return ItemData(sales, column, evidence, season, remaining, gone)
+    return ItemData(sales, column, evidence, bounds, season, remaining, gone)
 
 
 def past_means(data: ItemData, place: int, columns: IntArray, grid: Posterior) -> FloatArray:
@@ -184,7 +193,9 @@ def _intervals(prior: CategoryPrior, season: Periods, grid: Posterior, weights: 
     logs = _average_period(prior, season, grid.elasticities)[:, None] + grid.levels
     # Each node's weight is spread evenly over its cell, so that the percentiles do not jump from node to node.
     edges = np.concatenate([logs[:, :1], (logs[:, 1:] + logs[:, :-1]) / 2, logs[:, -1:]], axis=1)
-    jumps = np.diff(weights / np.diff(edges), prepend=0, append=0).reshape(len(weights), -1)
+    density = np.zeros((*weights.shape[:2], weights.shape[2] + 2))
+    density[..., 1:-1] = weights / np.diff(edges)
+    jumps = np.diff(density).reshape(len(weights), -1)
     order = np.argsort(edges, axis=None, kind="stable")
     edges = edges.ravel()[order]
     below = (jumps[:, order[:-1]].cumsum(axis=1) * np.diff(edges)).cumsum(axis=1)
@@ -236,7 +247,7 @@ def learn_item(
     data = item_data(prior, items, history, Traffic(traffic, prior.period_days), as_of)
     prior = as_far_as_believed(prior, items, data.evidence)
     names, regular, sales = items["location_id"].to_numpy(), items["list_price"].to_numpy(float), data.sales
-    bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))
+    bounds = data.bounds
     table = np.full((len(sales.series) + len(items), 6), np.nan)
     locations, item = {}, str(items["item_id"].iloc[0])
     category = str(items["category"].iloc[0]) if "category" in items else ""

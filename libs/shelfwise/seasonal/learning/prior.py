@@ -9,12 +9,10 @@ import pandas as pd
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.seasonal.learning.hierarchy import USUAL_DRIFT, USUAL_SHAPE, USUAL_SPREADS
 from shelfwise.seasonal.learning.identification import SHOWN, Tested, tested_response
-from shelfwise.seasonal.learning.model import KNOTS, TABLES, CategoryPrior, resistance
+from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance
 from shelfwise.seasonal.learning.periods import KEYS, Sales, day, days
 from shelfwise.seasonal.learning.seasons import GUESS, GUESS_ERROR, UNTOLD, Seasons
-from shelfwise.seasonal.learning.settings import ConfiguredPrior, DemandSettings, LearningSettings
-
-__all__ = ["TABLES", "CategoryPrior", "DemandSettings", "LearningSettings", "fit_category"]
+from shelfwise.seasonal.learning.settings import ConfiguredPrior, DemandSettings
 
 # The price response counts as unknown if the standard error of log elasticity is above this.
 LARGEST_ERROR = 0.35

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -11,12 +11,17 @@ from shelfwise.broken_rule import BrokenRule
 from shelfwise.seasonal.pricing.rules import Rules
 
 Row = dict[str, Any]
+Table: TypeAlias = pd.DataFrame | Mapping[str, Any]  # a frame, or its columns as arrays
 SLACK = 1e-6
+_READ = (
+    "location_id", "list_price", "on_hand", "min_price", "current_price", "changes", "periods_since_change", "sold",
+    "unit_cost", "locked_price", "price", "expected_units", "reason",
+)  # fmt: skip
 
 
-def _rows(frame: pd.DataFrame) -> list[Row]:
-    names = list(frame.columns)
-    return [dict(zip(names, row, strict=True)) for row in frame.to_numpy(dtype=object).tolist()]
+def _rows(table: Table) -> list[Row]:
+    columns = {name: table[name].tolist() for name in _READ if name in table}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _ends_well(cents: int, rules: Rules) -> bool:
@@ -109,7 +114,7 @@ def _check_group(group: list[Row], rules: Rules) -> Iterator[BrokenRule]:
             yield BrokenRule("sell_through_target", detail)
 
 
-def check_prices(items: pd.DataFrame, lines: pd.DataFrame, rules: Rules) -> list[BrokenRule]:
+def check_prices(items: pd.DataFrame, lines: Table, rules: Rules) -> list[BrokenRule]:
     """Every rule that one item's prices break. The frames are those that price_item takes and gives."""
     given, priced = _rows(items), _rows(lines)
     wanted, found = (Counter(row["location_id"] for row in rows) for rows in (given, priced))

@@ -8,7 +8,7 @@ import numpy as np
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.errors import Infeasible
 from shelfwise.seasonal.pricing.policy import Policy, Season
-from shelfwise.seasonal.pricing.programme import advance
+from shelfwise.seasonal.pricing.walk import Walk
 
 
 @dataclass(frozen=True)
@@ -16,9 +16,9 @@ class Course:
     """The prices that a forecast follows, as sales come in."""
 
     rung: IntArray  # (position,)
-    choices: Sequence[IntArray]  # by period, (position, belief, level) the position to take
-    following: IntArray  # (period, belief, price, lots sold) the next belief
-    lot: float
+    choices: np.ndarray  # as a policy's
+    opening: int  # today's position, whatever the choices say
+    season: Season
 
 
 @dataclass(frozen=True)
@@ -34,65 +34,53 @@ class Forecast:
     costs: float = 0.0  # of holding and relabelling
 
 
-class _Walk:
-    """The joint distribution of position, belief, state and stock, advanced one period at a time."""
-
-    def __init__(self, season: Season, rung: IntArray, following: IntArray) -> None:
-        self.season, self.rung, self.following = season, rung, following
-        self.mass = np.zeros((len(rung), following.shape[1], *season.chances.shape[2:]))
-        self.mass[0, 0, :, -1] = season.weights
-        self.prices: list[float] = []
-        self.units: list[float] = []
-        self.choices: list[IntArray] = []
-        self.revenue = self.costs = 0.0
-
-    def step(self, choices: IntArray) -> None:
-        season, t = self.season, len(self.units)
-        if season.relabel_cost:
-            changed = self.rung[choices] != self.rung[:, None, None]
-            self.costs += season.relabel_cost * float((self.mass.sum(axis=2) * changed * season.units).sum())
-        self.mass, lots, revenue, price = advance(
-            self.mass, choices, self.rung, season.prices, season.chances[t], season.ends[t], self.following[t]
-        )
-        self.choices.append(choices)
-        self.prices.append(price if price >= 0 else self.prices[-1])
-        self.units.append(max(lots, 0.0) * season.lot)
-        self.revenue += max(revenue, 0.0) * season.lot
-        self.costs += season.holding_cost * max(season.stock - sum(self.units), 0)
-
-    def forecast(self) -> Forecast:
-        sell_out = 0.0 if self.season.surplus else min(max(1 - float(self.mass.sum()), 0.0), 1.0)
-        prices = np.round(self.prices, 6)
-        course = Course(self.rung, self.choices, self.following, self.season.lot)
-        return Forecast(
-            round(self.prices[0], 2), prices, np.array(self.units), self.revenue, sell_out, course, self.costs
-        )
+def _forecast(walk: Walk, course: Course | None = None) -> Forecast:
+    season, charged = walk.season, walk.season.prices[walk.rung]
+    (stocked, lots, changes, relabelled), (priced, takings) = (
+        walk.sums.sum(axis=1).T,
+        (charged @ walk.sums).T[:2],
+    )
+    known = np.maximum.accumulate(np.arange(len(lots)) * (stocked > 0))
+    prices, units = (priced[known] / stocked[known]).round(6), np.maximum(lots, 0) * season.lot
+    costs = 0.0
+    if season.relabel_cost or season.holding_cost:
+        costs = season.relabel_cost * float(relabelled.sum() * season.lot + changes.sum() * season.surplus)
+        costs += season.holding_cost * float(np.maximum(season.stock - units.cumsum(), 0).sum())
+    sell_out = 0.0 if season.surplus else min(max(1 - walk.stocked, 0.0), 1.0)
+    revenue = max(float(takings.sum()), 0.0) * season.lot
+    return Forecast(round(float(prices[0]), 2), prices, units, revenue, sell_out, course, costs)
 
 
-def follow(season: Season, policy: Policy) -> Forecast:
-    """Forecast a location's season under its own policy."""
-    walk = _Walk(season, policy.moves.rung, season.following)
-    for choices in policy.choices:
+def follow(season: Season, policy: Policy, opening: int | None = None) -> Forecast:
+    """Forecast a location's season under its own policy, which may be made to take the position `opening` today."""
+    walk = Walk(season, policy.moves.rung)
+    opening = int(policy.choices[0, 0, 0, -1] if opening is None else opening)
+    walk.step(np.full((1, 1, policy.choices.shape[-1]), opening, dtype=np.int32))
+    for choices in policy.choices[1:]:
         walk.step(choices)
-    return walk.forecast()
+    return _forecast(walk, Course(walk.rung, policy.choices, opening, season))
 
 
 def hold(season: Season, rung: int) -> Forecast:
     """Forecast a location's season if one price is kept to the end."""
-    periods, prices, _, levels = season.chances.shape
-    walk = _Walk(season, np.array([rung]), np.zeros((periods, 1, prices, levels), dtype=np.int64))
-    stay = np.zeros((1, 1, levels), dtype=np.int64)
-    for _ in range(periods):
-        walk.step(stay)
-    return walk.forecast()
+    periods, _, levels, _ = season.chances.shape
+    walk = Walk(season, np.array([rung]), learns=False)
+    stay = np.zeros((periods, 1, season.chain.counts.max(), levels), dtype=np.int32)
+    for choices in stay:
+        walk.step(choices)
+    return _forecast(walk, Course(walk.rung, stay, 0, season))
 
 
-def follow_together(seasons: Sequence[Season], policies: Sequence[Policy]) -> list[Forecast]:
+def follow_together(
+    seasons: Sequence[Season], policies: Sequence[Policy], wait: bool = False
+) -> list[Forecast]:
     """Forecast the seasons of locations that must share one price.
 
-    Each period takes the price with the highest total value among those that every location may move to.
+    Each period takes the price with the highest total value among those that every location may move to. With
+    `wait`, today's prices stay for the first period.
     """
-    walks = [_Walk(s, p.moves.rung, s.following) for s, p in zip(seasons, policies, strict=True)]
+    walks = [Walk(s, p.moves.rung) for s, p in zip(seasons, policies, strict=True)]
+    schedules = [np.empty_like(policy.choices) for policy in policies]
     positions = [0] * len(walks)
     for t in range(max(len(policy.choices) for policy in policies)):
         options = {
@@ -109,12 +97,17 @@ def follow_together(seasons: Sequence[Season], policies: Sequence[Policy]) -> li
             )
         totals = np.zeros(len(common))
         for i, option in options.items():
-            mass = walks[i].mass[positions[i]].sum(axis=1)
-            totals += (policies[i].values[t, [option[rung] for rung in common]] * mass).sum(axis=(1, 2))
-            changed = np.array(common) != policies[i].moves.rung[positions[i]]
-            totals -= changed * (mass * policies[i].relabelling).sum()
-        best = common[int(totals.argmax())]
+            (belief, level, mass), policy = walks[i].standing(), policies[i]
+            taken = np.array([[option[rung]] for rung in common])
+            totals += policy.values[t, taken, belief, level - len(policy.relabelling)] @ mass
+            totals -= (np.array(common) != policy.moves.rung[positions[i]]) * (
+                mass @ policy.relabelling[level]
+            )
+        best = common[0 if wait and not t else int(totals.argmax())]
         for i, option in options.items():
-            positions[i] = option[best]
-            walks[i].step(np.full_like(policies[i].choices[t], positions[i]))
-    return [walk.forecast() for walk in walks]
+            schedules[i][t] = positions[i] = option[best]
+            walks[i].step(schedules[i][t])
+    return [
+        _forecast(walk, Course(walk.rung, schedule, int(schedule[0, 0, 0, 0]), walk.season))
+        for walk, schedule in zip(walks, schedules, strict=True)
+    ]

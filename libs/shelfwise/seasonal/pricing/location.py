@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,10 @@ class Location:
     def cents(self) -> int:
         return round(100 * self.current_price)
 
+    @property
+    def holding(self) -> float:
+        return 0.0 if math.isnan(self.holding_cost) else self.holding_cost
+
     def floor(self, rules: Rules) -> float:
         """Its own lowest price, or NaN."""
         if rules.never_below_cost and math.isnan(self.unit_cost):
@@ -62,9 +67,26 @@ def read_locations(items: pd.DataFrame) -> list[Location]:
         raise InputError(f"The items lack {', '.join(missing)}. Add these columns.")
     columns = [items[name].tolist() for name in names]
     columns += [
-        items[name].astype(float).tolist() if name in items else [math.nan] * len(items) for name in _OPTIONAL
+        items[name].to_numpy(float, na_value=math.nan).tolist() if name in items else [math.nan] * len(items)
+        for name in _OPTIONAL
     ]
     return [Location(*row) for row in zip(*columns, strict=True)]
+
+
+@lru_cache(maxsize=1024)
+def _allowed(
+    cents: tuple[int, ...], rungs: tuple[int, ...], never_rising: bool, step: float
+) -> tuple[tuple[int, ...], ...]:
+    """For each of `cents`, the positions of those that it may change to, from the highest down."""
+    targets = [(i, price) for i, price in enumerate(cents) if price in rungs][::-1]
+    return tuple(
+        tuple(
+            i
+            for i, to in targets
+            if (to < at if never_rising else to != at) and abs(to - at) <= step * at + HAIR
+        )
+        for at in cents
+    )
 
 
 def moves_for(
@@ -80,16 +102,7 @@ def moves_for(
 
     `opening` fixes the coming period's cents.
     """
-    targets = [(i, price) for i, price in enumerate(cents) if price in rungs][::-1]
-    step = rules.max_step or math.inf
-    allowed = tuple(
-        tuple(
-            i
-            for i, to in targets
-            if (to < at if rules.never_rising else to != at) and abs(to - at) <= step * at + HAIR
-        )
-        for at in cents
-    )
+    allowed = _allowed(tuple(cents), rungs, rules.never_rising, rules.max_step or math.inf)
     current = cents.index(location.cents)
     left = None if rules.max_changes is None else max(rules.max_changes - int(location.changes), 0)
     gap = rules.min_periods_between_changes

@@ -5,19 +5,47 @@ allowed.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from shelfwise.arrays import IntArray
+from shelfwise.arrays import BoolArray, IntArray
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Moves:
     """Where a price can go from one period to the next. Position 0 is today's."""
 
     rung: IntArray  # (position,) index of its price
     successors: IntArray  # (position, choice) padded with -1; holding comes first, so that it wins ties
+
+    @cached_property
+    def nested(self) -> IntArray:
+        """(position,) a later position whose choices are all of this one's but the first, or else -1.
+
+        A ladder that only falls is nested throughout, so the best move from each rung takes one comparison.
+        """
+        rows = [[to for to in row if to >= 0] for row in self.successors.tolist()]
+        return np.array(
+            [
+                row[1] if row[1:] and row[1] > at and rows[row[1]] == row[1:] else -1
+                for at, row in enumerate(rows)
+            ]
+        )
+
+    def reached(self, periods: int) -> BoolArray:
+        """(period + 1, position) whether a price can be there when the period starts."""
+        return _reached(self, periods)
+
+
+@lru_cache(maxsize=1024)
+def _reached(moves: Moves, periods: int) -> BoolArray:
+    reached = np.zeros((periods + 1, len(moves.rung)), dtype=bool)
+    reached[0, 0] = True
+    for t in range(periods):
+        options = moves.successors[reached[t]]
+        reached[t + 1, options[options >= 0]] = True
+    return reached
 
 
 @lru_cache(maxsize=1024)

@@ -1,7 +1,9 @@
 """The prices of one item in all its locations."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -13,13 +15,14 @@ from shelfwise.seasonal.pricing.baseline import MarkdownRule
 from shelfwise.seasonal.pricing.choices import Choices
 from shelfwise.seasonal.pricing.forecast import Forecast, follow, follow_together, hold
 from shelfwise.seasonal.pricing.location import Location, read_locations
-from shelfwise.seasonal.pricing.policy import Season, model_season, solve
+from shelfwise.seasonal.pricing.policy import Policy, Season, model_season, solve
 from shelfwise.seasonal.pricing.rules import Rules
 from shelfwise.seasonal.pricing.valuation import played_incomes
 from shelfwise.targets.weights import UNWEIGHTED, Weights
 
 Outlooks = Callable[[str, FloatArray], Outlook]
 Doubt = Callable[[str, FloatArray], Draws]
+Columns = dict[str, np.ndarray]
 
 OUT_OF_REACH = "out of reach"
 FIGURES = (
@@ -55,6 +58,30 @@ class ItemPlan:
     lines: pd.DataFrame
     paths: pd.DataFrame
     gains: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True)
+class PlanColumns:
+    """An `ItemPlan` as arrays by column, for callers that would only take its frames apart again."""
+
+    lines: Columns
+    paths: Columns
+    gains: Columns | None
+
+    @classmethod
+    def joined(cls, plans: Sequence["PlanColumns"]) -> "PlanColumns":
+        def stacked(tables: list[Columns]) -> Columns:
+            return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+        if len(plans) == 1:
+            return plans[0]
+        gains = [plan.gains for plan in plans if plan.gains]
+        lines, paths = stacked([plan.lines for plan in plans]), stacked([plan.paths for plan in plans])
+        return cls(lines, paths, stacked(gains) if gains else None)
+
+    def framed(self) -> ItemPlan:
+        gains = pd.DataFrame(self.gains) if self.gains else None
+        return ItemPlan(pd.DataFrame(self.lines), pd.DataFrame(self.paths), gains)
 
 
 @dataclass(frozen=True)
@@ -135,10 +162,14 @@ def _decide(
     """Price locations that share one price. `fixed` has each one's coming cents, where they are given."""
     selling, rules = choices.selling, choices.rules
     today = [each.cents for each in selling]
-    on_unit = [weights.on_unit(each.list_price, float(np.nan_to_num(each.unit_cost))) for each in selling]
+    on_unit = [
+        weights.on_unit(each.list_price, 0.0 if math.isnan(each.unit_cost) else each.unit_cost)
+        for each in selling
+    ]
 
-    def plan(bonus: float, opening: Sequence[int | None] = fixed) -> list[Forecast]:
-        policies = [
+    @lru_cache(maxsize=1)
+    def solved(bonus: float, opening: Sequence[int | None]) -> list[Policy]:
+        return [
             solve(
                 season,
                 choices.moves(each, len(season.chances), cents),
@@ -147,9 +178,21 @@ def _decide(
             )
             for season, each, cents, own in zip(seasons, selling, opening, on_unit, strict=True)
         ]
+
+    def plan(bonus: float, opening: Sequence[int | None] = fixed) -> list[Forecast]:
+        policies = solved(bonus, tuple(opening))
         if len(selling) > 1 and len(set(opening) - {None}) <= 1:
             return follow_together(seasons, policies)
         return list(map(follow, seasons, policies))
+
+    def wait(bonus: float) -> list[Forecast]:
+        """Where today's price may stay, the policy already covers what follows."""
+        if len(set(today)) > 1 or any(fixed) or not choices.bounds[0] <= today[0] <= choices.bounds[1]:
+            return plan(bonus, today)
+        policies = solved(bonus, tuple(fixed))
+        if len(selling) > 1:
+            return follow_together(seasons, policies, wait=True)
+        return [follow(seasons[0], policies[0], policies[0].moves.successors[0, 0])]
 
     def worths(forecasts: list[Forecast]) -> list[float]:
         return [
@@ -162,8 +205,8 @@ def _decide(
 
     held = [hold(season, choices.cents.index(cents)) for season, cents in zip(seasons, today, strict=True)]
     planned, bonus, note = plan(0.0), 0.0, ""
-    waiting = plan(0.0, today) if changes(planned) else planned
-    # The policy is chosen on pooled beliefs, which are approximate, while the forecasts are exact. So today's
+    waiting = wait(0.0) if changes(planned) else planned
+    # The policy is chosen on pooled beliefs, which are approximate, while the forecasts pool nothing. So today's
     # price is kept, for one period or to the end, if its forecast income is higher.
     if len({*today, *fixed} - {None}) == 1 and choices.bounds[0] <= today[0] <= choices.bounds[1]:
         planned = max(planned, waiting, held, key=lambda forecasts: sum(worths(forecasts)))
@@ -172,7 +215,7 @@ def _decide(
     if not changes(planned):
         waiting = planned
     elif bonus:
-        waiting = plan(bonus, today)
+        waiting = wait(bonus)
     if any(each.locked_price > 0 for each in selling):
         note += " The price is locked for this period."
     if len(selling) > 1:
@@ -222,11 +265,8 @@ def _decisions(
         if not outlook.means.shape[1]:
             yield _idle(each, 0)
             return
-        season, holding = (
-            model_season(outlook, each.stock, each.salvage_value),
-            float(np.nan_to_num(each.holding_cost)),
-        )
-        seasons.append(replace(season, holding_cost=holding, relabel_cost=rules.relabel_cost))
+        season = model_season(outlook, each.stock, each.salvage_value)
+        seasons.append(replace(season, holding_cost=each.holding, relabel_cost=rules.relabel_cost))
     decisions = _decide(choices, seasons, fixed, weights)
     if doubt:
         courses = [each.planned.course for each in decisions if each.planned.course]
@@ -241,18 +281,16 @@ def _joined(parts: list[FloatArray]) -> FloatArray:
     return np.concatenate([np.empty(0), *parts])
 
 
-def _gains(decisions: list[_Decision]) -> pd.DataFrame:
+def _gains(decisions: list[_Decision]) -> Columns:
     valued = {each.location.location_id: each.incomes for each in decisions if each.incomes}
     planned, baseline = (_joined([pair[side] for pair in valued.values()]) for side in (0, 1))
     count = len(planned) // max(len(valued), 1)
-    return pd.DataFrame(
-        {
-            "location_id": np.array(list(valued), dtype=object).repeat(count),
-            "draw": np.tile(np.arange(count), len(valued)),
-            "gain": planned - baseline,
-            "baseline_income": baseline,
-        }
-    )
+    return {
+        "location_id": np.array(list(valued), dtype=object).repeat(count),
+        "draw": np.tile(np.arange(count), len(valued)),
+        "gain": planned - baseline,
+        "baseline_income": baseline,
+    }
 
 
 def _figures(decision: _Decision) -> tuple[float, ...]:
@@ -320,6 +358,19 @@ def price_item(
        current_price  price
     0          130.0   91.0
     """
+    return plan_columns(items, outlooks, rules, opening, draws, baseline or MarkdownRule(), weights).framed()
+
+
+def plan_columns(
+    items: pd.DataFrame,
+    outlooks: Outlooks,
+    rules: Rules,
+    opening: Mapping[str, float] | None,
+    draws: Doubt | None,
+    baseline: MarkdownRule,
+    weights: Weights,
+) -> PlanColumns:
+    """`price_item`, without the frames."""
     locations = read_locations(items)
     groups = [locations] if rules.one_price else [[location] for location in locations]
     if not all(0.005 <= price < np.inf for price in (opening or {}).values()):
@@ -328,9 +379,7 @@ def price_item(
     decided = {
         decision.location.location_id: decision
         for group, factor in zip(groups, weights.factors(len(groups)).tolist(), strict=True)
-        for decision in _decisions(
-            group, outlooks, rules, fixed, draws, baseline or MarkdownRule(), weights.times(factor)
-        )
+        for decision in _decisions(group, outlooks, rules, fixed, draws, baseline, weights.times(factor))
     }
     decisions = [decided[location.location_id] for location in locations]
 
@@ -341,12 +390,11 @@ def price_item(
 
     units = [d.planned.units for d in decisions]
     stocks = [each.stock - sales.cumsum() + sales for each, sales in zip(locations, units, strict=True)]
-    paths = {
+    paths: Columns = {
         "location_id": ids.repeat([len(sales) for sales in units]),
         "period": np.array([t for sales in units for t in range(len(sales))], dtype=np.int64),
         "expected_price": _joined([d.planned.prices for d in decisions]),
         "expected_units": _joined(units),
         "expected_stock": _joined(stocks).clip(0),
     }
-    gains = _gains(decisions) if draws else None
-    return ItemPlan(pd.DataFrame(lines, copy=False), pd.DataFrame(paths, copy=False), gains)
+    return PlanColumns(lines, paths, _gains(decisions) if draws else None)

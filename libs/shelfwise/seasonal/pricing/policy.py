@@ -7,7 +7,7 @@ import numpy as np
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.errors import InputError
 from shelfwise.seasonal.outlook import Outlook
-from shelfwise.seasonal.pricing.beliefs import BELIEFS, belief_chain, strength
+from shelfwise.seasonal.pricing.beliefs import Chain, belief_chain
 from shelfwise.seasonal.pricing.moves import Moves, plain_moves
 from shelfwise.seasonal.pricing.programme import backward
 from shelfwise.seasonal.pricing.sales import sales_chances
@@ -30,33 +30,25 @@ class Season:
     lot: float  # units in a level
     # (state, price) the income from holding each price, by which a belief picks the price for its update.
     worth: FloatArray
-    chances: FloatArray  # (period, price, state, level)
-    ends: IntArray  # (period, price, state)
-    predicted: FloatArray  # (period, belief, price, level)
-    lower: IntArray  # (period, belief, price, level) the next belief just weaker than the posterior
-    # (period, belief, price, level) the posterior's share of the way from that belief to the one above.
-    share: FloatArray
+    chances: FloatArray  # (period, price, level, state)
+    ends: IntArray  # (period, price) the level from which sales are negligible
+    chain: Chain
     holding_cost: float = 0.0  # of one unit that is left at the end of a period
     relabel_cost: float = 0.0  # of one unit
 
     @property
     def units(self) -> FloatArray:
         """(level,) in stock."""
-        return np.arange(self.chances.shape[-1]) * self.lot + self.surplus
-
-    @property
-    def following(self) -> IntArray:
-        """The belief nearest to each posterior. A forecast uses it to look up the policy's next price."""
-        return self.lower + (self.share > 0.5)
+        return np.arange(self.chances.shape[2]) * self.lot + self.surplus
 
 
 @dataclass(frozen=True)
 class Policy:
-    """The value and the best move in every situation. Both arrays are (period, position, belief, level)."""
+    """The value and the best move in every situation, as `backward` gives them."""
 
     moves: Moves
     values: FloatArray  # expected income above salvage from taking the position
-    choices: IntArray  # the position to take from this one
+    choices: np.ndarray  # the position to take from this one
     relabelling: FloatArray  # (level,) what a change of price takes from the value
 
     @property
@@ -82,7 +74,7 @@ def model_season(outlook: Outlook, stock: int, salvage: float, levels: int | Non
     _check(outlook, salvage)
     likely = outlook.weights > 1e-9 * outlook.weights.sum()
     weights = outlook.weights[likely] / outlook.weights[likely].sum()
-    means = np.ascontiguousarray(outlook.means[likely], dtype=np.float64)
+    means = np.asarray(outlook.means[likely], dtype=np.float64)
     prices, dispersion = np.array(outlook.prices, dtype=np.float64), float(outlook.dispersion)
     certain = len(weights) == 1
 
@@ -96,8 +88,8 @@ def model_season(outlook: Outlook, stock: int, salvage: float, levels: int | Non
 
     chances, ends = sales_chances(means, dispersion, sellable, levels)
     worth = (prices - salvage) * np.minimum(means.sum(axis=1), stock)
-    chain = belief_chain(weights, strength(weights), worth, chances, ends, 1 if certain else BELIEFS, -1)
-    return Season(prices, weights, stock, stock - sellable, sellable / levels, worth, chances, ends, *chain)
+    chain = belief_chain(weights, worth, chances, ends)
+    return Season(prices, weights, stock, stock - sellable, sellable / levels, worth, chances, ends, chain)
 
 
 def _untaught(season: Season) -> FloatArray:
@@ -105,7 +97,8 @@ def _untaught(season: Season) -> FloatArray:
 
     Information is measured by the variance of the posterior's position among those beliefs.
     """
-    chances, places = season.predicted[0, 0], season.lower[0, 0] + season.share[0, 0]
+    possible = np.arange(season.chances.shape[2]) < season.ends[0, :, None]
+    chances, places = (np.where(possible, each[0, ..., 0], 0) for each in season.chain[:2])
     centres = (chances * places).sum(axis=1, keepdims=True)
     taught = (chances * (places - centres) ** 2).sum(axis=1)
     assumed = taught[(season.weights @ season.worth).argmax()]
@@ -119,8 +112,8 @@ def solve(season: Season, moves: Moves, salvage: float, on_costs: float = 1.0) -
         (season.prices - salvage + spared[:, None]) * season.lot,
         on_costs * season.relabel_cost * season.units,
     )
-    rules = (margins, moves.rung, moves.successors, relabelling)
-    values, choices = backward(season.predicted, season.lower, season.share, *rules)
+    rules = season.ends, margins, moves, relabelling
+    values, choices = backward(season.chain, *rules)
     options = moves.successors[0][moves.successors[0] >= 0]
     chosen, untaught = choices[0, 0, 0, -1], _untaught(season)[moves.rung]
     if len(options) > 1 and len(values) > 1 and untaught[chosen] > UNTAUGHT:
@@ -128,15 +121,13 @@ def solve(season: Season, moves: Moves, salvage: float, on_costs: float = 1.0) -
         # less information, yet its posteriors map to those same narrow beliefs, so its value is overstated.
         # Solving again with beliefs built for the chosen price measures the excess. Each price's value is
         # then lowered by that excess, in proportion to the information that it does not yield.
-        scores, rung = strength(season.weights), int(moves.rung[chosen])
-        chain = belief_chain(season.weights, scores, season.worth, season.chances, season.ends, BELIEFS, rung)
-        today = values[0, :, 0, -1]
-        again = backward(chain[0], chain[1], chain[2], *rules)
-        unearned = max(today[chosen] - again[0][0, chosen, 0, -1], 0.0)
-        today -= unearned * untaught / untaught[chosen]
-        choices[0, 0, 0, -1] = options[
-            (today - relabelling[-1] * (moves.rung != moves.rung[0]))[options].argmax()
-        ]
+        chain = belief_chain(
+            season.weights, season.worth, season.chances, season.ends, int(moves.rung[chosen])
+        )
+        unearned = max(values[0, chosen, 0, -1] - backward(chain, *rules)[0][0, chosen, 0, -1], 0.0)
+        values[0, options, 0, -1] -= unearned * untaught[options] / untaught[chosen]
+        costs = relabelling[-1] * (moves.rung[options] != moves.rung[0])
+        choices[0, 0, 0, -1] = options[(values[0, options, 0, -1] - costs).argmax()]
     return Policy(moves, values, choices, relabelling)
 
 
