@@ -103,8 +103,10 @@ def backward(
     """Run the backward recursion of section 4.
 
     Returns the value of moving to each position and the best move from each, both (period, position, belief,
-    level). Levels are padded in front to whole lanes, so the last is today's stock. What cannot be reached is not
-    set. `margins` (period, price) are what a lot earns above what it would if it were never sold, and
+    level). Levels are padded in front to whole lanes, so the last is today's stock. Today's positions that cannot
+    be taken have a value of 0. Whatever else cannot be reached is not set.
+
+    `margins` (period, price) are what a lot earns above what it would if it were never sold, and
     `relabelling` (level,) is the cost of a change of price.
     """
     periods, _, levels, _ = chain.predicted.shape
@@ -112,7 +114,7 @@ def backward(
     shape = periods, len(moves.rung), max(counts), width
     values, choices = aligned(*shape), aligned(*shape, dtype=np.int32)
     best, costs = aligned(shape[1], shape[2] + 1, WIDTH + width), np.zeros(width)
-    best.fill(0)
+    best[:] = values[0] = 0
     costs[-levels:] = relabelling * (np.arange(levels) > 0)
     nested = np.full(shape[1], -1) if costs.any() else moves.nested
     terms, steps = aligned(3, levels, WIDTH), np.empty((levels + 2, WIDTH), dtype=np.int32)
