@@ -19,6 +19,7 @@ MARKETS = {
     "two_segments": {"family": "two_segments"},
     "insight_with_tests": {"insight": 0.5, "tested": 0.2},
     "insight_tests_unmarked": {"insight": 0.5, "tested": 0.2},  # the same retailers
+    "insight_no_tests": {"insight": 0.5},
 }
 
 

@@ -1,4 +1,7 @@
-"""Whole simulated seasons under no learning, the default policy and perfect information, on the same luck."""
+"""Whole simulated seasons under the markdown rule, no learning, the default policy and perfect information.
+
+All policies meet the same luck. The arguments are the markets of each family, and the retailers with habits.
+"""
 
 import json
 import sys
@@ -7,16 +10,29 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from shelfwise.errors import TooLittleEvidence
 from shelfwise.seasonal.learning.backtest import backtest_category
 from shelfwise.seasonal.learning.posterior import learn_item
 from shelfwise.seasonal.learning.prior import fit_category
 from shelfwise.seasonal.learning.settings import DemandSettings
 from shelfwise.seasonal.market import DISPERSION, NOISE, WEEKS, simulate_market
 from shelfwise.seasonal.outlook import Outlook
+from shelfwise.seasonal.pricing.baseline import MarkdownRule
 from shelfwise.seasonal.pricing.policy import choose_price
 
 SHARES = np.linspace(0.3, 1, 15)
-POLICIES = ("no_learning", "learning", "perfect")
+POLICIES = ("rule", "no_learning", "learning", "perfect")
+RULE = MarkdownRule()
+FIRST_RETAILER, ITEMS = 900, 20
+
+
+def by_rule(rung, sold, gone):
+    """Each location's rung after the next markdown that is due, where its share `sold` is behind."""
+    wanted = rung
+    for off, after in reversed(list(zip(RULE.markdowns, RULE.after, strict=True))):
+        step = np.abs(SHARES - (1 - off)).argmin()
+        wanted = np.where((gone >= after) & (gone - sold >= RULE.behind) & (step < rung), step, wanted)
+    return wanted
 
 
 def play(market, prior, items, policy: str) -> tuple[float, list[bool]]:
@@ -27,11 +43,11 @@ def play(market, prior, items, policy: str) -> tuple[float, list[bool]]:
     rng = np.random.default_rng(rows[0])
     noise, luck = rng.lognormal(-(NOISE**2) / 2, NOISE, true.shape[:2]), rng.random(true.shape[:2])
     history = market.tables["history"].iloc[:0]
-    # Without learning, the prior's expected demand is taken as the truth all season, as in the paper.
-    before = learn_item(prior, items, history, traffic, market.as_of)
-    guess = [
-        np.tensordot(o.weights, o.means, 1) for o in (before.outlook(x, prices) for x in items["location_id"])
-    ]
+    known, dispersion = true, DISPERSION
+    if policy == "no_learning":  # the prior's expected demand is taken as the truth all season, as in the paper
+        before = learn_item(prior, items, history, traffic, market.as_of)
+        views = (before.outlook(name, prices) for name in items["location_id"])
+        known, dispersion = [np.tensordot(each.weights, each.means, 1) for each in views], prior.dispersion
     stock, rung = items["on_hand"].to_numpy(), np.full(len(rows), len(SHARES) - 1)
     income, covered, weeks = 0.0, [], []
     for week in range(WEEKS):
@@ -42,11 +58,11 @@ def play(market, prior, items, policy: str) -> tuple[float, list[bool]]:
             now, truth = belief.beliefs[belief.beliefs["price"].isna()], true[..., -1].mean(axis=1)
             covered += list((now["belief_low"] <= truth) & (truth <= now["belief_high"]))
         else:
-            means, dispersion = (true, DISPERSION) if policy == "perfect" else (guess, prior.dispersion)
-            outlooks = [Outlook(prices, np.ones(1), each[None, week:], dispersion) for each in means]
-        rung = np.array(
-            [choose_price(o, s, salvage, r) for o, s, r in zip(outlooks, stock, rung, strict=True)]
-        )
+            outlooks = [Outlook(prices, np.ones(1), each[None, week:], dispersion) for each in known]
+        if policy == "rule":
+            rung = by_rule(rung, 1 - stock / items["on_hand"].to_numpy(), week / WEEKS)
+        else:
+            rung = np.array([choose_price(o, s, salvage, r) for o, s, r in zip(outlooks, stock, rung, strict=True)])
         demand = stats.poisson.ppf(luck[:, week], true[np.arange(len(rows)), week, rung] * noise[:, week])
         units = np.minimum(demand, stock).astype(int)
         if policy == "learning":
@@ -74,13 +90,15 @@ def study(family: str, seeds: range) -> dict:
             for _, item in items[items["ends_on"] >= market.as_of].groupby("item_id"):
                 results = [play(market, prior, item, policy) for policy in POLICIES]
                 incomes.append([income for income, _ in results])
-                covered += results[1][1]
-    none, learning, perfect = np.array(incomes).T
+                covered += results[2][1]
+    rule, none, learning, perfect = np.array(incomes).T
     closed = (learning - none).sum() / (perfect - none).sum()
     error = (learning - none - closed * (perfect - none)).std() * len(none) ** 0.5 / (perfect - none).sum()
     scores = pd.concat(tests).groupby(["method", "metric"])["value"].mean()
     figures = {
         "items": len(none),
+        "lift_over_rule": learning.sum() / rule.sum() - 1,
+        "share_of_gain_over_rule": (learning - rule).sum() / (perfect - rule).sum(),
         "no_learning_loss": 1 - none.sum() / perfect.sum(),
         "learning_loss": 1 - learning.sum() / perfect.sum(),
         "gap_closed": closed,
@@ -93,8 +111,46 @@ def study(family: str, seeds: range) -> dict:
     return {name: round(float(value), 4) for name, value in figures.items()}
 
 
-def measure(markets: int = 1) -> dict:
-    return {family: study(family, range(markets)) for family in ("weibull", "two_segments")}
+def retailer(seed: int) -> list[float]:
+    """Incomes under the rule, the policy and perfect information, and the items with no model, which follow the rule.
+
+    Its merchants saw demand and reacted to it, and no price was ever tested.
+    """
+    market = simulate_market(seed=seed, weeks_gone=0, insight=0.5)
+    items, history, traffic = market.tables.values()
+    chosen = items.loc[items["ends_on"] >= market.as_of, "item_id"].unique()[:ITEMS]
+    rows = []
+    for _, own in items.groupby("category"):
+        try:
+            prior = fit_category(own, history, traffic, market.as_of, DemandSettings())
+        except TooLittleEvidence:
+            prior = None
+        for _, item in own[own["item_id"].isin(chosen)].groupby("item_id"):
+            policies = "rule", "learning" if prior else "rule", "perfect"
+            rows.append([*(play(market, prior, item, policy)[0] for policy in policies), prior is None])
+    return np.sum(rows, axis=0).tolist()
+
+
+def with_habits(retailers: int) -> dict:
+    rule, learning, perfect, held = np.array([retailer(FIRST_RETAILER + each) for each in range(retailers)]).T
+    lifts, shares = learning / rule - 1, (learning - rule) / (perfect - rule)
+    figures = {
+        "retailers": retailers,
+        "items_with_no_model": held.sum(),
+        "lift_over_rule": lifts.mean(),
+        "lift_error": stats.sem(lifts),
+        "worst_lift": lifts.min(),
+        "attainable_lift": np.mean(perfect / rule - 1),
+        "share_of_gain_over_rule": shares.mean(),
+        "share_error": stats.sem(shares),
+        "worst_share": shares.min(),
+    }
+    return {name: round(float(value), 4) for name, value in figures.items()}
+
+
+def measure(markets: int = 1, retailers: int = 12) -> dict:
+    families = {family: study(family, range(markets)) for family in ("weibull", "two_segments")}
+    return families | {"merchants_habits": with_habits(retailers)}
 
 
 if __name__ == "__main__":

@@ -28,8 +28,8 @@ def demand(mean, dispersion):
     return stats.nbinom(1 / dispersion, 1 / (1 + dispersion * mean)) if dispersion else stats.poisson(mean)
 
 
-def plain_values(view, stock, salvage, levels, *, by_matrix=False):
-    """The value of each first price, never rising. by_matrix also vectorises over the stock."""
+def plain_values(view, stock, salvage, levels):
+    """The value of each first price, never rising."""
     _, periods, prices = view.means.shape
     law = demand(view.means.transpose(1, 2, 0)[..., None], view.dispersion)
     units = np.concatenate([law.pmf(np.arange(stock)), law.sf(stock - 1)], axis=-1)
@@ -66,10 +66,6 @@ def plain_values(view, stock, salvage, levels, *, by_matrix=False):
             below, up, chance = lower[b, p], share[b, p], predicted[b, p]
             # (sold, left): the value of what is left, under the belief that follows the sale
             later = (1 - up[:, None]) * best[below, p] + up[:, None] * best[below + 1, p]
-            if by_matrix:
-                values[b, p] = (margin * sales + later[lots, left]) @ chance
-                continue
-            for level in range(1, levels + 1):
-                values[b, p, level] = chance @ (margin * sales[level] + later[lots, left[level]])
+            values[b, p] = (margin * sales + later[lots, left]) @ chance
         best = np.maximum.accumulate(values, axis=1)
     return values[0, :, -1]

@@ -60,7 +60,7 @@ def test_matches_the_plain_programme():
     season = model_season(view, 40, 5)
     policy = solve(season, plain_moves(15, 14, True), 5)
     values = policy.values[0, np.argsort(policy.moves.rung), 0, -1]
-    assert values == pytest.approx(plain_values(view, 40, 5, 40, by_matrix=True), rel=1e-4)
+    assert values == pytest.approx(plain_values(view, 40, 5, 40), rel=1e-4)
 
 
 def test_uncertainty_delays_a_cut_that_cannot_be_undone():
