@@ -56,9 +56,13 @@ def peer_forecasts(units: np.ndarray, price: np.ndarray, visits: np.ndarray, wee
 def peer_scores(history: pd.DataFrame, traffic: pd.DataFrame, weeks: int) -> pd.Series:
     """On the last `weeks` rows, which are those that the backtest holds out."""
     columns = history["units"].to_numpy(float), history["price"].to_numpy(), traffic["visits"].to_numpy(float)
-    made = pd.DataFrame([peer_forecasts(*columns, week) for week in range(len(history) - weeks, len(history))])
+    made = pd.DataFrame(
+        [peer_forecasts(*columns, week) for week in range(len(history) - weeks, len(history))]
+    )
     actual = columns[0][-weeks:]
-    return pd.Series({(name, each.__name__): each(actual, made[name]) for name in made for each in (wmape, bias)})
+    return pd.Series(
+        {(name, each.__name__): each(actual, made[name]) for name in made for each in (wmape, bias)}
+    )
 
 
 def measure() -> dict:

@@ -44,7 +44,9 @@ def play(market, prior, items, policy: str) -> tuple[float, list[bool]]:
     noise, luck = rng.lognormal(-(NOISE**2) / 2, NOISE, true.shape[:2]), rng.random(true.shape[:2])
     history = market.tables["history"].iloc[:0]
     known, dispersion = true, DISPERSION
-    if policy == "no_learning":  # the prior's expected demand is taken as the truth all season, as in the paper
+    if (
+        policy == "no_learning"
+    ):  # the prior's expected demand is taken as the truth all season, as in the paper
         before = learn_item(prior, items, history, traffic, market.as_of)
         views = (before.outlook(name, prices) for name in items["location_id"])
         known, dispersion = [np.tensordot(each.weights, each.means, 1) for each in views], prior.dispersion
@@ -62,7 +64,9 @@ def play(market, prior, items, policy: str) -> tuple[float, list[bool]]:
         if policy == "rule":
             rung = by_rule(rung, 1 - stock / items["on_hand"].to_numpy(), week / WEEKS)
         else:
-            rung = np.array([choose_price(o, s, salvage, r) for o, s, r in zip(outlooks, stock, rung, strict=True)])
+            rung = np.array(
+                [choose_price(o, s, salvage, r) for o, s, r in zip(outlooks, stock, rung, strict=True)]
+            )
         demand = stats.poisson.ppf(luck[:, week], true[np.arange(len(rows)), week, rung] * noise[:, week])
         units = np.minimum(demand, stock).astype(int)
         if policy == "learning":

@@ -48,7 +48,11 @@ def numpy_chain(view, stock, salvage, levels):
         beliefs, mass = pooled[mass > 1e-9] / mass[mass > 1e-9, None], mass[mass > 1e-9]
         centres = beliefs @ scores
         lower = np.clip(np.searchsorted(centres, learnt) - 1, 0, len(centres) - 2)
-        yield predicted, lower, np.clip((learnt - centres[lower]) / np.diff(centres)[lower], -BEYOND, 1 + BEYOND)
+        yield (
+            predicted,
+            lower,
+            np.clip((learnt - centres[lower]) / np.diff(centres)[lower], -BEYOND, 1 + BEYOND),
+        )
 
 
 def numpy_values(view, stock, salvage, levels):
@@ -63,8 +67,12 @@ def numpy_values(view, stock, salvage, levels):
         values[..., 1:] = margins[:, None, None] * (1 - predicted[..., :-1].cumsum(axis=-1)).cumsum(axis=-1)
         if best is not None:
             moves = np.zeros((*predicted.shape[:2], best.shape[1], size))
-            np.put_along_axis(moves[..., : levels + 1], lower[:, :, None], (predicted * (1 - share))[:, :, None], 2)
-            np.put_along_axis(moves[..., : levels + 1], lower[:, :, None] + 1, (predicted * share)[:, :, None], 2)
+            np.put_along_axis(
+                moves[..., : levels + 1], lower[:, :, None], (predicted * (1 - share))[:, :, None], 2
+            )
+            np.put_along_axis(
+                moves[..., : levels + 1], lower[:, :, None] + 1, (predicted * share)[:, :, None], 2
+            )
             later = np.einsum("pbcf,pcf->pbf", fft.rfft(moves), fft.rfft(best, size))
             values += fft.irfft(later, size)[..., : levels + 1]
         best = np.maximum.accumulate(values, axis=0)
@@ -86,7 +94,9 @@ def cases():
     for weeks in WEEKS_GONE:
         market = simulate_market(seed=weeks, weeks_gone=weeks)
         items, history, traffic = market.tables.values()
-        prior = fit_category(items.query("category == 'coats'"), history, traffic, market.as_of, DemandSettings())
+        prior = fit_category(
+            items.query("category == 'coats'"), history, traffic, market.as_of, DemandSettings()
+        )
         selling = market.standings().query("category == 'coats'").groupby("item_id")
         for _, rows in list(selling)[:ITEMS]:
             belief = learn_item(prior, rows, history, traffic, market.as_of)
@@ -121,7 +131,10 @@ def measure() -> dict:
         "most_speedup": max(ratios),
         "cases": len(found),
         "same_price": sum(case["same_price"] for case in found),
-        **{name: np.median([case[name] for case in found]) for name in ("policy_ms", "baseline_ms", "plan_ms")},
+        **{
+            name: np.median([case[name] for case in found])
+            for name in ("policy_ms", "baseline_ms", "plan_ms")
+        },
         "stock_50000_ms": milliseconds(lambda: choose_price(large[1], 50_000, SALVAGE), 2),
         "stock_50000_loss_percent": 100 * max(grid_loss(each, 50_000) for each in large),
     }

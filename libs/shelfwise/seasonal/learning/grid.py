@@ -52,19 +52,20 @@ class Posterior:
     shared: float = 0.0  # of the level's variance given the elasticity, the part that is the item's
 
 
-def _mode(prior: CategoryPrior, data: Evidence) -> tuple[Effects, Step, FloatArray]:
-    """Return the mode, the last Newton step and the weight of each row, which is near 1 unless it looks wrong."""
+def _mode(prior: CategoryPrior, data: Evidence, bounded: bool) -> tuple[Effects, Step, FloatArray]:
+    """Return the mode, the last Newton step and the weight of each row, which is 1 unless `bounded`."""
     item, covariance = np.zeros(len(data.spread), dtype=np.int64), prior.covariance
     effects, slopes = Effects(np.zeros((1, 2)), np.zeros(len(item))), np.ones((*data.units.shape, 2))
     dispersion = max(prior.dispersion, LEAST_DISPERSION)
-    near = False
+    weights, near = np.ones(data.units.shape), False
     for _ in range(40):
         slopes[..., 1] = -prior.elasticity * np.exp(effects.item[0, 1]) * data.resistance
         log_mean = np.clip(
             data.offset + effects.item[0, 0] + effects.local[:, None] + slopes[..., 1], -40, 40
         )
         score, information = score_and_information(data.units, data.sold_out, log_mean, dispersion)
-        weights = row_weights(data.units, data.sold_out, log_mean, dispersion, near)
+        if bounded:
+            weights = row_weights(data.units, data.sold_out, log_mean, dispersion, near)
         counted = weights * data.seen
         step = newton_step(
             effects, item, score * counted, information * counted, slopes, covariance, data.spread
@@ -72,7 +73,7 @@ def _mode(prior: CategoryPrior, data: Evidence) -> tuple[Effects, Step, FloatArr
         effects = Effects(effects.item + step.move.item, effects.local + step.move.local)
         settled = (step.move.item[0] ** 2 < 0.2 * np.diag(step.item_covariance[0])).all()
         if settled and ((step.move.local + step.move.item[0, 0]) ** 2 < 0.2 * step.local_variance).all():
-            if near:
+            if near or not bounded:
                 break
             near = True
     return effects, step, weights
@@ -96,8 +97,10 @@ def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
 
     The likelihood has a floor only if some row is in doubt. Otherwise the posterior is the model's own.
     """
-    mode, step, trust = _mode(prior, data)
+    mode, step, trust = _mode(prior, data, bounded=True)
     in_doubt = bool((trust[data.seen] < TRUSTED).any())
+    if not in_doubt:
+        mode, step, _ = _mode(prior, data, bounded=False)
     (level, steepness), fitted = mode.item[0], step.item_covariance[0]
     away, cells = _nodes(
         np.sqrt(fitted[1, 1]), REACH * prior.elasticity_spread + abs(steepness), ELASTICITIES

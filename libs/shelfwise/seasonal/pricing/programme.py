@@ -9,7 +9,7 @@ from shelfwise.seasonal.pricing.lanes import WIDTH, aligned, filled, if_above, l
 from shelfwise.seasonal.pricing.moves import Moves
 
 TIE = 1e-9
-NEGLIGIBLE = 1e-6  # what follows a less likely level of sales is left out of the values
+NEGLIGIBLE = 1e-9  # what follows a less likely level of sales is left out of the values
 
 
 @compiled(fastmath=True, error_model="numpy")

@@ -13,7 +13,7 @@ from shelfwise.seasonal.pricing.policy import Season
 
 # A cell's less likely sales count in that period's figures, but are not followed further. The other cases of the
 # same state take their probability.
-RARE = 1e-7
+RARE = 1e-11
 
 
 @compiled(fastmath=True, error_model="numpy")

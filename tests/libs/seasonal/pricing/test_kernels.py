@@ -12,7 +12,7 @@ from shelfwise.errors import InputError
 from shelfwise.seasonal import MarkdownRule, Rules, price_item
 from shelfwise.seasonal.luck import shuffled_normals, stratified, uniforms
 from shelfwise.seasonal.outlook import Draws
-from shelfwise.seasonal.pricing import lanes, sales
+from shelfwise.seasonal.pricing import lanes, sales, walk
 from shelfwise.seasonal.pricing.forecast import follow
 from shelfwise.seasonal.pricing.lanes import WIDTH, filled, if_above, load, store, total, whole
 from shelfwise.seasonal.pricing.moves import plain_moves
@@ -93,11 +93,24 @@ def test_the_forecast_is_the_sum_over_every_history(never_rising):
     assert forecast.sell_out == pytest.approx(1 - sum(cases.values()).sum(), abs=1e-4)
 
 
+@pytest.mark.parametrize("stock", [300, 2500, 50_000])
+def test_leaving_out_rare_sales_hardly_moves_the_forecast(monkeypatch, stock):
+    season = model_season(outlook(periods=12, rate=stock / 20), stock, 5)
+    policy = solve(season, plain_moves(15, 14, True), 5)
+    revenue = follow(season, policy).revenue
+    monkeypatch.setattr(walk, "RARE", 0.0)
+    assert revenue == pytest.approx(follow(season, policy).revenue, rel=1e-5)
+
+
 def plan_for(rows, rules, **options):
     return price_item(items(*rows), lambda _, prices: outlook(prices, 6, 2.0, 9), rules, **options)
 
 
-RULES = [Rules(), Rules(one_price=True), Rules(max_changes=2, min_periods_between_changes=2, relabel_cost=0.2)]
+RULES = [
+    Rules(),
+    Rules(one_price=True),
+    Rules(max_changes=2, min_periods_between_changes=2, relabel_cost=0.2),
+]
 
 
 @pytest.mark.parametrize("rules", RULES)
@@ -105,7 +118,9 @@ def test_the_cost_of_waiting_is_that_of_planning_again_from_today_s_price(rules)
     rows = [{"on_hand": 90}, {"on_hand": 140}]
     free, late = (plan_for(rows, rules, opening=each).lines for each in ({}, {"L0": 100, "L1": 100}))
     assert (free["price"] < 100).all()
-    assert list(free["waiting_cost"]) == pytest.approx(list(free["expected_income"] - late["expected_income"]))
+    assert list(free["waiting_cost"]) == pytest.approx(
+        list(free["expected_income"] - late["expected_income"])
+    )
 
 
 @pytest.mark.parametrize("rules", RULES)
@@ -116,14 +131,22 @@ def test_no_figure_depends_on_memory_that_was_never_set(monkeypatch, rules):
     def planned(junk):
         class Dirty:
             def __getattr__(self, name):
-                return (lambda *given: np.full(given[0], junk, given[1])) if name == "empty" else getattr(np, name)
+                return (
+                    (lambda *given: np.full(given[0], junk, given[1]))
+                    if name == "empty"
+                    else getattr(np, name)
+                )
 
         monkeypatch.setattr(lanes, "np", Dirty())
         return plan_for([{"on_hand": 90}, {"on_hand": 7}, {"on_hand": 900}], rules, draws=draws)
 
     plan_for([{}], rules, draws=draws)  # which compiles with NumPy itself
     clean, dirty = planned(0), planned(255)
-    assert clean.lines.equals(dirty.lines) and clean.paths.equals(dirty.paths) and clean.gains.equals(dirty.gains)
+    assert (
+        clean.lines.equals(dirty.lines)
+        and clean.paths.equals(dirty.paths)
+        and clean.gains.equals(dirty.gains)
+    )
 
 
 @pytest.mark.parametrize("dispersion", [0, 0.3])
