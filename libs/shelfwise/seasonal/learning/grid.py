@@ -86,8 +86,10 @@ def _nodes(width: FloatArray, reach: FloatArray, count: int) -> tuple[FloatArray
 
 
 def _scaled(logs: FloatArray, axis: int | tuple[int, ...]) -> FloatArray:
+    """Turn `logs`, in place, into numbers whose largest along `axis` is 1."""
+    logs -= logs.max(axis=axis, keepdims=True)
     # The floor keeps products clear of subnormal numbers, which are slow.
-    return np.exp(np.maximum(logs - logs.max(axis=axis, keepdims=True), -300))
+    return np.exp(np.maximum(logs, -300, out=logs), out=logs)
 
 
 def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
@@ -148,9 +150,12 @@ def posteriors(prior: CategoryPrior, data: Evidence) -> Iterator[Posterior]:
             each = np.logaddexp(each, log_floor(units, sold_out, dispersion)[:, None, None])
         logs[place, :, period + 1] = each
         likelihood = _scaled(logs.cumsum(axis=2), (1, 3))
-        distance = (levels[at, :, None] - shared[..., None]) / data.spread[at, None, None, None]
-        kernel = _scaled(local_cells[at, None, None] - distance**2 / 2, -1)
-        kernel /= kernel.sum(axis=-1, keepdims=True)
+        # The local level is the outer axis, since NumPy is slow to reduce along a short inner one.
+        scale = 0.5**0.5 / data.spread[at, None, None]
+        kernel = np.ascontiguousarray((levels[at] * scale).transpose(2, 0, 1))[..., None] - shared * scale
+        np.subtract(local_cells[at].T[..., None, None], np.square(kernel, out=kernel), out=kernel)
+        kernel = _scaled(kernel, 0)
+        kernel = np.divide(kernel, kernel.sum(axis=0), out=kernel).transpose(1, 2, 3, 0)
         return likelihood, kernel, np.log(likelihood @ kernel.swapaxes(-1, -2) + TINY)
 
     firsts = range(0, len(levels), BLOCK)
