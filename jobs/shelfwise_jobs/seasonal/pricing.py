@@ -76,7 +76,9 @@ def _optimize(run: Run[SeasonalSettings], models: Frames) -> Frames:
 
     def decide(chosen: Frames) -> Frames:
         return explored(
-            run, KEYS, lambda tests: by_partition(run, "items", KEYS, inputs | chosen | tests, work, outputs)
+            run,
+            KEYS,
+            lambda tests: by_partition(run, "items", KEYS, inputs | chosen | tests, work, outputs, _cost),
         )
 
     results, source = (
@@ -87,6 +89,11 @@ def _optimize(run: Run[SeasonalSettings], models: Frames) -> Frames:
     # All of an item's locations are priced, but only those in scope are published, and so promised.
     results |= {table.name: run.scope.apply(results[table.name]) for table in (PROMISE.gains, PROMISE.draws)}
     return results | {PROMISE.totals.name: gain_totals(run, results)}
+
+
+def _cost(rows: pd.DataFrame) -> pd.Series:
+    """By its locations. An item's history grows as the season that is left to plan shrinks."""
+    return rows["items"] + 1
 
 
 def _has_model(settings: SeasonalSettings, item: Partition) -> bool:

@@ -1,4 +1,4 @@
-"""The partition runner: spreads partitions over tasks and works each in a pandas UDF, once."""
+"""The partition runner: spreads partitions over tasks and works each in a Python UDF, once."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -56,7 +56,7 @@ def by_partition(
         function = TaskFunction(
             keys, arriving, leaving, work, run.settings.seed, run.as_of, ticks, stage, processes
         )
-        lazy = grouped.applyInPandas(lambda rows: function(rows), leaving.ddl())
+        lazy = grouped.applyInArrow(lambda rows: function(rows), leaving.ddl())
         try:
             with run.console.progress(label, len(sizes), function.finished):
                 return run.keep(lazy)

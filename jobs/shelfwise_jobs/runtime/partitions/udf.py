@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from threadpoolctl import threadpool_limits
 
 from shelfwise.errors import Infeasible, ShelfwiseError, TooLittleEvidence
@@ -26,7 +27,7 @@ from shelfwise_jobs.runtime.tables.contracts import ARROW_TYPES, SQL_TYPES
 from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS, Status
 
 TASK, TAG = "_task", "_table"
-_Ending = tuple[tuple[Status, str | None, float | None, float], list[pa.Table]]  # status row, results
+_Ending = tuple[tuple[Status, str | None, float | None, float], dict[str, pa.Table]]  # status row, results
 _ARROW = {SQL_TYPES[kind]: arrow for kind, arrow in ARROW_TYPES.items()}
 
 
@@ -66,9 +67,9 @@ class TaskFunction:
     def finished(self) -> int:
         return os.path.getsize(self.ticks) if self.ticks and os.path.exists(self.ticks) else 0
 
-    def __call__(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def __call__(self, rows: pa.Table) -> pa.Table:
         inputs = {name: _Groups(self._unstack(rows, name), self.keys) for name in self.arriving.types}
-        results: list[pa.Table] = []
+        results: dict[str, list[pa.Table]] = {name: [] for name in self.leaving.types}
         statuses = []
         partitions = list(next(iter(inputs.values())).spans)
         task = partial(self._work_from, inputs)
@@ -76,24 +77,23 @@ class TaskFunction:
             pool(self.processes).results(self.stage, task, len(partitions)) if self.processes else task(0)
         )
         for values, ending in zip(partitions, endings, strict=True):
-            status, stacked = _crashed(ending) if isinstance(ending, Crash) else ending
-            results += stacked
+            status, tables = _crashed(ending) if isinstance(ending, Crash) else ending
+            for name, table in tables.items():
+                results[name].append(table)
             statuses.append((*values, *status))
             if self.ticks:
                 with open(self.ticks, "ab") as ticks:
                     ticks.write(b".")
-        results.append(
-            self._stack("status", pd.DataFrame(statuses, columns=list(self.leaving.types["status"])), {})
-        )
+        ended = pd.DataFrame(statuses, columns=list(self.leaving.types["status"]))
+        results["status"].append(self._typed("status", ended, {}))
         if SAVED_INPUTS.name in self.leaving.types:
             for name, groups in inputs.items():
                 parts = {
                     part_of(dict(zip(groups.keys, key, strict=True))): s for key, s in groups.spans.items()
                 }
                 packed = pd.DataFrame(pack(name, groups.frame, parts), columns=SAVED_INPUTS.names)
-                results.append(self._stack(SAVED_INPUTS.name, packed, {}))
-        nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
-        return pa.concat_tables(results).to_pandas(types_mapper=nullable.get)
+                results[SAVED_INPUTS.name].append(self._typed(SAVED_INPUTS.name, packed, {}))
+        return pa.concat_tables(self._stack(name, parts) for name, parts in results.items() if parts)
 
     def _work_from(self, inputs: Mapping[str, "_Groups"], first: int) -> Iterator[_Ending]:
         shared: dict[Any, Any] = {}
@@ -102,54 +102,65 @@ class TaskFunction:
                 key = dict(zip(self.keys, values, strict=True))
                 tables = {name: groups.rows(key) for name, groups in inputs.items()}
                 started = time.perf_counter()
-                result, stacked = self._attempt(
+                result, typed = self._attempt(
                     Partition(key, partition_seed(self.seed, values), self.as_of, tables, shared)
                 )
                 seconds = time.perf_counter() - started
-                yield (result.status, result.reason or None, result.gap, seconds), stacked
+                yield (result.status, result.reason or None, result.gap, seconds), typed
 
-    def _attempt(self, partition: Partition) -> tuple[PartitionResult, list[pa.Table]]:
+    def _attempt(self, partition: Partition) -> tuple[PartitionResult, dict[str, pa.Table]]:
         try:
             result = self.work(partition)
-            return result, [
-                self._stack(name, rows, partition.key) for name, rows in result.tables.items() if len(rows)
-            ]
+            filled = {name: rows for name, rows in result.tables.items() if len(rows)}
+            return result, {name: self._typed(name, rows, partition.key) for name, rows in filled.items()}
         except Exception as error:
-            return _result_of(error), []
+            return _result_of(error), {}
 
-    def _unstack(self, rows: pd.DataFrame, name: str) -> pd.DataFrame:
-        own = np.flatnonzero(rows[TAG].to_numpy() == list(self.arriving.types).index(name))
+    def _unstack(self, rows: pa.Table, name: str) -> pd.DataFrame:
+        slots = self.arriving.slots[name]
+        own = rows.select(list(slots.values())).filter(
+            pc.equal(rows[TAG], list(self.arriving.types).index(name))
+        )
         columns = {}
-        for column, slot in self.arriving.slots[name].items():
-            values = rows[slot].take(own).reset_index(drop=True)
-            kind = self.arriving.slot_types[slot]
+        for (column, kind), values in zip(self.arriving.types[name].items(), own.columns, strict=True):
             if kind in ("date", "timestamp"):
-                values = pd.to_datetime(values, utc=True).dt.tz_localize(None).astype("datetime64[us]")
-            elif kind == "boolean" and not values.isna().any():
-                values = values.astype(bool)
-            elif kind in ("bigint", "int") and (values % 1 == 0).all():
-                values = values.astype(np.int64)  # the other tables' nulls had made floats of them
-            elif kind in ("bigint", "int", "double") or kind.startswith("decimal"):
-                values = values.astype(np.float64)
-            columns[column] = values
+                values = values.cast(pa.timestamp("us"))
+            elif kind == "int":
+                values = values.cast(pa.int64())
+            elif kind.startswith("decimal"):
+                values = values.cast(pa.string()).cast(
+                    pa.float64()
+                )  # by way of its digits, 19.99 stays 19.99
+            columns[column] = values.to_pandas()
         return pd.DataFrame(columns)
 
-    def _stack(self, name: str, rows: pd.DataFrame, key: Mapping[str, str]) -> pa.Table:
-        arrays = {TAG: pa.array(np.full(len(rows), list(self.leaving.types).index(name), np.int32))}
-        sources = {slot: column for column, slot in self.leaving.slots[name].items()}
-        for slot, kind in self.leaving.slot_types.items():
-            if slot not in sources:
-                arrays[slot] = pa.nulls(len(rows), _ARROW[kind])
-            elif sources[slot] in key:
-                arrays[slot] = pa.repeat(key[sources[slot]], len(rows))
-            else:
-                arrays[slot] = pa.array(rows[sources[slot]], from_pandas=True).cast(_ARROW[kind])
-        return pa.table(arrays)
+    def _typed(self, name: str, rows: pd.DataFrame, key: Mapping[str, str]) -> pa.Table:
+        def typed(column: str, kind: str) -> pa.Array:
+            if column in key:
+                return pa.repeat(key[column], len(rows))
+            values = rows[column]
+            plain = (
+                values.to_numpy() if isinstance(values.dtype, np.dtype) else values
+            )  # which is much quicker
+            array = pa.array(plain, from_pandas=True)
+            return array if array.type == _ARROW[kind] else array.cast(_ARROW[kind])
+
+        return pa.table({column: typed(column, kind) for column, kind in self.leaving.types[name].items()})
+
+    def _stack(self, name: str, parts: list[pa.Table]) -> pa.Table:
+        rows = pa.concat_tables(parts).combine_chunks()
+        own = {slot: rows[column] for column, slot in self.leaving.slots[name].items()}
+        tag = pa.array(np.full(len(rows), list(self.leaving.types).index(name), np.int32))
+        slots = {
+            slot: own[slot] if slot in own else pa.nulls(len(rows), _ARROW[kind])
+            for slot, kind in self.leaving.slot_types.items()
+        }
+        return pa.table({TAG: tag, **slots})
 
 
 def _crashed(crash: Crash) -> _Ending:
     reason = f"Its process crashed ({crash.cause}): it ran out of memory, or met a fault in native code."
-    return ("failed", reason, None, 0.0), []
+    return ("failed", reason, None, 0.0), {}
 
 
 def _result_of(error: Exception) -> PartitionResult:
