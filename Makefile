@@ -3,12 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test quick lint bench docs
+.PHONY: demo test quick lint bench docs site
 
 demo: $(VENV)/.run  ## Simulate a retailer and run every job. ENGINE=spark shows the other engine.
 	@$(BIN)/shelfwise demo $(if $(ENGINE),--engine $(ENGINE))
 
-test: lint  ## Lint, then every test, in two processes that run one Spark between them.
+test: lint site  ## Lint, the site, then every test, in two processes that run one Spark between them.
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 quick: $(VENV)/.dev  ## The tests that need neither Spark nor a browser, on all cores.
@@ -25,6 +25,10 @@ bench: $(VENV)/.dev  ## Every job's benchmark, or JOB=assortment. STUDY=quality 
 
 docs: $(VENV)/.dev  ## Write the reference pages from the code.
 	$(BIN)/python -m shelfwise_jobs.reference docs
+
+site: $(VENV)/.dev  ## Build the manual into build/site. Any warning, broken link or broken anchor fails.
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Shelfwise needs Python 3.11 or later.")'

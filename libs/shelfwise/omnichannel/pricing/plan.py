@@ -56,7 +56,7 @@ def price_product(
             hold: None, or the reason why this price must stay. In a channel with one price for all zones, a
                 hold in one zone holds them all.
             latest_price: Optional. If it is over 1% from current_price, the line's reason says so.
-            caution: Optional. The objective loses caution * |price / current_price - 1|, so that thin
+            caution: Optional. The objective loses `caution * |price / current_price - 1|`, so that thin
                 evidence gives a small move or none. It is no part of the reported profit.
             cut_caution: Optional. It is added to caution where the price is cut.
             reach: Optional, 0 to 1. The largest step is reach * max_step, or reach itself if it is below 1
