@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from pyspark.sql import SparkSession
@@ -14,6 +14,7 @@ from shelfwise_jobs.review.approvals.reruns import RunReviews, is_reviewable
 from shelfwise_jobs.runtime.config.loading import as_layers
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine.files import write_text
+from shelfwise_jobs.runtime.experiments.design import Design, design_experiment
 from shelfwise_jobs.runtime.experiments.outcomes import Followed, follow_up
 from shelfwise_jobs.runtime.guard import guard_input
 from shelfwise_jobs.runtime.inputs.data_docs import documented
@@ -34,9 +35,6 @@ from shelfwise_jobs.runtime.request import (
 )
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
-
-if TYPE_CHECKING:  # its statistics take half a second to import
-    from shelfwise_jobs.runtime.experiments.design import Design
 
 
 def run(
@@ -103,15 +101,13 @@ def experiment(
     between_sets: bool = False,
     config: Config = None,
     spark: SparkSession | None = None,
-) -> "Design":
+) -> Design:
     """Assign the clusters of one date's decisions to treatment or control, at random.
 
     The date is by default the latest that is not in the future. Substitutes are drawn as one: those that share a
     value of the column `cluster_by`, and each list of names in `together`. With `between_sets`, each of clearance's
     countries treats one of two such lists, or neither. Of `config`, only `catalog` and `engine` count.
     """
-    from shelfwise_jobs.runtime.experiments.design import design_experiment
-
     day = as_date(as_of) if as_of else None
     draw = (strata, treated_share, seed, cluster_by, together, between_sets)
     with open_warehouse(warehouse, as_layers(config), spark) as tables:

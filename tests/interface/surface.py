@@ -20,7 +20,6 @@ from shelfwise_jobs import cli, reference
 from shelfwise_jobs.registry import JOBS
 from shelfwise_jobs.review.web.access import Access
 from shelfwise_jobs.review.web.app import create_app
-from shelfwise_jobs.runtime.experiments.design import Design  # api.py imports it only for type checkers
 
 _PACKAGES = ["shelfwise_jobs", "shelfwise.seasonal.paper", *(f"shelfwise.{job}" for job in JOBS)]
 _WHOLE_MODULES = ["shelfwise.errors", "shelfwise.seasonal.reservation"]
@@ -114,7 +113,7 @@ def _described(subject, value, with_result):
     if inspect.isfunction(value) or dataclasses.is_dataclass(value):
         yield from _parameters(subject, value)
     if with_result and inspect.isfunction(value):
-        result = typing.get_type_hints(value, localns={"Design": Design}).get("return")
+        result = typing.get_type_hints(value).get("return")
         for kind in (result, *typing.get_args(result)):
             if inspect.isclass(kind) and kind.__module__.startswith("shelfwise"):
                 yield from _members(f"{subject}()", kind)

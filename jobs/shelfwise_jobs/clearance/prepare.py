@@ -11,6 +11,7 @@ from shelfwise_jobs.clearance.days import daily_rows, told_apart, weekly_seasons
 from shelfwise_jobs.clearance.rates import ARTICLE
 from shelfwise_jobs.clearance.settings import ClearanceSettings
 from shelfwise_jobs.runtime.earlier_tests import with_published_tests
+from shelfwise_jobs.runtime.engine.frames import looked_up
 from shelfwise_jobs.runtime.run import Run
 
 SEASON = ["country", "season"]
@@ -48,7 +49,12 @@ def history(run: Run[ClearanceSettings]) -> History:
         partial(rates.position_sums, articles=articles),
         articles.select(*ARTICLE, "starts_on"),
     )
-    stores, central = with_warehouses(run, run.keep(rates.position_totals(sums, articles)))
+    stores, central = with_warehouses(run, positions := run.keep(rates.position_totals(sums, articles)))
+    if stores is not positions:
+        warehouses = run.keep(
+            central.select("country", "store_id").distinct().withColumn("central", F.lit(True))
+        )
+        daily = looked_up(daily, warehouses, ["country", "store_id"], outer=True).where("central IS NULL")
     weights = run.keep(rates.sales_weights(stores))
     key_sizes = run["key_sizes"] if run.has("key_sizes") else None
     by_day = partial(rates.article_days, weights=weights, key_sizes=key_sizes)

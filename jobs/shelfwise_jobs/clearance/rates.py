@@ -15,6 +15,7 @@ ARTICLE = ["country", "article_id"]
 POSITION = [*ARTICLE, "store_id", "size"]
 GROUP = ["product_group", "season"]
 _GROUP_STORE = ["country", *GROUP, "store_id"]
+_RUN = 16  # days, and a power of two
 
 
 def week_of(day: Column | str) -> Column:
@@ -124,22 +125,16 @@ def sales_weights(positions: DataFrame) -> DataFrame:
 
 
 def article_days(daily: DataFrame, weights: DataFrame, key_sizes: DataFrame | None) -> DataFrame:
-    """Each article's day over the country, with the weight of the positions `on_display` (equation 30)."""
-    shares = weights.withColumn("share", F.col("size_weight") * F.col("store_weight"))
+    """Each article's day over its stores' `daily` rows, with the weight of the positions `on_display` (equation 30)."""
     day, units = [*ARTICLE, "date"], F.col("units")
     moved = F.coalesce("price_test", F.lit(0.0)) if "price_test" in daily.columns else F.lit(0.0)
     offered = F.greatest("on_hand", "units")
-    levels = (
-        looked_up(daily, shares.select(*POSITION, "share"), POSITION)
-        .groupBy(*day, _cents())
-        .agg(
-            exact_sum(units).alias("units"),
-            exact_sum("on_hand").alias("stock"),
-            exact_sum(offered).alias("offered"),
-            exact_sum(offered * moved).alias("moved"),
-            _stocked().alias("stocked"),
-            F.count("*").alias("position_days"),
-        )
+    levels = daily.groupBy(*day, _cents()).agg(
+        exact_sum(units).alias("units"),
+        exact_sum("on_hand").alias("stock"),
+        exact_sum(offered).alias("offered"),
+        exact_sum(offered * moved).alias("moved"),
+        F.count("*").alias("position_days"),
     )
     cents = F.col("cents")
     amounts = {
@@ -153,14 +148,11 @@ def article_days(daily: DataFrame, weights: DataFrame, key_sizes: DataFrame | No
         .groupBy(*day)
         .agg(
             *(exact_sum(name).alias(name) for name in ("units", "stock", *amounts)),
-            *(F.sum(name).alias(name) for name in ("stocked", "position_days")),
+            F.sum("position_days").alias("position_days"),
             F.max("cents").alias("cents"),
         )
     )
-    if key_sizes is None:
-        return days.withColumn("on_display", F.col("stocked"))
-    days = looked_up(days, _taken_off(daily, shares, key_sizes), day, outer=True)
-    return days.withColumn("on_display", F.col("stocked") - F.coalesce("hidden", F.lit(0))).drop("hidden")
+    return days.join(_display(daily, weights, key_sizes), day, how="inner")
 
 
 def display_basis(weights: DataFrame, key_sizes: DataFrame | None) -> DataFrame:
@@ -178,24 +170,57 @@ def _with_key_sizes(positions: DataFrame, key_sizes: DataFrame) -> DataFrame:
     return looked_up(positions, keys, ["product_group", "size"], outer=True)
 
 
-def _stocked() -> Column:
-    return F.sum(F.when((F.col("on_hand") > 0) | (F.col("units") > 0), F.col("share")).otherwise(0))
+def _display(daily: DataFrame, weights: DataFrame, key_sizes: DataFrame | None) -> DataFrame:
+    """Each article's weight that is `stocked` on a day, and `on_display`.
 
-
-def _taken_off(daily: DataFrame, shares: DataFrame, key_sizes: DataFrame) -> DataFrame:
-    """Each article's weight `hidden` on a day: that of the stores that lacked a key size and sold nothing."""
-    rail = [*ARTICLE, "store_id"]
-    # Few rails lack a key size and sell nothing of it, and only theirs are worth adding up.
-    keys = _with_key_sizes(shares, key_sizes).where("is_key").select(*POSITION)
-    broken = (
-        looked_up(daily.where("on_hand = 0 AND units <= 0"), keys, POSITION).select(*rail, "date").distinct()
+    A store that lacks a key size and sells none of the others has taken the article off display. Each run of days is
+    one row with a bit for each day, so that the history is neither joined nor shuffled.
+    """
+    events = {"present": "on_hand > 0 OR units > 0", "empty": "on_hand = 0", "sold": "units > 0"}
+    bit = f"shiftleft(1, unix_date(date) & {_RUN - 1})"
+    runs = daily.groupBy(*POSITION, F.expr(f"unix_date(date) & -{_RUN} AS first")).agg(
+        *(
+            F.expr(f"bit_or(CASE WHEN {test} THEN {bit} ELSE 0 END) AS {name}")
+            for name, test in events.items()
+        )
     )
-    rails = (
-        looked_up(looked_up(daily, broken, [*rail, "date"]), shares.select(*POSITION, "share"), POSITION)
-        .groupBy(*rail, "date")
-        .agg(_stocked().alias("share"), F.max("units").alias("best"))
+    shares = weights.withColumn("share", F.col("size_weight") * F.col("store_weight"))
+    if key_sizes is None:
+        runs = looked_up(runs, shares.select(*POSITION, "share"), POSITION).withColumn(
+            "shown", F.col("present")
+        )
+    else:
+        runs = looked_up(
+            runs, _with_key_sizes(shares, key_sizes).select(*POSITION, "share", "is_key"), POSITION
+        )
+        rails = runs.groupBy(*ARTICLE, "store_id", "first").agg(
+            F.expr("bit_or(CASE WHEN is_key THEN empty ELSE 0 END) & ~bit_or(sold) AS hidden"),
+            F.collect_list(F.struct("present", "share")).alias("sizes"),
+        )
+        runs = rails.select(*ARTICLE, "first", "hidden", F.explode("sizes").alias("size")).selectExpr(
+            *ARTICLE,
+            "first",
+            "size.present AS present",
+            "size.share AS share",
+            "size.present & ~hidden AS shown",
+        )
+    sums = runs.groupBy(*ARTICLE, "first").agg(
+        *(
+            F.expr(f"sum(share * (shiftright({name}, {day}) & 1)) AS {name}{day}")
+            for name in ("present", "shown")
+            for day in range(_RUN)
+        )
     )
-    return rails.where("best <= 0").groupBy(*ARTICLE, "date").agg(F.sum("share").alias("hidden"))
+    days = ", ".join(
+        f"named_struct('day', first + {day}, 'stocked', present{day}, 'on_display', shown{day})"
+        for day in range(_RUN)
+    )
+    return sums.select(*ARTICLE, F.explode(F.expr(f"array({days})")).alias("each")).selectExpr(
+        *ARTICLE,
+        "date_from_unix_date(each.day) AS date",
+        "each.stocked AS stocked",
+        "each.on_display AS on_display",
+    )
 
 
 def _banded_prices(levels: DataFrame) -> DataFrame:

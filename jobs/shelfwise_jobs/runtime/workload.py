@@ -22,7 +22,6 @@ from shelfwise_jobs.runtime.warehouse.opening import names_catalog
 
 MOST_EMBEDDED_ROWS = 100_000_000  # the most at which it was measured; see docs/benchmarks.md
 BYTES_A_ROW = 250  # of memory that the embedded engine needs, with room to spare
-_SMALL_ROWS = 500_000
 _LINE_BYTES, _PACKED = 30, 8  # a short line of text, and how far gzip or zip may have shrunk it
 _SPARK_ONLY = ("spark", "jars", "mirror")
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -38,17 +37,17 @@ def size_up(
     """What cannot be read counts as nothing here. Reading it will say what is wrong."""
     sources = {name: source for name, source in settings.inputs.items() if name not in given}
     if any(source.table for source in sources.values()):
-        return Workload(False, "an input is a catalog table")
+        return Workload(None, "an input is a catalog table")
     named = {name: source.path for name, source in sources.items() if source.path} | dict(given)
     paths = [absolute(os.fspath(each)) for each in named.values() if isinstance(each, str | os.PathLike)]
     if any(map(is_remote, [*paths, absolute(folder or ".")])):
-        return Workload(False, "the input is not on this machine")
+        return Workload(None, "the input is not on this machine")
     places = [Path(found) for path in paths for found in _matches(path)]
     places += _in_folder(folder, set(tables) - named.keys())
     rows = sum(map(_rows_at, places)) + sum(
         len(each) for each in named.values() if isinstance(each, pd.DataFrame)
     )
-    return Workload(rows <= _SMALL_ROWS, next(_reasons_for_spark(settings, places, rows, warehouse), None))
+    return Workload(rows, next(_reasons_for_spark(settings, places, rows, warehouse), None))
 
 
 def _reasons_for_spark(

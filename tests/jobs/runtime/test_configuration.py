@@ -1,6 +1,7 @@
 import pytest
 
 from shelfwise.errors import InputError
+from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.config.loading import assignment, load_settings
 from tests.jobs.toy import JOB
 
@@ -36,3 +37,8 @@ def test_mistakes_are_named(tmp_path, text, message):
     with pytest.raises(InputError) as raised:
         load_settings(JOB, [tmp_path / "a.yaml"])
     assert message in str(raised.value)
+
+
+def test_null_switches_a_setting_off_and_leaves_a_section_as_it_is():
+    settings = load_settings(find_job("omnichannel"), [{"competitor_max_age_days": None, "rules": None}])
+    assert settings.competitor_max_age_days is None and settings.rules.max_step

@@ -78,5 +78,5 @@ def test_spark_is_tried_only_for_a_reason(monkeypatch, kind, for_spark, tried):
 
     monkeypatch.setattr(sessions, "local_spark", no_java)
     monkeypatch.setattr(sessions, "_found_session", lambda: None)
-    with sessions.open_engine(EngineSettings(kind=kind), None, lambda: Workload(True, for_spark)) as engine:
+    with sessions.open_engine(EngineSettings(kind=kind), None, lambda: Workload(0, for_spark)) as engine:
         assert (engine.name, "Java" in engine.why) == ("embedded", tried)

@@ -10,6 +10,7 @@ from typing import Any
 
 import yaml
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.settings import Settings, merge
@@ -111,9 +112,10 @@ def as_layers(config: Layer | Sequence[Layer] | None) -> list[Layer]:
     return [config] if isinstance(config, str | Path | Mapping) else list(config or [])
 
 
-def _merged(layers: Sequence[Layer], fields: Iterable[str]) -> dict[str, Any]:
+def _merged(layers: Sequence[Layer], fields: Mapping[str, FieldInfo]) -> dict[str, Any]:
     values = merge(*(layer if isinstance(layer, Mapping) else _read(Path(layer)) for layer in layers))
-    sections = set(fields) - {"catalog"}  # one whose keys are all commented out arrives as null
+    # A section whose keys are all commented out arrives as null.
+    sections = {name for name, field in fields.items() if type(None) not in typing.get_args(field.annotation)}
     return {key: value for key, value in values.items() if value is not None or key not in sections}
 
 

@@ -16,10 +16,24 @@ from shelfwise_jobs.runtime.config.settings import QUICK, SMALL_DATA, EngineSett
 from shelfwise_jobs.runtime.engine.jars import SparkUnavailable, cache_folder, delta_jars
 from shelfwise_jobs.runtime.engine.variables import CONNECT_MODE, ONE_THREAD, environment
 
+_SMALL_ROWS, _HUGE_ROWS = 500_000, 20_000_000
+_JAVA_OPTIONS = (
+    *("-Duser.timezone=UTC", "-XX:+UseParallelGC", "-Xms512m"),
+    "-XX:MetaspaceSize=512m",  # or loading classes sets off one full collection after another
+    "-XX:-DontCompileHugeMethods",  # or the code of a wide aggregate is never compiled
+)
+# In a run of a few minutes, optimising Spark's planner takes longer than planning. Only its loops over rows repay it.
+_SPARING = (
+    *("-XX:+UnlockDiagnosticVMOptions", "-XX:-DisplayVMOutput", "-XX:ReservedCodeCacheSize=256m"),
+    f'"-XX:CompilerDirectivesFile={Path(__file__).with_name("row_loops.json").as_posix()}"',
+)
+
 
 @contextmanager
-def local_spark(settings: EngineSettings, cores: int, small: bool) -> Iterator[SparkSession]:
+def local_spark(settings: EngineSettings, cores: int, rows: int | None) -> Iterator[SparkSession]:
+    """Set up for input of about so many `rows`, if that is known."""
     jars = delta_jars(_java(), settings.jars, settings.mirror, insist=settings.kind == "spark")
+    small, huge = rows is not None and rows <= _SMALL_ROWS, rows is None or rows > _HUGE_ROWS
     variables = {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1", CONNECT_MODE: None}
     with tempfile.TemporaryDirectory(prefix="shelfwise-spark-") as folder, environment(variables):
         options = {
@@ -29,14 +43,13 @@ def local_spark(settings: EngineSettings, cores: int, small: bool) -> Iterator[S
             "spark.driver.bindAddress": "127.0.0.1",
             "spark.driver.host": "127.0.0.1",
             "spark.driver.memory": settings.memory,
-            "spark.driver.extraJavaOptions": "-Duser.timezone=UTC -XX:+UseParallelGC -Xms512m "
-            "-XX:MetaspaceSize=512m",  # or loading classes sets off one full collection after another
+            "spark.driver.extraJavaOptions": " ".join(_JAVA_OPTIONS + (() if huge else _SPARING)),
             "spark.ui.enabled": "false",
             "spark.ui.showConsoleProgress": "false",
             "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
             "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
             "spark.sql.warehouse.dir": folder,
-            "spark.sql.shuffle.partitions": str(4 * cores),
+            "spark.sql.shuffle.partitions": str(4 * cores if huge else cores),
             "spark.sql.codegen.cache.maxEntries": "2000",
             "spark.sql.artifact.isolation.enabled": "false",  # or every query compiles its code afresh
             "spark.sql.execution.arrow.pyspark.enabled": "true",

@@ -39,7 +39,7 @@ class Engine:
 class Workload:
     """What is known of a run before any engine starts."""
 
-    small: bool  # Spark would spend its time on planning, not on rows
+    rows: int | None  # of the input, roughly
     for_spark: str | None  # why `auto` should not take the embedded engine
 
 
@@ -63,7 +63,7 @@ def open_engine(
         elif (spark := _found_session()) is not None:
             why = "the session that was already there"
         else:
-            spark, why = _started(stack, settings, cores, workload() if workload else Workload(False, ""))
+            spark, why = _started(stack, settings, cores, workload() if workload else Workload(None, ""))
         connect = is_connect(spark)
         stack.enter_context(environment({CONNECT_MODE: "1" if connect else None}))
         stack.enter_context(configured(spark, _SESSION))
@@ -85,7 +85,7 @@ def _started(
     if settings.kind == "auto" and work.for_spark is None and find_spec("pysail"):
         return stack.enter_context(embedded(cores)), "the input is on this machine, and fits in its memory"
     try:
-        spark = stack.enter_context(local_spark(settings, cores, work.small))
+        spark = stack.enter_context(local_spark(settings, cores, work.rows))
     except SparkUnavailable as reason:
         if settings.kind == "spark":
             raise SparkUnavailable(f"Spark cannot start: {reason}.") from reason

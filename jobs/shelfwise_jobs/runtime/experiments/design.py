@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.errors import InputError
-from shelfwise.impact.design import assign_arms, balance, detectable_effect
 from shelfwise_jobs.runtime.config.loading import suggestion
 from shelfwise_jobs.runtime.experiments.spec import ExperimentSpec
 from shelfwise_jobs.runtime.job import Job
@@ -37,6 +36,12 @@ def design_experiment(
     together: Sequence[Sequence[str]] = (),
     between_sets: bool = False,
 ) -> Design:
+    from shelfwise.impact.design import (  # late: SciPy's statistics are slow
+        assign_arms,
+        balance,
+        detectable_effect,
+    )
+
     if (spec := job.experiment) is None:
         raise InputError(f"The {job.name} job makes no decisions to experiment on.")
     scanner, _ = decisions(warehouse, job, job.headline.name, as_of, scenario)
