@@ -15,6 +15,7 @@ ARTICLE = ["country", "article_id"]
 POSITION = [*ARTICLE, "store_id", "size"]
 GROUP = ["product_group", "season"]
 _GROUP_STORE = ["country", *GROUP, "store_id"]
+_CENTS = 2**40  # more than any price
 _RUN = 16  # days, and a power of two
 
 
@@ -48,7 +49,10 @@ def position_sums(daily: DataFrame, articles: DataFrame) -> DataFrame:
         F.count("*").alias("days_listed"),
         F.max("date").alias("latest"),
         F.count(F.when(F.col("units") == 0, 1)).alias("days_unsold"),
-        F.max_by("cents", priced_on).alias("cents"),
+        # As `max_by`, which is several times slower in the embedded engine.
+        (
+            F.max((F.unix_date("date").cast("bigint") + 2**20) * _CENTS + F.col("cents") % _CENTS) % _CENTS
+        ).alias("cents"),
     )
 
 

@@ -1,5 +1,7 @@
 """The `shelfwise` command. Commands import what they need when they run, so that it starts at once."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -50,6 +52,7 @@ def _about(
 def main() -> None:
     # Unwinding, where the default is to die on the spot, removes the scratch folder and stops the engine.
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
+    gc.set_threshold(50_000)  # importing makes a million objects and no garbage
     try:
         restore_stderr()
         app()
@@ -67,3 +70,4 @@ def main() -> None:
         sys.exit(exit_code)
     finally:
         signal.signal(signal.SIGTERM, before)
+        atexit.register(gc.freeze)  # or Python spends half a second on its garbage as it exits

@@ -19,7 +19,7 @@ from shelfwise_jobs.runtime.guard import guard_decisions, guard_input
 from shelfwise_jobs.runtime.inputs.intake import Intake, admit
 from shelfwise_jobs.runtime.inputs.quality import quality_tables
 from shelfwise_jobs.runtime.job import Frames, Job
-from shelfwise_jobs.runtime.partitions.pool import pool
+from shelfwise_jobs.runtime.partitions.runner import start_workers
 from shelfwise_jobs.runtime.report import Figure
 from shelfwise_jobs.runtime.report.run_page import write_report
 from shelfwise_jobs.runtime.request import Request
@@ -79,7 +79,7 @@ def execute(
     job, warehouse = request.job, run.warehouse
     assert warehouse is not None
     warehouse.require_writable(job.name, contracts(job))
-    _start_workers(run, job)
+    start_workers(run, job.optimize.compute.__module__)
     intake = admit(run, request, intake, stage, publishes=True)
     guard_input(run, job, intake.good_rows)
     models = stored_models(run, warehouse, job.fit) if job.fit and stage == "optimize" else {}
@@ -133,11 +133,6 @@ def execute(
     if reviews:
         reviews.update(run)
     return result
-
-
-def _start_workers(run: Run[Any], job: Job) -> None:
-    if run.engine.name == "embedded":
-        pool(run.engine.cores).warm(job.optimize.compute.__module__)
 
 
 def _decide(run: Run[Any], job: Job, models: Frames) -> Frames:

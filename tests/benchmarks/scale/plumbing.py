@@ -36,13 +36,21 @@ def floor(job, folder, as_of):
     return {"seconds": float(timed(HERE / "floors.py", "duckdb", folder)[1])}
 
 
+def path_of(checkout):
+    return os.pathsep.join(str(checkout / part) for part in ("libs", "jobs"))
+
+
 def run(job, folder, as_of, engine, checkout):
     with tempfile.TemporaryDirectory() as work:
         counts, warehouse = Path(work, "counts"), Path(work, "warehouse")
         options = ["--input", folder, "--warehouse", warehouse, "--as-of", as_of, "--engine", engine]
-        path = os.pathsep.join(str(checkout / part) for part in ("libs", "jobs"))
         seconds, _ = timed(
-            HERE / "counted.py", "run", job, *options, SHELFWISE_COUNTS=str(counts), PYTHONPATH=path
+            HERE / "counted.py",
+            "run",
+            job,
+            *options,
+            SHELFWISE_COUNTS=str(counts),
+            PYTHONPATH=path_of(checkout),
         )
         stages = json.loads(read_ledger(warehouse)["timings"].iloc[-1])
         found = {"seconds": seconds, **{name: stages[name] for name in ("read", "validate", "screen")}}
@@ -53,8 +61,19 @@ def measure(job, engines, checkouts, repeats):
     sample, rows = find_job(job).simulate(SCALES[job], 0), []
     with tempfile.TemporaryDirectory() as folder:
         store(job, sample.tables, sample.as_of, "csv", Path(folder))
-        for checkout in checkouts.values():  # compiles
-            run(job, folder, sample.as_of, "embedded", checkout)
+        for checkout in checkouts.values() if job == "clearance" else ():  # compiles
+            timed(
+                "-m",
+                "shelfwise_jobs",
+                "demo",
+                "--job",
+                job,
+                "--dir",
+                Path(folder, "demo"),
+                "--engine",
+                "embedded",
+                PYTHONPATH=path_of(checkout),
+            )
         for turn in range(max(repeats.values())):
             rows.append({"case": "floor", **floor(job, folder, sample.as_of)})
             rows += [

@@ -33,6 +33,7 @@ class Engine:
     tasks: int  # how many tasks a partitioned stage is spread over
     cores: int = 1  # of this machine, that it may use
     small: bool = False  # local Spark, set up for small data
+    own: bool = False  # started for this run, so nothing in it is warm yet
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def open_engine(
     """
     cores = settings.cores or _usable_cores()
     with ExitStack() as stack:
-        name, local = "spark", True
+        name, local, own = "spark", True, False
         if spark is not None:
             why = "the session that was passed in"
         elif settings.kind == "embedded":
@@ -63,6 +64,7 @@ def open_engine(
         elif (spark := _found_session()) is not None:
             why = "the session that was already there"
         else:
+            own = True
             spark, why = _started(stack, settings, cores, workload() if workload else Workload(None, ""))
         connect = is_connect(spark)
         stack.enter_context(environment({CONNECT_MODE: "1" if connect else None}))
@@ -76,7 +78,7 @@ def open_engine(
             local = not connect and (setting(spark, "spark.master") or "").split("[")[0] == "local"
         small = local and name == "spark" and setting(spark, SMALL) == "true"
         tasks = settings.tasks or (cores if small else 2 * cores if local else 200)
-        yield Engine(spark, name, why, local, tasks, cores, small)
+        yield Engine(spark, name, why, local, tasks, cores, small, own)
 
 
 def _started(

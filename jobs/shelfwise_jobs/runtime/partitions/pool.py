@@ -6,6 +6,7 @@ runs, as importing the solvers takes seconds.
 
 import atexit
 import faulthandler
+import gc
 import multiprocessing
 import os
 import re
@@ -156,6 +157,7 @@ def _detach(driver: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
+    gc.set_threshold(50_000)  # importing makes a million objects and no garbage
     atexit.register(os._exit, 0)  # the driver waits for this process, which has nothing to put away
     threading.Thread(target=watch, daemon=True).start()
 

@@ -1,14 +1,16 @@
 """The partition runner: spreads partitions over tasks and works each in a Python UDF, once."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial, reduce
+from importlib import import_module
 from typing import Any
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise_jobs.runtime.engine.frames import from_arrow, looked_up
+from shelfwise_jobs.runtime.engine.threads import in_background
 from shelfwise_jobs.runtime.partitions.dealing import Cost, deal, partition_sizes
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.pool import pool
@@ -18,6 +20,21 @@ from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
 from shelfwise_jobs.runtime.tables.system import status_table
 
 _WORKER_DIED = ("exited unexpectedly", "Connection reset", "Broken pipe")  # as Spark words it
+
+
+def start_workers(run: Run[Any], module: str) -> None:
+    """Have this machine's Python workers import a job's `module` while the driver is still planning its reads."""
+    engine = run.engine
+    if engine.name == "embedded":
+        pool(engine.cores).warm(module)
+    elif engine.local and engine.own:
+        tasks = engine.spark.range(0, engine.cores, 1, engine.cores)
+        in_background(engine.spark, tasks.mapInArrow(partial(_importing, module), "id long").collect)
+
+
+def _importing(module: str, batches: Iterable[Any]) -> Iterator[Any]:
+    import_module(module)
+    yield from batches
 
 
 def by_partition(
