@@ -167,6 +167,12 @@ def test_bad_new_rows_are_refused_and_counted_with_the_old(embedded, tmp_path):
         )
 
 
+def test_a_run_with_a_mistyped_year_does_not_block_later_ones(embedded, tmp_path):
+    daily(embedded, tmp_path, SALES, "fit", toy.AS_OF.replace(year=2262))
+    daily(embedded, tmp_path, SALES, "fit")
+    assert reused(daily(embedded, tmp_path, SALES))
+
+
 def test_a_kept_history_that_does_not_apply_is_not_used(embedded, kept):
     daily(embedded, kept, SALES, "fit", toy.AS_OF - timedelta(9))
     assert not reused(daily(embedded, kept, SALES, as_of=toy.AS_OF - timedelta(8)))

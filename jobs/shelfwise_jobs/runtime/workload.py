@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from deltalake import DeltaTable
 from deltalake.exceptions import DeltaError
+from pyspark.sql import DataFrame
 
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.engine.sessions import Workload
@@ -24,6 +25,7 @@ MOST_EMBEDDED_ROWS = 100_000_000  # the most at which it was measured; see docs/
 BYTES_A_ROW = 250  # of memory that the embedded engine needs, with room to spare
 _LINE_BYTES, _PACKED = 30, 8  # a short line of text, and how far gzip or zip may have shrunk it
 _SPARK_ONLY = ("spark", "jars", "mirror")
+_SPARK_VARIABLES = ("PYSPARK_SUBMIT_ARGS", "SPARK_CONF_DIR")
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -38,6 +40,8 @@ def size_up(
     sources = {name: source for name, source in settings.inputs.items() if name not in given}
     if any(source.table for source in sources.values()):
         return Workload(None, "an input is a catalog table")
+    if any(isinstance(each, DataFrame) for each in given.values()):
+        return Workload(None, "an input is a Spark frame")
     named = {name: source.path for name, source in sources.items() if source.path} | dict(given)
     paths = [absolute(os.fspath(each)) for each in named.values() if isinstance(each, str | os.PathLike)]
     if any(map(is_remote, [*paths, absolute(folder or ".")])):
@@ -56,6 +60,9 @@ def _reasons_for_spark(
     for key in _SPARK_ONLY:
         if getattr(settings.engine, key):
             yield f"engine.{key} is set"
+    for name in _SPARK_VARIABLES:
+        if os.environ.get(name):
+            yield f"{name} is set"
     root = absolute(warehouse) if warehouse else None
     if any(is_remote(absolute(place)) for place in (root, settings.engine.scratch) if place):
         yield "the warehouse or the scratch folder is not on this machine"

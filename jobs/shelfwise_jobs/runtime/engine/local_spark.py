@@ -17,6 +17,7 @@ from shelfwise_jobs.runtime.engine.jars import SparkUnavailable, cache_folder, d
 from shelfwise_jobs.runtime.engine.variables import CONNECT_MODE, ONE_THREAD, environment
 
 _SMALL_ROWS, _HUGE_ROWS = 500_000, 20_000_000
+_JAVA = "spark.driver.extraJavaOptions"
 _JAVA_OPTIONS = (
     *("-Duser.timezone=UTC", "-XX:+UseParallelGC", "-Xms512m"),
     "-XX:MetaspaceSize=512m",  # or loading classes sets off one full collection after another
@@ -33,7 +34,7 @@ _SPARING = (
 def local_spark(settings: EngineSettings, cores: int, rows: int | None) -> Iterator[SparkSession]:
     """Set up for input of about so many `rows`, if that is known."""
     jars = delta_jars(_java(), settings.jars, settings.mirror, insist=settings.kind == "spark")
-    small, huge = rows is not None and rows <= _SMALL_ROWS, rows is None or rows > _HUGE_ROWS
+    tuning = _tuning(cores, rows)
     variables = {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1", CONNECT_MODE: None}
     with tempfile.TemporaryDirectory(prefix="shelfwise-spark-") as folder, environment(variables):
         options = {
@@ -43,20 +44,18 @@ def local_spark(settings: EngineSettings, cores: int, rows: int | None) -> Itera
             "spark.driver.bindAddress": "127.0.0.1",
             "spark.driver.host": "127.0.0.1",
             "spark.driver.memory": settings.memory,
-            "spark.driver.extraJavaOptions": " ".join(_JAVA_OPTIONS + (() if huge else _SPARING)),
+            _JAVA: tuning.pop(_JAVA),
             "spark.ui.enabled": "false",
             "spark.ui.showConsoleProgress": "false",
             "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
             "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
             "spark.sql.warehouse.dir": folder,
-            "spark.sql.shuffle.partitions": str(4 * cores if huge else cores),
             "spark.sql.codegen.cache.maxEntries": "2000",
             "spark.sql.artifact.isolation.enabled": "false",  # or every query compiles its code afresh
             "spark.sql.execution.arrow.pyspark.enabled": "true",
             "spark.databricks.delta.snapshotPartitions": "1",
             "spark.python.sql.dataFrameDebugging.enabled": "false",
             **{f"spark.executorEnv.{name}": value for name, value in ONE_THREAD.items()},
-            **(SMALL_DATA if small else QUICK),
             **settings.spark,
         }
         with _engine_log() as log:
@@ -65,9 +64,20 @@ def local_spark(settings: EngineSettings, cores: int, rows: int | None) -> Itera
             except Exception as error:
                 raise SparkUnavailable(f"the Java process did not start (see {log})") from error
         try:
+            # Given at the start, they would stay in the Java process for this program's later sessions.
+            for key in tuning.keys() - settings.spark.keys():
+                spark.conf.set(key, tuning[key])
             yield spark
         finally:
             spark.stop()
+
+
+def _tuning(cores: int, rows: int | None) -> dict[str, str]:
+    if rows is not None and rows <= _SMALL_ROWS:
+        return dict(SMALL_DATA)
+    huge = rows is None or rows > _HUGE_ROWS
+    java = " ".join(_JAVA_OPTIONS + (() if huge else _SPARING))
+    return QUICK | {_JAVA: java, "spark.sql.shuffle.partitions": str(4 * cores if huge else cores)}
 
 
 def _java() -> str:
