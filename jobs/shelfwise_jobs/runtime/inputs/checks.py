@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import reduce
-from operator import or_
 
 from pyspark.sql import Column, DataFrame, Row, Window
 from pyspark.sql import functions as F
@@ -54,11 +53,7 @@ def flag_rows(
     numbers = [F.when(check.broken, str(n)) for n, check in enumerate(checks) if check.broken is not None]
     if table.key:
         checks.append(Check(table.key, "that occur more than once", None))
-    broken = reduce(or_, (check.broken for check in checks if check.broken is not None), F.lit(False))
-    faults = F.when(broken, F.concat_ws(",", *numbers)).otherwise(
-        ""
-    )  # most rows are spared building the text
-    return frame.select(*(f"`{name}`" for name in columns), faults.alias(FAULTS)), checks
+    return frame.select(*(f"`{name}`" for name in columns), F.concat_ws(",", *numbers).alias(FAULTS)), checks
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def split_history(run: Run[Any], loaded: Loaded, may_reuse: bool, may_keep: bool
     store = Store(run)
     if (kept := store.current()) is not None and kept.as_of > run.as_of:
         # What it made of the settled rows rests on later ones. It stays, unless its year was mistyped.
-        kept, may_keep = None, may_keep and kept.as_of > date.today()
+        may_keep, kept = may_keep and kept.as_of > date.today(), None
     if kept is not None and (not may_reuse or kept.made_with != _made_with(run, loaded.table.name)):
         kept = None
     may_keep = may_keep and not run.warehouse.scenario
