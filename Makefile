@@ -1,4 +1,5 @@
-PYTHON ?= python3
+RELEASE := $(shell cat .python-version)
+PYTHON ?= python$(RELEASE)
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
@@ -31,7 +32,8 @@ site: $(VENV)/.dev  ## Build the manual into build/site. Any warning, broken lin
 	@echo "Open build/site/index.html"
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Shelfwise needs Python 3.11 or later.")'
+	@$(PYTHON) -V 2>/dev/null | grep -qF ' $(RELEASE).' || \
+		{ echo "Shelfwise needs Python $(RELEASE). Install it, or name it: make PYTHON=/path/to/python" >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python

@@ -1,14 +1,14 @@
-# From the repository's root: docker build --file deploy/Dockerfile --tag shelfwise:0.1.0 .
-FROM python:3.11-slim-bookworm AS wheel
+# From the repository's root: docker build --file deploy/Dockerfile --tag shelfwise:0.2.0 .
+FROM python:3.14-slim-trixie AS wheel
 WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY libs libs
 COPY jobs jobs
 RUN pip wheel --no-deps --wheel-dir /wheel .
 
-FROM python:3.11-slim-bookworm
+FROM python:3.14-slim-trixie
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends openjdk-17-jre-headless procps tini \
+    && apt-get install --yes --no-install-recommends openjdk-25-jre-headless procps tini \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --create-home shelfwise
 
@@ -16,7 +16,7 @@ COPY constraints.txt /opt/shelfwise/
 RUN --mount=from=wheel,source=/wheel,target=/wheel \
     pip install --no-cache-dir --constraint /opt/shelfwise/constraints.txt /wheel/*.whl
 
-ENV SPARK_HOME=/usr/local/lib/python3.11/site-packages/pyspark \
+ENV SPARK_HOME=/usr/local/lib/python3.14/site-packages/pyspark \
     PYSPARK_PYTHON=/usr/local/bin/python \
     XDG_CACHE_HOME=/var/cache/jobs \
     NUMBA_CACHE_DIR=/tmp/numba

@@ -115,7 +115,8 @@ def test_each_job_has_bundle_targets_of_its_own():
 
 def test_the_platform_wheel_lacks_the_engines_and_nothing_else():
     text = (ROOT / "pyproject.toml").read_text()
-    trimmed = runpy.run_path(str(DEPLOY / "platform/build_wheel.py"))["without_engines"](text)
+    trimmed = runpy.run_path(str(DEPLOY / "platform/build_wheel.py"))["for_platforms"](text)
+    assert tomllib.loads(trimmed)["project"]["requires-python"] == ">=3.12"
     full, platform = (tomllib.loads(each)["project"]["dependencies"] for each in (text, trimmed))
     assert {re.match(r"[\w-]+", name)[0] for name in set(full) - set(platform)} == {
         "pyspark",

@@ -9,7 +9,7 @@ variables:
   catalog: {description: "CATALOG.SCHEMA, for the published tables."}
   email: {description: Who hears of failed and partial runs.}
   node_type: {description: A node type of your cloud.}
-  spark_version: {description: A runtime with Spark 4.0 or 4.1., default: 17.3.x-scala2.13}
+  spark_version: {description: A runtime with Spark 4.0 to 4.2., default: 17.3.x-scala2.13}
 
 sync:
   paths: [., ../../conf]

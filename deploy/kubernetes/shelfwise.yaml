@@ -68,7 +68,7 @@ spec:
           securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
           containers:
             - name: driver
-              image: &image shelfwise:0.1.0
+              image: &image shelfwise:0.2.0
               command: [tini, -g, --, bash, -euc]
               args:
                 - |

@@ -12,10 +12,18 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 ENGINES = r"pyspark|delta-spark|pysail"
+OLDEST_PYTHON = "3.12"  # that of Databricks Runtime 17
 
 
 def without_engines(pyproject: str) -> str:
     return re.sub(rf'^ *"({ENGINES})[\[<>=].*\n', "", pyproject, flags=re.MULTILINE)
+
+
+def for_platforms(pyproject: str) -> str:
+    """A platform chooses its own Python, too."""
+    return re.sub(
+        r"(?m)^requires-python = .*", f'requires-python = ">={OLDEST_PYTHON}"', without_engines(pyproject)
+    )
 
 
 def main() -> None:
@@ -25,7 +33,7 @@ def main() -> None:
             shutil.copytree(root / name, Path(folder, name), ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(root / "README.md", folder)
         pyproject = (root / "pyproject.toml").read_text(encoding="utf-8")
-        Path(folder, "pyproject.toml").write_text(without_engines(pyproject), encoding="utf-8")
+        Path(folder, "pyproject.toml").write_text(for_platforms(pyproject), encoding="utf-8")
         for earlier in out.glob("shelfwise-*.whl"):
             earlier.unlink()
         subprocess.run(

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Proves the platform wheel: installed with no pyspark, it runs a job under a Spark 4.0.0 that stands apart from it,
-# and is refused by name under Spark 3.5. Needs Java 17 and Maven.
+# and is refused by name under Spark 3.5. Those need Java 17 (set JAVA_HOME) and Python 3.12 (set PYTHON); it needs Maven too.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 work=$(mktemp -d)
@@ -8,7 +8,7 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 unset "${!SPARK_@}" "${!SHELFWISE_@}" "${!HADOOP_@}" PYTHONPATH
 
-python3 -m venv venv
+"${PYTHON:-python3.12}" -m venv venv
 venv/bin/python "$here/build_wheel.py" dist >/dev/null
 venv/bin/pip install --quiet --constraint "$here/../../constraints.txt" dist/*.whl
 if venv/bin/pip list 2>/dev/null | grep -iE '^(pyspark|delta.spark|pysail) '; then

@@ -13,6 +13,6 @@ def refuse_old_spark(version: str) -> None:
         runtime = os.environ.get("DATABRICKS_RUNTIME_VERSION")
         name = f"Spark {version}" + (f" (Databricks Runtime {runtime})" if runtime else "")
         raise InputError(
-            f"This is {name}, and Shelfwise needs Spark 4.0 or 4.1. Choose a runtime that has one, such as "
+            f"This is {name}, and Shelfwise needs Spark 4.0 to 4.2. Choose a runtime that has one, such as "
             "Databricks Runtime 17.3 LTS."
         )

@@ -71,7 +71,7 @@ def _coordinates() -> tuple[str, str]:
             "spark-submit, or set SPARK_REMOTE"
         ) from None
     spark = ".".join(version("pyspark").split(".")[:2])
-    return ("delta-spark_2.13" if release.startswith("4.0.") else f"delta-spark_{spark}_2.13"), release
+    return f"delta-spark_{spark}_2.13", release
 
 
 def _download(java: str, mirror: str | None, cache: Path) -> None:
