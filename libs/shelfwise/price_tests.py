@@ -8,6 +8,8 @@ import pandas as pd
 from shelfwise.arrays import BoolArray, FloatArray
 
 KNOWN_ERROR = 0.1  # an elasticity with a smaller standard error is not tested further
+SHOWN_ERROR = 0.6  # the largest standard error at which tests count as showing the elasticity
+UNTESTED_DOUBT = 0.2  # the standard deviation of plain history's bias in an elasticity, with no tests
 _LEAST_COST = 0.002  # of what a test's prices earn; a test that seems to gain is not taken to be free
 
 
@@ -118,3 +120,8 @@ def bias_variance(gap: FloatArray, doubt: FloatArray, scales: FloatArray) -> flo
     spreads = doubt + variances[:, None, None] * np.diag(scales**2)
     fits = np.log(chances) - (np.linalg.slogdet(spreads)[1] + gap @ np.linalg.inv(spreads) @ gap) / 2
     return float(np.exp(np.average(np.log(variances), weights=np.exp(fits - fits.max()))))
+
+
+def contradiction_warning(tested: float, plain: float) -> str:
+    """For a fit whose price tests disagree with plain history. Both elasticities carry their sign."""
+    return f"Price tests show an elasticity of {tested:.2f}, where plain history shows {plain:.2f}. The tests count."

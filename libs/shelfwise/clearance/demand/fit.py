@@ -17,6 +17,7 @@ from shelfwise.clearance.demand.seasonality import FULL_PRICE
 from shelfwise.clearance.demand.settings import DemandSettings
 from shelfwise.clearance.demand.swings import category_swing
 from shelfwise.errors import TooLittleEvidence
+from shelfwise.price_tests import contradiction_warning
 
 __all__ = ["COUNTRY_TABLES", "TABLES", "ClearanceModel", "DemandSettings", "fit_group"]
 
@@ -82,10 +83,7 @@ def _current(panels: Sequence[Panel], season: str | None) -> Panel:
 def _warning(response: Response, marked_down: int, pooling: float, by_tests: Belief | None) -> str | None:
     if by_tests and abs(by_tests.mean) > 2 * by_tests.error:
         plain = response.lasting - response.correction
-        return (
-            f"Price tests show an elasticity of {plain + by_tests.mean:.2f}, where plain history shows {plain:.2f}. "
-            "The tests count."
-        )
+        return contradiction_warning(plain + by_tests.mean, plain)
     if not marked_down:
         return "This group has never been marked down, so its elasticity is the country's or the configured prior."
     if pooling > 0.5:

@@ -7,12 +7,8 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.clearance.demand.response import UNCORRECTED, Belief
-from shelfwise.price_tests import bias_variance
+from shelfwise.price_tests import SHOWN_ERROR, UNTESTED_DOUBT, bias_variance
 
-UNTESTED_DOUBT = (
-    0.2  # the standard deviation of the bias in plain history's elasticity, where no test shows it
-)
-SHOWN = 0.6  # the largest standard error at which tests count as showing the elasticity
 _SHARED = 0.95  # of the variance in a group's bias, that which it has in common with its country
 
 
@@ -38,4 +34,6 @@ def identify(country: Mapping[str, pd.DataFrame], group: str) -> Identification:
     weights = (table["source_group"] != group).to_numpy() / (errors**2 + own)
     precision = weights.sum() + 1 / (_SHARED * variance)
     prior = Belief(float(weights @ found / precision), float(np.sqrt(1 / precision + own)))
-    return Identification(prior, Belief(float(gap), float(doubt**0.5)) if doubt < SHOWN**2 else None, 0.0)
+    return Identification(
+        prior, Belief(float(gap), float(doubt**0.5)) if doubt < SHOWN_ERROR**2 else None, 0.0
+    )

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from shelfwise.arrays import FloatArray
 from shelfwise.clearance.demand import dynamic, two_stage
 from shelfwise.clearance.demand.country import COUNTRY_TABLES
-from shelfwise.clearance.demand.identification import UNTESTED_DOUBT
 from shelfwise.clearance.demand.panel import Panel, season_panel
 from shelfwise.clearance.demand.response import FLATTEST, Outlook, Response
 from shelfwise.clearance.demand.seasonality import FULL_PRICE, calendar_week, factors
 from shelfwise.clearance.group import Doubt, GroupDemand
+from shelfwise.price_tests import UNTESTED_DOUBT
 from shelfwise.stored import Layout, laid_out, read_summary
 
 TABLES: Layout = {

@@ -7,14 +7,11 @@ from scipy import sparse
 
 from shelfwise.arrays import FloatArray
 from shelfwise.launch.demand.counts import CountFit, Prior, fit_counts
-from shelfwise.price_tests import bias_variance
+from shelfwise.price_tests import SHOWN_ERROR, bias_variance
 
-# The standard deviation of the bias in plain history's elasticity, about its margin, where no test shows it.
-UNTESTED_DOUBT = 0.2
 COMPARISON = 2  # the design's column of relative price
 _ANY_BIAS = 5.0
 _RELATIVE = 0.5  # the bias in the effect of relative price, beside that in the elasticity
-_SHOWN = 0.6  # the largest standard error at which tests count as showing the elasticity
 
 
 @dataclass(frozen=True)
@@ -74,7 +71,7 @@ def weigh_tests(
     error = float(np.sqrt(along @ free.covariance @ along))
     return weighed, Identification(
         float(along @ plain.coefficients),
-        *((float(along @ free.coefficients), error) if error < _SHOWN else (np.nan, np.nan)),
+        *((float(along @ free.coefficients), error) if error < SHOWN_ERROR else (np.nan, np.nan)),
         unshown=float(min(weighed.covariance[planned[0], planned[0]] * share**2 / variance, 1)),
     )
 

@@ -10,11 +10,11 @@ import pandas as pd
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.launch.demand.features import OFFER_FEATURES, TOTALS, offer_features
 from shelfwise.launch.demand.history import KEYS, labels, repeats
-from shelfwise.launch.demand.identification import UNTESTED_DOUBT
 from shelfwise.launch.demand.semiparametric import Semiparametric
 from shelfwise.launch.demand.sizes import SizedStock
 from shelfwise.launch.forest import Forest, ForestDemand
 from shelfwise.launch.group import GroupDemand
+from shelfwise.price_tests import UNTESTED_DOUBT
 from shelfwise.stored import Layout, laid_out, read_summary
 
 FEATURE_COLUMNS = [f"f{number}" for number in range(len(OFFER_FEATURES) + 2)]

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from shelfwise.launch.demand.identification import UNTESTED_DOUBT, absorbed
+from shelfwise.launch.demand.identification import absorbed
 from shelfwise.launch.demand.response import ResponseFit
 from shelfwise.launch.demand.settings import DemandSettings
+from shelfwise.price_tests import UNTESTED_DOUBT, contradiction_warning
 
 # The largest trusted standard error of the elasticity; beyond it, the prior weighs as much as the data.
 WIDEST_ERROR = 0.5
@@ -83,8 +84,5 @@ def _absorption(response: ResponseFit) -> str:
 def _contradiction(response: ResponseFit) -> str | None:
     found = response.identification
     if abs(found.tested - found.plain) > 2 * found.tested_error:
-        return (
-            f"Price tests show an elasticity of {-found.tested:.2f}, where plain history shows {-found.plain:.2f}. "
-            "The tests count."
-        )
+        return contradiction_warning(-found.tested, -found.plain)
     return None

@@ -15,7 +15,6 @@ from shelfwise.seasonal.learning.counts import row_weights, score_and_informatio
 from shelfwise.seasonal.learning.periods import Sales
 
 LEAST_ITEMS = 8  # with tests, for the scatter between them to give a standard error
-SHOWN = 0.6  # the largest standard error at which tests count as showing the elasticity
 _RECENT = (1.0, 0.7, 0.5, 0.35)  # the weights of the periods before a test
 _MOST_CONTROLS = 100_000
 _DISPERSION = 0.15  # about a forecast from recent sales; it only weighs the rows

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.errors import TooLittleEvidence
+from shelfwise.price_tests import SHOWN_ERROR, contradiction_warning
 from shelfwise.seasonal.learning.hierarchy import USUAL_DRIFT, USUAL_SHAPE, USUAL_SPREADS
-from shelfwise.seasonal.learning.identification import SHOWN, Tested, tested_response
+from shelfwise.seasonal.learning.identification import Tested, tested_response
 from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance
 from shelfwise.seasonal.learning.periods import KEYS, Sales, day, days
 from shelfwise.seasonal.learning.seasons import GUESS, GUESS_ERROR, UNTOLD, Seasons
@@ -67,7 +68,11 @@ def _with_tests(
     settings: DemandSettings,
 ) -> CategoryPrior:
     """The prior whose elasticity is that of the tests, weighed against a trusted or else a configured one."""
-    usual, shown, given = tested.steepness(USUAL_SHAPE, USUAL_DRIFT), tested.error < SHOWN, settings.prior
+    usual, shown, given = (
+        tested.steepness(USUAL_SHAPE, USUAL_DRIFT),
+        tested.error < SHOWN_ERROR,
+        settings.prior,
+    )
     by_history = plain.elasticity * tested.steepness(plain.shape, plain.drift) if plain else np.nan
     local, error = tested.elasticity, tested.error
     if trusted:
@@ -95,10 +100,7 @@ def _with_tests(
     by_tests, by_plain = (prior.elasticity / local * each for each in (tested.elasticity, by_history))
     warnings = [prior.warning]
     if shown and abs(tested.elasticity - by_history) > 2 * tested.error:
-        warnings.append(
-            f"Price tests show an elasticity of {-by_tests:.2f}, where plain history shows {-by_plain:.2f}. "
-            "The tests count."
-        )
+        warnings.append(contradiction_warning(-by_tests, -by_plain))
     return replace(
         prior,
         tested_elasticity=by_tests if shown else np.nan,
@@ -150,7 +152,7 @@ def fit_category(
     tests, tested = _tests(items, history, as_of, settings.period_days)
     plain, given = seasons.plain(), settings.prior
     trusted = plain if plain and plain.elasticity_error <= LARGEST_ERROR else None
-    if tested and (trusted or given or tested.error < SHOWN):
+    if tested and (trusted or given or tested.error < SHOWN_ERROR):
         prior = _with_tests(seasons, tested, plain, trusted, settings)
     elif trusted:
         prior = replace(trusted, plain_elasticity=trusted.elasticity)
