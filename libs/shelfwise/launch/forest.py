@@ -58,31 +58,10 @@ class Forest:
             )
             for tree in (estimator.tree_ for estimator in trees)
         ]
-        return cls._join(parts, boosted=False)
+        return cls.from_nodes(parts)
 
     @classmethod
-    def from_boosting(cls, model: Any) -> Self:
-        """Convert a fitted HistGradientBoostingRegressor with Poisson or gamma loss and numeric features."""
-        if model.loss not in ("poisson", "gamma") or model.is_categorical_ is not None:
-            raise InputError("Boosted trees need a Poisson or gamma loss and no categorical features.")
-        parts = []
-        for index, (predictor,) in enumerate(model._predictors):
-            nodes = predictor.nodes
-            intercept = model._baseline_prediction.item() if index == 0 else 0.0
-            parts.append(
-                (
-                    np.where(nodes["is_leaf"], LEAF, nodes["feature_idx"].astype(np.int64)),
-                    nodes["num_threshold"],
-                    nodes["left"],
-                    nodes["right"],
-                    nodes["missing_go_to_left"],
-                    nodes["value"] + intercept,
-                )
-            )
-        return cls._join(parts, boosted=True)
-
-    @classmethod
-    def _join(cls, trees: list[Any], boosted: bool) -> Self:
+    def from_nodes(cls, trees: list[Any]) -> Self:
         """Concatenate the trees' six node arrays, renumbering nodes that are counted from their own tree's root."""
         sizes = np.array([len(tree[0]) for tree in trees], dtype=np.int64)
         roots = np.cumsum(sizes) - sizes
@@ -91,7 +70,7 @@ class Forest:
         left, right = (np.where(feature == LEAF, LEAF, child + offset) for child in (left, right))
         # A split on missing values alone has an infinite threshold, which not every table format keeps.
         threshold = np.minimum(threshold, np.finfo(np.float64).max)
-        return cls(roots, feature, threshold, left, right, missing_left.astype(bool), value, boosted)
+        return cls(roots, feature, threshold, left, right, missing_left.astype(bool), value)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each node. `threshold` and `value` are floats, and the other columns are integers."""

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,6 +7,18 @@ from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegresso
 
 from shelfwise.errors import InputError
 from shelfwise.launch.forest import Forest, ForestDemand, expected_sales
+from shelfwise.launch.tree_walk import LEAF
+
+
+def boosted_forest(model):
+    """Scikit-learn's own boosting, as an independent forecast for the walks of boosted trees."""
+    trees = []
+    for number, (predictor,) in enumerate(model._predictors):
+        nodes = predictor.nodes
+        feature = np.where(nodes["is_leaf"], LEAF, nodes["feature_idx"].astype(np.int64))
+        splits = (nodes[name] for name in ("num_threshold", "left", "right", "missing_go_to_left"))
+        trees.append((feature, *splits, nodes["value"] + model._baseline_prediction.item() * (number == 0)))
+    return replace(Forest.from_nodes(trees), boosted=True)
 
 
 @pytest.fixture(scope="module", params=["bagged", "boosted"])
@@ -18,7 +32,7 @@ def fitted(request):
         model = RandomForestRegressor(10, min_samples_leaf=3, random_state=0).fit(x, y)
         return model, Forest.from_trees(model.estimators_), x
     model = HistGradientBoostingRegressor(loss="poisson", max_iter=15).fit(x, y)
-    return model, Forest.from_boosting(model), x
+    return model, boosted_forest(model), x
 
 
 def test_a_stored_forest_predicts_as_scikit_learn_does_even_on_a_threshold(fitted):

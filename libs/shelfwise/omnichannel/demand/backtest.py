@@ -1,12 +1,12 @@
 """Accuracy on held-out windows of eight weeks at the prices then charged (equation 8.4), beside three baselines."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from shelfwise.accuracy import bias, score_table, wmape
+from shelfwise.accuracy import Score, bias, score_table, wmape
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.demand import baselines
@@ -17,7 +17,6 @@ from shelfwise.omnichannel.demand.panel import ZONED, Weeks, each_product, to_pa
 from shelfwise.omnichannel.demand.settings import DemandSettings
 
 HELD_OUT = 8
-Scores = list[tuple[str, str, str, float, float]]
 
 
 def backtest_category(
@@ -34,7 +33,7 @@ def backtest_category(
     weight (units sold). A segment is a channel in the latest window, or a window over all channels. A window is
     named by its dates, if `origin` gives the first day of week 0.
     """
-    products, rows = each_product(weeks), Scores()
+    products, rows = each_product(weeks), list[Score]()
     for back in range(0, HELD_OUT * settings.backtest_windows, HELD_OUT):
         moved = {name: own.assign(week=own["week"] + back) for name, own in products.items()}
         try:
@@ -49,17 +48,6 @@ def backtest_category(
     return score_table(rows)
 
 
-def backtest_product(
-    weeks: pd.DataFrame,
-    holidays: pd.DataFrame,
-    settings: DemandSettings,
-    zoned_channels: Collection[str] = ZONED,
-) -> pd.DataFrame:
-    """`backtest_category` of one product, by channel in the last eight weeks."""
-    found = _window({"": weeks}, holidays, settings, zoned_channels, None)
-    return score_table([row for channel, own in found.groupby("channel") for row in _scores(channel, own)])
-
-
 def _name(back: int, origin: date | None) -> str:
     if origin is None:
         return f"weeks {-back - HELD_OUT} to {-back - 1}"
@@ -70,7 +58,7 @@ def _later(rows: pd.DataFrame, weeks: int) -> pd.DataFrame:
     return rows.assign(week=rows["week"] + weeks) if len(rows) else rows
 
 
-def _scores(segment: str, found: pd.DataFrame) -> Scores:
+def _scores(segment: str, found: pd.DataFrame) -> list[Score]:
     actual = found["actual"].to_numpy()
     return [
         (segment, method, metric.__name__, metric(actual, found[method].to_numpy()), actual.sum())

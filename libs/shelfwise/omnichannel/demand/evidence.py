@@ -114,7 +114,7 @@ def _prior_doubt() -> float:
     return float(np.hypot(prior.category, prior.product))
 
 
-def how_known(found: Estimate, product: ProductFit, response: Response) -> str:
+def how_known(product: ProductFit, response: Response) -> str:
     """Whether the response is tested, observed or assumed."""
     if response.elasticities.std(axis=1).min() > ASSUMED * _prior_doubt():
         return "assumed"

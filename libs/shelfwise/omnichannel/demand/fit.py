@@ -220,7 +220,7 @@ def _model(
         "warning": coefficients["hold"].iloc[0]
         if coefficients["hold"].notna().all()
         else _contradiction(found),
-        "evidence": evidence.how_known(found, product, response),
+        "evidence": evidence.how_known(product, response),
         "instrument": found.instrument or None,
         "tests": _tests(panel),
         "tested_elasticity": -found.by_instrument if found.instrument == "tests" else np.nan,

@@ -138,7 +138,6 @@ def choose_price(
     current_index: int | None = None,
     *,
     never_rising: bool = True,
-    levels: int | None = None,
 ) -> int:
     """The index in outlook.prices of this period's price. Without a current index, the highest is today's."""
     rungs = len(outlook.prices)
@@ -152,5 +151,5 @@ def choose_price(
         outlook = Outlook(
             outlook.prices[:rungs], outlook.weights, outlook.means[..., :rungs], outlook.dispersion
         )
-    season = model_season(outlook, int(stock), salvage, levels)
+    season = model_season(outlook, int(stock), salvage)
     return solve(season, plain_moves(rungs, current, never_rising), salvage).first_rung

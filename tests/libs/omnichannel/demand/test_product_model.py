@@ -4,7 +4,7 @@ import pytest
 
 from shelfwise.errors import InputError, TooLittleEvidence
 from shelfwise.omnichannel.attraction import attraction
-from shelfwise.omnichannel.demand.backtest import backtest_product
+from shelfwise.omnichannel.demand.backtest import backtest_category
 from shelfwise.omnichannel.demand.fit import DemandSettings, fit_product
 from shelfwise.omnichannel.demand.model import TABLES, ProductModel
 from shelfwise.omnichannel.demand.panel import to_panel
@@ -166,7 +166,9 @@ def test_thin_constant_or_repeated_data_is_named():
 
 
 def test_the_backtest_beats_a_naive_forecast():
-    scores = backtest_product(history(), NO_HOLIDAYS, DemandSettings()).query("metric == 'wmape'")
+    weeks = history()
+    scores = backtest_category({"P": weeks}, NO_HOLIDAYS, DemandSettings(backtest_windows=1))
+    scores = scores[(scores["metric"] == "wmape") & scores["segment"].isin(weeks["channel"])]
     errors = scores.groupby("method")["value"].mean()
     assert errors["attraction"] < 0.7 * errors["naive"]
 
