@@ -127,7 +127,7 @@ def test_in_a_browser(tmp_path):
     numbers = pd.DataFrame({"item_id": [f"p{i}" for i in range(50)], "price": np.arange(50) * 100.0})
     none = labels.head(0)
     bars = Chart(MARKUP, bar_chart(labels, "brand", "units"))
-    points = Chart("", scatter_chart(labels, "units", "sold", by="brand", label="brand", diagonal=True))
+    points = Chart("", scatter_chart(labels, "units", "sold", by="brand", label="brand"))
     nothing = [Chart("", draw(none, "units", "sold")) for draw in (line_chart, bar_chart, scatter_chart)]
     sections = [
         Section(MARKUP, [Picker("Group", {"9": [bars], "1": [points]})]),

@@ -28,11 +28,10 @@ def line_chart(
     step: bool = False,
     band: tuple[str, str] | None = None,
     y_title: str | None = None,
-    y_format: str = "",
 ) -> go.Figure:
     """Lines along `x`. A step line holds each value until the next, as a price does.
 
-    `band` names the low and high columns shaded around the first `y`. `y_format` is a d3 format, as ".0%".
+    `band` names the low and high columns shaded around the first `y`.
     """
     traces = []
     shape = "hv" if step else "linear"
@@ -49,7 +48,7 @@ def line_chart(
         line = {"color": colour, "shape": shape}
         traces.append(shared | {"name": name, "y": _values(part[column]), "mode": mode, "line": line})
     along = _axis(heading(x)) | _whole_ticks(rows[x])
-    return _figure(traces, along, _axis(y_title or _title(y), y_format), hovermode="x unified")
+    return _figure(traces, along, _axis(y_title or _title(y)), hovermode="x unified")
 
 
 def bar_chart(
@@ -60,17 +59,19 @@ def bar_chart(
     by: str | None = None,
     horizontal: bool = False,
     stacked: bool = False,
-    y_title: str | None = None,
     y_format: str = "",
 ) -> go.Figure:
-    """Bars of height `y` for each label `x`, in the rows' order. Long labels read best `horizontal`."""
+    """Bars of height `y` for each label `x`, in the rows' order. Long labels read best `horizontal`.
+
+    `y_format` is a d3 format, as ".0%".
+    """
     label, size = ("y", "x") if horizontal else ("x", "y")
     traces = [
         {"type": "bar", "name": name, "orientation": "h" if horizontal else "v", "marker": {"color": colour}}
         | {label: _values(part[x]), size: _values(part[column])}
         for name, column, part, colour in _series(rows, y, by)
     ]
-    sizes = _axis(y_title or _title(y), y_format)
+    sizes = _axis(_title(y), y_format)
     mode = "relative" if stacked else "group"
     if not horizontal:
         along = _axis(heading(x)) | _whole_ticks(rows[x]) | {"showgrid": False}
@@ -80,30 +81,16 @@ def bar_chart(
 
 
 def scatter_chart(
-    rows: pd.DataFrame,
-    x: str,
-    y: str,
-    *,
-    by: str | None = None,
-    label: str | None = None,
-    diagonal: bool = False,
-    x_format: str = "",
-    y_format: str = "",
+    rows: pd.DataFrame, x: str, y: str, *, by: str | None = None, label: str | None = None
 ) -> go.Figure:
-    """A point for each row, named on hover by `label`. The diagonal marks where `y` equals `x`."""
+    """A point for each row, named on hover by `label`."""
     traces: list[dict[str, Any]] = [
         {"type": "scatter", "mode": "markers", "name": name, "x": _values(part[x]), "y": _values(part[y])}
         | {"marker": {"color": colour, "size": 8, "opacity": 0.7}}
         | ({"text": [f"{heading(label)} {value}" for value in part[label]]} if label else {})
         for name, _, part, colour in _series(rows, y, by)
     ]
-    if diagonal and len(rows):
-        ends = [float(rows[[x, y]].min().min()), float(rows[[x, y]].max().max())]
-        traces.append(
-            {"type": "scatter", "mode": "lines", "x": ends, "y": ends, "showlegend": False}
-            | {"hoverinfo": "skip", "line": {"color": GREY, "dash": "dot", "width": 1}}
-        )
-    return _figure(traces, _axis(heading(x), x_format), _axis(heading(y), y_format))
+    return _figure(traces, _axis(heading(x)), _axis(heading(y)))
 
 
 def with_levels(figure: go.Figure, today: float, recommended: float) -> go.Figure:
