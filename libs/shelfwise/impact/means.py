@@ -16,6 +16,11 @@ def welch(treatment: Arm, control: Arm, confidence: float = 0.95) -> Effect:
     if error == 0:  # nothing varies, so there is no scale to judge a difference by
         same = treatment.values[0] == control.values[0]
         return Effect(0.0, 0.0, 0.0, 1.0) if same else Effect(estimate, -np.inf, np.inf, np.nan)
+    return students_effect(estimate, error, freedom, confidence)
+
+
+def students_effect(estimate: float, error: float, freedom: float, confidence: float) -> Effect:
+    """The estimate with its interval and p-value by Student's distribution."""
     margin = float(stats.t.ppf((1 + confidence) / 2, freedom)) * error
     p_value = float(2 * stats.t.sf(abs(estimate) / error, freedom))
     return Effect(estimate, estimate - margin, estimate + margin, p_value)

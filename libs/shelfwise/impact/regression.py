@@ -12,10 +12,11 @@ from math import comb, prod
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
+from scipy import linalg
 
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import TooLittleEvidence
+from shelfwise.impact.means import students_effect
 from shelfwise.impact.samples import Effect, cluster_numbers
 
 _DRAWS = 3999
@@ -53,15 +54,16 @@ def regression(subjects: pd.DataFrame, covariates: Sequence[str] = (), confidenc
     error, freedom = fit.standard_error(noise)
     if error <= _DUST * abs(estimate):  # nothing else varies, so there is no scale to judge a difference by
         return Effect(estimate, -np.inf, np.inf, np.nan)
-    students = float(2 * stats.t.sf(abs(estimate) / error, freedom))
+    students = students_effect(estimate, error, freedom, confidence)
     if len(arm) > _MANY_CLUSTERS:
-        margin = float(stats.t.ppf((1 + confidence) / 2, freedom)) * error
-        return Effect(estimate, estimate - margin, estimate + margin, students)
+        return students
     test = _randomisation_test(arm, noise, fit.redrawn())
     low, high = (estimate - _last_accepted(test, side * error, 1 - confidence) for side in (1, -1))
     p_value = test(estimate)
     # The draws cannot resolve a p-value below 2 in 4,000, which an adjustment for many segments needs.
-    return Effect(estimate, low, high, min(p_value, students) if p_value <= 2 / (_DRAWS + 1) else p_value)
+    if p_value <= 2 / (_DRAWS + 1):
+        p_value = min(p_value, students.p_value)
+    return Effect(estimate, low, high, p_value)
 
 
 def _clusters(subjects: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
