@@ -123,6 +123,10 @@ class Sales:
     def sold_out(self) -> BoolArray:
         return self.stocked & (self.units >= self.on_hand)
 
+    def share_of_list(self, items: pd.DataFrame) -> FloatArray:
+        """Each row's price over its list price."""
+        return self.price / items["list_price"].to_numpy(float)[self.series]
+
     def log_buy(self, items: pd.DataFrame, as_of: date, period_days: int) -> FloatArray:
         """Return the log of the first stock seen divided by the periods then left, (series,).
 

@@ -124,7 +124,7 @@ def item_data(
     buy = sales.log_buy(items, as_of, period)
     bounds = np.searchsorted(sales.series, np.arange(len(items) + 1))
     offsets, spread, season, remaining = [], np.full(len(items), prior.location_spread), [], []
-    share, gone = sales.price / items["list_price"].to_numpy(float)[sales.series], []
+    share, gone = sales.share_of_list(items), []
     seen_by_merchants = np.zeros(len(share))
     if prior.insight:
         seen_by_merchants = prior.insight * sales.signal(share, KNOTS, prior.usual_markdown)

@@ -54,7 +54,7 @@ def _tests(
     if "price_test" not in history or not history["price_test"].astype(float).abs().gt(0).any():
         return 0, None
     sales = Sales.of(items, history, as_of, period_days)
-    share = sales.price / items["list_price"].to_numpy(float)[sales.series]
+    share = sales.share_of_list(items)
     item, buy = pd.factorize(items["item_id"])[0].astype(np.int64), sales.log_buy(items, as_of, period_days)
     count = int(np.count_nonzero(sales.move[sales.stocked]))
     return count, tested_response(sales, share, item[sales.series], buy[sales.series])

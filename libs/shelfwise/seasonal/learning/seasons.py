@@ -185,7 +185,7 @@ class Seasons:
             np.bincount(sales.series, counted, len(items)).astype(float),
             sales.log_buy(items, as_of, period),
         )
-        share = sales.price / items["list_price"].to_numpy(float)[sales.series]
+        share = sales.share_of_list(items)
         seasons = cls(
             sales, item, place, names, sold, buy, share, Traffic(traffic, period), period, np.zeros(DAYS)
         )
