@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.omnichannel.product_inputs import competitor_prices_seen
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.runtime.engine.frames import totals
 from shelfwise_jobs.runtime.run import Run
@@ -32,7 +33,7 @@ def note_inputs(run: Run[OmnichannelSettings]) -> None:
             f"{today} ticket prices are inferred from each week's commonest price. sales.regular_price would give them."
         )
     if run.has("competitor_prices") and (age := run.settings.competitor_max_age_days) is not None:
-        seen = run["competitor_prices"].where((F.col("date") <= run.as_of) & (F.col("price") > 0))
+        seen = competitor_prices_seen(run)
         latest = seen.groupBy("product_id", "competitor").agg(F.max("date").alias("date"))
         if old := run.scope.apply(latest).where(F.datediff(F.lit(run.as_of), "date") > age).count():
             run.warn(

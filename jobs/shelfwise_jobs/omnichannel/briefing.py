@@ -8,7 +8,7 @@ import pandas as pd
 from shelfwise.errors import ShelfwiseError
 from shelfwise.omnichannel.pricing.choices import list_choices
 from shelfwise.omnichannel.pricing.product import read_product
-from shelfwise_jobs.omnichannel.product_inputs import rules_of
+from shelfwise_jobs.omnichannel.product_inputs import rules_of, today_of
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.workings import reviewed_problem
 from shelfwise_jobs.runtime.partitions.partition import Partition
@@ -49,9 +49,10 @@ def _follow(
 
 
 def _past(settings: OmnichannelSettings, product: Partition, tables: Tables) -> pd.DataFrame:
-    today = int(product["calendar"]["today"].iloc[0]) if "calendar" in product.tables else 0
     weeks = product["weeks"].groupby("week").agg(units=("units", "sum"), price=("price", "mean"))
-    weeks["day"] = pd.Timestamp(product.as_of) + pd.to_timedelta(7 * weeks.index - today, unit="D")
+    weeks["day"] = pd.Timestamp(product.as_of) + pd.to_timedelta(
+        7 * weeks.index - today_of(product), unit="D"
+    )
     return with_forecasts(
         weeks, tables["earlier"], "expected_units", rules_of(settings, product).horizon_weeks
     )

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F
 
+from shelfwise.omnichannel.category import CELL
 from shelfwise.omnichannel.decide import Decision
 from shelfwise.omnichannel.exploring.coin import Coin
-from shelfwise.omnichannel.exploring.ending import CELL, EARLIER
+from shelfwise.omnichannel.exploring.ending import EARLIER
 from shelfwise.omnichannel.exploring.explore import put_on, tossed
 from shelfwise.omnichannel.exploring.offers import list_offers, offers_frame
 from shelfwise_jobs.omnichannel.change_limit import within_limit

@@ -16,6 +16,7 @@ from shelfwise_jobs.omnichannel.groups import (
     by_category,
     by_product,
     grouped,
+    label_of,
     together,
 )
 from shelfwise_jobs.omnichannel.prepare import history
@@ -29,9 +30,8 @@ from shelfwise_jobs.runtime.run import Run
 
 
 def backtest(run: Run[OmnichannelSettings]) -> pd.DataFrame:
-    label = "categories" if run.has("products", "category") else "products"
     score = partial(_score, run.settings, run.once(history).origin)
-    return pooled_scores(run, label, [GROUP], grouped(run, product_inputs(run)), score)
+    return pooled_scores(run, label_of(run), [GROUP], grouped(run, product_inputs(run)), score)
 
 
 def _fit_all(run: Run[OmnichannelSettings], _: Frames) -> Frames:

@@ -50,13 +50,17 @@ def grouped(run: Run[Any], inputs: Frames) -> Frames:
     }
 
 
+def label_of(run: Run[Any]) -> str:
+    """What the progress line calls the partitions."""
+    return "categories" if run.has("products", "category") else "products"
+
+
 def by_category(
     run: Run[Any], inputs: Frames, work: Callable[[Partition], PartitionResult], outputs: Sequence[Table]
 ) -> Frames:
     """`by_partition` with `status` by product. `work` returns `together` of its products' results."""
     inputs = grouped(run, inputs)
-    label = "categories" if run.has("products", "category") else "products"
-    results = by_partition(run, label, [GROUP], inputs, work, [*outputs, _MEMBERS])
+    results = by_partition(run, label_of(run), [GROUP], inputs, work, [*outputs, _MEMBERS])
     products = run.scope.apply(inputs["weeks"].select(GROUP, "product_id").distinct())
     sizes = products.groupBy(GROUP).agg(F.count("*").alias("products"))
     whole = results["status"].selectExpr(GROUP, "status AS of_all", "reason AS why", "seconds")

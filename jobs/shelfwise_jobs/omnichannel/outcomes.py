@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise.omnichannel.category import CELL
 from shelfwise_jobs.omnichannel.prepare import locate, zoning
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.runtime.catalogue import without_tax
@@ -24,15 +25,13 @@ from shelfwise_jobs.runtime.experiments.periods import (
 from shelfwise_jobs.runtime.experiments.spec import Observed
 from shelfwise_jobs.runtime.run import Run
 
-_CELL = ["product_id", "zone_id", "channel"]
-
 
 def observe(run: Run[OmnichannelSettings], decisions: DataFrame) -> Observed:
     covered, horizon = dates_covered(run, run["sales"]), run.settings.rules.horizon_weeks
     experiment = find_experiment(run, decisions, "product_id")
     windows = equal_windows(run, experiment, covered, horizon)
-    sales = locate(run["sales"], *zoning(run)).where("price > 0").select(*_CELL, "date", "units", "price")
-    costs = latest(experiment.decisions, *_CELL).select(*_CELL, "unit_cost")
+    sales = locate(run["sales"], *zoning(run)).where("price > 0").select(*CELL, "date", "units", "price")
+    costs = latest(experiment.decisions, *CELL).select(*CELL, "unit_cost")
     products = experiment.decisions.groupBy("product_id", "arm", "cluster_id").agg(
         F.max("unit_cost").alias("highest_cost"), F.max("tax_rate").alias("tax_rate")
     )
@@ -40,7 +39,7 @@ def observe(run: Run[OmnichannelSettings], decisions: DataFrame) -> Observed:
     margin = without_tax(F.col("price")) - F.coalesce("unit_cost", "highest_cost")
     sold = (
         sales.join(products, "product_id", how="inner")
-        .join(costs, _CELL, how="left")
+        .join(costs, CELL, how="left")
         .join(windows, within_window(), how="inner")
         .groupBy("product_id", "period")
         .agg(exact_sum(F.col("units") * margin).alias("profit"), exact_sum("units").alias("units"))
@@ -60,17 +59,17 @@ def settle(run: Run[OmnichannelSettings], decisions: DataFrame) -> DataFrame:
     """Each price, over the part of its horizon that has passed. A change is followed while it is on the ticket."""
     covered, horizon = dates_covered(run, run["sales"]), run.settings.rules.horizon_weeks
     experiment = find_experiment(run, decisions, "product_id")
-    prices = run.keep(every_run(with_replacement(decisions, *_CELL), experiment, covered, horizon))
+    prices = run.keep(every_run(with_replacement(decisions, *CELL), experiment, covered, horizon))
     ticket = F.coalesce(F.when(F.col("regular_price") > 0, F.col("regular_price")), "price").alias("ticket")
     sales = locate(run["sales"], *zoning(run)).where("price > 0")
-    sales = sales.select(*_CELL, "date", "units", F.col("price").alias("charged"), ticket)
+    sales = sales.select(*CELL, "date", "units", F.col("price").alias("charged"), ticket)
     # A week's price is often a mean, so it need only be near the published one, and nearer than to the old.
     miss = F.abs(F.col("ticket") - F.col("price"))
     followed = (miss <= 0.01 * F.col("price")) & (miss < F.abs(F.col("ticket") - F.col("current_price")))
     sold = (
-        sales.join(prices, _CELL, how="inner")
+        sales.join(prices, CELL, how="inner")
         .where(within_window())
-        .groupBy(*_CELL, "as_of")
+        .groupBy(*CELL, "as_of")
         .agg(
             exact_sum(F.col("units") * (without_tax(F.col("charged")) - F.col("unit_cost"))).alias("actual"),
             share(F.count(F.when(in_force() & followed, 1)), F.count(F.when(in_force(), 1))).alias(
@@ -78,7 +77,7 @@ def settle(run: Run[OmnichannelSettings], decisions: DataFrame) -> DataFrame:
             ),
         )
     )
-    return prices.join(sold, [*_CELL, "as_of"], how="left").select(
+    return prices.join(sold, [*CELL, "as_of"], how="left").select(
         *("as_of", "currency", "arm", "cluster_id", "tested"),
         F.col("category").alias("segment"),
         (F.col("current_profit") * F.col("passed")).alias("baseline"),
@@ -91,13 +90,13 @@ def settle(run: Run[OmnichannelSettings], decisions: DataFrame) -> DataFrame:
 def _forecasts(prices: DataFrame, sales: DataFrame) -> DataFrame:
     """A control product's forecast is of today's prices, so it is left out if most units went at others."""
     cells = prices.where(F.isnotnull("expected_units")).select(
-        *(*_CELL, "arm", "opens", "closes"),
+        *(*CELL, "arm", "opens", "closes"),
         F.col("price").alias("published"),
         (F.col("expected_units") * F.col("passed")).alias("forecast"),
     )
     repriced = F.abs(F.col("price") / F.col("published") - 1) > 0.01
     sold = (
-        sales.join(cells, _CELL, how="inner")
+        sales.join(cells, CELL, how="inner")
         .where(within_window())
         .groupBy("product_id")
         .agg(

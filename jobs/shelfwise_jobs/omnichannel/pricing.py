@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F
 
+from shelfwise.omnichannel.category import CELL
 from shelfwise.omnichannel.decide import Decision, decide, with_promotions
 from shelfwise.omnichannel.demand.model import TABLES
-from shelfwise.omnichannel.exploring.ending import CELL, from_tickets, tickets, within_changes
+from shelfwise.omnichannel.exploring.ending import from_tickets, tickets, within_changes
 from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise_jobs.omnichannel.assumptions import note_inputs
 from shelfwise_jobs.omnichannel.change_limit import MOVES, limit_of

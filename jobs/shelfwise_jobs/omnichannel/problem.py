@@ -69,10 +69,7 @@ def category_problem(
     for name in list(held):
         try:
             panel = to_panel(weeks[name], settings.model.history_weeks, rules[name].zoned_channels)
-            if not (selling := still_selling(panel)).any():
-                raise TooLittleEvidence(
-                    "The product has stopped selling, or is out of stock, in every zone and channel."
-                )
+            selling = still_selling(panel)
         except TooLittleEvidence as reason:
             outlook.stopped[name] = str(reason)
             del held[name]

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import Column
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from shelfwise.arrays import FloatArray
@@ -35,7 +35,7 @@ def product_inputs(run: Run[OmnichannelSettings]) -> Frames:
             F.lit((run.as_of - past.origin).days).cast("bigint").alias("today")
         ),
     }
-    seen = run["competitor_prices"].where((F.col("date") <= run.as_of) & (F.col("price") > 0))
+    seen = competitor_prices_seen(run)
     days = {"first_day": _day("starts_on", past.origin), "last_day": _day("ends_on", past.origin)}
     optional = {
         "products": run["products"].select("product_id", *_DESCRIBED),
@@ -44,6 +44,10 @@ def product_inputs(run: Run[OmnichannelSettings]) -> Frames:
         "promotions": run["promotions"].withColumns(days).drop("starts_on", "ends_on"),
     }
     return inputs | {name: rows for name, rows in optional.items() if run.has(name)}
+
+
+def competitor_prices_seen(run: Run[OmnichannelSettings]) -> DataFrame:
+    return run["competitor_prices"].where((F.col("date") <= run.as_of) & (F.col("price") > 0))
 
 
 def _day(column: str, origin: date) -> Column:
@@ -66,12 +70,17 @@ def rules_of(settings: OmnichannelSettings, product: Partition) -> Rules:
     return settings.overridden(settings.rules, key)
 
 
+def today_of(product: Partition) -> int:
+    """The as-of date, in days from the start of week 0."""
+    return int(product["calendar"]["today"].iloc[0]) if "calendar" in product.tables else 0
+
+
 def coming_of(settings: OmnichannelSettings, product: Partition) -> Coming:
     given = product.tables.keys() & {"current_prices", "competitor_prices", "promotions"}
     age = settings.competitor_max_age_days
     return Coming(
         **{name: product[name] for name in given},
-        today=int(product["calendar"]["today"].iloc[0]) if "calendar" in product.tables else 0,
+        today=today_of(product),
         max_age=np.inf if age is None else age,
     )
 

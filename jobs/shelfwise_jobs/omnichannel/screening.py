@@ -3,6 +3,7 @@
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise.omnichannel.category import CELL
 from shelfwise_jobs.omnichannel.prepare import history
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.runtime.catalogue import without_tax
@@ -10,8 +11,6 @@ from shelfwise_jobs.runtime.inputs.rule_checks import rule_values
 from shelfwise_jobs.runtime.inputs.screening.findings import written
 from shelfwise_jobs.runtime.job import ScreeningSpec
 from shelfwise_jobs.runtime.run import Run
-
-_CELL = ["product_id", "zone_id", "channel"]
 
 
 def _lines(run: Run[OmnichannelSettings]) -> DataFrame:
@@ -21,12 +20,12 @@ def _lines(run: Run[OmnichannelSettings]) -> DataFrame:
 def _precedents(run: Run[OmnichannelSettings], prices: DataFrame) -> DataFrame:
     """A forecast is of a regular price, so the best tenth of the weeks, where promotions fall, is left out."""
     weeks = run.once(history).weeks.where("units > 0")
-    rank = F.cume_dist().over(Window.partitionBy(*_CELL).orderBy("units"))
+    rank = F.cume_dist().over(Window.partitionBy(*CELL).orderBy("units"))
     good = (
-        weeks.withColumn("rank", rank).where("rank >= 0.9").groupBy(*_CELL).agg(F.min("units").alias("week"))
+        weeks.withColumn("rank", rank).where("rank >= 0.9").groupBy(*CELL).agg(F.min("units").alias("week"))
     )
     horizon = max(rule_values(run, "horizon_weeks"))
-    return prices.join(good, _CELL, how="left").withColumns(
+    return prices.join(good, CELL, how="left").withColumns(
         {"forecast": F.col("expected_units"), "precedent": F.col("week") * horizon}
     )
 

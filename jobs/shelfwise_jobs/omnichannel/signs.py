@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise.omnichannel.category import CELL
 from shelfwise.prior_price import LONGEST_GAP, unknown_note
 from shelfwise_jobs.omnichannel.prepare import history, locate
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
@@ -39,7 +40,7 @@ def with_prior_prices(run: Run[OmnichannelSettings], prices: DataFrame) -> DataF
     lines = prices.withColumn("place", place).join(found, _PLACE, how="left")
     lowest = F.least("lowest", "current_price")
     if run.has("promotions", "price"):
-        lines = lines.join(_promoted(run, prices), ["product_id", "zone_id", "channel"], how="left")
+        lines = lines.join(_promoted(run, prices), CELL, how="left")
         lowest = F.least(lowest, "promoted")
     prior = F.when(F.isnotnull("lowest"), lowest).alias("prior_price")
     note = F.when(F.isnull("lowest"), F.lit(unknown_note(days))).alias("prior_price_note")
@@ -55,13 +56,13 @@ def _promoted(run: Run[OmnichannelSettings], prices: DataFrame) -> DataFrame:
         "product_id", "zone_id AS in_zone", "channel AS in_channel", "price AS promoted"
     )
     return (
-        prices.select("product_id", "zone_id", "channel")
+        prices.select(*CELL)
         .join(promotions, "product_id", how="inner")
         .where("coalesce(in_channel, channel) = channel")
         .where(
             F.expr("coalesce(in_zone, zone_id) = zone_id")
             | ~F.col("channel").isin(list(run.settings.rules.zoned_channels))
         )
-        .groupBy("product_id", "zone_id", "channel")
+        .groupBy(*CELL)
         .agg(F.min("promoted").alias("promoted"))
     )

@@ -7,6 +7,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise.omnichannel.category import CELL
 from shelfwise.omnichannel.demand.unlisted import Sharing, measure_sharing
 from shelfwise_jobs.omnichannel.prepare import history, locate, week_of
 from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
@@ -15,7 +16,6 @@ from shelfwise_jobs.runtime.engine.frames import exact_sum, head
 from shelfwise_jobs.runtime.run import Run
 
 _WEEKS, _ROWS = 104, 500_000
-_CELL = ["product_id", "zone_id", "channel"]
 
 
 def with_sharing(run: Run[OmnichannelSettings], calendar: DataFrame) -> DataFrame:
@@ -54,7 +54,7 @@ def _measured(run: Run[OmnichannelSettings]) -> Sharing:
         (F.col("date") >= past.origin - timedelta(weeks=_WEEKS)) & (F.col("price") > 0) & (F.col("units") > 0)
     )
     lines = locate(sales.join(placed, "product_id", how="left_anti"), past.zones, past.postal_zones)
-    cells = lines.groupBy(*_CELL).agg(exact_sum("units").alias("units"))
+    cells = lines.groupBy(*CELL).agg(exact_sum("units").alias("units"))
     sizes = cells.groupBy("zone_id").agg(
         exact_sum("units").alias("units"),
         F.count("*").alias("cells"),
@@ -66,10 +66,10 @@ def _measured(run: Run[OmnichannelSettings]) -> Sharing:
         return Sharing(0.0, np.inf, int(max(zones["products"], default=0)))
     weeks = (
         lines.where(F.expr(among("zone_id", sample)))
-        .groupBy(*_CELL, week_of(past.origin))
+        .groupBy(*CELL, week_of(past.origin))
         .agg(
             exact_sum("units").alias("units"),
             (exact_sum(F.col("units") * F.col("price")) / exact_sum("units")).alias("price"),
         )
     )
-    return measure_sharing(head(weeks, _ROWS, *_CELL, "week"))
+    return measure_sharing(head(weeks, _ROWS, *CELL, "week"))

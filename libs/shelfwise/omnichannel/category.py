@@ -9,6 +9,7 @@ import numpy as np
 from shelfwise.arrays import FloatArray, IntArray
 from shelfwise.omnichannel.attraction import ProductDemand
 
+CELL = ["product_id", "zone_id", "channel"]  # the columns that name one price
 Grids = Mapping[str, FloatArray]  # by product, an array (zone, channel) that lines up with its demand
 
 

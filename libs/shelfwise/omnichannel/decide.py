@@ -9,7 +9,7 @@ import pandas as pd
 
 from shelfwise.arrays import FloatArray
 from shelfwise.omnichannel.attraction import ProductDemand
-from shelfwise.omnichannel.category import CategoryDemand
+from shelfwise.omnichannel.category import CELL, CategoryDemand
 from shelfwise.omnichannel.demand.doubt import Doubt
 from shelfwise.omnichannel.demand.unlisted import Sharing, cut_caution
 from shelfwise.omnichannel.pricing.category import CategoryPrices, price_category
@@ -106,8 +106,7 @@ def wary_of_cuts(cells: pd.DataFrame, demand: CategoryDemand, found: Sharing) ->
 
 def with_promotions(lines: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
     """Add what planned promotions sell, which is the same at today's regular prices and at the new ones."""
-    key = ["product_id", "zone_id", "channel"]
-    planned = lines[key].merge(cells, on=key, how="left").set_index(lines.index)
+    planned = lines[CELL].merge(cells, on=CELL, how="left").set_index(lines.index)
     units, revenue = planned["promotion_units"], planned["promotion_revenue"]
     added = {"units": units, "revenue": revenue, "profit": revenue - units * planned["unit_cost"]}
     columns = (f"{when}_{name}" for when in ("expected", "current") for name in added)

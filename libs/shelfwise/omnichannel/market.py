@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
+from shelfwise.omnichannel.zones import ONLINE_ONLY
 from shelfwise.simulation import drift
 
 AS_OF = date(2025, 3, 3)
 CHANNELS = ("online", "store")
-ONLINE_ONLY = "online-only"
 HORIZON = 8
 STORE_SHARES = np.array([0.45, 0.33, 0.22])  # of a zone's store sales
 CODE_SHARES = np.array([0.6, 0.4])  # of its online sales

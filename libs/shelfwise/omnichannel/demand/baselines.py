@@ -7,7 +7,7 @@ import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.omnichannel.demand.panel import Panel, mean_where
-from shelfwise.omnichannel.demand.terms import calendar_terms, driver_scale, driver_term
+from shelfwise.omnichannel.demand.terms import driver_scale, driver_term, plain_calendar
 
 RECENT = 8  # weeks
 _MOST_ROWS = 400_000  # to train boosting on
@@ -21,9 +21,7 @@ def naive(panel: Panel, train: BoolArray) -> FloatArray:
 
 def log_log(panel: Panel, holidays: pd.DataFrame, train: BoolArray) -> FloatArray:
     """A regression for each zone and channel on all prices, promotions, trend, season and holidays."""
-    calendar = calendar_terms(panel.weeks, holidays)
-    yearly = ("season_sin1", "season_cos1") if len(panel.weeks) >= 52 + RECENT else ()
-    common = [values for name, values in calendar.items() if name in yearly or not name.startswith("season")]
+    common = plain_calendar(panel.weeks, holidays, yearly=len(panel.weeks) >= 52 + RECENT)
     drivers = [driver_term(name, values, driver_scale(name, panel)) for name, values in panel.drivers.items()]
     forecast = np.zeros(panel.units.shape)
     for zone, channel in np.argwhere(train.any(-1)):

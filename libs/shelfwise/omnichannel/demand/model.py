@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray, IntArray
-from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.attraction import Bend, ProductDemand, attraction
 from shelfwise.omnichannel.demand.coming import Coming, Promotions
 from shelfwise.omnichannel.demand.level import recent_errors
@@ -239,10 +238,6 @@ class ProductModel:
     ) -> tuple[pd.DataFrame, ProductDemand]:
         """`outlook` of a panel. `crowding` is as for `correction`."""
         offered = still_selling(panel)
-        if not offered.any():
-            raise TooLittleEvidence(
-                "The product has stopped selling, or is out of stock, in every zone and channel."
-            )
         rivals = coming.rivals(panel)
         cells = current_cells(panel, offered, coming.prices(panel), rivals)
         holds = dict(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray
 from shelfwise.omnichannel.demand.panel import Panel
-from shelfwise.omnichannel.demand.terms import calendar_terms, driver_scale, driver_term
+from shelfwise.omnichannel.demand.terms import driver_scale, driver_term, plain_calendar
 
 PENALTY = 2.5  # in standard errors: noise alone selects a price less than once in a hundred
 SWEEPS = 30
@@ -16,9 +16,7 @@ SWEEPS = 30
 
 def _controls(panel: Panel, holidays: pd.DataFrame) -> FloatArray:
     """(zone, week, term): a constant, the calendar, promotions and competitors."""
-    calendar = calendar_terms(panel.weeks, holidays)
-    yearly = ("season_sin1", "season_cos1") if len(panel.weeks) >= 52 else ()
-    terms = [values for name, values in calendar.items() if name in yearly or not name.startswith("season")]
+    terms = plain_calendar(panel.weeks, holidays, yearly=len(panel.weeks) >= 52)
     for name, values in panel.drivers.items():
         terms += list(driver_term(name, values, driver_scale(name, panel)).transpose(1, 0, 2))
     return np.stack(np.broadcast_arrays(np.ones(panel.units[:, 0].shape), *terms), axis=-1)

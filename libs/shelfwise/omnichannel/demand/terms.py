@@ -25,6 +25,13 @@ def calendar_terms(weeks: IntArray, holidays: pd.DataFrame, shift: int = 0) -> d
     return terms
 
 
+def plain_calendar(weeks: IntArray, holidays: pd.DataFrame, yearly: bool) -> list[FloatArray]:
+    """`calendar_terms` for a small regression: the season has only its first harmonic, and that only if `yearly`."""
+    kept = ("season_sin1", "season_cos1") if yearly else ()
+    terms = calendar_terms(weeks, holidays)
+    return [values for name, values in terms.items() if name in kept or not name.startswith("season")]
+
+
 def driver_scale(name: str, panel: Panel) -> float:
     """Return the scale of a driver's values, which is a promotion's largest value or a competitor's mean price."""
     values = panel.drivers[name][panel.on_sale]

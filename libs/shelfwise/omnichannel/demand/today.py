@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.errors import TooLittleEvidence
 from shelfwise.omnichannel.demand.panel import Panel, across_zones
 
 RECENT_WEEKS = 4
@@ -67,9 +68,15 @@ def still_selling(panel: Panel) -> BoolArray:
     """Flag the cells (zone, channel) that still sell.
 
     They sold recently, or they sold within half a year and so slowly that the gap since is plausible.
+    Raises TooLittleEvidence if none does.
     """
     sold = panel.units > 0
-    return sold[..., -RECENT_WEEKS:].any(-1) | (panel.on_sale[..., -1] & sold[..., -2 * QUARTER :].any(-1))
+    selling = sold[..., -RECENT_WEEKS:].any(-1) | (panel.on_sale[..., -1] & sold[..., -2 * QUARTER :].any(-1))
+    if not selling.any():
+        raise TooLittleEvidence(
+            "The product has stopped selling, or is out of stock, in every zone and channel."
+        )
+    return selling
 
 
 def current_cells(

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import BoolArray, FloatArray
+from shelfwise.omnichannel.category import CELL
 from shelfwise.omnichannel.demand.doubt import Doubt
 from shelfwise.omnichannel.demand.model import NEW_CELL, ON_PROMOTION
-from shelfwise.omnichannel.exploring.ending import CELL
 from shelfwise.omnichannel.pricing.category import CategoryPrices
 from shelfwise.omnichannel.pricing.constraints import Constraint, list_constraints, matching
 from shelfwise.omnichannel.pricing.links import Range

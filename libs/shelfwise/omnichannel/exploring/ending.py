@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from shelfwise.omnichannel.category import CELL
 from shelfwise.omnichannel.decide import Decision, by_cell, grids
 from shelfwise.omnichannel.demand.doubt import Doubt
 from shelfwise.omnichannel.pricing.rules import Rules
 
-CELL = ["product_id", "zone_id", "channel"]
 EARLIER = [*CELL, "price", "planned_price", "price_test"]
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.errors import InputError, RuleBroken
+from shelfwise.omnichannel.category import CELL
 from shelfwise.omnichannel.decide import Decision, decide, grids
 from shelfwise.omnichannel.demand.doubt import Doubt
 from shelfwise.omnichannel.exploring.coin import Coin, opened
-from shelfwise.omnichannel.exploring.ending import CELL, EARLIER, before_tests, from_tickets, within_changes
+from shelfwise.omnichannel.exploring.ending import EARLIER, before_tests, from_tickets, within_changes
 from shelfwise.omnichannel.exploring.offers import WHOLE, Offer, list_offers, offers_frame
 from shelfwise.omnichannel.pricing.category_checker import check_category
 from shelfwise.omnichannel.pricing.category_lines import link_bounds
