@@ -189,10 +189,13 @@ def _absences(run: Run[AssortmentSettings], past: History, category_weeks: DataF
     return run.keep(closed.select(*place).union(bare).withColumns(marks))
 
 
+def live_products(run: Run[AssortmentSettings]) -> DataFrame:
+    return run["products"].where("discontinued IS NULL OR NOT discontinued")
+
+
 def _planned(run: Run[AssortmentSettings], frame: DataFrame) -> DataFrame:
     """Rows of the categories in scope that have a product left to sell. The others only mark visits."""
-    live = run["products"].where("discontinued IS NULL OR NOT discontinued")
-    return run.scope.on(["category"]).apply(frame).join(live, "category", how="left_semi")
+    return run.scope.on(["category"]).apply(frame).join(live_products(run), "category", how="left_semi")
 
 
 def _offers(

@@ -3,15 +3,11 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.assortment.prepare import todays_ranges
+from shelfwise_jobs.assortment.prepare import live_products, todays_ranges
 from shelfwise_jobs.assortment.settings import AssortmentSettings
 from shelfwise_jobs.runtime.inputs.rule_checks import rule_values
 from shelfwise_jobs.runtime.job import ScreeningSpec
 from shelfwise_jobs.runtime.run import Run
-
-
-def _lines(run: Run[AssortmentSettings]) -> DataFrame:
-    return run["products"].where("discontinued IS NULL OR NOT discontinued")
 
 
 def _precedents(run: Run[AssortmentSettings], allocation: DataFrame) -> DataFrame:
@@ -29,4 +25,4 @@ def _precedents(run: Run[AssortmentSettings], allocation: DataFrame) -> DataFram
     )
 
 
-SCREENING = ScreeningSpec(_lines, _precedents, "what it sells in a season in its best store")
+SCREENING = ScreeningSpec(live_products, _precedents, "what it sells in a season in its best store")

@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.launch.prepare import OFFER, midnight
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.runtime.catalogue import without_tax
 from shelfwise_jobs.runtime.experiments.periods import as_outcomes, latest, same_price, share
@@ -10,7 +11,6 @@ from shelfwise_jobs.runtime.experiments.segments import price_band
 from shelfwise_jobs.runtime.experiments.spec import Observed
 from shelfwise_jobs.runtime.run import Run
 
-_OFFER = ["event_id", "style_id"]
 _GROUP = ["department", "event_id", "subclass"]
 
 
@@ -55,19 +55,19 @@ def _styles(run: Run[LaunchSettings], decisions: DataFrame) -> DataFrame:
 
 def _results(run: Run[LaunchSettings], decisions: DataFrame) -> DataFrame:
     """Adds the price `charged`, any `unit_cost`, and the `units` sold, for events that have ended."""
-    ended = run["events"].where(F.col("ends_at") <= F.lit(run.as_of.isoformat()).cast("timestamp"))
+    ended = run["events"].where(F.col("ends_at") <= midnight(run))
     sold = (
         run["sales"]
         .join(ended, "event_id", how="inner")
         .where("sold_at BETWEEN starts_at AND ends_at")
-        .groupBy(*_OFFER)
+        .groupBy(*OFFER)
         .agg(F.sum("units").alias("units"))
     )
-    offers = run["offers"].select(*_OFFER, F.col("price").alias("charged"), "unit_cost")
+    offers = run["offers"].select(*OFFER, F.col("price").alias("charged"), "unit_cost")
     return (
         decisions.join(ended, "event_id", how="left_semi")
-        .join(offers, _OFFER, how="inner")
-        .join(sold, _OFFER, how="left")
+        .join(offers, OFFER, how="inner")
+        .join(sold, OFFER, how="left")
         .withColumn("units", F.greatest("units", F.lit(0)))
     )
 
@@ -77,7 +77,7 @@ def _outcomes(styles: DataFrame) -> DataFrame:
     stock, revenue = F.greatest("stock", "units"), F.col("units") * F.col("charged")
     available = stock * F.col("current_price")
     measured = styles.where(stock > 0).select(
-        F.concat_ws("/", *_OFFER).alias("unit_id"),
+        F.concat_ws("/", *OFFER).alias("unit_id"),
         F.col("department").alias("segment"),
         price_band(styles, "current_price").alias("price_band"),
         *("arm", "cluster_id", "units", "current_units"),

@@ -10,10 +10,10 @@ from shelfwise_jobs.runtime.engine.frames import exact_sum, totals
 from shelfwise_jobs.runtime.experiments.periods import same_price
 from shelfwise_jobs.runtime.run import Run
 
-_OFFER = ["event_id", "style_id"]
-_ITEM = [*_OFFER, "size"]
+OFFER = ["event_id", "style_id"]
+_ITEM = [*OFFER, "size"]
 DESCRIPTION = [
-    *("department", *_OFFER, "starts_at", "ends_at", "event_type", "subclass", "class"),
+    *("department", *OFFER, "starts_at", "ends_at", "event_type", "subclass", "class"),
     *("brand", "brand_tier", "color", "product_type", "msrp", "price", "repeat"),
 ]
 _LEAST_CHANCE = 0.001  # an event that was less likely than this to sell nothing is taken to lack its sales
@@ -21,13 +21,13 @@ _LEAST_CHANCE = 0.001  # an event that was less likely than this to sell nothing
 
 def unfinished_offers(run: Run[LaunchSettings]) -> DataFrame:
     """Those to be priced, and those of events under way, which compete with them."""
-    start = _midnight(run)
+    start = midnight(run)
     offers = run.once(_described_offers).where((F.col("ends_at") > start) | (F.col("starts_at") >= start))
     return _before_tests(run, offers)
 
 
 def coming_offers(run: Run[LaunchSettings]) -> DataFrame:
-    offers, start = run.once(unfinished_offers), _midnight(run)
+    offers, start = run.once(unfinished_offers), midnight(run)
     running = offers.where(F.col("starts_at") < start)
     if events := running.select("event_id").distinct().count():
         run.note(f"{events:,} events are under way on {run.as_of}: they are neither history nor priced.")
@@ -36,10 +36,10 @@ def coming_offers(run: Run[LaunchSettings]) -> DataFrame:
 
 def past_events(run: Run[LaunchSettings]) -> DataFrame:
     """What each subclass sold in each event that has ended, for its reviewer: new styles have no past of their own."""
-    past = run.once(_described_offers).where(F.col("ends_at") <= _midnight(run))
-    sold = run["sales"].groupBy(*_OFFER).agg(F.sum("units").alias("sold"))
+    past = run.once(_described_offers).where(F.col("ends_at") <= midnight(run))
+    sold = run["sales"].groupBy(*OFFER).agg(F.sum("units").alias("sold"))
     return (
-        past.join(sold, _OFFER, how="left")
+        past.join(sold, OFFER, how="left")
         .groupBy(
             "department", "subclass", F.col("event_id").alias("event"), F.to_date("starts_at").alias("day")
         )
@@ -61,11 +61,11 @@ def _before_tests(run: Run[LaunchSettings], offers: DataFrame) -> DataFrame:
     moved = F.isnotnull("price_test") & ~same_price("price", "current_price") & (F.col("as_of") <= run.as_of)
     tests = (
         prices.where(moved)
-        .groupBy(*_OFFER, F.round(F.col("price").cast("double"), 2).alias("test_price"))
+        .groupBy(*OFFER, F.round(F.col("price").cast("double"), 2).alias("test_price"))
         .agg(F.max_by("current_price", "as_of").cast("double").alias("untested_price"))
     )
-    coming = F.when(F.col("starts_at") >= _midnight(run), F.round("price", 2))
-    found = offers.withColumn("test_price", coming).join(tests, [*_OFFER, "test_price"], how="left")
+    coming = F.when(F.col("starts_at") >= midnight(run), F.round("price", 2))
+    found = offers.withColumn("test_price", coming).join(tests, [*OFFER, "test_price"], how="left")
     if not (count := found.where(F.isnotnull("untested_price")).count()):
         return offers
     run.note(
@@ -78,8 +78,8 @@ def _before_tests(run: Run[LaunchSettings], offers: DataFrame) -> DataFrame:
 def history(run: Run[LaunchSettings]) -> dict[str, DataFrame]:
     """The frames of the library's `History`, by department, after the departments themselves, and all their events."""
     offers = run.scope.on(["department"]).apply(run.once(_described_offers))
-    past = offers.where(F.col("ends_at") <= _midnight(run))
-    past = with_published_tests(run, past, _OFFER, F.col("department"), F.to_date("starts_at"))
+    past = offers.where(F.col("ends_at") <= midnight(run))
+    past = with_published_tests(run, past, OFFER, F.col("department"), F.to_date("starts_at"))
     sales = _timed_sales(run, past)
     items = _without_silent_events(run, _items(run, past, sales))
     hourly = (
@@ -90,7 +90,7 @@ def history(run: Run[LaunchSettings]) -> dict[str, DataFrame]:
     )
     return {
         "departments": offers.select("department").distinct(),
-        "offers": past.join(items, _OFFER, how="left_semi").select(*DESCRIPTION, "price_test"),
+        "offers": past.join(items, OFFER, how="left_semi").select(*DESCRIPTION, "price_test"),
         "events": offers.select("department", "event_id", "starts_at", "ends_at").distinct(),
         "items": items,
         "hourly": hourly,
@@ -129,7 +129,8 @@ def _without_silent_events(run: Run[LaunchSettings], items: DataFrame) -> DataFr
     return items.join(silent.where(absent), keys, how="left_anti")
 
 
-def _midnight(run: Run[LaunchSettings]) -> Column:
+def midnight(run: Run[LaunchSettings]) -> Column:
+    """The start of the as-of date."""
     return F.lit(run.as_of.isoformat()).cast("timestamp")
 
 
@@ -147,7 +148,7 @@ def _timed_sales(run: Run[LaunchSettings], past: DataFrame) -> DataFrame:
     Stock may be topped up, but no one line counts for more than a few times what its size started with.
     """
     sold, start, end = (F.unix_micros(name) for name in ("sold_at", "starts_at", "ends_at"))
-    sales = run["sales"].join(past, _OFFER, how="inner").withColumn("during", sold.between(start, end))
+    sales = run["sales"].join(past, OFFER, how="inner").withColumn("during", sold.between(start, end))
     if outside := sales.where("NOT during").count():
         run.note(f"sales: {outside:,} lines are stamped before or after their event, and are left out.")
     hour = (F.least(sold, end - 1) - start) / 3.6e9
@@ -166,7 +167,7 @@ def _items(run: Run[LaunchSettings], past: DataFrame, sales: DataFrame) -> DataF
     )
     items = run.keep(
         run["stock"]
-        .join(past.select("department", *_OFFER), _OFFER, how="inner")
+        .join(past.select("department", *OFFER), OFFER, how="inner")
         .join(sold, _ITEM, how="left")
         .fillna(0, "sold")
         .where("units > 0 OR sold > 0")

@@ -14,7 +14,7 @@ from shelfwise.launch.pricing.checker import check_prices
 from shelfwise.launch.pricing.plan import objective_costs, price_group
 from shelfwise.launch.pricing.rules import Rules
 from shelfwise_jobs.launch.exploring import with_test
-from shelfwise_jobs.launch.prepare import DESCRIPTION, coming_offers, past_events, unfinished_offers
+from shelfwise_jobs.launch.prepare import DESCRIPTION, OFFER, coming_offers, past_events, unfinished_offers
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.launch.tables import CURVES, PRICES, PROMISE, STARTS_ON
 from shelfwise_jobs.runtime.catalogue import with_tax
@@ -42,10 +42,9 @@ def _inputs(run: Run[LaunchSettings], models: Frames) -> Frames:
         run.note(f"No event starts on or after {run.as_of}, so there is nothing to price.")
     for row in models["fit_summary"].where("warning IS NOT NULL").orderBy("department").take(10):
         run.note(f"{row.department}: {row.warning}")
-    offer = ["event_id", "style_id"]
     return {
         "styles": styles,
-        "stock": run["stock"].join(styles.select(*KEYS, "style_id"), offer, how="inner"),
+        "stock": run["stock"].join(styles.select(*KEYS, "style_id"), OFFER, how="inner"),
         "coming": run.once(unfinished_offers).select(*DESCRIPTION).withColumnsRenamed(_UNKEYED),
         "past_events": run.keep(past_events(run)),
         **models,

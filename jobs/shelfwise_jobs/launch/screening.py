@@ -3,13 +3,14 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.launch.prepare import OFFER, midnight
 from shelfwise_jobs.launch.settings import LaunchSettings
 from shelfwise_jobs.runtime.job import ScreeningSpec
 from shelfwise_jobs.runtime.run import Run
 
 
 def _lines(run: Run[LaunchSettings]) -> DataFrame:
-    coming = run["events"].where(F.col("starts_at") >= F.lit(run.as_of.isoformat()).cast("timestamp"))
+    coming = run["events"].where(F.col("starts_at") >= midnight(run))
     return (
         run["offers"].join(coming, "event_id", how="left_semi").join(run["styles"], "style_id", how="inner")
     )
@@ -19,7 +20,7 @@ def _precedents(run: Run[LaunchSettings], prices: DataFrame) -> DataFrame:
     """A new style has no past, so its department's stands in."""
     best = (
         run["sales"]
-        .groupBy("event_id", "style_id")
+        .groupBy(*OFFER)
         .agg(F.sum("units").alias("sold"))
         .join(run["styles"], "style_id", how="inner")
         .groupBy("department")
