@@ -9,7 +9,14 @@ import pyarrow.compute as pc
 
 from shelfwise_jobs.review.approvals.approved import shortfall
 from shelfwise_jobs.review.approvals.roles import Permit
-from shelfwise_jobs.review.approvals.snapshot import APPROVED, OVERRIDDEN, REJECTED, STATES, WAITING, Snapshot
+from shelfwise_jobs.review.approvals.snapshot import (
+    APPROVED,
+    OVERRIDDEN,
+    REJECTED,
+    WAITING,
+    Snapshot,
+    count_states,
+)
 from shelfwise_jobs.review.approvals.standing import shared_budgets, track_record
 from shelfwise_jobs.runtime.tables.system import GAIN_TOTALS, QUARANTINE, STATUSES, VALIDATION
 from shelfwise_jobs.runtime.warehouse.selection import default_date, on, sorted_by
@@ -43,7 +50,7 @@ def summary(
     places = np.flatnonzero(permit.covers(own))
     gains, states = own.totals(snapshot.background.promised, places), snapshot.states[places]
     groups = {"approved": (APPROVED, OVERRIDDEN), "pending": WAITING, "rejected": (REJECTED,)}
-    unusual = np.logical_or.reduce(list(snapshot.exceptions.values()))[places]
+    unusual = snapshot.exceptional[places]
     found = {
         "job": own.job.name,
         "summary": own.job.summary,
@@ -64,7 +71,7 @@ def summary(
         "later_changes": int(snapshot.figures.later_changes[places].sum()),
         "flagged": int(own.flagged[places].sum()),
         "exceptions": int((unusual & np.isin(states, WAITING)).sum()),
-        "states": dict(zip(STATES, np.bincount(states, minlength=len(STATES)).tolist(), strict=True)),
+        "states": count_states(states),
         "whole": permit.whole(own.job.name),
     }
     if not found["whole"]:

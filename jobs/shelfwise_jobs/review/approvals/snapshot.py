@@ -24,6 +24,10 @@ _STATE_AFTER = np.array([APPROVED, REJECTED, OVERRIDDEN, PROPOSED])  # each of A
 _DATED_SINCE = 6  # the format from which a fingerprint covers the dates of a plan's weeks
 
 
+def count_states(states: NDArray[np.int8]) -> dict[str, int]:
+    return dict(zip(STATES, np.bincount(states, minlength=len(STATES)).tolist(), strict=True))
+
+
 class Snapshot:
     """Each array has one entry for each recommendation.
 
@@ -100,6 +104,11 @@ class Snapshot:
             "reversed": self.background.reversed,
             "turned down before": self.turned_down,
         }
+
+    @property
+    def exceptional(self) -> Mask:
+        """The recommendations that have any of the `exceptions`."""
+        return np.logical_or.reduce(list(self.exceptions.values()))
 
     @cached_property
     def figures(self) -> Figures:

@@ -1,14 +1,14 @@
 """How a job stands as a whole: against the limits that its recommendations share, and against its past promises."""
 
-import json
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from shelfwise.targets.target import MEASURES, OF_STOCK, SHARES, Target
+from shelfwise.targets.target import OF_STOCK, SHARES
 from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, Snapshot
-from shelfwise_jobs.review.what_if.targets import used_by
+from shelfwise_jobs.review.what_if.targets import published_targets, used_by
 from shelfwise_jobs.runtime.partitions.saved_inputs import unpack
 from shelfwise_jobs.runtime.report.prices import rows_of
 from shelfwise_jobs.runtime.tables.system import GAIN_RECORD, OVERALL, SAVED_INPUTS
@@ -66,17 +66,12 @@ def _targets(warehouse: WarehouseTables, snapshot: Snapshot) -> list[dict[str, A
             move = used_by(lines, own.spec.regular) - used_by(published.get_group(key), own.spec.regular)
             moves.append((dict(zip(keys, key, strict=True)), move))
     found = []
-    for row in (
-        results.sort_values("run_id").drop_duplicates("target", keep="last").head(_SHOWN).to_dict("records")
-    ):
-        target = Target(row["target"], row["kind"], row["limit"], tuple(json.loads(row["covers"])))
-        used = np.array([row[name] for name in MEASURES]) + sum(
-            move for key, move in moves if target.includes(key)
-        )
+    for target, planned, currency in islice(published_targets(results), _SHOWN):
+        used = planned + sum(move for key, move in moves if target.includes(key))
         unit = "share" if target.kind in SHARES else "units" if target.kind in OF_STOCK else "money"
         found.append(
             {"name": target.name, "limit": target.limit, "expected": target.figure(used), "unit": unit}
-            | {"currency": row["currency"] or "", "missed": bool(target.shortfall(used))}
+            | {"currency": currency or "", "missed": bool(target.shortfall(used))}
         )
     return found
 

@@ -22,7 +22,14 @@ from shelfwise_jobs.review.approvals.overview import recent_runs, summary
 from shelfwise_jobs.review.approvals.recommendations import Places, label
 from shelfwise_jobs.review.approvals.roles import EVERYTHING, Forbidden, Permit, Role
 from shelfwise_jobs.review.approvals.rulings import Ruling, rulings_on
-from shelfwise_jobs.review.approvals.snapshot import OVERRIDDEN, PENDING, PROPOSED, STALE, STATES, Snapshot
+from shelfwise_jobs.review.approvals.snapshot import (
+    OVERRIDDEN,
+    PENDING,
+    PROPOSED,
+    STALE,
+    Snapshot,
+    count_states,
+)
 from shelfwise_jobs.review.approvals.worklist import Chosen, Selection
 from shelfwise_jobs.review.what_if.valuation import Changes
 from shelfwise_jobs.runtime.request import as_date
@@ -198,7 +205,7 @@ class ReviewStore:
             lines = headline.read(on(recommendations.as_of) & matching(scope), keys)
             places = recommendations.places(np.unique(recommendation_ids(lines, keys)))
             states = states[places[places >= 0]]
-        return dict(zip(STATES, np.bincount(states, minlength=len(STATES)).tolist(), strict=True))
+        return count_states(states)
 
     @contextmanager
     def locked(self) -> Iterator[None]:

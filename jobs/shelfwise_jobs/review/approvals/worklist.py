@@ -48,7 +48,7 @@ class Selection:
         if self.category:
             wanted &= own.having(own.lines_in(own.spec.briefing.category, [self.category]))
         if self.exceptions:
-            wanted &= np.logical_or.reduce(list(snapshot.exceptions.values()))
+            wanted &= snapshot.exceptional
         return np.asarray(snapshot.figures.ranking[wanted[snapshot.figures.ranking]])
 
 

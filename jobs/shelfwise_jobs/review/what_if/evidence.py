@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shelfwise.evidence import EVIDENCE, INTERVAL
 from shelfwise_jobs.review.what_if.saved import SavedRecommendation
 from shelfwise_jobs.review.what_if.valuation import WhatIf
 from shelfwise_jobs.runtime.report import Block, Chart, line_chart
@@ -15,7 +16,6 @@ from shelfwise_jobs.runtime.review_spec import FACTS
 from shelfwise_jobs.runtime.tables.system import SET_ASIDE
 
 _POINTS, _SHOWN = 104, 20
-_KNOWN = ("assumed", "observed", "tested")  # the weakest first
 
 
 def facts(what_if: WhatIf) -> pd.DataFrame:
@@ -36,8 +36,8 @@ def gain(saved: SavedRecommendation) -> dict[str, Any] | None:
         return None
     low, high = parts[["gain_low", "gain_high"]].sum()
     if len(parts) > 1 and len(draws := saved.own_rows("gain_draws")):
-        low, high = np.quantile(draws.groupby("draw")["gain"].sum(), [0.1, 0.9])
-    evidence = next((name for name in _KNOWN if name in set(parts["evidence"])), None)
+        low, high = np.quantile(draws.groupby("draw")["gain"].sum(), INTERVAL)
+    evidence = next((name for name in EVIDENCE if name in set(parts["evidence"])), None)
     amounts = {"gain": float(parts["gain"].sum()), "low": float(low), "high": float(high)}
     return amounts | {"baseline": parts["baseline"].iloc[0], "evidence": evidence}
 

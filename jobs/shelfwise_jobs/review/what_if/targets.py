@@ -1,6 +1,7 @@
 """Whether a merchant's prices keep to the targets that the date's recommendations share."""
 
 import json
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -47,15 +48,21 @@ def broken_targets(
         theirs = headline.read(dated & named).to_pandas().groupby(keys)
         others = [change(theirs.get_group(own), rows) for own, rows in elsewhere.groupby(keys)]
     broken = []
-    for row in results.sort_values("run_id").drop_duplicates("target", keep="last").to_dict("records"):
-        target = Target(row["target"], row["kind"], row["limit"], tuple(json.loads(row["covers"])))
+    for target, planned, _ in published_targets(results):
         taking = [each for own, each in others if target.includes(own) and target.terms @ each < 0]
-        used = np.array([row[name] for name in MEASURES]) + sum(taking) + mine
+        used = planned + sum(taking) + mine
         if target.includes(key) and target.terms @ mine < -_ROUNDING and target.shortfall(used):
             expected, limit = target.worded(target.figure(used)), target.worded(target.limit)
             miss = f"just miss {limit}" if expected == limit else f"come to {expected} against {limit}"
             broken.append(BrokenRule("targets", f'"{target.name}" would {miss}'))
     return broken
+
+
+def published_targets(results: pd.DataFrame) -> Iterator[tuple[Target, FloatArray, str | None]]:
+    """Each target in rows of RESULTS as its latest run left it, with the MEASURES planned and their currency."""
+    for row in results.sort_values("run_id").drop_duplicates("target", keep="last").to_dict("records"):
+        target = Target(row["target"], row["kind"], row["limit"], tuple(json.loads(row["covers"])))
+        yield target, np.array([row[name] for name in MEASURES]), row["currency"]
 
 
 def used_by(lines: pd.DataFrame, regular: str) -> FloatArray:
