@@ -28,7 +28,7 @@ def parcels(frame: pd.DataFrame, **address: np.ndarray) -> pd.DataFrame:
     rows = [
         (*[label] * len(address), first, count, _as_text(table.slice(end - size + first, count)))
         for label, size, end in zip(labels, sizes, sizes.cumsum(), strict=True)
-        for first in range(0, max(size, 1), _ROWS)
+        for first in range(0, max(int(size), 1), _ROWS)
         for count in [min(size - first, _ROWS)]
     ]
     return pd.DataFrame(rows, columns=[*address, "number", PACKED, "parcel"])

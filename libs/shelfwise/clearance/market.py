@@ -118,7 +118,7 @@ class Season:
                 prices[own], tests[own] = PriceTest(LADDER[[step]], LADDER[[step - 1]]).tossed(rng)
         return prices, tests
 
-    def true_income(self, policy: Callable[[Shelves, FloatArray], FloatArray], repetitions: int) -> float:
+    def true_income(self, policy: Callable[[Shelves, np.ndarray], FloatArray], repetitions: int) -> float:
         """Mean income from now on, with salvage. `policy` takes the shelves and last week's units, and gives prices."""
         rng, now, income = np.random.default_rng(0), self.shelves, 0.0
         shelves = replace(now, stock=np.repeat(now.stock[None], repetitions, axis=0))

@@ -19,9 +19,11 @@ def headline_method(methods: Collection[str], values: FloatArray, adjusted: bool
 
 def many_tie(values: FloatArray) -> bool:
     """Whether so many subjects share a value, as zero, that the rank methods' shift says little."""
-    return len(values) >= _FEWEST and np.unique(values, return_counts=True)[1].max() > _TIED * len(values)
+    return bool(
+        len(values) >= _FEWEST and np.unique(values, return_counts=True)[1].max() > _TIED * len(values)
+    )
 
 
 def _one_stands_out(values: FloatArray) -> bool:
     squares = (values - values.mean()) ** 2
-    return len(values) >= _FEWEST and squares.max() > squares.sum() / 2 and not many_tie(values)
+    return bool(len(values) >= _FEWEST and squares.max() > squares.sum() / 2 and not many_tie(values))

@@ -206,7 +206,7 @@ def _trade(
         wanted = now.units(price[..., None], attention[..., None])[..., 0] * (1 - borrowed)
         borrowed = promoted * rng.uniform(0.15, 0.35, promoted.shape)
         demand = rng.poisson(wanted * rng.gamma(200, 1 / 200, shape)).astype(float)
-        stock = np.inf
+        stock = np.full(shape, np.inf)
         if "empty_shelves" in habits:
             planned = (usual, 0.5 * (usual + recent))[seed % 2] * (1 + promoted)
             stock = np.ceil(1.15 * planned * rng.lognormal(0, 0.08, shape))

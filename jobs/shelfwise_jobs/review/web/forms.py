@@ -1,13 +1,12 @@
 """What a browser may send."""
 
 from datetime import date
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from flask import abort, request
 from pydantic import BaseModel, Field, Json, ValidationError
 
 Changes = list[dict[str, str | int | float]]
-Form = TypeVar("Form", bound=BaseModel)
 
 
 class Filters(BaseModel):
@@ -66,7 +65,7 @@ def given() -> dict[str, str]:
     return {name: value for name, value in request.args.items() if value}
 
 
-def parsed(form: type[Form], sent: Any) -> Form:
+def parsed[Form: BaseModel](form: type[Form], sent: Any) -> Form:
     try:
         return form.model_validate(sent)
     except ValidationError as error:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
 
-Format: TypeAlias = Literal["text", "count", "number", "money", "percent"]
+type Format = Literal["text", "count", "number", "money", "percent"]
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Picker:
     options: Mapping[str, Sequence[Block]]
 
 
-Block: TypeAlias = Figure | Chart | Listing | Note | Grid | Picker
+type Block = Figure | Chart | Listing | Note | Grid | Picker
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,9 @@ def coming_shares(
 ) -> tuple[FloatArray, FloatArray]:
     """A factor on each product's attraction, and the standard deviation of its log. `expected` is (cell, product)."""
     period = (-1 - seen.week) // PERIOD
-    bought, usual = (sum_by(period, each, period.max() + 1).T for each in (seen.counts[:, :-1], expected))
+    bought, usual = (
+        sum_by(period, each, int(period.max()) + 1).T for each in (seen.counts[:, :-1], expected)
+    )
     usual = usual * bought.sum(axis=0) / np.maximum(usual.sum(axis=0), 1e-9)
     values = np.log((bought + 0.5) / (usual + 0.5))
     noise = np.where(usual > 0, 1 / np.sqrt((bought + 0.1) * (usual + 0.1)), 1e4)

@@ -4,7 +4,6 @@ A product that has never sold gets its likings from the regression alone.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -62,10 +61,10 @@ class Likings:
             return by
 
         self.level += step(
-            0 * self.level, np.inf, lambda by: by[:, None], partial(np.sum, axis=1), known.sum(1) + 1
+            0 * self.level, np.inf, lambda by: by[:, None], lambda each: each.sum(1), known.sum(1) + 1
         )
         gap = self.appeal - self._expected_appeal()
-        self.appeal += step(gap, self._appeal_spread, lambda by: by, partial(np.sum, axis=0), known.sum(0))
+        self.appeal += step(gap, self._appeal_spread, lambda by: by, lambda each: each.sum(0), known.sum(0))
         for at, (design, tastes) in enumerate(zip(self._designs, self._tastes, strict=True)):
             widen, total = _times(design.T), _times(design != 0)
             tastes += step(tastes, self._taste_spreads[at], widen, total, known @ design**2)

@@ -191,7 +191,7 @@ class Sampler:
                 - (by_cell * np.log1p(scaled)).sum(axis=0)
             )
 
-        size = rng.choice([0.15, 0.6])
+        size = float(rng.choice([0.15, 0.6]))
         moved = stepped(
             0 * now,
             size,
@@ -281,7 +281,7 @@ class Sampler:
 
         self._local_shape, self.selection = (
             shape,
-            float(stepped(np.array(self.selection), rng.choice([0.03, 0.15]), density, rng)),
+            float(stepped(np.array(self.selection), float(rng.choice([0.03, 0.15])), density, rng)),
         )
         usual = np.exp(-self.selection * self._passed_over)
         rate = shape / usual + exposure

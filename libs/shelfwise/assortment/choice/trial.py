@@ -68,7 +68,8 @@ class Trial:
         """Purchases, their forecasts and a shape: by hidden pair, and for other products by store and range."""
         seen, totals, first = self.seen, [], 0
         for hidden in self.folds:
-            forecasts, first = self.forecasts[:, first : first + hidden.sum()], first + hidden.sum()
+            end = first + int(hidden.sum())
+            forecasts, first = self.forecasts[:, first:end], end
             store, actual = seen.store[hidden], seen.counts[hidden, :-1]
             if seen.imputed:  # the visits then give away each week's total, so only its shares are scored
                 forecasts = forecasts * (actual.sum(axis=1) / (forecasts.sum(axis=2) + 1e-12))[..., None]

@@ -43,7 +43,7 @@ def _accuracy(method: str, test: Evidence, demand: FloatArray, sales: FloatArray
             yield "forecast", method, f"{name}_r2", 1 - np.mean(error**2) / actual.var(), len(actual)
         yield "forecast", method, f"{name}_medae", float(np.median(error)), len(actual)
         if some.any():
-            yield "forecast", method, f"{name}_medape", np.median(error[some] / actual[some]), some.sum()
+            yield "forecast", method, f"{name}_medape", np.median(error[some] / actual[some]), int(some.sum())
     missed = np.abs(sales - test.sold) / test.stock.units.sum(axis=1)
     yield "forecast", method, "sales_medaste", np.median(missed), len(missed)
 

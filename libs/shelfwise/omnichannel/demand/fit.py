@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from shelfwise.accuracy import wmape
@@ -181,7 +182,7 @@ def _model(
     holds, reach = evidence.limits(found, number, response, settings.min_evidence)
     multiple, errors = 1 + product.own[..., SLOPE], evidence.zone_errors(found, product)
     screened = cross_channel_effects(panel, holidays)
-    by_cell = {
+    by_cell: dict[str, ArrayLike] = {
         "zone_id": np.array(panel.zones, dtype=object)[:, None],
         "channel": np.array(panel.channels, dtype=object),
         "market_size": product.base.sum(1, keepdims=True) / response.buying,

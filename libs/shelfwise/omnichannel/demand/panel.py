@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from shelfwise.arrays import BoolArray, FloatArray, IntArray
 from shelfwise.errors import InputError, TooLittleEvidence
 from shelfwise.omnichannel.demand.tickets import SAME, brief, carry, infer_regular, same, spells
 
-Weeks: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]  # with product_id, or each product's rows
+type Weeks = pd.DataFrame | Mapping[str, pd.DataFrame]  # with product_id, or each product's rows
 ZONED = ("store",)  # the channels with a price for each zone, unless the rules name others
 # If a run of weeks without sales has a probability below exp(-7), the product is taken to have been off sale.
 IMPLAUSIBLE = 7.0

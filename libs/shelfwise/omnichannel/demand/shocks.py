@@ -123,7 +123,7 @@ def _changes(one: Residuals, lag: int, promotions: bool) -> tuple[FloatArray, Fl
 
 def _moments(residuals: Sequence[Residuals], lag: int, promotions: bool = False) -> FloatArray:
     """Half the mean product of a change with itself, with another cell's, and with another product's."""
-    sums, counts, everything, weight = np.zeros(3), np.zeros(3), 0.0, 0.0
+    sums, counts, everything, weight = np.zeros(3), np.zeros(3), np.zeros(1), np.zeros(1)
     for one in residuals:
         weights, changes, sampling = _changes(one, lag, promotions)
         squares, own = (changes**2).sum(), (weights**2).sum()

@@ -173,7 +173,7 @@ def _measured(coin: Coin, name: str, changes: int) -> Offer:
     mean = np.bincount(cell, units * moves) / sold
     shock = _OF_PRODUCT**2 / (len(set(at[0])) if name.startswith(WHOLE) else 1) + _OF_ZONE**2
     weights = 1 / (1 / sold + shock)
-    information = weights @ mean**2 - (weights @ mean) ** 2 / (weights.sum() + 1 / shock)
+    information = float(weights @ mean**2 - (weights @ mean) ** 2 / (weights.sum() + 1 / shock))
     drawn = [(side.thinning()[at[1]] * side.alone[at] + 1e-12)[:, 1:] for side in coin.sides]
     elasticities = (units * moves) @ np.log(drawn[0] / drawn[1]) / 2 / (units @ moves**2)
     cost, error = coin.cost, max(elasticities.std(), 1e-3)

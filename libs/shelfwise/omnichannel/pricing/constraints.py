@@ -57,7 +57,7 @@ def list_constraints(product: Product, rules: Rules, usual: FloatArray | None = 
     if not decided.any():
         return found
     if rules.min_volume is not None and (counted := product.in_volume).any():
-        least = rules.min_volume * (units * counted).sum()
+        least: float = rules.min_volume * (units * counted).sum()
         found.append(Constraint("min_volume", none, none - counted, -least))
     if rules.max_mean_price is not None:
         weights = mean_weights(product)

@@ -56,7 +56,7 @@ def multipliers(sack: Knapsack, floor: float) -> FloatArray:
     for _ in range(LP_ROUNDS):
         picks = (sack.profit - sack.usage @ duals).argmax(axis=1)
         profit, over = sack.profit[zones, picks].sum(), sack.usage[zones, picks].sum(axis=0) - sack.limits
-        if (bound := profit - over @ duals) < lowest:
+        if (bound := float(profit - over @ duals)) < lowest:
             best, lowest = duals, bound
         if lowest <= max(floor, reached + 1e-6):
             break

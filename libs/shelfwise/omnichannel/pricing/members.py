@@ -1,6 +1,6 @@
 """Read a category's cells into products that line up with each other."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,7 +25,9 @@ class Members:
     demand: CategoryDemand
     names: list[str]
     rows: list[IntArray]  # each product's positions in the cells
-    places: list[tuple[IntArray, ...]]  # indexes the product's own zones and channels among the category's
+    places: Sequence[
+        tuple[np.ndarray, ...]
+    ]  # indexes the product's own zones and channels among the category's
     problems: list[Problem]
     traits: list[Traits]
     pool: Pool

@@ -69,7 +69,9 @@ def list_totals(pool: Pool, products: Sequence[Product], left_out: Collection[in
             Total("min_volume", covers, none, weights, 0, limit + ROUNDING * (1 - limit), share <= 1)
         )
     if covers.any() and (share := pool.max_mean_price) is not None:
-        weights = np.array([mean_weights(each) / max(each.decided.any(axis=0).sum(), 1) for each in products])
+        weights = np.array(
+            [mean_weights(each) / max(int(each.decided.any(axis=0).sum()), 1) for each in products]
+        )
         weights *= covers[:, None, None] / covers.sum()
         limit = share * np.vdot(weights, [each.mean_base for each in products])
         found.append(Total("max_mean_price", covers, weights, none, 0, limit * (1 + ROUNDING), share >= 1))

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +11,7 @@ from shelfwise.broken_rule import BrokenRule
 from shelfwise.seasonal.pricing.rules import Rules
 
 Row = dict[str, Any]
-Table: TypeAlias = pd.DataFrame | Mapping[str, Any]  # a frame, or its columns as arrays
+type Table = pd.DataFrame | Mapping[str, Any]  # a frame, or its columns as arrays
 SLACK = 1e-6
 _READ = (
     "location_id", "list_price", "on_hand", "min_price", "current_price", "changes", "periods_since_change", "sold",
