@@ -18,11 +18,16 @@ def interval(draws: FloatArray) -> tuple[float, float]:
     >>> [round(end, 1) for end in interval(np.arange(101.0))]
     [10.0, 90.0]
     """
-    if len(draws) >= _ENOUGH or len(draws) == 1:
-        low, high = np.quantile(draws, INTERVAL)
-    else:
-        low, high = draws.mean() + stdtrit(len(draws) - 1, INTERVAL) * draws.std(ddof=1)
+    low, high = intervals(draws[None])[:, 0]
     return float(low), float(high)
+
+
+def intervals(draws: FloatArray) -> FloatArray:
+    """(low and high, case): the `interval` of each row of `draws` (case, draw)."""
+    count = draws.shape[1]
+    if count >= _ENOUGH or count == 1:
+        return np.quantile(draws, INTERVAL, axis=1)
+    return draws.mean(axis=1) + stdtrit(count - 1, INTERVAL)[:, None] * draws.std(axis=1, ddof=1)
 
 
 @lru_cache(100_000)

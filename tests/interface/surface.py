@@ -121,7 +121,7 @@ def _described(subject, value, with_result):
 
 def _members(subject, kind):
     own = [base for base in kind.__mro__ if base.__module__.startswith("shelfwise")]
-    fields = {name for base in own for name in vars(base).get("__annotations__", {})}
+    fields = {name for base in own for name in inspect.get_annotations(base)}
     for name in fields | {name for base in own for name in vars(base)}:
         if not name.startswith(("_", "model_")):
             yield f"{subject}: .{name}"

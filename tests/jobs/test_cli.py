@@ -30,7 +30,10 @@ def test_from_simulation_to_export(tmp_path):
     printed = shelfwise("simulate", "assortment", "--out", "in", cwd=tmp_path).stdout
     ran = shelfwise(*shlex.split(printed)[1:], "--only", "category=Footwear", cwd=tmp_path)
     assert ran.returncode == 0, ran.stderr
-    assert ran.stderr.startswith("Engine: embedded (JAVA_HOME") and len(ran.stderr.splitlines()) < 16
+    assert ran.stderr.startswith("Engine: embedded (the input is on") and len(ran.stderr.splitlines()) < 16
+    # A setting that asks for Spark, which cannot start here.
+    checked = shelfwise("validate", "assortment", "--input", "in", "--set", "engine.jars=jars", cwd=tmp_path)
+    assert checked.returncode == 0 and checked.stderr.startswith("Engine: embedded (JAVA_HOME")
     assert "done" in shelfwise("runs", "--warehouse", "warehouse", cwd=tmp_path).stdout
     report = shelfwise("report", "--warehouse", "warehouse", cwd=tmp_path).stdout.strip()
     assert report in ran.stdout and Path(report).stat().st_size > 1e6

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from shelfwise_jobs.runtime.partitions.dealing import PACKED
+from shelfwise_jobs.runtime.partitions.saved_inputs import as_text
 from shelfwise_jobs.runtime.tables.contracts import Table, working_table
 
 _ROWS = 2000  # in a parcel, since Parquet readers take thousands of parcels at a time
@@ -26,7 +27,7 @@ def parcels(frame: pd.DataFrame, **address: np.ndarray) -> pd.DataFrame:
     group, labels = pd.factorize(*address.values()) if address else (np.zeros(len(frame), int), [None])
     table, sizes = table.take(np.argsort(group, kind="stable")), np.bincount(group, minlength=len(labels))
     rows = [
-        (*[label] * len(address), first, count, _as_text(table.slice(end - size + first, count)))
+        (*[label] * len(address), first, count, as_text(table.slice(end - size + first, count), _COMPRESSED))
         for label, size, end in zip(labels, sizes, sizes.cumsum(), strict=True)
         for first in range(0, max(int(size), 1), _ROWS)
         for count in [min(size - first, _ROWS)]
@@ -40,10 +41,3 @@ def opened(rows: pd.DataFrame) -> pd.DataFrame:
     options = pa.ipc.IpcReadOptions(use_threads=False)
     tables = [pa.ipc.open_stream(base64.b64decode(text), options=options).read_all() for text in texts]
     return pa.concat_tables(tables, promote_options="permissive").to_pandas(use_threads=False)
-
-
-def _as_text(table: pa.Table) -> str:
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema, options=_COMPRESSED) as stream:
-        stream.write_table(table)
-    return base64.b64encode(sink.getvalue()).decode()

@@ -25,7 +25,7 @@ def with_test(
     moves, doubt = np.full(len(plan.articles), np.nan), plan.demand.doubt
     if not settings.budget or is_targeted(group) or ("tests" in group.tables and group["tests"].empty):
         return plan, moves, {}
-    rng = np.random.default_rng([group.seed, group.as_of.toordinal()])
+    rng = group.coin()
     offer = offer_test(plan, ladder, rules, settings.size, rng)
     if offer and "tests" in group.tables:
         return *offer.tossed(rng), {}

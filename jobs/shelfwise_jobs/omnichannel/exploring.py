@@ -86,7 +86,7 @@ class Tester:
         products = set(products) - decision.plan.infeasible.keys()
         if not (self.settings.explore.budget and products) or (chosen is not None and chosen.empty):
             return decision
-        rng = np.random.default_rng([self.category.seed, self.category.as_of.toordinal()])
+        rng = self.category.coin()
         coin = Coin(cells, doubt, rules, decision.plan, self.settings.explore.size, limit)
         offers = list_offers(coin, self.settings.explore.budget, rng)
         rows = offers_frame(coin, offers, products)

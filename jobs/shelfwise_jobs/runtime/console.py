@@ -27,8 +27,8 @@ class Console:
         self.timings: dict[str, float] = {}
         self.context: dict[str, str] = {}  # goes on every JSON line
 
-    def say(self, text: str, style: str | None = None) -> None:
-        self._emit(text, style, event="message")
+    def say(self, text: str) -> None:
+        self._emit(text, None, event="message")
 
     def note(self, text: str) -> None:
         self._emit(f"  note: {text}", None, event="note", message=text)

@@ -114,3 +114,10 @@ def open_store(place: str) -> tuple[fs.FileSystem, str]:
 
 def table_path(root: str, job: str | None, table: str, scenario: str | None = None) -> str:
     return "/".join(filter(None, [root, scenario and f"scenarios/{scenario}", job, table]))
+
+
+def alternatives(pattern: str) -> list[str]:
+    """The patterns that one with braces stands for: `{a,b}.csv` is `a.csv` and `b.csv`."""
+    if (choice := re.fullmatch(r"(.*)\{([^{}]*)\}(.*)", pattern)) is None:
+        return [pattern]
+    return [each for option in choice[2].split(",") for each in alternatives(choice[1] + option + choice[3])]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -16,12 +16,9 @@ from shelfwise_jobs.runtime.engine.sessions import Engine
 from shelfwise_jobs.runtime.inputs.settled.rows import Settled
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 
-JobSettings = TypeVar("JobSettings", bound=Settings)
-Prepared = TypeVar("Prepared")
-
 
 @dataclass
-class Run(Generic[JobSettings]):
+class Run[JobSettings: Settings]:
     """`run["sales"]` is a validated input; an optional table that was not given is empty."""
 
     job: str
@@ -64,7 +61,7 @@ class Run(Generic[JobSettings]):
         """Compute `frame` now, once, however often it is used."""
         return self.scratch.keep(frame)
 
-    def once(self, prepare: Callable[["Run[JobSettings]"], Prepared]) -> Prepared:
+    def once[Prepared](self, prepare: Callable[["Run[JobSettings]"], Prepared]) -> Prepared:
         """`prepare(run)`, shared by the stages that need it."""
         if prepare not in self._prepared:
             self._prepared[prepare] = prepare(self)

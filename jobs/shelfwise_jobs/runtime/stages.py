@@ -7,12 +7,10 @@ from typing import Any
 import pandas as pd
 
 from shelfwise_jobs.runtime.job import Frames, Stage
-from shelfwise_jobs.runtime.partitions.dealing import Cost
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
-from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 
 
 def doubts_input(run: Run[Any]) -> Frames:
@@ -33,16 +31,10 @@ def partitioned_stage(
     tables: tuple[Table, ...],
     inputs: Callable[[Run[Any], Frames], Frames],
     work: Callable[[Any, Partition], PartitionResult],
-    save_inputs: bool = False,
-    cost: Cost | None = None,
 ) -> Stage:
-    """`inputs` takes the run and the stage before; `work` takes the settings and one partition.
-
-    `save_inputs` stores each partition's inputs, for what-ifs in the review app.
-    """
-    outputs = (*tables, SAVED_INPUTS) if save_inputs else tables
+    """`inputs` takes the run and the stage before; `work` takes the settings and one partition."""
 
     def compute(run: Run[Any], before: Frames) -> Frames:
-        return by_partition(run, label, keys, inputs(run, before), partial(work, run.settings), outputs, cost)
+        return by_partition(run, label, keys, inputs(run, before), partial(work, run.settings), tables)
 
     return Stage(keys, tables, compute)

@@ -2,7 +2,6 @@
 
 import glob
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +17,7 @@ from pyspark.sql import DataFrame
 
 from shelfwise_jobs.runtime.config.settings import Settings
 from shelfwise_jobs.runtime.engine.sessions import Workload
-from shelfwise_jobs.runtime.paths import absolute, is_remote
+from shelfwise_jobs.runtime.paths import absolute, alternatives, is_remote
 from shelfwise_jobs.runtime.warehouse.opening import names_catalog
 
 MOST_EMBEDDED_ROWS = 100_000_000  # the most at which it was measured; see docs/benchmarks.md
@@ -83,11 +82,7 @@ def _reasons_for_spark(
 def _matches(path: str) -> list[str]:
     if os.path.exists(path):
         return [path]
-    if choice := re.fullmatch(r"(.*)\{([^{}]*)\}(.*)", path):
-        return [
-            found for option in choice[2].split(",") for found in _matches(choice[1] + option + choice[3])
-        ]
-    return glob.glob(path, recursive=True)
+    return [found for pattern in alternatives(path) for found in glob.glob(pattern, recursive=True)]
 
 
 def _in_folder(folder: str | None, tables: set[str]) -> list[Path]:

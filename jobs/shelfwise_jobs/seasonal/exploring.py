@@ -11,11 +11,6 @@ from shelfwise_jobs.runtime.partitions.partition import Partition
 _UNKNOWN_ERROR = 0.8  # of the elasticity of a category with no model
 
 
-def coins(item: Partition) -> np.random.Generator:
-    """The same for a rerun, and new for each date."""
-    return np.random.default_rng([item.seed, item.as_of.toordinal()])
-
-
 def is_taken(item: Partition) -> bool:
     return bool(len(item.tables.get("tests", ())))
 

@@ -30,7 +30,7 @@ from shelfwise_jobs.runtime.tables.system import SAVED_INPUTS
 from shelfwise_jobs.runtime.targets.partition import answers, is_targeted, weights_asked
 from shelfwise_jobs.runtime.targets.sharing import within_targets
 from shelfwise_jobs.runtime.targets.tables import offers_to_targets, target_tables
-from shelfwise_jobs.seasonal.exploring import coins, is_asked, is_taken, offer_row, periods_left
+from shelfwise_jobs.seasonal.exploring import is_asked, is_taken, offer_row, periods_left
 from shelfwise_jobs.seasonal.periods import recorded
 from shelfwise_jobs.seasonal.prepare import complete_periods, items_in_season, own_traffic, standings
 from shelfwise_jobs.seasonal.results import promise_of, published
@@ -185,7 +185,7 @@ def _price(settings: SeasonalSettings, item: Partition) -> PartitionResult:
 def _with_any_test(settings: SeasonalSettings, item: Partition) -> PartitionResult:
     if not is_asked(item, settings.explore.budget) or is_targeted(item) or _unknown_price(item):
         return price_locations(settings, item, valued=True)
-    ruled, rng = locations_by_rules(settings, item), coins(item)
+    ruled, rng = locations_by_rules(settings, item), item.coin()
     if not _has_model(settings, item):
         return _test_held(settings, item, ruled, rng)
     belief = belief_of(settings, item)

@@ -1,13 +1,12 @@
 """What the prices of shared limits mean to one partition."""
 
 from dataclasses import dataclass, replace
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 
 from shelfwise.arrays import FloatArray
 
-Amount = TypeVar("Amount", float, FloatArray)
 WEIGHT_COLUMNS = ("on_revenue", "on_markdown", "on_cost", "on_units")
 _SCATTER = 0.6  # the standard deviation of the log of a scattered weight
 
@@ -30,7 +29,7 @@ class Weights:
         """A sale is worth this times its price, plus `on_unit`."""
         return 1 + self.revenue - self.markdown
 
-    def on_unit(self, regular_price: Amount, unit_cost: Amount) -> Amount:
+    def on_unit[Amount: (float, FloatArray)](self, regular_price: Amount, unit_cost: Amount) -> Amount:
         return self.markdown * regular_price + self.cost * unit_cost + self.units
 
     def factors(self, count: int) -> FloatArray:

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from datetime import date
 from threading import RLock
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -25,7 +25,6 @@ from shelfwise_jobs.runtime.warehouse.selection import default_date, matching, o
 from shelfwise_jobs.runtime.warehouse.stored_table import StoredTable, dates, edition
 from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
-Built = TypeVar("Built")
 # The dates, recommendations, background and snapshot of every job and of one more date, and the ledger.
 _KEPT = 4 * (len(JOBS) + 1)
 
@@ -116,7 +115,7 @@ class SnapshotCache:
         period = _period(recommendations, runs)
         return Snapshot(background, _lapsed(verdicts, withdrawn.tolist()), unsolved, turned_down, period)
 
-    def _cached(self, name: object, version: object, build: Callable[[], Built]) -> Built:
+    def _cached[Built](self, name: object, version: object, build: Callable[[], Built]) -> Built:
         with self._lock:
             if name in self._cache and self._cache[name][0] != version:
                 for holder in (Background, Snapshot):

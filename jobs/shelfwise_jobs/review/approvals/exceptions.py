@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 from numpy.typing import NDArray
 
+from shelfwise.evidence import intervals
 from shelfwise_jobs.review.approvals.hashing import recommendation_ids
 from shelfwise_jobs.review.approvals.recommendations import Mask, Recommendations
 from shelfwise_jobs.runtime.warehouse.selection import Where, matching, on
@@ -94,6 +95,7 @@ class Background:
                 draws = self._draws.read(where, [*own.spec.keys, "draw", "gain"])
                 places = own.places(recommendation_ids(draws, own.spec.keys))
                 sums = draws["gain"].to_pandas().groupby([places, draws["draw"].to_numpy()]).sum()
-                lows = sums.groupby(level=0).quantile(0.1).loc[0:]
-                low[lows.index] = np.where(parts[lows.index] > 1, lows, low[lows.index])
+                drawn = sums.loc[0:].unstack().dropna()
+                if len(drawn := drawn[parts[drawn.index] > 1]):
+                    low[drawn.index] = intervals(drawn.to_numpy())[0]
         return np.where(parts > 0, gain, own.gain), assumed | (low < -_ROUNDING)

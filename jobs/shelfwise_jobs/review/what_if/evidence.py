@@ -4,10 +4,9 @@ import json
 import re
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from shelfwise.evidence import EVIDENCE, INTERVAL
+from shelfwise.evidence import EVIDENCE, interval
 from shelfwise_jobs.review.what_if.saved import SavedRecommendation
 from shelfwise_jobs.review.what_if.valuation import WhatIf
 from shelfwise_jobs.runtime.report import Block, Chart, line_chart
@@ -36,7 +35,7 @@ def gain(saved: SavedRecommendation) -> dict[str, Any] | None:
         return None
     low, high = parts[["gain_low", "gain_high"]].sum()
     if len(parts) > 1 and len(draws := saved.own_rows("gain_draws")):
-        low, high = np.quantile(draws.groupby("draw")["gain"].sum(), INTERVAL)
+        low, high = interval(draws.groupby("draw")["gain"].sum().to_numpy())
     evidence = next((name for name in EVIDENCE if name in set(parts["evidence"])), None)
     amounts = {"gain": float(parts["gain"].sum()), "low": float(low), "high": float(high)}
     return amounts | {"baseline": parts["baseline"].iloc[0], "evidence": evidence}

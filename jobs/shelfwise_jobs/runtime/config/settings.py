@@ -3,15 +3,13 @@
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field, field_validator, model_validator
 
 from shelfwise.parameters import Parameters
 from shelfwise_jobs.runtime.config.money import CurrencySettings, TaxSettings
 from shelfwise_jobs.runtime.config.sources import Source
-
-Section = TypeVar("Section", bound=BaseModel)
 
 
 class EngineSettings(Parameters):
@@ -165,7 +163,7 @@ class Settings(Parameters):
             if key in values
         }
 
-    def overridden(self, rules: Section, key: Mapping[str, object]) -> Section:
+    def overridden[Section: BaseModel](self, rules: Section, key: Mapping[str, object]) -> Section:
         """`rules` as they stand for the partition with this key."""
         changes = [override.rules for override in self.overrides if override.matches(key)]
         if not changes:

@@ -4,19 +4,16 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from functools import partial
-from typing import TypeVar
 
 from pyspark import InheritableThread
 from pyspark.sql import SparkSession
 
 from shelfwise_jobs.runtime.engine.sessions import Engine
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 _AT_ONCE = 3
 
 
-def in_background(spark: SparkSession, call: Callable[[], Result]) -> Future[Result]:
+def in_background[Result](spark: SparkSession, call: Callable[[], Result]) -> Future[Result]:
     """Start `call` on a thread with this one's job tags. Unlike a pool's, it does not hold up an interruption."""
     future: Future[Result] = Future()
 
@@ -30,7 +27,9 @@ def in_background(spark: SparkSession, call: Callable[[], Result]) -> Future[Res
     return future
 
 
-def side_by_side(engine: Engine, call: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def side_by_side[Item, Result](
+    engine: Engine, call: Callable[[Item], Result], items: Sequence[Item]
+) -> list[Result]:
     """`call` of each item. Every call has ended before the first one's error is raised."""
     if engine.name == "embedded":  # it plans in milliseconds
         return [call(item) for item in items]

@@ -5,14 +5,13 @@ import json
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, TypeVar
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from shelfwise.errors import RuleBroken
 from shelfwise_jobs.runtime.tables.system import Status
-
-Built = TypeVar("Built")
 
 
 @dataclass(frozen=True)
@@ -37,12 +36,16 @@ class Partition:
         doubts = self.tables.get("doubts")
         return None if doubts is None or doubts.empty else str(doubts["doubt"].iloc[0])
 
+    def coin(self) -> np.random.Generator:
+        """Random numbers that are the same in every run of this date, and new on the next."""
+        return np.random.default_rng([self.seed, self.as_of.toordinal()])
+
     def why_no_model(self) -> str:
         """Why the fit stage left nothing for this partition, from the input `fit_status`."""
         reasons = self["fit_status"]["reason"].dropna()
         return str(reasons.iloc[0]) if len(reasons) else "No stored model covers it. Run the fit stage."
 
-    def cached(self, name: Hashable, build: Callable[[], Built]) -> Built:
+    def cached[Built](self, name: Hashable, build: Callable[[], Built]) -> Built:
         """What several of a task's partitions need, such as a model, built once."""
         if name not in self.shared:
             self.shared[name] = build()

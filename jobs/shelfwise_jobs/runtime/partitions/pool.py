@@ -19,7 +19,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 from loky.backend import resource_tracker
@@ -28,7 +28,6 @@ from pyspark import cloudpickle
 from shelfwise.errors import ShelfwiseError
 from shelfwise_jobs.runtime.engine.variables import ONE_THREAD, environment
 
-Result = TypeVar("Result")
 # Loky would replace a worker whose memory has grown, and so lose the task that it is in the middle of.
 _VARIABLES = ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 _results: Iterator[Any]  # in a worker: those of its current task
@@ -53,7 +52,7 @@ class Pool:
             with environment({"PYTHONWARNINGS": "ignore"}):
                 resource_tracker.ensure_running()
 
-    def results(
+    def results[Result](
         self, stage: str, task: Callable[[int], Iterator[Result]], count: int
     ) -> Iterator[Result | Crash]:
         """The `count` results of `task(0)`. After a crash over result n, a fresh process runs `task(n + 1)`."""

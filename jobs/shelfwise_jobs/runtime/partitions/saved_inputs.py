@@ -22,10 +22,14 @@ def pack(name: str, frame: pd.DataFrame, parts: Mapping[str, slice]) -> Iterator
     """Rows of SAVED_INPUTS for the slices of one input."""
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
     for part, span in {"": slice(0, 0), **parts}.items():
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, table.schema, options=_COMPRESSED) as stream:
-            stream.write_table(table[span])
-        yield name, part, base64.b64encode(sink.getvalue()).decode()
+        yield name, part, as_text(table[span], _COMPRESSED)
+
+
+def as_text(table: pa.Table, options: pa.ipc.IpcWriteOptions) -> str:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema, options=options) as stream:
+        stream.write_table(table)
+    return base64.b64encode(sink.getvalue()).decode()
 
 
 def unpack(data: str) -> pd.DataFrame:

@@ -7,7 +7,6 @@ driver itself commits the ledger and the small tables that support the decisions
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -20,7 +19,7 @@ from shelfwise_jobs.runtime.tables.system import LEDGER
 from shelfwise_jobs.runtime.warehouse.engine_tables import Address
 from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
-Rows: TypeAlias = DataFrame | pa.Table
+type Rows = DataFrame | pa.Table
 _SMALL_ROWS = 50_000
 
 

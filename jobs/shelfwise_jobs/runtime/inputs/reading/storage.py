@@ -21,7 +21,7 @@ from pyspark.sql import functions as F
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.engine.places import for_engine
 from shelfwise_jobs.runtime.inputs.reading.extract import first_line
-from shelfwise_jobs.runtime.paths import absolute, is_remote, open_store
+from shelfwise_jobs.runtime.paths import absolute, alternatives, is_remote, open_store
 
 SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet", ".zip")
 MAX_FETCHED_BYTES = 512 * 2**20  # of a file that only the engine can reach
@@ -138,7 +138,7 @@ def at(spark: SparkSession, uri: str) -> Location:
     reached = reach(uri)
     magic = re.search(r"[*?\[{]", uri)
     if magic and (reached is None or reached[1].type == fs.FileType.NotFound):
-        return _glob(spark, uri)
+        return _glob(uri)
     if reached is None:
         files = _engine_listing(spark, uri)
         if files:
@@ -152,7 +152,7 @@ def at(spark: SparkSession, uri: str) -> Location:
     raise InputError(f"{uri} does not exist. Check the path.")
 
 
-def _glob(spark: SparkSession, uri: str) -> Location:
+def _glob(uri: str) -> Location:
     """The deepest folder that the glob names outright, less `key=value` folders, with the rest as a pattern."""
     steps = uri.replace("\\", "/").split("/")
     fixed = next(i for i, step in enumerate(steps) if re.search(r"[*?\[{]", step))
@@ -218,9 +218,7 @@ def _matches(path: list[str], steps: list[str]) -> bool:
 
 
 def _fits(name: str, step: str) -> bool:
-    if choice := re.fullmatch(r"(.*)\{([^{}]*)\}(.*)", step):
-        return any(_fits(name, choice[1] + option + choice[3]) for option in choice[2].split(","))
-    return fnmatch.fnmatchcase(name, step)
+    return any(fnmatch.fnmatchcase(name, pattern) for pattern in alternatives(step))
 
 
 def with_heads(spark: SparkSession, files: list[Location], size: int) -> list[Location]:
