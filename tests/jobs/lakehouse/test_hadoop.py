@@ -11,7 +11,7 @@ import pytest
 from shelfwise.errors import InputError
 from shelfwise_jobs.cli import warehouse as commands
 from shelfwise_jobs.runtime import paths
-from shelfwise_jobs.runtime.config.settings import EngineSettings
+from shelfwise_jobs.runtime.config.settings import SMALL, EngineSettings
 from shelfwise_jobs.runtime.engine import files as engine_files
 from shelfwise_jobs.runtime.engine.places import as_meant, for_engine
 from shelfwise_jobs.runtime.engine.sessions import configured, open_engine
@@ -26,7 +26,8 @@ def test_input_scratch_tables_and_report_all_go_through_spark(real_spark, tmp_pa
     real_spark.conf.set("fs.viewfs.mounttable.store.link./data", tmp_path.as_uri())
     root = "viewfs://store/data"
     config = {"engine": {"scratch": f"{root}/scratch"}}
-    result = run_toy(real_spark, f"{root}/warehouse", f"{root}/in", config=config)
+    with configured(real_spark, {SMALL: "false"}):  # or Spark would hold the intermediate results itself
+        result = run_toy(real_spark, f"{root}/warehouse", f"{root}/in", config=config)
     assert prices(tmp_path / "warehouse") == {"007": 11.0, "b": 21.0, ODD: 31.0}
     assert "Prices" in Path(result.report.replace(root, str(tmp_path))).read_text(encoding="utf-8")
     assert not any((tmp_path / "scratch").iterdir())

@@ -1,15 +1,17 @@
 """Moving small tables between pandas and the engine, and sums that do not depend on row order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
+from pyspark.sql.types import TimestampType
 
 from shelfwise_jobs.runtime.engine.sessions import is_connect
-from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
+from shelfwise_jobs.runtime.tables.contracts import ARROW_TYPES, SQL_TYPES, Table
 
 
 def to_engine(spark: SparkSession, rows: pd.DataFrame, table: Table) -> DataFrame:
@@ -25,16 +27,54 @@ def from_arrow(spark: SparkSession, rows: pa.Table) -> DataFrame:
     return spark.range(0).select(*(F.lit(None).cast(c.dataType).alias(c.name) for c in columns))
 
 
+def arrow_schema(frame: DataFrame) -> pa.Schema:
+    """Of a frame with no nested columns. Spark's releases differ in how a timestamp must be given its zone."""
+    return pa.schema(
+        (c.name, ARROW_TYPES["timestamp"] if c.dataType == TimestampType() else to_arrow_type(c.dataType))
+        for c in frame.schema
+    )
+
+
+def delta_reader(spark: SparkSession) -> DataFrameReader:
+    """By default the embedded engine takes a file's constant columns from the log, which loses a double's last bit."""
+    reader = spark.read.format("delta")
+    return reader.option("metadataAsDataRead", "true") if is_connect(spark) else reader
+
+
 def empty(spark: SparkSession, table: Table) -> DataFrame:
-    columns = table.expand([]).columns
-    return spark.range(0).selectExpr(*(f"CAST(NULL AS {SQL_TYPES[c.kind]}) AS `{c.name}`" for c in columns))
+    return picked(spark.range(0), (Pick(c.name, None, SQL_TYPES[c.kind]) for c in table.expand([]).columns))
 
 
 def conform(frame: DataFrame, table: Table) -> DataFrame:
     """Exactly the contract's columns, in its order and of its types."""
-    return frame.selectExpr(
-        *(f"CAST(`{c.name}` AS {SQL_TYPES[c.kind]}) AS `{c.name}`" for c in table.columns)
-    )
+    return picked(frame, (Pick(c.name, c.name, SQL_TYPES[c.kind]) for c in table.columns))
+
+
+class Pick(NamedTuple):
+    """A column to select under this `name`."""
+
+    name: str
+    source: str | None  # None for an empty column
+    kind: str | None = None  # the SQL type to cast it to
+
+    def sql(self) -> str:
+        value = "NULL" if self.source is None else f"`{self.source}`"
+        return (f"CAST({value} AS {self.kind})" if self.kind else value) + f" AS `{self.name}`"
+
+    def column(self) -> Column:
+        value = F.lit(None) if self.source is None else F.col(f"`{self.source}`")
+        return (value.cast(self.kind) if self.kind else value).alias(self.name)
+
+
+def picked(frame: DataFrame, picks: Iterable[Pick]) -> DataFrame:
+    """A wide selection, in the form that suits the session.
+
+    A classic session pays several calls to Java for each Column. The embedded engine never frees the 37 KB that it
+    takes to parse an SQL expression, and parses it again for every query that is built on the frame.
+    """
+    if is_connect(frame.sparkSession):
+        return frame.select(*(pick.column() for pick in picks))
+    return frame.selectExpr(*(pick.sql() for pick in picks))
 
 
 def looked_up(rows: DataFrame, small: DataFrame, on: Sequence[str], outer: bool = False) -> DataFrame:

@@ -9,7 +9,7 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.engine.frames import from_arrow, looked_up
+from shelfwise_jobs.runtime.engine.frames import Pick, from_arrow, looked_up, picked
 from shelfwise_jobs.runtime.engine.threads import in_background
 from shelfwise_jobs.runtime.partitions.dealing import Cost, deal, partition_sizes
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
@@ -91,8 +91,8 @@ def by_partition(
         run.note(f"A worker crashed, so the {label} were worked again in processes of their own.")
         results = attempt(1)
     return {
-        name: results.where(F.col(TAG) == tag).selectExpr(
-            *(f"{slot} AS `{column}`" for column, slot in leaving.slots[name].items())
+        name: picked(
+            results.where(F.col(TAG) == tag), map(Pick, leaving.slots[name], leaving.slots[name].values())
         )
         for tag, name in enumerate(leaving.types)
     }
@@ -107,7 +107,7 @@ def _address(frame: DataFrame, keys: list[str], tasks: DataFrame) -> DataFrame:
 def _stack(layout: Layout, name: str, frame: DataFrame) -> DataFrame:
     sources = {slot: column for column, slot in layout.slots[name].items()}
     filled = (
-        f"`{sources[slot]}` AS {slot}" if slot in sources else f"CAST(NULL AS {kind}) AS {slot}"
+        Pick(slot, sources[slot]) if slot in sources else Pick(slot, None, kind)
         for slot, kind in layout.slot_types.items()
     )
-    return frame.selectExpr(TASK, f"{list(layout.types).index(name)} AS {TAG}", *filled)
+    return picked(frame, [Pick(TASK, TASK), *filled]).withColumn(TAG, F.lit(list(layout.types).index(name)))

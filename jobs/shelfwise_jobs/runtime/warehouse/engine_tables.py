@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from shelfwise_jobs.runtime.engine.catalogs import pinned
+from shelfwise_jobs.runtime.engine.frames import arrow_schema, delta_reader
 from shelfwise_jobs.runtime.engine.places import for_engine
 from shelfwise_jobs.runtime.engine.sessions import Engine, configured
 from shelfwise_jobs.runtime.paths import is_remote
@@ -61,8 +62,8 @@ class Address:
             raise
 
     def frame(self) -> DataFrame:
-        reader = self.engine.spark.read
-        return reader.table(self.text) if self.in_catalog else reader.format("delta").load(self.path)
+        spark = self.engine.spark
+        return spark.read.table(self.text) if self.in_catalog else delta_reader(spark).load(self.path)
 
     def write(self, rows: DataFrame, replacing: str | None = None, layout: TableLayout = BY_DATE) -> None:
         """Add the rows in one commit, in place of those that match `replacing`."""
@@ -92,7 +93,7 @@ class EngineTable(StoredTable):
 
     @cached_property
     def schema(self) -> pa.Schema:
-        return pa.schema([field.with_nullable(True) for field in to_arrow_schema(self._rows.schema)])
+        return arrow_schema(self._rows)
 
     def dates(self) -> set[date]:
         return set(self.distinct(["as_of"])["as_of"].to_pylist())
@@ -134,7 +135,7 @@ class EngineTable(StoredTable):
     def _rows(self) -> DataFrame:
         address = self._address
         if not address.in_catalog:
-            return self._spark.read.format("delta").option("versionAsOf", self.version).load(address.path)
+            return delta_reader(self._spark).option("versionAsOf", self.version).load(address.path)
         rows = pinned(self._spark, address.text, self.version)
         return address.frame() if rows is None else rows
 

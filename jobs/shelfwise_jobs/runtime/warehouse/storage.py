@@ -11,9 +11,8 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame
-from pyspark.sql.pandas.types import to_arrow_type
 
-from shelfwise_jobs.runtime.engine.frames import from_arrow
+from shelfwise_jobs.runtime.engine.frames import arrow_schema, from_arrow
 from shelfwise_jobs.runtime.engine.sessions import Engine
 from shelfwise_jobs.runtime.tables.system import LEDGER
 from shelfwise_jobs.runtime.warehouse.engine_tables import Address
@@ -102,7 +101,7 @@ class Warehouse:
         if (stored := self.read(job, table)) is None:
             return
         known = stored.columns
-        if added := [(new.name, to_arrow_type(new.dataType)) for new in rows.schema if new.name not in known]:
+        if added := [new for new in arrow_schema(rows) if new.name not in known]:
             narrow = self.tables.changing(job, table, self.scenario)
             assert narrow is not None
             narrow.add_columns(pa.schema(added))

@@ -16,6 +16,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
 from shelfwise_jobs.runtime.engine.catalogs import pinned, quoted_name
+from shelfwise_jobs.runtime.engine.frames import delta_reader
 from shelfwise_jobs.runtime.inputs.reading import copies, headers
 from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS, Extract, TableRequest, first_line
 from shelfwise_jobs.runtime.inputs.reading.storage import Location
@@ -63,7 +64,7 @@ def read_delta(request: TableRequest, place: Location) -> tuple[Extract, str] | 
     """A Delta folder and its version, or None if the folder is not one."""
     if place.store is None:
         try:
-            return read_frame(request, request.spark.read.format("delta").load(place.uri)), place.version
+            return read_frame(request, delta_reader(request.spark).load(place.uri)), place.version
         except PySparkException as error:
             # Read as Parquet, a Delta folder would bring back its deleted rows.
             if not re.search(_NOT_DELTA, str(error), re.IGNORECASE):
@@ -72,7 +73,7 @@ def read_delta(request: TableRequest, place: Location) -> tuple[Extract, str] | 
     if (version := _delta_version(place.store, place.path)) is None:
         return None
     # Pinned, so that every stage of a run sees the rows that were validated.
-    frame = request.spark.read.format("delta").option("versionAsOf", version).load(place.uri)
+    frame = delta_reader(request.spark).option("versionAsOf", version).load(place.uri)
     return read_frame(request, frame), f"Delta version {version}"
 
 
