@@ -32,9 +32,9 @@ from shelfwise_jobs.demo import save_sample
 from shelfwise_jobs.registry import JOBS, find_job
 from shelfwise_jobs.runtime.engine import open_engine
 from shelfwise_jobs.runtime.engine.jars import cache_folder, delta_jars
-from shelfwise_jobs.runtime.engine.variables import environment
 from shelfwise_jobs.runtime.paths import upload
 from shelfwise_jobs.runtime.settings import SMALL_DATA, EngineSettings
+from shelfwise_jobs.runtime.variables import environment
 from shelfwise_jobs.runtime.warehouse.opening import open_warehouse
 from shelfwise_jobs.runtime.warehouse.results import read_ledger
 

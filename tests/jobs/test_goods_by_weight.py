@@ -41,7 +41,7 @@ def test_the_engine_bounds_weighed_rows_with_gaps_as_the_library_does(spark, key
     expected, _ = aggregate(tables | {"daily": daily}, clearance.MARKET.as_of)
 
     known = spark.createDataFrame(articles.merge(tables["calendar"]))
-    days = spark.createDataFrame(daily)
+    days = spark.createDataFrame(daily.assign(date=daily["date"].dt.date))
     weights = rates.sales_weights(rates.position_totals(rates.position_sums(days, known), known))
     key_sizes = spark.createDataFrame(tables["key_sizes"]) if keyed else None
     weeks = rates.article_weeks(rates.article_days(days, weights, key_sizes), weights, known).toPandas()

@@ -1,5 +1,6 @@
 """Commands that run a job on the user's data."""
 
+import sys
 from typing import Annotated
 
 from typer import Exit, Option
@@ -8,6 +9,8 @@ import shelfwise_jobs
 from shelfwise_jobs.cli import options as o
 from shelfwise_jobs.cli.endings import summarised
 from shelfwise_jobs.cli.printing import print_result, print_scores
+from shelfwise_jobs.registry import JOBS
+from shelfwise_jobs.runtime.variables import under_platform
 
 DataDocs = Annotated[
     str | None, Option(metavar="DIR", help="Write the checks as Great Expectations' Data Docs, pass or fail.")
@@ -31,6 +34,10 @@ def run(
     data_docs: DataDocs = None,
 ) -> None:
     """Run a job and publish its decisions."""
+    if job in JOBS and engine != "spark" and not under_platform() and "shelfwise_jobs.api" not in sys.modules:
+        from shelfwise_jobs.runtime.workers import start_early
+
+        start_early(f"shelfwise_jobs.{job}.job")
     with summarised(summary, job, as_of) as record:
         result = shelfwise_jobs.run(
             job,

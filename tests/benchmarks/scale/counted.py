@@ -39,11 +39,7 @@ if __name__ == "__main__":
         watch(DataFrameWriter, "save", ["queries", "commits"])
     if "clearance" in sys.argv:
         from shelfwise_jobs.clearance import prepare
-        from shelfwise_jobs.runtime.partitions.pool import Pool
 
-        Pool.warm = lambda *_: (
-            None
-        )  # workers that started early would take the cores from the stages that are timed
         watch(prepare, "history", ["prepare"], timed=True)  # before the job's other modules import it
     try:
         main()

@@ -15,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 from shelfwise_jobs.registry import find_job
-from shelfwise_jobs.runtime.engine.variables import ONE_THREAD
+from shelfwise_jobs.runtime.variables import ONE_THREAD
 from shelfwise_jobs.runtime.warehouse.results import read_ledger
 from tests.benchmarks.scale.retailers import store
 

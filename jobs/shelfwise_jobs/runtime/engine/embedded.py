@@ -9,7 +9,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.engine.variables import CONNECT_MODE, environment
+from shelfwise_jobs.runtime.variables import CONNECT_MODE, environment
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 
 from shelfwise_jobs.runtime.config.settings import QUICK, SMALL_DATA, EngineSettings
 from shelfwise_jobs.runtime.engine.jars import SparkUnavailable, cache_folder, delta_jars
-from shelfwise_jobs.runtime.engine.variables import CONNECT_MODE, ONE_THREAD, environment
+from shelfwise_jobs.runtime.variables import CONNECT_MODE, ONE_THREAD, environment
 
 _SMALL_ROWS, _HUGE_ROWS = 500_000, 20_000_000
 _JAVA = "spark.driver.extraJavaOptions"

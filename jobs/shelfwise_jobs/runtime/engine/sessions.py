@@ -14,8 +14,8 @@ from shelfwise_jobs.runtime.config.settings import SMALL, EngineSettings
 from shelfwise_jobs.runtime.engine.embedded import embedded
 from shelfwise_jobs.runtime.engine.jars import SparkUnavailable
 from shelfwise_jobs.runtime.engine.local_spark import local_spark
-from shelfwise_jobs.runtime.engine.variables import CONNECT_MODE, environment
 from shelfwise_jobs.runtime.paths import is_remote
+from shelfwise_jobs.runtime.variables import CONNECT_MODE, environment, under_platform
 from shelfwise_jobs.runtime.versions import refuse_old_spark
 
 DEFAULT_STORE = "shelfwise.defaultStore"  # a session's default file system, where that is not the local one
@@ -109,11 +109,6 @@ def _found_session() -> SparkSession | None:
     if under_platform() or "SPARK_REMOTE" in os.environ:
         return SparkSession.builder.getOrCreate()
     return SparkSession.getActiveSession()
-
-
-def under_platform() -> bool:
-    """Whether spark-submit or Databricks started this process."""
-    return "PYSPARK_GATEWAY_PORT" in os.environ or "DATABRICKS_RUNTIME_VERSION" in os.environ
 
 
 def _default_store(spark: Any) -> str | None:

@@ -4,32 +4,22 @@ Each is a loky executor of one process, since a crash breaks a whole executor. T
 runs, as importing the solvers takes seconds.
 """
 
-import atexit
 import faulthandler
-import gc
-import multiprocessing
-import os
 import re
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
-from loky.backend import resource_tracker
 from pyspark import cloudpickle
 
 from shelfwise.errors import ShelfwiseError
-from shelfwise_jobs.runtime.engine.variables import ONE_THREAD, environment
+from shelfwise_jobs.runtime.workers import importing, may_have_children, new_worker, take_early
 
-# Loky would replace a worker whose memory has grown, and so lose the task that it is in the middle of.
-_VARIABLES = ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 _results: Iterator[Any]  # in a worker: those of its current task
 
 
@@ -48,9 +38,6 @@ class Pool:
         self._idle: list[ProcessPoolExecutor] = []
         self._busy: dict[ProcessPoolExecutor, str] = {}
         self._abandoned: set[str] = set()
-        if size:  # after a terminated run the tracker frees the semaphores, and need not warn that it has
-            with environment({"PYTHONWARNINGS": "ignore"}):
-                resource_tracker.ensure_running()
 
     def results[Result](
         self, stage: str, task: Callable[[int], Iterator[Result]], count: int
@@ -75,11 +62,10 @@ class Pool:
         """Start the processes, and have them import `module` while the driver reads the input."""
         with self._lock:
             missing = self._size - len(self._idle) - len(self._busy)
-        for _ in range(missing):
-            with suppress(Exception), _may_have_children():  # a stage will say why none can start
-                (worker := _worker()).submit(_import, sys.path, module)
-                with self._lock:
-                    self._idle.append(worker)
+        early = take_early(missing)
+        started = early + importing(module, missing - len(early))
+        with self._lock:
+            self._idle[:0] = reversed(started)  # the last is taken first
 
     def abandon(self, stage: str) -> None:
         """Stop a stage's work, which the engine would otherwise carry on with after an interruption."""
@@ -96,10 +82,10 @@ class Pool:
                 if stage in self._abandoned:
                     raise ShelfwiseError("The run was stopped.")
                 fresh = not self._idle
-                worker = _worker() if fresh else self._idle.pop()
+                worker = new_worker() if fresh else self._idle.pop()
                 self._busy[worker] = stage
             try:
-                with _may_have_children():  # the first call starts the process
+                with may_have_children():  # the first call starts the process
                     loaded = worker.submit(_load, sys.path, packed, first)
                 loaded.result()
                 return worker
@@ -122,48 +108,12 @@ def pool(size: int) -> Pool:
         return _pools(size)
 
 
-def _worker() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, initializer=_detach, initargs=(os.getpid(),), env=_VARIABLES)
-
-
-@contextmanager
-def _may_have_children() -> Iterator[None]:
-    """Python forbids a daemonic process children, lest they be orphaned. These end with their parent."""
-    with _LOCK:
-        process = multiprocessing.current_process()
-        daemon, process.daemon = process.daemon, False
-        try:
-            yield
-        finally:
-            process.daemon = daemon
-
-
 def _cause(error: Exception) -> str:
     """Loky gives a dead process's exit code only in its message, as in {SIGSEGV(-11)}."""
     if (found := re.search(r"\((-?\d+)\)\}", str(error))) is None:
         return f"{type(error).__name__}: {error}"
     code = int(found[1])
     return f"exit code {code}" if code >= 0 else signal.strsignal(-code) or f"signal {-code}"
-
-
-def _detach(driver: int) -> None:
-    """Leave Ctrl-C and stdout to the driver, and end when it does, however it ends."""
-
-    def watch() -> None:
-        while os.getppid() == driver:
-            time.sleep(0.5)
-        os._exit(0)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.dup2(2, 1)
-    gc.set_threshold(50_000)  # importing makes a million objects and no garbage
-    atexit.register(os._exit, 0)  # the driver waits for this process, which has nothing to put away
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _import(path: list[str], module: str) -> None:
-    sys.path[:] = path
-    import_module(module)
 
 
 def _load(path: list[str], packed: bytes, first: int) -> None:

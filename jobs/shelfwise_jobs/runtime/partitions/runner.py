@@ -18,6 +18,7 @@ from shelfwise_jobs.runtime.partitions.udf import TAG, TASK, Layout, TaskFunctio
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import SQL_TYPES, Table
 from shelfwise_jobs.runtime.tables.system import status_table
+from shelfwise_jobs.runtime.workers import take_early
 
 _WORKER_DIED = ("exited unexpectedly", "Connection reset", "Broken pipe")  # as Spark words it
 
@@ -27,7 +28,9 @@ def start_workers(run: Run[Any], module: str) -> None:
     engine = run.engine
     if engine.name == "embedded":
         pool(engine.cores).warm(module)
-    elif engine.local and engine.own:
+        return
+    take_early(0)
+    if engine.local and engine.own:
         tasks = engine.spark.range(0, engine.cores, 1, engine.cores)
         in_background(engine.spark, tasks.mapInArrow(partial(_importing, module), "id long").collect)
 

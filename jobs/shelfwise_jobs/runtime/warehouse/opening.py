@@ -14,9 +14,10 @@ from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.engine import files
 from shelfwise_jobs.runtime.engine.catalogs import quoted_name
 from shelfwise_jobs.runtime.engine.places import as_meant
-from shelfwise_jobs.runtime.engine.sessions import Engine, is_connect, open_engine, under_platform
+from shelfwise_jobs.runtime.engine.sessions import Engine, is_connect, open_engine
 from shelfwise_jobs.runtime.paths import is_object_store, is_remote, location, table_path
 from shelfwise_jobs.runtime.tables.system import LEDGER
+from shelfwise_jobs.runtime.variables import under_platform
 from shelfwise_jobs.runtime.warehouse.tables import WarehouseTables
 
 Place = str | Path | WarehouseTables

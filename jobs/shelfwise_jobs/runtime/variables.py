@@ -23,3 +23,8 @@ def environment(variables: Mapping[str, str | None]) -> Iterator[None]:
         yield
     finally:
         apply(before)
+
+
+def under_platform() -> bool:
+    """Whether spark-submit or Databricks started this process."""
+    return "PYSPARK_GATEWAY_PORT" in os.environ or "DATABRICKS_RUNTIME_VERSION" in os.environ
