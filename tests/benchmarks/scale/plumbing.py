@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.variables import ONE_THREAD
@@ -74,6 +75,13 @@ def measure(job, engines, checkouts, repeats):
                 "embedded",
                 PYTHONPATH=path_of(checkout),
             )
+        if job == "omnichannel" and "spark" in engines:  # Java builds its cache of classes
+            run(job, folder, sample.as_of, "spark", checkouts[""])
+            while any(
+                "AOTCacheOutput" in " ".join(p.info["cmdline"] or ())
+                for p in psutil.process_iter(["cmdline"])
+            ):
+                time.sleep(1)
         for turn in range(max(repeats.values())):
             rows.append({"case": "floor", **floor(job, folder, sample.as_of)})
             rows += [
@@ -87,6 +95,8 @@ def measure(job, engines, checkouts, repeats):
         medians["seconds"] if job == "omnichannel" else medians[["read", "validate", "prepare"]].sum(axis=1)
     )
     medians["times_the_floor"] = compared / medians.loc["floor", "seconds"]
+    if job == "clearance":
+        medians["with_screening"] = (compared + medians["screen"]) / medians.loc["floor", "seconds"]
     return {case: row.dropna().round(2).to_dict() for case, row in medians.iterrows()}
 
 

@@ -9,14 +9,17 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
+import pyspark
 from pyspark.sql import SparkSession
 
 from shelfwise_jobs.runtime.config.settings import QUICK, SMALL_DATA, EngineSettings
+from shelfwise_jobs.runtime.engine.class_cache import FIRST_JAVA, class_cache_option
 from shelfwise_jobs.runtime.engine.jars import SparkUnavailable, cache_folder, delta_jars
 from shelfwise_jobs.runtime.variables import CONNECT_MODE, ONE_THREAD, environment
 
-_SMALL_ROWS, _HUGE_ROWS = 500_000, 20_000_000
+_INTERPRETED_ROWS, _SMALL_ROWS, _HUGE_ROWS = 20_000, 500_000, 20_000_000
 _JAVA = "spark.driver.extraJavaOptions"
 _JAVA_OPTIONS = (
     *("-Duser.timezone=UTC", "-XX:+UseParallelGC", "-Xms512m"),
@@ -33,8 +36,12 @@ _SPARING = (
 @contextmanager
 def local_spark(settings: EngineSettings, cores: int, rows: int | None) -> Iterator[SparkSession]:
     """Set up for input of about so many `rows`, if that is known."""
-    jars = delta_jars(_java(), settings.jars, settings.mirror, insist=settings.kind == "spark")
+    java = _java()
+    jars = delta_jars(java.path, settings.jars, settings.mirror, insist=settings.kind == "spark")
     tuning = _tuning(cores, rows)
+    if java.release >= FIRST_JAVA and _JAVA not in settings.spark:
+        own = Path(os.environ.get("SPARK_HOME") or Path(pyspark.__file__).parent, "jars")
+        tuning[_JAVA] += " " + class_cache_option(cache_folder(), java.banner, [own, *jars])
     variables = {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1", CONNECT_MODE: None}
     with tempfile.TemporaryDirectory(prefix="shelfwise-spark-") as folder, environment(variables):
         options = {
@@ -74,13 +81,21 @@ def local_spark(settings: EngineSettings, cores: int, rows: int | None) -> Itera
 
 def _tuning(cores: int, rows: int | None) -> dict[str, str]:
     if rows is not None and rows <= _SMALL_ROWS:
-        return dict(SMALL_DATA)
+        return SMALL_DATA | (
+            {"spark.sql.codegen.factoryMode": "FALLBACK"} if rows > _INTERPRETED_ROWS else {}
+        )
     huge = rows is None or rows > _HUGE_ROWS
     java = " ".join(_JAVA_OPTIONS + (() if huge else _SPARING))
     return QUICK | {_JAVA: java, "spark.sql.shuffle.partitions": str(4 * cores if huge else cores)}
 
 
-def _java() -> str:
+class _Java(NamedTuple):
+    path: str
+    release: int
+    banner: str
+
+
+def _java() -> _Java:
     home = os.environ.get("JAVA_HOME")
     java = shutil.which("java", path=str(Path(home) / "bin") if home else None)
     if java is None:
@@ -92,12 +107,12 @@ def _java() -> str:
     found = re.search(r'version "(\d+)', banner)
     if not found or int(found[1]) < 17:
         raise SparkUnavailable("Java 17 or later is not installed")
-    return java
+    return _Java(java, int(found[1]), banner)
 
 
 @contextmanager
 def _engine_log() -> Iterator[Path]:
-    """Point stderr at a file while the JVM starts: it inherits that, and the console stays quiet."""
+    """Point both streams at a file while the JVM starts. It inherits them, and so holds no pipe once the run is over."""
     log = cache_folder() / "spark.log"
     try:
         log.parent.mkdir(parents=True, exist_ok=True)
@@ -105,12 +120,15 @@ def _engine_log() -> Iterator[Path]:
     except OSError:
         log = Path(os.devnull)
         file = log.open("wb")
+    sys.stdout.flush()
     sys.stderr.flush()
-    saved = os.dup(2)
+    saved = {stream: os.dup(stream) for stream in (1, 2)}
     with file:
-        os.dup2(file.fileno(), 2)
+        for stream in saved:
+            os.dup2(file.fileno(), stream)
     try:
         yield log
     finally:
-        os.dup2(saved, 2)
-        os.close(saved)
+        for stream, copy in saved.items():
+            os.dup2(copy, stream)
+            os.close(copy)
