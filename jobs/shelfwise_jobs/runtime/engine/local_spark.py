@@ -112,7 +112,7 @@ def _java() -> _Java:
 
 @contextmanager
 def _engine_log() -> Iterator[Path]:
-    """Point both streams at a file while the JVM starts. It inherits them, and so holds no pipe once the run is over."""
+    """Point both streams at a file while the JVM starts. It inherits them, so it holds no pipe after the run."""
     log = cache_folder() / "spark.log"
     try:
         log.parent.mkdir(parents=True, exist_ok=True)
