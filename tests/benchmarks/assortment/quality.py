@@ -24,14 +24,14 @@ FIRST_SEEDS = {"thin": 200, "long": 200, "wide": 300}
 FUNDS = (1.0, 0.8)
 
 
-def trial(simulator, history, models, seed):
+def trial(simulator, history, models, seed, levels=FUNDS):
     chain, rows = SIMULATORS[simulator](seed, **HISTORIES[history]), []
-    best = {funds: attainable_revenue(chain, funds) for funds in FUNDS}
+    best = {funds: attainable_revenue(chain, funds) for funds in levels}
     for name in models:
         model = fit_category(*category_inputs(chain, CATEGORY), DemandSettings(model=name), 0)
         rows += [
             {"model": name, "funds": funds, "best": best[funds]} | judged(chain, model=model, funds=funds)
-            for funds in FUNDS
+            for funds in levels
         ]
     return pd.DataFrame(rows)
 

@@ -1,4 +1,4 @@
-"""Every job end to end on local Spark, at a usual size and at ten times that."""
+"""Every job end to end, at a usual size and at ten times that."""
 
 import argparse
 import json
@@ -8,11 +8,11 @@ from tests.benchmarks.end_to_end import time_run
 from tests.benchmarks.scale.retailers import retailer
 
 
-def measure(job, form):
+def measure(job, form, engine):
     runs = []
     for times in (1, 10):
         with retailer(job, times, form) as (folder, as_of):
-            runs.append(time_run(job, folder, as_of, "--engine", "spark"))
+            runs.append(time_run(job, folder, as_of, "--engine", engine))
         print(json.dumps(runs[-1]), flush=True)
     usual, large = runs
     return {
@@ -25,5 +25,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", default=JOBS)
     parser.add_argument("--form", default="parquet", choices=["parquet", "csv"])
+    parser.add_argument("--engine", default="spark", choices=["spark", "embedded"])
     options = parser.parse_args()
-    print(json.dumps({job: measure(job, options.form) for job in options.jobs}))
+    print(json.dumps({job: measure(job, options.form, options.engine) for job in options.jobs}))

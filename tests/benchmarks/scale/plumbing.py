@@ -94,7 +94,7 @@ def measure(job, engines, checkouts, repeats):
     compared = (
         medians["seconds"] if job == "omnichannel" else medians[["read", "validate", "prepare"]].sum(axis=1)
     )
-    medians["times_the_floor"] = compared / medians.loc["floor", "seconds"]
+    medians["times_the_floor"] = compared.drop("floor") / medians.loc["floor", "seconds"]
     if job == "clearance":
         medians["with_screening"] = (compared + medians["screen"]) / medians.loc["floor", "seconds"]
     return {case: row.dropna().round(2).to_dict() for case, row in medians.iterrows()}

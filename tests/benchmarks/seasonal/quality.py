@@ -1,6 +1,6 @@
 """Whole simulated seasons under the markdown rule, no learning, the default policy and perfect information.
 
-All policies meet the same luck. The arguments are the markets of each family, and the retailers with habits.
+All policies meet the same luck. The argument is the number of markets of each family.
 """
 
 import json
@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from shelfwise.errors import TooLittleEvidence
 from shelfwise.seasonal.learning.backtest import backtest_category
 from shelfwise.seasonal.learning.posterior import learn_item
 from shelfwise.seasonal.learning.prior import fit_category
@@ -23,7 +22,6 @@ from shelfwise.seasonal.pricing.policy import choose_price
 SHARES = np.linspace(0.3, 1, 15)
 POLICIES = ("rule", "no_learning", "learning", "perfect")
 RULE = MarkdownRule()
-FIRST_RETAILER, ITEMS = 900, 20
 
 
 def by_rule(rung, sold, gone):
@@ -115,46 +113,8 @@ def study(family: str, seeds: range) -> dict:
     return {name: round(float(value), 4) for name, value in figures.items()}
 
 
-def retailer(seed: int) -> list[float]:
-    """Incomes under the rule, the policy and perfect information, and the items with no model, which follow the rule.
-
-    Its merchants saw demand and reacted to it, and no price was ever tested.
-    """
-    market = simulate_market(seed=seed, weeks_gone=0, insight=0.5)
-    items, history, traffic = market.tables.values()
-    chosen = items.loc[items["ends_on"] >= market.as_of, "item_id"].unique()[:ITEMS]
-    rows = []
-    for _, own in items.groupby("category"):
-        try:
-            prior = fit_category(own, history, traffic, market.as_of, DemandSettings())
-        except TooLittleEvidence:
-            prior = None
-        for _, item in own[own["item_id"].isin(chosen)].groupby("item_id"):
-            policies = "rule", "learning" if prior else "rule", "perfect"
-            rows.append([*(play(market, prior, item, policy)[0] for policy in policies), prior is None])
-    return np.sum(rows, axis=0).tolist()
-
-
-def with_habits(retailers: int) -> dict:
-    rule, learning, perfect, held = np.array([retailer(FIRST_RETAILER + each) for each in range(retailers)]).T
-    lifts, shares = learning / rule - 1, (learning - rule) / (perfect - rule)
-    figures = {
-        "retailers": retailers,
-        "items_with_no_model": held.sum(),
-        "lift_over_rule": lifts.mean(),
-        "lift_error": stats.sem(lifts),
-        "worst_lift": lifts.min(),
-        "attainable_lift": np.mean(perfect / rule - 1),
-        "share_of_gain_over_rule": shares.mean(),
-        "share_error": stats.sem(shares),
-        "worst_share": shares.min(),
-    }
-    return {name: round(float(value), 4) for name, value in figures.items()}
-
-
-def measure(markets: int = 1, retailers: int = 12) -> dict:
-    families = {family: study(family, range(markets)) for family in ("weibull", "two_segments")}
-    return families | {"merchants_habits": with_habits(retailers)}
+def measure(markets: int = 1) -> dict:
+    return {family: study(family, range(markets)) for family in ("weibull", "two_segments")}
 
 
 if __name__ == "__main__":
