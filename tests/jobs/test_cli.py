@@ -95,3 +95,8 @@ def test_the_example_configurations_load(job, profile):
         find_job(job), [ROOT / "conf" / f"{job}.yaml", ROOT / "conf" / f"{profile}.yaml"]
     )
     assert settings != find_job(job).settings()
+
+
+def test_a_missing_folder_is_named_once(tmp_path):
+    ended = shelfwise("validate", "omnichannel", "--input", "nope", cwd=tmp_path)
+    assert ended.returncode == 2 and ended.stderr.count("is not a folder") == 1

@@ -1,5 +1,6 @@
 """`--stage optimize` on a kept history decides as it would on the whole one, and misses no correction."""
 
+import json
 import shutil
 from datetime import timedelta
 
@@ -15,7 +16,7 @@ from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.inputs.intake import admit
 from shelfwise_jobs.runtime.inputs.settled import splitting
 from shelfwise_jobs.runtime.request import make_request, start
-from shelfwise_jobs.runtime.warehouse.results import decisions
+from shelfwise_jobs.runtime.warehouse.results import decisions, read_ledger
 from tests.jobs import toy
 from tests.jobs.clearance.test_job import MARKET, TABLES
 from tests.jobs.screening import shop
@@ -184,3 +185,54 @@ def test_a_kept_history_that_does_not_apply_is_not_used(embedded, kept):
         result = daily(embedded, kept, SALES)
         assert not reused(result) and not result.warnings
     assert len(list((kept / "_history" / "toy").glob("*/"))) == 2
+
+
+def two_shops(spark, warehouse, shops, stage, sales=None, **options):
+    """Shop c has only old sales."""
+    sales = pd.concat([SALES, SALES[:10].assign(shop="c")]) if sales is None else sales
+    tables = {"shops": pd.DataFrame({"shop": list(shops)}), "sales": sales}
+    return toy.run_toy(spark, warehouse, tables, stage=stage, **options)
+
+
+def test_old_rows_are_checked_again_when_what_they_refer_to_goes(spark, tmp_path):
+    two_shops(spark, tmp_path, "bc", "fit")
+    with pytest.raises(InputError, match="10 values that are not in shops"):
+        two_shops(spark, tmp_path, "b", "optimize")
+
+
+def test_old_rows_leave_quarantine_when_what_they_refer_to_comes(embedded, tmp_path):
+    lenient = {"config": {"validation": {"max_rejected": 0.2}}}
+    two_shops(embedded, tmp_path, "b", "fit", **lenient)
+    assert reused(two_shops(embedded, tmp_path, "bd", "optimize", **lenient))
+    result = two_shops(embedded, tmp_path, "bc", "optimize", **lenient)
+    assert not reused(result) and "shops has gained or lost keys" in result.warnings[0]
+    assert json.loads(read_ledger(tmp_path)["input_rows"].iloc[-1])["sales"] == 110
+
+
+def test_a_change_is_told_until_the_whole_job_is_fitted_again(embedded, tmp_path):
+    def warnings(stage, **options):
+        return two_shops(embedded, tmp_path, "b", stage, CORRECTIONS["a value"], **options).warnings
+
+    two_shops(embedded, tmp_path, "b", "fit", SALES)
+    for stage, options in (("all", {"only": {"shop": "b"}}), ("optimize", {}), ("optimize", {})):
+        assert f"the rows of {DAYS[9]} have changed" in warnings(stage, **options)[0]
+    assert not warnings("fit") and not warnings("optimize")
+
+
+def test_a_changed_mapping_is_told(embedded, kept):
+    result = daily(embedded, kept, SALES.assign(net=9.0), inputs={"sales": {"columns": {"price": "net"}}})
+    assert not reused(result) and "the settings by which they are read, have changed" in result.warnings[0]
+
+
+def test_a_column_that_only_new_files_have_is_read(embedded, tmp_path):
+    tables, today = shop.shop(), shop.AS_OF.date()
+    sales, folder = tables["sales"], tmp_path / "sales"
+    folder.mkdir()
+    sales = sales.assign(date=sales["date"].dt.date)
+    new = sales["date"] == sales["date"].max()
+    sales[~new].to_parquet(folder / "old.parquet", index=False)
+    fit(embedded, "omnichannel", tmp_path / "warehouse", tables | {"sales": folder}, today - timedelta(7))
+    sales[new].assign(promo_flyer=0.0).to_parquet(folder / "new.parquet", index=False)
+    options = {"warehouse": tmp_path / "warehouse", "as_of": today, "spark": embedded, "stage": "optimize"}
+    result = shelfwise_jobs.run("omnichannel", tables | {"sales": folder}, **options)
+    assert not result.exit_code and "its columns" in result.warnings[0]

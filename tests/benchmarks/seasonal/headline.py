@@ -13,7 +13,7 @@ FIRST_RETAILER, RETAILERS, ITEMS = 900, 12, 20
 
 
 def retailer(seed: int) -> list[float]:
-    """Incomes under the rule, the policy and perfect information, and the items with no model, which follow the rule."""
+    """Incomes under the rule, the policy and perfect information, and how many items had no model to follow."""
     market = simulate_market(seed=seed, weeks_gone=0, insight=0.5)
     items, history, traffic = market.tables.values()
     chosen = items.loc[items["ends_on"] >= market.as_of, "item_id"].unique()[:ITEMS]

@@ -22,8 +22,9 @@ from shelfwise_jobs.runtime.inputs.freshness import date_notes, step_of
 from shelfwise_jobs.runtime.inputs.money import settle_money
 from shelfwise_jobs.runtime.inputs.reading import Loaded, read_table
 from shelfwise_jobs.runtime.inputs.screening import Screened, screen
+from shelfwise_jobs.runtime.inputs.settled.links import LINKS, changed_parent
 from shelfwise_jobs.runtime.inputs.settled.rows import Settled
-from shelfwise_jobs.runtime.inputs.settled.splitting import Split, keep_settled, split_history
+from shelfwise_jobs.runtime.inputs.settled.splitting import Purpose, Split, keep_settled, split_history
 from shelfwise_jobs.runtime.inputs.suites import Gate
 from shelfwise_jobs.runtime.inputs.validation import CheckedTable, Earlier, look_at, validate
 from shelfwise_jobs.runtime.job import Job
@@ -48,6 +49,10 @@ class Intake:
     split: Split | None = None  # of the history
 
     @property
+    def good(self) -> dict[str, DataFrame]:
+        return {checked.table.name: checked.good() for checked in self.tables}
+
+    @property
     def good_rows(self) -> dict[str, int]:
         return {checked.table.name: checked.rows - checked.bad_rows for checked in self.tables}
 
@@ -62,11 +67,11 @@ class Intake:
     def keep_for_later(self, run: Run[Any]) -> None:
         for checked in self.tables:
             if self.split and checked.table.name == run.settled.table and run.settled.copy is None:
-                keep_settled(run, self.split, checked)
+                keep_settled(run, self.split, checked, self.good)
 
     def stop_if_bad(self) -> None:
         if self.complaints:
-            raise InputError("\n".join(self.complaints))
+            raise InputError("\n".join(dict.fromkeys(self.complaints)))
 
 
 def admit(
@@ -83,20 +88,19 @@ def admit(
     """
     intake = intake or Intake()
     intake.gate = Gate.load(request.job, run.settings.validation.suites)
+    fits = publishes and stage != "optimize" and not run.scope
+    purpose = Purpose(stage == "optimize", publishes and bool(request.job.fit), fits)
     with run.console.stage("read"):
-        read = read_inputs(run, request.job, request.folder, request.given)
-        for history in [one for one in read.values() if isinstance(one, Loaded) and one.table.observed_on][
-            :1
-        ]:
-            intake.split = split_history(
-                run, history, stage == "optimize", publishes and bool(request.job.fit)
-            )
-            run.settled = intake.split.settled if intake.split else Settled()
-        read = dict(
-            zip(read, side_by_side(run.engine, partial(_copied, run), list(read.values())), strict=True)
-        )
+        sources = read_inputs(run, request.job, request.folder, request.given)
+        read = _split_and_copied(run, sources, intake, purpose)
     with run.console.stage("validate") as remarks:
         take_in(run, request.job, read, intake)
+        if change := _change_of_parents(run, intake):
+            intake.tables.clear()
+            read = _split_and_copied(run, sources, intake, purpose, change)
+            take_in(run, request.job, read, intake)
+        if intake.split and intake.split.note:
+            run.note(intake.split.note)
         intake.complaints += intake.gate.check_inputs(run, request.job, intake.tables)
         intake.stop_if_bad()
         check_names(run, intake)
@@ -113,6 +117,25 @@ def admit(
     with run.console.stage("screen"):
         intake.screened = screen(run, request.job, intake.tables)
     return intake
+
+
+def _split_and_copied(
+    run: Run[Any], read: Read, intake: Intake, purpose: Purpose, change: str | None = None
+) -> Read:
+    dated = (one for one in read.values() if isinstance(one, Loaded) and one.table.observed_on)
+    if (history := next(dated, None)) is not None:
+        intake.split = split_history(run, history, purpose, change)
+        run.settled = intake.split.settled if intake.split else Settled()
+    return dict(zip(read, side_by_side(run.engine, partial(_copied, run), list(read.values())), strict=True))
+
+
+def _change_of_parents(run: Run[Any], intake: Intake) -> str | None:
+    """How the other tables have overturned the checks of the rows that were taken from an earlier run, if at all."""
+    if intake.complaints or (links := run.settled.stored(LINKS)) is None:
+        return None
+    [history] = (checked.table for checked in intake.tables if checked.table.name == run.settled.table)
+    parent = changed_parent(links, history, intake.good)
+    return parent and f"{parent} has gained or lost keys that its rows before {run.settled.cut} refer to"
 
 
 def _copied(run: Run[Any], loaded: Loaded | InputError | None) -> Loaded | InputError | None:

@@ -19,10 +19,19 @@ FOLDER, COPY = "_history", "rows"
 _MANIFEST = "current.json"
 
 
+class MadeWith(BaseModel):
+    """How the rows were read and checked."""
+
+    hashing: str  # the release and the engine
+    reading: str  # the table's columns and settings
+    checks: str
+
+
 class Manifest(BaseModel):
     """What one run kept."""
 
-    made_with: str  # the release, the engine and the settings by which the rows were read and checked
+    made_with: MadeWith
+    unfitted: str | None  # a change to the settled rows since the last fit of the whole job, in words
     run_id: str
     as_of: date
     cut: date
