@@ -20,7 +20,7 @@ from shelfwise_jobs.runtime.engine.sessions import Workload
 from shelfwise_jobs.runtime.paths import absolute, alternatives, is_remote
 from shelfwise_jobs.runtime.warehouse.opening import names_catalog
 
-MOST_EMBEDDED_ROWS = 100_000_000  # the most at which it was measured; see docs/benchmarks.md
+MOST_EMBEDDED_ROWS = 100_000_000  # the most at which it was measured, on clearance; see docs/benchmarks.md
 BYTES_A_ROW = 250  # of memory that the embedded engine needs, with room to spare
 _LINE_BYTES, _PACKED = 30, 8  # a short line of text, and how far gzip or zip may have shrunk it
 _SPARK_ONLY = ("spark", "jars", "mirror")
