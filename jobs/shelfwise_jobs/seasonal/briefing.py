@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from shelfwise.seasonal.pricing.rules import ladder, price_bounds
+from shelfwise.seasonal.pricing.choices import free_to_move
 from shelfwise_jobs.runtime.partitions.partition import Partition
 from shelfwise_jobs.runtime.review_spec import RECENT_WEEKS, Briefing
 from shelfwise_jobs.seasonal.pricing import locations_by_rules
@@ -21,18 +20,13 @@ def _facts(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> 
 
 
 def _choices(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame) -> list[Sequence[float]]:
-    allowed = {}
-    for rules, items in locations_by_rules(settings, item):
-        floors = items.reindex(columns=["min_price", *["unit_cost"] * rules.never_below_cost]).max(axis=1)
-        for row, floor in zip(items.itertuples(), floors, strict=True):
-            today = row.current_price
-            rungs = np.array(ladder(row.list_price, *price_bounds(row.list_price, floor, rules), rules)) / 100
-            near = np.abs(rungs - today) <= (
-                np.inf if rules.max_step is None else rules.max_step * today + 1e-6
-            )
-            open_ = near & ((rungs < today) | (not rules.never_rising)) & (row.on_hand >= 1)
-            allowed[row.location_id] = sorted({today, *rungs[open_].tolist()})
-    return [allowed.get(place, []) for place in lines["location_id"]]
+    allowed = {
+        each.location_id: prices.tolist()
+        for rules, items in locations_by_rules(settings, item)
+        for choices, prices in free_to_move(items, rules)
+        for each in choices.selling
+    }
+    return [allowed.get(row.location_id) or [row.price] for row in lines.itertuples()]
 
 
 def _follow(settings: SeasonalSettings, item: Partition, lines: pd.DataFrame, own: pd.Series) -> pd.Series:

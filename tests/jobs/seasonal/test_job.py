@@ -6,6 +6,7 @@ import pytest
 import shelfwise_jobs
 from shelfwise.errors import InputError
 from shelfwise.seasonal import simulate_market
+from shelfwise_jobs.review.what_if.valuation import WhatIf
 from tests.jobs.agreement import assert_engines_agree, shuffled
 from tests.jobs.toy import read
 
@@ -94,3 +95,22 @@ def test_the_backtest_shows_learning_beating_no_learning(embedded):
     scores = shelfwise_jobs.backtest("seasonal", TABLES, as_of=TODAY, spark=embedded)
     errors = scores.query("segment == 'all' and metric == 'wmape'").set_index("method")["value"]
     assert errors["learning"] < errors["no_learning"]
+
+
+@pytest.mark.parametrize(
+    "rules", [{}, {"max_changes": 1}, {"min_periods_between_changes": 4}, {"one_price": True}], ids=str
+)
+def test_a_reviewer_is_offered_the_prices_that_the_rules_allow(embedded, tmp_path, rules):
+    item = LIVE["item_id"].iloc[0]
+    own = HISTORY[HISTORY["item_id"] == item]
+    latest = own.index[own["period_starts_on"] == own["period_starts_on"].max()]
+    history, items = HISTORY.copy(), ITEMS.assign(min_price=float("nan"))
+    history.loc[latest, "price"] = round(0.9 * own["price"].min(), 2)
+    items.loc[LIVE.index[0], "min_price"] = 0.6 * LIVE["list_price"].iloc[0]
+    tables = TABLES | {"history": history, "items": items}
+    _, prices = price(embedded, tmp_path, tables, only={"item_id": item}, config={"rules": rules})
+    what_if = WhatIf(tmp_path, "seasonal", prices)
+    place, offered = prices["location_id"].iloc[-1], what_if.choices[-1]
+    assert (len(offered) == 1) == (bool(rules) and "one_price" not in rules)
+    for choice in offered:
+        assert not what_if.revalue(what_if.followed([{"location_id": place, "price": choice}])).broken

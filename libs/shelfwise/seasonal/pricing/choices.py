@@ -1,13 +1,16 @@
 """The prices open to locations that share one price, which is usually a single location."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
+
+import pandas as pd
 
 from shelfwise.arrays import FloatArray
 from shelfwise.errors import Infeasible
 from shelfwise.ladders import from_cents
-from shelfwise.seasonal.pricing.location import Location, moves_for
+from shelfwise.seasonal.pricing.location import Location, moves_for, read_locations
 from shelfwise.seasonal.pricing.moves import Moves
 from shelfwise.seasonal.pricing.rules import Rules, ladder, price_bounds
 
@@ -53,3 +56,13 @@ class Choices:
         graphs = [self.moves(each, 1) for each in self.selling]
         allowed = [{int(moves.rung[to]) for to in moves.successors[0] if to >= 0} for moves in graphs]
         return self.prices[sorted(set.intersection(*allowed))]
+
+
+def free_to_move(items: pd.DataFrame, rules: Rules) -> Iterator[tuple[Choices, FloatArray]]:
+    """Each group of `items` that has stock and no locked price, with what it may charge in the coming period."""
+    stocked = [each for each in read_locations(items) if each.stock]
+    for group in [stocked] if rules.one_price and stocked else [[each] for each in stocked]:
+        if not any(each.locked_price > 0 for each in group):
+            with suppress(Infeasible):
+                choices = Choices.of(group, group, rules)
+                yield choices, choices.allowed_today()

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from shelfwise.arrays import FloatArray
-from shelfwise.errors import Infeasible
 from shelfwise.price_tests import PriceTest, neighbours
-from shelfwise.seasonal.pricing.choices import Choices
-from shelfwise.seasonal.pricing.location import read_locations
+from shelfwise.seasonal.pricing.choices import free_to_move
 from shelfwise.seasonal.pricing.plan import OUT_OF_REACH, ItemPlan
 from shelfwise.seasonal.pricing.rules import Rules
 
@@ -38,21 +36,13 @@ def _sides(ruled: Ruled, lines: pd.DataFrame, size: float, held: bool) -> tuple[
     planned = dict(zip(lines["location_id"], lines["price"].to_numpy(float), strict=True))
     sides = {place: (price, price) for place, price in planned.items()}
     for rules, items in ruled:
-        stocked = [each for each in read_locations(items) if each.stock]
-        for group in [stocked] if rules.one_price and stocked else [[each] for each in stocked]:
-            if any(each.locked_price > 0 for each in group):
-                continue
-            try:
-                choices = Choices.of(group, group, rules)
-                allowed = choices.allowed_today()
-            except Infeasible:
-                continue
+        for choices, allowed in free_to_move(items, rules):
             if held:
                 allowed = allowed[allowed >= (1 - _HELD_REACH * size) * choices.list_price - 0.005]
-            price = planned[group[0].location_id]
+            price = planned[choices.selling[0].location_id]
             if np.isin(round(price, 2), allowed):
                 pair = neighbours(np.where(allowed == round(price, 2), price, allowed), price, size)
-                sides |= {each.location_id: pair for each in group if pair[0] < pair[1]}
+                sides |= {each.location_id: pair for each in choices.selling if pair[0] < pair[1]}
     low, high = np.array(list(sides.values())).T
     return low, high
 
