@@ -14,6 +14,7 @@ from shelfwise.errors import InputError
 from shelfwise_jobs.registry import find_job
 from shelfwise_jobs.runtime.console import Console
 from shelfwise_jobs.runtime.inputs.intake import admit
+from shelfwise_jobs.runtime.inputs.screening import step
 from shelfwise_jobs.runtime.inputs.settled import splitting
 from shelfwise_jobs.runtime.request import make_request, start
 from shelfwise_jobs.runtime.warehouse.results import decisions, read_ledger
@@ -28,6 +29,7 @@ SALES = pd.DataFrame({"shop": "b", "date": DAYS, "price": 10.0, "cost": None}).a
 @pytest.fixture(autouse=True)
 def any_history_is_large(monkeypatch):
     monkeypatch.setattr(splitting, "FEWEST_ROWS", 1)
+    monkeypatch.setattr(step, "MANY_ROWS", 1)
 
 
 def reused(result):

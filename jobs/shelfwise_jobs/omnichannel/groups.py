@@ -8,6 +8,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from shelfwise_jobs.runtime.engine.frames import looked_up
 from shelfwise_jobs.runtime.job import Frames
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
@@ -29,7 +30,7 @@ def with_mates(run: Run[Any], rows: DataFrame) -> DataFrame:
     products = run["products"].select("product_id", "category")
     mates = products.join(scope.apply(products).select("category"), "category", how="left_semi")
     mates = mates.select("product_id", F.lit(True).alias("mate"))
-    return rows.join(mates, "product_id", how="left").where(f"mate OR {scope.sql()}").drop("mate")
+    return looked_up(rows, mates, ["product_id"], outer=True).where(f"mate OR {scope.sql()}").drop("mate")
 
 
 def grouped(run: Run[Any], inputs: Frames) -> Frames:

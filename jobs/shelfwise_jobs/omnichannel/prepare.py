@@ -14,7 +14,7 @@ from shelfwise_jobs.omnichannel.settings import OmnichannelSettings
 from shelfwise_jobs.omnichannel.tables import POSTAL_ZONES, ZONES
 from shelfwise_jobs.omnichannel.weekly import to_weeks
 from shelfwise_jobs.runtime.earlier_tests import with_published_tests
-from shelfwise_jobs.runtime.engine.frames import empty
+from shelfwise_jobs.runtime.engine.frames import empty, looked_up
 from shelfwise_jobs.runtime.partitions.partition import Partition, PartitionResult
 from shelfwise_jobs.runtime.partitions.runner import by_partition
 from shelfwise_jobs.runtime.run import Run
@@ -81,10 +81,8 @@ def _zone(settings: ZoneSettings, chain: Partition) -> PartitionResult:
 
 def locate(sales: DataFrame, zones: DataFrame, postal_zones: DataFrame) -> DataFrame:
     """A line's own zone stands; else its store's, else its postal code's."""
-    sales = sales.join(zones.selectExpr("store_id", "zone_id AS by_store"), "store_id", how="left")
-    sales = sales.join(
-        postal_zones.selectExpr("postal_code", "zone_id AS by_code"), "postal_code", how="left"
-    )
+    for places, key, name in ((zones, "store_id", "by_store"), (postal_zones, "postal_code", "by_code")):
+        sales = looked_up(sales, places.select(key, F.col("zone_id").alias(name)), [key], outer=True)
     return sales.withColumn(
         "zone_id", F.coalesce("zone_id", "by_store", "store_id", "by_code", F.lit(ONLINE_ONLY))
     )

@@ -8,7 +8,7 @@ from pyspark.sql import Column as Expression
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from shelfwise_jobs.runtime.engine.frames import head
+from shelfwise_jobs.runtime.engine.frames import head, looked_up
 from shelfwise_jobs.runtime.experiments.periods import same_price
 from shelfwise_jobs.runtime.exploring import TESTED
 from shelfwise_jobs.runtime.run import Run
@@ -38,7 +38,7 @@ def with_published_tests(
         return history
     price = F.col("price") if price is None else price
     stood = (day >= F.col("test_from")) & F.coalesce(day < F.col("test_until"), F.lit(True))
-    due = history.join(tests, list(key), how="inner").where(stood)
+    due = looked_up(history, tests, key).where(stood)
     published = ("test_price", "test_move", "test_part", "test_changed")
     due = due.select(*key, day.alias("test_day"), price.alias("test_charged"), *published)
     due = run.keep(due.distinct().withColumn("charged", same_price("test_charged", "test_price")))
@@ -48,7 +48,7 @@ def with_published_tests(
     if found.isEmpty():
         return history
     rows = history.withColumns({"test_day": day, "test_charged": price})
-    rows = rows.join(found, [*key, "test_day", "test_charged"], how="left")
+    rows = looked_up(rows, found, [*key, "test_day", "test_charged"], outer=True)
     own = F.when(F.col("price_test") != 0, F.col("price_test"))
     return rows.withColumn("price_test", F.coalesce(own, "test_move")).select(
         *(f"`{c}`" for c in history.columns)

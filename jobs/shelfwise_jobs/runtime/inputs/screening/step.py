@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import partial, reduce
 from typing import Any
 
@@ -10,10 +11,16 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from shelfwise.errors import InputError
-from shelfwise_jobs.runtime.engine.frames import empty, head
+from shelfwise_jobs.runtime.engine.frames import empty, head, looked_up
 from shelfwise_jobs.runtime.inputs.freshness import step_of
 from shelfwise_jobs.runtime.inputs.screening import findings, timelines
-from shelfwise_jobs.runtime.inputs.screening.absences import sold_by_day, within_runs, zero_runs
+from shelfwise_jobs.runtime.inputs.screening.absences import (
+    sold_by_day,
+    stretches,
+    within_runs,
+    worth_a_search,
+    zero_runs,
+)
 from shelfwise_jobs.runtime.inputs.screening.explanations import (
     could_be_wholesale,
     has_wholesale,
@@ -29,10 +36,11 @@ from shelfwise_jobs.runtime.inputs.validation import CheckedTable
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.run import Run
 from shelfwise_jobs.runtime.tables.contracts import Table
-from shelfwise_jobs.runtime.tables.screens import USUAL, Screen
+from shelfwise_jobs.runtime.tables.screens import USUAL, Absence, Screen
 from shelfwise_jobs.runtime.tables.system import SET_ASIDE, VALIDATION
 
 _NAMED = 5  # findings of each kind and column that are spelt out
+MANY_ROWS = 1_000_000  # from which it pays to narrow the search for absences
 _WAY_OUT = "If the data is right as it is, set screening.mode to off."
 _FINDINGS = {
     "value": "implausible values",
@@ -97,7 +105,7 @@ def _screen_labels(run: Run[Any], tables: Sequence[Table]) -> list[DataFrame]:
             if not own:
                 continue
             known = run.spark.createDataFrame(own, f"{column} string, _meant string, _left_out boolean")
-            rows = run[table.name].join(known, column, how="left")
+            rows = looked_up(run[table.name], known, [column], outer=True)
             name = findings.row_name(findings.naming_columns(table))
             reason = F.concat(
                 F.lit('"'), column, F.lit('" may stand for "'), "_meant", F.lit('" ('), name, F.lit(")")
@@ -210,7 +218,7 @@ def _judged(suspects: DataFrame, rows: DataFrame, table: Table, screen: Screen, 
 
 def _without(rows: DataFrame, hits: DataFrame, table: Table, screen: Screen) -> DataFrame:
     changes = hits.where(F.col("_action") != findings.KEPT).select("_id", USUAL, "_confirmed").distinct()
-    rows, columns = rows.join(changes, "_id", how="left"), [f"`{name}`" for name in rows.columns]
+    rows, columns = looked_up(rows, changes, ["_id"], outer=True), [f"`{name}`" for name in rows.columns]
     confirmed = F.isnotnull("_confirmed")
     rows = findings.changed(rows, table, confirmed, {screen.column: "_confirmed"})
     return findings.changed(rows, table, F.isnotnull(USUAL) & ~confirmed, screen.instead).select(*columns)
@@ -239,12 +247,7 @@ def _screen_absences(run: Run[Any], checked: CheckedTable) -> list[DataFrame]:
     table, found = checked.table, []
     for number, absence in enumerate(table.plausibility.absences):
         assert table.observed_on is not None
-        whole, by_day = (
-            run.settled.completed(table.name, run[table.name]),
-            partial(sold_by_day, absence, table.observed_on),
-        )
-        periods = run.settled.summed(table.name, f"absence{number}", whole, by_day)
-        runs = run.keep(zero_runs(periods, absence, step_of(checked.days)))
+        runs = run.keep(_absent_runs(run, checked, f"absence{number}", absence))
         if runs.isEmpty():
             continue
         reason = F.concat(
@@ -268,6 +271,21 @@ def _screen_absences(run: Run[Any], checked: CheckedTable) -> list[DataFrame]:
         present = findings.changed(rows, table, F.col("_absent"), absence.instead)
         run.inputs[table.name] = present.select(*(f"`{name}`" for name in table.names))
     return found
+
+
+def _absent_runs(run: Run[Any], checked: CheckedTable, name: str, absence: Absence) -> DataFrame:
+    """Those that reach the rows that this run read."""
+    table, dated_by, step = checked.table.name, checked.table.observed_on, step_of(checked.days)
+    assert dated_by is not None
+    since = run.settled.cut if run.settled.reuses(table) else date.min
+    whole = run.settled.completed(table, run[table])
+    periods, among = run.settled.summed(table, name, whole, partial(sold_by_day, absence, dated_by)), None
+    if step == 1 and checked.rows >= MANY_ROWS:
+        periods = periods if table == run.settled.table else run.keep(periods)
+        parts = run.settled.summed(table, f"{name}-stretches", periods, partial(stretches, absence, dated_by))
+        among = worth_a_search(parts, since)
+    runs = zero_runs(periods, absence, dated_by, step, among)
+    return runs.where(F.col("_last") >= F.lit(since)) if since > date.min else runs
 
 
 def _tell(run: Run[Any], set_aside: DataFrame, sizes: dict[str, int]) -> pd.DataFrame:
