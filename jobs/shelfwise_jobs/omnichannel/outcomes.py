@@ -30,7 +30,7 @@ def observe(run: Run[OmnichannelSettings], decisions: DataFrame) -> Observed:
     covered, horizon = dates_covered(run, run["sales"]), run.settings.rules.horizon_weeks
     experiment = find_experiment(run, decisions, "product_id")
     windows = equal_windows(run, experiment, covered, horizon)
-    sales = locate(run["sales"], *zoning(run)).where("price > 0").select(*CELL, "date", "units", "price")
+    sales = locate(run["sales"], *run.once(zoning)).where("price > 0").select(*CELL, "date", "units", "price")
     costs = latest(experiment.decisions, *CELL).select(*CELL, "unit_cost")
     products = experiment.decisions.groupBy("product_id", "arm", "cluster_id").agg(
         F.max("unit_cost").alias("highest_cost"), F.max("tax_rate").alias("tax_rate")
@@ -61,7 +61,7 @@ def settle(run: Run[OmnichannelSettings], decisions: DataFrame) -> DataFrame:
     experiment = find_experiment(run, decisions, "product_id")
     prices = run.keep(every_run(with_replacement(decisions, *CELL), experiment, covered, horizon))
     ticket = F.coalesce(F.when(F.col("regular_price") > 0, F.col("regular_price")), "price").alias("ticket")
-    sales = locate(run["sales"], *zoning(run)).where("price > 0")
+    sales = locate(run["sales"], *run.once(zoning)).where("price > 0")
     sales = sales.select(*CELL, "date", "units", F.col("price").alias("charged"), ticket)
     # A week's price is often a mean, so it need only be near the published one, and nearer than to the old.
     miss = F.abs(F.col("ticket") - F.col("price"))

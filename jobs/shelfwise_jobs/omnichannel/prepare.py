@@ -30,7 +30,7 @@ class History:
 
 
 def history(run: Run[OmnichannelSettings]) -> History:
-    zones, postal_zones = zoning(run)
+    zones, postal_zones = run.once(zoning)
     origin, first = _calendar(run)
     sales = locate(with_mates(run, run["sales"]), zones, postal_zones).where(F.col("date") >= first)
     given = [name for name in sales.columns if run.has("sales", name)]

@@ -5,7 +5,6 @@ import csv
 import gzip
 import io
 import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from shelfwise_jobs.runtime.inputs.reading.extract import BLANKS
 from shelfwise_jobs.runtime.inputs.reading.headers import MAX_TITLE_ROWS
 from shelfwise_jobs.runtime.inputs.reading.layout import SEPARATORS
 from shelfwise_jobs.runtime.inputs.reading.parts import PARQUET, WORKBOOK
-from shelfwise_jobs.runtime.inputs.reading.workbook import MAX_UNPACKED_BYTES
+from shelfwise_jobs.runtime.inputs.reading.workbook import MAX_UNPACKED_BYTES, unpacked_bytes
 
 ROWS = 3000
 HEAD_BYTES = 2**19
@@ -91,7 +90,7 @@ def _delimited(head: bytes, limit: int) -> Columns:
 def _sheets(stream: IO[bytes], limit: int) -> list[Glimpse]:
     import openpyxl  # slow to import
 
-    if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > MAX_UNPACKED_BYTES:
+    if unpacked_bytes(stream) > MAX_UNPACKED_BYTES:
         raise ValueError(f"it unpacks to over {MAX_UNPACKED_BYTES >> 20} MB")
     found = []
     with warnings.catch_warnings():

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
-from secrets import token_hex
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -22,7 +21,7 @@ from shelfwise_jobs.runtime.engine.scratch import open_scratch
 from shelfwise_jobs.runtime.engine.sessions import open_engine
 from shelfwise_jobs.runtime.job import Job
 from shelfwise_jobs.runtime.paths import is_remote, location
-from shelfwise_jobs.runtime.run import Run
+from shelfwise_jobs.runtime.run import Run, run_id_at
 from shelfwise_jobs.runtime.warehouse.opening import tables_of_run
 from shelfwise_jobs.runtime.warehouse.storage import Warehouse
 from shelfwise_jobs.runtime.warehouse.traces import no_empty_folders
@@ -100,7 +99,7 @@ def scenario_name(name: str | None) -> str | None:
 def start(request: Request, spark: SparkSession | None, console: Console) -> Iterator[Run[Any]]:
     """A run with its engine and scratch folder, and no inputs yet."""
     settings = request.settings
-    run_id = f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}"[:-3] + f"-{token_hex(3)}"
+    run_id = run_id_at(datetime.now(UTC))
     console.context = {"job": request.job.name, "run_id": run_id, "as_of": str(request.as_of)}
     names = [table.name for table in request.job.inputs]
     workload = partial(size_up, settings, names, request.folder, request.given, request.warehouse)

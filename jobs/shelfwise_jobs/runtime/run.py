@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
+from secrets import token_hex
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
@@ -89,3 +90,8 @@ class Run[JobSettings: Settings]:
     def published(self, table: str) -> DataFrame | None:
         """One of this job's published tables, over all dates, if it exists."""
         return self.warehouse.published().read(self.job, table) if self.warehouse else None
+
+
+def run_id_at(moment: datetime) -> str:
+    """Ids sort by time, and the ledger relies on that."""
+    return f"{moment:%Y%m%dT%H%M%S%f}"[:-3] + f"-{token_hex(3)}"

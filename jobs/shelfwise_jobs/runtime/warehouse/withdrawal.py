@@ -3,7 +3,6 @@
 import json
 from datetime import UTC, date, datetime
 from importlib.metadata import version
-from secrets import token_hex
 from typing import Any
 
 import pandas as pd
@@ -12,6 +11,7 @@ import pyarrow as pa
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.config.scope import among
 from shelfwise_jobs.runtime.job import Job
+from shelfwise_jobs.runtime.run import run_id_at
 from shelfwise_jobs.runtime.tables.system import (
     BACKTEST,
     FIT_STATUS,
@@ -110,7 +110,7 @@ def _delete(warehouse: WarehouseTables, job: Job, name: str, scenario: str | Non
 def _entry(job: Job, as_of: date, scenario: str | None) -> dict[str, Any]:
     now = datetime.now(UTC)
     return {
-        "run_id": f"{now:%Y%m%dT%H%M%S%f}"[:-3] + f"-{token_hex(3)}",
+        "run_id": run_id_at(now),
         "job": job.name,
         "as_of": as_of,
         "stage": "withdraw",

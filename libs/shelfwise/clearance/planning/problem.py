@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.arrays import BoolArray, FloatArray, IntArray, optional_column
 from shelfwise.clearance.group import GroupDemand
 from shelfwise.clearance.planning.rules import Rules, by_week
 from shelfwise.errors import Infeasible, InputError
@@ -125,10 +125,7 @@ def state_problem(
 
 def amounts_of(articles: pd.DataFrame, column: str) -> FloatArray:
     """(article,) an optional column, with zero where it is empty."""
-    given = (
-        articles[column].to_numpy(float, na_value=np.nan) if column in articles else np.zeros(len(articles))
-    )
-    return np.nan_to_num(given)
+    return np.nan_to_num(optional_column(articles, column))
 
 
 def floors_of(articles: pd.DataFrame, rules: Rules) -> FloatArray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import BoolArray, FloatArray, IntArray
+from shelfwise.arrays import BoolArray, FloatArray, IntArray, optional_column
 from shelfwise.errors import InputError
 from shelfwise.ladders import (
     LARGEST_PRICE,
@@ -38,13 +38,6 @@ class Ladders:
     def prices(self) -> FloatArray:
         """(style, rung), padded with NaN."""
         return np.where(self.allowed, from_cents(self.cents), np.nan)
-
-
-def optional_column(styles: pd.DataFrame, name: str) -> FloatArray:
-    """(style,) with NaN where a value, or the whole column, is absent."""
-    if name not in styles:
-        return np.full(len(styles), np.nan)
-    return styles[name].to_numpy(dtype=np.float64, na_value=np.nan)
 
 
 def build_ladders(

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.arrays import FloatArray, IntArray, optional_column
 from shelfwise.errors import InputError, ShelfwiseError
 from shelfwise.ladders import from_cents
 from shelfwise.launch.group import GroupDemand
-from shelfwise.launch.pricing.ladder import Ladders, build_ladders, optional_column
+from shelfwise.launch.pricing.ladder import Ladders, build_ladders
 from shelfwise.launch.pricing.rules import Rules
 from shelfwise.launch.pricing.search import CHUNK_CELLS, Optimum, best_rungs
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import FloatArray
+from shelfwise.arrays import optional_column
 from shelfwise.seasonal.learning.grid import Evidence
 from shelfwise.seasonal.learning.model import CategoryPrior, response
 from shelfwise.seasonal.learning.prior import configured_prior
@@ -14,13 +14,8 @@ from shelfwise.seasonal.learning.settings import ConfiguredPrior
 COLUMNS = ("prior_demand", "prior_uncertainty", "prior_elasticity")
 
 
-def stated(items: pd.DataFrame, column: str) -> FloatArray:
-    """(location,) one of COLUMNS, with NaN where it is empty."""
-    return items[column].to_numpy(float, na_value=np.nan) if column in items else np.full(len(items), np.nan)
-
-
 def _typical(items: pd.DataFrame, column: str) -> float | None:
-    given = stated(items, column)
+    given = optional_column(items, column)
     return None if np.isnan(given).all() else float(np.nanmedian(given))
 
 

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from shelfwise.arrays import FloatArray, IntArray
+from shelfwise.arrays import FloatArray, IntArray, optional_column
 from shelfwise.errors import InputError
 from shelfwise.seasonal.learning.doubt import ItemDoubt, Periods, Seen
 from shelfwise.seasonal.learning.grid import Evidence, Posterior, posteriors
 from shelfwise.seasonal.learning.model import KNOTS, CategoryPrior, resistance, response
 from shelfwise.seasonal.learning.peaks import peak_effects
 from shelfwise.seasonal.learning.periods import Sales, Traffic, day, days, place_in_season
-from shelfwise.seasonal.learning.planners import as_far_as_believed, as_planned, stated
+from shelfwise.seasonal.learning.planners import as_far_as_believed, as_planned
 from shelfwise.seasonal.outlook import Draws, Outlook
 
 # The posterior is summarised by ten quantile bands of demand, each split in three by elasticity. The bands
@@ -154,7 +154,7 @@ def item_data(
         remaining.append(Periods(offset[now:past] + own[-1:].sum(), age[now:past]))
         gone.append((ahead - firsts[at]) / max(ends[at] - firsts[at], 1))
         offsets.append(offset[past:] + own)
-    if not np.isnan(planned := np.log(stated(items, "prior_demand"))).all():
+    if not np.isnan(planned := np.log(optional_column(items, "prior_demand"))).all():
         # A location that the planner leaves out moves with the others.
         shifts = planned - [_average_period(prior, each, np.array([prior.elasticity]))[0] for each in season]
         for at, shift in enumerate(np.nan_to_num(shifts, nan=float(np.nanmean(shifts)))):

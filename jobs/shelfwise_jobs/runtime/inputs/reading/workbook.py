@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
 from shelfwise.errors import InputError
 from shelfwise_jobs.runtime.inputs.reading import copies, headers, identifiers, totals
@@ -74,7 +74,7 @@ def opened(request: TableRequest, file: Location) -> Iterator[Any]:
     try:
         with file.open(request.spark) as stream, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions it drops
-            unpacked = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
+            unpacked = unpacked_bytes(stream)
             if unpacked > MAX_UNPACKED_BYTES:
                 raise request.error(
                     f"the workbook unpacks to {unpacked >> 20} MB, and the limit is "
@@ -170,3 +170,7 @@ def _text(request: TableRequest, column: str, kind: Kind, cell: Any, epoch: date
         return digits
     # An exponent keeps a true number apart from the decimal mark of any text cells beside it.
     return digits + "e0"
+
+
+def unpacked_bytes(book: IO[bytes]) -> int:
+    return sum(member.file_size for member in zipfile.ZipFile(book).infolist())
