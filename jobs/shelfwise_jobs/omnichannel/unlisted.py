@@ -54,7 +54,13 @@ def _measured(run: Run[OmnichannelSettings]) -> Sharing:
         (F.col("date") >= past.origin - timedelta(weeks=_WEEKS)) & (F.col("price") > 0) & (F.col("units") > 0)
     )
     lines = locate(sales.join(placed, "product_id", how="left_anti"), past.zones, past.postal_zones)
-    cells = lines.groupBy(*CELL).agg(exact_sum("units").alias("units"))
+    weeks = run.keep(
+        lines.groupBy(*CELL, week_of(past.origin)).agg(
+            exact_sum("units").alias("units"),
+            (exact_sum(F.col("units") * F.col("price")) / exact_sum("units")).alias("price"),
+        )
+    )
+    cells = weeks.groupBy(*CELL).agg(exact_sum("units").alias("units"))
     sizes = cells.groupBy("zone_id").agg(
         exact_sum("units").alias("units"),
         F.count("*").alias("cells"),
@@ -64,12 +70,4 @@ def _measured(run: Run[OmnichannelSettings]) -> Sharing:
     sample = list(zones.loc[zones["cells"].cumsum() * (_WEEKS + 1) <= _ROWS, "zone_id"])
     if not sample or zones["products"].max() < 2:
         return Sharing(0.0, np.inf, int(max(zones["products"], default=0)))
-    weeks = (
-        lines.where(F.expr(among("zone_id", sample)))
-        .groupBy(*CELL, week_of(past.origin))
-        .agg(
-            exact_sum("units").alias("units"),
-            (exact_sum(F.col("units") * F.col("price")) / exact_sum("units")).alias("price"),
-        )
-    )
-    return measure_sharing(head(weeks, _ROWS, *CELL, "week"))
+    return measure_sharing(head(weeks.where(F.expr(among("zone_id", sample))), _ROWS, *CELL, "week"))

@@ -20,11 +20,11 @@ from tests.benchmarks.end_to_end import time_command
 from tests.benchmarks.scale.retailers import store
 
 
-def clearance(stores=120):
+def clearance(times=1):
     """Four seasons. The first two are the last two again, a year earlier and under other codes."""
     rng, seasons = np.random.default_rng(0), []
     for country in COUNTRIES:
-        past, current = draw_seasons(rng, country, 3, stores=stores)
+        past, current = draw_seasons(rng, country, 3, stores=120 * times)
         seasons += [past, current.manually_until(WEEKS_GONE + 1, rng)]
     tables, year = market_tables(seasons), pd.Timedelta(weeks=52)
     for name in ("articles", "daily", "calendar"):
@@ -40,23 +40,26 @@ def clearance(stores=120):
     return tables, seasons[-1].today.date()
 
 
-def omnichannel(stores=20):
+def omnichannel(times=1):
     """Weekly zone sales, dealt at random to the days of the week and to each zone's stores."""
     market, rng = simulate_market(products=24, zones=20, by_zone=True), np.random.default_rng(0)
-    weeks, parts = market.tables["sales"], 7 * stores
+    weeks, stores = market.tables["sales"], 20 * times
+    weeks, parts = weeks.astype(dict.fromkeys(("product_id", "zone_id", "channel"), "category")), 7 * stores
     units = rng.multinomial(weeks["units"].astype(int), np.full(parts, 1 / parts)).ravel()
     lines, part = weeks.loc[weeks.index.repeat(parts)], np.tile(np.arange(parts), len(weeks))
     lines = lines.assign(units=units, date=lines["date"] + pd.to_timedelta(part % 7, unit="D"))
-    lines["store_id"] = lines["zone_id"] + "-" + (part // 7).astype(str)
+    names = [f"{zone}-{number}" for zone in weeks["zone_id"].cat.categories for number in range(stores)]
+    codes = lines["zone_id"].cat.codes.to_numpy(int) * stores + part // 7
+    lines["store_id"] = pd.Categorical.from_codes(codes, names)
     return market.tables | {"sales": lines}, market.as_of
 
 
 RETAILERS = {"clearance": (clearance, "daily"), "omnichannel": (omnichannel, "sales")}
 
 
-def measure(job, form, engine):
+def measure(job, form, engine, times):
     simulate, history = RETAILERS[job]
-    tables, as_of = simulate()
+    tables, as_of = simulate(times)
     with tempfile.TemporaryDirectory() as name:
         folder, warehouse = Path(name, "input"), Path(name, "warehouse")
         dated = tables[history].sort_values("date", kind="stable")
@@ -71,8 +74,8 @@ def measure(job, form, engine):
 
         def run(day, *options):
             shared = ["--input", folder, "--warehouse", warehouse, "--engine", engine]
-            seconds = time_command(["run", job, *shared, "--as-of", day, *options])["seconds"]
-            return {"seconds": seconds, **json.loads(read_ledger(warehouse)["timings"].iloc[-1])}
+            figures = time_command(["run", job, *shared, "--as-of", day, *options])
+            return {**figures, **json.loads(read_ledger(warehouse)["timings"].iloc[-1])}
 
         def decided():
             rows = decisions(warehouse, find_job(job), "prices", as_of)[0].to_table().to_pandas()
@@ -100,6 +103,7 @@ if __name__ == "__main__":
     parser.add_argument("jobs", nargs="*", default=list(RETAILERS))
     parser.add_argument("--form", default="delta", choices=["delta", "parquet"])
     parser.add_argument("--engine", default="embedded")
+    parser.add_argument("--times", type=int, default=1, help="so many times the stores")
     given = parser.parse_args()
     for each in given.jobs:
-        print(json.dumps({each: measure(each, given.form, given.engine)}), flush=True)
+        print(json.dumps({each: measure(each, given.form, given.engine, given.times)}), flush=True)
