@@ -238,3 +238,14 @@ def test_a_column_that_only_new_files_have_is_read(embedded, tmp_path):
     options = {"warehouse": tmp_path / "warehouse", "as_of": today, "spark": embedded, "stage": "optimize"}
     result = shelfwise_jobs.run("omnichannel", tables | {"sales": folder}, **options)
     assert not result.exit_code and "its columns" in result.warnings[0]
+
+
+def test_a_rolling_export_keeps_the_absences_that_began_in_the_settled_rows(embedded, tmp_path):
+    tables = shop.shop(products=("A", "B", "C"))
+    sales, today = tables["sales"].copy(), shop.AS_OF.date()
+    gone = (sales["product_id"] == "A") & (sales["zone_id"] == "S") & (sales["date"] >= shop.WEEKS[-12])
+    sales.loc[gone, "units"] = 0
+    fit(embedded, "omnichannel", tmp_path, tables | {"sales": sales}, today - timedelta(7))
+    rolled = tables | {"sales": sales[sales["date"] > shop.WEEKS[0]]}
+    result, _ = both_ways(embedded, "omnichannel", tmp_path, rolled, today)
+    assert any(f"sold nothing from {shop.WEEKS[-12]:%Y-%m-%d}" in note for note in result.notes)

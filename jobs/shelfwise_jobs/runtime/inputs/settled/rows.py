@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 from shelfwise_jobs.runtime.engine.frames import looked_up
 
 Summing = Callable[[DataFrame], DataFrame]
+Stored = Callable[[str], DataFrame | None]
 DOUBTS = "doubts"
 
 
@@ -23,7 +24,7 @@ class Settled:
     cut: date = date.min  # the first day that is not settled
     keep: Summing = lambda frame: frame
     copy: DataFrame | None = None
-    stored: Callable[[str], DataFrame | None] = lambda name: None  # what that earlier run summed
+    stored: Stored = lambda name: None  # what that earlier run summed
     made: dict[str, DataFrame] = field(default_factory=dict)  # what this run summed, for later ones
 
     @property

@@ -15,7 +15,7 @@ from shelfwise_jobs.runtime.config.sources import Source
 from shelfwise_jobs.runtime.engine.frames import conform
 from shelfwise_jobs.runtime.inputs.reading import Loaded
 from shelfwise_jobs.runtime.inputs.settled.links import LINKS, links_of
-from shelfwise_jobs.runtime.inputs.settled.rows import DOUBTS, Settled
+from shelfwise_jobs.runtime.inputs.settled.rows import DOUBTS, Settled, Stored
 from shelfwise_jobs.runtime.inputs.settled.store import COPY, MadeWith, Manifest, Store
 from shelfwise_jobs.runtime.inputs.validation import CheckedTable, Earlier
 from shelfwise_jobs.runtime.job import Frames
@@ -114,10 +114,10 @@ def _reused(run: Run[Any], loaded: Loaded, store: Store, kept: Manifest, prints:
     # A sum can be made again, but not these.
     if any(_stored(store, kept, each) is None for each in kept.frames.keys() & {DOUBTS, LINKS}):
         return None
-    stored = partial(_stored, store, kept)
-    if len(then) < len(kept.prints):  # the sums hold days that are gone
+    stored: Stored = partial(_stored, store, kept)
+    if len(then) < len(kept.prints):
         copy = copy.where(F.col(dated_by) >= F.lit(first))
-        stored = partial(_stored, store, kept, only=(DOUBTS, LINKS))
+        stored = partial(_from_day, stored, dated_by, first)
     run.composed |= kept.composed
     note = (
         f"{loaded.label}: the rows before {kept.cut} are as the run of {kept.as_of} read and checked them, so "
@@ -136,11 +136,18 @@ def _reused(run: Run[Any], loaded: Loaded, store: Store, kept: Manifest, prints:
     )
 
 
-def _stored(store: Store, kept: Manifest, name: str, only: tuple[str, ...] = ()) -> DataFrame | None:
+def _stored(store: Store, kept: Manifest, name: str) -> DataFrame | None:
     try:
-        return store.load(kept, name) if not only or name in only else None
+        return store.load(kept, name)
     except LookupError:
         return None
+
+
+def _from_day(stored: Stored, dated_by: str, first: date, name: str) -> DataFrame | None:
+    """What was kept, less the days before `first`. A sum over several days cannot shed them, and is made again."""
+    if (frame := stored(name)) is None or name in (DOUBTS, LINKS):
+        return frame
+    return frame.where(F.col(dated_by) >= F.lit(first)) if dated_by in frame.columns else None
 
 
 def keep_settled(run: Run[Any], split: Split, checked: CheckedTable, parents: Frames) -> None:
