@@ -37,7 +37,7 @@ def _on_ladder(price: float, list_price: float, floor: float, rules: Rules) -> b
     cents = round(100 * price)
     for mark in marks if rules.ladder_shares else [*marks, floor, top]:
         # A mark may have been rounded to the cent, and then to the first ending on either side.
-        if abs(mark - price) < 0.01:
+        if abs(mark - price) < 0.01 - 1e-9:  # a whole cent away is another price
             return True
         if mark > price:
             passed = range(cents + 1, math.floor(100 * mark + SLACK) + 1)

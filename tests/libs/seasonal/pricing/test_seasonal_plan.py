@@ -118,6 +118,7 @@ def test_a_missing_number_is_refused():
         (25, {}, "lowest_share"),
         (105, {}, "highest_share"),
         (72, {}, "ladder"),
+        (59.99, {}, "ladder"),
         (71.99, {"endings": (0.99,)}, "ladder"),
         (70, {"endings": (0.99,)}, "endings"),
         (50, {"max_step": 0.2}, "max_step"),
